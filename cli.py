@@ -1,0 +1,235 @@
+"""The yearclass command. Heavy imports wait inside each command, so that help and input errors come at once."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.status import Status
+from rich.text import Text
+from typer import Argument, Option
+
+from estimation.errors import ConvergenceWarning, InputError
+
+if TYPE_CHECKING:
+    from estimation.result import Result
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+Starts = Annotated[int | None, Option(metavar="N", help="Search from this many starts, and keep the lowest optimum.")]
+Seed = Annotated[int | None, Option(help="The seed that draws the starts.")]
+MaxSteps = Annotated[int | None, Option(metavar="N", help="The limit on the optimiser's steps from each start.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read from a workbook.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"yearclass {version('yearclass')}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    _: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Fish stock assessment, from raw tables to a report.
+
+    Exit status: 0 done; 2 bad input; 3 not converged (results are written, and marked so).
+    """
+
+
+@app.command()
+def run(
+    stock: Annotated[Path, Argument(metavar="STOCK.toml", help="The stock file.")],
+    out: Out = Path("results"),
+    starts: Starts = None,
+    seed: Seed = None,
+    max_steps: MaxSteps = None,
+) -> None:
+    """Run every stage of a stock file: smooth, standardize and assess."""
+    with _working(out, "Reading"):
+        from dataprep import workup
+        from estimation.settings import Search
+
+        search = _given(starts=starts, seed=seed, max_steps=max_steps)
+        Search.parse(search)
+        done = workup.run(stock, **search)
+        _announce("Writing the report")
+        done.save(out)
+    _finish(done.results, out)
+
+
+@app.command()
+def smooth(
+    table: Annotated[Path, Argument(help="Columns year, age, weight or length, and cv, sd or n.")],
+    out: Out = Path("results"),
+    ages: Annotated[str | None, Option(metavar="FIRST:LAST", help="The ages to fit. [default: all]")] = None,
+    years: Annotated[
+        str | None, Option(metavar="FIRST:LAST", help="The years to report, forecast or back-filled beyond the data.")
+    ] = None,
+    year_effect: Annotated[bool, Option(help="Fit an AR(1) effect of the year.")] = True,
+    cohort_effect: Annotated[bool, Option(help="Fit an AR(1) effect of the cohort.")] = True,
+    interaction: Annotated[bool, Option(help="Fit an AR(1) effect of year by age.")] = True,
+    cv_shrinkage: Annotated[
+        float | None, Option(metavar="SHARE", help="Move each CV this far to its age's mean. [default: 0]")
+    ] = None,
+    shrinkage_ignores: Annotated[
+        list[int] | None, Option(metavar="YEAR", help="Leave a year out of that mean. May be repeated.")
+    ] = None,
+    individual_cv: Annotated[
+        float | None, Option(help="The CV among fish of one age, for a column n. [default: 0.3]")
+    ] = None,
+    backfill_years: Annotated[
+        int | None, Option(metavar="N", help="Back-fill with the mean of the first N years. [default: 5]")
+    ] = None,
+    plus_group: Annotated[int | None, Option(metavar="AGE", help="Pool this age and all older ones.")] = None,
+    plus_group_z: Annotated[
+        float | None, Option(metavar="Z", help="The mortality that weights those ages. [default: 0.4]")
+    ] = None,
+    length_weight: Annotated[
+        str | None,
+        Option(
+            metavar="A,B[,B2,BREAK]", help="Report weight: ln W = A + B ln L, with the slope B2 above the length BREAK."
+        ),
+    ] = None,
+    sheet: Sheet = None,
+    starts: Starts = None,
+    seed: Seed = None,
+    max_steps: MaxSteps = None,
+) -> None:
+    """Smooth weight or length at age."""
+    options = _given(**{name: value for name, value in locals().items() if name not in ("table", "out", "sheet")})
+    with _working(out, "Smoothing"):
+        from dataprep import read_table, smooth_at_age
+
+        fit = smooth_at_age(read_table(table, sheet=sheet), **options)
+        _announce("Writing the report")
+        fit.save(out)
+    _finish([fit], out)
+
+
+@app.command()
+def cpue(
+    records: Annotated[Path, Argument(help="A row for each haul or trip.")],
+    formula: Annotated[str, Option(help='Such as "catch ~ year + C(area) + log(depth) + (1 | vessel)".')],
+    family: Annotated[
+        str, Option(metavar="NAME", help="lognormal, gamma, delta_lognormal or delta_gamma.")
+    ] = "delta_lognormal",
+    out: Out = Path("results"),
+    effort: Annotated[
+        str | None, Option(metavar="COLUMN", help="Effort. Without it, the response is already a rate.")
+    ] = None,
+    year: Annotated[str, Option(metavar="COLUMN", help="The column of years.")] = "year",
+    at: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="State the index at this value. May be repeated.")
+    ] = None,
+    sheet: Sheet = None,
+    starts: Starts = None,
+    seed: Seed = None,
+    max_steps: MaxSteps = None,
+) -> None:
+    """Standardize catch rates into a yearly index."""
+    options = _given(
+        family=family.replace("-", "_"), effort=effort, year=year, starts=starts, seed=seed, max_steps=max_steps
+    )
+    with _working(out, "Standardizing"):
+        from dataprep import read_table, standardize_cpue
+
+        fit = standardize_cpue(read_table(records, sheet=sheet), formula, at=_pairs("--at", at), **options)
+        _announce("Writing the report")
+        fit.save(out)
+    _finish([fit], out)
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, Argument(help="The example. Leave it out to list them.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder to write. [default: the example's name]")
+    ] = None,
+) -> None:
+    """Write a shipped example, ready to run and edit."""
+    from dataprep.examples import example_names, write_example
+
+    if name is None:
+        typer.echo("\n".join(example_names()))
+        return
+    with _working(folder := out or Path(name), "Copying"):
+        stock = write_example(name, folder)
+    typer.echo(f"Wrote {folder}. Run it with:\n  yearclass run {stock} --out {folder / 'results'}")
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _pairs(flag: str, pairs: list[str] | None) -> dict[str, str]:
+    if malformed := [pair for pair in pairs or [] if "=" not in pair]:
+        raise InputError(f'{flag}: "{malformed[0]}" should have the form NAME=VALUE.')
+    return {name.strip(): value.strip() for name, _, value in (pair.partition("=") for pair in pairs or [])}
+
+
+def _announce(stage: str) -> None:
+    logging.getLogger("dataprep").info(stage, extra={"stage": True})
+
+
+class _Progress(logging.Handler):
+    """Shows the current stage, and the optimiser's latest step within it."""
+
+    def __init__(self, status: Status) -> None:
+        super().__init__()
+        self._status, self._stage = status, ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if is_stage := hasattr(record, "stage"):
+            self._stage = record.getMessage()
+        self._status.update(Text(self._stage if is_stage else f"{self._stage}: {record.getMessage()}"))
+
+
+@contextmanager
+def _working(out: Path, stage: str) -> Iterator[None]:
+    """Show progress on a terminal, and turn bad input into a message and its exit status."""
+    from estimation.report.files import check_writable
+    from estimation.settings import SettingError
+
+    loggers = [logging.getLogger(name) for name in ("dataprep", "estimation")]
+    status = Console(stderr=True).status(stage)
+    handler = _Progress(status)
+    for logger in loggers:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+    try:
+        with status, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # _finish says it better
+            check_writable(out)
+            _announce(stage)
+            yield
+    except InputError as error:
+        flag = f"--{str(error.key[0]).replace('_', '-')}" if isinstance(error, SettingError) and error.key else None
+        typer.echo(
+            " ".join([flag, *map(str, error.key[1:])]) + f": {error.problem}"
+            if flag and isinstance(error, SettingError)
+            else str(error),
+            err=True,
+        )
+        raise typer.Exit(BAD_INPUT) from None
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
+
+
+def _finish(results: "Sequence[Result]", out: Path) -> None:
+    for result in results:
+        summary = result.summary()
+        typer.echo(f"{summary}\n" if result is results[-1] else summary.partition("\n\n")[0] + "\n")
+    typer.echo(f"Wrote {out / 'report.html'} and its tables.")
+    if not all(result.converged for result in results):
+        typer.echo("NOT CONVERGED: the results are written and marked, but do not use them for advice.", err=True)
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,28 @@
+"""Prepare a stock's data: read tables, smooth sizes at age, standardize catch rates, and load stock files."""
+
+from typing import TYPE_CHECKING
+
+from estimation.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from dataprep.cpue.result import CpueFit
+    from dataprep.cpue.standardize import standardize_cpue
+    from dataprep.examples import write_example
+    from dataprep.smoothing.result import SmoothFit
+    from dataprep.smoothing.smooth import smooth_at_age
+    from dataprep.tables import read_table
+    from dataprep.workup import load_stock
+
+__all__ = ["CpueFit", "SmoothFit", "load_stock", "read_table", "smooth_at_age", "standardize_cpue", "write_example"]
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "CpueFit": "cpue.result",
+        "SmoothFit": "smoothing.result",
+        "load_stock": "workup",
+        "read_table": "tables",
+        "smooth_at_age": "smoothing.smooth",
+        "standardize_cpue": "cpue.standardize",
+        "write_example": "examples",
+    },
+)

@@ -1,0 +1,1 @@
+"""Standardized indices from catch and effort records."""

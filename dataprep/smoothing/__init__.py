@@ -1,0 +1,1 @@
+"""Smoothing of weight and length at age."""

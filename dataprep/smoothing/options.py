@@ -1,0 +1,62 @@
+"""The smoother's settings."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from estimation.settings import Fraction, NonNegative, Positive, Search, SettingError, Settings, Span
+
+
+class LengthWeight(Settings):
+    """ln W = intercept + slope ln L, with `slope_above` in place of `slope` beyond `break_length`."""
+
+    intercept: float
+    slope: Positive
+    slope_above: Positive | None = None
+    break_length: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_numbers(cls, values: Any) -> Any:
+        values = values.split(",") if isinstance(values, str) else values
+        if isinstance(values, Sequence):
+            if len(values) not in (2, 4):
+                raise ValueError(
+                    "give intercept and slope, or intercept, slope, slope above the break and break length."
+                )
+            return dict(zip(cls.model_fields, values, strict=False))
+        return values
+
+    @model_validator(mode="after")
+    def _whole_break(self) -> Self:
+        if (self.slope_above is None) != (self.break_length is None):
+            raise ValueError("a segmented line needs both slope_above and break_length.")
+        return self
+
+
+class SmoothOptions(Search):
+    """See `smooth_at_age`."""
+
+    ages: Span | None = None
+    years: Span | None = None
+    year_effect: bool = True
+    cohort_effect: bool = True
+    interaction: bool = True
+    cv_shrinkage: Fraction = 0.0
+    shrinkage_ignores: tuple[int, ...] = ()
+    individual_cv: Positive = 0.3
+    backfill_years: int = Field(5, ge=0)
+    plus_group: int | None = None
+    plus_group_z: NonNegative = 0.4
+    length_weight: LengthWeight | None = None
+    starts: int = Field(8, ge=1, le=10_000)
+
+    def reported_ages(self, ages: range) -> range:
+        return ages if self.plus_group is None else range(ages[0], self.plus_group + 1)
+
+    def check_plus_group(self, ages: range) -> None:
+        if self.plus_group is not None and self.plus_group not in ages:
+            raise SettingError(
+                ("plus_group",), f"{self.plus_group} is not a fitted age. Choose one from {ages[0]} to {ages[-1]}."
+            )

@@ -1,0 +1,153 @@
+"""Read a stock file: its stages of preparation, the tables that it names, and its assessment."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import model_validator
+
+from dataprep.cpue.options import CpueOptions
+from dataprep.smoothing.options import SmoothOptions
+from dataprep.smoothing.smooth import Smoothing
+from dataprep.tables import read_table
+from dataprep.toml_file import TomlFile
+from estimation.errors import suggest
+from estimation.models.stock import Stock
+from estimation.models.stock.stock import Description, check_name
+from estimation.settings import SettingError, Settings
+from estimation.tables import Table
+
+FORMAT_VERSION = 1
+_OWN_KEYS = ("format_version", "smooth", "cpue")
+
+logger = logging.getLogger(__name__)
+
+
+class Reference(Settings):
+    """Where a table comes from: a file, or one of the stock file's stages."""
+
+    file: str | None = None
+    sheet: str | None = None
+    where: dict[str, str | float] = {}  # noqa: RUF012 - pydantic copies a default
+    columns: dict[str, str] = {}  # noqa: RUF012
+    smooth: str | None = None
+    cpue: str | None = None
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if [self.file, self.smooth, self.cpue].count(None) != 2:
+            raise ValueError("give exactly one of file, smooth and cpue.")
+        for key in ("sheet", "where", "columns"):
+            self.refuse(key, self.file is None, "it applies only to a file")
+        return self
+
+
+class StockFile:
+    """Everything is checked when the file is opened, so that no mistake waits behind a long fit."""
+
+    def __init__(self, path: Path) -> None:
+        self.toml = TomlFile(path / "stock.toml" if path.is_dir() else path)
+        self.inputs = {self.toml.path: self.toml.sha256}
+        self._frames: dict[tuple[str, str | None], pd.DataFrame] = {}
+        self._kinds: dict[str, str] = {}
+        self._stages: dict[str, Any] = {}
+        values = self.toml.values
+        self.name = str(values.get("name", "Stock"))
+        self._assessment = {key: value for key, value in values.items() if key not in _OWN_KEYS}
+        with self.toml.pointing():
+            if (version := values.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+                raise SettingError(
+                    ("format_version",), f"this yearclass reads version {FORMAT_VERSION}, not {version}. Upgrade it."
+                )
+            for key in self._assessment.keys() - Description.model_fields.keys():
+                raise SettingError(
+                    (key,), f"this key is unknown. {suggest(key, [*Description.model_fields, *_OWN_KEYS])}"
+                )
+        for kind in ("smooth", "cpue"):
+            self._check_stages(kind, values.get(kind, {}))
+        #: The stock with placeholders for what the stages will give, or None if the file only prepares data.
+        self.outline = self.stock({}) if self._assessment.keys() - {"name"} or not self._stages else None
+
+    def prepare(self) -> dict[str, Any]:
+        """Fit each stage."""
+        fits = {}
+        for name, stage in self._stages.items():
+            logger.info(
+                "%s %s", "Smoothing" if self._kinds[name] == "smooth" else "Standardizing", name, extra={"stage": True}
+            )
+            fits[name] = stage.fit()
+            fits[name].title += f": {name}"
+        return fits
+
+    def stock(self, fits: Mapping[str, Any]) -> Stock:
+        with self.toml.pointing():
+            stock = Stock._read(self._assessment, lambda reference: self._load(reference, fits))
+        stock.data.stages = {name: fit for name, fit in fits.items() if fit in stock.data.stages.values()}
+        stock.data.inputs |= self.inputs
+        return stock
+
+    def _check_stages(self, kind: str, stages: Any) -> None:
+        data_key = "table" if kind == "smooth" else "records"
+        with self.toml.pointing(kind):
+            if not isinstance(stages, dict) or not all(isinstance(stage, dict) for stage in stages.values()):
+                raise SettingError((), f"each stage needs a name. Head it [{kind}.NAME].")
+        for name, settings in stages.items():
+            with self.toml.pointing(kind, name):
+                check_name(name)
+                if name.lower() in map(str.lower, self._stages):
+                    raise SettingError((), "another stage has this name. Rename one.")
+                options = {key: value for key, value in settings.items() if key != data_key}
+                checked = (SmoothOptions if kind == "smooth" else CpueOptions).parse(options)
+                if data_key not in settings:
+                    raise SettingError((data_key,), "this is required. Give the name of the file.")
+            with self.toml.pointing(kind, name, data_key):
+                frame = self._load(settings[data_key], {})
+            with self.toml.pointing(kind, name):
+                if isinstance(checked, SmoothOptions):
+                    self._stages[name] = Smoothing(frame, checked)
+                else:
+                    from dataprep.cpue.standardize import Standardization
+
+                    self._stages[name] = Standardization(frame, checked)
+                self._kinds[name] = kind
+
+    def _load(self, given: Any, fits: Mapping[str, Any]) -> Any:
+        reference = Reference.parse({"file": given} if isinstance(given, str) else given)
+        if reference.file is not None:
+            return _selected(self._file(reference.file, reference.sheet), reference)
+        kind, name = ("smooth", reference.smooth) if reference.smooth is not None else ("cpue", reference.cpue)
+        if self._kinds.get(str(name)) != kind:
+            names = [stage for stage, other in self._kinds.items() if other == kind]
+            raise SettingError((kind,), f"there is no stage [{kind}.{name}]. {suggest(str(name), names)}")
+        if name in fits:
+            return fits[name]
+        outline = self._stages[str(name)].outline()
+        outline.attrs["source"] = f"{self.toml.path}, the result of [{kind}.{name}]"
+        return outline
+
+    def _file(self, name: str, sheet: str | None) -> pd.DataFrame:
+        path = self.toml.path.parent / name
+        if "\0" in name or not path.exists():
+            siblings = [sibling.name for sibling in self.toml.path.parent.glob("*.*")]
+            raise SettingError((), f'there is no file "{name}" beside the stock file. {suggest(name, siblings)}')
+        if (name, sheet) not in self._frames:
+            self._frames[name, sheet] = frame = read_table(path, sheet=sheet)
+            self.inputs[path] = frame.attrs["sha256"]
+        return self._frames[name, sheet]
+
+
+def _selected(frame: pd.DataFrame, reference: Reference) -> pd.DataFrame:
+    for name, wanted in reference.where.items():
+        cells = frame[Table(frame, "").require(name)]
+        if not (matches := cells == wanted).any():
+            raise SettingError(
+                ("where", name),
+                f'no row has "{wanted}". {suggest(str(wanted), map(str, cells.dropna().unique()[:30]))}',
+            )
+        frame = frame[matches]
+    table = Table(frame, "")
+    renamed = {table.require(column): name for name, column in reference.columns.items()}
+    displaced = [column for name in reference.columns if (column := table.find(name)) and column not in renamed]
+    return frame.drop(columns=displaced).rename(columns=renamed)

@@ -1,0 +1,74 @@
+"""Turn columns of text into numbers where that is beyond doubt."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from estimation.errors import InputError
+
+_MISSING = {
+    "",
+    ".",
+    "-",
+    "--",
+    "?",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+    "\N{EN DASH}",
+    "\N{EM DASH}",
+}
+_COMMA = r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?"
+_POINT = r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?"
+_LIKE_THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+
+
+def typed(cells: pd.DataFrame, delimiter: str, path: Path) -> pd.DataFrame:
+    """Numbers where a whole column is numbers or missing, and trimmed text elsewhere."""
+    # Work on each column's distinct values: a logbook repeats most of them.
+    factorized = {name: pd.factorize(cells[name]) for name in cells.columns}
+    distinct = {name: _cleaned(pd.Series(values, dtype=object)) for name, (_, values) in factorized.items()}
+    decimal_comma = bool(delimiter) and _has_decimal_commas(distinct, cells, delimiter, path)
+    columns = {}
+    for name, values in distinct.items():
+        text = values.where(~_matches(values, _COMMA), values.str.replace(",", ".")) if decimal_comma else values
+        numbers = pd.to_numeric(text, errors="coerce")
+        columns[name] = (numbers if (numbers.isna() == text.isna()).all() else text).to_numpy()[factorized[name][0]]
+    return pd.DataFrame(columns, index=cells.index)
+
+
+def _cleaned(values: pd.Series) -> pd.Series:
+    values = pd.Series([value.strip().replace("\N{MINUS SIGN}", "-") for value in values], dtype=object)
+    return values.mask([value.lower() in _MISSING for value in values])
+
+
+def _matches(values: pd.Series, pattern: str) -> np.ndarray:
+    return values.fillna("").astype(str).str.fullmatch(pattern).to_numpy(dtype=bool)
+
+
+def _has_decimal_commas(distinct: dict[str, pd.Series], cells: pd.DataFrame, delimiter: str, path: Path) -> bool:
+    """Whether the comma is this table's decimal mark. 1,234 and 1.234 are each either a thousand or near one."""
+    everything = pd.concat(distinct, names=["column", "rank"]).dropna()
+    commas = everything[["," in value for value in everything]]
+    commas = commas[_matches(commas, _COMMA)]
+    if commas.empty and delimiter != ";":
+        return False
+    points = everything[_matches(everything, _POINT)]
+    sure_commas, sure_points = (not _matches(values, _LIKE_THOUSANDS).all() for values in (commas, points))
+    if points.empty and (sure_commas or delimiter == ";"):
+        return True
+    if commas.empty and sure_points:
+        return False
+    doubtful = points if commas.empty or (sure_commas and len(points) < len(commas)) else commas
+    (column, _), value = next(iter(doubtful.items()))  # type: ignore[misc]
+    line = cells.index[cells[column].str.strip().str.replace("\N{MINUS SIGN}", "-") == value][0]  # type: ignore[has-type]
+    raise InputError(
+        f'{path}, line {line}, column "{column}": it is not clear whether the mark in "{value}" is for decimals or '  # type: ignore[has-type]
+        "thousands. Save the table as comma-separated text, with decimal points and no thousands separators."
+    )

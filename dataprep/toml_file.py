@@ -1,0 +1,67 @@
+"""Read a TOML file, and point to the line of any of its keys."""
+
+import hashlib
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dataprep.tables.text import decode, read_bytes
+from estimation.errors import InputError
+from estimation.settings import Key, SettingError
+
+_PART = r"""(?:"[^"\n]*"|'[^'\n]*'|[\w-]+)"""
+_DOTTED = rf"{_PART}(?:[ \t]*\.[ \t]*{_PART})*"
+_TOKEN = re.compile(
+    rf"""^[ \t]*\[\[?[ \t]*(?P<header>{_DOTTED})[ \t]*\]|(?P<key>{_DOTTED})[ \t]*=|"[^"\n]*"|'[^'\n]*'|#.*|(?P<brace>[{{}}\n])""",
+    re.MULTILINE,
+)
+
+
+class TomlFile:
+    def __init__(self, path: Path) -> None:
+        content = read_bytes(path)
+        self.path, self.text, self.sha256 = path, decode(content, path), hashlib.sha256(content).hexdigest()
+        try:
+            self.values = tomllib.loads(self.text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            problem, _, place = str(error).partition(" (at ")
+            advice = 'Text goes in "straight quotes", with / in paths; lists go in [ ]; and each key is given once.'
+            raise InputError(
+                f"{path}, {place.rstrip(')') or 'line 1'}: this is not valid TOML ({problem}). {advice}"
+            ) from None
+
+    @contextmanager
+    def pointing(self, *parents: str) -> Iterator[None]:
+        """Give the file, line and column of any setting that is refused inside."""
+        try:
+            yield
+        except SettingError as error:
+            raise InputError(f"{self.path}{self._place((*parents, *error.key))}, {error.under(*parents)}") from None
+
+    def _place(self, key: Key) -> str:
+        """Where the key stands; or, if it is absent, the deepest part of its path that is there."""
+        wanted, depth, offset = [part for part in key if isinstance(part, str)], 0, 0
+        for path, start in self._keys():
+            common = next(
+                (i for i, (a, b) in enumerate(zip(path, wanted, strict=False)) if a != b), min(len(path), len(wanted))
+            )
+            if common > depth:
+                depth, offset = common, start
+        line, column = self.text.count("\n", 0, offset) + 1, offset - self.text.rfind("\n", 0, offset)
+        return f", line {line}, column {column}" if depth else ""
+
+    def _keys(self) -> Iterator[tuple[list[str], int]]:
+        tables, last = [list[str]()], list[str]()
+        for token in _TOKEN.finditer(self.text):
+            if (kind := token.lastgroup) in ("header", "key"):
+                parts = [part.strip("\"'") for part in re.findall(_PART, token[kind])]
+                if kind == "header" and not parts[0].isdigit():
+                    tables = [parts]
+                last = parts if kind == "header" else tables[-1] + parts
+                yield last, token.start(kind)
+            elif token["brace"] == "{":
+                tables.append(last)
+            elif token["brace"] == "}" and len(tables) > 1:
+                last = tables.pop()

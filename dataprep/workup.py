@@ -1,0 +1,61 @@
+"""Run a stock file's stages in order: prepare the data, then assess."""
+
+import logging
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dataprep.stock_file import StockFile
+from estimation.errors import InputError
+from estimation.models.stock import Stock
+
+if TYPE_CHECKING:
+    from estimation.models.assessment import Assessment
+    from estimation.result import Result
+
+logger = logging.getLogger(__name__)
+
+
+def load_stock(path: str | PathLike[str]) -> Stock:
+    """Read a stock file, smoothing and standardizing whatever raw data it names."""
+    file = StockFile(Path(path))
+    if file.outline is None:
+        raise InputError(
+            f"{path}: this file only prepares data. Add years, ages, [biology] and [fleets.NAME], or use yearclass run."
+        )
+    return file.stock(file.prepare())
+
+
+@dataclass(frozen=True)
+class Workup:
+    """The fits of every stage that a stock file has."""
+
+    file: StockFile
+    stages: "dict[str, Result]"
+    assessment: "Assessment | None"
+
+    @property
+    def results(self) -> "list[Result]":
+        return [*self.stages.values(), *([self.assessment] if self.assessment else [])]
+
+    def save(self, folder: Path) -> None:
+        from estimation.report.folder import save
+
+        save(folder, self.file.name, self.assessment, self.stages, self.file.inputs)
+
+
+def run(path: Path, **search: Any) -> Workup:
+    """`search` overrides the assessment's starts, seed or max_steps."""
+    file = StockFile(path)
+    if file.outline is None:
+        return Workup(file, file.prepare(), None)
+
+    from estimation.fitting import fit
+    from estimation.models.catch_at_age.model import CatchAtAge
+
+    with file.toml.pointing():
+        CatchAtAge(file.outline)  # the last checks of the settings come before any fitting
+        stages = file.prepare()
+        logger.info("Assessing %s", file.name, extra={"stage": True})
+        return Workup(file, stages, fit(file.stock(stages), **search))

@@ -1,0 +1,26 @@
+"""Fit stock assessments, and models of your own, on one PyTorch engine."""
+
+from typing import TYPE_CHECKING
+
+from estimation.errors import ConvergenceWarning, InputError
+from estimation.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from estimation.engine import Model, Parameter
+    from estimation.fitting import fit
+    from estimation.models.assessment import Assessment
+    from estimation.models.stock import Stock
+    from estimation.result import Result
+
+__all__ = ["Assessment", "ConvergenceWarning", "InputError", "Model", "Parameter", "Result", "Stock", "fit"]
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "Assessment": "models.assessment",
+        "Model": "engine",
+        "Parameter": "engine",
+        "Result": "result",
+        "Stock": "models.stock",
+        "fit": "fitting",
+    },
+)

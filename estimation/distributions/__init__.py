@@ -1,0 +1,18 @@
+"""Densities for observations and processes. Each gives `log_prob`, `sample` and `residual`."""
+
+from estimation.distributions.compositions import DirichletMultinomial, LogisticNormal, Multinomial, RobustProportions
+from estimation.distributions.processes import AR1
+from estimation.distributions.univariate import Bernoulli, Gamma, Lognormal, Normal, Poisson
+
+__all__ = [
+    "AR1",
+    "Bernoulli",
+    "DirichletMultinomial",
+    "Gamma",
+    "LogisticNormal",
+    "Lognormal",
+    "Multinomial",
+    "Normal",
+    "Poisson",
+    "RobustProportions",
+]

@@ -1,0 +1,55 @@
+"""Observations whose errors are correlated."""
+
+from dataclasses import dataclass
+
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from estimation.distributions.univariate import Normal, as_tensor
+
+
+@dataclass(frozen=True)
+class CorrelatedNormal:
+    """A normal vector, independent along the orthonormal columns of `axes` with the SDs `sd`.
+
+    In this form, adding an estimated variance to every element of a known covariance needs no new factorization.
+    """
+
+    mean: Tensor
+    sd: Tensor
+    axes: Tensor
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        """One term for each axis."""
+        return Normal(0.0, self.sd).log_prob((value - self.mean) @ self.axes)
+
+    def sample(self, random: Generator) -> Tensor:
+        return self.mean + self.axes @ Normal(torch.zeros_like(self.mean), self.sd).sample(random)
+
+    def residual(self, value: Tensor, random: Generator | None = None) -> Tensor:
+        """Whitened by the symmetric square root, which keeps each residual nearest to its own element."""
+        return self.axes @ ((value - self.mean) @ self.axes / self.sd)
+
+
+@dataclass(frozen=True)
+class NormalChain:
+    """A normal vector in which each element has the correlation `rho` with the one before, and 0 starts a new chain."""
+
+    mean: Tensor
+    sd: Tensor
+    rho: Tensor
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        """Of each element, given those before it."""
+        return Normal(0.0, 1.0).log_prob(self.residual(value)) - (torch.log(self.sd) + torch.log1p(-(self.rho**2)) / 2)
+
+    def sample(self, random: Generator) -> Tensor:
+        scores, previous = [], 0.0
+        for rho, draw in zip(self.rho.tolist(), random.standard_normal(len(self.rho)), strict=True):
+            scores.append(previous := rho * previous + (1 - rho**2) ** 0.5 * draw)
+        return self.mean + self.sd * as_tensor(scores)
+
+    def residual(self, value: Tensor, random: Generator | None = None) -> Tensor:
+        scores = Normal(self.mean, self.sd).residual(value)
+        return (scores - self.rho * scores.roll(1)) * (1 - self.rho**2) ** -0.5

@@ -1,0 +1,37 @@
+"""Invert the Hessian at an optimum, setting aside the directions in which it says nothing."""
+
+import numpy as np
+
+from estimation.engine.optimize import FLAT, Box
+
+
+class Curvature:
+    """Parameters on a bound, or with no effect on the objective, are held where they are.
+
+    Attributes:
+        on_bound, flat: Masks of those parameters.
+        singular, downward: Directions, as columns in standardized units, with no curvature or a negative one.
+        covariance: The inverse Hessian over the directions that remain.
+        lost: Steps, as columns, that the objective cannot tell from standing still.
+    """
+
+    def __init__(self, hessian: np.ndarray, error: float, point: np.ndarray, box: Box) -> None:
+        diagonal = np.abs(hessian.diagonal())
+        self.on_bound = (point <= box.lower) | (point >= box.upper)
+        self.flat = ~self.on_bound & (diagonal * box.units**2 < FLAT)
+        self.firm = firm = ~self.on_bound & ~self.flat
+        self.finite = bool(np.isfinite(hessian[np.ix_(firm, firm)]).all())
+        scale = 1 / np.sqrt(diagonal[firm])
+        standardized = hessian[np.ix_(firm, firm)] * np.outer(scale, scale)
+        curvatures, vectors = np.linalg.eigh(standardized if self.finite else np.eye(firm.sum()))
+        directions, steps = np.zeros((2, point.size, curvatures.size))
+        directions[firm], steps[firm] = vectors, vectors * scale[:, None]
+
+        # A direction is lost if its curvature is within the Hessian's error, or is flat in the sense above.
+        floor = np.maximum(max(1e-11, 5 * error), FLAT * np.max((steps / box.units[:, None]) ** 2, axis=0, initial=0))
+        positive, negative = curvatures > floor, curvatures < -np.maximum(floor, 1e-6)
+        self.singular, self.downward = directions[:, ~positive & ~negative], directions[:, negative]
+        self.covariance = (steps[:, positive] / curvatures[positive]) @ steps[:, positive].T
+        if not self.finite:
+            self.covariance[:] = np.nan
+        self.lost = np.hstack([np.diag(box.units)[:, self.flat], steps[:, ~positive]])

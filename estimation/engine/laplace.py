@@ -1,0 +1,152 @@
+"""The marginal objective that the optimiser sees, with random effects integrated by the Laplace approximation.
+
+    L(t) = f(t, u) + log det H / 2 - n log(2 pi) / 2,    where u minimises f(t, .) and H is its Hessian there.
+
+Without random effects, L is f.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.engine.factorization import Factor
+from estimation.engine.joint import Joint
+
+_MODE_TOLERANCE = 1e-18  # the Newton decrement: a squared distance from the mode, in standard errors
+_MODE_STEPS = 300
+
+
+class Mode(NamedTuple):
+    free: np.ndarray  # every free value, the optimiser's first
+    value: float
+    factor: Factor | None
+
+
+class Marginal:
+    def __init__(self, joint: Joint) -> None:
+        self.joint, self.structure = joint, joint.structure
+        self._n_random = joint.layout.n_random
+        self.size = joint.layout.start.size - self.structure.n_solved
+        #: `curvature` is the true Hessian, and not just a first guess at it.
+        self.exact = self._n_random == 0
+        self.restart(joint.layout.start)
+
+    def restart(self, free: np.ndarray) -> None:
+        """Search for the next mode from these values, and forget earlier ones."""
+        self._anchor = Mode(free, np.inf, None)
+        self._last: Mode | None = None
+
+    def value(self, point: np.ndarray) -> float:
+        return self.mode(point).value
+
+    def gradient(self, point: np.ndarray) -> np.ndarray:
+        mode = self._anchor = self.mode(point)
+        if not np.isfinite(mode.value):
+            return np.full(self.size, np.nan)
+        self.joint.move(mode.free)
+        if mode.factor is None or self.exact:
+            return self.joint.gradient()[: self.size]
+        gradient = self.joint.laplace_gradient(mode.factor.selected_inverse())
+        if not self.structure.gaussian:  # the log-determinant also changes because the mode moves
+            adjoint = np.r_[np.zeros(self.size), mode.factor.solve(gradient[self.size :])]
+            gradient -= self.joint.hessian_times(adjoint[None])[0]
+        return gradient[: self.size]
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        """The Hessian of f(t, u(t)), which is that of L but for the log-determinant."""
+        return self.linearize(point)[0]
+
+    def linearize(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`curvature`, and the derivative du/dt of the mode."""
+        mode = self.mode(point)
+        self.joint.move(mode.free)
+        own, across = np.hsplit(self.joint.hessian_times(np.eye(self.size, mode.free.size)), [self.size])
+        tangent = across.T if mode.factor is None else -mode.factor.solve(across.T)
+        hessian = own + across @ tangent
+        return (hessian + hessian.T) / 2, tangent
+
+    def mode(self, point: np.ndarray) -> Mode:
+        if self._last is None or not np.array_equal(self._last.free[: self.size], point):
+            with np.errstate(all="ignore"):
+                self._last = self._find_mode(point)
+        return self._last
+
+    def _find_mode(self, point: np.ndarray) -> Mode:
+        free, factor = np.concatenate([point, self._anchor.free[self.size :]]), None
+        if self.structure.n_solved:
+            try:
+                free, factor = self._one_step(free) if self.structure.gaussian else self._newton(free)
+            except np.linalg.LinAlgError:
+                return Mode(free, np.inf, None)
+        value = self._joint_value(free)
+        if factor is not None:
+            value += (factor.log_determinant - self._n_random * np.log(2 * np.pi)) / 2
+        return Mode(free, value, factor)
+
+    def _one_step(self, free: np.ndarray) -> tuple[np.ndarray, Factor]:
+        self.joint.move(free)
+        factor = Factor(self.structure.elimination, self.joint.solved_hessian())
+        return self._shifted(free, -factor.solve(self.joint.solved_gradient())), factor
+
+    def _newton(self, free: np.ndarray) -> tuple[np.ndarray, Factor]:
+        """Damped Newton steps. A factor serves again for as long as it shrinks the decrement fast."""
+        free, value = self._predicted(free)
+        factor, previous = None, np.inf
+        for _ in range(_MODE_STEPS):
+            if not np.isfinite(value):
+                break
+            gradient, damped = self.joint.solved_gradient(), False
+            step = None if factor is None else -factor.solve(gradient)
+            if step is None or factor is None or not _MODE_TOLERANCE < -gradient @ step < 0.01 * min(previous, 1.0):
+                factor, damped = self._positive_factor()
+                step = -factor.solve(gradient)
+                # The second test accepts the floor that rounding sets in a badly scaled model.
+                if -gradient @ step <= _MODE_TOLERANCE or 0.9 * previous < -gradient @ step < 1e-10:
+                    if damped:
+                        break
+                    return free, factor
+            previous = -gradient @ step
+            free, value = self._line_search(free, value, step, previous)
+        raise np.linalg.LinAlgError("no mode was found")
+
+    def _predicted(self, free: np.ndarray) -> tuple[np.ndarray, float]:
+        """The last mode, moved along its tangent unless that is worse. Leaves the joint there."""
+        anchor = self._anchor
+        if anchor.factor is not None:
+            self.joint.move(anchor.free)
+            pull = self.joint.hessian_times((free - anchor.free)[None])[0, self.size :]
+            moved = self._shifted(free, -anchor.factor.solve(pull))
+            unmoved = self._joint_value(free)
+            if (value := self._joint_value(moved)) < unmoved:
+                return moved, value
+        return free, self._joint_value(free)
+
+    def _positive_factor(self) -> tuple[Factor, bool]:
+        """The Hessian's factor, and whether the diagonal had to be raised to get one."""
+        entries, diagonal = self.joint.solved_hessian(), self.structure.elimination.diagonal
+        plain = entries[diagonal]
+        for damping in (0.0, *np.logspace(-4, 6, 11)):
+            entries[diagonal] = plain + damping * (np.abs(plain) + 1e-3)
+            try:
+                return Factor(self.structure.elimination, entries), damping > 0
+            except np.linalg.LinAlgError:
+                continue
+        raise np.linalg.LinAlgError("the Hessian is not finite")
+
+    def _line_search(self, free: np.ndarray, value: float, step: np.ndarray, slope: float) -> tuple[np.ndarray, float]:
+        for length in 0.5 ** np.arange(50):
+            trial = self._shifted(free, length * step)
+            trial_value = self._joint_value(trial)
+            if trial_value <= value - 1e-4 * length * slope + 1e-12 * (1 + abs(value)) or (
+                slope < 1e-8 and trial_value < np.inf
+            ):
+                return trial, trial_value
+        return free, np.inf
+
+    def _shifted(self, free: np.ndarray, step: np.ndarray) -> np.ndarray:
+        return np.concatenate([free[: self.size], free[self.size :] + step])
+
+    def _joint_value(self, free: np.ndarray) -> float:
+        self.joint.move(free)
+        value = self.joint.value()
+        return value if np.isfinite(value) else np.inf

@@ -1,0 +1,147 @@
+"""The map from one vector of free values to the named tensors that a model's function takes.
+
+There are two spaces. The optimiser moves the *free* values x. The function is differentiated with respect
+to the *elements* z = B x + c: every element of every parameter, then the rows of the linear predictors.
+Sharing, fixing and design matrices all live in the sparse matrix B, outside the traced function.
+
+The elements come in two parts. The *inner* part holds the random effects, the regression coefficients and
+the predictors, whose Hessian is sparse. The *outer* part holds the rest.
+"""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy import sparse
+from torch import Tensor
+
+from estimation.engine.model import Model, Tensors
+from estimation.engine.parameters import Block
+from estimation.errors import InputError, suggest
+
+
+class Layout:
+    def __init__(self, model: Model, *, profile: bool = True) -> None:
+        """Without `profile`, regression coefficients are always left to the optimiser."""
+        self.model = model
+        self.blocks = {name: Block(name, parameter) for name, parameter in model.parameters.items()}
+        self.data = {name: _as_tensor(value) for name, value in model.data.items()}
+        self._designs = {name: self._checked_designs(name) for name in model.predictors}
+        in_predictor = {name for designs in self._designs.values() for name in designs}
+
+        varying = [block for block in self.blocks.values() if block.keys]
+        random = [block for block in varying if block.parameter.random]
+        linear = [b for b in varying if b.name in in_predictor and b.unconstrained and b not in random]
+        self._outer = [block for block in varying if block not in random + linear]
+        self._inner = linear + random
+        self.held = {
+            b.name: torch.tensor(b.natural_start).view(b.shape) for b in self.blocks.values() if b not in varying
+        }
+
+        # Free values are ordered: ordinary parameters, regression coefficients, random effects.
+        self.free_blocks = self._outer + self._inner
+        claimed: dict[Hashable, tuple[int, Block]] = {}
+        for block in self.free_blocks:
+            block.claim(claimed)
+        self.n_linear = sum(block.leaders.size for block in linear) if profile else 0
+        self.n_random = sum(block.leaders.size for block in random)
+        self.n_outer_elements = sum(block.size for block in self._outer)
+        self.start = self.per_free_value(lambda block: block.start)
+        self.lower = self.per_free_value(lambda block: block.lower)
+        self.upper = self.per_free_value(lambda block: block.upper)
+        self.n_fixed_effects = self.start.size - self.n_random
+        self.matrix, self._offset = self._linear_map()
+
+    def per_free_value(self, attribute: Callable[[Block], Any]) -> np.ndarray:
+        """An attribute of each block, or of each of its elements, as one entry per free value."""
+        parts = [np.broadcast_to(attribute(block), block.size)[block.leaders] for block in self.free_blocks]
+        return np.concatenate(parts) if parts else np.zeros(0)
+
+    def fixed_effect_names(self) -> list[str]:
+        blocks = [block for block in self.free_blocks if not block.parameter.random]
+        return [str(name) for block in blocks for name in np.array(block.element_names())[block.leaders]]
+
+    def units(self, free: np.ndarray) -> np.ndarray:
+        """The size of a large step in each free value, near `free`."""
+        return self.per_free_value(lambda block: block.units(free[block.slots]))
+
+    def elements(self, free: np.ndarray) -> np.ndarray:
+        return self.matrix @ free + self._offset
+
+    def split(self, elements: np.ndarray) -> tuple[Tensor, Tensor]:
+        """The outer and inner parts, as tensors ready to be differentiated."""
+        outer, inner = np.split(elements, [self.n_outer_elements])
+        return torch.tensor(outer, requires_grad=True), torch.tensor(inner, requires_grad=True)
+
+    def named(self, outer: Tensor, inner: Tensor) -> Tensors:
+        """Parameters on their natural scale, and predictors, by name."""
+        named = dict(self.held)
+        for block, part in zip(self._outer, outer.split([block.size for block in self._outer]), strict=False):
+            named[block.name] = block.transform.natural(part.view(block.shape))
+        shapes = {block.name: block.shape for block in self._inner}
+        shapes |= {name: (next(iter(designs.values())).shape[0],) for name, designs in self._designs.items()}
+        parts = inner.split([int(np.prod(shape)) for shape in shapes.values()])
+        return named | {name: part.view(shape) for (name, shape), part in zip(shapes.items(), parts, strict=False)}
+
+    def evaluate(self, named: Tensors) -> tuple[Tensors, Tensors]:
+        """The objective's terms, priors included, and the derived quantities."""
+        returned = self.model.function(dict(named), self.data)
+        terms, derived = returned if isinstance(returned, tuple) else (returned, {})
+        if not isinstance(terms, dict) or not terms or not all(isinstance(t, Tensor) for t in terms.values()):
+            raise InputError('A model\'s function must return a dictionary of tensors, such as {"data": nll}.')
+        terms = {name: term.sum() if term.ndim else term for name, term in terms.items()}
+        for block in self.free_blocks:
+            if block.parameter.prior is not None:
+                log_prob = block.parameter.prior.log_prob(named[block.name])
+                terms[f"{block.name}.prior"] = -log_prob.reshape(-1)[torch.tensor(block.leaders)].sum()
+        return terms, derived
+
+    def objective(self, outer: Tensor, inner: Tensor) -> Tensor:
+        first, *others = self.evaluate(self.named(outer, inner))[0].values()
+        return sum(others, first)
+
+    def data_tensors(self) -> list[Tensor]:
+        """Every tensor that the objective reads but that no free value changes."""
+        return [value for value in (*self.data.values(), *self.held.values()) if isinstance(value, Tensor)]
+
+    def _checked_designs(self, predictor: str) -> dict[str, sparse.csr_array]:
+        designs = {name: sparse.csr_array(m, dtype=float) for name, m in self.model.predictors[predictor].items()}
+        if predictor in self.blocks:
+            raise InputError(f'"{predictor}" names both a predictor and a parameter. Rename one.')
+        if len({design.shape[0] for design in designs.values()}) != 1:
+            raise InputError(f'Predictor "{predictor}" needs design matrices that all have the same number of rows.')
+        for name, design in designs.items():
+            if name not in self.blocks:
+                raise InputError(f'Predictor "{predictor}" uses an unknown parameter. {suggest(name, self.blocks)}')
+            if self.blocks[name].parameter.transform != "identity" or design.shape[1] != self.blocks[name].size:
+                raise InputError(f'Predictor "{predictor}": "{name}" needs one column per element, and no transform.')
+        return designs
+
+    def _linear_map(self) -> tuple[sparse.csr_array, np.ndarray]:
+        selections, constants = {}, {}
+        for block in self.blocks.values():
+            rows = np.flatnonzero(block.slots >= 0)
+            entries = np.ones(rows.size), (rows, block.slots[rows])
+            selections[block.name] = sparse.csr_array(entries, shape=(block.size, self.start.size))
+            constants[block.name] = np.where(block.slots < 0, block.start, 0.0)
+        matrices = [sparse.csr_array((0, self.start.size)), *(selections[block.name] for block in self.free_blocks)]
+        offsets = [np.zeros(0), *(constants[block.name] for block in self.free_blocks)]
+        for designs in self._designs.values():
+            matrices.append(sum(design @ selections[name] for name, design in designs.items()))
+            offsets.append(np.sum([design @ constants[name] for name, design in designs.items()], axis=0))
+        return sparse.vstack(matrices, format="csr"), np.concatenate(offsets)
+
+
+def _as_tensor(value: Any) -> Any:
+    if isinstance(value, Tensor):
+        whole = value.is_contiguous() and value.untyped_storage().nbytes() == value.nbytes
+        if whole and value.dtype in (torch.float64, torch.int64, torch.bool) and not value.requires_grad:
+            return value  # kept as it is, so that a function which holds this very tensor is seen to read data
+        value = value.detach().numpy()
+    if not isinstance(value, np.ndarray | pd.Series | pd.DataFrame):
+        return value
+    array = np.asarray(value)
+    dtype = {"f": np.float64, "i": np.int64, "u": np.int64, "b": np.bool_}.get(array.dtype.kind)
+    return value if dtype is None else torch.from_numpy(np.array(array, dtype=dtype, order="C"))

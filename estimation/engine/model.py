@@ -1,0 +1,48 @@
+"""What the engine fits: a PyTorch function with its parameters and data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from estimation.engine.parameters import Labels, Parameter
+from estimation.errors import InputError, suggest
+
+Tensors = dict[str, Tensor]
+Function = Callable[[Tensors, dict[str, Any]], Tensors | tuple[Tensors, Tensors]]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A function from named parameters and data to named objective terms and derived quantities.
+
+    Attributes:
+        function: `function(parameters, data)` gets two dictionaries. It returns a dictionary of negative
+            log-likelihoods and penalties, whose sum is minimised, or a pair of that and a dictionary of
+            derived quantities. It must use PyTorch operations on the parameters.
+        parameters: The parameters by name.
+        data: Numeric arrays and pandas columns reach the function as tensors (floats as float64), and
+            anything else as it is.
+        predictors: Linear predictors, each as `{parameter name: design matrix}`, dense or sparse. The function
+            finds a predictor's value among its parameters. Declaring one is optional, and makes the Hessian of
+            a regression cost one pass over its rows, however many columns it has.
+        labels: Axis names and labels of derived quantities, as in `Parameter`.
+        early: A more forgiving function to minimise first, in every phase, before `function` takes over.
+    """
+
+    function: Function
+    parameters: Mapping[str, Parameter]
+    data: Mapping[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
+    predictors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    labels: Mapping[str, Labels] = field(default_factory=dict)
+    early: Function | None = None
+
+    def starting_at(self, values: Mapping[str, ArrayLike]) -> "Model":
+        """This model with other starts for the named parameters."""
+        for name in values.keys() - self.parameters.keys():
+            raise InputError(f'There is no parameter "{name}". {suggest(name, self.parameters)}')
+        changed = {name: replace(self.parameters[name], start=start) for name, start in values.items()}
+        return replace(self, parameters={**self.parameters, **changed})

@@ -1,0 +1,212 @@
+"""The one optimiser: a trust region within bounds, finished by Newton steps.
+
+Its quadratic model is the exact Hessian where the objective has one. With random effects it is a BFGS estimate
+until the finish, which takes the Hessian from differences of the exact gradient.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from estimation.engine.trust_region import bounded_step, movable
+
+# Tolerances are on the fall in the objective that one more step promises.
+_ROUGH, _CLOSE, _FINAL = 1e-3, 1e-8, 1e-15
+_MAX_RADIUS = 100.0
+#: A parameter is flat if a step of one unit changes the objective by less than about this.
+FLAT = 1e-5
+
+
+class Objective(Protocol):
+    exact: bool
+
+    def value(self, point: np.ndarray) -> float: ...
+    def gradient(self, point: np.ndarray) -> np.ndarray: ...
+    def curvature(self, point: np.ndarray) -> np.ndarray: ...
+
+
+class Box(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
+    units: np.ndarray  # the size of a large step
+
+
+class Descent:
+    """A search from one start. `point`, `value`, `gradient` and `hessian` are always those of its best point."""
+
+    def __init__(
+        self, objective: Objective, start: np.ndarray, box: Box, max_steps: int, report: Callable[[int, float], None]
+    ) -> None:
+        self._objective, self._box, self._max_steps, self._report = objective, box, max_steps, report
+        self._origin, self._radius, self.steps = start, 1.0, 0
+        self.point, self.value = start, objective.value(start)
+        self.gradient = objective.gradient(start) if np.isfinite(self.value) else np.full(start.size, np.nan)
+        self.hessian = np.full((start.size, start.size), np.nan)
+        #: The relative error of the Hessian's entries.
+        self.hessian_error = 0.0
+        if np.isfinite(self.value):
+            self._guess_hessian()
+
+    @property
+    def usable(self) -> bool:
+        return bool(np.isfinite(self.value) and np.isfinite(self.gradient).all() and np.isfinite(self.hessian).all())
+
+    @property
+    def out_of_steps(self) -> bool:
+        return self.steps >= self._max_steps
+
+    def inward_gradient(self) -> np.ndarray:
+        """The gradient, with zeros where it only presses against a bound."""
+        return self.gradient * movable(self.gradient, self._box.lower - self.point, self._box.upper - self.point)
+
+    def approach(self) -> None:
+        """Come close enough to a minimum to compare it with others."""
+        self._descend(_ROUGH)
+        self._jump_to_bounds()
+        self._descend(_CLOSE)
+
+    def finish(self) -> None:
+        """Take Newton steps until they, and so the Hessian, no longer change."""
+        for _ in range(10):
+            self._jump_to_bounds()
+            if not self._objective.exact:
+                self._difference_hessian()
+            before, hessian, self._radius = self.point, self.hessian, max(self._radius, 0.1)
+            self._descend(_FINAL)
+            if self.out_of_steps or not self.usable:
+                break
+            if self._leave_plateau():
+                self._descend(_CLOSE)
+                continue
+            if self._objective.exact:
+                return
+            curvature = np.abs(hessian.diagonal())
+            moved = np.abs(self.point - before)
+            # Either measure of a move may change the curvature: standard errors, or units along a weak direction.
+            if ((moved * np.sqrt(curvature) < 1e-2) & ((moved < 2e-3 * self._box.units) | self._flat(hessian))).all():
+                self.hessian = hessian
+                return
+        if not self._objective.exact and self.usable:
+            self._difference_hessian()
+
+    def _descend(self, tolerance: float) -> None:
+        units, (lower, upper, _) = self._box.units, self._box
+        while self.usable and not self.out_of_steps and self._radius > 1e-12:
+            limits = (lower - self.point) / units, (upper - self.point) / units
+            scaled = bounded_step(self.gradient * units, self.hessian * np.outer(units, units), self._radius, *limits)
+            point = np.where(
+                scaled <= limits[0], lower, np.where(scaled >= limits[1], upper, self.point + scaled * units)
+            )
+            step, length = point - self.point, float(np.linalg.norm(scaled))
+            promised = -(self.gradient @ step + step @ self.hessian @ step / 2)
+            if 0 <= promised <= tolerance and (length < 0.9 * self._radius or self._radius >= 0.1 or promised < _FINAL):
+                return
+            self.steps += 1
+            value, noise = self._objective.value(point), 1e-12 * (1 + abs(self.value))
+            if 0 < promised < 10 * noise and value < self.value + 100 * noise:
+                # Rounding hides so small a fall, so the gradient judges the step.
+                gradient = self._objective.gradient(point)
+                if not abs(gradient @ step) < 0.5 * abs(self.gradient @ step):
+                    return
+                self._accept(point, value, gradient)
+                continue
+            achieved = (self.value - value) / promised if promised > 0 else -1.0
+            if achieved > 1e-4 and not self._accept(point, value, self._objective.gradient(point)):
+                achieved = -1.0
+            if achieved < 0.25:
+                self._radius = length * (0.5 if achieved > 0 else 0.25)
+            elif achieved > 0.7:
+                self._radius = min(max(self._radius, 2 * length), _MAX_RADIUS)
+            self._report(self.steps, self.value)
+
+    def _accept(self, point: np.ndarray, value: float, gradient: np.ndarray, *, learn: bool = True) -> bool:
+        hessian = self.hessian
+        if self._objective.exact:
+            hessian = self._objective.curvature(point)
+        elif learn:
+            hessian = _bfgs_update(hessian, point - self.point, gradient - self.gradient)
+        if finite := bool(np.isfinite(gradient).all() and np.isfinite(hessian).all()):
+            self.point, self.value, self.gradient, self.hessian = point, value, gradient, hessian
+        return finite
+
+    def _guess_hessian(self) -> None:
+        self.hessian = self._objective.curvature(self.point)
+        if not self._objective.exact and self.usable:
+            # BFGS needs a positive definite start, and the missing log-determinant adds curvature of order one.
+            scale = np.outer(self._box.units, self._box.units)
+            curvatures, directions = np.linalg.eigh(self.hessian * scale)
+            self.hessian = (directions * np.maximum(np.abs(curvatures), 1.0)) @ directions.T / scale
+
+    def _difference_hessian(self) -> None:
+        """One-sided differences, made two-sided if the Hessian is too near singular for their accuracy."""
+        lower, upper, units = self._box
+        inside = np.flatnonzero((self.point > lower) & (self.point < upper))
+        sizes = np.minimum(1e-4 * units, 1e-3 / np.sqrt(np.abs(self.hessian.diagonal()) + 1e-300))
+        sizes = np.where(self.point + sizes < upper, sizes, -sizes)
+
+        def differences(steps: np.ndarray) -> np.ndarray:
+            shifted = [self._objective.gradient(self.point + np.eye(1, steps.size, i)[0] * steps) for i in inside]
+            return ((np.reshape(shifted, (inside.size, steps.size)) - self.gradient) / steps[inside, None])[:, inside]
+
+        block = differences(sizes)
+        firm = np.abs(block.diagonal()) * units[inside] ** 2 > FLAT
+        scale = np.sqrt(np.abs(np.outer(block.diagonal()[firm], block.diagonal()[firm])))
+        if np.isfinite(block).all() and firm.any():
+            if np.linalg.eigvalsh((block + block.T)[np.ix_(firm, firm)] / 2 / scale)[0] < 1e-2:
+                opposite = differences(-sizes)
+                block = np.where(np.isfinite(opposite), (block + opposite) / 2, block)
+            self.hessian_error = float(np.max(np.abs(block - block.T)[np.ix_(firm, firm)] / scale))
+        self.hessian = np.diag(self.hessian.diagonal())
+        self.hessian[np.ix_(inside, inside)] = (block + block.T) / 2
+
+    def _jump_to_bounds(self) -> None:
+        """Try each weakly held parameter at the bound ahead of it.
+
+        An SD on its way to zero takes steps of constant size on the log scale, and would never arrive.
+        """
+        lower, upper, units = self._box
+        for index in np.argsort(-np.abs(self.gradient)) if self.usable else []:
+            slope, bound = self.gradient[index], (lower if self.gradient[index] > 0 else upper)[index]
+            weak = abs(self.hessian[index, index]) * units[index] ** 2 < 0.3
+            if weak and np.isfinite(bound) and bound != self.point[index] and abs(slope) * units[index] > _CLOSE:
+                point = self._with(index, bound)
+                if (value := self._objective.value(point)) < self.value - _CLOSE:
+                    gradient = self._objective.gradient(point)
+                    if gradient[index] * np.sign(slope) > -_CLOSE:
+                        self._accept(point, value, gradient, learn=False)
+
+    def _leave_plateau(self) -> bool:
+        """Try parameters that feel no slope at points on the way back to their start, where they might."""
+        level = np.abs(self.gradient) * self._box.units < FLAT
+        on_bound = (self.point <= self._box.lower) | (self.point >= self._box.upper)
+        for index in np.flatnonzero(level & (self._flat(self.hessian) | on_bound)):
+            distance = self.point[index] - self._origin[index]
+            for offset in (1.0, 2.5, 4.0) * self._box.units[index, None]:
+                if offset < abs(distance) and not self.out_of_steps:
+                    point = self._with(index, self._origin[index] + np.copysign(offset, distance))
+                    value = self._objective.value(point)
+                    if value < self.value - 1e-6 and self._accept(point, value, self._objective.gradient(point)):
+                        self._radius = 1.0
+                        self._guess_hessian()
+                        return True
+        return False
+
+    def _flat(self, hessian: np.ndarray) -> np.ndarray:
+        return np.abs(hessian.diagonal()) * self._box.units**2 < FLAT
+
+    def _with(self, index: int, value: float) -> np.ndarray:
+        point = self.point.copy()
+        point[index] = value
+        return point
+
+
+def _bfgs_update(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """With Powell's damping, which keeps the estimate positive definite where the objective is not convex."""
+    expected = hessian @ step
+    modelled, seen = step @ expected, step @ change
+    if not modelled > 0:
+        return hessian + (abs(seen) - modelled) * np.outer(step, step) / (step @ step) ** 2
+    if seen < 0.1 * modelled:
+        change = expected + 0.9 * modelled / (modelled - seen) * (change - expected)
+    return hessian - np.outer(expected, expected) / modelled + np.outer(change, change) / (step @ change)

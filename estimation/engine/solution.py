@@ -1,0 +1,179 @@
+"""Fit a model, and hold the numbers that come out."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy import sparse
+from threadpoolctl import ThreadpoolController
+from torch import Tensor
+
+from estimation.engine.checks import Check, Examination
+from estimation.engine.curvature import Curvature
+from estimation.engine.joint import Joint
+from estimation.engine.laplace import Marginal
+from estimation.engine.layout import Layout
+from estimation.engine.model import Model, Tensors
+from estimation.engine.optimize import Box, Descent
+from estimation.engine.parameters import Block
+from estimation.engine.search import other_optima, search
+from estimation.engine.uncertainty import Estimate, Uncertainty
+from estimation.errors import InputError
+
+
+class Solution:
+    """A fitted model.
+
+    Attributes:
+        values: Every parameter and predictor at the optimum, on its natural scale.
+        derived: Every derived quantity at the optimum.
+        components: The objective's terms. With random effects, "laplace" is what integration adds.
+        starts: Where each start ended.
+    """
+
+    def __init__(self, marginal: Marginal, descent: Descent, box: Box, starts: pd.DataFrame, seed: int) -> None:
+        self.layout = layout = marginal.joint.layout
+        self.starts, self.seed = starts, seed
+        mode = marginal.mode(descent.point)
+        curvature = Curvature(descent.hessian, descent.hessian_error, descent.point, box)
+        tangent = marginal.linearize(descent.point)[1] if mode.factor else np.zeros((0, marginal.size))
+        self._uncertainty = Uncertainty(layout, mode, tangent, curvature)
+
+        named = {
+            name: value.detach() for name, value in layout.named(*layout.split(layout.elements(mode.free))).items()
+        }
+        terms, derived = layout.evaluate(named)
+        self.values = {name: value.numpy() for name, value in named.items()}
+        self.objective = mode.value
+        self.components = {name: float(term) for name, term in terms.items()}
+        if layout.n_random:
+            self.components["laplace"] = self.objective - sum(self.components.values())
+        self.max_gradient = float(np.abs(descent.inward_gradient()).max(initial=0))
+        self.n_parameters = layout.n_fixed_effects
+        self.derived = {name: value.numpy() for name, value in derived.items()}
+        self._estimates: dict[str, Estimate] = {}
+
+        self._working = self.working(layout.n_fixed_effects)
+        examination = Examination(descent, self._uncertainty, self._working, lambda: self.estimates(*derived))
+        self._status = examination.status
+        self.check = Check([*examination.findings, *other_optima(starts)])
+
+    def working(self, count: int) -> Estimate:
+        """The first `count` free values, on the working scale."""
+        free = self._uncertainty.mode.free
+        return self._uncertainty.of_linear(free[:count], sparse.eye_array(count, free.size, format="csr"))
+
+    def estimates(self, *names: str) -> dict[str, Estimate]:
+        """Named parameters or derived quantities with their standard errors, which are worked out once."""
+        if new := [name for name in names if name not in self._estimates]:
+            with _workspace():
+                self._estimates |= self._uncertainty.of(lambda tensors: {name: tensors[name] for name in new})
+        return {name: self._estimates[name] for name in names}
+
+    def estimate(self, function: Callable[[Tensors], Tensor]) -> Estimate:
+        """The delta method for any function of the named parameters and derived quantities."""
+        with _workspace():
+            return self._uncertainty.of(lambda tensors: {"value": function(tensors)})["value"]
+
+    def starts_for(self, model: Model) -> dict[str, np.ndarray]:
+        """These estimates as starts for a like model: wherever it has a free element of the same name and labels."""
+        starts = {}
+        for name in model.parameters.keys() & self.layout.blocks.keys():
+            block = Block(name, model.parameters[name])
+            known = dict(zip(self.layout.blocks[name].element_names(), self.values[name].flat, strict=True))
+            values = np.array([known.get(element, np.nan) for element in block.element_names()])
+            working = np.clip(block.transform.to_working(values), block.lower, block.upper)
+            usable = np.isfinite(working) & np.isin(np.arange(block.size), list(block.keys))
+            starts[name] = np.where(usable, block.transform.to_natural(working), block.natural_start).reshape(
+                block.shape
+            )
+        return starts
+
+    def parameter_table(self, quantile: float, *, random: bool = False) -> pd.DataFrame:
+        """A row per element. Limits lie `quantile` standard errors to each side, on the working scale."""
+        working = self.working(self.layout.start.size) if random else self._working
+        status = np.r_[self._status, ["random"] * self.layout.n_random, ["fixed"]]  # a slot of -1 reads the last
+        se = np.r_[np.where(np.isin(status[: working.se.size], ["estimated", "random"]), working.se, np.nan), np.nan]
+        tables = []
+        for block in self.layout.blocks.values():
+            if random or not block.parameter.random:
+                slots, estimate = block.slots, self.values[block.name].ravel()
+                centre = np.where(slots < 0, block.start, np.r_[working.value, np.nan][slots])
+                lower, upper = (
+                    np.clip(centre + sign * quantile * se[slots], block.lower, block.upper) for sign in (-1, 1)
+                )
+                columns = {
+                    "parameter": block.element_names(),
+                    "estimate": estimate,
+                    "se": block.transform.slope(centre) * se[slots],
+                    "lower": block.transform.to_natural(lower),
+                    "upper": block.transform.to_natural(upper),
+                    "status": status[slots],
+                    "transform": block.parameter.transform,
+                    "working_estimate": centre,
+                    "working_se": se[slots],
+                }
+                tables.append(pd.DataFrame(columns))
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["parameter", "estimate", "se"])
+
+    def parameter_covariance(self, *, random: bool = False) -> np.ndarray:
+        """The covariance of the rows of `parameter_table`, on the natural scale."""
+        blocks = [block for block in self.layout.blocks.values() if random or not block.parameter.random]
+        return self.estimate(lambda named: torch.cat([named[block.name].reshape(-1) for block in blocks])).covariance()
+
+
+def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500) -> Solution:
+    """Minimise the model's objective, and work out the uncertainty at the optimum."""
+    if starts < 1 or max_steps < 0 or seed < 0:
+        raise InputError("starts must be at least 1, and seed and max_steps cannot be negative.")
+    with _workspace():
+        marginal = _marginal(model)
+        layout = marginal.joint.layout
+        early = _marginal(replace(model, function=model.early)) if model.early else None
+        box = Box(*(array[: marginal.size] for array in (layout.lower, layout.upper, layout.units(layout.start))))
+        while True:
+            descent, table = search(marginal, early, box, starts, seed, max_steps)
+            marginal.joint.move(marginal.mode(descent.point).free)
+            if not marginal.joint.widen_pattern_if_needed():
+                return Solution(marginal, descent, box, table, seed)
+            marginal = Marginal(marginal.joint)
+
+
+def _marginal(model: Model) -> Marginal:
+    """The objective to minimise, known to be finite at the start."""
+    # Confounded coefficients have no single mode. Left to the optimiser, they are fitted and named like any other.
+    for profile in (True, False):
+        layout = Layout(model, profile=profile)
+        terms, _ = layout.evaluate(layout.named(*layout.split(layout.elements(layout.start))))
+        if broken := [name for name, term in terms.items() if not term.isfinite()]:
+            raise InputError(
+                f'The term "{broken[0]}" is not finite at the starting values. '
+                "Check its data for missing or impossible values, or start elsewhere."
+            )
+        marginal = Marginal(Joint(layout))
+        if np.isfinite(marginal.value(layout.start[: marginal.size])):
+            return marginal
+    names = ", ".join(block.name for block in layout.free_blocks if block.parameter.random)
+    raise InputError(
+        f"The random effects ({names}) have no single mode at the starting values. "
+        "Check that the objective holds a density for each of them, or start elsewhere."
+    )
+
+
+@contextmanager
+def _workspace() -> Iterator[None]:
+    """Gradients on, float64 constants, and one thread: matrices this small are slower on several."""
+    dtype = torch.get_default_dtype()
+    torch.set_default_dtype(torch.float64)
+    try:
+        with _thread_pools().limit(limits=1), torch.enable_grad():
+            yield
+    finally:
+        torch.set_default_dtype(dtype)
+
+
+_thread_pools = cache(ThreadpoolController)

@@ -1,0 +1,48 @@
+"""The step that minimises a quadratic model within a ball and a box."""
+
+import numpy as np
+
+
+def bounded_step(
+    gradient: np.ndarray, hessian: np.ndarray, radius: float, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Walk towards the ball's best point; at each bound met, hold that coordinate and aim again with the rest.
+
+    `lower` and `upper` bound the step itself.
+    """
+    step = np.zeros_like(gradient)
+    free = movable(gradient, lower, upper)
+    while free.any() and (room := radius**2 - step[~free] @ step[~free]) > 0:
+        pull = gradient[free] + hessian[np.ix_(free, ~free)] @ step[~free]
+        way = np.zeros_like(step)
+        way[free] = ball_step(pull, hessian[np.ix_(free, free)], np.sqrt(room)) - step[free]
+        wall = np.where(way > 0, upper, lower)
+        share = np.divide(wall - step, way, out=np.full_like(step, np.inf), where=way != 0)
+        if share.min() >= 1:
+            return step + way
+        blocked = share <= share.min()
+        step = np.where(blocked, wall, step + share.min() * way)
+        free &= ~blocked
+    return step
+
+
+def movable(gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The coordinates that the gradient does not press against a bound."""
+    return ~(((lower >= 0) & (gradient >= 0)) | ((upper <= 0) & (gradient <= 0)))
+
+
+def ball_step(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray:
+    """The exact minimiser of g's + s'Hs / 2 with |s| <= radius, whatever the signs of H's eigenvalues."""
+    curvatures, directions = np.linalg.eigh(hessian)
+    slopes = directions.T @ gradient
+    noise = 1e-15 * np.abs(curvatures).max() + 1e-12
+    shift = max(0.0, -curvatures[0]) + noise
+    for _ in range(50):  # Newton's method on 1 / |s| - 1 / radius, which is nearly linear in the shift
+        step = -slopes / (curvatures + shift)
+        length = float(np.linalg.norm(step))
+        if length <= 1.01 * radius:
+            break
+        shift += (length / radius - 1) * length**2 / np.sum(step**2 / (curvatures + shift))
+    if curvatures[0] < -1e4 * noise and length < 0.9 * radius:  # at a saddle, leave along the downward curve
+        step[0] += np.copysign(np.sqrt(radius**2 - length**2), step[0])
+    return directions @ step

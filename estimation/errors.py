@@ -1,0 +1,20 @@
+"""The error for bad input and the warning for a fit that did not converge."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The data, settings or model cannot be used. The message says where, what, and what to do."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit did not converge. Its `check()` says why."""
+
+
+def suggest(wrong: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the valid name nearest to `wrong`, or all of them if none is near."""
+    names = list(valid)
+    if nearest := get_close_matches(wrong, names, n=1):
+        return f'Did you mean "{nearest[0]}"?'
+    return f"The choices are: {', '.join(names)}." if names else "There is none to choose from."

@@ -1,0 +1,72 @@
+"""The entry point that fits a stock, or a model of the user's own."""
+
+from collections.abc import Mapping
+from typing import overload
+
+from numpy.typing import ArrayLike
+
+from estimation.engine import Model, solve
+from estimation.errors import InputError
+from estimation.models.assessment import Assessment
+from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
+from estimation.models.catch_at_age.starts import suit_starts_to_data
+from estimation.models.stock import Stock
+from estimation.result import Result
+from estimation.settings import Search
+
+Start = Result | Mapping[str, ArrayLike] | None
+
+
+@overload
+def fit(
+    model: Stock,
+    *,
+    starts: int | None = ...,
+    seed: int | None = ...,
+    max_steps: int | None = ...,
+    start: Start = ...,
+    extra_terms: ExtraTerms | None = ...,
+) -> Assessment: ...
+@overload
+def fit(
+    model: Model, *, starts: int | None = ..., seed: int | None = ..., max_steps: int | None = ..., start: Start = ...
+) -> Result: ...
+def fit(
+    model: Stock | Model,
+    *,
+    starts: int | None = None,
+    seed: int | None = None,
+    max_steps: int | None = None,
+    start: Start = None,
+    extra_terms: ExtraTerms | None = None,
+) -> Result:
+    """Fit a stock's catch-at-age model, or any `Model`, with standard errors.
+
+    Args:
+        starts, seed, max_steps: The number of starts in the search, the seed that draws them, and the limit for each.
+            By default those of the stock's settings, or 1, 0 and 500.
+        start: An earlier fit whose estimates to start from, or starting values by parameter name.
+        extra_terms: For a stock, a function from its named parameters and derived quantities to further penalties.
+    """
+    given = {
+        name: value
+        for name, value in {"starts": starts, "seed": seed, "max_steps": max_steps}.items()
+        if value is not None
+    }
+    if isinstance(model, Stock):
+        search = Search.parse(model.settings.fit.search | given).search
+        parts = CatchAtAge(model)
+        suit_starts_to_data(parts)
+        return Assessment(solve(_started(parts.model(extra_terms), start), **search), parts)
+    if not isinstance(model, Model) or extra_terms is not None:
+        raise InputError(
+            "fit() takes a Stock, such as dataprep.load_stock(path) gives, or a Model. Only a Stock takes extra_terms."
+        )
+    solution = solve(_started(model, start), **Search.parse(given).search)
+    return Result(solution, "Model", solution.check, {})
+
+
+def _started(model: Model, start: Start) -> Model:
+    if isinstance(start, Result):
+        start = start._solution.starts_for(model)
+    return model if start is None else model.starting_at(start)

@@ -1,0 +1,1 @@
+"""The description of a stock, the models fitted to it, and their results."""

@@ -1,0 +1,139 @@
+"""Numbers at age: the first year, recruitment, and survival with or without process error."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from estimation.distributions import Normal
+from estimation.engine import Tensors
+from estimation.models.catch_at_age.biology import Biology
+from estimation.models.catch_at_age.declarations import Declarations, per_age
+from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.catch_at_age.recruitment import Recruitment
+from estimation.models.catch_at_age.variation import Density, Deviations, Steps
+from estimation.population.dynamics import log_numbers_at_age, log_survivors
+from estimation.population.equilibrium import log_survivorship
+from estimation.population.mortality import alive_after
+from estimation.settings import SettingError
+
+FIRST_YEAR, STATES = "initial.log_numbers", "survival.log_numbers"
+
+
+class Abundance:
+    def __init__(self, declare: Declarations, biology: Biology) -> None:
+        settings, years, ages = declare.settings, declare.years, declare.ages
+        self._biology, self._initial, self._plus_group = biology, settings.initial, settings.plus_group
+        self.recruitment = Recruitment(declare, biology)
+        if self._initial.state == "free":
+            self._declare_first_year(declare)
+        self._density = self._extra_survival = None
+        self._survival = survival = settings.survival
+        if survival is None:
+            return
+        key, process = ("survival", "deviations"), survival.deviations
+        if not survival.has_states:
+            self._extra_survival = Deviations(declare, key, process, years[1:], True, ages[1:])
+            return
+        declare.states(
+            STATES, 0.0, {"year": years[1:], "age": ages[1:]}, random=process.is_integrated, phase=process.phase
+        )
+        declare.guessed.add(STATES)
+        self._density = Density(declare, key, process, Steps(key, process, years[1:], True, ages[1:]))
+        if survival.with_recruitment:
+            own = settings.recruitment.deviations
+            if (
+                not self._initial.free_recruits
+                or own.process != "iid"
+                or own.sd_by_year is not None
+                or process.sd_by_year is not None
+            ):
+                raise SettingError(
+                    ("survival", "with_recruitment"),
+                    "it needs initial.free_recruits, and only an sd in recruitment.deviations.",
+                )
+
+    def __call__(
+        self, ledger: Ledger, natural: Tensor, fishing: Tensor, *, deterministic: bool = False
+    ) -> tuple[Tensor, Tensor]:
+        """Log numbers, and spawning biomass, at age. `deterministic` passes over the states of survival."""
+        total, before = natural + fishing, self._biology.before_spawning(natural, fishing)
+        log_recruits = self.recruitment.log_recruits(ledger)
+        first_year = self._first_year(ledger, log_recruits, natural, fishing)
+        later = log_recruits[len(log_recruits) - len(total) + 1 :]
+        if self._density is None or deterministic:
+            losses = total[:-1]
+            if self._extra_survival is not None:  # the deviation of an age applies on the way into it
+                extra = self._extra_survival(ledger).expand(-1, total.shape[1] - 1)
+                losses = losses - torch.cat([extra, extra[:, -1:]], dim=1)
+            log_numbers = log_numbers_at_age(first_year, later, losses, plus_group=self._plus_group)
+        else:
+            log_numbers = torch.cat([first_year[None], torch.cat([later[:, None], ledger.parameters[STATES]], dim=1)])
+        spawners = alive_after(torch.exp(log_numbers), before) * self._biology.mature_weight
+
+        expected = self.recruitment.log_expected(ledger, spawners, natural, fishing)
+        joined = self._survival is not None and self._survival.with_recruitment
+        if not joined:
+            self.recruitment.add(ledger, log_recruits, expected)
+        if self._density is not None and not deterministic:
+            deviations = ledger.parameters[STATES] - log_survivors(
+                log_numbers[:-1], total[:-1], plus_group=self._plus_group
+            )
+            if joined:
+                self._add_with_recruitment(ledger, self._density, deviations, (log_recruits - expected)[1:])
+            else:
+                self._density.add(ledger, deviations, lambda change: {STATES: change})
+        if self._initial.penalty is not None:
+            self._penalise_first_year(
+                ledger, first_year, expected[0] + log_survivorship(total[0], plus_group=self._plus_group)
+            )
+        return log_numbers, spawners
+
+    def _declare_first_year(self, declare: Declarations) -> None:
+        initial, skip = self._initial, int(not self._initial.free_recruits)
+        start = (
+            0.0
+            if initial.numbers is None
+            else np.log(per_age(("initial", "numbers"), initial.numbers, list(declare.ages)))[skip:]
+        )
+        declare.states(
+            FIRST_YEAR,
+            start,
+            {"age": declare.ages[skip:]},
+            random=initial.integrated,
+            fixed=initial.fixed,
+            phase=initial.phase,
+        )
+        if initial.numbers is None:
+            declare.guessed.add(FIRST_YEAR)
+        self._target = None
+        if initial.penalty is not None and initial.penalty.numbers is not None:
+            self._target = declare.tensor(
+                np.log(per_age(("initial", "penalty", "numbers"), initial.penalty.numbers, list(declare.ages)))
+            )
+
+    def _first_year(self, ledger: Ledger, log_recruits: Tensor, natural: Tensor, fishing: Tensor) -> Tensor:
+        if self._initial.state == "free":
+            estimated = ledger.parameters[FIRST_YEAR]
+            return estimated if self._initial.free_recruits else torch.cat([log_recruits[:1], estimated])
+        # Earlier year classes with a deviation of their own, then the others at the usual level.
+        classes = log_recruits[: len(log_recruits) - len(natural) + 1].flip(0)
+        level = self.recruitment.log_initial_level(ledger, natural, fishing)
+        total = natural[0] + fishing[0] if self._initial.state == "fished" else natural[0]
+        return torch.cat([classes, level.expand(len(total) - len(classes))]) + log_survivorship(
+            total, plus_group=self._plus_group
+        )
+
+    def _add_with_recruitment(self, ledger: Ledger, density: Density, survival: Tensor, recruitment: Tensor) -> None:
+        def nudge(change: Tensor) -> Tensors:
+            return {self.recruitment.name: change[:, 0], STATES: change[:, 1:]}
+
+        sd = torch.cat([self.recruitment.density.sd(ledger).reshape(1), density.sd(ledger).expand(survival.shape[1])])
+        density.add(ledger, torch.cat([recruitment[:, None], survival], dim=1), nudge, sd)
+
+    def _penalise_first_year(self, ledger: Ledger, first_year: Tensor, equilibrium: Tensor) -> None:
+        assert self._initial.penalty is not None
+        setting, target = self._initial.penalty, equilibrium if self._target is None else self._target
+        log_prob = Normal(target, setting.sd).log_prob(first_year) - target * setting.penalise_expected
+        ledger.add(
+            "initial.penalty", log_prob, setting.likelihood_weight, lambda: Normal(target, setting.sd).log_prob(target)
+        )

@@ -1,0 +1,197 @@
+"""Turn a stock's settings into the engine's parameters and data."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from estimation.distributions import Lognormal, Normal
+from estimation.engine import Parameter, Tensors
+from estimation.engine.parameters import TRANSFORMS, Block
+from estimation.models.stock import Stock
+from estimation.models.stock.values import AgeGroups, Prior, Value
+from estimation.settings import Key, SettingError
+
+
+@dataclass(frozen=True)
+class Default:
+    """What a value is like unless its settings say otherwise."""
+
+    start: ArrayLike
+    transform: Literal["identity", "log", "logit", "atanh"] = "log"
+    lower: float = -np.inf
+    upper: float = np.inf
+    by_age: bool = False
+    scale: float = 1.0
+    spread: float = 0.5
+
+
+STANDARD_DEVIATION = Default(0.5, lower=1e-4, upper=100.0)
+CORRELATION = Default(0.4, "atanh", -0.9999, 0.9999)
+
+
+class Declarations:
+    """The parameters, data and notes that the model's parts have asked for."""
+
+    def __init__(self, stock: Stock) -> None:
+        self.settings, self.aligned = stock.settings, stock.data
+        self.years, self.ages = stock.data.years, stock.data.ages
+        self.parameters: dict[str, Parameter] = {}
+        self.data: Tensors = {}
+        self.labels: dict[str, Mapping[str, Iterable[Any]]] = {}
+        self.notes: list[str] = []
+        #: Parameters whose starts are only guesses, and may be moved to suit the data.
+        self.guessed: set[str] = set()
+        #: The first user of each label under which deviations are shared.
+        self.shared: dict[str, Any] = {}
+
+    def tensor(self, array: ArrayLike) -> Tensor:
+        """Data that enter the trace as an input, so that a fit to other data of this shape reuses it."""
+        self.data[str(len(self.data))] = tensor = torch.from_numpy(np.array(array, order="C"))
+        return tensor
+
+    def known(self, *key: str | int, default: Tensor | float | None = None) -> Tensor:
+        """Known values [year, age]."""
+        if key in self.aligned.arrays:
+            return self.tensor(self.aligned.arrays[key])
+        return (
+            default if isinstance(default, Tensor) else self.tensor(np.full((len(self.years), len(self.ages)), default))
+        )
+
+    def states(self, name: str, start: ArrayLike, labels: Mapping[str, Iterable[Any]], **options: Any) -> str:
+        """Declare logs of numbers or rates, or their deviations."""
+        self.parameters[name] = Parameter(start, labels=labels, **{"scale": 1.0, "spread": 0.1, **options})
+        return name
+
+    def value(self, key: Key, setting: Value, default: Default, ages: Iterable[int] | None = None) -> str:
+        """Declare a scalar, or an array over `ages` if the settings tell ages apart."""
+        name, ages = name_of(key), None if ages is None else list(ages)
+        lists = [item for item in (setting.start, setting.fixed, setting.shared) if isinstance(item, tuple)]
+        groups = setting.by_age if setting.by_age is not None else bool(lists) or default.by_age
+        if (groups or lists) and ages is None:
+            raise SettingError(key, "this is one number, and cannot differ by age. Remove the list or by_age.")
+        axis = ages if ages is not None and (groups or lists) else None
+        start = per_age((*key, "start"), default.start if setting.start is None else setting.start, axis)
+        fixed = (
+            np.isin(axis, among((*key, "fixed"), setting.fixed, axis))
+            if isinstance(setting.fixed, tuple) and axis
+            else setting.fixed
+        )
+        lower, upper = (
+            given if given is not None else usual
+            for given, usual in ((setting.lower, default.lower), (setting.upper, default.upper))
+        )
+        if setting.start is None:
+            self.guessed.add(name)
+            start = _inside(start, lower, upper)
+        _check_start(key, start, np.asarray(fixed), lower, upper, default)
+
+        shared: Any = None if axis is None else age_groups((*key, "by_age"), groups, axis).astype(object)
+        if isinstance(setting.shared, tuple):
+            labels = per_age((*key, "shared"), setting.shared, axis, object)
+            shared = np.where(labels != "", labels, shared)
+        elif setting.shared is not None:
+            shared = (
+                setting.shared
+                if axis is None or not groups
+                else [f"{setting.shared}[{axis[group]}]" for group in shared]
+            )
+        self.parameters[name] = Parameter(
+            start,
+            labels=None if axis is None else {"age": axis},
+            transform=default.transform,
+            lower=lower,
+            upper=upper,
+            prior=setting.prior and prior((*key, "prior"), setting.prior, axis),
+            phase=setting.phase,
+            fixed=fixed,
+            shared=shared,
+            scale=default.scale,
+            spread=default.spread,
+        )
+        return name
+
+    def starts(self) -> Tensors:
+        blocks = {name: Block(name, parameter) for name, parameter in self.parameters.items()}
+        return {name: torch.tensor(block.natural_start).view(block.shape) for name, block in blocks.items()}
+
+    def restart(self, name: str, start: Tensor) -> None:
+        """Move a guessed start."""
+        if name in self.guessed:
+            parameter = self.parameters[name]
+            self.parameters[name] = replace(parameter, start=_inside(start.numpy(), parameter.lower, parameter.upper))
+
+
+@dataclass(frozen=True)
+class SomePrior:
+    """A prior on the elements where `applies` is 1."""
+
+    distribution: Normal | Lognormal
+    applies: Tensor
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        return self.applies * self.distribution.log_prob(torch.where(self.applies > 0, value, 1.0))
+
+
+def prior(key: Key, setting: Prior, ages: list[int] | None) -> SomePrior:
+    named = ages if setting.ages is None else among((*key, "ages"), setting.ages, ages)
+    centre, sd, applies = np.ones((3, *([len(ages)] if ages else [])))
+    place: Any = [ages.index(age) for age in named] if ages and named else ...
+    arrays = [np.array(centre), np.array(sd), np.zeros_like(applies)]
+    for array, given in zip(arrays, (setting.median or setting.mean, setting.sd, 1.0), strict=True):
+        array[place] = per_age(key, given, named)
+    centre, sd, applies = map(torch.from_numpy, arrays)
+    return SomePrior((Normal if setting.median is None else Lognormal)(centre, sd), applies)
+
+
+def name_of(key: Key) -> str:
+    """A parameter is named by the path of its setting, without the heading that the next part implies."""
+    return ".".join(map(str, key[1:] if key[0] in ("fleets", "surveys", "biology") else key))
+
+
+def per_age(key: Key, values: Any, ages: list[int] | None, dtype: type = float) -> np.ndarray:
+    array: np.ndarray = np.array(values, dtype=dtype)
+    if array.ndim and (ages is None or len(array) != len(ages)):
+        wanted = "one number" if ages is None else f"one for each of the {len(ages)} ages, {ages[0]} to {ages[-1]}"
+        raise SettingError(key, f"there are {len(array)} values. Give {wanted}.")
+    return array if ages is None else np.broadcast_to(array, len(ages)).copy()
+
+
+def among(key: Key, named: Iterable[int], ages: list[int] | None) -> list[int]:
+    named = list(named)
+    if set(named) - set(ages or []) or len(set(named)) < len(named):
+        raise SettingError(key, f"name each age at most once, and only from {ages or 'a value that differs by age'}.")
+    return named
+
+
+def age_groups(key: Key, groups: AgeGroups, ages: list[int]) -> np.ndarray:
+    """For each age, the position of the first age that shares its value."""
+    first = np.arange(len(ages)) if groups else np.zeros(len(ages), dtype=int)
+    if isinstance(groups, tuple):
+        among(key, [age for group in groups for age in group], ages)
+        for group in filter(None, groups):
+            first[np.isin(ages, group)] = ages.index(min(group))
+    return first
+
+
+def _inside(start: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
+    """A guess moved, if need be, to a little within its bounds."""
+    margin = np.minimum(0.1 * (upper - lower), 0.5 * np.abs(np.clip(start, lower, upper)) + 1e-12)
+    return np.where(start <= lower, lower + margin, np.where(start >= upper, upper - margin, start))
+
+
+def _check_start(key: Key, start: np.ndarray, fixed: np.ndarray, lower: float, upper: float, default: Default) -> None:
+    low, high = TRANSFORMS[default.transform].domain
+    possible = (low <= start) & (start <= high) & (fixed | ((low < start) & (start < high)))
+    if not possible.all():
+        limits = "above 0" if default.transform == "log" else f"between {low:g} and {high:g}"
+        raise SettingError(key, f"{start[~possible][0]:g} is impossible. Give a value {limits}.")
+    if not (allowed := fixed | ((lower <= start) & (start <= upper))).all():
+        raise SettingError(
+            key,
+            f"the start, {start[~allowed][0]:g}, is outside the bounds {lower:g} to {upper:g}. Change the start, lower or upper.",
+        )

@@ -1,0 +1,53 @@
+"""What one evaluation of the model notes down, from which come the objective, residuals and simulations."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from estimation.distributions.processes import Separable
+from estimation.engine import Tensors
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Data and their distribution. `cells` has the year, and any age, of each value; `logged` says they are logs."""
+
+    distribution: Any
+    value: Tensor
+    predicted: Tensor
+    cells: Mapping[str, np.ndarray]
+    logged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Latent:
+    """Deviations and their process. `nudge` says how parameters must change to change the deviations by so much."""
+
+    distribution: Separable
+    value: Tensor
+    nudge: Callable[[Tensor], Tensors]
+
+
+@dataclass(eq=False)
+class Ledger:
+    """`constants` keeps the parts of a density that no estimate can change. `early` marks the first phases."""
+
+    parameters: Tensors
+    constants: bool = True
+    early: bool = False
+    terms: Tensors = field(default_factory=dict)
+    derived: Tensors = field(default_factory=dict)
+    observations: dict[str, Observation] = field(default_factory=dict)
+    latents: dict[str, Latent] = field(default_factory=dict)
+
+    def add(
+        self, name: str, log_prob: Tensor, weight: float = 1.0, at_best: Callable[[], Tensor] | None = None
+    ) -> None:
+        """Add a term. `at_best` gives `log_prob` at a perfect fit, if that is a constant."""
+        log_prob = log_prob.sum()
+        if at_best is not None and not self.constants:
+            log_prob = log_prob - at_best().sum()
+        self.terms[name] = -weight * log_prob

@@ -1,0 +1,56 @@
+"""Move the guessed starting values to the scale of the data."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from estimation.models.catch_at_age.abundance import FIRST_YEAR, STATES
+from estimation.models.catch_at_age.ledger import Ledger, Observation
+from estimation.models.catch_at_age.likelihoods import Likelihood
+from estimation.models.catch_at_age.model import CatchAtAge
+
+
+def suit_starts_to_data(model: CatchAtAge) -> None:
+    """Start from a steady population that yields the catches at the starting F, and that the surveys see."""
+    declared, recruitment = model.declared, model.abundance.recruitment
+
+    def steady(log_recruits: Tensor) -> Ledger:
+        declared.restart(recruitment.name, log_recruits)
+        declared.restart(recruitment.mean or "", torch.exp(log_recruits))
+        if FIRST_YEAR in declared.guessed:  # the age structure that these recruits have built by the last year
+            declared.restart(
+                FIRST_YEAR, log_recruits - 0.4 * torch.arange(len(declared.ages))[-len(declared.starts()[FIRST_YEAR]) :]
+            )
+            numbers = model.evaluate(declared.starts(), deterministic=True).derived["numbers"]
+            declared.restart(FIRST_YEAR, torch.log(numbers[-1, -len(declared.starts()[FIRST_YEAR]) :]))
+        return model.evaluate(declared.starts(), deterministic=True)
+
+    if recruitment.mean is not None and recruitment.mean not in declared.guessed:
+        ledger = steady(torch.log(declared.starts()[recruitment.mean]))
+    else:
+        ledger = steady(torch.zeros((), dtype=torch.float64))
+        # A second pass matters where the first year's numbers are given, and do not scale with recruitment.
+        for _ in range(1 if FIRST_YEAR in declared.guessed or FIRST_YEAR not in declared.parameters else 3):
+            shortfalls = [
+                _log_ratios(seen).mean() for fleet in model.fleets for seen in _logged(ledger, fleet.likelihoods)[:1]
+            ]
+            ledger = steady(declared.starts()[recruitment.name][0] + torch.stack(shortfalls).mean())
+    declared.restart(STATES, torch.log(ledger.derived["numbers"][1:, 1:]))
+
+    for survey in model.surveys:
+        for seen in _logged(ledger, survey.likelihoods)[-1:]:
+            assert survey.catchability is not None
+            start, ratios = declared.starts()[survey.catchability.name], _log_ratios(seen)
+            change = ratios.mean().expand_as(start).clone()
+            for index, age in enumerate(survey.ages) if start.ndim and "age" in seen.cells else []:
+                if (at_age := np.flatnonzero(seen.cells["age"] == age)).size:
+                    change[index] = ratios[at_age].mean()
+            declared.restart(survey.catchability.name, start * torch.exp(change))
+
+
+def _logged(ledger: Ledger, likelihoods: list[Likelihood]) -> list[Observation]:
+    return [seen for likelihood in likelihoods if (seen := ledger.observations[likelihood.name]).logged]
+
+
+def _log_ratios(seen: Observation) -> Tensor:
+    return torch.nan_to_num(seen.value - seen.predicted, 0.0, 0.0, 0.0)

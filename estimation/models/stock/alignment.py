@@ -1,0 +1,200 @@
+"""Check a stock's settings against each other, and line up all of its tables."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.errors import suggest
+from estimation.models.stock import tables
+from estimation.models.stock.inputs import Prepared
+from estimation.models.stock.observations import AtAge, Composition, Observed, Total
+from estimation.models.stock.population import NaturalMortality
+from estimation.models.stock.selectivity import FORMS
+from estimation.models.stock.sources import Fleet, Survey
+from estimation.models.stock.values import Process
+from estimation.settings import Key, SettingError, Settings, each
+from estimation.tables import Table
+
+if TYPE_CHECKING:
+    from estimation.models.stock.stock import Description
+
+MAX_AGES = 150
+# Values known by year and age, with the largest that each can be.
+_KNOWN = {"weight": np.inf, "spawning_weight": np.inf, "natural_mortality": np.inf, "pattern": np.inf}
+_KNOWN |= {"maturity": 1, "f_before_spawning": 1, "m_before_spawning": 1, "released": 1}
+
+
+@dataclass(eq=False)
+class Aligned:
+    """A stock's tables as arrays, under the paths of their settings.
+
+    Attributes:
+        spans: The ages that each fleet, survey and observation covers.
+        stages: The fits that prepared any of the tables.
+        inputs: The SHA-256 of each file that a table came from.
+    """
+
+    years: range
+    ages: range
+    arrays: dict[Key, Any] = field(default_factory=dict)
+    spans: dict[Key, range] = field(default_factory=dict)
+    stages: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[Path, str] = field(default_factory=dict)
+
+    def table(self, source: pd.DataFrame | Prepared, key: Key) -> Table:
+        name = ".".join(map(str, key))
+        if isinstance(source, Prepared):
+            if source not in self.stages.values():
+                self.stages["_".join(map(str, key[1:]))] = source
+            source = source.as_input()
+        table = Table(source, name)
+        self.inputs |= table.inputs
+        return table
+
+
+def align(stock: "Description") -> Aligned:
+    aligned = Aligned(each(stock.years), each(stock.ages))
+    if len(aligned.years) < 3:
+        raise SettingError(("years",), "an assessment needs at least three years.")
+    if not 2 <= len(aligned.ages) <= MAX_AGES or aligned.ages[0] < 0:
+        raise SettingError(("ages",), f"an assessment needs from 2 to {MAX_AGES} ages, none of them negative.")
+    if not stock.fleets:
+        raise SettingError(("fleets",), "an assessment needs at least one fleet. Add one, as [fleets.NAME].")
+    for name in stock.fleets.keys() & stock.surveys.keys():
+        raise SettingError(("surveys", name), "a fleet has this name too. Rename one.")
+    _within(stock.fbar_ages, aligned.ages, ("fbar_ages",))
+    for key, settings in _walk(stock, ()):
+        _align_one(aligned, key, settings, stock.plus_group)
+    _check_periods(stock, aligned.years)
+    return aligned
+
+
+def _walk(value: Any, key: Key) -> Iterator[tuple[Key, Settings]]:
+    """Every table of settings with its path, parents first."""
+    if isinstance(value, Settings):
+        yield key, value
+    children = (
+        dict(value).items()
+        if isinstance(value, Settings | dict)
+        else enumerate(value)
+        if isinstance(value, tuple)
+        else []
+    )
+    for name, child in children:
+        yield from _walk(child, (*key, name))
+
+
+def _align_one(aligned: Aligned, key: Key, settings: Settings, plus_group: bool) -> None:
+    if isinstance(settings, Fleet | Survey):
+        aligned.spans[key] = _within(settings.ages, aligned.ages, (*key, "ages"))
+    for name, upper in _KNOWN.items():
+        value = getattr(settings, name, None)
+        if value is not None and not isinstance(value, NaturalMortality):
+            aligned.arrays[*key, name] = _known(aligned, (*key, name), value, upper, plus_group)
+    if isinstance(settings, Fleet) and settings.effort is not None:
+        table = aligned.table(settings.effort, (*key, "effort"))
+        aligned.arrays[*key, "effort"] = tables.yearly(table, "effort", aligned.years, complete=True)
+        table.amounts(table.require("effort", "value", "estimate"), missing=False)
+    if isinstance(settings, Process) and settings.sd_by_year is not None:
+        aligned.arrays[*key, "sd_by_year"] = _sd_by_year(aligned, (*key, "sd_by_year"), settings.sd_by_year)
+    if isinstance(settings, Observed):
+        aligned.spans[key] = _within(settings.ages, aligned.spans[key[:2]], (*key, "ages"))
+        with under(key):
+            aligned.arrays[key] = _observed(aligned, key, settings)
+
+
+def _observed(aligned: Aligned, key: Key, settings: Observed) -> Any:
+    table, name = aligned.table(settings.table, key), str(key[-1]).removesuffix("_at_age")
+    if isinstance(settings, Total):
+        totals = tables.totals(table, name, aligned.years, settings)
+        if not (settings.covariance and isinstance(settings.table, Prepared)):
+            return totals
+        years = np.array(aligned.years)[totals.values > 0]
+        return replace(totals, covariance=settings.table.covariance().loc[years, years].to_numpy())
+    if isinstance(settings, AtAge):
+        return tables.at_age(table.long("numbers"), ("numbers", "number", name), aligned.years, aligned.spans[key])
+    assert isinstance(settings, Composition)
+    proportions = tables.proportions(table, aligned.years, aligned.spans[key], settings)
+    if settings.ageing_error is None:
+        return proportions
+    return replace(
+        proportions,
+        ageing_error=tables.ageing_error(aligned.table(settings.ageing_error, (*key, "ageing_error")), aligned.ages),
+    )
+
+
+def _known(aligned: Aligned, key: Key, value: Any, upper: float, plus_group: bool) -> np.ndarray:
+    years, ages, name = aligned.years, aligned.ages, "natural_mortality" if key[-1] == "pattern" else str(key[-1])
+    if not isinstance(value, float | tuple):
+        grid = tables.by_year_and_age(aligned.table(value, key), name, years, ages, upper=upper, plus_group=plus_group)
+    elif isinstance(value, tuple) and len(value) != len(ages):
+        raise SettingError(
+            key, f"there are {len(value)} numbers, but {len(ages)} ages, {ages[0]} to {ages[-1]}. Give one for each."
+        )
+    elif np.max(value) > upper:
+        raise SettingError(key, f"{np.max(value):g} is above {upper:g}. Give a proportion, not a percentage.")
+    else:
+        grid = np.full((len(years), len(ages)), value)
+    if name == "natural_mortality" and not ((grid > 0) & (grid < 20)).all():
+        raise SettingError(key, "M should be above 0 and below 20 a year, at every age. Correct it.")
+    if name in ("weight", "spawning_weight", "maturity") and not grid.any(axis=1).all():
+        raise SettingError(key, f"this is zero at every age in {years[int(np.argmin(grid.any(axis=1)))]}. Correct it.")
+    return grid
+
+
+def _sd_by_year(aligned: Aligned, key: Key, value: Any) -> np.ndarray:
+    if isinstance(value, float | tuple):
+        sd = np.atleast_1d(value)
+    else:
+        sd = tables.yearly(aligned.table(value, key), "sd", aligned.years, complete=True)
+    if sd.size != len(aligned.years) or not (sd > 0).all():
+        raise SettingError(key, f"give an SD above zero for each of the stock's {len(aligned.years)} years.")
+    return sd
+
+
+def _check_periods(stock: "Description", years: range) -> None:
+    gears: dict[Key, Fleet | Survey] = {
+        (kind, name): gear for kind in ("fleets", "surveys") for name, gear in getattr(stock, kind).items()
+    }
+    owned = [
+        f"{key[1]}.{curve.from_year or years[0]}"
+        for key, gear in gears.items()
+        for curve in gear.curves
+        if not curve.same_as
+    ]
+    owned += [
+        str(key[1])
+        for key, gear in gears.items()
+        if all(curve.same_as is None or "." in curve.same_as for curve in gear.curves)
+    ]
+    for key, gear in gears.items():
+        starts = [curve.from_year or years[0] for curve in gear.curves]
+        if starts[0] != years[0] or starts[-1] > years[-1] or (np.diff(starts) <= 0).any():
+            problem = (
+                f"the first curve starts in {years[0]}, and each other needs a later from_year, up to {years[-1]}."
+            )
+            raise SettingError((*key, "selectivity"), problem)
+        for curve in gear.curves:
+            if curve.same_as is not None and curve.same_as not in owned:
+                problem = f'"{curve.same_as}" is no form, nor a fleet, survey or period with a curve of its own.'
+                raise SettingError((*key, "selectivity"), f"{problem} {suggest(curve.same_as, [*FORMS, *owned])}")
+
+
+def _within(span: tuple[int, int] | None, ages: range, key: Key) -> range:
+    if span is not None and (span[0] < ages[0] or span[1] > ages[-1]):
+        raise SettingError(key, f"{span[0]} to {span[1]} is not within the ages {ages[0]} to {ages[-1]}. Narrow it.")
+    return ages if span is None else each(span)
+
+
+@contextmanager
+def under(key: Key) -> Iterator[None]:
+    """Complete the path of any setting that is refused inside."""
+    try:
+        yield
+    except SettingError as error:
+        raise error.under(*key) from None

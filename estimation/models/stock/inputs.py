@@ -1,0 +1,44 @@
+"""The kinds of data that a stock's settings hold: tables, prepared fits, and values by year and age."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator, ValidationInfo
+
+
+@runtime_checkable
+class Prepared(Protocol):
+    """A fit that prepares an input, such as a smoother or a standardized index."""
+
+    def as_input(self) -> pd.DataFrame: ...
+    def covariance(self) -> pd.DataFrame: ...
+
+
+def _table(value: Any, info: ValidationInfo) -> pd.DataFrame | Prepared:
+    # The core opens no files. A reader of stock files passes in the function that does.
+    if isinstance(value, str | Mapping) and info.context:
+        value = info.context["load"](value)
+    if not isinstance(value, pd.DataFrame | Prepared):
+        raise ValueError("give a table: a file name in a stock file, or a DataFrame or a fit in Python.")
+    return value
+
+
+def known(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str | Mapping | pd.DataFrame | Prepared):
+        return _table(value, info)
+    numbers = np.asarray(value, dtype=object)
+    if numbers.ndim > 1 or not all(
+        isinstance(each, int | float | np.number) and not isinstance(each, bool) for each in numbers.flat
+    ):
+        raise ValueError("give a number, a list of numbers, or a table.")
+    if not (np.isfinite(numbers.astype(float)) & (numbers >= 0)).all():
+        raise ValueError(f"{value} should be finite and not negative. Correct it.")
+    return tuple(map(float, numbers)) if numbers.ndim else float(value)
+
+
+#: A data frame, or the fit that prepares one.
+Source = Annotated[Any, PlainValidator(_table)]
+#: Known values: one number, a list with a number for each age, or a table.
+Known = Annotated[Any, PlainValidator(known)]

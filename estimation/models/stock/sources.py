@@ -1,0 +1,106 @@
+"""Settings for fleets and surveys."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from estimation.models.stock.inputs import Known, Source
+from estimation.models.stock.observations import AtAge, Composition, Total
+from estimation.models.stock.selectivity import Periods, Selectivity
+from estimation.models.stock.values import AgeGroups, Prior, Process, Value, Varying
+from estimation.settings import Fraction, Positive, SettingError, Settings, Span
+
+
+class Fishing(Settings):
+    """A fleet's yearly F. It is free in each year unless it has deviations or the fleet has effort."""
+
+    start: Positive = 0.3
+    upper: Positive = 10.0
+    phase: int = Field(1, ge=1)
+    by_age: AgeGroups = False
+    deviations: Process | None = None
+    first_year_prior: Prior | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("upper", "phase"):
+            self.refuse(key, bool(self.deviations and self.deviations.is_integrated), "F is integrated")
+        if self.deviations:
+            self.deviations.refuse("by_age", True, "it belongs beside deviations, in f", "deviations")
+            self.deviations.refuse("shared", True, "fleets can share an SD, but not their F", "deviations")
+            self.deviations.refuse("phase", True, "it belongs beside deviations, in f", "deviations")
+        if self.start >= self.upper:
+            raise SettingError(("start",), f"{self.start} is not below the upper bound, {self.upper}. Lower it.")
+        return self
+
+
+class Discards(Settings):
+    """The share of the fish caught that is released, the share of those that die, and data on the dead."""
+
+    released: Known
+    mortality: Fraction = 1.0
+    weight: Known = None
+    dead: Total | None = None
+    age_composition: Composition | None = None
+
+
+class CatchMultiplier(Settings):
+    """True catch over reported catch: one value for each of the years, or one for all."""
+
+    years: Span
+    ages: Span | None = None
+    yearly: bool = True
+    value: Value = Value()
+
+
+class Gear(Settings):
+    """What fleets and surveys have in common."""
+
+    ages: Span | None = None
+    weight: Known = None
+    selectivity: Periods | None = None
+    catchability: Varying = Varying()
+    age_composition: Composition | None = None
+
+
+class Fleet(Gear):
+    catch: Total | None = None
+    catch_at_age: AtAge | None = None
+    catch_multipliers: tuple[CatchMultiplier, ...] = ()
+    f: Fishing = Fishing()
+    effort: Source = None
+    discards: Discards | None = None
+
+    @property
+    def curves(self) -> tuple[Selectivity, ...]:
+        return self.selectivity or (Selectivity(form="flat" if self.f.by_age else "logistic"),)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.catch is None and self.catch_at_age is None:
+            raise ValueError("a fleet needs catch or catch_at_age. Add one.")
+        if self.catch and self.catch.unit == "ssb":
+            raise SettingError(("catch", "unit"), 'a catch is in "biomass" or "numbers".')
+        self.refuse("catchability", self.effort is None, "a fleet has a catchability only if it has effort")
+        return self
+
+
+class Survey(Gear):
+    timing: Annotated[float, Field(gt=-1, le=1)] | Literal["average"] = 0.0
+    index: Total | None = None
+    index_at_age: AtAge | None = None
+    power: Value | None = None
+
+    @property
+    def curves(self) -> tuple[Selectivity, ...]:
+        """By default logistic, unless catchability is at age or there is nothing for selectivity to shape."""
+        single = self.ages is not None and self.ages[0] == self.ages[1]
+        flat = self.index_at_age or self.catchability.by_age or single or (self.index and self.index.unit == "ssb")
+        return self.selectivity or (Selectivity(form="flat" if flat else "logistic"),)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not (self.index or self.index_at_age or self.age_composition):
+            raise ValueError("a survey needs index, index_at_age or age_composition. Add one.")
+        self.refuse("catchability", not (self.index or self.index_at_age), "the survey has no index for it to scale")
+        return self

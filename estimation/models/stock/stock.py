@@ -1,0 +1,124 @@
+"""The Stock: everything that an assessment needs to know."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self
+
+from pydantic import ValidationError, field_validator
+
+from estimation.models.stock.alignment import Aligned, align
+from estimation.models.stock.population import Biology, Initial, Recruitment, Survival
+from estimation.models.stock.sources import Fleet, Survey
+from estimation.settings import Search, SettingError, Settings, Span, plain_error
+
+_RESERVED = ("recruitment", "survival", "initial", "natural_mortality")
+
+
+class Units(Settings):
+    """Labels for the report. Numbers times weight must give biomass; nothing is converted."""
+
+    biomass: str = ""
+    numbers: str = ""
+
+
+class Fitting(Search):
+    constants: bool = True
+
+
+class Description(Settings):
+    """A stock's keys, each valid in itself."""
+
+    name: str = "Stock"
+    years: Span
+    ages: Span
+    plus_group: bool = True
+    fbar_ages: Span | None = None
+    fbar_weighting: Literal["none", "numbers", "biomass"] = "none"
+    units: Units = Units()
+    biology: Biology
+    recruitment: Recruitment = Recruitment()
+    survival: Survival | None = None
+    initial: Initial = Initial()
+    fleets: dict[str, Fleet]
+    surveys: dict[str, Survey] = {}  # noqa: RUF012 - pydantic copies a default
+    fit: Fitting = Fitting()
+
+    @field_validator("fleets", "surveys")
+    @classmethod
+    def _plain_names(cls, named: dict[str, Any]) -> dict[str, Any]:
+        for name in named:
+            check_name(name, name)
+        return named
+
+
+def check_name(name: str, *key: str) -> None:
+    """Names become parts of parameter names, and of paths in the output folder."""
+    if not re.fullmatch(r"\w[\w -]{0,60}", name) or name in _RESERVED:
+        raise SettingError(
+            key, f"a name has only letters, digits, spaces, _ and -, and is none of {', '.join(_RESERVED)}. Rename it."
+        )
+
+
+class Stock:
+    """A stock's data and settings, checked and lined up by year and age.
+
+    The keywords are the keys of the stock file. Nested settings are dictionaries, and a table is a DataFrame or
+    the fit that prepares it: `biology={"weight": smooth_fit, ...}`, `surveys={"cpue": {"index": cpue_fit}}`.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        self._build(settings, None)
+
+    @classmethod
+    def _read(cls, settings: Mapping[str, Any], load: Callable[[Any], Any]) -> Self:
+        """With tables named by reference, which `load` fetches."""
+        stock = cls.__new__(cls)
+        stock._build(settings, {"load": load})
+        return stock
+
+    def _build(self, settings: Mapping[str, Any], context: dict[str, Any] | None) -> None:
+        try:
+            self.settings = Description.model_validate(settings, context=context)
+        except ValidationError as error:
+            raise plain_error(error) from None
+        self.data: Aligned = align(self.settings)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Stock":
+        """A copy with other settings, named by their paths: `stock.replace({"biology.natural_mortality": 0.25})`.
+
+        None removes a setting, so that it takes its default.
+        """
+        settings = _given(self.settings)
+        for path, value in changes.items():
+            *parents, last = path.split(".")
+            table = settings
+            for depth, key in enumerate(parents):
+                if isinstance(table, list) and len(table) == 1 and not key.isdigit():  # a selectivity's only curve
+                    table = table[0]
+                table = table[int(key)] if isinstance(table, list) and key.isdigit() else table.setdefault(key, {})
+                if not isinstance(table, dict | list):
+                    raise SettingError(
+                        tuple(parents[: depth + 1]), f'this holds no keys. Replace it whole, not its "{last}".'
+                    )
+            table = table[0] if isinstance(table, list) and len(table) == 1 else table
+            table.pop(last, None) if value is None else table.update({last: value})
+        stock = Stock(**settings)
+        stock.data.inputs |= self.data.inputs
+        stock.data.stages = {
+            name: fit for name, fit in self.data.stages.items() if fit in stock.data.stages.values()
+        } | {name: fit for name, fit in stock.data.stages.items() if fit not in self.data.stages.values()}
+        return stock
+
+    def __repr__(self) -> str:
+        settings = self.settings
+        span = f"years {settings.years[0]} to {settings.years[1]}, ages {settings.ages[0]} to {settings.ages[1]}"
+        return f"<Stock {settings.name!r}: {span}, fleets {list(settings.fleets)}, surveys {list(settings.surveys)}>"
+
+
+def _given(value: Any) -> Any:
+    """The settings as plain containers, without the defaults that were filled in."""
+    if isinstance(value, Settings):
+        return {key: _given(getattr(value, key)) for key in value.model_fields_set}
+    if isinstance(value, dict):
+        return {key: _given(item) for key, item in value.items()}
+    return [_given(item) for item in value] if isinstance(value, tuple) else value

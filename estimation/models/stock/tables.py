@@ -1,0 +1,192 @@
+"""Turn each kind of table into arrays over a stock's years and ages, or say why they do not line up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.models.stock.observations import Composition, Total
+from estimation.settings import SettingError
+from estimation.tables import Table, runs
+
+_VALUE = ("value", "estimate")
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """By year, with NaN where nothing is known. `covariance` is of the logs, over the years with a positive value."""
+
+    values: np.ndarray
+    sd: np.ndarray | None
+    covariance: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Proportions:
+    """`rows` are the positions of the sampled years. `ageing_error` is [true age, read age] over the stock's ages."""
+
+    rows: np.ndarray
+    values: np.ndarray
+    sizes: np.ndarray
+    ageing_error: np.ndarray | None = None
+
+
+def by_year_and_age(
+    table: Table, name: str, years: range, ages: range, *, upper: float, plus_group: bool
+) -> np.ndarray:
+    """Known values by age, by year or by both. Other years and younger ages may be present."""
+    table = table.long(name)
+    column = _value_column(table, name, name.rpartition("_")[2])
+    values = table.amounts(column)
+    table.reject(values > upper, column, f"is above {upper:g}. Give a proportion, not a percentage.")
+    keys = {axis: getattr(table, f"{axis}s")() for axis in ("year", "age") if table.find(axis)}
+    if not keys:
+        table.require("age", "year")
+    table.reject_repeats(**keys)
+    if plus_group and "age" in keys:
+        advice = f"Pool the older ages into {ages[-1]}, or extend the stock's ages."
+        table.reject(keys["age"] > ages[-1], table.require("age"), f"is beyond the stock's plus group. {advice}")
+    spans = {"year": years, "age": ages}
+    wanted = np.all([np.isin(keys[axis], spans[axis]) for axis in keys], axis=0)
+    table.reject(
+        wanted & np.isnan(values), column, "Every year and age of the stock needs a value; smoothing can fill gaps."
+    )
+    for axis in keys:
+        if absent := set(spans[axis]) - set(keys[axis]):
+            problem = f"there is no row for {axis} {runs(absent)}, but the stock's {axis}s run from {spans[axis][0]} to {spans[axis][-1]}."
+            raise table.error(f"{problem} Add the rows, or change the stock's {axis}s.", table.require(axis))
+    grid = np.full((len(years), len(ages)), np.nan)
+    year, age = (keys[axis][wanted] - spans[axis][0] if axis in keys else slice(None) for axis in spans)
+    grid[year, age] = values[wanted] if "age" in keys else values[wanted, None]
+    for row, cell in np.argwhere(np.isnan(grid))[:1]:
+        raise table.error(
+            f"there is no row for year {years[row]} and age {ages[cell]}. Add it; smoothing can fill gaps.", column
+        )
+    return grid
+
+
+def yearly(table: Table, name: str, years: range, *, complete: bool) -> np.ndarray:
+    """Values by year. If `complete`, each year needs a row, though its cell may be empty."""
+    year = _years(table, years)
+    table.reject_repeats(year=year)
+    if complete and (absent := set(years) - set(year)):
+        advice = f"Add the rows, with 0 for no {name} and an empty cell if it is unknown; or change the stock's years."
+        raise table.error(f"there is no row for {runs(absent)}. {advice}", table.require("year"))
+    column = _value_column(table, name)
+    values = _placed(table.amounts(column), year, years)
+    if not (values > 0).any():
+        raise table.error("no value is above zero, so there is nothing to fit. Add data, or remove the table.", column)
+    return values
+
+
+def totals(table: Table, name: str, years: range, settings: Total) -> Totals:
+    values = yearly(table, name, years, complete=name == "catch")
+    column = table.find("sd_log", "se_log", "cv")
+    if column is None:
+        if settings.sd is None:
+            raise SettingError(
+                ("sd",),
+                f'the error is unknown. Add sd, the SD of the log, or give {table.source} a column "cv" or "sd_log".',
+            )
+        return Totals(values, None)
+    if settings.sd is not None:
+        raise SettingError(
+            ("sd",), f'{table.source} gives errors too, in "{column}". Remove one, or add to them with extra_sd.'
+        )
+    errors, year = table.amounts(column), table.years()
+    table.reject(
+        ~(errors > 0) & (values[year - years[0]] > 0), column, "An observation needs an error above zero. Give one."
+    )
+    return Totals(values, _placed(np.sqrt(np.log1p(errors**2)) if column == table.find("cv") else errors, year, years))
+
+
+def at_age(table: Table, names: tuple[str, ...], years: range, ages: range) -> np.ndarray:
+    """Observations [year, age], with NaN where there is none."""
+    year, age, column = _years(table, years), table.ages(), _value_column(table, *names)
+    table.reject_repeats(year=year, age=age)
+    advice = "Pool or remove such ages, or change the setting ages."
+    table.reject(~np.isin(age, ages), table.require("age"), f"is outside the ages {ages[0]} to {ages[-1]}. {advice}")
+    if absent := {ages[0], ages[-1]} - set(age):
+        problem = f"there is no row for age {runs(absent)}, but the ages run from {ages[0]} to {ages[-1]}."
+        raise table.error(
+            f"{problem} Add the rows, or set ages (and plus_group, if the oldest holds all older fish).",
+            table.require("age"),
+        )
+    grid = np.full((len(years), len(ages)), np.nan)
+    grid[year - years[0], age - ages[0]] = table.amounts(column)
+    if not (grid > 0).any():
+        raise table.error("no value is above zero, so there is nothing to fit. Add data, or remove the table.", column)
+    return grid
+
+
+def proportions(table: Table, years: range, ages: range, settings: Composition) -> Proportions:
+    """Each year is rescaled to sum to one. An age without a row has no fish, and a year without fish is no sample."""
+    table = table.long("proportion")
+    names = ("proportion", "count", "number", "numbers")
+    grid, year, column = at_age(table, names, years, ages), table.years(), _value_column(table, *names)
+    total = np.nansum(grid, axis=1)
+    sampled = total[year - years[0]] > 0
+    table.reject(sampled & np.isnan(table.amounts(column)), column, "Give 0 if no fish of this age was seen.")
+    size_column = table.find("sample_size", "n")
+    if settings.sample_size is not None:
+        sizes = np.full(len(years), settings.sample_size)
+    elif size_column is None:
+        raise SettingError(
+            ("sample_size",), f'the sample size is unknown. Add it, or give {table.source} a column "sample_size".'
+        )
+    else:
+        given = table.amounts(size_column)
+        table.reject(
+            sampled & np.isnan(given), size_column, "Give the year's effective sample size on each of its rows."
+        )
+        sizes = _placed(given[::-1], year[::-1], years)
+        table.reject(
+            sampled & (given != sizes[year - years[0]]),
+            size_column,
+            "differs from the year's first row. Give one sample size a year.",
+        )
+    rows = np.flatnonzero((total > 0) & (sizes > 0))
+    if not rows.size:
+        raise table.error("every sample size is zero, so there is nothing to fit. Correct them, or remove the table.")
+    return Proportions(rows, np.nan_to_num(grid[rows]) / total[rows, None], sizes[rows])
+
+
+def ageing_error(table: Table, ages: range) -> np.ndarray:
+    """The chance of each read age given the true age, from columns true_age, age and probability, or a column per age."""
+    table = table.long("probability")
+    true, read = table.whole_numbers(table.require("true_age")), table.ages()
+    table.reject_repeats(true_age=true, age=read)
+    for name, values in (("true_age", true), ("age", read)):
+        table.reject(
+            ~np.isin(values, ages),
+            table.require(name),
+            f"is outside the stock's ages, {ages[0]} to {ages[-1]}. Correct it.",
+        )
+    matrix = np.zeros((len(ages), len(ages)))
+    matrix[true - ages[0], read - ages[0]] = table.amounts(column := _value_column(table, "probability"), missing=False)
+    for row in np.flatnonzero(np.abs(matrix.sum(axis=1) - 1) > 0.02)[:1]:
+        raise table.error(
+            f"the chances for true age {ages[row]} sum to {matrix[row].sum():.3g}. Make each true age's sum to 1.",
+            column,
+        )
+    return matrix / matrix.sum(axis=1, keepdims=True)
+
+
+def _years(table: Table, years: range) -> np.ndarray:
+    year = table.years()
+    advice = "Remove the row, or change the stock's years."
+    table.reject(
+        ~np.isin(year, years),
+        table.require("year"),
+        f"is outside the stock's years, {years[0]} to {years[-1]}. {advice}",
+    )
+    return year
+
+
+def _placed(values: np.ndarray, year: np.ndarray, years: range) -> np.ndarray:
+    placed = np.full(len(years), np.nan)
+    placed[year - years[0]] = values
+    return placed
+
+
+def _value_column(table: Table, *names: str) -> str:
+    return table.require(*dict.fromkeys([*names, *_VALUE]))

@@ -1,0 +1,1 @@
+"""Figures, the HTML page and the output folder. Anything that offers tables and charts can be a section."""

@@ -1,0 +1,202 @@
+"""The words that every fitted result speaks."""
+
+import html
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from torch import Tensor
+
+from estimation.engine import Check, Estimate, Finding, Solution, Tensors
+from estimation.engine.parameters import element_names
+from estimation.errors import ConvergenceWarning, InputError, suggest
+from estimation.report.sections import NOT_CONVERGED, Chart, marked
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Z95 = NormalDist().inv_cdf(0.975)
+
+
+class Result:
+    """A fitted model. If it did not converge, its tables, plots and summary all say so.
+
+    Attributes:
+        objective: The minimised negative log-likelihood, with any penalties and priors.
+        components: The objective's terms by name.
+        stages: The fits that prepared this one's inputs, by name.
+    """
+
+    def __init__(self, solution: Solution, title: str, findings: Iterable[Finding], inputs: Mapping[Path, str]) -> None:
+        self._solution, self.title = solution, title
+        self._check = Check(findings)
+        self._inputs = inputs
+        self.objective, self.components = solution.objective, solution.components
+        self.stages: Mapping[str, Result] = {}
+        if not self.converged:
+            reasons = " ".join(str(finding) for finding in self._check if finding.fatal)
+            warnings.warn(f"{title}. {reasons}", ConvergenceWarning, stacklevel=4)
+
+    @property
+    def converged(self) -> bool:
+        return self._check.converged
+
+    def check(self) -> Check:
+        """Each parameter that is on a bound, flat or confounded, and what to do about it."""
+        return self._check
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(finding) for finding in sorted(self._check, key=lambda finding: not finding.fatal)]
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.objective + 2 * self._solution.n_parameters
+
+    @property
+    def starts(self) -> pd.DataFrame:
+        """Where the search ended from each start. Start 1 is the given one."""
+        return self._solution.starts.copy()
+
+    @property
+    def params(self) -> pd.Series:
+        """Estimates on the natural scale, random effects apart."""
+        name = "estimate" if self.converged else f"estimate ({NOT_CONVERGED})"
+        return self.parameters().set_index("parameter")["estimate"].rename(name)
+
+    def parameters(self, *, random: bool = False) -> pd.DataFrame:
+        """Estimates, standard errors, 95% limits and status; with `random`, of the random effects too."""
+        return marked(self._solution.parameter_table(Z95, random=random), self.converged)
+
+    def cov_params(self, *, random: bool = False) -> pd.DataFrame:
+        """The covariance on the natural scale. It is zero for a fixed parameter, and NaN for one without an error."""
+        table = self._solution.parameter_table(Z95, random=random)
+        covariance = self._solution.parameter_covariance(random=random)
+        unknown = (table["se"].isna() & (table["status"] != "fixed")).to_numpy()
+        names = pd.Index(table["parameter"])
+        return pd.DataFrame(np.where(unknown | unknown[:, None], np.nan, covariance), names, names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald limits, formed on each parameter's working scale."""
+        if not 0 < alpha < 1:
+            raise InputError(f"alpha is {alpha}, but should lie between 0 and 1. Use 0.05 for 95% limits.")
+        table = self._solution.parameter_table(NormalDist().inv_cdf(1 - alpha / 2))
+        return marked(table.set_index("parameter")[["lower", "upper"]], self.converged)
+
+    def derived(self, quantity: str | Callable[[Tensors], Tensor]) -> pd.DataFrame:
+        """A derived quantity with its delta-method standard error and 95% limits, a row per element.
+
+        `quantity` is a name from the model, or a PyTorch function of the named parameters and derived quantities.
+        """
+        estimate, labels = self._quantity(quantity)
+        value, se = estimate.value.ravel(), estimate.se.ravel()
+        table = grid(labels).assign(estimate=value, se=se, lower=value - Z95 * se, upper=value + Z95 * se)
+        return marked(table, self.converged)
+
+    def cov_derived(self, quantity: str | Callable[[Tensors], Tensor]) -> pd.DataFrame:
+        """The joint covariance of the rows of `derived(quantity)`."""
+        estimate, labels = self._quantity(quantity)
+        names = element_names(quantity if isinstance(quantity, str) else "value", estimate.value.shape, labels)
+        return pd.DataFrame(estimate.covariance(), names, names)
+
+    def facts(self) -> dict[str, Any]:
+        """The figures of summary.json."""
+        solution = self._solution
+        figures = {"objective": self.objective, "components": self.components, "max_gradient": solution.max_gradient}
+        return figures | {"n_parameters": solution.n_parameters, "starts": len(solution.starts), "seed": solution.seed}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tidy tables that `save` writes, by name."""
+        return {"parameters": self.parameters(), "starts": marked(self.starts, self.converged)}
+
+    def charts(self) -> list[Chart]:
+        table = self._solution.parameter_table(Z95).assign(position=lambda rows: rows.index + 1)
+        table = table.rename(columns={"estimate": "observed", "lower": "observed_lower", "upper": "observed_upper"})
+        caption = "Estimates with 95% limits, in the order of the table of parameters."
+        return [Chart("parameters", caption, table, "position", "Estimate", from_zero=False)]
+
+    def summary(self) -> "Summary":
+        status = "converged" if self.converged else NOT_CONVERGED
+        head = f"{self.title}: {status}. Objective {self.objective:.4f}, largest gradient {self._solution.max_gradient:.1e}."
+        return Summary(head, self.warnings, self._headline())
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """The main figure, or the one of that name among `charts()`."""
+        from matplotlib import pyplot
+
+        from estimation.report.figures import draw
+
+        charts = {chart.name: chart for chart in self.charts()}
+        if name is not None and name not in charts:
+            raise InputError(f'There is no plot "{name}". {suggest(name, charts)}')
+        return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=self.converged)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the tables, summary.json and report.html, as the command line does."""
+        from estimation.report.folder import save
+
+        save(Path(folder), self.title, self, self.stages, self._inputs)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.summary().splitlines()[0]}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _headline(self) -> pd.DataFrame:
+        """The table that `summary` shows."""
+        return self.parameters()[["parameter", "estimate", "se", "lower", "upper", "status"]]
+
+    def _quantity(self, quantity: str | Callable[[Tensors], Tensor]) -> tuple[Estimate, Mapping[str, Any]]:
+        solution, labels = self._solution, None
+        if not isinstance(quantity, str):
+            estimate = solution.estimate(quantity)
+        elif quantity in solution.derived:
+            estimate, labels = solution.estimates(quantity)[quantity], solution.layout.model.labels.get(quantity)
+        elif quantity in solution.values:
+            block = solution.layout.blocks.get(quantity)
+            estimate, labels = solution.estimates(quantity)[quantity], block.labels if block else None
+        else:
+            raise InputError(
+                f'There is no quantity "{quantity}". {suggest(quantity, [*solution.derived, *solution.values])}'
+            )
+        return estimate, labels or {f"axis_{axis}": range(size) for axis, size in enumerate(estimate.value.shape)}
+
+
+class Summary(str):
+    """Text that a terminal prints and a notebook formats."""
+
+    _html: str
+
+    def __new__(cls, head: str, notes: Sequence[str], table: pd.DataFrame) -> "Summary":
+        style: dict[str, Any] = {"index": False, "na_rep": "", "float_format": "{:.5g}".format}
+        summary = super().__new__(cls, "\n".join([head, *notes, "", table.to_string(**style)]))
+        items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
+        summary._html = f"<p><strong>{html.escape(head)}</strong></p><ul>{items}</ul>{table.to_html(**style)}"
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def grid(labels: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each combination of labels, in row-major order."""
+    if not labels:
+        return pd.DataFrame(index=[0])
+    return pd.MultiIndex.from_product([list(axis) for axis in labels.values()], names=list(labels)).to_frame(
+        index=False
+    )
+
+
+def log_limits(estimate: np.ndarray, se_log: np.ndarray) -> dict[str, np.ndarray]:
+    """95% limits of a positive quantity."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return {"lower": estimate * np.exp(-Z95 * se_log), "upper": estimate * np.exp(Z95 * se_log)}

@@ -1,0 +1,114 @@
+"""The base of all settings, and their errors in plain words."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from estimation.errors import InputError, suggest
+
+Key = tuple[str | int, ...]
+
+
+class SettingError(InputError):
+    """A bad setting. `key` is its path, from which a reader can point to the line of a file or to a flag."""
+
+    def __init__(self, key: Key, problem: str) -> None:
+        self.key, self.problem = key, problem
+        super().__init__(f"{'.'.join(map(str, key))}: {problem}" if key else problem)
+
+    def under(self, *parents: str | int) -> "SettingError":
+        return SettingError((*parents, *self.key), self.problem)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SettingError, (self.key, self.problem)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, Mapping) else []:
+            if key not in cls.model_fields:
+                raise SettingError((key,), f"this key is unknown. {suggest(str(key), cls.model_fields)}")
+        return values
+
+    def refuse(self, key: str, when: bool, reason: str, *parents: str) -> None:
+        """Refuse a setting that was given but would have no effect, so that no one believes that it has."""
+        if when and key in self.model_fields_set and getattr(self, key) != type(self).model_fields[key].default:
+            raise SettingError((*parents, key), f"this has no use here: {reason}. Remove it.")
+
+    @classmethod
+    def parse(cls, values: Any) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise plain_error(error) from None
+
+
+def plain_error(error: ValidationError) -> InputError:
+    first = error.errors()[0]
+    # Pydantic adds the member of a union that it tried, such as "list[float]", to the path.
+    key = tuple(part for part in first["loc"] if part not in ("float", "int", "bool", "str") and "[" not in str(part))
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        return cause.under(*key)
+    if isinstance(cause, InputError):
+        return cause
+    if cause is not None:
+        return SettingError(key, str(cause))
+    if first["type"] == "missing":
+        return SettingError(key, "this is required. Add it.")
+    wanted = "a table of keys, such as { key = value }" if first["type"] in ("model_type", "dict_type") else None
+    problem = f"it should be {wanted}" if wanted else first["msg"].replace("Input should", "it should")
+    return SettingError(key, f"{_shown(first['input'])} is not valid: {problem[0].lower()}{problem[1:]}.")
+
+
+def _shown(value: Any) -> str:
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 40 and "\n" not in text else "this value"
+
+
+def _from_text(span: Any) -> Any:
+    span = (
+        span.split(":") if isinstance(span, str) else (span[0], span[-1]) if isinstance(span, range) and span else span
+    )
+    if not isinstance(span, list | tuple) or len(span) != 2:
+        raise ValueError("give the first and the last, as [3, 21] or 3:21.")
+    return span
+
+
+def _ordered(span: tuple[int, int]) -> tuple[int, int]:
+    if not 0 <= span[1] - span[0] < MAX_SPAN:
+        raise ValueError(
+            f"{span[0]} to {span[1]} should rise, and cover at most {MAX_SPAN}. Give the first, then the last."
+        )
+    return span
+
+
+MAX_SPAN = 1000
+#: The first and last of a run of years or ages.
+Span = Annotated[tuple[int, int], BeforeValidator(_from_text), AfterValidator(_ordered)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Search(Settings):
+    """How hard the optimiser tries."""
+
+    starts: int = Field(1, ge=1, le=10_000)
+    seed: int = Field(0, ge=0)
+    max_steps: int = Field(500, ge=0)
+
+    @property
+    def search(self) -> dict[str, int]:
+        return {name: getattr(self, name) for name in Search.model_fields}
+
+
+def each(span: tuple[int, int]) -> range:
+    return range(span[0], span[1] + 1)

@@ -1,0 +1,175 @@
+"""Take checked columns from a data frame, with errors that point to the cell."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.errors import InputError, suggest
+
+_UNITS = ("kg", "g", "t", "mt", "tonnes", "lb", "cm", "mm", "thousands", "millions")
+_AGE = re.compile(r"(?:age|a|x)?[ _.]?(\d+)(?:\.0)?\s*(?:\+|plus)?", re.IGNORECASE)
+
+
+class Table:
+    """A frame and its name. A frame read from a file has the file in `attrs["source"]` and line numbers as its index."""
+
+    def __init__(self, frame: pd.DataFrame, name: str) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"{name} should be a pandas DataFrame, not {type(frame).__name__}.")
+        self.source = str(frame.attrs.get("source", name))
+        self._place = "line" if "source" in frame.attrs and frame.index.name == "line" else "row"
+        #: The file that the frame came from, with its SHA-256.
+        self.inputs = {Path(self.source): frame.attrs["sha256"]} if "sha256" in frame.attrs else {}
+        self._rows = frame.index
+        self._headers: dict[str, np.ndarray] = {}  # after `long`, the column that each value came from
+        self.frame = frame.reset_index(drop=True).rename(columns=lambda column: str(column).strip())
+        if self.frame.columns.has_duplicates:
+            raise self.error(
+                f'two columns are named "{self.frame.columns[self.frame.columns.duplicated()][0]}". Rename one.'
+            )
+        if frame.empty:
+            raise self.error("there are no rows of data.")
+
+    def find(self, *names: str) -> str | None:
+        """The column with the first of these names, in any letter case, and with or without a unit after it."""
+        for name in names:
+            if name in self.frame:
+                return name
+            spellings = {_plain(name), *(f"{_plain(name)}_{unit}" for unit in _UNITS)}
+            matches = [column for column in self.frame.columns if _plain(column) in spellings]
+            if len(matches) > 1:
+                raise self.error(f'both "{matches[0]}" and "{matches[1]}" could be the column "{name}". Rename one.')
+            if matches:
+                return matches[0]
+        return None
+
+    def require(self, *names: str) -> str:
+        if (column := self.find(*names)) is None:
+            wanted = " or ".join(f'"{name}"' for name in names)
+            header = f", line {self.frame.attrs['header_line']}" if "header_line" in self.frame.attrs else ""
+            raise InputError(
+                f"{self.source}{header}: there is no column {wanted}. Add or rename one. {suggest(names[0], self.frame.columns)}"
+            )
+        return column
+
+    def numbers(self, column: str, *, missing: bool = False) -> np.ndarray:
+        """Finite numbers; NaN for an empty cell if `missing` allows them."""
+        cells = self.frame[column]
+        values = np.array(pd.to_numeric(cells, errors="coerce").astype(float))
+        empty = cells.isna().to_numpy()
+        advice = "Correct it, or leave the cell empty if the value is unknown." if missing else "Correct it."
+        self.reject(~np.isfinite(values) & ~empty, column, f"is not a number. {advice}")
+        self.reject(empty & (not missing), column, "Fill it in, or remove the row.")
+        return values
+
+    def amounts(self, column: str, *, zero: bool = True, missing: bool = True) -> np.ndarray:
+        """Numbers that cannot be negative, nor zero unless `zero` allows it."""
+        values = self.numbers(column, missing=missing)
+        advice = "Correct it, or leave the cell empty if the value is unknown." if missing else "Correct it."
+        self.reject(values < 0, column, f"is negative. {advice}")
+        self.reject((values == 0) & (not zero), column, f"is not above zero. {advice}")
+        return values
+
+    def whole_numbers(self, column: str) -> np.ndarray:
+        values = self.numbers(column)
+        self.reject(
+            (values != np.round(values)) | (np.abs(values) > 1e6),
+            column,
+            "is not a year or an age. Give a whole number.",
+        )
+        return values.astype(int)
+
+    def years(self) -> np.ndarray:
+        return self.whole_numbers(self.require("year"))
+
+    def ages(self) -> np.ndarray:
+        """Whole ages. The oldest may be written as a plus group, such as 14+."""
+        column = self.require("age")
+        cells = self.frame[column]
+        plus = cells.astype(str).str.fullmatch(r"\s*\d+\s*\+\s*").to_numpy(dtype=bool, na_value=False)
+        if plus.any():
+            self.frame[column] = cells.astype(object).where(~plus, cells.astype(str).str.strip().str.rstrip("+ "))
+        ages = self.whole_numbers(column)
+        self.frame[column] = cells
+        self.reject(ages < 0, column, "is negative. Correct it.")
+        self.reject(
+            plus & (ages < ages.max()),
+            column,
+            f"is a plus group, but the ages go on to {ages.max()}. Use one plus group.",
+        )
+        return ages
+
+    def long(self, value: str) -> "Table":
+        """This table with a row per age, if it has a column per age instead."""
+        ages = {column: match[1] for column in self.frame.columns if (match := _AGE.fullmatch(column))}
+        if self.find("age") or not ages:
+            return self
+        kept = [column for column in self.frame.columns if column not in ages]
+        frame = (
+            self.frame.set_axis(self._rows)
+            .melt(kept, list(ages), "age", "\0", ignore_index=False)
+            .rename(columns={"\0": value})
+        )
+        headers = frame["age"].to_numpy()
+        frame["age"] = frame["age"].map(ages).astype(int)
+        frame.attrs = self.frame.attrs
+        table = Table(frame, self.source)
+        table._headers = {value: headers}
+        return table
+
+    def reject(self, bad: np.ndarray, column: str, problem: str) -> None:
+        """Raise for the first bad row. The message is the cell's value followed by `problem`, or by a sentence."""
+        if bad.any():
+            row, others = int(np.argmax(bad)), int(bad.sum()) - 1
+            cell = self.frame[column].iloc[row]
+            header = self._headers[column][row] if column in self._headers else column
+            more = f" ({others} more like it)" if others else ""
+            if problem[0].isupper() and not pd.isna(cell):
+                problem = f"will not do. {problem}"
+            raise InputError(
+                f'{self.source}, {self._place} {self._rows[row]}, column "{header}"{more}: {_shown(cell)} {problem}'
+            )
+
+    def reject_repeats(self, **keys: np.ndarray) -> None:
+        frame = pd.DataFrame(keys)
+        if (repeated := frame.duplicated().to_numpy()).any():
+            row = int(np.argmax(repeated))
+            first = int(np.argmax((frame == frame.iloc[row]).all(axis=1)))
+            what = " and ".join(f"{name} {values[row]}" for name, values in keys.items())
+            columns = "column" + "s" * (len(keys) > 1) + " " + " and ".join(f'"{name}"' for name in keys)
+            raise InputError(
+                f"{self.source}, {self._place} {self._rows[row]}, {columns}: {what} already came on "
+                f"{self._place} {self._rows[first]}. Keep one of the rows, or combine them."
+            )
+
+    def error(self, problem: str, column: str | None = None) -> InputError:
+        return InputError(f'{self.source}, column "{column}": {problem}' if column else f"{self.source}: {problem}")
+
+
+def unit_of(column: str) -> str | None:
+    """The unit that ends a name such as "weight_kg" or "Weight (kg)"."""
+    _, separator, last = _plain(column).rpartition("_")
+    return last if separator and last in _UNITS else None
+
+
+def runs(numbers: Iterable[int]) -> str:
+    """Such as "1990 to 1994, 1997"."""
+    values = np.unique(list(numbers))
+    parts = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
+    return ", ".join(f"{part[0]} to {part[-1]}" if len(part) > 1 else str(part[0]) for part in parts)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+
+
+def _shown(cell: Any) -> str:
+    if pd.isna(cell):
+        return "the cell is empty."
+    if isinstance(cell, str):
+        return f'"{cell[:40]}"'
+    return f"{cell:.10g}" if isinstance(cell, float) else str(cell)
