@@ -1,6 +1,7 @@
 """The yearclass command. Heavy imports wait inside each command, so that help and input errors come at once."""
 
 import logging
+import shlex
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -100,19 +101,24 @@ def smooth(
             metavar="A,B[,B2,BREAK]", help="Report weight: ln W = A + B ln L, with the slope B2 above the length BREAK."
         ),
     ] = None,
+    lowestoft: Annotated[bool, Option("--lowestoft", help="Also write smoothed.dat, for SAM to read.")] = False,
     sheet: Sheet = None,
     starts: Starts = None,
     seed: Seed = None,
     max_steps: MaxSteps = None,
 ) -> None:
     """Smooth weight or length at age."""
-    options = _given(**{name: value for name, value in locals().items() if name not in ("table", "out", "sheet")})
+    options = _given(
+        **{name: value for name, value in locals().items() if name not in ("table", "out", "sheet", "lowestoft")}
+    )
     with _working(out, "Smoothing"):
-        from dataprep import read_table, smooth_at_age
+        from dataprep import read_table, smooth_at_age, write_lowestoft
 
         fit = smooth_at_age(read_table(table, sheet=sheet), **options)
         _announce("Writing the report")
         fit.save(out)
+        if lowestoft:
+            write_lowestoft(fit.at_age(), out / "smoothed.dat", fit.title)
     _finish([fit], out)
 
 
@@ -150,6 +156,27 @@ def cpue(
 
 
 @app.command()
+def convert(
+    source: Annotated[Path, Argument(help="A Lowestoft folder, or an ASAP3 file.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for stock.toml and its tables.")] = Path("stock"),
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="SAM's configuration. [default: the folder's model.cfg]")
+    ] = None,
+    model: Annotated[
+        str | None, Option(metavar="asap|wham", help="The model to build from an ASAP3 file. [default: asap]")
+    ] = None,
+) -> None:
+    """Turn SAM's, ASAP's or WHAM's input into a stock file."""
+    with _working(out, "Converting"):
+        import dataprep
+
+        notes = dataprep.convert(source, out, **_given(config=config, model=model))
+    for note in notes:
+        typer.echo(f"Note: {note}")
+    _offer_to_run(out)
+
+
+@app.command()
 def example(
     name: Annotated[str | None, Argument(help="The example. Leave it out to list them.")] = None,
     out: Annotated[
@@ -163,8 +190,13 @@ def example(
         typer.echo("\n".join(example_names()))
         return
     with _working(folder := out or Path(name), "Copying"):
-        stock = write_example(name, folder)
-    typer.echo(f"Wrote {folder}. Run it with:\n  yearclass run {stock} --out {folder / 'results'}")
+        write_example(name, folder)
+    _offer_to_run(folder)
+
+
+def _offer_to_run(folder: Path) -> None:
+    command = shlex.join(["yearclass", "run", str(folder / "stock.toml"), "--out", str(folder / "results")])
+    typer.echo(f"Wrote {folder}. Run it with:\n  {command}")
 
 
 def _given(**options: Any) -> dict[str, Any]:

@@ -8,17 +8,31 @@ if TYPE_CHECKING:
     from dataprep.cpue.result import CpueFit
     from dataprep.cpue.standardize import standardize_cpue
     from dataprep.examples import write_example
+    from dataprep.formats.convert import convert
+    from dataprep.formats.lowestoft import write_lowestoft
     from dataprep.smoothing.result import SmoothFit
     from dataprep.smoothing.smooth import smooth_at_age
     from dataprep.tables import read_table
     from dataprep.workup import load_stock
 
-__all__ = ["CpueFit", "SmoothFit", "load_stock", "read_table", "smooth_at_age", "standardize_cpue", "write_example"]
+__all__ = [
+    "CpueFit",
+    "SmoothFit",
+    "convert",
+    "load_stock",
+    "read_table",
+    "smooth_at_age",
+    "standardize_cpue",
+    "write_example",
+    "write_lowestoft",
+]
 __getattr__ = lazy_exports(
     __name__,
     {
         "CpueFit": "cpue.result",
         "SmoothFit": "smoothing.result",
+        "convert": "formats.convert",
+        "write_lowestoft": "formats.lowestoft",
         "load_stock": "workup",
         "read_table": "tables",
         "smooth_at_age": "smoothing.smooth",

@@ -7,7 +7,7 @@ from torch import Tensor
 from estimation.distributions import Normal
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.biology import Biology
-from estimation.models.catch_at_age.declarations import Declarations, per_age
+from estimation.models.catch_at_age.declarations import Declarations, among, per_age
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.recruitment import Recruitment
 from estimation.models.catch_at_age.variation import Density, Deviations, Steps
@@ -90,6 +90,12 @@ class Abundance:
 
     def _declare_first_year(self, declare: Declarations) -> None:
         initial, skip = self._initial, int(not self._initial.free_recruits)
+        ages = list(declare.ages[skip:])
+        fixed = (
+            np.isin(ages, among(("initial", "fixed"), initial.fixed, ages))
+            if isinstance(initial.fixed, tuple)
+            else initial.fixed
+        )
         start = (
             0.0
             if initial.numbers is None
@@ -98,9 +104,9 @@ class Abundance:
         declare.states(
             FIRST_YEAR,
             start,
-            {"age": declare.ages[skip:]},
+            {"age": ages},
             random=initial.integrated,
-            fixed=initial.fixed,
+            fixed=fixed,
             phase=initial.phase,
         )
         if initial.numbers is None:

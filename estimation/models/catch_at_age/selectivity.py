@@ -54,12 +54,10 @@ class Curve:
                 penalty.log_prob(bends),
                 at_best=lambda: penalty.log_prob(torch.zeros_like(bends)),
             )
-        return pad(
-            selectivity if self.setting.values.fixed else curves.peak_of_one(torch.log(selectivity)), self._outside
-        )
+        return pad(selectivity if self._has_own_scale else curves.peak_of_one(torch.log(selectivity)), self._outside)
 
     def _anchor(self, declare: Declarations, key: Key, ages: range) -> None:
-        """Values at age have no scale of their own. Unless the settings fix some, hold the highest start still."""
+        """Values at age have no scale of their own. Without fixed values or a prior, hold the highest start still."""
         quantity, setting = self._values["values"], self.setting.values
         parameter = declare.parameters[quantity.name]
         if np.ndim(parameter.start) == 0:
@@ -68,7 +66,8 @@ class Curve:
             raise SettingError(
                 (*key, "curvature_sd"), "it acts on logs, so no value may be 0. Narrow the ages instead."
             )
-        if not setting.fixed:
+        self._has_own_scale = bool(setting.fixed or setting.prior)
+        if not self._has_own_scale:
             groups = age_groups(key, setting.by_age or True, list(ages))
             start = np.asarray(parameter.start)[groups]
             declare.parameters[quantity.name] = replace(

@@ -95,7 +95,7 @@ class Initial(Settings):
     deviations: bool = True
     free_recruits: bool = False
     numbers: tuple[Positive, ...] | None = None
-    fixed: bool = False
+    fixed: bool | tuple[int, ...] = False
     integrated: bool = False
     phase: int = Field(1, ge=1)
     penalty: InitialPenalty | None = None

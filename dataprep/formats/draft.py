@@ -1,0 +1,98 @@
+"""A stock file in the making: its settings, its tables, and what the reader should be told."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomlkit
+
+from dataprep.stock_file import FORMAT_VERSION
+from estimation.errors import InputError
+
+_WIDTH = 110
+
+
+class Draft:
+    def __init__(self, source: Path, origin: str) -> None:
+        self.source, self._origin = source, origin
+        self.settings: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.notes: list[str] = []
+        self._unsupported: list[str] = []
+        self._names = {"recruitment", "survival", "initial", "natural_mortality"}
+
+    def unsupported(self, setting: str, meaning: str) -> None:
+        self._unsupported.append(f"  {setting}: {meaning}")
+
+    def stop_if_unsupported(self) -> None:
+        if self._unsupported:
+            head = f"{self.source}: these settings change the answer and are not supported, so nothing was converted."
+            raise InputError(
+                "\n".join([head, *dict.fromkeys(self._unsupported), "Change them in the source, and convert again."])
+            )
+
+    def name(self, given: str, fallback: str) -> str:
+        """A name for a fleet or survey that is valid and not yet taken."""
+        plain = re.sub(r"[^\w-]+", "_", given).strip("_-")[:50] or fallback
+        name = next(
+            name for name in (plain, *(f"{plain}_{n}" for n in range(2, 1000))) if name.lower() not in self._names
+        )
+        self._names.add(name.lower())
+        return name
+
+    def table(self, name: str, table: pd.DataFrame) -> str:
+        """Add a table whose index is the year. Returns its file name."""
+        self.tables[f"{name}.csv"] = table.rename_axis("year").reset_index()
+        return f"{name}.csv"
+
+    def known(self, name: str, values: pd.DataFrame) -> Any:
+        """Values by year and age, in the shortest form that holds them."""
+        array = values.to_numpy()
+        if not (array == array[0]).all():
+            return self.table(name, values)
+        return array[0].tolist() if np.ptp(array) else float(array[0, 0])
+
+    def files(self) -> dict[str, str]:
+        notes = [textwrap.fill(note, _WIDTH, initial_indent="# - ", subsequent_indent="#   ") for note in self.notes]
+        head = [f"# Converted from {self._origin}.", *notes, ""]
+        tables = {
+            name: table.to_csv(index=False, lineterminator="\n", float_format="%.15g")
+            for name, table in self.tables.items()
+        }
+        return {"stock.toml": "\n".join([*head, *_toml(self.settings, ()), ""]), **tables}
+
+
+def age_groups(ages: Sequence[int], keys: Iterable[Any]) -> bool | list[list[int]]:
+    """Ages with equal keys, as the setting by_age gives them."""
+    groups = pd.Series(list(ages)).groupby(list(keys), sort=False).agg(list).tolist()
+    return False if len(groups) == 1 else [group for group in groups if len(group) > 1] or True
+
+
+def _toml(table: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
+    """The first levels get headings, and so does any table too long for a line."""
+    lines, below = [], list[str]()
+    for key, value in table.items():
+        line, inner = f"{tomlkit.key(key).as_string()} = {_inline(value)}", (*path, key)
+        heading = tomlkit.key(list(inner)).as_string()
+        if isinstance(value, Mapping) and (len(line) > _WIDTH or not path or path in (("fleets",), ("surveys",))):
+            body = _toml(value, inner)
+            below += body if body[:1] == [""] else ["", f"[{heading}]", *body]
+        elif isinstance(value, list) and value and isinstance(value[0], Mapping) and len(line) > _WIDTH:
+            below += [each for item in value for each in ("", f"[[{heading}]]", *_toml(item, inner))]
+        else:
+            lines.append(line)
+    return lines + below
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = ", ".join(f"{tomlkit.key(key).as_string()} = {_inline(item)}" for key, item in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    value = value.item() if isinstance(value, np.generic) else value
+    return tomlkit.item(float(f"{value:.10g}") if isinstance(value, float) else value).as_string()
