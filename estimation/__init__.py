@@ -9,10 +9,22 @@ if TYPE_CHECKING:
     from estimation.engine import Model, Parameter
     from estimation.fitting import fit
     from estimation.models.assessment import Assessment
+    from estimation.models.simulation import Simulation, simulate
     from estimation.models.stock import Stock
     from estimation.result import Result
 
-__all__ = ["Assessment", "ConvergenceWarning", "InputError", "Model", "Parameter", "Result", "Stock", "fit"]
+__all__ = [
+    "Assessment",
+    "ConvergenceWarning",
+    "InputError",
+    "Model",
+    "Parameter",
+    "Result",
+    "Simulation",
+    "Stock",
+    "fit",
+    "simulate",
+]
 __getattr__ = lazy_exports(
     __name__,
     {
@@ -20,6 +32,8 @@ __getattr__ = lazy_exports(
         "Model": "engine",
         "Parameter": "engine",
         "Result": "result",
+        "Simulation": "models.simulation",
+        "simulate": "models.simulation",
         "Stock": "models.stock",
         "fit": "fitting",
     },

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from scipy import sparse
 from torch import Tensor
+from torch.autograd.graph import _engine_run_backward
 
 from estimation.engine.sparsity import Compression, Product, batches, find_pattern
 
@@ -26,7 +27,11 @@ def products(output: Tensor, inputs: Sequence[Tensor], vectors: Tensor, *, diffe
     """Each row of `vectors` times the Jacobian of `output`, with the inputs' parts side by side."""
 
     def product(vector: Tensor) -> Tensor:
-        parts = torch.autograd.grad(output, inputs, vector, True, differentiable, materialize_grads=True)
+        # This is what torch.autograd.grad calls, after a check of shapes that spends a second importing SymPy.
+        found = _engine_run_backward(
+            (output,), (vector,), True, differentiable, tuple(inputs), True, accumulate_grad=False
+        )
+        parts = [torch.zeros_like(each) if part is None else part for each, part in zip(inputs, found, strict=True)]
         return torch.cat(parts) if len(parts) > 1 else parts[0]
 
     if not output.requires_grad:

@@ -73,10 +73,10 @@ class Examination:
             else:
                 self.status[index] = "flat"
         if flat := tuple(self._names[self.status == "flat"]):
-            lost = [name for name, estimate in self._derived().items() if np.isnan(estimate.se).any()]
+            lost = [name for name, estimate in self._derived().items() if estimate.undetermined]
             outcome = f"Results depend on this: {_listed(lost)}." if lost else "No derived quantity depends on this."
             advice = "Fix the value, give it a prior, or simplify the model."
-            message = f"{'the' if lost else 'The'} objective is flat in {_listed(flat)}. {outcome} {advice}"
+            message = f"{'the' if lost else 'The'} data do not identify {_listed(flat)}: the objective is flat there. {outcome} {advice}"
             yield Finding("flat", message, flat, fatal=bool(lost))
 
     def _stationary(self) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from estimation.engine.ordering import elimination_order, first_touched
 
+_NARROW = 64  # the widest band that LAPACK's banded routines factor faster than fronts do
 _PANEL = 32  # fewer variables would spend the time in Python, and more in arithmetic on zeros
 
 
@@ -63,6 +64,20 @@ class Elimination:
         ):
             local = self.within(front, rows[entries]), self.within(front, columns[entries])
             self.cells[entries] = front.storage.start + np.maximum(*local) * front.members.size + np.minimum(*local)
+        low, high = np.sort(self.position[[rows, columns]], axis=0)
+        self.bandwidth = int((high - low).max(initial=0)) + 1
+        self.order, self.band_cells = order, low * self.bandwidth + high - low
+
+    def factor(self, entries: np.ndarray) -> "Factor | BandFactor":
+        """Raises `LinAlgError` unless the matrix is positive definite."""
+        is_band = self.bandwidth <= _NARROW and self.n_integrated == self.order.size
+        return (BandFactor if is_band else Factor)(self, entries)
+
+    def log_determinant(self, diagonal: np.ndarray, entries: np.ndarray) -> float:
+        """Of the integrated variables' block, from the factor's diagonal."""
+        if not (diagonal[self.position] ** 2 > 1e-14 * entries[self.diagonal]).all() or np.isinf(diagonal).any():
+            raise np.linalg.LinAlgError("singular but for rounding")
+        return 2 * float(np.log(diagonal[: self.n_integrated]).sum())
 
     def by_front(self, front_of: np.ndarray) -> list[np.ndarray]:
         """The indices of `front_of`, grouped by its value."""
@@ -74,7 +89,7 @@ class Elimination:
 
 
 class Factor:
-    """H = L L'. Raises `LinAlgError` unless H is positive definite.
+    """H = L L'.
 
     Each panel keeps [inv(L11); -L21 inv(L11)], so that every later use is a matrix product.
     """
@@ -101,11 +116,7 @@ class Factor:
             update = opposite @ below.T
             update += front[pivots:, pivots:]
             self._panels.append(panel)
-        squares = np.concatenate(diagonals) ** 2
-        if not (squares[elimination.position] > 1e-14 * entries[elimination.diagonal]).all() or np.isinf(squares).any():
-            raise np.linalg.LinAlgError("singular but for rounding")
-        #: Of the integrated variables' block alone.
-        self.log_determinant = float(np.log(squares[: elimination.n_integrated]).sum())
+        self.log_determinant = elimination.log_determinant(np.concatenate(diagonals), entries)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         solution = np.array(right, dtype=float)
@@ -173,3 +184,30 @@ class Factor:
             inverse[:pivots, :pivots] = panel[:pivots]
             inverse[:pivots, :pivots] = panel.T @ inverse[:, :pivots]
         return storage
+
+
+class BandFactor:
+    """The same for a narrow band, which is factored and solved in one LAPACK call each."""
+
+    def __init__(self, elimination: Elimination, entries: np.ndarray) -> None:
+        self._elimination, self._entries = elimination, entries
+        band = np.zeros((elimination.order.size, elimination.bandwidth))
+        band.reshape(-1)[elimination.band_cells] = entries
+        self._root, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
+        if failed:
+            raise np.linalg.LinAlgError("not positive definite")
+        self.log_determinant = elimination.log_determinant(self._root[0], entries)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        if not right.size:
+            return right
+        return lapack.dpbtrs(self._root, right[self._elimination.order], lower=True)[0][self._elimination.position]
+
+    def selected_inverse(self) -> np.ndarray:
+        return Factor(self._elimination, self._entries).selected_inverse()
+
+    def quadratic_forms(self, vectors: sparse.csr_array) -> np.ndarray:
+        return Factor(self._elimination, self._entries).quadratic_forms(vectors)
+
+
+AnyFactor = Factor | BandFactor

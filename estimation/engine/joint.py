@@ -21,6 +21,11 @@ class Joint:
         self._move_elements(probe)
         self.widen_pattern_if_needed()
 
+    def close(self) -> None:
+        """Hand the memory on to a later fit."""
+        self._replay.schedule.idle.append(self._replay)
+        del self._replay
+
     def move(self, free: np.ndarray) -> None:
         self._move_elements(self.layout.elements(free))
 
@@ -47,6 +52,9 @@ class Joint:
 
     def hessian_times(self, directions: np.ndarray) -> np.ndarray:
         """The whole Hessian's product with each row."""
+        if len(directions) == 1 and self.structure.has_inner:
+            self._set("direction", (self.layout.matrix @ directions[0])[None])
+            return (self._transposed @ self._get("product")[0])[None]
         batch, results = self.structure.n_directions, np.empty_like(directions)
         for start in range(0, len(directions), batch):
             rows = directions[start : start + batch]
@@ -63,9 +71,9 @@ class Joint:
         first, compression = self.layout.n_outer_elements, self.structure.compression
         direction = np.random.default_rng(1).uniform(1, 2, self._elements.size)
         direction[:first] = 0
-        self._set("directions", direction[None])
+        self._set("direction", direction[None])
         hessian = compression.matrix(self._get("coloured"))
-        error = np.abs(hessian @ direction[first:] - self._get("products")[0, first:])
+        error = np.abs(hessian @ direction[first:] - self._get("product")[0, first:])
         scale = abs(hessian) @ direction[first:]
         if not (error > 1e-8 * scale + 1e-14 * scale.max()).any():
             return False
@@ -77,7 +85,7 @@ class Joint:
         first_solved = self.layout.start.size - structure.n_solved
         self._to_solved = self._transposed[first_solved:, self.layout.n_outer_elements :]
         self._inputs.pop("weights", None)
-        self._start(Replay(structure.schedule, self.layout.data_tensors()))
+        self._start(structure.schedule.replay(self.layout.data_tensors()))
 
     def _start(self, replay: Replay) -> None:
         self._replay = replay

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,9 @@ _WITH_OUT = {
     aten.mv,
     aten.bmm,
     aten.where,
+    aten.index_add,
+    aten.gather,
+    aten.scatter_add,
 }
 
 
@@ -55,10 +59,10 @@ class Memory:
     def tensor(self, window: Window) -> Tensor:
         return torch.from_numpy(self.array(window))
 
-    def decode(self, value: Any) -> Any:
+    def decode(self, value: Any, view: Callable[[Window], Any] | None = None) -> Any:
         if isinstance(value, Window):
-            return self.tensor(value)
-        return [self.decode(item) for item in value] if isinstance(value, tuple) else value
+            return (view or self.tensor)(value)
+        return [self.decode(item, view) for item in value] if isinstance(value, tuple) else value
 
 
 def bind(step: Step, memory: Memory) -> list[Call]:
@@ -73,6 +77,8 @@ def bind(step: Step, memory: Memory) -> list[Call]:
     if not outputs:
         return [partial(_check, call, step.expected)]
     packet = step.op.overloadpacket
+    if packet is aten.clone:
+        return [partial(outputs[0].copy_, args[0])]
     if packet in _WITH_OUT or step.op is aten.sum.dim_IntList:
         return [partial(getattr(torch, packet.__name__), *args, **kwargs, out=outputs[0])]
     return [partial(_store, call, outputs)]
@@ -80,24 +86,70 @@ def bind(step: Step, memory: Memory) -> list[Call]:
 
 def _in_numpy(step: Step, memory: Memory) -> list[Call]:
     """Calls for small arithmetic and for moving data, or none if the step is neither."""
-    windows = [arg for arg in (*step.args, *step.outputs) if isinstance(arg, Window)]
-    if step.kwargs or any(window.dtype != torch.float64 for window in windows):
+    [result], packet = step.outputs, step.op.overloadpacket
+    if step.kwargs or result.dtype != torch.float64:
         return []
-    out = memory.array(step.outputs[0])
-    args = [memory.array(arg) if isinstance(arg, Window) else arg for arg in step.args]
-    if step.op in (aten.slice_backward.default, aten.select_backward.default):
-        values, _, axis, *where = args
-        place = (slice(None),) * (axis % out.ndim) + (slice(*where) if len(where) > 1 else where[0], ...)
-        return [partial(out.fill, 0.0), partial(np.copyto, out[place], values)]
-    if step.op is aten.clone.default:
-        return [partial(np.copyto, out, args[0])]
+    out, args = memory.array(result), memory.decode(step.args, memory.array)
+    if packet in _MOVES:
+        return _MOVES[packet](out, *args)
+    arrays = [arg for arg in args if isinstance(arg, np.ndarray)]
+    if any(array.dtype != float for array in arrays):
+        return []
     if step.op is aten.sum.default:
         return [partial(np.add.reduce, args[0], None, None, out)]
-    if out.size <= _SMALL and (ufunc := _UFUNCS.get(step.op.overloadpacket)) and len(args) == ufunc.nin:
-        return [partial(ufunc, *(np.asarray(arg, dtype=float) for arg in args), out)]
-    if step.op is aten.rsub.Scalar and len(args) == 2:
-        return [partial(np.subtract, np.asarray(args[1], dtype=float), args[0], out)]
+    if max(array.size for array in (out, *arrays)) > _SMALL:
+        return []
+    if packet is aten.rsub and len(args) == 2:
+        packet, args = aten.sub, args[::-1]
+    if packet in _UFUNCS and len(args) == _UFUNCS[packet].nin:
+        return [partial(_UFUNCS[packet], *(np.asarray(arg, dtype=float) for arg in args), out)]
+    if packet is aten.sigmoid_backward:
+        return [partial(np.subtract, 1.0, args[1], out), *(partial(np.multiply, out, arg, out) for arg in args)]
     return []
+
+
+def _along(axis: int, ndim: int, place: slice | int) -> tuple[Any, ...]:
+    return (*[slice(None)] * (axis % ndim), place, ...)
+
+
+def _embed(out: np.ndarray, values: np.ndarray, _: Any, axis: int, *where: int) -> list[Call]:
+    place = _along(axis, out.ndim, slice(*where) if len(where) > 1 else where[0])
+    return [partial(out.fill, 0.0), partial(np.copyto, out[place], values)]
+
+
+def _pad(out: np.ndarray, values: np.ndarray, widths: list[int], fill: float = 0.0) -> list[Call]:
+    """A negative width cuts."""
+    target = out
+    for axis, before, after in zip(count(-1, -1), widths[::2], widths[1::2]):
+        values = values[_along(axis, out.ndim, slice(max(-before, 0), values.shape[axis] - max(-after, 0)))]
+        target = target[_along(axis, out.ndim, slice(max(before, 0), target.shape[axis] - max(after, 0)))]
+    return [partial(out.fill, fill), partial(np.copyto, target, values)]
+
+
+def _roll(out: np.ndarray, values: np.ndarray, shifts: list[int], axes: list[int] | None = None) -> list[Call]:
+    if len(axes or range(out.ndim)) != 1 or not out.size:
+        return []
+    target, source = (np.moveaxis(array, axes[0] if axes else 0, 0) for array in (out, values))
+    shift = shifts[0] % len(source)
+    return [
+        partial(np.copyto, target[shift:], source[: len(source) - shift]),
+        partial(np.copyto, target[:shift], source[len(source) - shift :]),
+    ]
+
+
+def _index_select(out: np.ndarray, values: np.ndarray, axis: int, index: np.ndarray) -> list[Call]:
+    # The recording has checked the indices, and "clip" spares NumPy a buffered copy.
+    return [partial(values.take, index, axis, out, "clip")] if values.ndim and index.ndim else []
+
+
+_MOVES: dict[Any, Callable[..., list[Call]]] = {
+    aten.slice_backward: _embed,
+    aten.select_backward: _embed,
+    aten.constant_pad_nd: _pad,
+    aten.roll: _roll,
+    aten.index_select: _index_select,
+    aten.flip: lambda out, values, axes: [partial(np.copyto, out, np.flip(values, axes))],
+}
 
 
 def _array(block: Callable[[int], np.ndarray], window: Window) -> np.ndarray:

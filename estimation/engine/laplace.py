@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.engine.factorization import Factor
+from estimation.engine.factorization import AnyFactor
 from estimation.engine.joint import Joint
 
 _MODE_TOLERANCE = 1e-18  # the Newton decrement: a squared distance from the mode, in standard errors
@@ -19,7 +19,7 @@ _MODE_STEPS = 300
 class Mode(NamedTuple):
     free: np.ndarray  # every free value, the optimiser's first
     value: float
-    factor: Factor | None
+    factor: AnyFactor | None
 
 
 class Marginal:
@@ -35,6 +35,7 @@ class Marginal:
         """Search for the next mode from these values, and forget earlier ones."""
         self._anchor = Mode(free, np.inf, None)
         self._last: Mode | None = None
+        self._linearized: tuple[Mode, np.ndarray] | None = None
 
     def value(self, point: np.ndarray) -> float:
         return self.mode(point).value
@@ -52,6 +53,18 @@ class Marginal:
             gradient -= self.joint.hessian_times(adjoint[None])[0]
         return gradient[: self.size]
 
+    def gradients_near(self, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The gradient at `point` plus each row of `steps`, which are small."""
+        centre = self.mode(point)
+        if not self.structure.gaussian:
+            self.linearize(point)
+        gradients = np.empty_like(steps)
+        for row, step in enumerate(steps):
+            self._anchor = centre
+            gradients[row] = self.gradient(point + step)
+        self._anchor = self._last = centre
+        return gradients
+
     def curvature(self, point: np.ndarray) -> np.ndarray:
         """The Hessian of f(t, u(t)), which is that of L but for the log-determinant."""
         return self.linearize(point)[0]
@@ -62,7 +75,7 @@ class Marginal:
         self.joint.move(mode.free)
         own, across = np.hsplit(self.joint.hessian_times(np.eye(self.size, mode.free.size)), [self.size])
         tangent = across.T if mode.factor is None else -mode.factor.solve(across.T)
-        hessian = own + across @ tangent
+        hessian, self._linearized = own + across @ tangent, (mode, tangent)
         return (hessian + hessian.T) / 2, tangent
 
     def mode(self, point: np.ndarray) -> Mode:
@@ -83,15 +96,15 @@ class Marginal:
             value += (factor.log_determinant - self._n_random * np.log(2 * np.pi)) / 2
         return Mode(free, value, factor)
 
-    def _one_step(self, free: np.ndarray) -> tuple[np.ndarray, Factor]:
+    def _one_step(self, free: np.ndarray) -> tuple[np.ndarray, AnyFactor]:
         self.joint.move(free)
-        factor = Factor(self.structure.elimination, self.joint.solved_hessian())
+        factor = self.structure.elimination.factor(self.joint.solved_hessian())
         return self._shifted(free, -factor.solve(self.joint.solved_gradient())), factor
 
-    def _newton(self, free: np.ndarray) -> tuple[np.ndarray, Factor]:
+    def _newton(self, free: np.ndarray) -> tuple[np.ndarray, AnyFactor]:
         """Damped Newton steps. A factor serves again for as long as it shrinks the decrement fast."""
         free, value = self._predicted(free)
-        factor, previous = None, np.inf
+        factor, previous = self._anchor.factor, np.inf
         for _ in range(_MODE_STEPS):
             if not np.isfinite(value):
                 break
@@ -113,22 +126,25 @@ class Marginal:
         """The last mode, moved along its tangent unless that is worse. Leaves the joint there."""
         anchor = self._anchor
         if anchor.factor is not None:
-            self.joint.move(anchor.free)
-            pull = self.joint.hessian_times((free - anchor.free)[None])[0, self.size :]
-            moved = self._shifted(free, -anchor.factor.solve(pull))
-            unmoved = self._joint_value(free)
+            step = free - anchor.free
+            if self._linearized is not None and self._linearized[0] is anchor:
+                moved = self._shifted(free, self._linearized[1] @ step[: self.size])
+            else:
+                self.joint.move(anchor.free)
+                moved = self._shifted(free, -anchor.factor.solve(self.joint.hessian_times(step[None])[0, self.size :]))
+            unmoved = self._joint_value(free) if np.abs(moved - free).max() > 0.1 else np.inf
             if (value := self._joint_value(moved)) < unmoved:
                 return moved, value
         return free, self._joint_value(free)
 
-    def _positive_factor(self) -> tuple[Factor, bool]:
+    def _positive_factor(self) -> tuple[AnyFactor, bool]:
         """The Hessian's factor, and whether the diagonal had to be raised to get one."""
         entries, diagonal = self.joint.solved_hessian(), self.structure.elimination.diagonal
         plain = entries[diagonal]
         for damping in (0.0, *np.logspace(-4, 6, 11)):
             entries[diagonal] = plain + damping * (np.abs(plain) + 1e-3)
             try:
-                return Factor(self.structure.elimination, entries), damping > 0
+                return self.structure.elimination.factor(entries), damping > 0
             except np.linalg.LinAlgError:
                 continue
         raise np.linalg.LinAlgError("the Hessian is not finite")

@@ -1,7 +1,7 @@
 """The one optimiser: a trust region within bounds, finished by Newton steps.
 
-Its quadratic model is the exact Hessian where the objective has one. With random effects it is a BFGS estimate
-until the finish, which takes the Hessian from differences of the exact gradient.
+Its quadratic model is the exact Hessian where the objective has one. With random effects it is a cheap guess while
+the objective falls fast, then BFGS updates of that guess, and at the finish differences of the exact gradient.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,9 @@ import numpy as np
 from estimation.engine.trust_region import bounded_step, movable
 
 # Tolerances are on the fall in the objective that one more step promises.
-_ROUGH, _CLOSE, _FINAL = 1e-3, 1e-8, 1e-15
+_PHASE, _ROUGH, _COMPARABLE, _CLOSE, _FINAL = 1.0, 1e-3, 1e-5, 1e-8, 1e-15
 _MAX_RADIUS = 100.0
+_FAR = 3.0  # after the objective has fallen this much, a new guess at the Hessian beats an updated old one
 #: A parameter is flat if a step of one unit changes the objective by less than about this.
 FLAT = 1e-5
 
@@ -23,6 +24,7 @@ class Objective(Protocol):
 
     def value(self, point: np.ndarray) -> float: ...
     def gradient(self, point: np.ndarray) -> np.ndarray: ...
+    def gradients_near(self, point: np.ndarray, steps: np.ndarray) -> np.ndarray: ...
     def curvature(self, point: np.ndarray) -> np.ndarray: ...
 
 
@@ -60,14 +62,19 @@ class Descent:
         """The gradient, with zeros where it only presses against a bound."""
         return self.gradient * movable(self.gradient, self._box.lower - self.point, self._box.upper - self.point)
 
+    def prepare(self) -> None:
+        """Come near enough to a minimum to start the next phase."""
+        self._descend(_PHASE)
+
     def approach(self) -> None:
         """Come close enough to a minimum to compare it with others."""
         self._descend(_ROUGH)
         self._jump_to_bounds()
-        self._descend(_CLOSE)
+        self._descend(_COMPARABLE)
 
     def finish(self) -> None:
         """Take Newton steps until they, and so the Hessian, no longer change."""
+        self._descend(_CLOSE)
         for _ in range(10):
             self._jump_to_bounds()
             if not self._objective.exact:
@@ -91,16 +98,18 @@ class Descent:
             self._difference_hessian()
 
     def _descend(self, tolerance: float) -> None:
-        units, (lower, upper, _) = self._box.units, self._box
+        (lower, upper, units), model = self._box, self.hessian
         while self.usable and not self.out_of_steps and self._radius > 1e-12:
             limits = (lower - self.point) / units, (upper - self.point) / units
-            scaled = bounded_step(self.gradient * units, self.hessian * np.outer(units, units), self._radius, *limits)
+            scaled = bounded_step(self.gradient * units, model * np.outer(units, units), self._radius, *limits)
             point = np.where(
                 scaled <= limits[0], lower, np.where(scaled >= limits[1], upper, self.point + scaled * units)
             )
             step, length = point - self.point, float(np.linalg.norm(scaled))
-            promised = -(self.gradient @ step + step @ self.hessian @ step / 2)
-            if 0 <= promised <= tolerance and (length < 0.9 * self._radius or self._radius >= 0.1 or promised < _FINAL):
+            promised = -(self.gradient @ step + step @ model @ step / 2)
+            if 0 <= promised <= tolerance and (
+                length < 0.9 * self._radius or self._radius >= 0.1 or promised < 1e-3 * tolerance
+            ):
                 return
             self.steps += 1
             value, noise = self._objective.value(point), 1e-12 * (1 + abs(self.value))
@@ -110,10 +119,15 @@ class Descent:
                 if not abs(gradient @ step) < 0.5 * abs(self.gradient @ step):
                     return
                 self._accept(point, value, gradient)
+                model = self.hessian
                 continue
             achieved = (self.value - value) / promised if promised > 0 else -1.0
             if achieved > 1e-4 and not self._accept(point, value, self._objective.gradient(point)):
                 achieved = -1.0
+            if achieved > 1e-4:
+                model = self.hessian
+            elif self._objective.exact and np.isfinite(value):
+                model = _stiffened(model, step, self._objective.gradient(point) - self.gradient)
             if achieved < 0.25:
                 self._radius = length * (0.5 if achieved > 0 else 0.25)
             elif achieved > 0.7:
@@ -128,10 +142,12 @@ class Descent:
             hessian = _bfgs_update(hessian, point - self.point, gradient - self.gradient)
         if finite := bool(np.isfinite(gradient).all() and np.isfinite(hessian).all()):
             self.point, self.value, self.gradient, self.hessian = point, value, gradient, hessian
+            if not self._objective.exact and value < self._guessed_at - _FAR:
+                self._guess_hessian()
         return finite
 
     def _guess_hessian(self) -> None:
-        self.hessian = self._objective.curvature(self.point)
+        self.hessian, self._guessed_at = self._objective.curvature(self.point), self.value
         if not self._objective.exact and self.usable:
             # BFGS needs a positive definite start, and the missing log-determinant adds curvature of order one.
             scale = np.outer(self._box.units, self._box.units)
@@ -146,14 +162,18 @@ class Descent:
         sizes = np.where(self.point + sizes < upper, sizes, -sizes)
 
         def differences(steps: np.ndarray) -> np.ndarray:
-            shifted = [self._objective.gradient(self.point + np.eye(1, steps.size, i)[0] * steps) for i in inside]
-            return ((np.reshape(shifted, (inside.size, steps.size)) - self.gradient) / steps[inside, None])[:, inside]
+            shifted = self._objective.gradients_near(self.point, np.diag(steps)[inside])
+            return ((shifted - self.gradient) / steps[inside, None])[:, inside]
 
         block = differences(sizes)
         firm = np.abs(block.diagonal()) * units[inside] ** 2 > FLAT
         scale = np.sqrt(np.abs(np.outer(block.diagonal()[firm], block.diagonal()[firm])))
         if np.isfinite(block).all() and firm.any():
-            if np.linalg.eigvalsh((block + block.T)[np.ix_(firm, firm)] / 2 / scale)[0] < 1e-2:
+            standardized = block[np.ix_(firm, firm)] / scale
+            if (
+                np.linalg.eigvalsh(standardized + standardized.T)[0] / 2
+                < 200 * np.abs(standardized - standardized.T).max()
+            ):
                 opposite = differences(-sizes)
                 block = np.where(np.isfinite(opposite), (block + opposite) / 2, block)
             self.hessian_error = float(np.max(np.abs(block - block.T)[np.ix_(firm, firm)] / scale))
@@ -168,7 +188,7 @@ class Descent:
         lower, upper, units = self._box
         for index in np.argsort(-np.abs(self.gradient)) if self.usable else []:
             slope, bound = self.gradient[index], (lower if self.gradient[index] > 0 else upper)[index]
-            weak = abs(self.hessian[index, index]) * units[index] ** 2 < 0.3
+            weak = abs(self.hessian[index, index]) * units[index] ** 2 < 2
             if weak and np.isfinite(bound) and bound != self.point[index] and abs(slope) * units[index] > _CLOSE:
                 point = self._with(index, bound)
                 if (value := self._objective.value(point)) < self.value - _CLOSE:
@@ -199,6 +219,14 @@ class Descent:
         point = self.point.copy()
         point[index] = value
         return point
+
+
+def _stiffened(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """Add the curvature that a failed step ran into, such as a kink, so that the next step follows it."""
+    surprise = change - hessian @ step
+    if not surprise @ step > 1e-8 * np.linalg.norm(surprise) * np.linalg.norm(step):
+        return hessian
+    return hessian + np.outer(surprise, surprise) / (surprise @ step)
 
 
 def _bfgs_update(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A named block of parameters: its shape, labels, scale, limits and status."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from itertools import product
 from typing import Any, Literal, NamedTuple, Protocol
@@ -12,7 +12,7 @@ from torch import Tensor
 
 from estimation.errors import InputError, suggest
 
-Labels = Mapping[str, Iterable[Any]]
+Labels = Mapping[str, Collection[Any]]
 
 
 class Prior(Protocol):
@@ -82,6 +82,10 @@ class Parameter:
     scale: float | None = None
     spread: float = 1.0
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in (self.labels or {}).values()) or np.shape(self.start)
+
 
 class Block:
     """A checked `Parameter`, flattened and on the working scale.
@@ -95,7 +99,7 @@ class Block:
             raise self._error(f'has the transform "{parameter.transform}". {suggest(parameter.transform, TRANSFORMS)}')
         self.transform = TRANSFORMS[parameter.transform]
         self.labels = {axis: list(labels) for axis, labels in (parameter.labels or {}).items()}
-        self.shape = tuple(map(len, self.labels.values())) or np.shape(parameter.start)
+        self.shape = parameter.shape
         self.natural_start = self._flat("start", float)
         self.size = self.natural_start.size
         self.start = self.transform.to_working(self.natural_start)

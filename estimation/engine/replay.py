@@ -22,34 +22,48 @@ class Stage(NamedTuple):
 
 
 class Schedule:
-    """A tape's live steps in stages, with memory assigned. It holds no values, so fits can share it."""
+    """A tape's live steps in stages, with memory assigned. Fits can share it."""
 
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self.stages = _stages(tape)
         self.homes = _share_memory(tape, self.stages)
+        #: Replays that no fit is using. Binding a new one costs as much as many evaluations.
+        self.idle: list[Replay] = []
+
+    def replay(self, data: Sequence[Tensor]) -> "Replay":
+        try:
+            replay = self.idle.pop()
+        except IndexError:
+            return Replay(self, data)
+        replay.load(data)
+        return replay
 
     def depends(self, output: str, on: str) -> bool:
         return any(output in stage.outputs and on in stage.inputs for stage in self.stages)
 
 
 class Replay:
-    """A schedule bound to one data set and its own memory."""
+    """A schedule bound to memory of its own, which holds one data set at a time."""
 
     def __init__(self, schedule: Schedule, data: Sequence[Tensor]) -> None:
-        tape, homes = schedule.tape, schedule.homes
+        self.schedule, tape, homes = schedule, schedule.tape, schedule.homes
         block = cache(lambda home: np.zeros(tape.sizes[home], dtype=np.uint8))
         self._memory = memory = Memory(lambda buffer: block(homes.get(buffer, buffer)))
         for buffer, content in tape.constants:
             block(buffer)[:] = np.frombuffer(content, dtype=np.uint8)
-        for window, tensor in zip(tape.data, data, strict=True):
-            memory.tensor(window).copy_(tensor)
+        self._data = [memory.tensor(window) for window in tape.data]
         self._inputs = {name: memory.array(window) for name, window in tape.inputs}
         self._outputs = {name: memory.array(window) for name, window in tape.outputs}
         self._stages = stages = schedule.stages
         self._needs = {name: [i for i, stage in enumerate(stages) if name in stage.outputs] for name in self._outputs}
         self._spoils = {name: {i for i, stage in enumerate(stages) if name in stage.inputs} for name in self._inputs}
         self._calls: dict[int, list[Call]] = {}
+        self.load(data)
+
+    def load(self, data: Sequence[Tensor]) -> None:
+        for place, tensor in zip(self._data, data, strict=True):
+            place.copy_(tensor)
         self._fresh: set[int] = set()
 
     def set(self, name: str, values: np.ndarray) -> None:

@@ -39,13 +39,15 @@ def search(
             held = phases > phase
             stage = Box(np.where(held, point, box.lower), np.where(held, point, box.upper), box.units)
             descent = Descent(objective, point, stage, max_steps, report)
-            descent.approach()
+            descent.approach() if phase == stages[-1][1] else descent.prepare()
             point, free = descent.point, objective.mode(descent.point).free
         descents.append(descent)
         modes.append(free)
 
     values = np.array([descent.value if descent.usable else np.inf for descent in descents])
-    best = int(np.argmax(values <= values.min() + 1e-6))  # the earliest of equals, so that more starts change nothing
+    best = int(
+        np.argmax(values <= values.min() + _SAME / 10)
+    )  # the earliest of equals, so that more starts change nothing
     if best + 1 < starts:
         marginal.restart(modes[best])
     descents[best].finish()

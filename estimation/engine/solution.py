@@ -139,7 +139,9 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
             descent, table = search(marginal, early, box, starts, seed, max_steps)
             marginal.joint.move(marginal.mode(descent.point).free)
             if not marginal.joint.widen_pattern_if_needed():
-                return Solution(marginal, descent, box, table, seed)
+                solution = Solution(marginal, descent, box, table, seed)
+                marginal.joint.close()
+                return solution
             marginal = Marginal(marginal.joint)
 
 

@@ -24,7 +24,8 @@ from estimation.engine.tracing import record
 from estimation.errors import InputError
 
 _DIRECTIONS = 32  # products per pass of a dense Hessian
-_KEPT = 8
+_BATCH_CELLS = 20_000  # and the most numbers in a pass, beyond which single products are faster
+_KEPT, _LARGEST_KEPT = 4, 100_000  # structures and elements; more would hold much memory to save little time
 _known: OrderedDict[Hashable, "Structure"] = OrderedDict()
 _known_lock = Lock()
 
@@ -36,7 +37,7 @@ class Structure:
         outer, inner = layout.split(elements)
         self.has_inner = len(inner) > 0
         passes = len(outer) // _DIRECTIONS + 1
-        self.n_directions = 1 if self.has_inner else max(1, ceil(len(outer) / passes))
+        self.n_directions = max(1, min(ceil(len(outer) / passes), _BATCH_CELLS // max(elements.size, 1)))
         if self.has_inner:
             [slope] = autodiff.gradient(layout.objective(outer, inner), [inner])
             found = find_pattern(autodiff.multiplier(slope, inner), len(inner))
@@ -58,6 +59,7 @@ class Structure:
         inputs = {
             "outer": outer,
             "inner": inner,
+            "direction": torch.zeros(1, elements.size, dtype=torch.float64),
             "directions": torch.zeros(self.n_directions, elements.size, dtype=torch.float64),
         }
         if self.has_inner:
@@ -71,6 +73,7 @@ class Structure:
             outputs = {"value": value, "gradient": gradient, "inner_gradient": by_inner}
             outputs["products"] = autodiff.products(gradient, [outer, inner], inputs["directions"])
             if self.has_inner:
+                outputs["product"] = autodiff.products(gradient, [outer, inner], inputs["direction"])
                 outputs["coloured"] = autodiff.products(by_inner, [inner], seeds, differentiable=True)
             if layout.n_random:
                 total = value + (inputs["weights"] * outputs["coloured"]).sum()
@@ -83,6 +86,8 @@ class Structure:
 def structure_of(layout: Layout) -> tuple[Structure, np.ndarray]:
     """The structure, and the elements at which to test that its Hessian pattern suits this model's data."""
     key, probe = _fingerprint(layout), _probe(layout)
+    if probe.size > _LARGEST_KEPT:
+        return Structure(layout, probe), probe
     with _known_lock:
         structure = _known[key] = _known.pop(key, None) or Structure(layout, probe)
         while len(_known) > _KEPT:

@@ -1,6 +1,7 @@
 """The step that minimises a quadratic model within a ball and a box."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 
 def bounded_step(
@@ -33,6 +34,9 @@ def movable(gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.nd
 
 def ball_step(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray:
     """The exact minimiser of g's + s'Hs / 2 with |s| <= radius, whatever the signs of H's eigenvalues."""
+    root, indefinite = lapack.dpotrf(hessian)
+    if not indefinite and np.linalg.norm(newton := -lapack.dpotrs(root, gradient)[0]) <= radius:
+        return newton
     curvatures, directions = np.linalg.eigh(hessian)
     slopes = directions.T @ gradient
     noise = 1e-15 * np.abs(curvatures).max() + 1e-12

@@ -26,8 +26,15 @@ class Estimate:
 
     value: np.ndarray
     se: np.ndarray
+    #: How far the value moves when the parameters take a step that the objective cannot feel.
+    drift: np.ndarray = field(repr=False)
     _jacobian: sparse.csr_array = field(repr=False)
     _source: "Uncertainty" = field(repr=False)
+
+    @property
+    def undetermined(self) -> bool:
+        """Whether the data leave open an element that matters. One that has all but vanished does not."""
+        return bool((np.isnan(self.se) & (self.drift > 1e-5 * np.abs(self.value).max(initial=0))).any())
 
     def covariance(self) -> np.ndarray:
         """The joint covariance of the elements, in row-major order."""
@@ -62,7 +69,7 @@ class Uncertainty:
         se = np.sqrt(np.maximum(variance, 0))
         drift = np.abs(total @ self.curvature.lost).max(axis=1, initial=0)
         se[drift > 1e-2 * se + 1e-6 * np.abs(value) + 1e-12] = np.nan
-        return Estimate(value, se, jacobian, self)
+        return Estimate(value, se, drift, jacobian, self)
 
     def covariance(self, jacobian: sparse.csr_array) -> np.ndarray:
         total = jacobian @ self._total
@@ -75,6 +82,5 @@ class Uncertainty:
 
 def _part(whole: Estimate, end: int, like: Tensor) -> Estimate:
     rows, shape = slice(end - like.numel(), end), tuple(like.shape)
-    return Estimate(
-        whole.value[rows].reshape(shape), whole.se[rows].reshape(shape), whole._jacobian[rows], whole._source
-    )
+    value, se, drift = (array[rows].reshape(shape) for array in (whole.value, whole.se, whole.drift))
+    return Estimate(value, se, drift, whole._jacobian[rows], whole._source)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from estimation.population.mortality import spawning_biomass
+from estimation.population.mortality import spawners_at_age
 
 
 def log_survivorship(total: Tensor, *, plus_group: bool) -> Tensor:
@@ -16,4 +16,5 @@ def log_survivorship(total: Tensor, *, plus_group: bool) -> Tensor:
 
 
 def spawners_per_recruit(total: Tensor, mature_weight: Tensor, mortality_before: Tensor, *, plus_group: bool) -> Tensor:
-    return spawning_biomass(torch.exp(log_survivorship(total, plus_group=plus_group)), mature_weight, mortality_before)
+    log_numbers = log_survivorship(total, plus_group=plus_group)
+    return spawners_at_age(log_numbers, mature_weight, mortality_before).sum(-1)

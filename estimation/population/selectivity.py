@@ -20,9 +20,12 @@ def log_exponential_logistic(age: Tensor, a50: Tensor, slope: Tensor, gamma: Ten
     return log_logistic(age, a50, slope) - gamma * slope * (age - a50)
 
 
-def peak_of_one(log_selectivity: Tensor) -> Tensor:
-    """Selectivity divided by its largest value over the ages."""
-    return torch.exp(log_selectivity - log_selectivity.amax(-1, keepdim=True))
+def normalised(log_selectivity: Tensor, by: str) -> Tensor:
+    """Selectivity divided by its "max" or its "mean" over the ages, or by "none"."""
+    if by == "max":
+        return torch.exp(log_selectivity - log_selectivity.amax(-1, keepdim=True))
+    selectivity = torch.exp(log_selectivity)
+    return selectivity / selectivity.mean(-1, keepdim=True) if by == "mean" else selectivity
 
 
 def curvature(log_selectivity: Tensor) -> Tensor:

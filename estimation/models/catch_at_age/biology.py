@@ -7,6 +7,7 @@ from estimation.models.catch_at_age.declarations import Declarations, Default
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.variation import Quantity
 from estimation.models.stock.population import NaturalMortality
+from estimation.population.mortality import spawners_at_age
 
 
 class Biology:
@@ -31,6 +32,9 @@ class Biology:
     @property
     def mature_weight(self) -> Tensor:
         return self._maturity * self._spawning_weight
+
+    def spawners(self, log_numbers: Tensor, before: Tensor) -> Tensor:
+        return spawners_at_age(log_numbers, self.mature_weight, before)
 
     def natural_mortality(self, ledger: Ledger) -> Tensor:
         if self._estimated is None:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from estimation.distributions import Lognormal, Normal
 from estimation.engine import Parameter, Tensors
-from estimation.engine.parameters import TRANSFORMS, Block
+from estimation.engine.parameters import TRANSFORMS
 from estimation.models.stock import Stock
 from estimation.models.stock.values import AgeGroups, Prior, Value
 from estimation.settings import Key, SettingError
@@ -116,8 +116,10 @@ class Declarations:
         return name
 
     def starts(self) -> Tensors:
-        blocks = {name: Block(name, parameter) for name, parameter in self.parameters.items()}
-        return {name: torch.tensor(block.natural_start).view(block.shape) for name, block in blocks.items()}
+        return {
+            name: torch.from_numpy(np.full(each.shape, each.start, dtype=float))
+            for name, each in self.parameters.items()
+        }
 
     def restart(self, name: str, start: Tensor) -> None:
         """Move a guessed start."""

@@ -9,10 +9,10 @@ from torch import Tensor
 from estimation.models.catch_at_age.declarations import Declarations, Default
 from estimation.models.catch_at_age.fishing import FishingMortality
 from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.catch_at_age.likelihoods import likelihoods
+from estimation.models.catch_at_age.likelihoods import Taken, likelihoods
 from estimation.models.catch_at_age.variation import Quantity
 from estimation.models.stock.sources import Fleet, Survey
-from estimation.population.mortality import alive_after, catch_at_age, mean_numbers
+from estimation.population.mortality import log_alive_after, log_mean_numbers
 from estimation.settings import Key, SettingError, each
 
 
@@ -20,7 +20,7 @@ from estimation.settings import Key, SettingError, each
 class Population:
     """All [year, age]. `spawners` is the spawning biomass of each age."""
 
-    numbers: Tensor
+    log_numbers: Tensor
     total: Tensor
     spawners: Tensor
 
@@ -42,12 +42,12 @@ class FleetPart:
             _multiplier(declare, (*key, "catch_multipliers", number), fleet)
             for number in range(len(fleet.catch_multipliers))
         ]
-        self._discards = fleet.discards
+        self._discards, self.discard_likelihoods = fleet.discards, []
         if fleet.discards is not None:
             self._released = declare.known(*key, "discards", "released")
             self._discard_weight = declare.known(*key, "discards", "weight", default=self.weight)
             none_die = ~(fleet.discards.mortality * self._released.numpy()).any(axis=1)
-            self._discard_likelihoods = likelihoods(
+            self.discard_likelihoods = likelihoods(
                 declare, (*key, "discards"), fleet.discards, self.fishing.closed | none_die
             )
 
@@ -59,18 +59,14 @@ class FleetPart:
 
     def observe(self, ledger: Ledger, population: Population, landing: Tensor, dying: Tensor) -> Tensor:
         """Returns the biomass landed."""
-        landed = catch_at_age(population.numbers, landing, population.total)
-        reported = landed
+        present = reported = log_mean_numbers(population.log_numbers, population.total)
         for name, cells in self._multipliers:
-            reported = reported * torch.exp(-(cells @ torch.log(ledger.parameters[name]).reshape(-1)))
+            reported = reported - cells @ torch.log(ledger.parameters[name]).reshape(-1)
         for likelihood in self.likelihoods:
-            likelihood(ledger, reported, self.weight)
-        if self._discards is not None:
-            for likelihood in self._discard_likelihoods:
-                likelihood(
-                    ledger, catch_at_age(population.numbers, dying - landing, population.total), self._discard_weight
-                )
-        return (landed * self.weight).sum(1)
+            likelihood(ledger, Taken(reported, landing, self.weight))
+        for likelihood in self.discard_likelihoods:
+            likelihood(ledger, Taken(present, dying - landing, self._discard_weight))
+        return Taken(present, landing, self.weight).biomass.sum(1)
 
 
 class SurveyPart:
@@ -94,22 +90,24 @@ class SurveyPart:
     def observe(self, ledger: Ledger, population: Population, selectivity: Tensor) -> None:
         weight = self._weight
         if self._counts_spawners:
-            present, weight = population.spawners, torch.ones_like(weight)
+            present, weight = population.log_numbers, population.spawners / torch.exp(population.log_numbers)
         elif self._timing == "average":
-            present = mean_numbers(population.numbers, population.total)
+            present = log_mean_numbers(population.log_numbers, population.total)
         else:
             present = (
-                alive_after(population.numbers, self._timing * population.total) if self._timing else population.numbers
+                log_alive_after(population.log_numbers, self._timing * population.total)
+                if self._timing
+                else population.log_numbers
             )
         if self._power:
-            present = present ** self._at_every_age(ledger.parameters[self._power])
+            present = present * self._at_every_age(ledger.parameters[self._power])
         if self.catchability is not None:
             catchability = self.catchability(ledger)
             selectivity = selectivity * self._at_every_age(catchability)
             if self.catchability.varies:
                 ledger.derived[f"{self.name}.catchability_by_year"] = catchability.mean(1)
         for likelihood in self.likelihoods:
-            likelihood(ledger, present * selectivity, weight)
+            likelihood(ledger, Taken(present, selectivity, weight))
 
     def _at_every_age(self, value: Tensor) -> Tensor:
         return (

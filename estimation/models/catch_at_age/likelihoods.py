@@ -1,9 +1,10 @@
 """Compare predicted numbers at age with each kind of observation."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor
 
@@ -19,16 +20,37 @@ from estimation.settings import Key
 _POSITIVE_CORRELATION = Default(0.5, "logit", 1e-4, 0.9999)
 
 
+class Taken(NamedTuple):
+    """What a fleet or a survey takes: the fish present times a rate. All broadcast to the stock's [year, age]."""
+
+    log_present: Tensor
+    rate: Tensor
+    weight: Tensor
+
+    @property
+    def numbers(self) -> Tensor:
+        return torch.exp(self.log_present) * self.rate
+
+    @property
+    def biomass(self) -> Tensor:
+        return self.numbers * self.weight
+
+
 class Likelihood:
-    """Called with predicted numbers and their weights, both [year, age] over the whole stock."""
+    needs_early_form = False
 
     def __init__(self, declare: Declarations, key: Key, setting: Observed) -> None:
-        self.name, self._weight, self._data = name_of(key), setting.likelihood_weight, declare.aligned.arrays[key]
+        self.key, self.name = key, name_of(key)
+        self._weight, self._data = setting.likelihood_weight, declare.aligned.arrays[key]
         self._years, self._ages = np.array(declare.years), declare.aligned.spans[key]
         self._first, self._stop = self._ages[0] - declare.ages[0], self._ages[-1] + 1 - declare.ages[0]
         self._pooled = getattr(setting, "plus_group", False) and self._ages[-1] < declare.ages[-1]
 
-    def __call__(self, ledger: Ledger, numbers: Tensor, weight: Tensor) -> None:
+    def __call__(self, ledger: Ledger, taken: Taken) -> None:
+        raise NotImplementedError
+
+    def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
+        """The settings that put other values in place of the observed ones."""
         raise NotImplementedError
 
     def _own_ages(self, numbers: Tensor) -> Tensor:
@@ -62,8 +84,8 @@ class TotalLikelihood(Likelihood):
         self._added = [standard_deviation(declare, (*key, name), value, start=0.2) for name, value in given.items()]
         self._known = all(value.fixed for value in given.values())
 
-    def __call__(self, ledger: Ledger, numbers: Tensor, weight: Tensor) -> None:
-        at_age = numbers if self._setting.unit == "numbers" else numbers * weight
+    def __call__(self, ledger: Ledger, taken: Taken) -> None:
+        at_age = taken.numbers if self._setting.unit == "numbers" else taken.biomass
         predicted = torch.log(self._own_ages(at_age).sum(1).index_select(0, self._rows))
         added = sum(ledger.parameters[name] ** 2 for name in self._added)
         mean = predicted - (self._variance + added) / 2 if self._setting.bias_correction else predicted
@@ -72,6 +94,16 @@ class TotalLikelihood(Likelihood):
             distribution = CorrelatedNormal(mean, torch.sqrt(self._rotation[0] + added), self._rotation[1])
         observation = Observation(distribution, self._observed, predicted, self._cells, logged=True)
         self._add(ledger, observation, replace(distribution, mean=self._observed) if self._known else None)
+
+    def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
+        data, years = self._data, self._cells["year"]
+        table = pd.DataFrame(
+            {"year": self._years, "value": data.values} | ({} if data.sd is None else {"sd_log": data.sd})
+        )
+        table.loc[data.values > 0, "value"] = np.exp(values)
+        if data.covariance is None:
+            return {"table": table}
+        return {"table": table, "covariance": pd.DataFrame(data.covariance, columns=years).assign(year=years)}
 
 
 class AtAgeLikelihood(Likelihood):
@@ -82,7 +114,8 @@ class AtAgeLikelihood(Likelihood):
         if zeros := int((self._data[~closed] == 0).sum()):
             declare.notes.append(f"{self.name}: {zeros} zeros have no logarithm, and are treated as missing.")
         self._cells = {"year": self._years[year], "age": np.array(self._ages)[age]}
-        self._flat, self._age = declare.tensor(year * len(self._ages) + age), declare.tensor(age)
+        flat = year * len(self._ages) + age if self._pooled else year * len(declare.ages) + self._first + age
+        self._flat, self._age = declare.tensor(flat), declare.tensor(age)
         self._observed = declare.tensor(np.log(self._data[year, age]))
         self._sd = standard_deviation(declare, (*key, "sd"), setting.sd, self._ages)
         self._rho = setting.rho and declare.value((*key, "rho"), setting.rho, _POSITIVE_CORRELATION, self._ages[:-1])
@@ -95,8 +128,12 @@ class AtAgeLikelihood(Likelihood):
                 (follows[:, None] & (np.roll(age, 1)[:, None] <= pair) & (pair < age[:, None])).astype(float)
             )
 
-    def __call__(self, ledger: Ledger, numbers: Tensor, weight: Tensor) -> None:
-        predicted = torch.log(self._own_ages(numbers).reshape(-1).index_select(0, self._flat))
+    def __call__(self, ledger: Ledger, taken: Taken) -> None:
+        if self._pooled:
+            predicted = torch.log(self._observed_cells(self._own_ages(taken.numbers)))
+        else:
+            rate = self._observed_cells(taken.rate.expand_as(taken.log_present))
+            predicted = self._observed_cells(taken.log_present) + torch.log(rate)
         sd = ledger.parameters[self._sd]
         sd = sd.index_select(0, self._age) if sd.ndim else sd
         distribution: Normal | NormalChain = Normal(predicted, sd)
@@ -106,12 +143,20 @@ class AtAgeLikelihood(Likelihood):
         observation = Observation(distribution, self._observed, predicted, self._cells, logged=True)
         self._add(ledger, observation, replace(distribution, mean=self._observed) if self._known else None)
 
+    def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
+        grid = self._data.copy()
+        grid[grid > 0] = np.exp(values)
+        return {"table": pd.DataFrame(grid, columns=self._ages).assign(year=self._years)}
+
+    def _observed_cells(self, grid: Tensor) -> Tensor:
+        return grid.reshape(-1).index_select(0, self._flat)
+
 
 class CompositionLikelihood(Likelihood):
     def __init__(self, declare: Declarations, key: Key, setting: Composition, closed: np.ndarray | None = None) -> None:
         """`closed` marks the years in which nothing was caught, whose samples cannot be predicted."""
         super().__init__(declare, key, setting)
-        self._setting, data = setting, self._data
+        self._setting, data, self.needs_early_form = setting, self._data, setting.likelihood == "robust"
         kept = np.ones(data.rows.size, dtype=bool) if closed is None else ~closed[data.rows]
         if not kept.all():
             declare.notes.append(
@@ -130,11 +175,11 @@ class CompositionLikelihood(Likelihood):
             )
         self._rho = setting.rho and declare.value((*key, "rho"), setting.rho, _POSITIVE_CORRELATION)
 
-    def __call__(self, ledger: Ledger, numbers: Tensor, weight: Tensor) -> None:
-        at_age = (numbers if self._setting.unit == "numbers" else numbers * weight).index_select(0, self._rows)
+    def __call__(self, ledger: Ledger, taken: Taken) -> None:
+        at_age = (taken.numbers if self._setting.unit == "numbers" else taken.biomass).index_select(0, self._rows)
         at_age = self._own_ages(at_age if self._ageing_error is None else at_age @ self._ageing_error)
         expected, likelihood = at_age * at_age.sum(1, keepdim=True) ** -1, self._setting.likelihood
-        if likelihood == "robust" and ledger.early:
+        if self.needs_early_form and ledger.early:
             # The robust form is flat far from the data, so a start is found with one that is not.
             misfit = ((self._observed - expected) ** 2 / (expected + 1e-6)).sum()
             ledger.add(self.name, -0.5 * expected.numel() * torch.log(misfit), self._weight)
@@ -142,6 +187,13 @@ class CompositionLikelihood(Likelihood):
         distribution = self._distribution(ledger, expected)
         perfect = replace(distribution, expected=self._observed) if likelihood == "multinomial" else None
         self._add(ledger, Observation(distribution, self._observed, expected, self._cells, logged=False), perfect)
+
+    def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
+        return {
+            "table": pd.DataFrame(
+                {name: array.ravel() for name, array in {**self._cells, "proportion": values}.items()}
+            )
+        }
 
     def _distribution(self, ledger: Ledger, expected: Tensor) -> Multinomial | DirichletMultinomial | LogisticNormal:
         match self._setting.likelihood:

@@ -15,6 +15,7 @@ from estimation.models.catch_at_age.biology import Biology
 from estimation.models.catch_at_age.declarations import Declarations
 from estimation.models.catch_at_age.gears import FleetPart, Population, SurveyPart
 from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.catch_at_age.likelihoods import Likelihood
 from estimation.models.catch_at_age.selectivity import Selectivities
 from estimation.models.stock import Stock
 
@@ -54,13 +55,17 @@ class CatchAtAge:
         declare.labels |= {name: {"year": years} for name in SERIES} | {"surplus_production": {"year": years[:-1]}}
         declare.labels |= {name: {"year": years, "age": ages} for name in ("numbers", "fishing_mortality")}
 
+    @property
+    def likelihoods(self) -> list[Likelihood]:
+        of_fleets = [each for fleet in self.fleets for each in (*fleet.likelihoods, *fleet.discard_likelihoods)]
+        return [*of_fleets, *(each for survey in self.surveys for each in survey.likelihoods)]
+
     def model(self, extra_terms: ExtraTerms | None = None) -> Model:
         def function(parameters: Tensors, data: dict[str, Any], *, early: bool = False) -> tuple[Tensors, Tensors]:
             ledger = self.evaluate(parameters, early=early)
             return ledger.terms | (extra_terms(parameters | ledger.derived) if extra_terms else {}), ledger.derived
 
-        gears = [*self.stock.settings.fleets.values(), *self.stock.settings.surveys.values()]
-        robust = any(gear.age_composition and gear.age_composition.likelihood == "robust" for gear in gears)
+        robust = any(likelihood.needs_early_form for likelihood in self.likelihoods)
         declared = self.declared
         return Model(
             function,
@@ -76,7 +81,7 @@ class CatchAtAge:
         rates = [fleet.mortality(fleet.fishing(ledger) * selectivity[fleet.name]) for fleet in self.fleets]
         fishing = reduce(add, (dying for _, dying in rates))
         log_numbers, spawners = self.abundance(ledger, natural, fishing, deterministic=deterministic)
-        population = Population(torch.exp(log_numbers), natural + fishing, spawners)
+        population = Population(log_numbers, natural + fishing, spawners)
         landings = [fleet.observe(ledger, population, *rate) for fleet, rate in zip(self.fleets, rates, strict=True)]
         for survey in self.surveys:
             survey.observe(ledger, population, selectivity[survey.name])
@@ -88,7 +93,8 @@ class CatchAtAge:
     def _derived(
         self, population: Population, fishing: Tensor, vulnerability: Tensor, landings: list[Tensor]
     ) -> Tensors:
-        numbers, biomass, catch = population.numbers, population.numbers * self.biology.weight, reduce(add, landings)
+        numbers, catch = torch.exp(population.log_numbers), reduce(add, landings)
+        biomass = numbers * self.biology.weight
         first, last = (self.declared.ages.index(age) for age in self.fbar_ages)
         weights = {"none": torch.ones_like(numbers), "numbers": numbers, "biomass": biomass}[
             self.stock.settings.fbar_weighting

@@ -2,8 +2,9 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
-from estimation.distributions import Normal
+from estimation.engine import Tensors
 from estimation.models.catch_at_age.biology import Biology
 from estimation.models.catch_at_age.declarations import Declarations, Default
 from estimation.models.catch_at_age.ledger import Ledger
@@ -11,8 +12,6 @@ from estimation.models.catch_at_age.variation import Density, Steps
 from estimation.population.equilibrium import spawners_per_recruit
 from estimation.population.recruitment import CURVES
 from estimation.settings import SettingError
-
-_ZERO_SUM = Normal(0.0, 1e-3)  # stiff enough to be a constraint, since a curve's deviations cannot be centred directly
 
 
 class Recruitment:
@@ -37,10 +36,18 @@ class Recruitment:
         self._given_first = self._initial.free_recruits
         own_years = range(years[0] - self._early + self._given_first, years.stop)
         self._steps = Steps(key, process, own_years, False, [0])
-        declare.states(self.name, 0.0, self._steps.labels, random=process.is_integrated, phase=process.phase)
+        self._estimated = len(self._steps.years) - self._setting.sum_to_zero
+        declare.states(
+            self.name,
+            0.0,
+            {"year": self._steps.years[: self._estimated]},
+            random=process.is_integrated,
+            phase=process.phase,
+        )
         declare.guessed.add(self.name)
         # A walk sets out from the first year's recruits, even where those belong to the initial numbers.
         self._walks_from_first = self._given_first and process.process == "random_walk"
+        self._skip = int(self._given_first and not self._walks_from_first)
         if self._walks_from_first and process.has_steps:
             raise SettingError(key, "a walk in steps cannot start from initial.free_recruits. Remove one.")
         self.density = Density(
@@ -52,7 +59,8 @@ class Recruitment:
             else None
         )
         self._curve = CURVES.get(self._setting.curve)
-        if self._curve is not None:
+        self.follows_curve = self._curve is not None
+        if self.follows_curve:
             highest = 1.0 if self._setting.curve == "beverton_holt" else 20.0
             self._steepness = declare.value(
                 ("recruitment", "steepness"),
@@ -63,7 +71,8 @@ class Recruitment:
                 raise SettingError(("recruitment", "steepness"), f"give a value above 0.2 and at most {highest:g}.")
 
     def log_recruits(self, ledger: Ledger) -> Tensor:
-        own = self._steps.expand(ledger.parameters[self.name])[:, 0]
+        """Where the deviations sum to zero, the last value is a placeholder until `balancing` gives it."""
+        own = self._steps.expand(pad(ledger.parameters[self.name], (0, int(self._setting.sum_to_zero))))[:, 0]
         return torch.cat([ledger.parameters["initial.log_numbers"][:1], own]) if self._given_first else own
 
     def log_initial_level(self, ledger: Ledger, natural: Tensor, fishing: Tensor) -> Tensor:
@@ -95,18 +104,24 @@ class Recruitment:
             else expected
         )
 
+    def balancing(self, log_recruits: Tensor, log_expected: Tensor) -> Tensor | None:
+        """The last log recruitment that makes the deviations sum to zero. No other year depends on it."""
+        if not self._setting.sum_to_zero:
+            return None
+        return log_expected[self._skip :].sum() - log_recruits[self._skip : -1].sum()
+
     def add(self, ledger: Ledger, log_recruits: Tensor, log_expected: Tensor) -> None:
-        skip = int(self._given_first and not self._walks_from_first)
-        deviations = (log_recruits - log_expected)[skip:]
+        deviations = (log_recruits - log_expected)[self._skip :]
         if self._setting.deviations.has_steps:
             deviations = deviations[[year - self._steps.years[0] for year in self._steps.years]]
-        self.density.add(
-            ledger, deviations[:, None], lambda change: {self.name: change[int(self._walks_from_first) :, 0]}
-        )
-        if self._setting.sum_to_zero:
-            ledger.add("recruitment.sum_to_zero", -0.5 * _ZERO_SUM.residual(deviations.sum()) ** 2)
+
+        def nudge(change: Tensor) -> Tensors:
+            change = change - change.mean() if self._setting.sum_to_zero else change
+            return {self.name: change[int(self._walks_from_first) :][: self._estimated, 0]}
+
+        self.density.add(ledger, deviations[:, None], nudge)
         if self._setting.penalise_expected:
-            ledger.add("recruitment.expected", -log_expected[skip:], self._setting.deviations.likelihood_weight)
+            ledger.add("recruitment.expected", -log_expected[self._skip :], self._setting.deviations.likelihood_weight)
 
     def _per_recruit(self, natural: Tensor, fishing: Tensor, row: int) -> Tensor:
         """Spawners per recruit with one year's biology. The curve is scaled by the last year's, unfished."""

@@ -1,5 +1,6 @@
 """The selectivity of every fleet and survey, by period."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from estimation.models.stock.selectivity import FORMS, Selectivity
 from estimation.population import selectivity as curves
 from estimation.settings import Key, SettingError
 
-_LOG_CURVES = {
+_LOG_CURVES: dict[str, Callable[..., Tensor]] = {
     "logistic": curves.log_logistic,
     "double_logistic": curves.log_double_logistic,
     "exponential_logistic": curves.log_exponential_logistic,
@@ -41,10 +42,11 @@ class Curve:
 
     def __call__(self, ledger: Ledger) -> Tensor:
         values = {name: value(ledger) for name, value in self._values.items()}
+        by = self.setting.normalised_by
         if self.setting.form == "flat":
             return torch.ones_like(self._age)[None]
         if self.setting.form != "by_age":
-            return torch.atleast_2d(curves.peak_of_one(_LOG_CURVES[self.setting.form](self._age, **values)))  # type: ignore[operator]
+            return torch.atleast_2d(curves.normalised(_LOG_CURVES[self.setting.form](self._age, **values), by))
         selectivity = torch.atleast_2d(values["values"])
         if self.setting.curvature_sd is not None:
             penalty, bends = Normal(0.0, self.setting.curvature_sd), curves.curvature(torch.log(selectivity))
@@ -54,7 +56,7 @@ class Curve:
                 penalty.log_prob(bends),
                 at_best=lambda: penalty.log_prob(torch.zeros_like(bends)),
             )
-        return pad(selectivity if self._has_own_scale else curves.peak_of_one(torch.log(selectivity)), self._outside)
+        return pad(selectivity if by == "none" else curves.normalised(torch.log(selectivity), by), self._outside)
 
     def _anchor(self, declare: Declarations, key: Key, ages: range) -> None:
         """Values at age have no scale of their own. Without fixed values or a prior, hold the highest start still."""
@@ -66,8 +68,7 @@ class Curve:
             raise SettingError(
                 (*key, "curvature_sd"), "it acts on logs, so no value may be 0. Narrow the ages instead."
             )
-        self._has_own_scale = bool(setting.fixed or setting.prior)
-        if not self._has_own_scale:
+        if not (setting.fixed or setting.prior):
             groups = age_groups(key, setting.by_age or True, list(ages))
             start = np.asarray(parameter.start)[groups]
             declare.parameters[quantity.name] = replace(

@@ -35,6 +35,14 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
                 _log_ratios(seen).mean() for fleet in model.fleets for seen in _logged(ledger, fleet.likelihoods)[:1]
             ]
             ledger = steady(declared.starts()[recruitment.name][0] + torch.stack(shortfalls).mean())
+    if recruitment.follows_curve:  # so that the deviations start near zero
+        for _ in range(3):
+            shift = ledger.latents.get("recruitment.deviations")
+            if shift is not None and recruitment.mean is not None:
+                declared.restart(
+                    recruitment.mean, declared.starts()[recruitment.mean] * torch.exp(shift.value[:-1].mean())
+                )
+                ledger = model.evaluate(declared.starts(), deterministic=True)
     declared.restart(STATES, torch.log(ledger.derived["numbers"][1:, 1:]))
 
     for survey in model.surveys:

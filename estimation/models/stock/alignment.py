@@ -112,10 +112,15 @@ def _observed(aligned: Aligned, key: Key, settings: Observed) -> Any:
     table, name = aligned.table(settings.table, key), str(key[-1]).removesuffix("_at_age")
     if isinstance(settings, Total):
         totals = tables.totals(table, name, aligned.years, settings)
-        if not (settings.covariance and isinstance(settings.table, Prepared)):
-            return totals
         years = np.array(aligned.years)[totals.values > 0]
-        return replace(totals, covariance=settings.table.covariance().loc[years, years].to_numpy())
+        if settings.covariance is True and isinstance(settings.table, Prepared):
+            return replace(totals, covariance=settings.table.covariance().loc[years, years].to_numpy())
+        if isinstance(settings.covariance, bool):
+            return totals
+        return replace(
+            totals,
+            covariance=tables.covariance(aligned.table(settings.covariance, (*key, "covariance")), years, totals),
+        )
     if isinstance(settings, AtAge):
         return tables.at_age(table.long("numbers"), ("numbers", "number", name), aligned.years, aligned.spans[key])
     assert isinstance(settings, Composition)

@@ -38,7 +38,12 @@ def known(value: Any, info: ValidationInfo) -> Any:
     return tuple(map(float, numbers)) if numbers.ndim else float(value)
 
 
+def _switch_or_table(value: Any, info: ValidationInfo) -> Any:
+    return value if isinstance(value, bool) else _table(value, info)
+
+
 #: A data frame, or the fit that prepares one.
 Source = Annotated[Any, PlainValidator(_table)]
+SwitchOrSource = Annotated[Any, PlainValidator(_switch_or_table)]
 #: Known values: one number, a list with a number for each age, or a table.
 Known = Annotated[Any, PlainValidator(known)]

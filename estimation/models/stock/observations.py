@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from estimation.models.stock.inputs import Known, Source
+from estimation.models.stock.inputs import Source, SwitchOrSource
 from estimation.models.stock.values import Value
 from estimation.settings import NonNegative, Settings, Span
 
@@ -33,7 +33,7 @@ class Total(Observed):
     unit: Literal["biomass", "numbers", "ssb"] = "biomass"
     sd: Value | None = None
     extra_sd: Value | None = None
-    covariance: bool = True
+    covariance: SwitchOrSource = True
     bias_correction: bool = False
 
 
@@ -44,7 +44,7 @@ class Composition(Observed):
     unit: Literal["numbers", "biomass"] = "numbers"
     sample_size: NonNegative | None = None
     plus_group: bool = False
-    ageing_error: Known = None
+    ageing_error: Source = None
     dispersion: Value = Value()
     rho: Value | None = None
     zeros: Literal["drop", "pool"] = "drop"

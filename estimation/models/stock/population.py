@@ -53,7 +53,7 @@ class Recruitment(Settings):
         self.refuse("curve", process.process == "free", "free recruitment follows no curve")
         for key in ("mean", "sum_to_zero", "penalise_expected"):
             self.refuse(key, not self.has_mean, f'the process "{process.process}" has no mean')
-        self.refuse("sum_to_zero", process.is_integrated, "it applies only to penalised deviations")
+        self.refuse("sum_to_zero", process.is_integrated or process.has_steps, "it needs penalised yearly deviations")
         for key in ("by_age", "age_correlation", "shared"):
             process.refuse(key, True, "recruitment has one age and one series", "deviations")
         for key in ("every", "blocks"):

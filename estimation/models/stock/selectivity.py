@@ -31,6 +31,15 @@ class Selectivity(Settings):
     gamma: Varying = Varying()
     values: Varying = Varying()
     curvature_sd: Positive | None = None
+    normalise: Literal["max", "mean", "none"] | None = None
+
+    @property
+    def normalised_by(self) -> str:
+        """Values at age that are fixed or have a prior set their own scale. Where they drift, the maximum's
+        passing from age to age would put kinks in the objective."""
+        if self.normalise is not None or self.form != "by_age":
+            return self.normalise or "max"
+        return "none" if self.values.fixed or self.values.prior else "mean" if self.values.deviations else "max"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

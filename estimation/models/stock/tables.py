@@ -99,6 +99,21 @@ def totals(table: Table, name: str, years: range, settings: Total) -> Totals:
     return Totals(values, _placed(np.sqrt(np.log1p(errors**2)) if column == table.find("cv") else errors, year, years))
 
 
+def covariance(table: Table, years: np.ndarray, totals: Totals) -> np.ndarray:
+    """The covariance of the logs in `years`, from a table with a row and a column for each year."""
+    year = table.years()
+    table.reject_repeats(year=year)
+    if absent := set(years) - set(year):
+        raise table.error(f"there is no row for {runs(absent)}, which the index has. Add it.", table.require("year"))
+    rows = [list(year).index(each) for each in years]
+    matrix = np.array([table.numbers(table.require(str(each)))[rows] for each in years])
+    if not np.allclose(matrix, matrix.T, rtol=1e-4) or np.linalg.eigvalsh(matrix)[0] <= 0:
+        raise table.error("this is no covariance matrix: it is not symmetric and positive definite. Correct it.")
+    if totals.sd is None or not np.allclose(np.sqrt(matrix.diagonal()), totals.sd[totals.values > 0], rtol=0.01):
+        raise table.error("its diagonal should be the squares of the index table's se_log. Use tables from one fit.")
+    return matrix
+
+
 def at_age(table: Table, names: tuple[str, ...], years: range, ages: range) -> np.ndarray:
     """Observations [year, age], with NaN where there is none."""
     year, age, column = _years(table, years), table.ages(), _value_column(table, *names)
