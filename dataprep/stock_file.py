@@ -122,7 +122,7 @@ class StockFile:
             names = [stage for stage, other in self._kinds.items() if other == kind]
             raise SettingError((kind,), f"there is no stage [{kind}.{name}]. {suggest(str(name), names)}")
         if name in fits:
-            return fits[name]
+            return fits[str(name)]
         outline = self._stages[str(name)].outline()
         outline.attrs["source"] = f"{self.toml.path}, the result of [{kind}.{name}]"
         return outline

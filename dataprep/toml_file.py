@@ -14,7 +14,8 @@ from estimation.settings import Key, SettingError
 _PART = r"""(?:"[^"\n]*"|'[^'\n]*'|[\w-]+)"""
 _DOTTED = rf"{_PART}(?:[ \t]*\.[ \t]*{_PART})*"
 _TOKEN = re.compile(
-    rf"""^[ \t]*\[\[?[ \t]*(?P<header>{_DOTTED})[ \t]*\]|(?P<key>{_DOTTED})[ \t]*=|"[^"\n]*"|'[^'\n]*'|#.*|(?P<brace>[{{}}\n])""",
+    rf"^[ \t]*\[\[?[ \t]*(?P<header>{_DOTTED})[ \t]*\]|(?P<key>{_DOTTED})[ \t]*="
+    r"""|"[^"\n]*"|'[^'\n]*'|#.*|(?P<brace>[{}])""",
     re.MULTILINE,
 )
 

@@ -122,7 +122,10 @@ class Result:
 
     def summary(self) -> "Summary":
         status = "converged" if self.converged else NOT_CONVERGED
-        head = f"{self.title}: {status}. Objective {self.objective:.4f}, largest gradient {self._solution.max_gradient:.1e}."
+        head = (
+            f"{self.title}: {status}. Objective {self.objective:.4f}, "
+            f"largest gradient {self._solution.max_gradient:.1e}."
+        )
         return Summary(head, self.warnings, self._headline())
 
     def plot(self, name: str | None = None) -> "Figure":

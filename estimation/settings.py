@@ -101,9 +101,9 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 class Search(Settings):
     """How hard the optimiser tries."""
 
-    starts: int = Field(1, ge=1, le=10_000)
-    seed: int = Field(0, ge=0)
-    max_steps: int = Field(500, ge=0)
+    starts: int = Field(default=1, ge=1, le=10_000)
+    seed: int = Field(default=0, ge=0)
+    max_steps: int = Field(default=500, ge=0)
 
     @property
     def search(self) -> dict[str, int]:

@@ -15,7 +15,7 @@ _AGE = re.compile(r"(?:age|a|x)?[ _.]?(\d+)(?:\.0)?\s*(?:\+|plus)?", re.IGNORECA
 
 
 class Table:
-    """A frame and its name. A frame read from a file has the file in `attrs["source"]` and line numbers as its index."""
+    """A frame and its name. One read from a file has the file in `attrs["source"]`, and lines as its index."""
 
     def __init__(self, frame: pd.DataFrame, name: str) -> None:
         if not isinstance(frame, pd.DataFrame):
@@ -49,10 +49,11 @@ class Table:
 
     def require(self, *names: str) -> str:
         if (column := self.find(*names)) is None:
-            wanted = " or ".join(f'"{name}"' for name in names)
+            wanted = " or ".join(f'"{name}"' for name in names[:3])
             header = f", line {self.frame.attrs['header_line']}" if "header_line" in self.frame.attrs else ""
             raise InputError(
-                f"{self.source}{header}: there is no column {wanted}. Add or rename one. {suggest(names[0], self.frame.columns)}"
+                f"{self.source}{header}: there is no column {wanted}. Add or rename one. "
+                f"{suggest(names[0], self.frame.columns)}"
             )
         return column
 

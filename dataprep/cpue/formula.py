@@ -58,7 +58,8 @@ def parse_formula(formula: str, year: str) -> ParsedFormula:
         raise _error(f'write it as "catch ~ {year} + covariates", in at most {_MAX_LENGTH} characters.')
     if not re.fullmatch(_NAME, response):
         raise _error(
-            f'"{response}" should be the name of the catch column alone. The family takes the log, and effort is a setting.'
+            f'"{response}" should be the name of the catch column alone. The family takes the log, '
+            "and effort is a setting."
         )
     groups = tuple(dict.fromkeys(_group(*match.groups()) for match in _GROUP.finditer(right)))
     if re.search(r"[^+\s]\s*\0|\0\s*[^+\s]", right := _GROUP.sub("\0", right)) or "|" in right or "~" in right:
@@ -74,7 +75,8 @@ def parse_formula(formula: str, year: str) -> ParsedFormula:
         raise _error(f"it cannot be read: {str(error).splitlines()[0]}") from None
     if not any([factor.expr for factor in term.factors] == [year] for term in terms):
         raise _error(
-            f'it has no term "{year}", so it gives no yearly index. Add one, or name the year column in the setting year.'
+            f'it has no term "{year}", so it gives no yearly index. Add one, '
+            "or name the year column in the setting year."
         )
 
     variables, factors = [], set()
@@ -92,7 +94,8 @@ def _group(left: str, right: str) -> tuple[str, ...]:
     names = [name.strip() for name in right.split(":")]
     if left.strip() != "1" or not all(re.fullmatch(_NAME, name) for name in names):
         raise _error(
-            f'"({left}|{right})" is not a random intercept. Write (1 | vessel), or (1 | vessel:year) for each combination.'
+            f'"({left}|{right})" is not a random intercept. Write (1 | vessel), '
+            "or (1 | vessel:year) for each combination."
         )
     return tuple(name.strip("`") for name in names)
 

@@ -21,7 +21,7 @@ def distribution(part: str, named: Tensors) -> Bernoulli | Normal | Gamma:
     predictor = named[f"{part}.predictor"]
     if part == "binomial":
         return Bernoulli(predictor)
-    return {"lognormal": Normal, "gamma": Gamma}[part](predictor, named[f"{part}.{DISPERSION[part]}"])  # type: ignore[no-any-return]
+    return (Normal if part == "lognormal" else Gamma)(predictor, named[f"{part}.{DISPERSION[part]}"])
 
 
 def response(part: str, records: Records, design: Design) -> np.ndarray:

@@ -58,7 +58,7 @@ def records(frame: pd.DataFrame, options: CpueOptions) -> Records:
             notes.append(f"{count} of {len(frame)} records were left out: {reason}.")
             rows[unusable] = False
 
-    for name, values in {formula.response: catch, options.effort: effort, **columns}.items():  # type: ignore[dict-item]
+    for name, values in {formula.response: catch, options.effort: effort, **columns}.items():
         drop(np.asarray(pd.isna(values)), f'"{name}" is empty')
     rates = pd.Series((catch / effort)[rows]).groupby(year[rows])
     nominal = pd.DataFrame({"n": rates.size(), "nominal": rates.mean()}).rename_axis("year").reset_index()
@@ -118,6 +118,7 @@ def _reference(columns: pd.DataFrame, formula: ParsedFormula, options: CpueOptio
             raise SettingError(("at", name), f'"{options.at[name]}" is not a number. Give one.') from None
         if not values.min() <= value <= values.max():
             notes.append(
-                f"The index is extrapolated to {name} = {value:g}; the records run from {values.min():g} to {values.max():g}."
+                f"The index is extrapolated to {name} = {value:g}; "
+                f"the records run from {values.min():g} to {values.max():g}."
             )
     return reference

@@ -15,7 +15,7 @@ from estimation.tables import runs
 
 
 class CpueFit(Result):
-    """The expected catch per unit of effort in each year, at the reference values and with random intercepts at zero."""
+    """Expected catch per unit of effort by year, at the reference values and with random intercepts at zero."""
 
     def __init__(self, solution: Solution, records: Records, designs: dict[str, Design], options: CpueOptions) -> None:
         self._records, self._options = records, options
@@ -85,7 +85,10 @@ class CpueFit(Result):
         index, nominal = self.index.rename(columns={"index": "estimate"}), self.nominal
         index["observed"] = nominal["nominal"] * index["estimate"].mean() / nominal["nominal"].mean()
         label = self._records.formula.response + (f" per {self._options.effort}" if self._options.effort else "")
-        caption = "The standardized index (line) with 95% limits (band). Points are the raw mean catch rates, scaled to the same mean."
+        caption = (
+            "The standardized index (line) with 95% limits (band). Points are the raw mean catch rates, "
+            "scaled to the same mean."
+        )
         counts = index[["year", "n"]].rename(columns={"n": "observed"})
         return [
             Chart("index", caption, index, "year", label),
@@ -106,6 +109,7 @@ def _cautions(records: Records, designs: dict[str, Design], options: CpueOptions
             )
     if any(":" in name and f"{options.year}[" in name for design in designs.values() for name in design.names):
         notes.append(
-            f"The formula lets the trend differ with other terms, and the index is the trend at {records.reference} alone."
+            "The formula lets the trend differ with other terms, "
+            f"and the index is the trend at {records.reference} alone."
         )
     return notes

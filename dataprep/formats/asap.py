@@ -53,7 +53,8 @@ class _Converter:
             )
         else:
             draft.notes.append(
-                "Phases only say here whether a parameter is estimated. The objective differs from ASAP's by a constant."
+                "Phases only say here whether a parameter is estimated. "
+                "The objective differs from ASAP's by a constant."
             )
         if file.projects or file.samples:
             draft.notes.append("The settings for projections and MCMC do not affect the fit, and are left out.")
@@ -285,7 +286,7 @@ class _Converter:
             return start.tolist()
         values = {"start": np.where(free, np.clip(start, 0.001, 1), start).tolist(), "upper": 1.0}
         values |= {"fixed": np.array(ages)[~free].tolist()} if not free.all() else {}
-        if not self.wham and (penalised := [row for row in np.flatnonzero(free) if penalty.sd(row)]):
+        if not self.wham and (penalised := [row for row in np.flatnonzero(free).tolist() if penalty.sd(row)]):
             values["prior"] = {
                 "ages": [ages[row] for row in penalised],
                 "median": start[penalised].tolist(),

@@ -64,7 +64,8 @@ class Lines:
 
     def error(self, expected: str, found: str) -> InputError:
         return InputError(
-            f"{self.path}, line {self.line}: expected {expected}, but found {found}. Check for a missing or extra value here or above."
+            f"{self.path}, line {self.line}: expected {expected}, but found {found}. "
+            "Check for a missing or extra value here or above."
         )
 
     def _numbers(self, words: list[str], what: str) -> np.ndarray:

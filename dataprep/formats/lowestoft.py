@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,10 @@ class TuningSeries:
     timing: float
     values: pd.DataFrame
 
+    @property
+    def ages(self) -> range:
+        return range(int(self.values.columns[0]), int(self.values.columns[-1]) + 1)
+
 
 def find_files(folder: Path) -> dict[str, Path]:
     """The tables that share the prefix of the catch numbers."""
@@ -48,7 +53,8 @@ def find_files(folder: Path) -> dict[str, Path]:
     if len(prefixes) != 1:
         found = f"{len(prefixes)} of them" if prefixes else "none"
         raise InputError(
-            f"{folder}: a Lowestoft folder needs one file of catch numbers, such as cn.dat or COD_cn.dat, but has {found}."
+            f"{folder}: a Lowestoft folder needs one file of catch numbers, such as cn.dat or COD_cn.dat, "
+            f"but has {found}."
         )
     return {
         kind: files[prefix + name]
@@ -113,9 +119,9 @@ def write_lowestoft(table: pd.DataFrame, path: str | PathLike[str], title: str =
     """Write a table with a row per year and a column per age, such as `SmoothFit.at_age()` gives, for SAM to read."""
     if "warning" in table:
         title, table = f"{table['warning'].iloc[0]}: {title}", table.drop(columns="warning")
-    for axis, labels in (("index", table.index), ("columns", table.columns)):
+    for axis, labels in (("index", list[Any](table.index)), ("columns", list[Any](table.columns))):
         whole = len(labels) and all(isinstance(label, int | np.integer) for label in labels)
-        if not whole or list(labels) != list(range(labels[0], labels[-1] + 1)):
+        if not whole or labels != list(range(labels[0], labels[-1] + 1)):
             raise InputError(
                 f"The table's {axis} should be consecutive {'years' if axis == 'index' else 'ages'}, as whole numbers."
             )

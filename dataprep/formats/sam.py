@@ -25,7 +25,8 @@ class _Converter:
         for kind in ("sw", "mo", "nm"):
             if kind not in self.files:
                 raise InputError(
-                    f"{folder}: there is no {kind}.dat (or {NAMES[kind][1]}.txt) with the prefix of {self.files['cn'].name}. Add it."
+                    f"{folder}: there is no {kind}.dat (or {NAMES[kind][1]}.txt) with the prefix of "
+                    f"{self.files['cn'].name}. Add it."
                 )
         config_path = config_path or next(
             (path for name in ("model.cfg", "sam_config.json") if (path := folder / name).is_file()), None
@@ -43,7 +44,7 @@ class _Converter:
             *(read_surveys(self.files["survey"]) if "survey" in self.files else []),
         ]
         seen = [year for each in self.series for year in each.values.index]
-        ages = [age for each in self.series for age in each.values.columns if age >= 0]
+        ages = [age for each in self.series for age in each.ages if age >= 0]
         self.years = range(min(seen), max(seen) + 1)
         self.ages = range(int(config.get("minAge", min(ages))), int(config.get("maxAge", max(ages))) + 1)
         if self.ages[:1] != range(min(ages), min(ages) + 1) or not max(ages) <= self.ages[-1] < 200:
@@ -58,7 +59,7 @@ class _Converter:
     def _read_keys(self) -> None:
         config, count = self.config, len(self.series)
         covers = np.array([np.isin(self.ages, each.values.columns) for each in self.series])
-        self.biomass = ~covers.any(axis=1)
+        self.biomass = np.array([each.ages[0] < 0 for each in self.series])
         covers[self.biomass, 0] = True
         fleet = np.arange(count)[:, None]
         # By default the two oldest ages of each fleet share their F or q.
@@ -144,7 +145,7 @@ class _Converter:
         series, draft = self.series[row], self.draft
         name = draft.name(series.name, f"survey_{row}")
         if self.biomass[row]:
-            index = {
+            index: dict[str, Any] = {
                 "table": draft.table(f"{name}_index", self._positive(series.values.set_axis(["index"], axis=1), name))
             }
             index |= {
@@ -158,7 +159,7 @@ class _Converter:
                 "selectivity": "flat",
                 "catchability": self._keyed("keyLogFpar", row, self.ages[:1]),
             }
-        observed = range(series.values.columns[0], series.values.columns[-1] + 1)
+        observed = series.ages
         ages = range(observed[0], self.ages.stop) if self.plus[row] else observed
         survey = {
             "timing": series.timing,
@@ -172,11 +173,11 @@ class _Converter:
 
     def _at_age(self, row: int, file: str, observed: range, ages: range) -> dict[str, Any]:
         values = self.series[row].values
-        if dropped := set(values.columns) - set(observed):
+        if dropped := set(self.series[row].ages) - set(observed):
             self.draft.notes.append(
                 f"Catches at age {runs(dropped)} are left out, as in SAM: keyLogFsta gives those ages no F."
             )
-        at_age = {
+        at_age: dict[str, Any] = {
             "table": self.draft.table(file, self._positive(values[list(observed)], file)),
             "sd": self._keyed("keyVarObs", row, observed),
         }
@@ -189,7 +190,8 @@ class _Converter:
     def _positive(self, values: pd.DataFrame, name: str) -> pd.DataFrame:
         if count := int((~(values > 0)).sum().sum()):
             self.draft.notes.append(
-                f"{name}: {count} values that are zero, negative or NA are left empty, since SAM treats them as missing."
+                f"{name}: {count} values that are zero, negative or NA are left empty, "
+                "since SAM treats them as missing."
             )
         return values.where(values > 0)
 
@@ -243,7 +245,8 @@ class _Converter:
         if kind == "cw":  # these scale no observation, so a year or an age without catch may borrow its neighbour's
             if absent := set(self.years) - set(table.index):
                 self.draft.notes.append(
-                    f"{path.name} has no weights for {runs(absent)}, so the nearest year's are used for the catch there."
+                    f"{path.name} has no weights for {runs(absent)}, "
+                    "so the nearest year's are used for the catch there."
                 )
             table = table.reindex(self.years, method="nearest").reindex(columns=self.ages, method="nearest")
             table = table.where(table >= 0).ffill().bfill()
@@ -251,16 +254,18 @@ class _Converter:
             if absent := set(wanted) - set(present):
                 line = 3 if axis == "year" else 4
                 raise InputError(
-                    f"{path}, line {line}: expected the {axis}s {wanted[0]} to {wanted[-1]} of the catches and surveys, but found none for {runs(absent)}."
+                    f"{path}, line {line}: expected the {axis}s {wanted[0]} to {wanted[-1]} of the catches and "
+                    f"surveys, but found none for {runs(absent)}."
                 )
-            if extra := set(present) - set(wanted):
+            if extra := set(map(int, present)) - set(wanted):
                 self.draft.notes.append(
                     f"{path.name}: {axis} {runs(extra)} lies outside the assessment, and is left out."
                 )
         table = table.loc[list(self.years), list(self.ages)]
         for row, column in np.argwhere(~(table.to_numpy() >= 0))[:1]:
             raise InputError(
-                f"{path}: expected a value of 0 or more for age {self.ages[column]} in {self.years[row]}, but found {table.iloc[row, column]}."
+                f"{path}: expected a value of 0 or more for age {self.ages[column]} in {self.years[row]}, "
+                f"but found {table.iloc[row, column]}."
             )
         return self.draft.known(name, table)
 
@@ -289,7 +294,8 @@ class _Converter:
         )
         if split := [path.name for kind, path in self.files.items() if kind not in used]:
             notes.append(
-                f"{', '.join(split)} only split the catch into landings and discards, and play no part in SAM's fit or here."
+                f"{', '.join(split)} only split the catch into landings and discards, "
+                "and play no part in SAM's fit or here."
             )
         others = [
             path.name

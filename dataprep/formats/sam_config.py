@@ -103,7 +103,8 @@ class SamConfig:
         for key in ("minAge", "keyLogFsta", "keyLogFpar", "keyVarObs", "stockRecruitmentModelCode", "fbarRange"):
             if key not in self._values:
                 raise InputError(
-                    f"{self.path}, line {len(text.splitlines())}: expected the setting ${key}, but found the end of the file."
+                    f"{self.path}, line {len(text.splitlines())}: expected the setting ${key}, "
+                    "but found the end of the file."
                 )
 
     def _read_json(self, text: str) -> None:

@@ -83,8 +83,8 @@ def smoother(observations: Observations, options: SmoothOptions) -> Model:
             design[effect] = _indicators(level)
 
     data = {"observed": observed, "sd": sd, "seen": seen, "ages": ages, "options": options}
-    labels = {"log_smoothed": {"year": years, "age": options.reported_ages(ages)}}
-    return Model(objective, parameters, data, predictors={"log_size": design}, labels=labels)
+    axes = {"log_smoothed": {"year": years, "age": options.reported_ages(ages)}}
+    return Model(objective, parameters, data, predictors={"log_size": design}, labels=axes)
 
 
 def _indicators(level: np.ndarray) -> sparse.csr_array:

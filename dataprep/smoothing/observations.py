@@ -16,7 +16,7 @@ _MAX_CELLS = 50_000
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """`cells` has year, age, observed, and sd_log, the SD of the observation's log. The model spans `years` by `ages`."""
+    """`cells` has year, age, observed, and sd_log, the SD of its log. The model spans `years` by `ages`."""
 
     cells: pd.DataFrame
     measure: str

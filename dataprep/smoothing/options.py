@@ -46,11 +46,11 @@ class SmoothOptions(Search):
     cv_shrinkage: Fraction = 0.0
     shrinkage_ignores: tuple[int, ...] = ()
     individual_cv: Positive = 0.3
-    backfill_years: int = Field(5, ge=0)
+    backfill_years: int = Field(default=5, ge=0)
     plus_group: int | None = None
     plus_group_z: NonNegative = 0.4
     length_weight: LengthWeight | None = None
-    starts: int = Field(8, ge=1, le=10_000)
+    starts: int = Field(default=8, ge=1, le=10_000)
 
     def reported_ages(self, ages: range) -> range:
         return ages if self.plus_group is None else range(ages[0], self.plus_group + 1)

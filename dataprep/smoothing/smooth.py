@@ -38,7 +38,7 @@ def smooth_at_age(
     Args:
         frame: Columns year, age, weight or length, and the error of each mean as cv, sd or n.
         ages: The first and last age to fit. By default, all.
-        years: The first and last year to report. Later years than the data's are forecast, and earlier ones back-filled.
+        years: The first and last year to report. Years after the data are forecast, and earlier ones back-filled.
         year_effect, cohort_effect, interaction: Which AR(1) effects the model has.
         cv_shrinkage: The share by which each CV moves towards the mean CV at its age.
         shrinkage_ignores: Years left out of that mean.

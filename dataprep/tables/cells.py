@@ -45,7 +45,7 @@ def typed(cells: pd.DataFrame, delimiter: str, path: Path) -> pd.DataFrame:
 
 def _cleaned(values: pd.Series) -> pd.Series:
     values = pd.Series([value.strip().replace("\N{MINUS SIGN}", "-") for value in values], dtype=object)
-    return values.mask([value.lower() in _MISSING for value in values])
+    return values.mask(np.array([value.lower() in _MISSING for value in values]))
 
 
 def _matches(values: pd.Series, pattern: str) -> np.ndarray:
@@ -66,9 +66,9 @@ def _has_decimal_commas(distinct: dict[str, pd.Series], cells: pd.DataFrame, del
     if commas.empty and sure_points:
         return False
     doubtful = points if commas.empty or (sure_commas and len(points) < len(commas)) else commas
-    (column, _), value = next(iter(doubtful.items()))  # type: ignore[misc]
-    line = cells.index[cells[column].str.strip().str.replace("\N{MINUS SIGN}", "-") == value][0]  # type: ignore[has-type]
+    (column, _), value = next(iter(doubtful.items()))
+    line = cells.index[cells[column].str.strip().str.replace("\N{MINUS SIGN}", "-") == value][0]
     raise InputError(
-        f'{path}, line {line}, column "{column}": it is not clear whether the mark in "{value}" is for decimals or '  # type: ignore[has-type]
+        f'{path}, line {line}, column "{column}": it is not clear whether the mark in "{value}" is for decimals or '
         "thousands. Save the table as comma-separated text, with decimal points and no thousands separators."
     )

@@ -68,7 +68,10 @@ class Examination:
             elif self._curvature.on_bound[index]:
                 self.status[index] = "bound"
                 side = "lower" if point[index] <= layout.lower[index] else "upper"
-                advice = "The other standard errors hold it there. Fix it if that value is plausible; if not, give it a prior or widen the bound."
+                advice = (
+                    "The other standard errors hold it there. Fix it if that value is plausible; if not, "
+                    "give it a prior or widen the bound."
+                )
                 yield Finding("bound", f"{name} is on its {side} bound, {value:.6g}. {advice}", (name,))
             else:
                 self.status[index] = "flat"
@@ -76,13 +79,19 @@ class Examination:
             lost = [name for name, estimate in self._derived().items() if estimate.undetermined]
             outcome = f"Results depend on this: {_listed(lost)}." if lost else "No derived quantity depends on this."
             advice = "Fix the value, give it a prior, or simplify the model."
-            message = f"{'the' if lost else 'The'} data do not identify {_listed(flat)}: the objective is flat there. {outcome} {advice}"
+            message = (
+                f"{'the' if lost else 'The'} data do not identify {_listed(flat)}: the objective is flat there. "
+                f"{outcome} {advice}"
+            )
             yield Finding("flat", message, flat, fatal=bool(lost))
 
     def _stationary(self) -> Iterator[Finding]:
         descent, curvature = self._descent, self._curvature
         if not (descent.usable and curvature.finite):
-            message = "the objective's derivatives are not finite at the last point. Try other starting values, or bounds that keep the model defined."
+            message = (
+                "the objective's derivatives are not finite at the last point. Try other starting values, "
+                "or bounds that keep the model defined."
+            )
             yield Finding("gradient", message, fatal=True)
             return
         gradient = descent.inward_gradient()
@@ -121,7 +130,10 @@ class Examination:
     def _vague(self) -> Iterator[Finding]:
         units = self._layout.units(np.r_[self._working.value, np.zeros(self._layout.n_random)])[: self._names.size]
         if names := tuple(self._names[self._working.se > _VAGUE * units]):
-            message = f"The data barely determine {_listed(names)}: see the standard error. Fix the value, or give it a prior."
+            message = (
+                f"The data barely determine {_listed(names)}: see the standard error. Fix the value, "
+                "or give it a prior."
+            )
             yield Finding("vague", message, names)
 
     def _involved(self, direction: np.ndarray) -> tuple[str, ...]:

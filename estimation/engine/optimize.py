@@ -186,7 +186,7 @@ class Descent:
         An SD on its way to zero takes steps of constant size on the log scale, and would never arrive.
         """
         lower, upper, units = self._box
-        for index in np.argsort(-np.abs(self.gradient)) if self.usable else []:
+        for index in np.argsort(-np.abs(self.gradient)).tolist() if self.usable else []:
             slope, bound = self.gradient[index], (lower if self.gradient[index] > 0 else upper)[index]
             weak = abs(self.hessian[index, index]) * units[index] ** 2 < 2
             if weak and np.isfinite(bound) and bound != self.point[index] and abs(slope) * units[index] > _CLOSE:
@@ -200,7 +200,7 @@ class Descent:
         """Try parameters that feel no slope at points on the way back to their start, where they might."""
         level = np.abs(self.gradient) * self._box.units < FLAT
         on_bound = (self.point <= self._box.lower) | (self.point >= self._box.upper)
-        for index in np.flatnonzero(level & (self._flat(self.hessian) | on_bound)):
+        for index in np.flatnonzero(level & (self._flat(self.hessian) | on_bound)).tolist():
             distance = self.point[index] - self._origin[index]
             for offset in (1.0, 2.5, 4.0) * self._box.units[index, None]:
                 if offset < abs(distance) and not self.out_of_steps:

@@ -4,7 +4,6 @@ It is worked out once and shared by every later fit whose objective records the 
 """
 
 import hashlib
-from collections import OrderedDict
 from collections.abc import Hashable
 from math import ceil
 from threading import Lock
@@ -26,7 +25,7 @@ from estimation.errors import InputError
 _DIRECTIONS = 32  # products per pass of a dense Hessian
 _BATCH_CELLS = 20_000  # and the most numbers in a pass, beyond which single products are faster
 _KEPT, _LARGEST_KEPT = 4, 100_000  # structures and elements; more would hold much memory to save little time
-_known: OrderedDict[Hashable, "Structure"] = OrderedDict()
+_known: dict[Hashable, "Structure"] = {}
 _known_lock = Lock()
 
 
@@ -89,9 +88,9 @@ def structure_of(layout: Layout) -> tuple[Structure, np.ndarray]:
     if probe.size > _LARGEST_KEPT:
         return Structure(layout, probe), probe
     with _known_lock:
-        structure = _known[key] = _known.pop(key, None) or Structure(layout, probe)
+        structure = _known[key] = _known.pop(key) if key in _known else Structure(layout, probe)
         while len(_known) > _KEPT:
-            _known.popitem(last=False)
+            del _known[next(iter(_known))]
     return structure, probe
 
 

@@ -63,7 +63,7 @@ def simulate(
         named[name] = torch.from_numpy(np.full(named[name].shape, value, dtype=float))
     ledger = _with_new_states(model, named, states, random)
 
-    changes = {}
+    changes: dict[str, pd.DataFrame] = {}
     for likelihood in model.likelihoods:
         sample = ledger.observations[likelihood.name].distribution.sample(random).numpy()
         changes |= {

@@ -1,6 +1,7 @@
 """Draw a chart with Matplotlib."""
 
 from math import ceil
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -34,10 +35,10 @@ def draw(chart: Chart, figure: Figure, *, converged: bool) -> Figure:
         for index, (title, data) in enumerate(panels):
             axes = figure.add_subplot(rows, columns, index + 1)
             (_bubbles if chart.y else _series)(axes, chart, data)
-            axes.set_title(title if isinstance(title, str) else f"{chart.panel} {title}", loc="left")
+            axes.set_title(title if isinstance(title, str) else f"{chart.panel} {title!s}", loc="left")
             axes.xaxis.set_major_locator(MaxNLocator(10 // columns + 1, integer=True, steps=[1, 2, 5, 10]))
         if chart.group:
-            keys = {line.get_label(): line for axes in figure.axes for line in axes.get_lines() if line.get_gid()}
+            keys = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines() if line.get_gid()}
             figure.legend(keys.values(), keys, loc="outside upper right", ncols=min(len(keys), 5), frameon=False)
         figure.supxlabel(chart.x.replace("_", " ").capitalize(), fontsize=10)
         figure.supylabel(chart.y_label, fontsize=10)
@@ -54,7 +55,7 @@ def _series(axes: Axes, chart: Chart, data: pd.DataFrame) -> None:
         if "lower" in part:
             axes.fill_between(x, part["lower"], part["upper"], color=colour, alpha=0.2, linewidth=0)
         if "estimate" in part:
-            style = {
+            style: dict[str, Any] = {
                 "color": colour,
                 "linewidth": 1.4,
                 "linestyle": _DASHES[turn % 4],
@@ -80,9 +81,9 @@ def _series(axes: Axes, chart: Chart, data: pd.DataFrame) -> None:
 def _bubbles(axes: Axes, chart: Chart, data: pd.DataFrame) -> None:
     data = data.dropna(subset="residual")
     residual, y = data["residual"].to_numpy(), data[str(chart.y)]
-    faces, edges = np.where(residual > 0, BLUE, "none"), np.where(residual > 0, BLUE, VERMILION)
+    faces, edges = np.where(residual > 0, BLUE, "white"), np.where(residual > 0, BLUE, VERMILION)
     area = 14 * np.minimum(np.abs(residual), 10)
-    axes.scatter(data[chart.x], y, s=area, facecolors=faces, edgecolors=edges, alpha=0.7, linewidths=0.8)
+    axes.scatter(data[chart.x], y, s=area, facecolors=faces, edgecolors=list(edges), alpha=0.7, linewidths=0.8)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.margins(y=0.1)
     axes.set_title(f"largest {np.abs(residual).max(initial=0):.1f}", loc="right", color="#555555")

@@ -28,7 +28,7 @@ def save(
         files |= {f"{stage}/{name}.csv": as_csv(table) for name, table in section.tables().items()}
         files[f"{stage}/summary.json"] = as_json(_summary(section) | provenance)
 
-    summary = _summary(main) if main else {"format_version": FORMAT_VERSION, "warnings": []}
+    summary: dict[str, Any] = _summary(main) if main else {"format_version": FORMAT_VERSION, "warnings": []}
     summary["converged"] = all(section.converged for section in sections)
     summary["warnings"] += [f"{stage}: {warning}" for stage, section in stages.items() for warning in section.warnings]
     if stages:

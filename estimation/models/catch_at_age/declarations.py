@@ -1,6 +1,6 @@
 """Turn a stock's settings into the engine's parameters and data."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from torch import Tensor
 
 from estimation.distributions import Lognormal, Normal
 from estimation.engine import Parameter, Tensors
-from estimation.engine.parameters import TRANSFORMS
+from estimation.engine.parameters import TRANSFORMS, Labels
 from estimation.models.stock import Stock
 from estimation.models.stock.values import AgeGroups, Prior, Value
 from estimation.settings import Key, SettingError
@@ -42,7 +42,7 @@ class Declarations:
         self.years, self.ages = stock.data.years, stock.data.ages
         self.parameters: dict[str, Parameter] = {}
         self.data: Tensors = {}
-        self.labels: dict[str, Mapping[str, Iterable[Any]]] = {}
+        self.labels: dict[str, Labels] = {}
         self.notes: list[str] = []
         #: Parameters whose starts are only guesses, and may be moved to suit the data.
         self.guessed: set[str] = set()
@@ -62,7 +62,7 @@ class Declarations:
             default if isinstance(default, Tensor) else self.tensor(np.full((len(self.years), len(self.ages)), default))
         )
 
-    def states(self, name: str, start: ArrayLike, labels: Mapping[str, Iterable[Any]], **options: Any) -> str:
+    def states(self, name: str, start: ArrayLike, labels: Labels, **options: Any) -> str:
         """Declare logs of numbers or rates, or their deviations."""
         self.parameters[name] = Parameter(start, labels=labels, **{"scale": 1.0, "spread": 0.1, **options})
         return name
@@ -106,7 +106,7 @@ class Declarations:
             transform=default.transform,
             lower=lower,
             upper=upper,
-            prior=setting.prior and prior((*key, "prior"), setting.prior, axis),
+            prior=prior((*key, "prior"), setting.prior, axis) if setting.prior else None,
             phase=setting.phase,
             fixed=fixed,
             shared=shared,
@@ -195,5 +195,6 @@ def _check_start(key: Key, start: np.ndarray, fixed: np.ndarray, lower: float, u
     if not (allowed := fixed | ((lower <= start) & (start <= upper))).all():
         raise SettingError(
             key,
-            f"the start, {start[~allowed][0]:g}, is outside the bounds {lower:g} to {upper:g}. Change the start, lower or upper.",
+            f"the start, {start[~allowed][0]:g}, is outside the bounds {lower:g} to {upper:g}. "
+            "Change the start, lower or upper.",
         )

@@ -125,7 +125,7 @@ def _multiplier(declare: Declarations, key: Key, fleet: Fleet) -> tuple[str, Ten
     in_year = np.equal.outer(declare.years, years)
     if setting.yearly:
         declare.parameters[name] = replace(declare.parameters[name], labels={"year": years})
-    cells = (in_year if setting.yearly else in_year.any(axis=1, keepdims=True))[:, None] * np.isin(declare.ages, ages)[
+    cells = (in_year if setting.yearly else in_year.max(axis=1, keepdims=True))[:, None] * np.isin(declare.ages, ages)[
         :, None
     ]
     return name, declare.tensor(cells.astype(float))

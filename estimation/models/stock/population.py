@@ -97,7 +97,7 @@ class Initial(Settings):
     numbers: tuple[Positive, ...] | None = None
     fixed: bool | tuple[int, ...] = False
     integrated: bool = False
-    phase: int = Field(1, ge=1)
+    phase: int = Field(default=1, ge=1)
     penalty: InitialPenalty | None = None
 
     @model_validator(mode="after")

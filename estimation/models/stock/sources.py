@@ -16,7 +16,7 @@ class Fishing(Settings):
 
     start: Positive = 0.3
     upper: Positive = 10.0
-    phase: int = Field(1, ge=1)
+    phase: int = Field(default=1, ge=1)
     by_age: AgeGroups = False
     deviations: Process | None = None
     first_year_prior: Prior | None = None

@@ -52,7 +52,10 @@ def by_year_and_age(
     )
     for axis in keys:
         if absent := set(spans[axis]) - set(keys[axis]):
-            problem = f"there is no row for {axis} {runs(absent)}, but the stock's {axis}s run from {spans[axis][0]} to {spans[axis][-1]}."
+            problem = (
+                f"there is no row for {axis} {runs(absent)}, "
+                f"but the stock's {axis}s run from {spans[axis][0]} to {spans[axis][-1]}."
+            )
             raise table.error(f"{problem} Add the rows, or change the stock's {axis}s.", table.require(axis))
     grid = np.full((len(years), len(ages)), np.nan)
     year, age = (keys[axis][wanted] - spans[axis][0] if axis in keys else slice(None) for axis in spans)
@@ -166,7 +169,7 @@ def proportions(table: Table, years: range, ages: range, settings: Composition) 
 
 
 def ageing_error(table: Table, ages: range) -> np.ndarray:
-    """The chance of each read age given the true age, from columns true_age, age and probability, or a column per age."""
+    """The chance of each read age, from columns true_age, age and probability, or true_age and a column per age."""
     table = table.long("probability")
     true, read = table.whole_numbers(table.require("true_age")), table.ages()
     table.reject_repeats(true_age=true, age=read)

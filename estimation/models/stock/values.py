@@ -36,7 +36,7 @@ class Value(Settings):
     lower: float | None = None
     upper: float | None = None
     prior: Prior | None = None
-    phase: int = Field(1, ge=1)
+    phase: int = Field(default=1, ge=1)
     by_age: AgeGroups | None = None
     shared: str | tuple[str, ...] | None = None
 
@@ -66,12 +66,12 @@ class Process(Settings):
     age_correlation: Literal["none", "ar1", "common"] = "none"
     age_rho: Value = Value()
     by_age: AgeGroups | None = None
-    every: int = Field(1, ge=1)
+    every: int = Field(default=1, ge=1)
     blocks: tuple[int, ...] | None = None
     integrated: bool | None = None
     bias_correction: bool = False
     shared: str | None = None
-    phase: int = Field(1, ge=1)
+    phase: int = Field(default=1, ge=1)
     likelihood_weight: NonNegative = 1.0
 
     @property

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-EXAMPLES = Path(__file__).parents[1] / "dataprep" / "examples"
+EXAMPLES = Path(__file__).parents[2] / "dataprep" / "examples"
 
 
 def ar1(random, shape, sd, *rhos):

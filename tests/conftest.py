@@ -1,0 +1,40 @@
+"""Fixtures that tests of every folder share."""
+
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+import cli
+import dataprep
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "quick", max_examples=30, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of published tables and other programs' files, which lies beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "peers").is_dir():
+        stop = pytest.fail if os.environ.get("YEARCLASS_REQUIRE_SHARED") else pytest.skip
+        stop("this test needs ../shared, the reference data and other programs' answers")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Runs `yearclass` with the given arguments. Any exception but an exit fails the test."""
+    return lambda *arguments: CliRunner().invoke(cli.app, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture
+def example(tmp_path):
+    """Writes a shipped example into a fresh folder, and returns the path of its stock file."""
+    return lambda name: dataprep.write_example(name, tmp_path / name)
