@@ -81,7 +81,9 @@ def test_counts_at_age_agree_with_scipy(seed, theta):
     expected = random.dirichlet([3] * 5)
     counts = random.multinomial(30, expected)
     arguments, seen = (tensor(expected[None]), tensor([30])), tensor(counts[None] / 30)
-    assert float(d.Multinomial(*arguments).log_prob(seen)) == pytest.approx(stats.multinomial.logpmf(counts, 30, expected))
+    assert float(d.Multinomial(*arguments).log_prob(seen)) == pytest.approx(
+        stats.multinomial.logpmf(counts, 30, expected)
+    )
     assert float(d.DirichletMultinomial(*arguments, tensor(theta)).log_prob(seen)) == pytest.approx(
         stats.dirichlet_multinomial.logpmf(counts, theta * 30 * expected, 30)
     )

@@ -45,11 +45,12 @@ def test_limits_are_formed_on_the_working_scale():
 
 def test_a_later_phase_waits_for_the_earlier_ones():
     def objective(named, data):
-        # From x = -2, y is pushed into its negative well; once x has reached 2, into its positive one.
-        return {"all": 0.2 * (named["x"] - 2) ** 2 * 20 + (named["y"] ** 2 - 4) ** 2 - named["x"] * named["y"]}
+        # From x = -9, y is pushed into its negative well; once x has reached 2, into its positive one.
+        return {"all": 4 * (named["x"] - 2) ** 2 + (named["y"] ** 2 - 4) ** 2 - named["x"] * named["y"]}
 
     def well(phase):
-        return np.sign(fit(Model(objective, {"x": Parameter(-9.0), "y": Parameter(0.0, phase=phase)})).params["y"])
+        parameters = {"x": Parameter(-9.0, scale=0.05), "y": Parameter(0.0, phase=phase)}
+        return np.sign(fit(Model(objective, parameters)).params["y"])
 
     assert (well(1), well(2)) == (-1, 1)
 

@@ -68,7 +68,9 @@ def test_a_tape_that_is_used_again_reads_the_new_data(values):
 
 def test_a_change_to_anything_that_the_function_reads_is_noticed():
     target = {"number": 1.0, "tensor": torch.zeros(1, dtype=torch.float64)}
-    model = Model(lambda named, _: {"all": (named["x"] - target["number"] - target["tensor"]) ** 2}, {"x": Parameter(0)})
+    model = Model(
+        lambda named, _: {"all": (named["x"] - target["number"] - target["tensor"]) ** 2}, {"x": Parameter(0)}
+    )
     estimates = [fit(model).params["x"]]
     target["number"] = 2.0
     estimates.append(fit(model).params["x"])

@@ -16,9 +16,15 @@ from estimation.population import dynamics, equilibrium, mortality, recruitment,
 @given(st.integers(2, 40), st.integers(2, 12), st.integers(0, 1000))
 def test_numbers_at_age_agree_with_a_loop_over_years(years, ages, seed):
     random = np.random.default_rng(seed)
-    first, recruits, total = random.lognormal(size=ages), random.lognormal(size=years), random.gamma(2, 0.3, (years, ages))
+    first, recruits, total = (
+        random.lognormal(size=ages),
+        random.lognormal(size=years),
+        random.gamma(2, 0.3, (years, ages)),
+    )
     expected = np.log(simulated.project(first, recruits, total))
-    found = dynamics.log_numbers_at_age(*map(tensor, (np.log(first), np.log(recruits[1:]), total[:-1])), plus_group=True)
+    found = dynamics.log_numbers_at_age(
+        *map(tensor, (np.log(first), np.log(recruits[1:]), total[:-1])), plus_group=True
+    )
     assert_allclose(found, expected, atol=1e-10)
     assert_allclose(dynamics.log_survivors(found, tensor(total), plus_group=True)[:-1], expected[1:, 1:], atol=1e-10)
 

@@ -1,0 +1,80 @@
+"""The smoother against Cadigan (2023), within the tolerances of the reference's README."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from dataprep import read_table, smooth_at_age
+
+LINE = (-11.57858, 2.95824, 3.30484, 44.1565)
+
+
+@pytest.fixture(scope="module")
+def reference(shared):
+    return shared / "reference" / "cod_3ps"
+
+
+@pytest.fixture(scope="module")
+def weights(reference):
+    frame = read_table(reference / "catch_weight.csv")
+    return smooth_at_age(frame, ages=(3, 21), years=(1959, 2017), cv_shrinkage=0.5, shrinkage_ignores=[1993])
+
+
+@pytest.fixture(scope="module")
+def lengths(reference):
+    return smooth_at_age(read_table(reference / "survey_length.csv"), years=(1959, 2018), year_effect=False)
+
+
+def beside_published(fit, reference, model):
+    """Our estimates and errors on the published scale, and the published ones, without the vanished year effect."""
+    published = pd.read_csv(reference / "published_parameters.csv").query("model == @model").set_index("parameter")
+    ours = fit.parameters()
+    names = (ours["transform"] + "_" + ours["parameter"]).str.replace(
+        r"identity_age_effect\[(\d+)\]", r"age_eff_\1", regex=True
+    )
+    ours = ours.set_index(names).drop(["log_sd_year", "logit_rho_year"], errors="ignore")
+    return ours[["working_estimate", "working_se"]], published.loc[ours.index, ["estimate", "se"]]
+
+
+def published_weights(path):
+    return pd.read_csv(path).pivot(index="year", columns="age", values="weight")
+
+
+def test_catch_weights_reach_the_known_optimum(weights):
+    assert weights.converged
+    assert weights.objective == pytest.approx(-201.4916, abs=0.001)
+    assert [weights.aic, weights.bic] == pytest.approx([-402.9832 + 2 * 26, -402.9832 + 26 * np.log(723)], abs=0.002)
+
+
+def test_catch_weight_parameters_match_table_1(weights, reference):
+    ours, published = beside_published(weights, reference, "catch_weight")
+    assert len(ours) == 24
+    assert_allclose(ours[:19], published[:19], atol=0.002)
+    assert_allclose(ours[19:], published[19:], atol=0.02)
+
+
+def test_smoothed_catch_weights_match_the_published_table(weights, reference):
+    published = published_weights(reference / "published_catch_weight.csv")
+    assert_allclose(weights.at_age(plus_group=14, plus_group_z=0.4), published, rtol=0.005)
+
+
+def test_the_vanished_year_effect_is_reported_and_every_cell_keeps_its_error(weights):
+    assert [(finding.kind, finding.parameters) for finding in weights.check()] == [("zero", ("sd_year",))]
+    assert (weights.smoothed["se_log"] > 0).all()
+
+
+def test_length_parameters_match_table_2(lengths, reference):
+    assert lengths.objective == pytest.approx(-760.0433, abs=0.001)
+    assert_allclose(*beside_published(lengths, reference, "survey_length"), atol=0.002)
+
+
+def test_stock_weights_match_the_published_table(lengths, reference):
+    published = published_weights(reference / "published_stock_weight.csv")
+    ours = lengths.at_age(length_weight=LINE, plus_group=14)
+    assert_allclose(ours.loc[:, :6], published.loc[:, :6], atol=0.001)
+    assert_allclose(ours.loc[:, 7:], published.loc[:, 7:], atol=0.01)
+
+
+def test_the_default_search_finds_the_best_optimum_for_lengths(reference):
+    assert smooth_at_age(read_table(reference / "survey_length.csv")).objective == pytest.approx(-760.3798, abs=0.001)
