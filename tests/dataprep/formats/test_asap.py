@@ -27,7 +27,7 @@ def converted(shared, tmp_path):
 def check_series(fit, expected, columns):
     assert fit.converged
     for quantity, column in columns.items():
-        assert_allclose(fit.series.query("quantity == @quantity")["estimate"], expected[column], rtol=0.01)
+        assert_allclose(fit.series.set_index("quantity").loc[quantity, "estimate"], expected[column], rtol=0.01)
 
 
 def check_against_asap(fit, folder):

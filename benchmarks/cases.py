@@ -1,0 +1,72 @@
+"""The work that is timed. Each case includes its standard errors, and no fitted result is kept between runs."""
+
+import tempfile
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measure import SHARED
+from dataprep import SmoothFit, convert, load_stock, smooth_at_age
+from estimation import Result, Stock, fit, simulate
+
+Work = Callable[[], float]
+
+
+def smoother() -> Work:
+    table = pd.read_csv(SHARED / "reference" / "cod_3ps" / "catch_weight.csv").query("3 <= age <= 21")
+    mean = table["age"].map(table.query("year != 1993").groupby("age")["cv"].mean())
+    return _smoothing(table.assign(cv=(table["cv"] + mean) / 2))
+
+
+def north_sea_cod() -> Work:
+    source = SHARED / "peers" / "sam_north_sea_cod"
+    with tempfile.TemporaryDirectory() as folder:
+        convert(source, folder, config=source / "unscaled.cfg")
+        stock = load_stock(folder)
+    return lambda: _objective(fit(stock))
+
+
+def simulated_weights(years: int) -> Work:
+    random, (year, age) = np.random.default_rng(0), np.indices((years, 15))
+
+    def wandering(*shape: int) -> np.ndarray:
+        return pd.DataFrame(random.normal(0, 0.15, shape)).ewm(alpha=0.3).mean().to_numpy()
+
+    effects = wandering(years) + wandering(years + 15)[year - age + 15, 0] + wandering(years, 15)
+    weight = (1 + age) * np.exp(effects + random.normal(0, 0.05, year.shape))
+    return _smoothing(pd.DataFrame({"year": year.ravel(), "age": age.ravel(), "weight": weight.ravel(), "cv": 0.05}))
+
+
+def simulated_stock(years: int, integrated: bool) -> Work:
+    """With `integrated`, numbers and F are random effects. Otherwise recruitment is penalised and F is free."""
+    table = pd.DataFrame(1e3 * np.exp(-0.4 * np.arange(6)) * np.ones((years, 1)), columns=range(1, 7))
+    at_age = {"table": table.assign(year=range(years)), "sd": {"start": 0.2}}
+    stock = Stock(
+        years=(0, years - 1),
+        ages=(1, 6),
+        biology={"weight": [1, 2, 3, 4, 5, 6], "maturity": [0, 0.5, 1, 1, 1, 1], "natural_mortality": 0.2},
+        recruitment={"deviations": {"sd": 0.5}},
+        fleets={"fishery": {"catch_at_age": at_age}},
+        surveys={"survey": {"index_at_age": at_age}},
+    )
+    if integrated:
+        process = {"process": "ar1", "sd": {"start": 0.3}, "rho": {"start": 0.8}, "age_correlation": "ar1"}
+        changes = {"recruitment.deviations.sd": {"start": 0.5}, "survival.deviations.sd": {"start": 0.15}}
+        stock = stock.replace(changes | {"fleets.fishery.f": {"by_age": [[5, 6]], "deviations": process}})
+    stock = simulate(stock, seed=0).stock
+    return lambda: _objective(fit(stock))
+
+
+def _smoothing(table: pd.DataFrame) -> Work:
+    def work() -> float:
+        smoothed: SmoothFit = smooth_at_age(table, starts=1)
+        assert smoothed.smoothed["se_log"].notna().all()
+        return _objective(smoothed)
+
+    return work
+
+
+def _objective(result: Result) -> float:
+    assert result.converged, result.check()
+    return result.objective

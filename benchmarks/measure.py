@@ -1,0 +1,71 @@
+"""Time work in a fresh process on one thread: ours in Python, and the peers' in R."""
+
+import multiprocessing
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+INSTALL = "On Debian or Ubuntu: apt-get install r-cran-tmb r-cran-glmmtmb. Or in R: install.packages('glmmTMB')."
+
+#: Sets a problem up, untimed, and returns the work to time, which returns its objective.
+Case = Callable[..., Callable[[], float]]
+
+
+class Timing(NamedTuple):
+    """CPU seconds, and gigabytes: the whole process's peak, and how far the first run raised it."""
+
+    objective: float
+    best: float
+    first: float = float("nan")
+    peak: float = float("nan")
+    added: float = float("nan")
+
+
+class PeerMissingError(Exception):
+    pass
+
+
+def ours(case: Case, *arguments: Any, runs: int = 3) -> Timing:
+    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_timed, case, arguments, runs).result()
+
+
+def peer(script: Path, *arguments: object) -> Timing:
+    """Run an R script whose last line of output is its objective and its seconds."""
+    probe = ["Rscript", "-e", "library(TMB); library(glmmTMB)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        raise PeerMissingError(f"R with TMB and glmmTMB is not installed. {INSTALL}")
+    command, environment = ["Rscript", str(script), *map(str, arguments)], os.environ | {"OMP_NUM_THREADS": "1"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise PeerMissingError(f"{script.name} failed: {done.stderr[-500:]} {INSTALL}")
+    return Timing(*map(float, done.stdout.split()[-2:]))
+
+
+def baseline(name: str) -> Timing:
+    """One of the lean TMB models. The first run compiles it, which takes minutes and is not timed."""
+    return peer(SHARED / "baselines" / "time_peers.R", name, ROOT / "build" / "tmb")
+
+
+def _timed(case: Case, arguments: tuple[Any, ...], runs: int) -> Timing:
+    work, seconds, peaks = case(*arguments), [], [_peak()]
+    for _ in range(runs):
+        start = time.process_time()
+        objective = work()
+        seconds.append(time.process_time() - start)
+        peaks.append(_peak())
+    return Timing(objective, min(seconds), seconds[0], peaks[1], peaks[1] - peaks[0])
+
+
+def _peak() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
