@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXAMPLES := cod-3ps winter-flounder workup
 
-.PHONY: demo test validate lint bench install
+.PHONY: demo test validate figures lint bench install
 
 demo: install
 	for name in $(EXAMPLES); do \
@@ -15,6 +15,9 @@ test: install
 
 validate: install
 	$(BIN)/pytest -m slow
+
+figures: install
+	YEARCLASS_REQUIRE_SHARED=1 $(BIN)/pytest tests --figures=docs/validation.md
 
 lint: install
 	$(BIN)/ruff check .

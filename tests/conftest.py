@@ -10,12 +10,22 @@ from typer.testing import CliRunner
 
 import cli
 import dataprep
+import validation
 
 matplotlib.use("Agg")
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--figures", type=Path, help="write the table of validation figures into this page")
+
+
+def pytest_sessionfinish(session, exitstatus):
+    if (page := session.config.getoption("figures")) and exitstatus == 0:
+        validation.write(page)
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import torch
 import dataprep
 import estimation
 import simulated
+from validation import note
 
 
 def load(folder, **options):
@@ -44,8 +45,10 @@ def profile(fit, shift):
 
 
 def test_a_step_in_survey_catchability_shows_and_none_is_invented(with_step, without_step):
-    assert rise_in_catchability(with_step) > 1.5
-    assert rise_in_catchability(without_step) == pytest.approx(1, abs=0.15)
+    step, none = map(rise_in_catchability, (with_step, without_step))
+    note("Simulated drift", "rise in survey q, with (without) a step", f"{step:.2f} ({none:.2f})", "2 (1)")
+    assert step > 1.5
+    assert none == pytest.approx(1, abs=0.15)
 
 
 def test_unidentified_initial_numbers_are_named(with_step):
@@ -57,7 +60,7 @@ def test_unidentified_initial_numbers_are_named(with_step):
 def test_the_depletion_profile_is_wider_with_fishery_data_alone(without_step):
     alone = estimation.fit(without_step.stock.replace({"surveys": None}))
     assert alone.converged
-    shifts = [-0.3, 0.3]
-    assert np.less(
-        [profile(alone, shift) for shift in shifts], [profile(without_step, shift) for shift in shifts]
-    ).all()
+    rises = np.array([[profile(fit, shift) for shift in (-0.3, 0.3)] for fit in (alone, without_step)])
+    shown = "{:.2f} ({:.2f})".format(*rises.mean(axis=1))
+    note("Simulated drift", "rise of the profile at 0.3 in log depletion, without (with) the survey", shown)
+    assert (rises[0] < rises[1]).all()

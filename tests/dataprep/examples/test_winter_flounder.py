@@ -2,10 +2,10 @@
 
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 import dataprep
 import estimation
+from validation import agree
 
 
 @pytest.fixture(scope="module")
@@ -35,9 +35,8 @@ def published(shared):
     ],
 )
 def test_the_series_match_table_1(fit, published, quantity, column, tolerance):
-    assert_allclose(
-        fit.series.query("quantity == @quantity")["estimate"], published("table1")[column].dropna(), **tolerance
-    )
+    ours = fit.series.query("quantity == @quantity")["estimate"]
+    agree("Winter flounder", f"Table 1: {quantity}", ours, published("table1")[column].dropna(), **tolerance)
 
 
 def test_standard_errors_match_the_published_ones(fit, published):
@@ -45,7 +44,7 @@ def test_standard_errors_match_the_published_ones(fit, published):
     table = published("derived").dropna(subset="sd").replace({"quantity": names})
     both = table.merge(pd.concat([fit.series, fit.at_age]), on=["quantity", "year", "age"])
     assert len(both) > 75
-    assert_allclose(both["se"], both["sd"], rtol=0.005)
+    agree("Winter flounder", "SDs of SSB, recruitment, numbers", both["se"], both["sd"], rtol=0.005)
 
 
 def test_the_papers_own_penalty_on_f_is_an_extra_term(stock, fit):
@@ -56,7 +55,7 @@ def test_the_papers_own_penalty_on_f_is_an_extra_term(stock, fit):
     assert [penalised.components[name] for name in names] == pytest.approx(
         [159.48, 291.43, 866.54, 1212.40, 128.66], abs=0.02
     )
-    assert penalised.objective == pytest.approx(3443.90, abs=0.01)
+    agree("Winter flounder", "objective", penalised.objective, 3443.90, atol=0.01)
 
 
 @pytest.mark.parametrize(("natural_mortality", "objective"), [(0.197, 3445.2), (0.202, 3443.0)])
@@ -67,5 +66,5 @@ def test_the_objective_at_other_values_of_m_is_the_published_one(stock, fit, nat
 
 def test_a_search_reports_the_lower_optimum(stock):
     searched = estimation.fit(stock, starts=10)
-    assert searched.objective == pytest.approx(3390.3, abs=0.1)
+    agree("Winter flounder", "objective, 10 starts", searched.objective, 3390.3, atol=0.1)
     assert any("A lower optimum, 3390.3" in warning for warning in searched.warnings)

@@ -9,6 +9,7 @@ import pytest
 
 import dataprep
 import simulated
+from validation import note
 
 
 @pytest.fixture(scope="module")
@@ -24,12 +25,16 @@ def test_the_standardized_index_is_closer_to_the_truth_than_raw_cpue(folder):
     index, nominal = (
         pd.read_csv(folder / "results" / "logbooks" / f"{name}.csv")[name] for name in ("index", "nominal")
     )
-    assert np.log(index / truth).std() < 0.5 * np.log(nominal / truth).std()
+    standardized, raw = (np.log(each / truth).std() for each in (index, nominal))
+    note("Simulated workup", "SD of log error: index (raw CPUE)", f"{standardized:.3f} ({raw:.3f})")
+    assert standardized < 0.5 * raw
 
 
 def test_the_intervals_of_ssb_hold_the_truth(folder):
     ssb = pd.read_csv(folder / "results" / "series.csv").query("quantity == 'ssb'")
-    assert pd.read_csv(folder / "truth.csv")["ssb"].between(ssb["lower"], ssb["upper"]).mean() >= 0.8
+    held = pd.read_csv(folder / "truth.csv")["ssb"].between(ssb["lower"], ssb["upper"])
+    note("Simulated workup", "years whose SSB interval holds the truth", f"{held.sum()} of {len(held)}")
+    assert held.mean() >= 0.8
 
 
 def test_every_stage_is_written_and_reported(folder):

@@ -2,10 +2,10 @@
 
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 import dataprep
 import estimation
+from validation import agree
 
 FILES = {
     "asap_simple": "asap_simple.dat",
@@ -24,15 +24,16 @@ def converted(shared, tmp_path):
     return load
 
 
-def check_series(fit, expected, columns):
+def check_series(case, fit, expected, columns):
     assert fit.converged
     for quantity, column in columns.items():
-        assert_allclose(fit.series.set_index("quantity").loc[quantity, "estimate"], expected[column], rtol=0.01)
+        ours = fit.series.set_index("quantity").loc[quantity, "estimate"]
+        agree(case, ", ".join(columns), ours, expected[column], rtol=0.01)
 
 
 def check_against_asap(fit, folder):
     columns = {"ssb": "ssb", "fbar": "f_report", "recruitment": "recruitment"}
-    check_series(fit, pd.read_csv(folder / "asap_summary.csv"), columns)
+    check_series(f"ASAP, {folder.name}", fit, pd.read_csv(folder / "asap_summary.csv"), columns)
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -52,7 +53,7 @@ def test_a_stock_recruit_curve_gives_asaps_answers(shared, converted):
     peers = pd.read_csv(shared / "peers" / "li2021_simulated" / "peer_estimates.csv")
     expected = peers.query("case == 'C1' and replicate == 100 and model == 'asap'")
     fit = estimation.fit(converted("li2021_simulated", "C1_replicate100_asap3.dat"))
-    check_series(fit, expected, {"ssb": "ssb", "f_apical": "f_max"})
+    check_series("ASAP, li2021_simulated", fit, expected, {"ssb": "ssb", "f_apical": "f_max"})
 
 
 @pytest.mark.parametrize("model", ["m1", "m2", "m3", "m4"])
@@ -70,9 +71,10 @@ def test_yellowtail_gives_whams_answers(shared, converted, model):
     if model in ("m3", "m4"):
         changes["survival"] = {"deviations": {"bias_correction": True}}
     fit = estimation.fit(stock.replace(changes))
-    assert fit.objective == pytest.approx(pd.read_csv(folder / "wham_fit.csv", index_col=0)["nll"][model], abs=0.05)
+    case, expected = f"WHAM, yellowtail {model}", pd.read_csv(folder / "wham_fit.csv", index_col=0)["nll"][model]
+    agree(case, "objective", fit.objective, expected, atol=0.05)
     if model in ("m1", "m2"):
-        check_series(fit, pd.read_csv(folder / f"wham_{model}_series.csv"), {"ssb": "SSB"})
+        check_series(case, fit, pd.read_csv(folder / f"wham_{model}_series.csv"), {"ssb": "SSB"})
 
 
 @pytest.mark.slow
@@ -81,7 +83,7 @@ def test_two_fleet_bluefish_gives_whams_objective(converted):
     stock = converted("asap_multifleet", "bluefish_23.dat", model="wham")
     fit = estimation.fit(stock.replace({"survival": {"with_recruitment": True, "deviations": deviations}}))
     assert fit.converged
-    assert fit.objective == pytest.approx(1545.9543, abs=0.05)
+    agree("WHAM, bluefish", "objective", fit.objective, 1545.9543, atol=0.05)
 
 
 @pytest.mark.slow

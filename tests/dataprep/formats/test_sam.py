@@ -6,10 +6,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 import dataprep
 import estimation
+from validation import agree
 
 STOCKS = [
     "sam_north_sea_cod",
@@ -40,11 +40,11 @@ def test_a_converted_stock_gives_sams_answers(shared, command, tmp_path, name):
     fit = estimation.fit(dataprep.load_stock(tmp_path))
     expected, series = pd.read_csv(source / "sam_summary.csv"), fit.series.set_index("quantity")
     assert fit.converged
-    assert fit.objective == pytest.approx(pd.read_csv(source / "sam_fit.csv")["value"][0], abs=0.01)
+    agree(f"SAM, {name}", "objective", fit.objective, pd.read_csv(source / "sam_fit.csv")["value"][0], atol=0.01)
     for quantity in ("ssb", "fbar", "recruitment"):
         ours = series.loc[quantity]
-        assert_allclose(ours["estimate"], expected[quantity], rtol=0.005)
-        assert_allclose(ours["se"] / ours["estimate"], expected[f"{quantity}_se_log"], rtol=0.02)
+        agree(f"SAM, {name}", "SSB, Fbar, recruitment", ours["estimate"], expected[quantity], rtol=0.005)
+        agree(f"SAM, {name}", "their SEs", ours["se"] / ours["estimate"], expected[f"{quantity}_se_log"], rtol=0.02)
 
 
 def test_another_configuration_can_be_named(cod, command, tmp_path):

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 from dataprep import read_table, smooth_at_age
+from validation import agree
 
 LINE = (-11.57858, 2.95824, 3.30484, 44.1565)
 
@@ -43,20 +43,22 @@ def published_weights(path):
 
 def test_catch_weights_reach_the_known_optimum(weights):
     assert weights.converged
-    assert weights.objective == pytest.approx(-201.4916, abs=0.001)
+    agree("3Ps catch weights", "objective", weights.objective, -201.4916, atol=0.001)
     assert [weights.aic, weights.bic] == pytest.approx([-402.9832 + 2 * 26, -402.9832 + 26 * np.log(723)], abs=0.002)
 
 
 def test_catch_weight_parameters_match_table_1(weights, reference):
     ours, published = beside_published(weights, reference, "catch_weight")
     assert len(ours) == 24
-    assert_allclose(ours[:19], published[:19], atol=0.002)
-    assert_allclose(ours[19:], published[19:], atol=0.02)
+    agree("3Ps catch weights", "Table 1: age effects, SEs", ours[:19], published[:19], atol=0.002)
+    agree("3Ps catch weights", "Table 1: variance parameters, SEs", ours[19:], published[19:], atol=0.02)
 
 
 def test_smoothed_catch_weights_match_the_published_table(weights, reference):
     published = published_weights(reference / "published_catch_weight.csv")
-    assert_allclose(weights.at_age(plus_group=14, plus_group_z=0.4), published, rtol=0.005)
+    agree(
+        "3Ps catch weights", "smoothed weights", weights.at_age(plus_group=14, plus_group_z=0.4), published, rtol=0.005
+    )
 
 
 def test_the_vanished_year_effect_is_reported_and_every_cell_keeps_its_error(weights):
@@ -65,16 +67,17 @@ def test_the_vanished_year_effect_is_reported_and_every_cell_keeps_its_error(wei
 
 
 def test_length_parameters_match_table_2(lengths, reference):
-    assert lengths.objective == pytest.approx(-760.0433, abs=0.001)
-    assert_allclose(*beside_published(lengths, reference, "survey_length"), atol=0.002)
+    agree("3Ps lengths", "objective, no year effect", lengths.objective, -760.0433, atol=0.001)
+    agree("3Ps lengths", "Table 2", *beside_published(lengths, reference, "survey_length"), atol=0.002)
 
 
 def test_stock_weights_match_the_published_table(lengths, reference):
     published = published_weights(reference / "published_stock_weight.csv")
     ours = lengths.at_age(length_weight=LINE, plus_group=14)
-    assert_allclose(ours.loc[:, :6], published.loc[:, :6], atol=0.001)
-    assert_allclose(ours.loc[:, 7:], published.loc[:, 7:], atol=0.01)
+    agree("3Ps lengths", "stock weights, ages 1 to 6", ours.loc[:, :6], published.loc[:, :6], atol=0.001)
+    agree("3Ps lengths", "stock weights, ages 7 to 14", ours.loc[:, 7:], published.loc[:, 7:], atol=0.01)
 
 
 def test_the_default_search_finds_the_best_optimum_for_lengths(reference):
-    assert smooth_at_age(read_table(reference / "survey_length.csv")).objective == pytest.approx(-760.3798, abs=0.001)
+    fit = smooth_at_age(read_table(reference / "survey_length.csv"))
+    agree("3Ps lengths", "objective, default search", fit.objective, -760.3798, atol=0.001)

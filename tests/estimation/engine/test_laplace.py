@@ -17,6 +17,7 @@ from estimation.distributions import AR1, Normal, Poisson
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
+from validation import agree
 
 TMB = Path(__file__).parent / "tmb"
 
@@ -90,7 +91,7 @@ def test_a_poisson_mixed_model_agrees_with_tmb(counts, predictor):
     answers = pd.read_csv(TMB / "answers.csv").set_index("name")
     fitted = fit(poisson_mixed(counts, predictor=predictor))
     table = fitted.parameters().set_index("parameter").loc[["intercept", "slope", "sd"]]
-    assert fitted.objective == pytest.approx(answers.loc["objective", "estimate"], abs=1e-7)
+    agree("TMB, Poisson mixed model", "objective", fitted.objective, answers.loc["objective", "estimate"], atol=1e-7)
     assert_allclose(table[["working_estimate", "working_se"]], answers.loc[["intercept", "slope", "log_sd"]], atol=2e-5)
     for name in ("effect", "rate"):
         assert_allclose(fitted.derived(name)[["estimate", "se"]], answers.loc[name], rtol=1e-4, atol=2e-5)

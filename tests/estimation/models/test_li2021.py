@@ -3,6 +3,7 @@
 import pandas as pd
 
 import estimation
+from validation import note
 
 
 def stock(case, observations, biology):
@@ -42,4 +43,6 @@ def test_the_error_in_ssb_is_no_larger_than_the_worst_peers(shared):
         estimates.append(ssb.assign(case=case, replicate=replicate, model="ours"))
     both = pd.concat(estimates).merge(truth, on=["case", "replicate", "year"], suffixes=("", "_true"))
     errors = (both["ssb"] / both["ssb_true"] - 1).abs().groupby(both["model"]).agg(["median", "mean"])
+    shown = [f"{error:.2%}" for error in (errors.loc["ours", "median"], errors.drop("ours")["median"].max())]
+    note("Li et al. 2021", "median error in SSB; theirs is the worst peer's", *shown)
     assert (errors.loc["ours"] <= errors.drop("ours").max()).all()

@@ -1,0 +1,63 @@
+"""The manual's code runs, its links lead somewhere, and it names every key and every public name."""
+
+import re
+import typing
+from pathlib import Path
+
+import pytest
+
+import dataprep
+import estimation
+from dataprep.stock_file import Reference
+from estimation.models.stock.population import NaturalMortality
+from estimation.models.stock.stock import Description
+from estimation.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(), re.DOTALL)
+
+
+def quoted_words(*pages):
+    text = "".join(PAGES[page].read_text() for page in pages)
+    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
+
+
+def keys(kind, seen):
+    if isinstance(kind, type) and issubclass(kind, Settings) and kind not in seen:
+        seen.add(kind)
+        return set(kind.model_fields).union(*(keys(field.annotation, seen) for field in kind.model_fields.values()))
+    return set().union(*(keys(inner, seen) for inner in typing.get_args(kind)))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_the_python_of_a_page_runs_and_its_fits_converge(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    fits = [value for value in names.values() if isinstance(value, estimation.Result)]
+    assert fits
+    assert all(fit.converged for fit in fits)
+
+
+def test_the_stock_file_of_the_manual_fits(example):
+    path = example("workup")
+    path.write_text(blocks("stock-file.md", "toml")[0])
+    assert estimation.fit(dataprep.load_stock(path)).converged
+
+
+def test_every_key_of_the_stock_file_is_described():
+    assert keys(Description | Reference | NaturalMortality, set()) - quoted_words("stock-file.md") == set()
+
+
+def test_every_public_name_is_listed():
+    assert {*dataprep.__all__, *estimation.__all__} - quoted_words("python.md") == set()
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", PAGES[page].read_text())
+    assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
