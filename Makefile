@@ -11,7 +11,7 @@ demo: install
 	done
 
 test: install
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow and not study"
 
 validate: install
 	$(BIN)/pytest -m slow

@@ -79,6 +79,8 @@ def smooth(
     year_effect: Annotated[bool, Option(help="Fit an AR(1) effect of the year.")] = True,
     cohort_effect: Annotated[bool, Option(help="Fit an AR(1) effect of the cohort.")] = True,
     interaction: Annotated[bool, Option(help="Fit an AR(1) effect of year by age.")] = True,
+    extra_sd: Annotated[bool, Option("--extra-sd", help="Estimate an error beyond the given ones.")] = False,
+    cv: Annotated[float | None, Option(help="One CV for every mean, if the table has no errors.")] = None,
     cv_shrinkage: Annotated[
         float | None, Option(metavar="SHARE", help="Move each CV this far to its age's mean. [default: 0]")
     ] = None,
@@ -101,6 +103,9 @@ def smooth(
             metavar="A,B[,B2,BREAK]", help="Report weight: ln W = A + B ln L, with the slope B2 above the length BREAK."
         ),
     ] = None,
+    compare: Annotated[
+        int | None, Option(metavar="N", help="Compare structures by AIC, and by forecasts of up to N withheld years.")
+    ] = None,
     lowestoft: Annotated[bool, Option("--lowestoft", help="Also write smoothed.dat, for SAM to read.")] = False,
     sheet: Sheet = None,
     starts: Starts = None,
@@ -117,25 +122,50 @@ def smooth(
         fit = smooth_at_age(read_table(table, sheet=sheet), **options)
         _announce("Writing the report")
         fit.save(out)
-        if lowestoft:
-            write_lowestoft(fit.at_age(), out / "smoothed.dat", fit.title)
+        for number, source in enumerate(fit.sources if lowestoft else [], 1):
+            name = "smoothed.dat" if len(fit.sources) == 1 else f"smoothed_{number}.dat"
+            write_lowestoft(fit.at_age(source=source), out / name, f"{fit.title} {source}")
     _finish([fit], out)
 
 
 @app.command()
 def cpue(
     records: Annotated[Path, Argument(help="A row for each haul or trip.")],
-    formula: Annotated[str, Option(help='Such as "catch ~ year + C(area) + log(depth) + (1 | vessel)".')],
+    formula: Annotated[str, Option(help='Such as "catch ~ year + C(area) + s(depth) + (1 | vessel)".')],
     family: Annotated[
-        str, Option(metavar="NAME", help="lognormal, gamma, delta_lognormal or delta_gamma.")
+        str,
+        Option(
+            metavar="NAME",
+            help="lognormal, gamma, delta_lognormal, delta_gamma, tweedie, poisson or negative_binomial.",
+        ),
     ] = "delta_lognormal",
     out: Out = Path("results"),
+    presence_formula: Annotated[str | None, Option(help="Other terms for a delta family's chance of a catch.")] = None,
     effort: Annotated[
         str | None, Option(metavar="COLUMN", help="Effort. Without it, the response is already a rate.")
     ] = None,
-    year: Annotated[str, Option(metavar="COLUMN", help="The column of years.")] = "year",
+    year: Annotated[str, Option(metavar="COLUMN", help="The column of years or dates.")] = "year",
+    date_order: Annotated[str | None, Option(metavar="day_first|month_first", help="How to read 01/02/2003.")] = None,
     at: Annotated[
         list[str] | None, Option(metavar="COLUMN=VALUE", help="State the index at this value. May be repeated.")
+    ] = None,
+    grid: Annotated[
+        Path | None, Option(metavar="TABLE", help="Average the index over these rows, by their weight.")
+    ] = None,
+    species: Annotated[str | None, Option(metavar="COLUMN,COLUMN", help="The catches of other species.")] = None,
+    select_trips: Annotated[
+        str | None, Option(metavar="predicted|predicted_or_caught", help="Keep trips by Stephens and MacCall's method.")
+    ] = None,
+    targeting: Annotated[str | None, Option(metavar="N|auto", help='Cluster trips into the term "targeting".')] = None,
+    select_terms: Annotated[str | None, Option(metavar="aic|cv", help="Keep only the terms that lower this.")] = None,
+    folds: Annotated[int | None, Option(metavar="N", help="The folds of cross-validation. [default: 5]")] = None,
+    bootstrap: Annotated[int | None, Option(metavar="N", help="Take the covariance from N resamples.")] = None,
+    resample_by: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Keep a trip's or a vessel's records together in resamples and folds."),
+    ] = None,
+    explain: Annotated[
+        bool | None, Option(help="Report residuals, steps and influence. [default: up to 200,000 records]")
     ] = None,
     sheet: Sheet = None,
     starts: Starts = None,
@@ -143,13 +173,13 @@ def cpue(
     max_steps: MaxSteps = None,
 ) -> None:
     """Standardize catch rates into a yearly index."""
-    options = _given(
-        family=family.replace("-", "_"), effort=effort, year=year, starts=starts, seed=seed, max_steps=max_steps
-    )
+    options = _given(**{name: value for name, value in locals().items() if name not in ("records", "out", "sheet")})
     with _working(out, "Standardizing"):
         from dataprep import read_table, standardize_cpue
 
-        fit = standardize_cpue(read_table(records, sheet=sheet), formula, at=_pairs("--at", at), **options)
+        options |= {"family": family.replace("-", "_"), "at": _pairs("--at", at)}
+        options |= _given(grid=grid and read_table(grid), species=species and list(map(str.strip, species.split(","))))
+        fit = standardize_cpue(read_table(records, sheet=sheet), **options)
         _announce("Writing the report")
         fit.save(out)
     _finish([fit], out)

@@ -1,29 +1,40 @@
 """Print every ratio, or those named: python -m benchmarks [NAME ...]."""
 
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from benchmarks import cases
-from benchmarks.measure import SHARED, Case, PeerMissingError, Timing, baseline, ours
+from benchmarks.measure import ROOT, SHARED, Case, PeerMissingError, Timing, baseline, ours, peer
 
 
-def against(peer: str, timed_peer: Callable[[], Timing], case: Case) -> None:
+def against(name: str, timed_peer: Callable[[], Timing], case: Case, *arguments: Any) -> None:
     if not SHARED.is_dir():
         print("  This needs ../shared, which holds the data and the peer's model.")
         return
-    own = ours(case)
-    print(f"  yearclass {own.best:.2f} s, first call {own.first:.2f} s, objective {own.objective:.4f}")
+    own = ours(case, *arguments)
+    print(
+        f"  yearclass {own.best:.2f} s, first call {own.first:.2f} s, objective {own.objective:.4f}, "
+        f"peak {own.peak:.2f} GB"
+    )
     try:
         other = timed_peer()
     except PeerMissingError as error:
         print(f"  {error}")
         return
-    print(f"  {peer} {other.best:.2f} s, objective {other.objective:.4f}")
+    print(f"  {name} {other.best:.2f} s, objective {other.objective:.4f}")
     print(
-        f"  {other.best / own.best:.1f} times as fast; the first call costs {own.first / other.best:.2f} times {peer}'s"
+        f"  {other.best / own.best:.1f} times as fast; the first call costs {own.first / other.best:.2f} times {name}'s"
     )
+
+
+def glmmtmb_on_logbooks(rows: int) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        cases.simulated_logbooks(rows).to_csv(path := Path(folder, "records.csv"), index=False)
+        return peer(ROOT / "benchmarks" / "logbooks.R", path)
 
 
 def growth(case: Case, size: int, *arguments: Any) -> None:
@@ -39,6 +50,12 @@ def growth(case: Case, size: int, *arguments: Any) -> None:
 BENCHMARKS = {
     "smoother": ("3Ps catch weights", partial(against, "TMB", partial(baseline, "smoother"), cases.smoother)),
     "state_space": ("North Sea cod", partial(against, "TMB", partial(baseline, "state_space"), cases.north_sea_cod)),
+    "tweedie": ("lingcod", partial(against, "glmmTMB", partial(baseline, "tweedie"), cases.tweedie)),
+    "logbooks": (
+        "a million simulated rows; the peer runs once",
+        partial(against, "glmmTMB", partial(glmmtmb_on_logbooks, 10**6), cases.logbooks, 10**6),
+    ),
+    "logbooks_growth": ("ten times the rows, simulated", partial(growth, cases.logbooks, 10**5)),
     "smoother_growth": ("ten times the years, simulated", partial(growth, cases.simulated_weights, 40)),
     "state_space_growth": ("ten times the years, simulated", partial(growth, cases.simulated_stock, 40, True)),
     "penalised_growth": ("ten times the years, simulated", partial(growth, cases.simulated_stock, 40, False)),

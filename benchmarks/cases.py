@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import SHARED
-from dataprep import SmoothFit, convert, load_stock, smooth_at_age
+from dataprep import SmoothFit, convert, load_stock, smooth_at_age, standardize_cpue
 from estimation import Result, Stock, fit, simulate
 
 Work = Callable[[], float]
@@ -25,6 +25,32 @@ def north_sea_cod() -> Work:
         convert(source, folder, config=source / "unscaled.cfg")
         stock = load_stock(folder)
     return lambda: _objective(fit(stock))
+
+
+def tweedie() -> Work:
+    hauls = pd.read_csv(SHARED / "peers" / "cpue_lingcod_trawl" / "hauls.csv").query("depth_m <= 450")
+    formula = "catch_kg ~ year + log(depth_m / 150) + I(log(depth_m / 150)^2) + (1 | vessel:year)"
+    return lambda: _objective(standardize_cpue(hauls, formula, family="tweedie", effort="area_swept_ha"))
+
+
+def logbooks(rows: int) -> Work:
+    records, formula = simulated_logbooks(rows), "catch ~ year + area + log(depth) + (1 | vessel)"
+    return lambda: _objective(standardize_cpue(records, formula, family="delta_lognormal", effort="hours"))
+
+
+def simulated_logbooks(rows: int) -> pd.DataFrame:
+    """20 years, 5 areas and 500 vessels."""
+    random = np.random.default_rng(0)
+    year, area, vessel = (random.integers(count, size=rows) for count in (20, 5, 500))
+    depth, hours = random.lognormal(5, 0.4, rows), random.uniform(2, 20, rows)
+
+    def predictor() -> np.ndarray:
+        effects = [random.normal(0, 0.4, 500)[level] for level in (year, area, vessel)]
+        return np.sum(effects, axis=0) + 0.3 * np.log(depth / 150)
+
+    catch = (random.logistic(size=rows) < 0.5 + predictor()) * hours * random.lognormal(predictor(), 0.9)
+    labels = {"year": 2001 + year, "area": np.array(list("ABCDE"))[area], "vessel": vessel}
+    return pd.DataFrame(labels | {"depth": depth, "hours": hours, "catch": catch})
 
 
 def simulated_weights(years: int) -> Work:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from dataprep import biology
 from estimation.lazy import lazy_exports
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CpueFit",
     "SmoothFit",
+    "biology",
     "convert",
     "load_stock",
     "read_table",

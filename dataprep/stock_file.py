@@ -15,6 +15,7 @@ from dataprep.tables import read_table
 from dataprep.toml_file import TomlFile
 from estimation.errors import suggest
 from estimation.models.stock import Stock
+from estimation.models.stock.inputs import Part, of_source
 from estimation.models.stock.stock import Description, check_name
 from estimation.settings import SettingError, Settings
 from estimation.tables import Table
@@ -34,6 +35,8 @@ class Reference(Settings):
     columns: dict[str, str] = {}  # noqa: RUF012
     smooth: str | None = None
     cpue: str | None = None
+    source: str | None = None
+    covariance: bool = True
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -41,6 +44,8 @@ class Reference(Settings):
             raise ValueError("give exactly one of file, smooth and cpue.")
         for key in ("sheet", "where", "columns"):
             self.refuse(key, self.file is None, "it applies only to a file")
+        self.refuse("source", self.smooth is None, "it applies only to a smoother's result")
+        self.refuse("covariance", self.file is not None, "for an index, it belongs beside table")
         return self
 
 
@@ -98,7 +103,11 @@ class StockFile:
                 check_name(name)
                 if name.lower() in map(str.lower, self._stages):
                     raise SettingError((), "another stage has this name. Rename one.")
-                options = {key: value for key, value in settings.items() if key != data_key}
+            options = {key: value for key, value in settings.items() if key != data_key}
+            if kind == "cpue" and "grid" in options:
+                with self.toml.pointing(kind, name, "grid"):
+                    options["grid"] = self._load(options["grid"], {})
+            with self.toml.pointing(kind, name):
                 checked = (SmoothOptions if kind == "smooth" else CpueOptions).parse(options)
                 if data_key not in settings:
                     raise SettingError((data_key,), "this is required. Give the name of the file.")
@@ -122,10 +131,10 @@ class StockFile:
             names = [stage for stage, other in self._kinds.items() if other == kind]
             raise SettingError((kind,), f"there is no stage [{kind}.{name}]. {suggest(str(name), names)}")
         if name in fits:
-            return fits[str(name)]
+            return Part(fits[str(name)], reference.source, reference.covariance)
         outline = self._stages[str(name)].outline()
         outline.attrs["source"] = f"{self.toml.path}, the result of [{kind}.{name}]"
-        return outline
+        return of_source(outline, reference.source)
 
     def _file(self, name: str, sheet: str | None) -> pd.DataFrame:
         path = self.toml.path.parent / name

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from estimation.errors import ConvergenceWarning, InputError
+from estimation.errors import ConvergenceWarning, DataWarning, InputError
 from estimation.lazy import lazy_exports
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Assessment",
     "ConvergenceWarning",
+    "DataWarning",
     "InputError",
     "Model",
     "Parameter",

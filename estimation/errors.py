@@ -1,4 +1,4 @@
-"""The error for bad input and the warning for a fit that did not converge."""
+"""The error for bad input and the warnings."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A fit did not converge. Its `check()` says why."""
+
+
+class DataWarning(UserWarning):
+    """Rows were left out, or gaps filled, on the way to a table."""
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

@@ -56,7 +56,7 @@ class Result:
 
     @property
     def aic(self) -> float:
-        return 2 * self.objective + 2 * self._solution.n_parameters
+        return self._solution.aic
 
     @property
     def starts(self) -> pd.DataFrame:

@@ -11,7 +11,11 @@ import pandas as pd
 from estimation.errors import InputError, suggest
 
 _UNITS = ("kg", "g", "t", "mt", "tonnes", "lb", "cm", "mm", "thousands", "millions")
-_AGE = re.compile(r"(?:age|a|x)?[ _.]?(\d+)(?:\.0)?\s*(?:\+|plus)?", re.IGNORECASE)
+_AGE = re.compile(
+    r"(?P<name>(?:weight|length|cv|sd|n)(?:_(?:kg|g|cm|mm))?)?"
+    r"[ _.]?(?:age|a|x)?[ _.]?(?P<age>\d+)(?:\.0)?\s*(?P<plus>\+|plus)?",
+    re.IGNORECASE,
+)
 
 
 class Table:
@@ -24,7 +28,7 @@ class Table:
         self._place = "line" if "source" in frame.attrs and frame.index.name == "line" else "row"
         #: The file that the frame came from, with its SHA-256.
         self.inputs = {Path(self.source): frame.attrs["sha256"]} if "sha256" in frame.attrs else {}
-        self._rows = frame.index
+        self.labels = frame.index
         self._headers: dict[str, np.ndarray] = {}  # after `long`, the column that each value came from
         self.frame = frame.reset_index(drop=True).rename(columns=lambda column: str(column).strip())
         if self.frame.columns.has_duplicates:
@@ -47,13 +51,12 @@ class Table:
                 return matches[0]
         return None
 
-    def require(self, *names: str) -> str:
+    def require(self, *names: str, remedy: str = "Add or rename one.") -> str:
         if (column := self.find(*names)) is None:
             wanted = " or ".join(f'"{name}"' for name in names[:3])
             header = f", line {self.frame.attrs['header_line']}" if "header_line" in self.frame.attrs else ""
             raise InputError(
-                f"{self.source}{header}: there is no column {wanted}. Add or rename one. "
-                f"{suggest(names[0], self.frame.columns)}"
+                f"{self.source}{header}: there is no column {wanted}. {remedy} {suggest(names[0], self.frame.columns)}"
             )
         return column
 
@@ -105,21 +108,31 @@ class Table:
         return ages
 
     def long(self, value: str) -> "Table":
-        """This table with a row per age, if it has a column per age instead."""
-        ages = {column: match[1] for column in self.frame.columns if (match := _AGE.fullmatch(column))}
-        if self.find("age") or not ages:
+        """This table with a row per age, if it has a column per age instead.
+
+        A column headed by an age alone holds `value`. Others name what they hold, as weight_3 and cv_3 do.
+        """
+        matches = [match for column in self.frame.columns if (match := _AGE.fullmatch(column))]
+        if self.find("age") or not matches:
             return self
-        kept = [column for column in self.frame.columns if column not in ages]
-        frame = (
-            self.frame.set_axis(self._rows)
-            .melt(kept, list(ages), "age", "\0", ignore_index=False)
-            .rename(columns={"\0": value})
-        )
-        headers = frame["age"].to_numpy()
-        frame["age"] = frame["age"].map(ages).astype(int)
+        columns = {(match["name"] or value, int(match["age"])): match[0] for match in matches}
+        if len(columns) < len(matches):
+            raise self.error("two columns are for the same age. Remove one.")
+        names, ages = (list(dict.fromkeys(axis)) for axis in zip(*columns, strict=True))
+        if older := [match[0] for match in matches if match["plus"] and int(match["age"]) < max(ages)]:
+            raise self.error(f"it is a plus group, but the ages go on to {max(ages)}. Use one plus group.", older[0])
+        wide = self.frame.set_axis(self.labels)
+        kept = wide.drop(columns=list(columns.values()))
+        parts = [
+            kept.assign(age=age, **{name: wide.get(columns.get((name, age), ""), np.nan) for name in names})
+            for age in ages
+        ]
+        frame = pd.concat(parts)
         frame.attrs = self.frame.attrs
         table = Table(frame, self.source)
-        table._headers = {value: headers}
+        table._headers = {
+            name: np.repeat([columns.get((name, age), name) for age in ages], len(wide)) for name in names
+        }
         return table
 
     def reject(self, bad: np.ndarray, column: str, problem: str) -> None:
@@ -132,7 +145,7 @@ class Table:
             if problem[0].isupper() and not pd.isna(cell):
                 problem = f"will not do. {problem}"
             raise InputError(
-                f'{self.source}, {self._place} {self._rows[row]}, column "{header}"{more}: {_shown(cell)} {problem}'
+                f'{self.source}, {self._place} {self.labels[row]}, column "{header}"{more}: {_shown(cell)} {problem}'
             )
 
     def reject_repeats(self, **keys: np.ndarray) -> None:
@@ -143,8 +156,8 @@ class Table:
             what = " and ".join(f"{name} {values[row]}" for name, values in keys.items())
             columns = "column" + "s" * (len(keys) > 1) + " " + " and ".join(f'"{name}"' for name in keys)
             raise InputError(
-                f"{self.source}, {self._place} {self._rows[row]}, {columns}: {what} already came on "
-                f"{self._place} {self._rows[first]}. Keep one of the rows, or combine them."
+                f"{self.source}, {self._place} {self.labels[row]}, {columns}: {what} already came on "
+                f"{self._place} {self.labels[first]}. Keep one of the rows, or combine them."
             )
 
     def error(self, problem: str, column: str | None = None) -> InputError:

@@ -8,6 +8,8 @@ import pytest
 
 import dataprep
 import estimation
+from dataprep.cpue.options import CpueOptions
+from dataprep.smoothing.options import SmoothOptions
 from dataprep.stock_file import Reference
 from estimation.models.stock.population import NaturalMortality
 from estimation.models.stock.stock import Description
@@ -54,10 +56,17 @@ def test_every_key_of_the_stock_file_is_described():
 
 
 def test_every_public_name_is_listed():
-    assert {*dataprep.__all__, *estimation.__all__} - quoted_words("python.md") == set()
+    assert {*dataprep.__all__, *dataprep.biology.__all__, *estimation.__all__} - quoted_words(
+        "python.md", "biology.md"
+    ) == set()
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https:)([^)#]+)", PAGES[page].read_text())
     assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(("options", "page"), [(SmoothOptions, "smoothing.md"), (CpueOptions, "cpue.md")])
+def test_every_option_of_a_stage_is_described(options, page):
+    assert set(options.model_fields) - quoted_words(page, "tables.md", "commands.md") == set()

@@ -1,16 +1,19 @@
 """Build the design matrices of one regression, and make sure that they can give an index."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from formulaic import model_matrix
+from formulaic import Formula, model_matrix
 from formulaic.errors import FormulaicError
 from scipy import linalg, sparse
 
-from dataprep.cpue.formula import FUNCTIONS
+from dataprep.cpue.effects import Effect, effect
+from dataprep.cpue.formula import FUNCTIONS, ParsedFormula, Term
 from dataprep.cpue.records import Records
+from dataprep.cpue.reference import Reference
 from estimation.settings import SettingError
 
 MAX_COEFFICIENTS = 2000
@@ -21,90 +24,112 @@ class Design:
     """
     Attributes:
         rows: The records that this regression fits.
-        fixed, names: Its fixed effects' matrix, and the names of the columns.
-        reference: The same columns for each year at the reference values.
-        groups: For each random intercept, its levels and its matrix.
+        fixed, names, owners: Its fixed effects' matrix, the names of the columns, and the term of each.
+        reference: The same columns for the cells of the reference.
     """
 
+    formula: ParsedFormula
     rows: np.ndarray
     fixed: sparse.csr_array
     names: list[str]
-    reference: np.ndarray
-    groups: dict[str, tuple[list[str], sparse.csr_array]]
+    owners: list[Term | None]
+    reference: sparse.csr_array
+    effects: list[Effect]
     notes: list[str]
 
 
-def designs(records: Records, year: str, parts: tuple[str, ...]) -> dict[str, Design]:
-    """A design for each part of the family. The binomial part fits every record, and the other the positive ones."""
-    fixed, names, reference = _fixed_effects(records, year)
+def designs(records: Records, formulas: Mapping[str, ParsedFormula], reference: Reference) -> dict[str, Design]:
+    """A design for each part of the family. A lognormal or gamma part fits only the positive records."""
+    matrices = {formula: _fixed_effects(records, formula, reference) for formula in set(formulas.values())}
     built = {}
-    for part in parts:
-        rows = np.ones(records.catch.size, dtype=bool) if part == "binomial" else records.catch > 0
-        matrix = fixed[rows]
-        kept = _independent_columns(matrix, reference, names)
+    for part, formula in formulas.items():
+        rows = records.catch > 0 if part in ("lognormal", "gamma") else np.ones(records.catch.size, dtype=bool)
+        fixed, names, owners, at = matrices[formula]
+        kept = _independent_columns(fixed := fixed[rows], at, names)
         if rows.sum() <= kept.size:
             raise records.table.error(
                 f"{rows.sum()} records cannot determine {kept.size} coefficients. Simplify the formula."
             )
-        dropped = [name for column, name in enumerate(names) if column not in kept]
-        notes = (
-            [f"The {part} model has no data of its own for {', '.join(dropped)}, and leaves that out."]
-            if dropped
-            else []
-        )
-        groups = {
-            ":".join(group): _indicators(records.columns.loc[rows, list(group)]) for group in records.formula.groups
-        }
-        built[part] = Design(
-            rows, matrix[:, kept], [names[column] for column in kept], reference[:, kept], groups, notes
-        )
+        dropped = ", ".join(name for column, name in enumerate(names) if column not in kept)
+        notes = [f"The {part} model has no data of its own for {dropped}, and leaves that out."] if dropped else []
+        terms = [term for term in (formula.year, *formula.terms) if term.kind != "fixed"]
+        effects = [effect(term, records.columns[rows], reference.cells) for term in terms]
+        names, owners = [names[column] for column in kept], [owners[column] for column in kept]
+        built[part] = Design(formula, rows, fixed[:, kept], names, owners, at[:, kept], effects, notes)
     return built
 
 
-def _fixed_effects(records: Records, year: str) -> tuple[sparse.csr_array, list[str], np.ndarray]:
-    data = records.columns[[year, *records.formula.variables]].copy()
-    for name in data.columns:
-        if name == year or data[name].dtype == object:
-            data[name] = pd.Categorical(data[name], categories=sorted(data[name].unique(), key=_natural_order))
-    years = data[year].cat.categories
-    at = pd.DataFrame({year: years, **records.reference}).astype(data.dtypes.to_dict())
+def _fixed_effects(
+    records: Records, formula: ParsedFormula, reference: Reference
+) -> tuple[sparse.csr_array, list[str], list[Term | None], sparse.csr_array]:
+    [year], variables = formula.year.columns, formula.columns("fixed", "spline")
+    data = records.columns[[year, *variables]].astype({year: pd.CategoricalDtype(list(reference.years))})
+    for name in data[variables].select_dtypes("category"):
+        data[name] = _with_sound_base(data[name], records.catch > 0)
+    # With a coefficient for every year there is no intercept. A spline's straight part is a fixed effect.
+    owners: dict = {formula.year.parts: formula.year} if formula.year.parts else {Formula("1")[0]: None}
+    for term in sorted(formula.terms, key=lambda term: term.parts.degree if term.parts else 1):
+        if term.kind == "spline" and data[term.columns[0]].dtype != float:
+            raise SettingError(("formula",), f"{term.name} needs a number, and not a factor.")
+        if term.kind in ("fixed", "spline"):
+            owners.setdefault(term.parts or Formula(f"0 + `{term.columns[0]}`")[0], term)
+    _check_size(list(filter(None, owners.values())), data)
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # values that are not finite are named below
-            matrix = model_matrix(records.formula.fixed, data, output="sparse", na_action="ignore", context=FUNCTIONS)
-            reference = matrix.model_spec.get_model_matrix(at, context=FUNCTIONS).toarray()
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # what is not finite is named below
+            terms = Formula(list(owners), _ordering="none")
+            matrix = model_matrix(terms, data, output="sparse", na_action="ignore", context=FUNCTIONS)
+            cells = reference.cells[list(data)].astype(data.dtypes.to_dict())
+            at = sparse.csr_array(matrix.model_spec.get_model_matrix(cells, context=FUNCTIONS).__wrapped__)
     except (FormulaicError, ValueError, TypeError) as error:
         raise SettingError(("formula",), f"it does not suit the records: {str(error).splitlines()[0]}") from None
-    fixed, names = (
-        sparse.csr_array(matrix.__wrapped__),
-        [name.replace("[T.", "[") for name in matrix.model_spec.column_names],
-    )
-    if len(names) > MAX_COEFFICIENTS:
-        raise SettingError(
-            ("formula",), f"it has {len(names)} coefficients, and the limit is {MAX_COEFFICIENTS}. Simplify it."
-        )
+    fixed, spec = sparse.csr_array(matrix.__wrapped__), matrix.model_spec
+    names = [name.replace("[T.", "[") for name in spec.column_names]
+    _check_count(len(names))
+    owner_of = [owners[term] for term, columns in spec.term_indices.items() for _ in columns]
     if not np.isfinite(fixed.data).all():
         row, column = (index[np.argmin(np.isfinite(fixed.data))] for index in fixed.tocoo().coords)
-        culprit = next((name for name in records.formula.variables if name in names[column]), year)
-        bad = np.arange(records.rows.size) == np.flatnonzero(records.rows)[row]
+        culprit = next(name for name in (*owner_of[column].columns, year) if records.table.find(name))
+        bad = np.arange(len(records.table.frame)) == records.rows[row]
         records.table.reject(
             bad, records.table.require(culprit), f"leaves {names[column]} undefined. Correct it, or change the formula."
         )
-    if not np.isfinite(reference).all():
-        raise SettingError(("at",), f"the formula is undefined at {records.reference}. State other values.")
-    return fixed, names, reference
+    if not np.isfinite(at.data).all():
+        raise SettingError(("at",), "the formula is undefined at these values, or on the grid. State others.")
+    return fixed, names, owner_of, at
 
 
-def _natural_order(level: object) -> tuple[float, str]:
-    text = str(level)
-    return (float(text) if text.removeprefix("-").isdecimal() else np.inf), text
+def _with_sound_base(factor: pd.Series, caught: np.ndarray) -> pd.Series:
+    """A first level that always or never catches would make every coefficient infinite, not just its own."""
+    share = pd.Series(caught).groupby(factor, observed=False).mean()
+    base = (1 * (share > 0) + 1 * share.between(0, 1, inclusive="neither")).idxmax()
+    return factor.cat.reorder_categories(sorted(factor.cat.categories, key=lambda level: level != base))
 
 
-def _independent_columns(matrix: sparse.csr_array, reference: np.ndarray, names: list[str]) -> np.ndarray:
+def _check_size(terms: list[Term], data: pd.DataFrame) -> None:
+    """Refuse an interaction of large factors before it is built."""
+    levels = {name: len(data[name].cat.categories) for name in data.select_dtypes("category")}
+    _check_count(
+        int(
+            max(
+                (np.prod([max(levels.get(name, 1) - 1, 1) for name in term.columns], dtype=float) for term in terms),
+                default=0,
+            )
+        )
+    )
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_COEFFICIENTS:
+        raise SettingError(
+            ("formula",), f"it has {count:,} coefficients or more, and the limit is {MAX_COEFFICIENTS:,}. Simplify it."
+        )
+
+
+def _independent_columns(matrix: sparse.csr_array, reference: sparse.csr_array, names: list[str]) -> np.ndarray:
     """The columns that add something to those before them. It is an error if the index depends on the others."""
     gram = (matrix.T @ matrix).toarray()
     scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
-    gram, reference = gram / np.outer(scale, scale), reference / scale
+    gram, reference = gram / np.outer(scale, scale), sparse.csc_array(reference / scale)
     root, kept = np.zeros_like(gram), list[int]()
     for column, name in enumerate(names):
         count = len(kept)
@@ -118,17 +143,16 @@ def _independent_columns(matrix: sparse.csr_array, reference: np.ndarray, names:
             kept.append(column)
             continue
         weights = linalg.solve_triangular(root[:count, :count].T, overlap) if kept else overlap
-        if np.abs(reference[:, kept] @ weights - reference[:, column]).max() > 1e-5 * np.abs(reference).max():
+        if np.abs(reference[:, [*kept, column]] @ np.r_[weights, -1]).max() > 1e-5 * abs(reference).max():
+            if not gram[column, column]:
+                raise SettingError(
+                    ("formula",),
+                    f"the index needs {name}, for which there is no record, or none with a catch. "
+                    "Merge levels, make the term a random intercept, or state the index elsewhere.",
+                )
             raise SettingError(
                 ("formula",),
                 f"the records cannot separate {name} from the year effects, so there is no single index. "
                 "Remove the term, merge its levels, or make it a random intercept.",
             )
     return np.array(kept)
-
-
-def _indicators(columns: pd.DataFrame) -> tuple[list[str], sparse.csr_array]:
-    grouped = columns.groupby(list(columns.columns), sort=False, observed=True)
-    level = grouped.ngroup().to_numpy()
-    labels = [":".join(map(str, row)) for row in columns.drop_duplicates().itertuples(index=False)]
-    return labels, sparse.csr_array((np.ones(level.size), (np.arange(level.size), level)))

@@ -2,7 +2,9 @@
 
 import ast
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from formulaic import Formula
@@ -31,63 +33,120 @@ _HARMLESS = (
 )
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
 _NAME = r"`[^`]+`|[^\W\d][\w.]*"
-_GROUP = re.compile(r"\(([^()|]*)\|([^()|]*)\)")
+_SPECIAL = re.compile(rf"\((?P<left>[^()|]*)\|(?P<right>[^()|]*)\)|\b(?P<function>ar1|s)\(\s*(?P<column>{_NAME})\s*\)")
 _MAX_LENGTH, _MAX_TERMS = 2000, 200
 
 
 @dataclass(frozen=True)
-class ParsedFormula:
-    """
+class Term:
+    """One term of a formula.
+
     Attributes:
-        fixed: The fixed effects for formulaic, with a coefficient for every year and no intercept.
-        variables: The columns that they use, besides the year.
-        factors: Those of them that are wrapped in C().
-        groups: For each random intercept, the columns whose combinations are its levels.
+        kind: An "intercept" is random, with a level for each combination of the columns. A "spline" is penalised.
+        parts: Formulaic's term, if it is fixed.
     """
 
+    name: str
+    kind: Literal["fixed", "intercept", "ar1", "spline"]
+    columns: tuple[str, ...]
+    parts: Any = None
+
+    def builds_on(self, other: "Term") -> bool:
+        """Whether this is an interaction that holds the other term."""
+        return bool(self.parts and other.parts and set(other.parts.factors) < set(self.parts.factors))
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    """`year` is the term that gives the index, `terms` are the others, and `factors` the columns wrapped in C()."""
+
     response: str
-    fixed: str
-    variables: tuple[str, ...]
+    year: Term
+    terms: tuple[Term, ...]
     factors: frozenset[str]
-    groups: tuple[tuple[str, ...], ...]
+
+    def columns(self, *kinds: str) -> list[str]:
+        """The columns that terms of these kinds use, besides the year."""
+        used = (name for term in self.terms if term.kind in kinds for name in term.columns)
+        return [name for name in dict.fromkeys(used) if name not in self.year.columns]
+
+    def keeping(self, terms: Collection[Term]) -> "ParsedFormula":
+        return replace(self, terms=tuple(term for term in self.terms if term in terms))
+
+    def __str__(self) -> str:
+        return f"{self.response} ~ {' + '.join(term.name for term in (self.year, *self.terms))}"
 
 
 def parse_formula(formula: str, year: str) -> ParsedFormula:
     response, tilde, right = (part.strip() for part in formula.partition("~"))
-    if not tilde or len(formula) > _MAX_LENGTH:
+    if not tilde or "~" in right or len(formula) > _MAX_LENGTH:
         raise _error(f'write it as "catch ~ {year} + covariates", in at most {_MAX_LENGTH} characters.')
     if not re.fullmatch(_NAME, response):
         raise _error(
             f'"{response}" should be the name of the catch column alone. The family takes the log, '
             "and effort is a setting."
         )
-    groups = tuple(dict.fromkeys(_group(*match.groups()) for match in _GROUP.finditer(right)))
-    if re.search(r"[^+\s]\s*\0|\0\s*[^+\s]", right := _GROUP.sub("\0", right)) or "|" in right or "~" in right:
-        raise _error('add each random intercept as a term of its own, such as "+ (1 | vessel)".')
+    # Formulaic knows no random terms, so each stands in as a name while it parses the rest.
+    special: dict[str, Term] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        if match["function"]:
+            term = Term(match[0], "ar1" if match["function"] == "ar1" else "spline", (match["column"].strip("`"),))
+        else:
+            columns = _group(match["left"], match["right"])
+            term = Term(f"(1 | {':'.join(columns)})", "intercept", columns)
+        special[name := f"_special_{len(special)}"] = term
+        return name
+
     # R's spellings are accepted too.
-    right = re.sub(r"\b(?:as\.)?factor\(", "C(", right.replace("\0", "1").replace("^", "**")).replace("np.", "")
-    right = re.sub(rf"\bC\(\s*`?{re.escape(year)}`?\s*\)", f"`{year}`", right)
-    if re.sub(r"\([^()]*\)", "", right).count("*") > 14:
-        raise _error(f"it would have more than {_MAX_TERMS} terms. Name the interactions that are wanted.")
+    right = re.sub(r"\b(?:as\.)?factor\(", "C(", right.replace("^", "**")).replace("np.", "")
+    right = _SPECIAL.sub(stand_in, re.sub(rf"\bC\(\s*`?{re.escape(year)}`?\s*\)", f"`{year}`", right))
+    terms = list(dict.fromkeys(_term(each, special) for each in _split(right) if each.degree))
+    yearly = [term for term in terms if term.columns == (year,) and (term.kind != "fixed" or _is_bare(term))]
+    if len(yearly) != 1 or yearly[0].kind == "spline" or any(term.kind == "ar1" for term in set(terms) - {*yearly}):
+        raise _error(
+            f'the index needs exactly one of the terms "{year}", "ar1({year})" and "(1 | {year})". '
+            "If the years are in another column, name it in the setting year."
+        )
+    expressions = [factor.expr for term in terms if term.parts for factor in term.parts.factors]
+    factors = {
+        name for each in expressions if re.fullmatch(rf"C\((?:{_NAME})(?:,.*)?\)", each) for name in _variables(each)
+    }
+    return ParsedFormula(
+        response.strip("`"), yearly[0], tuple(term for term in terms if term not in yearly), frozenset(factors)
+    )
+
+
+def _split(right: str) -> list[Any]:
+    """Formulaic's terms, in the order written."""
+    if "|" in right:
+        raise _error('add each random intercept as a term of its own, such as "+ (1 | vessel)".')
+    outer = re.sub(r"(?<=\w)\((?:[^()]|\([^()]*\))*\)", "", right)
+    if outer.count("*") + outer.count("/") > 10 or re.search(r"\*\*\s*(?![23]\b)", outer):
+        raise _error(f"it could have more than {_MAX_TERMS} terms. Name the interactions that are wanted.")
     try:
-        terms = list(Formula(right))
+        terms = list(Formula(right, _ordering="none"))
     except (FormulaicError, SyntaxError, ValueError, KeyError, RecursionError) as error:
         raise _error(f"it cannot be read: {str(error).splitlines()[0]}") from None
-    if not any([factor.expr for factor in term.factors] == [year] for term in terms):
-        raise _error(
-            f'it has no term "{year}", so it gives no yearly index. Add one, '
-            "or name the year column in the setting year."
-        )
+    if len(terms) > _MAX_TERMS:
+        raise _error(f"it has more than {_MAX_TERMS} terms. Name the interactions that are wanted.")
+    return terms
 
-    variables, factors = [], set()
-    for factor in dict.fromkeys(factor for term in terms for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            variables.append(factor.expr)
-        elif factor.eval_method.value == "python":
-            variables += (names := _variables(factor.expr))
-            factors |= set(names) if re.fullmatch(rf"C\((?:{_NAME})(?:,.*)?\)", factor.expr) else set()
-    used = tuple(name for name in dict.fromkeys(variables) if name != year)
-    return ParsedFormula(response.strip("`"), f"`{year}` + {right} - 1", used, frozenset(factors), groups)
+
+def _term(parts: Any, special: dict[str, Term]) -> Term:
+    if str(parts) in special:
+        return special[str(parts)]
+    if "_special_" in str(parts):
+        raise _error('add each random intercept, ar1() or s() as a term of its own, such as "+ (1 | vessel)".')
+    columns: list[str] = []
+    for factor in parts.factors:
+        if factor.eval_method.value != "literal":
+            columns += _variables(factor.expr) if factor.eval_method.value == "python" else [factor.expr]
+    return Term(str(parts), "fixed", tuple(dict.fromkeys(columns)), parts)
+
+
+def _is_bare(term: Term) -> bool:
+    return [factor.expr for factor in term.parts.factors] == list(term.columns)
 
 
 def _group(left: str, right: str) -> tuple[str, ...]:

@@ -1,71 +1,147 @@
 """The regressions behind an index, as one model on the engine."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
+from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from torch import Tensor
+from torch.nn.functional import logsigmoid
 
 from dataprep.cpue.design import Design
 from dataprep.cpue.records import Records
-from estimation.distributions import Bernoulli, Gamma, Normal
-from estimation.engine import Model, Parameter, Tensors
+from dataprep.cpue.reference import Reference
+from estimation.distributions import AR1, Bernoulli, Gamma, NegativeBinomial, Normal, Poisson, Tweedie
+from estimation.distributions.tweedie import series_nodes
+from estimation.engine import Model, Parameter, Solution, Tensors
 
-#: The name of each part's dispersion parameter.
-DISPERSION = {"lognormal": "sigma", "gamma": "shape"}
+#: Each part's distribution, and the parameters that it takes after its predictor.
+PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "binomial": (Bernoulli, ()),
+    "lognormal": (Normal, ("sigma",)),
+    "gamma": (Gamma, ("shape",)),
+    "tweedie": (Tweedie, ("phi", "power")),
+    "poisson": (Poisson, ()),
+    "negative_binomial": (NegativeBinomial, ("theta",)),
+}
+#: These fit the catch, with effort as an offset. The others fit the catch rate.
+_OF_CATCH = ("tweedie", "poisson", "negative_binomial")
 
 
-def distribution(part: str, named: Tensors) -> Bernoulli | Normal | Gamma:
-    """Of presence, of the log catch rate, or of the catch rate."""
-    predictor = named[f"{part}.predictor"]
-    if part == "binomial":
-        return Bernoulli(predictor)
-    return (Normal if part == "lognormal" else Gamma)(predictor, named[f"{part}.{DISPERSION[part]}"])
-
-
-def response(part: str, records: Records, design: Design) -> np.ndarray:
-    rate = (records.catch / records.effort)[design.rows]
-    return (rate > 0).astype(float) if part == "binomial" else np.log(rate) if part == "lognormal" else rate
+def distribution(part: str, named: Tensors, data: Mapping[str, Any]) -> Any:
+    """Of `data["PART.response"]`: presence, the log catch rate, the catch rate, or the catch."""
+    (family, names), predictor = PARTS[part], named[f"{part}.predictor"]
+    predictor = predictor + data["log_effort"] if part in _OF_CATCH else predictor
+    return family(predictor, *(named[f"{part}.{name}"] for name in names))
 
 
 def objective(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
-    terms, log_factors = {}, dict[str, Tensor]()
-    for part, groups in data["groups"].items():
-        terms[part] = -distribution(part, parameters).log_prob(data[f"{part}.response"]).sum()
-        for group in groups:
-            terms[f"{part}.{group}"] = (
-                -Normal(0.0, parameters[f"{part}.sd_{group}"]).log_prob(parameters[f"{part}.effect_{group}"]).sum()
-            )
-        at_reference = data[f"{part}.reference"] @ parameters[f"{part}.coefficient"]
-        log_factors[f"{part}.log_index"] = (
-            -torch.log1p(torch.exp(-at_reference)) if part == "binomial" else at_reference
-        )
-    return terms, log_factors
+    terms = {}
+    for part, design in data["designs"].items():
+        seen, response = distribution(part, parameters, data), data[f"{part}.response"]
+        log_prob = seen.log_kernel(response) if part == "tweedie" else seen.log_prob(response)
+        terms[part] = -(log_prob * data.get(f"{part}.weight", 1)).sum()
+        if part == "tweedie":
+            terms[part] = terms[part] - data["series_weights"] @ seen.log_series(data["series_nodes"])
+        for effect in design.effects:
+            sd, rho = (parameters.get(f"{part}.{name}_{effect.name}") for name in ("sd", "rho"))
+            process = Normal(0.0, sd) if rho is None else AR1(sd, rho)  # type: ignore[arg-type]
+            terms[f"{part}.{effect.name}"] = -process.log_prob(parameters[f"{part}.effect_{effect.name}"]).sum()
+    return terms, _log_indices(parameters, data["designs"], data["reference"])
 
 
-def regression(records: Records, designs: dict[str, Design]) -> Model:
-    parameters, predictors = {}, {}
-    data: dict[str, Any] = {"groups": {part: list(design.groups) for part, design in designs.items()}}
+def _log_indices(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensors:
+    """The log of the weighted mean over places, once for each part, which alone is then differentiated."""
+    logs = {}
     for part, design in designs.items():
-        observed = response(part, records, design)
-        # Least squares on the scale of the link gives the start.
-        linked = 4 * observed - 2 if part == "binomial" else np.log(observed) if part == "gamma" else observed
-        coefficients = np.atleast_1d(spsolve((design.fixed.T @ design.fixed).tocsc(), design.fixed.T @ linked))
-        spread = max(float(np.std(linked - design.fixed @ coefficients)), 0.01)
-        parameters[f"{part}.coefficient"] = Parameter(coefficients, labels={"term": design.names}, spread=0.0)
-        if part in DISPERSION:
-            parameters[f"{part}.{DISPERSION[part]}"] = Parameter(
-                spread if part == "lognormal" else 1 / spread**2, transform="log"
+        effects = [times(matrix, parameters[name]) for name, matrix in matrices(part, design, "reference").items()]
+        predictor = torch.stack(effects).sum(0).view(len(reference.years), -1)
+        logs[part] = logsigmoid(predictor) if part == "binomial" else predictor
+    whole = torch.stack(list(logs.values())).sum(0).detach() + torch.from_numpy(np.log(reference.weights))
+    return {f"{part}.log_index": torch.logsumexp(whole + (log - log.detach()), 1) for part, log in logs.items()}
+
+
+def matrices(part: str, design: Design, rows: str = "records") -> dict[str, sparse.csr_array]:
+    """The design matrix of each parameter, over the "records" or the cells of the "reference"."""
+    at_records = rows == "records"
+    effects = {f"{part}.effect_{each.name}": each.matrix if at_records else each.reference for each in design.effects}
+    return {f"{part}.coefficient": design.fixed if at_records else design.reference} | effects
+
+
+def times(matrix: sparse.csr_array, vector: Tensor) -> Tensor:
+    entries = matrix.tocoo()
+    rows, columns = (torch.from_numpy(index.astype(np.int64)) for index in entries.coords)
+    return vector.new_zeros(matrix.shape[0]).index_add(0, rows, torch.from_numpy(entries.data) * vector[columns])
+
+
+def regression(
+    records: Records, designs: Mapping[str, Design], reference: Reference, weights: np.ndarray | None = None
+) -> Model:
+    """`weights` multiply each record's log-likelihood."""
+    parameters: dict[str, Parameter] = {}
+    data: dict[str, Any] = {"designs": designs, "reference": reference}
+    for part, design in designs.items():
+        rate = (records.catch / records.effort)[design.rows]
+        if part in _OF_CATCH:
+            data |= {f"{part}.response": records.catch, "log_effort": np.log(records.effort)}
+        else:
+            data[f"{part}.response"] = (
+                1.0 * (rate > 0) if part == "binomial" else np.log(rate) if part == "lognormal" else rate
             )
-        matrices = {f"{part}.coefficient": design.fixed}
-        for group, (levels, matrix) in design.groups.items():
-            parameters[f"{part}.sd_{group}"] = Parameter(0.3, transform="log", lower=1e-5)
-            parameters[f"{part}.effect_{group}"] = Parameter(0.0, labels={group: levels}, random=True)
-            matrices[f"{part}.effect_{group}"] = matrix
-        predictors[f"{part}.predictor"] = matrices
-        data |= {f"{part}.response": observed, f"{part}.reference": design.reference}
-    years = {"year": np.unique(records.nominal["year"][records.nominal["nominal"] > 0]).tolist()}
-    return Model(
-        objective, parameters, data, predictors=predictors, labels={f"{part}.log_index": years for part in designs}
-    )
+        if weights is not None:
+            data[f"{part}.weight"] = weights[design.rows]
+        if part == "tweedie":
+            data["series_nodes"], data["series_weights"] = series_nodes(
+                records.catch, np.ones(rate.size) if weights is None else weights
+            )
+        parameters |= {f"{part}.{name}": each for name, each in _parameters(part, design, rate, records).items()}
+    predictors = {f"{part}.predictor": matrices(part, design) for part, design in designs.items()}
+    labels = {f"{part}.log_index": {"year": reference.years.tolist()} for part in designs}
+    return Model(objective, parameters, data, predictors=predictors, labels=labels)
+
+
+def log_index(solution: Solution) -> np.ndarray:
+    """For a lognormal part, that of the mean and not of the median."""
+    value = next(iter(solution.derived.values()))
+    if "lognormal.sigma" not in solution.values:
+        return value
+    return value + variance_inflation(solution, "lognormal") * solution.values["lognormal.sigma"] ** 2 / 2
+
+
+def variance_inflation(solution: Solution, part: str) -> float:
+    """An ordinary regression's variance has n - p degrees of freedom, and not the n of maximum likelihood."""
+    design = solution.layout.model.data["designs"][part]
+    records, coefficients = design.fixed.shape
+    return records / (records - coefficients) if part == "lognormal" and not design.effects else 1.0
+
+
+def _parameters(part: str, design: Design, rate: np.ndarray, records: Records) -> dict[str, Parameter]:
+    """Least squares on the scale of the link gives the start."""
+    if part in ("binomial", "lognormal"):
+        linked = 4.0 * (rate > 0) - 2 if part == "binomial" else np.log(rate)
+    else:
+        year = records.columns[design.formula.year.columns[0]].to_numpy()[design.rows]
+        linked = np.log((rate + pd.Series(rate).groupby(year).transform("mean").to_numpy()) / 2 + 1e-3 * rate.mean())
+    coefficients = np.atleast_1d(spsolve((design.fixed.T @ design.fixed).tocsc(), design.fixed.T @ linked))
+    # A step is large if it moves the predictor by about one, whatever the units of the covariate.
+    squares, entries = design.fixed.power(2).sum(axis=0), (design.fixed != 0).sum(axis=0)
+    scale = np.sqrt(entries / squares)
+    parameters = {"coefficient": Parameter(coefficients, labels={"term": design.names}, scale=scale, spread=0.0)}
+    zeros = np.clip(np.mean(rate == 0), 0.05, 0.9)
+    others = {
+        "sigma": Parameter(max(float(np.std(linked - design.fixed @ coefficients)), 0.01), transform="log"),
+        "shape": Parameter(1.0, transform="log"),
+        "theta": Parameter(1.0, transform="log", upper=1e5),
+        "phi": Parameter(2 * np.sqrt(records.catch.mean()) / -np.log(zeros), transform="log"),
+        "power": Parameter(1.5, lower=1.01, upper=1.99, scale=0.2),
+    }
+    parameters |= {name: others[name] for name in PARTS[part][1]}
+    for effect in design.effects:
+        parameters[f"sd_{effect.name}"] = Parameter(0.3, transform="log", lower=1e-5)
+        if effect.term.kind == "ar1":
+            parameters[f"rho_{effect.name}"] = Parameter(0.4, transform="atanh", lower=-0.999, upper=0.999)
+        parameters[f"effect_{effect.name}"] = Parameter(0.0, labels={effect.name: effect.levels}, random=True)
+    return parameters

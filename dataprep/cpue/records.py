@@ -1,124 +1,160 @@
 """Check catch and effort records, and keep those that the model can use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dataprep.cpue.formula import ParsedFormula, parse_formula
+from dataprep.cpue.formula import ParsedFormula
 from dataprep.cpue.options import CpueOptions
-from estimation.errors import suggest
-from estimation.settings import SettingError
+from dataprep.cpue.targeting import TARGETING, Findings, cluster_trips, select_trips
+from dataprep.tables.dates import add_from_date
+from estimation.settings import MAX_SPAN, SettingError
 from estimation.tables import Table, runs
 
-MAX_RECORDS, MAX_FACTOR_LEVELS = 5_000_000, 500
+MAX_RECORDS, MAX_FACTOR_LEVELS, MAX_GROUP_LEVELS = 5_000_000, 500, 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
     """
     Attributes:
-        rows: Which rows of `table` are used. `columns`, `catch` and `effort` hold only those.
-        columns: The year, covariates and groups, under the names that the formula gives them.
-        reference: The value of each covariate at which the index is stated.
+        rows: The positions in `table` of the records that are used. `columns`, `catch` and `effort` hold only those.
+        columns: The year, covariates and groups, under the names that the formula gives them. Factors are categorical.
         nominal: year, n and the mean catch rate, from every complete record.
+        findings: The tables from choosing trips and clustering them.
     """
 
     table: Table
-    formula: ParsedFormula
     rows: np.ndarray
     columns: pd.DataFrame
     catch: np.ndarray
     effort: np.ndarray
-    reference: dict[str, Any]
     nominal: pd.DataFrame
     notes: list[str]
+    findings: Findings
+
+    def taking(self, positions: np.ndarray) -> "Records":
+        columns = self.columns.iloc[positions].reset_index(drop=True)
+        return replace(
+            self, rows=self.rows[positions], columns=columns, catch=self.catch[positions], effort=self.effort[positions]
+        )
 
 
-def records(frame: pd.DataFrame, options: CpueOptions) -> Records:
-    table = Table(frame, "the records")
+def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOptions) -> Records:
+    table, response = Table(frame, "the records"), formulas[0].response
     if len(frame) > MAX_RECORDS:
         raise table.error(f"there are more than {MAX_RECORDS:,} records. Aggregate them, by trip for example.")
-    formula = parse_formula(options.formula, options.year)
-    year = table.whole_numbers(table.require(options.year))
-    catch = table.amounts(table.require(formula.response))
-    effort = table.amounts(table.require(options.effort), zero=False) if options.effort else np.ones(len(frame))
-    columns = pd.DataFrame(
-        {name: table.frame[table.require(name)] for group in formula.groups for name in group}, table.frame.index
-    )
-    for name in formula.variables:
-        columns[name] = _covariate(table, name, name in formula.factors)
-    columns[options.year] = year
+    columns = _columns(table, formulas, options)
+    year, catch = columns[options.year].to_numpy(), table.amounts(table.require(response))
+    effort = table.amounts(table.require(options.effort)) if options.effort else np.ones(len(frame))
+    if options.effort:
+        table.reject(
+            (effort == 0) & (catch > 0),
+            table.require(options.effort),
+            "is no effort for a catch. Correct it, or leave the cell empty.",
+        )
+    if options.family in ("poisson", "negative_binomial"):
+        table.reject(
+            catch % 1 > 0, table.require(response), "is not a count. Use the family tweedie or a delta family."
+        )
+    others = pd.DataFrame({name: table.amounts(table.require(name)) for name in options.species}, table.frame.index)
 
-    rows, notes = np.ones(len(frame), dtype=bool), []
+    used, notes, findings = np.ones(len(frame), dtype=bool), [], Findings()
 
     def drop(unusable: np.ndarray, reason: str) -> None:
-        if count := int((rows & unusable).sum()):
+        if count := int((used & unusable).sum()):
             notes.append(f"{count} of {len(frame)} records were left out: {reason}.")
-            rows[unusable] = False
+            used[unusable] = False
 
-    for name, values in {formula.response: catch, options.effort: effort, **columns}.items():
+    for name, values in {response: catch, options.effort: effort, **columns}.items():
         drop(np.asarray(pd.isna(values)), f'"{name}" is empty')
-    rates = pd.Series((catch / effort)[rows]).groupby(year[rows])
+    drop(effort == 0, "there was neither effort nor catch")
+    if empty := int(others[used].isna().sum().sum()):
+        notes.append(f"{empty} empty cells for other species are taken as no catch.")
+    others = others.fillna(0)
+    if options.select_trips and used.any():
+        chosen = used.copy()
+        predictors = others[used].drop(columns=response, errors="ignore")
+        chosen[used] = select_trips(catch[used] > 0, predictors, options.select_trips, findings)
+        drop(~chosen, "their other species show that they were not fishing this one's habitat")
+    rates = pd.Series(catch[used] / effort[used]).groupby(year[used])
     nominal = pd.DataFrame({"n": rates.size(), "nominal": rates.mean()}).rename_axis("year").reset_index()
-    if barren := list(nominal["year"][nominal["nominal"] == 0]):
+    # A random year effect gives a year without catch a finite estimate, and a coefficient does not.
+    barren = list(nominal["year"][nominal["nominal"] == 0])
+    if barren and options.fits_zeros and all(formula.year.kind != "fixed" for formula in formulas):
+        notes.append(f"Nothing was caught in {runs(barren)}, so the index there rests on the other years.")
+    elif barren:
         drop(
             np.isin(year, barren),
             f"nothing was caught in {runs(barren)}, so the index there is 0 with no standard error",
         )
-    if "binomial" not in options.parts:
+    if not options.fits_zeros:
         drop(catch == 0, f"the catch is zero, which the family {options.family} cannot fit. A delta family uses zeros")
-    elif rows.any() and (catch[rows] > 0).all():
+    elif "binomial" in options.parts and used.any() and (catch[used] > 0).all():
         raise SettingError(
             ("family",), f"no catch is zero, so a delta model has nothing to add. Use {options.parts[1]}."
         )
-    if np.unique(year[rows]).size < 2:
+    if np.unique(year[used & (catch > 0)]).size < 2:
         raise table.error(f"fewer than two years have usable catches, so there is no index. {' '.join(notes)}".strip())
 
-    columns = columns[rows].reset_index(drop=True)
-    reference = _reference(columns, formula, options, notes)
-    return Records(table, formula, rows, columns, catch[rows], effort[rows], reference, nominal, notes)
+    columns = columns[used].reset_index(drop=True)
+    if options.targeting:
+        columns[TARGETING] = as_factor(cluster_trips(others[used], options.targeting, options.seed, findings))
+    for name in columns.select_dtypes("category"):
+        columns[name] = columns[name].cat.remove_unused_categories()
+    return Records(table, np.flatnonzero(used), columns, catch[used], effort[used], nominal, notes, findings)
 
 
-def _covariate(table: Table, name: str, is_factor: bool) -> pd.Series:
+def _columns(table: Table, formulas: list[ParsedFormula], options: CpueOptions) -> pd.DataFrame:
+    covariates = [name for formula in formulas for name in formula.columns("fixed", "spline")]
+    groups = [name for formula in formulas for name in formula.columns("intercept")]
+    factors = {*groups, *(name for formula in formulas for name in formula.factors)}
+    names = [name for name in dict.fromkeys([*covariates, *groups]) if not (options.targeting and name == TARGETING)]
+    if options.targeting and TARGETING not in [*covariates, *groups]:
+        raise SettingError(("targeting",), f'the formula does not use the clusters. Add the term "{TARGETING}".')
+    year = add_from_date(table, options.year, names, options.date_order)
+    if np.ptp(year) >= MAX_SPAN:
+        raise table.error(
+            f"the years run from {year.min()} to {year.max()}, and the limit is {MAX_SPAN} years. "
+            "Check for a mistyped one."
+        )
+    columns = {options.year: year}
+    for name in names:
+        columns[name] = _covariate(
+            table, name, name in factors, MAX_FACTOR_LEVELS if name in covariates else MAX_GROUP_LEVELS
+        )
+    if options.resample_by and options.resample_by not in columns:
+        columns[options.resample_by] = _covariate(table, options.resample_by, True, MAX_RECORDS)
+    return pd.DataFrame(columns)
+
+
+def _covariate(table: Table, name: str, is_factor: bool, most_levels: int) -> Any:
     column = table.require(name)
     cells = table.frame[column]
     is_factor |= isinstance(cells.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(cells)
     # One stray word must not turn a column of depths into a factor.
-    if not is_factor and pd.to_numeric(cells, errors="coerce").count() > cells.count() / 2:
-        return pd.Series(table.numbers(column, missing=True))
-    if cells.nunique() > MAX_FACTOR_LEVELS:
-        advice = f"If they are numbers, correct the column; if groups, use a random intercept, (1 | {name})."
-        raise table.error(
-            f'column "{column}" has {cells.nunique()} levels, and a factor may have {MAX_FACTOR_LEVELS}. {advice}'
-        )
-    return cells.astype(object).map(_label, na_action="ignore").astype(object)
+    sample = cells.dropna().iloc[:10_000]
+    if not is_factor and pd.to_numeric(sample, errors="coerce").count() > len(sample) / 2:
+        return table.numbers(column, missing=True)
+    if (levels := cells.nunique()) > most_levels:
+        advice = f"If they are numbers, correct the column; if groups, merge some, or use (1 | {name})."
+        raise table.error(f'column "{column}" has {levels:,} levels, and the limit is {most_levels:,}. {advice}')
+    return as_factor(cells)
 
 
-def _label(level: Any) -> str:
-    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
+def as_factor(cells: pd.Series) -> pd.Categorical:
+    """With text for levels, in natural order."""
+    codes, distinct = pd.factorize(cells)
+    labels = [label(level) for level in distinct]
+    levels = pd.Index(sorted(set(labels), key=_natural_order), dtype=object)
+    return pd.Categorical.from_codes(np.r_[levels.get_indexer(pd.Index(labels)), -1][codes], levels)
 
 
-def _reference(columns: pd.DataFrame, formula: ParsedFormula, options: CpueOptions, notes: list[str]) -> dict[str, Any]:
-    """The stated values; otherwise a number's mean, and a factor's most common level."""
-    for name in options.at.keys() - set(formula.variables):
-        raise SettingError(("at", name), f"this is not a covariate of the formula. {suggest(name, formula.variables)}")
-    reference: dict[str, Any] = {}
-    for name in formula.variables:
-        values = columns[name]
-        if values.dtype == object:
-            reference[name] = level = _label(options.at.get(name, values.mode()[0]))
-            if level not in (levels := sorted(values.unique())):
-                raise SettingError(("at", name), f'no record has the level "{level}". {suggest(level, levels)}')
-            continue
-        try:
-            reference[name] = value = float(options.at.get(name, values.mean()))
-        except ValueError:
-            raise SettingError(("at", name), f'"{options.at[name]}" is not a number. Give one.') from None
-        if not values.min() <= value <= values.max():
-            notes.append(
-                f"The index is extrapolated to {name} = {value:g}; "
-                f"the records run from {values.min():g} to {values.max():g}."
-            )
-    return reference
+def label(level: Any) -> str:
+    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level).strip()
+
+
+def _natural_order(text: str) -> tuple[float, str]:
+    return (float(text) if text.removeprefix("-").replace(".", "", 1).isdecimal() else np.inf), text

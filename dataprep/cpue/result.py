@@ -1,44 +1,56 @@
-"""A standardized index: its table, its covariance between years, and its figures."""
+"""A standardized index: its table, its covariance between years, and what explains it."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dataprep.cpue.design import Design
-from dataprep.cpue.options import CpueOptions
-from dataprep.cpue.records import Records
+from dataprep.cpue import charts
+from dataprep.cpue.explanation import Influence, quantile_residuals
+from dataprep.cpue.model import log_index, variance_inflation
+from dataprep.cpue.refits import Refits
 from estimation.engine import Finding, Solution
 from estimation.report.sections import Chart, marked
 from estimation.result import Result, log_limits
 from estimation.tables import runs
 
+_MOST_EXPLAINED = 200_000
+
 
 class CpueFit(Result):
-    """Expected catch per unit of effort by year, at the reference values and with random intercepts at zero."""
+    """Expected catch per unit of effort by year, at the stated covariates or averaged over a grid."""
 
-    def __init__(self, solution: Solution, records: Records, designs: dict[str, Design], options: CpueOptions) -> None:
-        self._records, self._options = records, options
-        notes = [
-            *records.notes,
-            *(note for design in designs.values() for note in design.notes),
-            *_cautions(records, designs, options),
-        ]
-        findings = [*solution.check, *(Finding("data", note) for note in notes)]
-        super().__init__(solution, f"Standardized index of {records.formula.response}", findings, records.table.inputs)
-
-        self._log_index, self._covariance = np.zeros(1), np.zeros(1)
-        estimates = solution.estimates(*solution.derived)
-        for part, design in designs.items():
-            estimate, inflation, correction = estimates[f"{part}.log_index"], 1.0, 0.0
-            if part == "lognormal":
-                if not design.groups:  # an ordinary regression, whose variance has n - p degrees of freedom
-                    inflation = design.fixed.shape[0] / (design.fixed.shape[0] - design.fixed.shape[1])
-                # From the median to the mean. This scales every year alike, so its own error is left out.
-                correction = inflation * float(solution.values["lognormal.sigma"]) ** 2 / 2
-            self._log_index = self._log_index + estimate.value + correction
-            self._covariance = self._covariance + inflation * estimate.covariance()
-        self._years = pd.Index(records.nominal["year"][records.nominal["nominal"] > 0])
+    def __init__(self, solution: Solution, refits: Refits, selection: pd.DataFrame | None) -> None:
+        self._refits, self._records, self._options = refits, refits.records, refits.options
+        self._designs = solution.layout.model.data["designs"]
+        self._formulas = {part: design.formula for part, design in self._designs.items()}
+        self._choices = self._records.findings | ({} if selection is None else {"selection": selection})
+        self._years, self._log_index = pd.Index(refits.reference.years, name="year"), log_index(solution)
+        self._explained = (
+            self._records.catch.size <= _MOST_EXPLAINED if self._options.explain is None else self._options.explain
+        )
+        findings = [*solution.check, *(Finding("data", note) for note in self._notes())]
+        # The parts are independent. The mean's correction scales every year alike, so its own error is left out.
+        self._covariance = np.sum(
+            [
+                variance_inflation(solution, part)
+                * solution.estimates(f"{part}.log_index")[f"{part}.log_index"].covariance()
+                for part in self._designs
+            ],
+            axis=0,
+        )
+        if self._options.bootstrap and solution.check.converged:
+            replicates = refits.bootstrap(self._formulas, solution)
+            self._covariance = replicates.dropna().cov().to_numpy()
+            self._choices["bootstrap"] = replicates.map(np.exp).rename(columns=str)
+            if failed := len(replicates) - len(replicates.dropna()):
+                message = (
+                    f"{failed} of {len(replicates)} bootstrap refits failed, and are left out of the standard errors."
+                )
+                findings.append(Finding("bootstrap", message, fatal=failed > len(replicates) / 2))
+        title = f"Standardized index of {self._formulas[self._options.parts[0]].response}"
+        super().__init__(solution, title, findings, self._records.table.inputs | refits.reference.inputs)
 
     @property
     def log_likelihood(self) -> float:
@@ -59,6 +71,24 @@ class CpueFit(Result):
         """The raw mean catch per unit of effort in each year, zeros included."""
         return self._records.nominal.copy()
 
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The randomized quantile residual of each record that was used, in each part of the model."""
+        return marked(
+            quantile_residuals(self._solution, self._records, self._designs, self._options.seed), self.converged
+        )
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        """part, term, year, and the factor by which that year's mix of the term raised the raw catch rate."""
+        rows = [(each.part, each.term, *item) for each in self._influences for item in each.by_year.items()]
+        return marked(pd.DataFrame(rows, columns=["part", "term", "year", "influence"]), self.converged)
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """The relative index and the AIC as each term joins the model. It refits once for each term."""
+        return self._refits.steps(self._formulas, self._solution)
+
     def as_input(self) -> pd.DataFrame:
         """The table that a stock takes from this fit."""
         return self.index[["year", "index", "se_log"]]
@@ -68,48 +98,79 @@ class CpueFit(Result):
         return pd.DataFrame(self._covariance, self._years, self._years, copy=True)
 
     def facts(self) -> dict[str, Any]:
-        figures = {
-            "log_likelihood": self.log_likelihood,
-            "aic": self.aic,
-            "n_observations": int(self._records.catch.size),
+        figures = {"log_likelihood": self.log_likelihood, "aic": self.aic, "n_observations": self._records.catch.size}
+        settings = {
+            key: value
+            for key, value in self._options
+            if key != "grid" and value != type(self._options).model_fields[key].default
         }
-        settings = self._options.model_dump(exclude_defaults=True) | {"family": self._options.family}
-        return super().facts() | figures | {"settings": settings, "index_at": self._records.reference}
+        settings |= {"family": self._options.family}
+        stated = {"index_at": self._refits.reference.held, "grid_rows": self._refits.reference.weights.size}
+        return (
+            super().facts()
+            | figures
+            | {"settings": settings, "fitted": {part: str(each) for part, each in self._formulas.items()}}
+            | stated
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        covariance = self.covariance().rename(columns=str).reset_index()
-        tables = {"index": self.index, "covariance": marked(covariance, self.converged), "nominal": self.nominal}
-        return tables | super().tables()
+        tables = {
+            "index": self.index,
+            "covariance": self.covariance().rename(columns=str).reset_index(),
+            "nominal": self.nominal,
+        }
+        if self._explained:
+            tables |= {"residuals": self.residuals}
+        if self._explained and self._influences:
+            overall = pd.DataFrame([each.summary for each in self._influences])
+            tables |= {"steps": self.steps, "influence": self.influence, "overall_influence": overall}
+        return {
+            name: marked(table, self.converged) for name, table in (tables | self._choices).items()
+        } | super().tables()
 
     def charts(self) -> list[Chart]:
-        index, nominal = self.index.rename(columns={"index": "estimate"}), self.nominal
-        index["observed"] = nominal["nominal"] * index["estimate"].mean() / nominal["nominal"].mean()
-        label = self._records.formula.response + (f" per {self._options.effort}" if self._options.effort else "")
-        caption = (
-            "The standardized index (line) with 95% limits (band). Points are the raw mean catch rates, "
-            "scaled to the same mean."
-        )
-        counts = index[["year", "n"]].rename(columns={"n": "observed"})
+        effort = f" per {self._options.effort}" if self._options.effort else ""
+        found = charts.index(self.index, self.nominal, self._formulas[self._options.parts[0]].response + effort)
+        found += charts.choices(self._choices, self._options.select_terms)
+        if self._explained:
+            found += charts.residuals(self.residuals)
+        if self._explained and self._influences:
+            found += [charts.steps(self.steps), *charts.influences(self.influence, self._influences)]
+        return found
+
+    @cached_property
+    def _influences(self) -> list[Influence]:
+        designs = self._designs.items()
         return [
-            Chart("index", caption, index, "year", label),
-            Chart("records", "Records used in each year.", counts, "year", "Records"),
+            Influence(self._solution, self._records, part, design, term)
+            for part, design in designs
+            for term in design.formula.terms
         ]
 
     def _headline(self) -> pd.DataFrame:
         return self.index
 
-
-def _cautions(records: Records, designs: dict[str, Design], options: CpueOptions) -> list[str]:
-    notes = []
-    if "binomial" in designs:
-        share = pd.Series(records.catch > 0).groupby(records.columns[options.year]).mean()
-        if (share == 1).any():
+    def _notes(self) -> list[str]:
+        records, reference, year = self._records, self._refits.reference, self._options.year
+        notes = [
+            *records.notes,
+            *reference.notes,
+            *(note for design in self._designs.values() for note in design.notes),
+        ]
+        share = pd.Series(records.catch > 0).groupby(records.columns[year]).mean()
+        if "binomial" in self._formulas and self._formulas["binomial"].year.kind == "fixed" and (share == 1).any():
             notes.append(
                 f"No catch is zero in {runs(share.index[share == 1])}, so the chance of a catch there is taken as 1."
             )
-    if any(":" in name and f"{options.year}[" in name for design in designs.values() for name in design.names):
-        notes.append(
-            "The formula lets the trend differ with other terms, "
-            f"and the index is the trend at {records.reference} alone."
-        )
-    return notes
+        for term in {term for formula in self._formulas.values() for term in formula.terms if term.kind == "fixed"}:
+            if year in term.columns and (held := [name for name in term.columns if name in reference.held]):
+                at = ", ".join(f"{name} = {reference.held[name]}" for name in held)
+                notes.append(
+                    f"{term.name} lets the trend differ, and the index is the trend at {at} alone. "
+                    "A grid would average it."
+                )
+        if not self._explained and self._options.explain is None:
+            notes.append(
+                f"With over {_MOST_EXPLAINED:,} records, the report has residuals and influence only if explain is set."
+            )
+        return notes

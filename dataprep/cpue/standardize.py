@@ -1,13 +1,16 @@
 """The CPUE standardization's entry point."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from dataprep.cpue.design import designs
+from dataprep.cpue.formula import ParsedFormula, parse_formula
 from dataprep.cpue.options import CpueOptions, Family
 from dataprep.cpue.records import records
+from dataprep.cpue.reference import reference
+from estimation.settings import SettingError
 
 if TYPE_CHECKING:
     from dataprep.cpue.result import CpueFit
@@ -18,9 +21,20 @@ def standardize_cpue(
     formula: str,
     *,
     family: Family = "delta_lognormal",
+    presence_formula: str | None = None,
     effort: str | None = None,
     year: str = "year",
+    date_order: Literal["day_first", "month_first"] | None = None,
     at: Mapping[str, float | str] | None = None,
+    grid: pd.DataFrame | None = None,
+    species: Sequence[str] = (),
+    select_trips: Literal["predicted", "predicted_or_caught"] | None = None,
+    targeting: int | Literal["auto"] | None = None,
+    select_terms: Literal["aic", "cv"] | None = None,
+    folds: int = 5,
+    bootstrap: int = 0,
+    resample_by: str | None = None,
+    explain: bool | None = None,
     starts: int = 1,
     seed: int = 0,
     max_steps: int = 500,
@@ -29,14 +43,23 @@ def standardize_cpue(
 
     Args:
         frame: A row per haul or trip.
-        formula: Such as `"catch ~ year + C(area) + log(depth) + (1 | vessel)"`. The year is always a factor.
-        family: "lognormal" or "gamma" for the positive catch rates alone; "delta_lognormal" or "delta_gamma" to
-            multiply that by the chance of a catch.
+        formula: Such as `"catch ~ year + C(area) + s(depth) + (1 | vessel)"`. The year is a factor, or `ar1(year)`.
+        family: "lognormal" and "gamma" fit the positive catch rates alone, and their "delta_" forms multiply that by
+            the chance of a catch. "tweedie", "poisson" and "negative_binomial" fit every catch.
+        presence_formula: Other terms for the chance of a catch.
         effort: The column of effort. Without one, the response is already a rate.
-        year: The column of years.
+        year, date_order: The column of years or dates, and how to read a date such as 01/02/2003.
         at: The covariates' values at which to state the index. By default, a number's mean and a factor's most
             common level.
-        starts, seed, max_steps: The number of starts in the search, the seed that draws them, and the limit for each.
+        grid: Average the index over these rows of covariates and groups, by their column "weight" if there is one.
+        species: The columns that hold other species' catches, for the next two.
+        select_trips: Keep the trips that Stephens and MacCall's method predicts to catch the target.
+        targeting: Cluster the trips by their catch into this many levels of the term "targeting".
+        select_terms, folds: Keep only the terms that lower AIC, or the deviance cross-validated over `folds`.
+        bootstrap: Take the covariance from this many resamples.
+        resample_by: The column, such as a trip or a vessel, whose records stay together in a resample or a fold.
+        explain: Whether the report has residuals, steps and influence. By default, up to 200,000 records.
+        starts, seed, max_steps: The number of starts in the search, the seed of every draw, and the limit for each.
     """
     given = {name: value for name, value in locals().items() if name != "frame"}
     return Standardization(frame, CpueOptions.parse(given | {"at": at or {}})).fit()
@@ -46,8 +69,10 @@ class Standardization:
     """Checked records, ready to fit."""
 
     def __init__(self, frame: pd.DataFrame, options: CpueOptions) -> None:
-        self.options, self.records = options, records(frame, options)
-        self.designs = designs(self.records, options.year, options.parts)
+        self.options, self.formulas = options, _formulas(options)
+        self.records = records(frame, list(self.formulas.values()), options)
+        self.reference = reference(self.records, list(self.formulas.values()), options)
+        self.designs = designs(self.records, self.formulas, self.reference)
 
     def outline(self) -> pd.DataFrame:
         """A table with the years that the fit will have, to check against other tables before any fitting."""
@@ -56,8 +81,22 @@ class Standardization:
     def fit(self) -> "CpueFit":
         # PyTorch loads only once the input is known to be good.
         from dataprep.cpue.model import regression
+        from dataprep.cpue.refits import Refits
         from dataprep.cpue.result import CpueFit
-        from estimation.engine import solve
 
-        solution = solve(regression(self.records, self.designs), **self.options.search)
-        return CpueFit(solution, self.records, self.designs, self.options)
+        refits = Refits(self.records, self.reference, self.options)
+        if not self.options.select_terms:
+            return CpueFit(refits.solve(regression(self.records, self.designs, self.reference)), refits, None)
+        chosen, selection = refits.select_terms(self.formulas)
+        return CpueFit(refits.solve(refits.model(chosen)), refits, selection)
+
+
+def _formulas(options: CpueOptions) -> dict[str, ParsedFormula]:
+    formulas = dict.fromkeys(options.parts, main := parse_formula(options.formula, options.year))
+    if options.presence_formula is not None:
+        try:
+            terms = options.presence_formula.rpartition("~")[2]
+            formulas["binomial"] = parse_formula(f"`{main.response}` ~ {terms}", options.year)
+        except SettingError as error:
+            raise SettingError(("presence_formula",), error.problem) from None
+    return formulas

@@ -16,28 +16,41 @@ _MAX_CELLS = 50_000
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """`cells` has year, age, observed, and sd_log, the SD of its log. The model spans `years` by `ages`."""
+    """`cells` has source, year, age, observed, and sd_log, the SD of its log. The model spans the three axes."""
 
     cells: pd.DataFrame
     measure: str
     unit: str | None
+    sources: list[str]
     years: range
     ages: range
     notes: list[str]
     inputs: dict[Path, str]
 
+    @property
+    def places(self) -> tuple[np.ndarray, ...]:
+        """Where the cells lie in an array [source, year, age]."""
+        axes: dict[str, list] = {"source": self.sources, "year": list(self.years), "age": list(self.ages)}
+        return tuple(pd.Index(labels).get_indexer(pd.Index(self.cells[axis])) for axis, labels in axes.items())
+
+    def shown(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A lone source goes without saying."""
+        return table if len(self.sources) > 1 else table.drop(columns="source")
+
 
 def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
-    table = Table(frame, "the table")
-    year, age = table.years(), table.ages()
-    table.reject_repeats(year=year, age=age)
+    table = Table(frame, "the table").long("length" if options.length_weight else "weight")
+    year, age, source = table.years(), table.ages(), _sources(table)
+    table.reject_repeats(year=year, age=age, **({"source": source} if len(set(source)) > 1 else {}))
     column = table.require(*(["length"] if options.length_weight else ["weight", "length"]))
     size = table.amounts(column, zero=False)
     error, notes = _given_errors(table, column, size, options)
-    cells = pd.DataFrame({"year": year, "age": age, "observed": size, "sd_log": error})
+    cells = pd.DataFrame({"source": source, "year": year, "age": age, "observed": size, "sd_log": error})
 
     ages = each(options.ages or (age.min(), age.max()))
     cells = cells[cells["age"].between(ages[0], ages[-1])]
+    if len(cells) < len(age):
+        notes.append(f"{len(age) - len(cells)} rows are outside the ages {ages[0]} to {ages[-1]}, and are left out.")
     if empty := int(cells["observed"].isna().sum()):
         notes.append(f'{empty} rows have no "{column}", and are filled by the model.')
     cells = cells.dropna(subset="observed")
@@ -52,17 +65,26 @@ def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
     asked = options.years or (first, last)
     if asked[1] < first or asked[0] > last:
         raise SettingError(("years",), f"{asked[0]} to {asked[1]} misses the data, which run from {first} to {last}.")
+    sources = list(cells["source"].unique())
+    for other in sources[1:]:
+        if not set(cells["age"][cells["source"] == other]) & set(cells["age"][cells["source"] == sources[0]]):
+            raise table.error(
+                f'"{other}" and "{sources[0]}" share no age, so their offset is unknown. Smooth them apart.'
+            )
     years = range(min(first, asked[0]), max(last, asked[1]) + 1)
-    if len(years) > MAX_SPAN or len(years) * len(ages) > _MAX_CELLS:
+    if len(years) > MAX_SPAN or len(sources) * len(years) * len(ages) > _MAX_CELLS:
         limit = f"more than the limit of {MAX_SPAN} years or {_MAX_CELLS} cells"
         raise table.error(f"years {years[0]} to {years[-1]} by {len(ages)} ages is {limit}. Check for a mistyped year.")
     options.check_plus_group(ages)
+    _check_comparison(cells, options.compare)
 
     cells["sd_log"] = _shrunk(cells, options)
-    if (unusable := ~(cells["sd_log"] > 0)).any():
+    if (unusable := ~(cells["sd_log"] > 0)).all() and options.extra_sd:
+        cells["sd_log"] = 0.0
+    elif unusable.any():
         if unusable.all():
             raise table.error("every error is zero or missing. Give the CV, SD or sample size of the means.")
-        cells.loc[unusable, "sd_log"] = _cautious(cells[~unusable], cells.loc[unusable, "age"])
+        cells.loc[unusable, "sd_log"] = _cautious(cells.assign(sd_log=cells["sd_log"].mask(unusable)))
         notes.append(
             f"{unusable.sum()} zero or missing errors were replaced by the 95th percentile of those at the same age."
         )
@@ -71,6 +93,7 @@ def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
         cells.sort_values(["year", "age"], ignore_index=True),
         measure,
         unit_of(column),
+        sources,
         years,
         ages,
         notes,
@@ -78,11 +101,36 @@ def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
     )
 
 
+def _check_comparison(cells: pd.DataFrame, withheld: int) -> None:
+    years = np.unique(cells["year"])[: -withheld or None]
+    if len(years) < 3 or len(cells[cells["year"].isin(years)].groupby(["source", "age"])) < len(
+        cells.groupby(["source", "age"])
+    ):
+        raise SettingError(
+            ("compare",),
+            f"without its last {withheld} years the table has under three years, or loses an age. Withhold fewer.",
+        )
+
+
+def _sources(table: Table) -> np.ndarray:
+    if (column := table.find("source")) is None:
+        return np.full(len(table.frame), "")
+    table.reject(table.frame[column].isna().to_numpy(), column, "Name the row's source.")
+    return table.frame[column].astype(str).str.strip().to_numpy(dtype=str)
+
+
 def _given_errors(
     table: Table, size_column: str, size: np.ndarray, options: SmoothOptions
 ) -> tuple[np.ndarray, list[str]]:
     """The CV of each mean, which serves as the SD of its log."""
-    column = table.require("cv", "sd", *_COUNTS)
+    column = table.find("cv", "sd", *_COUNTS)
+    if column is not None and options.cv is not None:
+        raise SettingError(("cv",), f'the table gives errors too, in "{column}". Remove one.')
+    if column is None and (options.cv or options.extra_sd):
+        return np.full(size.size, options.cv or 0.0), []
+    column = table.require(
+        "cv", "sd", *_COUNTS, remedy="Add one; or set cv to one value for all, or extra_sd to estimate it."
+    )
     unused = [other for other in (table.find("sd"), table.find(*_COUNTS)) if other not in (None, column)]
     notes = [f'Errors come from "{column}", taken to describe the mean; "{other}" is not used.' for other in unused]
     values = table.amounts(column)
@@ -105,10 +153,15 @@ def _shrunk(cells: pd.DataFrame, options: SmoothOptions) -> pd.Series:
             ("shrinkage_ignores",), f"there are no data in {runs(strangers)}. Name years that have data."
         )
     own = cells["sd_log"]
-    mean = own.mask(cells["year"].isin(options.shrinkage_ignores)).groupby(cells["age"]).transform("mean")
+    mean = (
+        own.mask(cells["year"].isin(options.shrinkage_ignores))
+        .groupby([cells["source"], cells["age"]])
+        .transform("mean")
+    )
     return own + options.cv_shrinkage * (mean.fillna(own) - own)
 
 
-def _cautious(usable: pd.DataFrame, ages: pd.Series) -> pd.Series:
+def _cautious(cells: pd.DataFrame) -> pd.Series:
     """A zero CV usually means a single sample, so it gets a large one and not the weight of an exact value."""
-    return ages.map(usable.groupby("age")["sd_log"].quantile(0.95)).fillna(usable["sd_log"].quantile(0.95))
+    at_age = cells.groupby(["source", "age"])["sd_log"].transform("quantile", 0.95)
+    return at_age.fillna(cells["sd_log"].quantile(0.95))

@@ -43,6 +43,8 @@ class SmoothOptions(Search):
     year_effect: bool = True
     cohort_effect: bool = True
     interaction: bool = True
+    extra_sd: bool = False
+    cv: Positive | None = None
     cv_shrinkage: Fraction = 0.0
     shrinkage_ignores: tuple[int, ...] = ()
     individual_cv: Positive = 0.3
@@ -50,6 +52,7 @@ class SmoothOptions(Search):
     plus_group: int | None = None
     plus_group_z: NonNegative = 0.4
     length_weight: LengthWeight | None = None
+    compare: int = Field(default=0, ge=0, le=20)
     starts: int = Field(default=8, ge=1, le=10_000)
 
     def reported_ages(self, ages: range) -> range:

@@ -22,6 +22,8 @@ def smooth_at_age(
     year_effect: bool = True,
     cohort_effect: bool = True,
     interaction: bool = True,
+    extra_sd: bool = False,
+    cv: float | None = None,
     cv_shrinkage: float = 0.0,
     shrinkage_ignores: Sequence[int] = (),
     individual_cv: float = 0.3,
@@ -29,6 +31,7 @@ def smooth_at_age(
     plus_group: int | None = None,
     plus_group_z: float = 0.4,
     length_weight: Mapping[str, float] | Sequence[float] | None = None,
+    compare: int = 0,
     starts: int = 8,
     seed: int = 0,
     max_steps: int = 500,
@@ -36,10 +39,14 @@ def smooth_at_age(
     """Smooth mean weight or length at age, and fill the cells that have no data.
 
     Args:
-        frame: Columns year, age, weight or length, and the error of each mean as cv, sd or n.
+        frame: Columns year, age, weight or length, and the error of each mean as cv, sd or n; or a column
+            for each age. With a column source, such as fishery and survey, the sources share the random effects and
+            differ by an offset at each age.
         ages: The first and last age to fit. By default, all.
         years: The first and last year to report. Years after the data are forecast, and earlier ones back-filled.
         year_effect, cohort_effect, interaction: Which AR(1) effects the model has.
+        extra_sd: Estimate an SD for each source, which adds to the given errors in quadrature.
+        cv: One CV for every mean, if the table has no errors.
         cv_shrinkage: The share by which each CV moves towards the mean CV at its age.
         shrinkage_ignores: Years left out of that mean.
         individual_cv: The CV among fish of one age. With a column n, a mean's CV is this over the root of n.
@@ -47,6 +54,7 @@ def smooth_at_age(
         plus_group: Report this age and all older ones as one mean, weighted by survival at `plus_group_z`.
         length_weight: Report weight, from ln W = intercept + slope ln L. Add slope_above and break_length for a
             segmented line.
+        compare: Compare the model's structures by AIC, and by forecasts of up to this many withheld last years.
         starts, seed, max_steps: The number of starts in the search, the seed that draws them, and the limit for each.
     """
     options = SmoothOptions.parse({name: value for name, value in locals().items() if name != "frame"})
@@ -62,10 +70,11 @@ class Smoothing:
     def outline(self) -> pd.DataFrame:
         """A table with the cells that the fit will have, to check against other tables before any fitting."""
         options, data = self.options, self.observations
-        cells = product(each(options.years) if options.years else data.years, options.reported_ages(data.ages))
-        return pd.DataFrame(cells, columns=["year", "age"]).assign(
-            **{"weight" if options.length_weight else data.measure: 1.0}
+        years = each(options.years) if options.years else data.years
+        cells = pd.DataFrame(
+            product(data.sources, years, options.reported_ages(data.ages)), columns=["source", "year", "age"]
         )
+        return data.shown(cells).assign(**{"weight" if options.length_weight else data.measure: 1.0})
 
     def fit(self) -> "SmoothFit":
         # PyTorch loads only once the input is known to be good.

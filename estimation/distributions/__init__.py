@@ -2,7 +2,8 @@
 
 from estimation.distributions.compositions import DirichletMultinomial, LogisticNormal, Multinomial, RobustProportions
 from estimation.distributions.processes import AR1
-from estimation.distributions.univariate import Bernoulli, Gamma, Lognormal, Normal, Poisson
+from estimation.distributions.tweedie import Tweedie
+from estimation.distributions.univariate import Bernoulli, Gamma, Lognormal, NegativeBinomial, Normal, Poisson
 
 __all__ = [
     "AR1",
@@ -12,7 +13,9 @@ __all__ = [
     "LogisticNormal",
     "Lognormal",
     "Multinomial",
+    "NegativeBinomial",
     "Normal",
     "Poisson",
     "RobustProportions",
+    "Tweedie",
 ]

@@ -120,3 +120,26 @@ class Poisson:
         return quantile_residual(
             np.where(count > 0, special.pdtr(count - 1, mean), 0), special.pdtr(count, mean), random
         )
+
+
+@dataclass(frozen=True)
+class NegativeBinomial:
+    """Variance = mean + mean^2 / theta."""
+
+    log_mean: Tensor
+    theta: Value
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        count, theta = as_tensor(value), as_tensor(self.theta)
+        log_odds = self.log_mean - torch.log(theta)
+        arrangements = torch.lgamma(count + theta) - torch.lgamma(theta) - torch.lgamma(count + 1)
+        return count * log_odds - (count + theta) * torch.log1p(torch.exp(log_odds)) + arrangements
+
+    def sample(self, random: Generator) -> Tensor:
+        return Poisson(torch.log(Gamma(self.log_mean, self.theta).sample(random))).sample(random)
+
+    def residual(self, value: Tensor, random: Generator) -> Tensor:
+        count, theta = as_array(value), as_array(self.theta)
+        chance = theta / (theta + np.exp(as_array(self.log_mean)))
+        below = np.where(count > 0, special.betainc(theta, np.maximum(count, 1), chance), 0)
+        return quantile_residual(below, special.betainc(theta, count + 1, chance), random)

@@ -1,9 +1,9 @@
 """Fit any twice-differentiable PyTorch model. The engine knows no fish."""
 
 from estimation.engine.checks import Check, Finding
-from estimation.engine.model import Model, Tensors
+from estimation.engine.model import Input, Model, Tensors
 from estimation.engine.parameters import Parameter
 from estimation.engine.solution import Solution, solve
 from estimation.engine.uncertainty import Estimate
 
-__all__ = ["Check", "Estimate", "Finding", "Model", "Parameter", "Solution", "Tensors", "solve"]
+__all__ = ["Check", "Estimate", "Finding", "Input", "Model", "Parameter", "Solution", "Tensors", "solve"]

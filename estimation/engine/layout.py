@@ -40,6 +40,10 @@ class Layout:
             b.name: torch.tensor(b.natural_start).view(b.shape) for b in self.blocks.values() if b not in varying
         }
 
+        self.held |= {
+            name: torch.zeros(len(each.covariance), dtype=torch.float64) for name, each in model.inputs.items()
+        }
+
         # Free values are ordered: ordinary parameters, regression coefficients, random effects.
         self.free_blocks = self._outer + self._inner
         claimed: dict[Hashable, tuple[int, Block]] = {}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from torch import Tensor
 
@@ -12,6 +13,17 @@ from estimation.errors import InputError, suggest
 
 Tensors = dict[str, Tensor]
 Function = Callable[[Tensors, dict[str, Any]], Tensors | tuple[Tensors, Tensors]]
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """The errors of data that were estimated elsewhere.
+
+    If the objective has a likelihood for those data, their errors are `counted` in the standard errors already.
+    """
+
+    covariance: np.ndarray
+    counted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +42,8 @@ class Model:
             a regression cost one pass over its rows, however many columns it has.
         labels: Axis names and labels of derived quantities, as in `Parameter`.
         early: A more forgiving function to minimise first, in every phase, before `function` takes over.
+        inputs: Errors to carry into every standard error. The function finds each among its parameters, as a vector
+            that is zero in the fit, and applies it to its data.
     """
 
     function: Function
@@ -39,6 +53,7 @@ class Model:
     predictors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     labels: Mapping[str, Labels] = field(default_factory=dict)
     early: Function | None = None
+    inputs: Mapping[str, Input] = field(default_factory=dict)
 
     def starting_at(self, values: Mapping[str, ArrayLike]) -> "Model":
         """This model with other starts for the named parameters."""

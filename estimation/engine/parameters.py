@@ -79,7 +79,7 @@ class Parameter:
     fixed: ArrayLike = False
     shared: ArrayLike | None = None
     random: bool = False
-    scale: float | None = None
+    scale: ArrayLike | None = None
     spread: float = 1.0
 
     @property
@@ -131,7 +131,7 @@ class Block:
 
     def units(self, working: np.ndarray) -> np.ndarray:
         default = np.maximum(1.0, np.abs(working)) if self.parameter.transform == "identity" else np.ones_like(working)
-        return default if self.parameter.scale is None else np.full_like(working, self.parameter.scale)
+        return default if self.parameter.scale is None else self._flat("scale", float)
 
     @property
     def unconstrained(self) -> bool:

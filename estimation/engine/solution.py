@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import torch
-from scipy import sparse
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
@@ -20,6 +19,7 @@ from estimation.engine.layout import Layout
 from estimation.engine.model import Model, Tensors
 from estimation.engine.optimize import Box, Descent
 from estimation.engine.parameters import Block
+from estimation.engine.propagation import Propagation
 from estimation.engine.search import other_optima, search
 from estimation.engine.uncertainty import Estimate, Uncertainty
 from estimation.errors import InputError
@@ -41,7 +41,9 @@ class Solution:
         mode = marginal.mode(descent.point)
         curvature = Curvature(descent.hessian, descent.hessian_error, descent.point, box)
         tangent = marginal.linearize(descent.point)[1] if mode.factor else np.zeros((0, marginal.size))
-        self._uncertainty = Uncertainty(layout, mode, tangent, curvature)
+        carried = layout.model.inputs and descent.usable and curvature.finite
+        propagation = Propagation(layout, mode, tangent, curvature, box) if carried else None
+        self._uncertainty = Uncertainty(layout, mode, tangent, curvature, propagation)
 
         named = {
             name: value.detach() for name, value in layout.named(*layout.split(layout.elements(mode.free))).items()
@@ -57,15 +59,14 @@ class Solution:
         self.derived = {name: value.numpy() for name, value in derived.items()}
         self._estimates: dict[str, Estimate] = {}
 
-        self._working = self.working(layout.n_fixed_effects)
+        self._working = self._uncertainty.of_free(layout.n_fixed_effects)
         examination = Examination(descent, self._uncertainty, self._working, lambda: self.estimates(*derived))
         self._status = examination.status
         self.check = Check([*examination.findings, *other_optima(starts)])
 
-    def working(self, count: int) -> Estimate:
-        """The first `count` free values, on the working scale."""
-        free = self._uncertainty.mode.free
-        return self._uncertainty.of_linear(free[:count], sparse.eye_array(count, free.size, format="csr"))
+    @property
+    def aic(self) -> float:
+        return 2 * self.objective + 2 * self.n_parameters
 
     def estimates(self, *names: str) -> dict[str, Estimate]:
         """Named parameters or derived quantities with their standard errors, which are worked out once."""
@@ -95,7 +96,7 @@ class Solution:
 
     def parameter_table(self, quantile: float, *, random: bool = False) -> pd.DataFrame:
         """A row per element. Limits lie `quantile` standard errors to each side, on the working scale."""
-        working = self.working(self.layout.start.size) if random else self._working
+        working = self._uncertainty.of_free(self.layout.start.size) if random else self._working
         status = np.r_[self._status, ["random"] * self.layout.n_random, ["fixed"]]  # a slot of -1 reads the last
         se = np.r_[np.where(np.isin(status[: working.se.size], ["estimated", "random"]), working.se, np.nan), np.nan]
         tables = []

@@ -3,6 +3,8 @@
 With parameters t of covariance S, and random effects whose mode u(t) has the Hessian H, a quantity g(t, u) has
 
     Var(g) = G S G' + g_u inv(H) g_u',    G = g_t + g_u du/dt.
+
+An input with the covariance V adds J V J', where J is the total derivative of g in that input.
 """
 
 from collections.abc import Callable
@@ -18,6 +20,7 @@ from estimation.engine.curvature import Curvature
 from estimation.engine.laplace import Mode
 from estimation.engine.layout import Layout
 from estimation.engine.model import Tensors
+from estimation.engine.propagation import Propagation
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,10 @@ class Estimate:
         """Whether the data leave open an element that matters. One that has all but vanished does not."""
         return bool((np.isnan(self.se) & (self.drift > 1e-5 * np.abs(self.value).max(initial=0))).any())
 
+    def variance_by_input(self) -> dict[str, np.ndarray]:
+        moves = self._source.moves(self._jacobian)
+        return {name: np.sum(move**2, axis=1).reshape(self.value.shape) for name, move in moves.items()}
+
     def covariance(self) -> np.ndarray:
         """The joint covariance of the elements, in row-major order."""
         unknown = np.isnan(self.se).ravel()
@@ -43,41 +50,69 @@ class Estimate:
 
 
 class Uncertainty:
-    def __init__(self, layout: Layout, mode: Mode, tangent: np.ndarray, curvature: Curvature) -> None:
+    """A Jacobian here has a column for each error of the inputs, and then for each free value."""
+
+    def __init__(
+        self, layout: Layout, mode: Mode, tangent: np.ndarray, curvature: Curvature, propagation: Propagation | None
+    ) -> None:
         self.layout, self.mode, self.curvature = layout, mode, curvature
-        self._size = tangent.shape[1]
-        self._total = np.vstack([np.eye(self._size), tangent])
+        self._responses = propagation.responses if propagation else {}
+        self._layout = propagation.layout if propagation else layout
+        self._free: np.ndarray = propagation.free if propagation else mode.free
+        self._first = self._free.size - mode.free.size
+        self._first_solved = self._first + tangent.shape[1]
+        self._total = np.vstack([np.zeros((self._first, tangent.shape[1])), np.eye(tangent.shape[1]), tangent])
 
     def of(self, function: Callable[[Tensors], Tensors]) -> dict[str, Estimate]:
         """Estimates of the tensors that `function` makes from the named parameters and derived quantities."""
-        outer, inner = self.layout.split(self.layout.elements(self.mode.free))
-        named = self.layout.named(outer, inner)
-        tensors = function(named | self.layout.evaluate(named)[1])
+        layout = self._layout
+        outer, inner = layout.split(layout.elements(self._free))
+        named = layout.named(outer, inner)
+        tensors = function(named | layout.evaluate(named)[1])
         if not tensors:
             return {}
         values = torch.cat([tensor.reshape(-1) for tensor in tensors.values()]).double()
-        whole = self.of_linear(values.detach().numpy(), autodiff.jacobian(values, outer, inner) @ self.layout.matrix)
+        whole = self._of_linear(values.detach().numpy(), autodiff.jacobian(values, outer, inner) @ layout.matrix)
         ends = np.cumsum([tensor.numel() for tensor in tensors.values()])
         return {name: _part(whole, end, tensor) for (name, tensor), end in zip(tensors.items(), ends, strict=True)}
 
-    def of_linear(self, value: np.ndarray, jacobian: sparse.csr_array) -> Estimate:
-        """The estimate of a vector whose Jacobian in the free values is known."""
-        total = jacobian @ self._total
-        variance = np.sum((total @ self.curvature.covariance) * total, axis=1)
+    def of_free(self, count: int) -> Estimate:
+        """The first `count` free values, on the working scale."""
+        return self._of_linear(
+            self.mode.free[:count], sparse.eye_array(count, self._free.size, k=self._first, format="csr")
+        )
+
+    def moves(self, jacobian: sparse.csr_array) -> dict[str, np.ndarray]:
+        """For each input, how the quantity moves with each of its independent standard errors."""
+        return {name: _times(jacobian, response) for name, response in self._responses.items()}
+
+    def covariance(self, jacobian: sparse.csr_array) -> np.ndarray:
+        total = _times(jacobian, self._total)
+        covariance = total @ self.curvature.covariance @ total.T + sum(move @ move.T for move in self._added(jacobian))
         if self.mode.factor is not None:
-            variance += self.mode.factor.quadratic_forms(jacobian[:, self._size :])
+            solved = jacobian[:, self._first_solved :]
+            covariance += solved @ self.mode.factor.solve(solved.T.toarray())
+        return (covariance + covariance.T) / 2
+
+    def _of_linear(self, value: np.ndarray, jacobian: sparse.csr_array) -> Estimate:
+        total = _times(jacobian, self._total)
+        variance = np.sum((total @ self.curvature.covariance) * total, axis=1)
+        variance += sum(np.sum(move**2, axis=1) for move in self._added(jacobian))
+        if self.mode.factor is not None:
+            variance += self.mode.factor.quadratic_forms(jacobian[:, self._first_solved :])
         se = np.sqrt(np.maximum(variance, 0))
         drift = np.abs(total @ self.curvature.lost).max(axis=1, initial=0)
         se[drift > 1e-2 * se + 1e-6 * np.abs(value) + 1e-12] = np.nan
         return Estimate(value, se, drift, jacobian, self)
 
-    def covariance(self, jacobian: sparse.csr_array) -> np.ndarray:
-        total = jacobian @ self._total
-        covariance = total @ self.curvature.covariance @ total.T
-        if self.mode.factor is not None:
-            solved = jacobian[:, self._size :]
-            covariance += solved @ self.mode.factor.solve(solved.T.toarray())
-        return (covariance + covariance.T) / 2
+    def _added(self, jacobian: sparse.csr_array) -> list[np.ndarray]:
+        inputs = self.layout.model.inputs
+        return [_times(jacobian, response) for name, response in self._responses.items() if not inputs[name].counted]
+
+
+def _times(jacobian: sparse.csr_array, dense: np.ndarray) -> np.ndarray:
+    """A penalised model's Jacobians are mostly full, and a dense product is then many times faster."""
+    return (jacobian.toarray() if jacobian.nnz > 0.05 * np.prod(jacobian.shape) else jacobian) @ dense
 
 
 def _part(whole: Estimate, end: int, like: Tensor) -> Estimate:

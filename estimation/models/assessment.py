@@ -81,6 +81,20 @@ class Assessment(Result):
             pd.concat(tables, ignore_index=True).reindex(columns=order).astype({"age": "Int64"}), self.converged
         )
 
+    @property
+    def variance(self) -> pd.DataFrame:
+        """Each prepared input's share of the variance of SSB, recruitment and F, and the share of all else."""
+        tables = []
+        for quantity in ("ssb", "recruitment", "fbar"):
+            estimate = self._series[quantity]
+            total = np.where(estimate.se > 0, estimate.se**2, np.nan)
+            shares = {name.removesuffix(".error"): part / total for name, part in estimate.variance_by_input().items()}
+            shares["other data and processes"] = np.maximum(1 - sum(shares.values()), 0)
+            tables.append(pd.DataFrame({"year": self.stock.data.years, "quantity": quantity} | shares))
+        return marked(
+            pd.concat(tables).melt(["year", "quantity"], var_name="input", value_name="share"), self.converged
+        )
+
     def facts(self) -> dict[str, Any]:
         return super().facts() | {
             "years": self.stock.settings.years,
@@ -89,17 +103,22 @@ class Assessment(Result):
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "series": self.series,
-            "at_age": self.at_age,
-            "selectivity": self.selectivity,
-            "fitted": self.fitted,
-        } | super().tables()
+        return (
+            {
+                "series": self.series,
+                "at_age": self.at_age,
+                "selectivity": self.selectivity,
+                "fitted": self.fitted,
+            }
+            | ({"variance": self.variance} if self._model.declared.inputs else {})
+            | super().tables()
+        )
 
     def charts(self) -> list[Chart]:
         settings = self.stock.settings
         return [
             *charts.trends(self.series, settings.units, self._model.fbar_ages),
+            *([charts.variance(self.variance)] if self._model.declared.inputs else []),
             *charts.fits(self.fitted),
             *charts.selectivity(self.selectivity),
         ]

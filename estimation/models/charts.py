@@ -47,6 +47,13 @@ def trends(series: pd.DataFrame, units: Units, fbar_ages: tuple[int, int]) -> li
     ]
 
 
+def variance(table: pd.DataFrame) -> Chart:
+    names = {"ssb": "Spawning biomass", "recruitment": "Recruitment", "fbar": "F"}
+    data = table.assign(quantity=table["quantity"].map(names), estimate=100 * table["share"])
+    caption = "Where the uncertainty comes from: each prepared input's share of the variance."
+    return Chart("variance", caption, data, "year", "Share of the variance (%)", panel="quantity", group="input")
+
+
 def fits(fitted: pd.DataFrame) -> list[Chart]:
     fitted = fitted.assign(
         name=fitted["source"] + ": " + fitted["data"].str.replace("_", " ").str.replace(".", " "),

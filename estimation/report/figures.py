@@ -26,25 +26,37 @@ _STYLE = {
 
 
 def draw(chart: Chart, figure: Figure, *, converged: bool) -> Figure:
+    figure.set_layout_engine("constrained")
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        chart.drawing(figure) if chart.drawing else _panels(figure, chart)
+        if not converged:
+            figure.suptitle(NOT_CONVERGED, color=VERMILION, fontweight="bold", fontsize=14, x=0.02, ha="left")
+    return figure
+
+
+def _panels(figure: Figure, chart: Chart) -> None:
     panels = list(chart.data.groupby(chart.panel, sort=False)) if chart.panel else [("", chart.data)]
     columns = 1 if len(panels) == 1 else 2 if len(panels) <= 8 else 4 if len(panels) <= 24 else 6
     rows = ceil(len(panels) / columns)
     figure.set_size_inches(9, 0.5 + rows * {1: 3.4, 2: 2.4}.get(columns, 1.6))
-    figure.set_layout_engine("constrained")
-    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        for index, (title, data) in enumerate(panels):
-            axes = figure.add_subplot(rows, columns, index + 1)
-            (_bubbles if chart.y else _series)(axes, chart, data)
-            axes.set_title(title if isinstance(title, str) else f"{chart.panel} {title!s}", loc="left")
-            axes.xaxis.set_major_locator(MaxNLocator(10 // columns + 1, integer=True, steps=[1, 2, 5, 10]))
-        if chart.group:
-            keys = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines() if line.get_gid()}
-            figure.legend(keys.values(), keys, loc="outside upper right", ncols=min(len(keys), 5), frameon=False)
-        figure.supxlabel(chart.x.replace("_", " ").capitalize(), fontsize=10)
-        figure.supylabel(chart.y_label, fontsize=10)
-        if not converged:
-            figure.suptitle(NOT_CONVERGED, color=VERMILION, fontweight="bold", fontsize=14, x=0.02, ha="left")
-    return figure
+    for index, (title, data) in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        (_bubbles if chart.y else _series)(axes, chart, data)
+        axes.set_title(title if isinstance(title, str) else f"{chart.panel} {title!s}", loc="left")
+        if pd.api.types.is_numeric_dtype(x := data[chart.x]):
+            axes.xaxis.set_major_locator(
+                MaxNLocator(10 // columns + 1, integer=(x % 1 == 0).all(), steps=[1, 2, 5, 10])
+            )
+        else:
+            axes.margins(x=0.5 / x.nunique())
+            for label in axes.get_xticklabels():
+                label.set(rotation=30, ha="right")
+    if chart.group:
+        keys = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines() if line.get_gid()}
+        across = max(1, min(len(keys), 110 // (8 + max(map(len, keys), default=0))))
+        figure.legend(keys.values(), keys, loc="outside upper right", ncols=across, frameon=False)
+    figure.supxlabel(chart.x_label or chart.x.replace("_", " ").capitalize(), fontsize=10)
+    figure.supylabel(chart.y_label, fontsize=10)
 
 
 def _series(axes: Axes, chart: Chart, data: pd.DataFrame) -> None:

@@ -1,6 +1,6 @@
 """What a result offers to the report. Charts are declared here, as data, and drawn elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -14,6 +14,7 @@ class Chart:
     The columns of `data` say what is drawn against `x`: "estimate" a line, "lower" and "upper" its band,
     "observed" points, "observed_lower" and "observed_upper" their bars, and "residual" bubbles at (`x`, `y`).
     There is a panel for each value of the column `panel`, and a colour for each value of the column `group`.
+    A figure that fits none of this has a `drawing`: a function that fills a Matplotlib figure.
     """
 
     name: str
@@ -25,6 +26,8 @@ class Chart:
     panel: str | None = None
     group: str | None = None
     from_zero: bool = True
+    x_label: str | None = None
+    drawing: Callable[[Any], None] | None = None
 
 
 class Section(Protocol):

@@ -67,13 +67,13 @@ class Abundance:
             log_numbers = log_numbers_at_age(first_year, later, losses, plus_group=self._plus_group)
         else:
             log_numbers = torch.cat([first_year[None], torch.cat([later[:, None], ledger.parameters[STATES]], dim=1)])
-        spawners = self._biology.spawners(log_numbers, before)
+        spawners = self._biology.spawners(ledger, log_numbers, before)
 
         expected = self.recruitment.log_expected(ledger, spawners, natural, fishing)
         if (last := self.recruitment.balancing(log_recruits, expected)) is not None:
             log_recruits = torch.cat([log_recruits[:-1], last[None]])
             log_numbers = torch.cat([log_numbers[:-1], torch.cat([last[None], log_numbers[-1, 1:]])[None]])
-            spawners = self._biology.spawners(log_numbers, before)
+            spawners = self._biology.spawners(ledger, log_numbers, before)
         joined = self._survival is not None and self._survival.with_recruitment
         if not joined:
             self.recruitment.add(ledger, log_recruits, expected)

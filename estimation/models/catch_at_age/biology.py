@@ -15,8 +15,8 @@ class Biology:
 
     def __init__(self, declare: Declarations) -> None:
         settings, key = declare.settings.biology, ("biology", "natural_mortality")
-        self.weight = declare.known("biology", "weight")
-        self._spawning_weight = declare.known("biology", "spawning_weight", default=self.weight)
+        self.weight = declare.uncertain("biology", "weight")
+        self._spawning_weight = declare.uncertain("biology", "spawning_weight", default=self.weight)
         self._maturity = declare.known("biology", "maturity")
         self._f_share = declare.known("biology", "f_before_spawning", default=settings.spawning_time)
         self._m_share = declare.known("biology", "m_before_spawning", default=settings.spawning_time)
@@ -29,12 +29,11 @@ class Biology:
         else:
             self._pattern = declare.known(*key)
 
-    @property
-    def mature_weight(self) -> Tensor:
-        return self._maturity * self._spawning_weight
+    def mature_weight(self, ledger: Ledger) -> Tensor:
+        return self._maturity * self._spawning_weight(ledger)
 
-    def spawners(self, log_numbers: Tensor, before: Tensor) -> Tensor:
-        return spawners_at_age(log_numbers, self.mature_weight, before)
+    def spawners(self, ledger: Ledger, log_numbers: Tensor, before: Tensor) -> Tensor:
+        return spawners_at_age(log_numbers, self.mature_weight(ledger), before)
 
     def natural_mortality(self, ledger: Ledger) -> Tensor:
         if self._estimated is None:

@@ -1,6 +1,6 @@
 """Turn a stock's settings into the engine's parameters and data."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from estimation.distributions import Lognormal, Normal
-from estimation.engine import Parameter, Tensors
+from estimation.engine import Input, Parameter, Tensors
 from estimation.engine.parameters import TRANSFORMS, Labels
+from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.stock import Stock
 from estimation.models.stock.values import AgeGroups, Prior, Value
 from estimation.settings import Key, SettingError
@@ -30,6 +31,9 @@ class Default:
     spread: float = 0.5
 
 
+#: Values [year, age] that may depend on the parameters.
+Grid = Callable[[Ledger], Tensor]
+
 STANDARD_DEVIATION = Default(0.5, lower=1e-4, upper=100.0)
 CORRELATION = Default(0.4, "atanh", -0.9999, 0.9999)
 
@@ -42,6 +46,7 @@ class Declarations:
         self.years, self.ages = stock.data.years, stock.data.ages
         self.parameters: dict[str, Parameter] = {}
         self.data: Tensors = {}
+        self.inputs: dict[str, Input] = {}
         self.labels: dict[str, Labels] = {}
         self.notes: list[str] = []
         #: Parameters whose starts are only guesses, and may be moved to suit the data.
@@ -61,6 +66,32 @@ class Declarations:
         return (
             default if isinstance(default, Tensor) else self.tensor(np.full((len(self.years), len(self.ages)), default))
         )
+
+    def uncertain(self, *key: str | int, default: Grid | None = None) -> Grid:
+        """Known values [year, age], with the errors of any stage that prepared them."""
+        if key not in self.aligned.arrays and default is not None:
+            return default
+        values, errors = self.known(*key), self.errors(key)
+        return (lambda ledger: values) if errors is None else lambda ledger: values * torch.exp(errors(ledger))
+
+    def errors(self, key: Key, *, counted: bool = False) -> Grid | None:
+        """The errors in the logs of a prepared input. They are zero in the fit, and serve only its standard errors."""
+        if key not in self.aligned.errors:
+            return None
+        fit, rows = self.aligned.errors[key]
+        stage = next(name for name, each in self.aligned.stages.items() if each is fit)
+        used = np.unique(
+            np.concatenate([places.ravel() for each, places in self.aligned.errors.values() if each is fit])
+        )
+        if (name := f"{stage}.error") not in self.inputs:
+            covariance = fit.covariance().to_numpy()[np.ix_(used, used)]
+            if not np.isfinite(covariance).all():
+                raise SettingError(
+                    key, f'"{stage}" has values without a standard error. See its check(), or set covariance to false.'
+                )
+            self.inputs[name] = Input(covariance, counted)
+        places = self.tensor(np.searchsorted(used, rows).ravel())
+        return lambda ledger: ledger.parameters[name].index_select(0, places).view(rows.shape)
 
     def states(self, name: str, start: ArrayLike, labels: Labels, **options: Any) -> str:
         """Declare logs of numbers or rates, or their deviations."""
@@ -116,10 +147,9 @@ class Declarations:
         return name
 
     def starts(self) -> Tensors:
-        return {
-            name: torch.from_numpy(np.full(each.shape, each.start, dtype=float))
-            for name, each in self.parameters.items()
-        }
+        starts = {name: np.full(each.shape, each.start, dtype=float) for name, each in self.parameters.items()}
+        starts |= {name: np.zeros(len(each.covariance)) for name, each in self.inputs.items()}
+        return {name: torch.from_numpy(start) for name, start in starts.items()}
 
     def restart(self, name: str, start: Tensor) -> None:
         """Move a guessed start."""

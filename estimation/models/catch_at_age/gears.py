@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.declarations import Declarations, Default
+from estimation.models.catch_at_age.declarations import Declarations, Default, Grid
 from estimation.models.catch_at_age.fishing import FishingMortality
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.likelihoods import Taken, likelihoods
@@ -26,9 +26,9 @@ class Population:
 
 
 class FleetPart:
-    def __init__(self, declare: Declarations, name: str, fleet: Fleet, stock_weight: Tensor) -> None:
+    def __init__(self, declare: Declarations, name: str, fleet: Fleet, stock_weight: Grid) -> None:
         key: Key = ("fleets", name)
-        self.name, self.weight = name, declare.known(*key, "weight", default=stock_weight)
+        self.name, self.weight = name, declare.uncertain(*key, "weight", default=stock_weight)
         arrays = declare.aligned.arrays
         catch = np.full(len(declare.years), np.nan) if fleet.catch is None else arrays[*key, "catch"].values
         #: The reported catch in biomass, NaN where there is none.
@@ -45,7 +45,7 @@ class FleetPart:
         self._discards, self.discard_likelihoods = fleet.discards, []
         if fleet.discards is not None:
             self._released = declare.known(*key, "discards", "released")
-            self._discard_weight = declare.known(*key, "discards", "weight", default=self.weight)
+            self._discard_weight = declare.uncertain(*key, "discards", "weight", default=self.weight)
             none_die = ~(fleet.discards.mortality * self._released.numpy()).any(axis=1)
             self.discard_likelihoods = likelihoods(
                 declare, (*key, "discards"), fleet.discards, self.fishing.closed | none_die
@@ -63,16 +63,20 @@ class FleetPart:
         for name, cells in self._multipliers:
             reported = reported - cells @ torch.log(ledger.parameters[name]).reshape(-1)
         for likelihood in self.likelihoods:
-            likelihood(ledger, Taken(reported, landing, self.weight))
+            likelihood(ledger, Taken(reported, landing, self.weight(ledger)))
         for likelihood in self.discard_likelihoods:
-            likelihood(ledger, Taken(present, dying - landing, self._discard_weight))
-        return Taken(present, landing, self.weight).biomass.sum(1)
+            likelihood(ledger, Taken(present, dying - landing, self._discard_weight(ledger)))
+        return Taken(present, landing, self.weight(ledger)).biomass.sum(1)
 
 
 class SurveyPart:
-    def __init__(self, declare: Declarations, name: str, survey: Survey, stock_weight: Tensor) -> None:
+    def __init__(self, declare: Declarations, name: str, survey: Survey, stock_weight: Grid) -> None:
         key: Key = ("surveys", name)
-        self.name, self._timing, self._weight = name, survey.timing, declare.known(*key, "weight", default=stock_weight)
+        self.name, self._timing, self._weight = (
+            name,
+            survey.timing,
+            declare.uncertain(*key, "weight", default=stock_weight),
+        )
         self._counts_spawners = bool(survey.index and survey.index.unit == "ssb")
         self.likelihoods = likelihoods(declare, key, survey)
         self.ages = declare.aligned.spans[(*key, "index_at_age") if survey.index_at_age else key]
@@ -88,7 +92,7 @@ class SurveyPart:
         )
 
     def observe(self, ledger: Ledger, population: Population, selectivity: Tensor) -> None:
-        weight = self._weight
+        weight = self._weight(ledger)
         if self._counts_spawners:
             present, weight = population.log_numbers, population.spawners / torch.exp(population.log_numbers)
         elif self._timing == "average":

@@ -76,7 +76,7 @@ class TotalLikelihood(Likelihood):
         self._rows, self._cells = declare.tensor(rows), {"year": self._years[rows]}
         self._observed = declare.tensor(np.log(self._data.values[rows]))
         self._variance = declare.tensor(np.zeros(rows.size) if self._data.sd is None else self._data.sd[rows] ** 2)
-        self._rotation = None
+        self._errors, self._rotation = declare.errors(key, counted=True), None
         if self._data.covariance is not None:
             variances, axes = np.linalg.eigh(self._data.covariance)
             self._rotation = declare.tensor(variances), declare.tensor(axes)
@@ -92,8 +92,9 @@ class TotalLikelihood(Likelihood):
         distribution: Normal | CorrelatedNormal = Normal(mean, torch.sqrt(self._variance + added))
         if self._rotation is not None:
             distribution = CorrelatedNormal(mean, torch.sqrt(self._rotation[0] + added), self._rotation[1])
-        observation = Observation(distribution, self._observed, predicted, self._cells, logged=True)
-        self._add(ledger, observation, replace(distribution, mean=self._observed) if self._known else None)
+        observed = self._observed + self._errors(ledger) if self._errors else self._observed
+        observation = Observation(distribution, observed, predicted, self._cells, logged=True)
+        self._add(ledger, observation, replace(distribution, mean=observed) if self._known else None)
 
     def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
         data, years = self._data, self._cells["year"]

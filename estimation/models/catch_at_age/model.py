@@ -72,6 +72,7 @@ class CatchAtAge:
             declared.parameters,
             declared.data,
             labels=declared.labels,
+            inputs=declared.inputs,
             early=partial(function, early=True) if robust else None,
         )
 
@@ -87,14 +88,14 @@ class CatchAtAge:
             survey.observe(ledger, population, selectivity[survey.name])
         # In a year without fishing, the fleets' selectivity says what could have been caught.
         pattern = fishing + 1e-12 * reduce(add, (selectivity[fleet.name] for fleet in self.fleets))
-        ledger.derived |= self._derived(population, fishing, pattern / pattern.amax(1, keepdim=True), landings)
+        ledger.derived |= self._derived(ledger, population, fishing, pattern / pattern.amax(1, keepdim=True), landings)
         return ledger
 
     def _derived(
-        self, population: Population, fishing: Tensor, vulnerability: Tensor, landings: list[Tensor]
+        self, ledger: Ledger, population: Population, fishing: Tensor, vulnerability: Tensor, landings: list[Tensor]
     ) -> Tensors:
         numbers, catch = torch.exp(population.log_numbers), reduce(add, landings)
-        biomass = numbers * self.biology.weight
+        biomass = numbers * self.biology.weight(ledger)
         first, last = (self.declared.ages.index(age) for age in self.fbar_ages)
         weights = {"none": torch.ones_like(numbers), "numbers": numbers, "biomass": biomass}[
             self.stock.settings.fbar_weighting

@@ -81,7 +81,9 @@ class Recruitment:
             return ledger.parameters[self.name][:1]
         level = ledger.parameters[self.mean]
         if self._curve is not None and self._initial.state == "fished":
-            spr = self._per_recruit(natural, fishing, 0) / self._per_recruit(natural, torch.zeros_like(fishing), -1)
+            spr = self._per_recruit(ledger, natural, fishing, 0) / self._per_recruit(
+                ledger, natural, torch.zeros_like(fishing), -1
+            )
             level = level * self._curve.equilibrium(spr, ledger.parameters[self._steepness]).clamp(min=1e-3)
         return torch.log(level).reshape(1)
 
@@ -95,7 +97,7 @@ class Recruitment:
         # The first year's SSB stands in for earlier years'. The first recruits are not counted among their own parents.
         parents = ssb[(torch.arange(1, len(ssb)) - self._lag).clamp(min=0)]
         depletion = torch.cat([spawners[0, 1:].sum(0, keepdim=True), parents]) / (
-            mean * self._per_recruit(natural, torch.zeros_like(fishing), -1)
+            mean * self._per_recruit(ledger, natural, torch.zeros_like(fishing), -1)
         )
         expected = torch.log(mean * self._curve.recruits(depletion, ledger.parameters[self._steepness]))
         return (
@@ -123,9 +125,9 @@ class Recruitment:
         if self._setting.penalise_expected:
             ledger.add("recruitment.expected", -log_expected[self._skip :], self._setting.deviations.likelihood_weight)
 
-    def _per_recruit(self, natural: Tensor, fishing: Tensor, row: int) -> Tensor:
+    def _per_recruit(self, ledger: Ledger, natural: Tensor, fishing: Tensor, row: int) -> Tensor:
         """Spawners per recruit with one year's biology. The curve is scaled by the last year's, unfished."""
         before = self._biology.before_spawning(natural, fishing)[row]
         return spawners_per_recruit(
-            (natural + fishing)[row], self._biology.mature_weight[row], before, plus_group=self._plus_group
+            (natural + fishing)[row], self._biology.mature_weight(ledger)[row], before, plus_group=self._plus_group
         )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from estimation.errors import suggest
 from estimation.models.stock import tables
-from estimation.models.stock.inputs import Prepared
+from estimation.models.stock.inputs import Part
 from estimation.models.stock.observations import AtAge, Composition, Observed, Total
 from estimation.models.stock.population import NaturalMortality
 from estimation.models.stock.selectivity import FORMS
@@ -36,6 +36,7 @@ class Aligned:
     Attributes:
         spans: The ages that each fleet, survey and observation covers.
         stages: The fits that prepared any of the tables.
+        errors: For values that carry a stage's errors, that fit and their places in its covariance.
         inputs: The SHA-256 of each file that a table came from.
     """
 
@@ -44,14 +45,15 @@ class Aligned:
     arrays: dict[Key, Any] = field(default_factory=dict)
     spans: dict[Key, range] = field(default_factory=dict)
     stages: dict[str, Any] = field(default_factory=dict)
+    errors: dict[Key, tuple[Any, np.ndarray]] = field(default_factory=dict)
     inputs: dict[Path, str] = field(default_factory=dict)
 
-    def table(self, source: pd.DataFrame | Prepared, key: Key) -> Table:
+    def table(self, source: pd.DataFrame | Part, key: Key) -> Table:
         name = ".".join(map(str, key))
-        if isinstance(source, Prepared):
-            if source not in self.stages.values():
-                self.stages["_".join(map(str, key[1:]))] = source
-            source = source.as_input()
+        if isinstance(source, Part):
+            if source.fit not in self.stages.values():
+                self.stages["_".join(map(str, key[1:]))] = source.fit
+            source = source.table()
         table = Table(source, name)
         self.inputs |= table.inputs
         return table
@@ -113,8 +115,10 @@ def _observed(aligned: Aligned, key: Key, settings: Observed) -> Any:
     if isinstance(settings, Total):
         totals = tables.totals(table, name, aligned.years, settings)
         years = np.array(aligned.years)[totals.values > 0]
-        if settings.covariance is True and isinstance(settings.table, Prepared):
-            return replace(totals, covariance=settings.table.covariance().loc[years, years].to_numpy())
+        if settings.covariance is True and isinstance(part := settings.table, Part) and part.covariance:
+            covariance = part.fit.covariance()
+            aligned.errors[key] = part.fit, covariance.index.get_indexer(pd.Index(years))
+            return replace(totals, covariance=covariance.loc[years, years].to_numpy())
         if isinstance(settings.covariance, bool):
             return totals
         return replace(
@@ -137,6 +141,9 @@ def _known(aligned: Aligned, key: Key, value: Any, upper: float, plus_group: boo
     years, ages, name = aligned.years, aligned.ages, "natural_mortality" if key[-1] == "pattern" else str(key[-1])
     if not isinstance(value, float | tuple):
         grid = tables.by_year_and_age(aligned.table(value, key), name, years, ages, upper=upper, plus_group=plus_group)
+        if isinstance(value, Part) and value.covariance:
+            rows = value.table().reset_index(names="row").pivot(index="year", columns="age", values="row")
+            aligned.errors[key] = value.fit, rows.loc[list(years), list(ages)].to_numpy()
     elif isinstance(value, tuple) and len(value) != len(ages):
         raise SettingError(
             key, f"there are {len(value)} numbers, but {len(ages)} ages, {ages[0]} to {ages[-1]}. Give one for each."

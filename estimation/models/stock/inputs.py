@@ -1,11 +1,14 @@
 """The kinds of data that a stock's settings hold: tables, prepared fits, and values by year and age."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from pydantic import PlainValidator, ValidationInfo
+
+from estimation.errors import InputError, suggest
 
 
 @runtime_checkable
@@ -16,17 +19,41 @@ class Prepared(Protocol):
     def covariance(self) -> pd.DataFrame: ...
 
 
-def _table(value: Any, info: ValidationInfo) -> pd.DataFrame | Prepared:
+@dataclass(frozen=True)
+class Part:
+    """A fit's rows for one source; without `covariance`, taken as exact."""
+
+    fit: Prepared
+    source: str | None = None
+    covariance: bool = True
+
+    def table(self) -> pd.DataFrame:
+        """Its index holds the rows' places in the fit's covariance."""
+        return of_source(self.fit.as_input().reset_index(drop=True), self.source)
+
+
+def of_source(table: pd.DataFrame, source: str | None) -> pd.DataFrame:
+    sources = list(table["source"].unique()) if "source" in table else []
+    if source not in (sources or [None]):
+        problem = (
+            "this fit has several sources, so name one" if source is None else f'this fit has no source "{source}"'
+        )
+        raise InputError(f"{table.attrs.get('source', 'A prepared input')}: {problem}. {suggest(str(source), sources)}")
+    return table[table["source"] == source] if sources else table
+
+
+def _table(value: Any, info: ValidationInfo) -> pd.DataFrame | Part:
     # The core opens no files. A reader of stock files passes in the function that does.
     if isinstance(value, str | Mapping) and info.context:
         value = info.context["load"](value)
-    if not isinstance(value, pd.DataFrame | Prepared):
+    value = Part(value) if isinstance(value, Prepared) else value
+    if not isinstance(value, pd.DataFrame | Part):
         raise ValueError("give a table: a file name in a stock file, or a DataFrame or a fit in Python.")
     return value
 
 
 def known(value: Any, info: ValidationInfo) -> Any:
-    if isinstance(value, str | Mapping | pd.DataFrame | Prepared):
+    if isinstance(value, str | Mapping | pd.DataFrame | Prepared | Part):
         return _table(value, info)
     numbers = np.asarray(value, dtype=object)
     if numbers.ndim > 1 or not all(

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 from dataprep import read_table, standardize_cpue
+from validation import agree
 
 #: The catch, the effort, the depth of the index, and the groups.
 SETS = {
@@ -13,27 +13,29 @@ SETS = {
     "cpue_pcod_qcs": ("density_kg_km2", None, 150, "row:column"),
     "cpue_yelloweye_longline": ("catch_count", "hook_count", 100, "row:column"),
 }
-MODELS = ["lognormal", "gamma", "delta_lognormal", "delta_gamma", "lognormal_random_intercept"]
+EVERYWHERE = ["lognormal", "gamma", "delta_lognormal", "delta_gamma", "lognormal_random_intercept"]
+WEIGHTS, COUNTS = ["tweedie", "tweedie_random_intercept"], ["poisson", "negbin", "negbin_random_intercept"]
+MODELS = [
+    EVERYWHERE + WEIGHTS + COUNTS + [f"{family}_ar1_year" for family in ("lognormal", "tweedie", "negbin")],
+    EVERYWHERE + WEIGHTS,
+    EVERYWHERE + COUNTS,
+]
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize(
+    ("name", "model"), [(name, model) for name, models in zip(SETS, MODELS, strict=True) for model in models]
+)
 def test_an_index_agrees_with_r(shared, name, model):
     folder, (catch, effort, depth, groups) = shared / "peers" / name, SETS[name]
     hauls = read_table(folder / "hauls.csv").query("depth_m <= 450" if "lingcod" in name else "depth_m > 0")
     hauls = hauls.assign(row=np.floor(2 * hauls["lat"]), column=np.floor(2 * hauls["lon"]))
-    family = model.removesuffix("_random_intercept")
-    formula = f"{catch} ~ year + log(depth_m / {depth}) + I(log(depth_m / {depth})^2)"
-    formula += f" + (1 | {groups})" * (family != model)
+    family = model.removesuffix("_random_intercept").removesuffix("_ar1_year").replace("negbin", "negative_binomial")
+    formula = "catch_count" if family in ("poisson", "negative_binomial") else catch
+    formula += f" ~ {'ar1(year)' if 'ar1' in model else 'year'} + log(depth_m / {depth}) + I(log(depth_m / {depth})^2)"
+    formula += f" + (1 | {groups})" * ("intercept" in model)
     fit = standardize_cpue(hauls, formula, family=family, effort=effort, at={"depth_m": depth})
 
-    log_likelihoods = (
-        pd.read_csv(folder / "expected_fits.csv").query("quantity == 'loglik'").set_index("model")["value"]
-    )
-    assert fit.converged
-    assert fit.log_likelihood == pytest.approx(
-        log_likelihoods[model.replace("delta_", "binomial ").split()].sum(), abs=0.01
-    )
+    fits = pd.read_csv(folder / "expected_fits.csv").query("quantity == 'loglik'").set_index("model")["value"]
     if model == "gamma":
         years = pd.read_csv(folder / "expected_coefficients.csv").query(
             "model == 'gamma' and term.str.contains('year')"
@@ -41,5 +43,10 @@ def test_an_index_agrees_with_r(shared, name, model):
         expected = pd.DataFrame({"index": np.exp(years["estimate"]), "se_log": years["se"]})
     else:
         expected = pd.read_csv(folder / "expected_index.csv").query("model == @model")
-    assert_allclose(fit.index["index"], expected["index"], rtol=0.005)
-    assert_allclose(fit.index["se_log"], expected["se_log"], rtol=0.02)
+    assert fit.converged
+    case = f"R, {name}, every model"
+    agree(
+        case, "log-likelihood", fit.log_likelihood, fits[model.replace("delta_", "binomial ").split()].sum(), atol=0.01
+    )
+    agree(case, "index", fit.index["index"], expected["index"], rtol=0.005)
+    agree(case, "its SE", fit.index["se_log"], expected["se_log"], rtol=0.02)

@@ -62,7 +62,9 @@ def test_smoothed_catch_weights_match_the_published_table(weights, reference):
 
 
 def test_the_vanished_year_effect_is_reported_and_every_cell_keeps_its_error(weights):
-    assert [(finding.kind, finding.parameters) for finding in weights.check()] == [("zero", ("sd_year",))]
+    assert [(finding.kind, finding.parameters) for finding in weights.check() if finding.parameters] == [
+        ("zero", ("sd_year",))
+    ]
     assert (weights.smoothed["se_log"] > 0).all()
 
 

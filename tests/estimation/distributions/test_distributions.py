@@ -11,6 +11,7 @@ from scipy import special, stats
 from estimation import distributions as d
 from estimation.distributions.multivariate import CorrelatedNormal, NormalChain
 from estimation.distributions.processes import Exchangeable, Separable
+from estimation.distributions.tweedie import series_nodes
 from estimation.distributions.univariate import as_tensor as tensor
 
 seeds, correlations = st.integers(0, 10_000), st.floats(-0.95, 0.95)
@@ -18,6 +19,16 @@ seeds, correlations = st.integers(0, 10_000), st.floats(-0.95, 0.95)
 
 def ar1_matrix(rho, size):
     return rho ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+
+
+def compound_poisson(value, mean, phi, power, most=200):
+    """Tweedie's log density from its definition, summed over every count of amounts."""
+    rate, count = mean ** (2 - power) / (phi * (2 - power)), np.arange(1, most)[:, None]
+    amounts = stats.gamma(count * (2 - power) / (power - 1), scale=phi * (power - 1) * mean ** (power - 1))
+    series = special.logsumexp(
+        stats.poisson.logpmf(count, rate) + amounts.logpdf(np.where(value > 0, value, 1)), axis=0
+    )
+    return np.where(value > 0, series, -rate)
 
 
 def univariate(location):
@@ -28,6 +39,8 @@ def univariate(location):
         "lognormal": (d.Lognormal(at.exp(), 0.7), lambda x: stats.norm(location, 0.7).logpdf(np.log(x))),
         "gamma": (d.Gamma(at, 2.5), stats.gamma(2.5, scale=np.exp(location) / 2.5).logpdf),
         "bernoulli": (d.Bernoulli(at), stats.bernoulli(special.expit(location)).logpmf),
+        "negative binomial": (d.NegativeBinomial(at, 0.6), stats.nbinom(0.6, 0.6 / (0.6 + np.exp(location))).logpmf),
+        "tweedie": (d.Tweedie(at, 1.5, 1.4), lambda x: compound_poisson(x, np.exp(location), 1.5, 1.4)),
         "poisson": (d.Poisson(at), stats.poisson(np.exp(location)).logpmf),
     }
 
@@ -55,6 +68,21 @@ def test_a_common_correlation_allows_an_sd_at_each_age(seed, rho):
     expected = stats.multivariate_normal(cov=np.outer(sd, sd) * (rho + (1 - rho) * np.eye(4))).logpdf(values).sum()
     process = Separable(tensor(sd), (None, Exchangeable(tensor(rho))))
     assert float(process.log_prob(tensor(values))) == pytest.approx(expected)
+
+
+@given(st.floats(1.01, 1.99), st.floats(0.1, 50))
+def test_the_tweedie_density_holds_far_into_the_tails(power, phi):
+    values = np.geomspace(1e-4, 3e3, 12)
+    expected = compound_poisson(values, 20.0, phi, power, most=35_000)
+    assert_allclose(d.Tweedie(tensor(np.log(20)), phi, power).log_prob(tensor(values)), expected, rtol=1e-8, atol=1e-8)
+
+
+@given(st.floats(1.15, 1.95), st.floats(0.5, 20))
+def test_a_few_nodes_give_the_tweedie_series_of_many_records(power, phi):
+    values, tweedie = np.random.default_rng(0).lognormal(0, 2.5, 2000), d.Tweedie(tensor(0.0), phi, power)
+    nodes, weights = map(tensor, series_nodes(values, np.ones(2000)))
+    expected = float(tweedie.log_series(tensor(np.log(values))).sum())
+    assert float(weights @ tweedie.log_series(nodes)) == pytest.approx(expected, abs=1e-3)
 
 
 def test_samples_of_a_process_have_its_covariance():

@@ -1,0 +1,93 @@
+"""Why an index differs from the raw catch rates, and how well its model fits: influence and quantile residuals."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy import sparse
+
+from dataprep.cpue.design import Design
+from dataprep.cpue.effects import indicators
+from dataprep.cpue.formula import Term
+from dataprep.cpue.model import distribution, times
+from dataprep.cpue.records import Records
+from estimation.engine import Solution
+from estimation.result import log_limits
+
+_MOST_LEVELS, _BINS = 24, 10
+
+
+def quantile_residuals(solution: Solution, records: Records, designs: Mapping[str, Design], seed: int) -> pd.DataFrame:
+    """A row for each record in each part. `record` is its line in a file, or its label in a frame."""
+    named, data = {name: torch.tensor(value) for name, value in solution.values.items()}, solution.layout.data
+    tables, random = [], np.random.default_rng(seed).spawn(1)[0]  # apart from any simulation with this seed
+    for part, design in designs.items():
+        columns = {
+            "record": records.table.labels[records.rows[design.rows]],
+            "year": records.columns[design.formula.year.columns[0]].to_numpy()[design.rows],
+            "predictor": solution.values[f"{part}.predictor"],
+            "residual": distribution(part, named, data).residual(data[f"{part}.response"], random).numpy(),
+        }
+        tables.append(pd.DataFrame({"part": part} | columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+class Influence:
+    """One term's share of the linear predictor, by year and by level (Bentley et al. 2012).
+
+    Attributes:
+        by_year: exp of the year's mean share, less the mean over all records.
+        by_level: The same for each level, with 95% limits.
+        mix: Each level's share of each year's records.
+    """
+
+    def __init__(self, solution: Solution, records: Records, part: str, design: Design, term: Term) -> None:
+        self.part, self.term = part, term.name
+        own = sparse.diags_array([1.0 * (owner == term) for owner in design.owners])
+        matrices = {f"{part}.coefficient": design.fixed @ own}
+        matrices |= {f"{part}.effect_{each.name}": each.matrix for each in design.effects if each.term == term}
+        share = pd.Series(sum(matrix @ solution.values[name] for name, matrix in matrices.items()))
+        columns = records.columns[design.rows].reset_index(drop=True)
+        year = columns[design.formula.year.columns[0]].rename("year")
+        self.by_year = np.exp(share.groupby(year).mean() - share.mean())
+
+        level = _levels(columns[list(term.columns)], share).cat.remove_unused_categories().rename("level")
+        counts = level.value_counts(sort=False).to_numpy()
+        averaging = indicators(level.cat.codes.to_numpy(), counts.size).T
+        sums = {name: (averaging @ matrix).toarray() for name, matrix in matrices.items()}
+        contrasts = {
+            name: sparse.csr_array(each / counts[:, None] - each.sum(axis=0) / counts.sum())
+            for name, each in sums.items()
+        }
+        log = solution.estimate(
+            lambda named: torch.stack([times(each, named[name]) for name, each in contrasts.items()]).sum(0)
+        )
+        effect = np.exp(log.value)
+        self.by_level = pd.DataFrame({"level": level.cat.categories, "effect": effect, **log_limits(effect, log.se)})
+        self.mix = pd.crosstab(year, level, normalize="index")
+
+    @property
+    def summary(self) -> dict[str, float | str]:
+        logs = np.log(self.by_year.to_numpy())
+        trend = np.polyfit(np.arange(logs.size), logs, 1)[0]
+        return {
+            "part": self.part,
+            "term": self.term,
+            "overall": np.expm1(np.abs(logs).mean()),
+            "trend": np.expm1(trend),
+        }
+
+
+def _levels(columns: pd.DataFrame, share: pd.Series) -> pd.Series:
+    """A factor's own levels, or bins of a number. Many levels, or several columns, are binned by their effect."""
+    values = columns.iloc[:, 0]
+    if columns.shape[1] == 1 and values.nunique() <= _MOST_LEVELS:
+        return values.astype("category").cat.rename_categories(
+            lambda each: each if isinstance(each, str) else f"{each:g}"
+        )
+    by_value = columns.shape[1] == 1 and values.dtype == float
+    values = values if by_value else np.exp(share - share.mean())
+    bins = pd.qcut(values, _BINS, labels=False, duplicates="drop").fillna(0)
+    middles = values.groupby(bins).transform("median").map(lambda value: float(f"{value:.3g}")).astype("category")
+    return middles.cat.rename_categories(lambda value: f"{value:g}" if by_value else f"near {value:g}")

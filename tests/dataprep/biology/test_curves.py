@@ -1,0 +1,87 @@
+"""Curves from individual fish, against R's nls, lm and glm, and against simulated truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dataprep import biology, read_table
+from estimation import ConvergenceWarning, InputError
+from validation import agree
+
+NAMES = {"Linf": "linf", "K": "k", "log_a": "intercept", "b": "slope"}
+
+
+def fitted(fish, model):
+    if model == "von_bertalanffy":
+        return biology.fit_growth(fish)
+    if model == "length_weight":
+        return biology.fit_length_weight(fish)
+    stages = fish["maturity"].dropna().unique()
+    mature = [stage for stage in stages if stage.startswith(("Prespawning", "Spawning", "Spent"))]
+    immature = [stage for stage in stages if stage.startswith(("Immature", "Developing"))]
+    return biology.fit_maturity(fish, by=model.rpartition("_")[2], mature=mature, immature=immature)
+
+
+@pytest.mark.parametrize("name", ["fish_goa_pollock", "fish_lingcod"])
+def test_every_curve_agrees_with_r(shared, name):
+    fish = read_table(shared / "peers" / name / "fish.csv")
+    for (model, sex), rows in pd.read_csv(shared / "peers" / name / "expected_fits.csv").groupby(["model", "subset"]):
+        fit, expected = fitted(fish[fish["sex"] == sex], model), rows.set_index("quantity").rename(index=NAMES)
+        ours = fit.parameters().set_index("parameter")
+        estimates = ours["estimate"].to_dict() | fit.facts() | {"loglik": fit.log_likelihood}
+        errors = expected["se"].dropna()
+        assert fit.converged
+        assert estimates["n_observations"] == expected["estimate"]["n"]
+        wanted = expected["estimate"].drop("n")
+        agree(f"R, {name}", "estimates", [estimates[key] for key in wanted.index], wanted, rtol=0.001)
+        agree(f"R, {name}", "their SEs", ours["se"][errors.index], errors, rtol=0.02)
+
+
+def within_errors(fit, truth):
+    table = fit.parameters().set_index("parameter").loc[list(truth)]
+    return fit.converged and ((table["estimate"] - pd.Series(truth)).abs() < 3 * table["se"]).all()
+
+
+def test_a_break_in_weight_at_length_is_found():
+    random = np.random.default_rng(0)
+    length = random.integers(10, 110, 3000)
+    log_weight = -11.6 + 2.95 * np.log(length) + 0.35 * np.maximum(np.log(length / 44), 0) + random.normal(0, 0.1, 3000)
+    fit = biology.fit_length_weight(pd.DataFrame({"length": length, "weight": np.exp(log_weight)}), segmented=True)
+    assert within_errors(fit, {"intercept": -11.6, "slope": 2.95, "slope_above": 3.3, "break_length": 44})
+    assert fit.predict([20])["estimate"][0] == pytest.approx(np.exp(-11.6) * 20**2.95, rel=0.02)
+
+
+def test_allowing_for_a_size_limit_removes_its_bias():
+    random = np.random.default_rng(0)
+    age = random.integers(1, 12, 4000)
+    fish = pd.DataFrame({"age": age, "length": 60 * -np.expm1(-0.25 * (age + 0.5)) * random.normal(1, 0.12, 4000)})
+    landed, truth = fish.query("length >= 30"), {"linf": 60, "k": 0.25, "t0": -0.5, "cv": 0.12}
+    assert within_errors(biology.fit_growth(landed, spread="proportional", minimum_length=30), truth)
+    assert not within_errors(biology.fit_growth(landed, spread="proportional"), truth)
+
+
+@pytest.mark.parametrize("shape", [-1.0, 0.4, 2.0])
+def test_richards_shape_is_recovered(shape):
+    random = np.random.default_rng(0)
+    age = random.integers(1, 15, 3000)
+    length = (90**shape + (15**shape - 90**shape) * np.exp(-0.3 * (age - 1))) ** (1 / shape) + random.normal(0, 3, 3000)
+    fit = biology.fit_growth(pd.DataFrame({"age": age, "length": length}), curve="richards")
+    assert within_errors(fit, {"linf": 90, "k": 0.3, "first_length": 15, "shape": shape})
+
+
+def test_a_sex_ratio_counts_the_unsexed_fish_out(tmp_path):
+    random = np.random.default_rng(0)
+    age = random.integers(1, 10, 2000)
+    sex = np.where(random.logistic(size=2000) < 2 - 0.5 * age, "F", "male")
+    fit = biology.fit_sex_ratio(pd.DataFrame({"age": age, "Sex": ["U"] * 9 + list(sex[9:])}))
+    fit.save(tmp_path)
+    assert within_errors(fit, {"intercept": 2, "slope": -0.5})
+    assert "9 of 2000 fish were left out" in (tmp_path / "report.html").read_text()
+
+
+def test_maturity_with_no_overlap_has_no_slope():
+    fish = pd.DataFrame({"age": np.arange(40) // 5, "maturity": np.arange(40) >= 20})
+    with pytest.warns(ConvergenceWarning):
+        assert not biology.fit_maturity(fish).converged
+    with pytest.raises(InputError, match="List them from: 0, 1"):
+        biology.fit_maturity(fish, mature=["spawning"])
