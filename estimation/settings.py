@@ -1,6 +1,6 @@
 """The base of all settings, and their errors in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -39,7 +39,8 @@ class Settings(BaseModel):
 
     def refuse(self, key: str, when: bool, reason: str, *parents: str) -> None:
         """Refuse a setting that was given but would have no effect, so that no one believes that it has."""
-        if when and key in self.model_fields_set and getattr(self, key) != type(self).model_fields[key].default:
+        value, default = getattr(self, key), type(self).model_fields[key].default
+        if when and key in self.model_fields_set and (value is not None if default is None else value != default):
             raise SettingError((*parents, key), f"this has no use here: {reason}. Remove it.")
 
     @classmethod
@@ -112,3 +113,12 @@ class Search(Settings):
 
 def each(span: tuple[int, int]) -> range:
     return range(span[0], span[1] + 1)
+
+
+def walk(value: Any, key: Key = ()) -> Iterator[tuple[Key, Settings]]:
+    """Every table of settings with its path, parents first."""
+    if isinstance(value, Settings):
+        yield key, value
+    if isinstance(value, Settings | dict | tuple):
+        for name, child in enumerate(value) if isinstance(value, tuple) else dict(value).items():
+            yield from walk(child, (*key, name))

@@ -13,9 +13,11 @@ from estimation.errors import InputError, suggest
 _UNITS = ("kg", "g", "t", "mt", "tonnes", "lb", "cm", "mm", "thousands", "millions")
 _AGE = re.compile(
     r"(?P<name>(?:weight|length|cv|sd|n)(?:_(?:kg|g|cm|mm))?)?"
-    r"[ _.]?(?:age|a|x)?[ _.]?(?P<age>\d+)(?:\.0)?\s*(?P<plus>\+|plus)?",
+    r"[ _.]?(?:age|a|x)?[ _.]?(?P<bin>\d+)(?:\.0)?\s*(?P<plus>\+|plus)?",
     re.IGNORECASE,
 )
+_LENGTH = re.compile(r"(?P<name>)(?:length|len|l|x)?[ _]?(?P<bin>\d+(?:\.\d+)?)\s*(?P<plus>\+)?", re.IGNORECASE)
+_WIDE = {"age": _AGE, "length": _LENGTH}
 
 
 class Table:
@@ -107,24 +109,38 @@ class Table:
         )
         return ages
 
-    def long(self, value: str) -> "Table":
-        """This table with a row per age, if it has a column per age instead.
-
-        A column headed by an age alone holds `value`. Others name what they hold, as weight_3 and cv_3 do.
-        """
-        matches = [match for column in self.frame.columns if (match := _AGE.fullmatch(column))]
-        if self.find("age") or not matches:
+    def by_year(self, years: range) -> "Table":
+        """This table with a row per year, if it has periods from `first_year` to `last_year`, or on to the next."""
+        if self.find("year") or not (column := self.find("first_year", "from_year")):
             return self
-        columns = {(match["name"] or value, int(match["age"])): match[0] for match in matches}
+        first = self.whole_numbers(column)
+        starts = np.r_[np.unique(first), years.stop]
+        last = (
+            self.whole_numbers(end)
+            if (end := self.find("last_year"))
+            else starts[np.searchsorted(starts[:-1], first, "right")] - 1
+        )
+        row, year = np.nonzero((first[:, None] <= years) & (years <= last[:, None]))
+        return Table(self.frame.set_axis(self.labels).iloc[row].assign(year=years[0] + year), self.source)
+
+    def long(self, value: str, axis: str = "age") -> "Table":
+        """This table with a row per age or length, if it has a column for each instead.
+
+        A column headed by a number alone holds `value`. Others name what they hold, as weight_3 and cv_3 do.
+        """
+        matches = [match for column in self.frame.columns if (match := _WIDE[axis].fullmatch(column))]
+        if self.find(axis) or not matches:
+            return self
+        columns = {(match["name"] or value, float(match["bin"])): match[0] for match in matches}
         if len(columns) < len(matches):
-            raise self.error("two columns are for the same age. Remove one.")
+            raise self.error(f"two columns are for the same {axis}. Remove one.")
         names, ages = (list(dict.fromkeys(axis)) for axis in zip(*columns, strict=True))
-        if older := [match[0] for match in matches if match["plus"] and int(match["age"]) < max(ages)]:
-            raise self.error(f"it is a plus group, but the ages go on to {max(ages)}. Use one plus group.", older[0])
+        if older := [match[0] for match in matches if match["plus"] and float(match["bin"]) < max(ages)]:
+            raise self.error(f"it is a plus group, but the ages go on to {max(ages):g}. Use one plus group.", older[0])
         wide = self.frame.set_axis(self.labels)
         kept = wide.drop(columns=list(columns.values()))
         parts = [
-            kept.assign(age=age, **{name: wide.get(columns.get((name, age), ""), np.nan) for name in names})
+            kept.assign(**{axis: age}, **{name: wide.get(columns.get((name, age), ""), np.nan) for name in names})
             for age in ages
         ]
         frame = pd.concat(parts)

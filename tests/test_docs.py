@@ -11,8 +11,10 @@ import estimation
 from dataprep.cpue.options import CpueOptions
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.stock_file import Reference
-from estimation.models.stock.population import NaturalMortality
+from estimation.models.stock.growth import MaturityAtLength
+from estimation.models.stock.observations import AgeingError, Composition
 from estimation.models.stock.stock import Description
+from estimation.models.stock.values import Estimated
 from estimation.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -52,7 +54,11 @@ def test_the_stock_file_of_the_manual_fits(example):
 
 
 def test_every_key_of_the_stock_file_is_described():
-    assert keys(Description | Reference | NaturalMortality, set()) - quoted_words("stock-file.md") == set()
+    assert (
+        keys(Description | Reference | Estimated | MaturityAtLength | AgeingError | Composition, set())
+        - quoted_words("stock-file.md")
+        == set()
+    )
 
 
 def test_every_public_name_is_listed():

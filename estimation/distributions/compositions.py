@@ -22,7 +22,7 @@ class Multinomial:
 
     def log_prob(self, value: Tensor) -> Tensor:
         counts = self.size[:, None] * value
-        return (counts * torch.log(self.expected + TINY)).sum(-1) + _log_arrangements(counts)
+        return (counts * torch.log(self.expected + TINY)).sum(-1) + log_arrangements(counts)
 
     def sample(self, random: Generator) -> Tensor:
         return _draw(as_array(self.expected), self.size, random)
@@ -62,7 +62,7 @@ class DirichletMultinomial:
         counts, total = self.size[:, None] * value, self.theta * self.size
         alpha = total[:, None] * (self.expected + TINY)
         bins = (torch.lgamma(counts + alpha) - torch.lgamma(alpha)).sum(-1)
-        return bins + torch.lgamma(total) - torch.lgamma(self.size + total) + _log_arrangements(counts)
+        return bins + torch.lgamma(total) - torch.lgamma(self.size + total) + log_arrangements(counts)
 
     def sample(self, random: Generator) -> Tensor:
         alpha = as_array(self.theta * self.size[:, None] * (self.expected + TINY))
@@ -127,7 +127,7 @@ def _scattered(values: Tensor, used: Tensor) -> Tensor:
     return values.new_zeros(used.numel()).index_add(0, used.reshape(-1).nonzero()[:, 0], values).view(used.shape)
 
 
-def _log_arrangements(counts: Tensor) -> Tensor:
+def log_arrangements(counts: Tensor) -> Tensor:
     return torch.lgamma(counts.sum(-1) + 1) - torch.lgamma(counts + 1).sum(-1)
 
 

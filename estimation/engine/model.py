@@ -1,6 +1,6 @@
 """What the engine fits: a PyTorch function with its parameters and data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -41,7 +41,8 @@ class Model:
             finds a predictor's value among its parameters. Declaring one is optional, and makes the Hessian of
             a regression cost one pass over its rows, however many columns it has.
         labels: Axis names and labels of derived quantities, as in `Parameter`.
-        early: A more forgiving function to minimise first, in every phase, before `function` takes over.
+        early: Changes to `data` that make the model more forgiving. The first holds through the phases, and the others
+            follow in turn, each starting where the last ended.
         inputs: Errors to carry into every standard error. The function finds each among its parameters, as a vector
             that is zero in the fit, and applies it to its data.
     """
@@ -52,7 +53,7 @@ class Model:
     _: KW_ONLY
     predictors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     labels: Mapping[str, Labels] = field(default_factory=dict)
-    early: Function | None = None
+    early: Sequence[Mapping[str, Any]] = ()
     inputs: Mapping[str, Input] = field(default_factory=dict)
 
     def starting_at(self, values: Mapping[str, ArrayLike]) -> "Model":

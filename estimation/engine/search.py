@@ -16,14 +16,14 @@ logger = logging.getLogger(__name__)
 
 
 def search(
-    marginal: Marginal, early: Marginal | None, box: Box, starts: int, seed: int, max_steps: int
+    marginal: Marginal, early: list[Marginal], box: Box, starts: int, seed: int, max_steps: int
 ) -> tuple[Descent, pd.DataFrame]:
     """The best descent, finished, and where each start ended. Start 1 is the model's own."""
     layout, random = marginal.joint.layout, np.random.default_rng(seed)
     spread = layout.per_free_value(lambda block: block.parameter.spread)[: marginal.size]
     phases = layout.per_free_value(lambda block: block.parameter.phase)[: marginal.size]
-    stages = [(early or marginal, phase) for phase in np.union1d(phases, 1)]
-    stages += [(marginal, np.inf)] if early else []
+    first, *later = [*early, marginal]
+    stages = [(first, phase) for phase in np.union1d(phases, 1)] + [(each, np.inf) for each in later]
     descents, modes = [], []
     for number in range(1, starts + 1):
         point = layout.start[: marginal.size]
@@ -39,7 +39,7 @@ def search(
             held = phases > phase
             stage = Box(np.where(held, point, box.lower), np.where(held, point, box.upper), box.units)
             descent = Descent(objective, point, stage, max_steps, report)
-            descent.approach() if phase == stages[-1][1] else descent.prepare()
+            descent.approach() if phase >= phases.max(initial=1) else descent.prepare()
             point, free = descent.point, objective.mode(descent.point).free
         descents.append(descent)
         modes.append(free)

@@ -134,14 +134,15 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
     with _workspace():
         marginal = _marginal(model)
         layout = marginal.joint.layout
-        early = _marginal(replace(model, function=model.early)) if model.early else None
+        early = [_marginal(replace(model, data={**model.data, **changes})) for changes in model.early]
         box = Box(*(array[: marginal.size] for array in (layout.lower, layout.upper, layout.units(layout.start))))
         while True:
             descent, table = search(marginal, early, box, starts, seed, max_steps)
             marginal.joint.move(marginal.mode(descent.point).free)
             if not marginal.joint.widen_pattern_if_needed():
                 solution = Solution(marginal, descent, box, table, seed)
-                marginal.joint.close()
+                for each in (marginal, *early):
+                    each.joint.close()
                 return solution
             marginal = Marginal(marginal.joint)
 

@@ -76,9 +76,20 @@ class Assessment(Result):
                     | {key: np.ravel(value) for key, value in {**seen.cells, **columns}.items()}
                 )
             )
-        order = ["source", "data", "year", "age", "sample_size", "observed", "predicted", "residual"]
+        table = pd.concat(tables, ignore_index=True)
+        order = [
+            "source",
+            "data",
+            "year",
+            *table.columns.intersection(["sample", "sex", "length", "last_length"]),
+            "age",
+            "sample_size",
+        ]
         return marked(
-            pd.concat(tables, ignore_index=True).reindex(columns=order).astype({"age": "Int64"}), self.converged
+            table.reindex(columns=[*order, "observed", "predicted", "residual"])
+            .astype({"age": "Int64"})
+            .query("predicted != 0"),
+            self.converged,
         )
 
     @property

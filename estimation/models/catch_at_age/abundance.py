@@ -7,7 +7,7 @@ from torch import Tensor
 from estimation.distributions import Normal
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.biology import Biology
-from estimation.models.catch_at_age.declarations import Declarations, among, per_age
+from estimation.models.catch_at_age.declarations import Declarations, among, per_age, prior
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.recruitment import Recruitment
 from estimation.models.catch_at_age.variation import Density, Deviations, Steps
@@ -25,12 +25,13 @@ class Abundance:
         self.recruitment = Recruitment(declare, biology)
         if self._initial.state == "free":
             self._declare_first_year(declare)
+        self._depletion = self._initial.depletion and prior(("initial", "depletion"), self._initial.depletion, None)
         self._density = self._extra_survival = None
         self._survival = survival = settings.survival
         if survival is None:
             return
         key, process = ("survival", "deviations"), survival.deviations
-        if not survival.has_states:
+        if not survival.has_states or biology.shares is not None:
             self._extra_survival = Deviations(declare, key, process, years[1:], True, ages[1:])
             return
         declare.states(
@@ -52,28 +53,24 @@ class Abundance:
                 )
 
     def __call__(
-        self, ledger: Ledger, natural: Tensor, fishing: Tensor, *, deterministic: bool = False
+        self, ledger: Ledger, natural: Tensor, fishing: Tensor, at_start: Tensor, *, deterministic: bool = False
     ) -> tuple[Tensor, Tensor]:
-        """Log numbers, and spawning biomass, at age. `deterministic` passes over the states of survival."""
+        """Log numbers, and spawning biomass, at age.
+
+        `at_start` is the F [any sex, 1, age] before the first year. `deterministic` passes over the states of survival.
+        """
         total, before = natural + fishing, self._biology.before_spawning(natural, fishing)
         log_recruits = self.recruitment.log_recruits(ledger)
-        first_year = self._first_year(ledger, log_recruits, natural, fishing)
-        later = log_recruits[len(log_recruits) - len(total) + 1 :]
+        level = self.recruitment.log_initial_level(ledger, natural, at_start)
+        first_year = self._first_year(ledger, log_recruits, level, natural, at_start)
+        later = log_recruits[len(log_recruits) - total.shape[-2] + 1 :]
         if self._density is None or deterministic:
-            losses = total[:-1]
-            if self._extra_survival is not None:  # the deviation of an age applies on the way into it
-                extra = self._extra_survival(ledger).expand(-1, total.shape[1] - 1)
-                losses = losses - torch.cat([extra, extra[:, -1:]], dim=1)
-            log_numbers = log_numbers_at_age(first_year, later, losses, plus_group=self._plus_group)
+            log_numbers = self._projected(ledger, first_year, later, total[..., :-1, :])
         else:
-            log_numbers = torch.cat([first_year[None], torch.cat([later[:, None], ledger.parameters[STATES]], dim=1)])
+            log_numbers = torch.cat([first_year, torch.cat([later[:, None], ledger.parameters[STATES]], dim=1)])
         spawners = self._biology.spawners(ledger, log_numbers, before)
 
-        expected = self.recruitment.log_expected(ledger, spawners, natural, fishing)
-        if (last := self.recruitment.balancing(log_recruits, expected)) is not None:
-            log_recruits = torch.cat([log_recruits[:-1], last[None]])
-            log_numbers = torch.cat([log_numbers[:-1], torch.cat([last[None], log_numbers[-1, 1:]])[None]])
-            spawners = self._biology.spawners(ledger, log_numbers, before)
+        expected = self.recruitment.log_expected(ledger, spawners, natural, level)
         joined = self._survival is not None and self._survival.with_recruitment
         if not joined:
             self.recruitment.add(ledger, log_recruits, expected)
@@ -85,11 +82,22 @@ class Abundance:
                 self._add_with_recruitment(ledger, self._density, deviations, (log_recruits - expected)[1:])
             else:
                 self._density.add(ledger, deviations, lambda change: {STATES: change})
-        if self._initial.penalty is not None:
-            self._penalise_first_year(
-                ledger, first_year, expected[0] + log_survivorship(total[0], plus_group=self._plus_group)
-            )
+        self._penalise_start(ledger, first_year, expected[0] + self.per_recruit(total[..., :1, :]), natural)
         return log_numbers, spawners
+
+    def per_recruit(self, total: Tensor) -> Tensor:
+        """Log numbers [any sex, year, age] per recruit of either sex, in equilibrium."""
+        surviving, shares = log_survivorship(total, plus_group=self._plus_group), self._biology.shares
+        return surviving if shares is None else surviving + torch.log(shares)
+
+    def _projected(self, ledger: Ledger, first_year: Tensor, later: Tensor, losses: Tensor) -> Tensor:
+        if self._extra_survival is not None:  # the deviation of an age applies on the way into it
+            extra = self._extra_survival(ledger).expand(-1, losses.shape[-1] - 1)
+            losses = losses - torch.cat([extra, extra[:, -1:]], dim=1)
+        if (shares := self._biology.shares) is None:
+            return log_numbers_at_age(first_year[0], later, losses, plus_group=self._plus_group)
+        sexes = zip(first_year[:, 0], later + torch.log(shares[:, 0]), losses, strict=True)
+        return torch.stack([log_numbers_at_age(*sex, plus_group=self._plus_group) for sex in sexes])
 
     def _declare_first_year(self, declare: Declarations) -> None:
         initial, skip = self._initial, int(not self._initial.free_recruits)
@@ -120,17 +128,18 @@ class Abundance:
                 np.log(per_age(("initial", "penalty", "numbers"), initial.penalty.numbers, list(declare.ages)))
             )
 
-    def _first_year(self, ledger: Ledger, log_recruits: Tensor, natural: Tensor, fishing: Tensor) -> Tensor:
+    def _first_year(
+        self, ledger: Ledger, log_recruits: Tensor, level: Tensor, natural: Tensor, fishing: Tensor
+    ) -> Tensor:
+        """[any sex, 1, age]."""
+        equilibrium = self.per_recruit(natural[..., :1, :] + fishing)
         if self._initial.state == "free":
             estimated = ledger.parameters[FIRST_YEAR]
-            return estimated if self._initial.free_recruits else torch.cat([log_recruits[:1], estimated])
+            total = (estimated if self._initial.free_recruits else torch.cat([log_recruits[:1], estimated]))[None]
+            return total if self._biology.shares is None else total + torch.log_softmax(equilibrium, 0)
         # Earlier year classes with a deviation of their own, then the others at the usual level.
-        classes = log_recruits[: len(log_recruits) - len(natural) + 1].flip(0)
-        level = self.recruitment.log_initial_level(ledger, natural, fishing)
-        total = natural[0] + fishing[0] if self._initial.state == "fished" else natural[0]
-        return torch.cat([classes, level.expand(len(total) - len(classes))]) + log_survivorship(
-            total, plus_group=self._plus_group
-        )
+        classes = log_recruits[: len(log_recruits) - natural.shape[-2] + 1].flip(0)
+        return torch.cat([classes, level.expand(natural.shape[-1] - len(classes))]) + equilibrium
 
     def _add_with_recruitment(self, ledger: Ledger, density: Density, survival: Tensor, recruitment: Tensor) -> None:
         def nudge(change: Tensor) -> Tensors:
@@ -139,10 +148,25 @@ class Abundance:
         sd = torch.cat([self.recruitment.density.sd(ledger).reshape(1), density.sd(ledger).expand(survival.shape[1])])
         density.add(ledger, torch.cat([recruitment[:, None], survival], dim=1), nudge, sd)
 
-    def _penalise_first_year(self, ledger: Ledger, first_year: Tensor, equilibrium: Tensor) -> None:
-        assert self._initial.penalty is not None
-        setting, target = self._initial.penalty, equilibrium if self._target is None else self._target
-        log_prob = Normal(target, setting.sd).log_prob(first_year) - target * setting.penalise_expected
-        ledger.add(
-            "initial.penalty", log_prob, setting.likelihood_weight, lambda: Normal(target, setting.sd).log_prob(target)
-        )
+    def _penalise_start(self, ledger: Ledger, first_year: Tensor, equilibrium: Tensor, natural: Tensor) -> None:
+        self.recruitment.penalise_multiplier(ledger, natural)
+        if (setting := self._initial.penalty) is not None:
+            numbers, usual = (
+                each.logsumexp(0).reshape(-1) if each.ndim == 3 else each[0] for each in (first_year, equilibrium)
+            )
+            about = Normal(usual if self._target is None else self._target, setting.sd)
+            log_prob = about.log_prob(numbers) - about.mean * setting.penalise_expected
+            ledger.add(
+                "initial.penalty",
+                log_prob,
+                setting.likelihood_weight,
+                lambda: Normal(numbers, setting.sd).log_prob(numbers),
+            )
+        if self._depletion is not None:
+            weight = self._biology.weight(ledger)[..., :1, :]
+            unfished = (
+                ledger.parameters[str(self.recruitment.mean)]
+                * (torch.exp(self.per_recruit(natural[..., :1, :])) * weight).sum()
+            )
+            log_prob = self._depletion.log_prob((torch.exp(first_year) * weight).sum() / unfished)
+            ledger.add("initial.depletion", log_prob, at_best=self._depletion.at_centre)

@@ -1,48 +1,196 @@
-"""Weight, maturity, natural mortality and the time of spawning."""
+"""Size, maturity, natural mortality and the time of spawning, for one sex or two."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.declarations import Declarations, Default
+from estimation.models.catch_at_age.declarations import Declarations, Default, Grid
+from estimation.models.catch_at_age.growth import Growth
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.variation import Quantity
-from estimation.models.stock.population import NaturalMortality
+from estimation.models.stock.growth import MaturityAtLength
+from estimation.models.stock.values import Estimated
+from estimation.population.growth import LengthKey
 from estimation.population.mortality import spawners_at_age
+from estimation.settings import Key
+
+
+@dataclass(frozen=True)
+class Size:
+    """The fish at one time of year. `line` is a and b of W = a L^b, and `key` is made only if it is needed."""
+
+    mean: Tensor
+    midpoints: Tensor
+    make_key: Callable[[], LengthKey]
+    line: tuple[Tensor, Tensor] | None
+
+    @cached_property
+    def key(self) -> LengthKey:
+        return self.make_key()
+
+    def weight(self, length: Tensor) -> Tensor:
+        assert self.line is not None
+        return torch.atleast_2d(self.line[0] * length ** self.line[1])
 
 
 class Biology:
-    """All arrays are [year, age]."""
+    """Arrays broadcast against [year, age]. With two sexes, those that differ are [sex, year, age], females first."""
 
     def __init__(self, declare: Declarations) -> None:
-        settings, key = declare.settings.biology, ("biology", "natural_mortality")
-        self.weight = declare.uncertain("biology", "weight")
-        self._spawning_weight = declare.uncertain("biology", "spawning_weight", default=self.weight)
-        self._maturity = declare.known("biology", "maturity")
-        self._f_share = declare.known("biology", "f_before_spawning", default=settings.spawning_time)
-        self._m_share = declare.known("biology", "m_before_spawning", default=settings.spawning_time)
-        self._estimated = None
-        if isinstance(setting := settings.natural_mortality, NaturalMortality):
-            self._pattern = declare.known(*key, "pattern", default=1.0)
-            default = Default(0.2 if setting.pattern is None else 1.0, lower=1e-3, upper=20.0, spread=0.2)
-            self._estimated = Quantity(declare, key, setting, default, declare.ages)
-            declare.labels["natural_mortality_by_year"] = {"year": declare.years}
-        else:
-            self._pattern = declare.known(*key)
+        self._setting = setting = declare.settings.biology
+        self._shape, male = (len(declare.years), len(declare.ages)), setting.male
+        #: Each sex's share of the recruits, as [sex, 1, 1].
+        self.shares = male and torch.tensor([1 - male.share, male.share], dtype=torch.float64).view(2, 1, 1)
+        self._f_share = declare.known("biology", "f_before_spawning", default=setting.spawning_time)
+        self._m_share = declare.known("biology", "m_before_spawning", default=setting.spawning_time)
+        self._natural = self._by_sex(
+            lambda key, own: _known_or_estimated(declare, key, own, _mortality_default(own)), "natural_mortality"
+        )
+        self._varies = any(
+            isinstance(each, Estimated) and each.varies
+            for each in (setting.natural_mortality, male and male.natural_mortality)
+        )
+        declare.labels["natural_mortality_by_year"] = {"year": declare.years}
+        self._known_weight = setting.weight is not None and self._by_sex(
+            lambda key, _: declare.uncertain(*key), "weight"
+        )
+        self._spawning_weight = setting.spawning_weight is not None and declare.uncertain("biology", "spawning_weight")
+
+        self._growth: list[Growth] = []
+        if (growth := setting.growth) is not None:
+            self._edges, self._midpoints = (
+                torch.from_numpy(each) for each in (declare.aligned.lengths, declare.aligned.midpoints)
+            )
+            self._growth = [female := Growth(declare, ("biology", "growth"), growth, growth, None)]
+            self._growth += (
+                [Growth(declare, ("biology", "male", "growth"), growth, male.growth, female)] if male else []
+            )
+            declare.labels["length"] = ({"sex": ["female", "male"]} if male else {}) | {
+                "year": declare.years,
+                "age": declare.ages,
+            }
+        self._line = setting.length_weight and [
+            self._by_sex(
+                lambda key, own, name=name, start=start: _coefficient(declare, (*key, name), getattr(own, name), start),
+                "length_weight",
+            )  # type: ignore[misc]
+            for name, start in (("a", 1e-5), ("b", 3.0))
+        ]
+        self._maturity = self._declare_maturity(declare)
+
+    def natural_mortality(self, ledger: Ledger) -> Tensor:
+        natural = self._natural(ledger)
+        natural = natural.expand(*([] if self.shares is None else [2]), *self._shape)
+        if self._varies:
+            ledger.derived["natural_mortality_by_year"] = natural.reshape(-1, *self._shape).mean((0, 2))
+        return natural
+
+    def size(self, ledger: Ledger, time: float) -> Size | None:
+        """The growth curve's own `timing`, if it has one, holds all year."""
+        if (growth := self._setting.growth) is None:
+            return None
+        time = time if growth.timing is None else growth.timing
+        if (name := f"size at {time}") not in ledger.memory:
+            mean, sd = (_stacked(each) for each in zip(*(sex(ledger, time) for sex in self._growth), strict=True))
+            maker, places = (
+                (LengthKey.integrated, self._edges)
+                if growth.key == "integrated"
+                else (LengthKey.from_density, self._midpoints)
+            )
+            line = (self._line[0](ledger), self._line[1](ledger)) if self._line else None
+            ledger.memory[name] = Size(mean, self._midpoints, lambda: maker(mean, sd, places), line)
+        return ledger.memory[name]
+
+    def weight_at_age(self, ledger: Ledger, time: float) -> Tensor | None:
+        """None where the weight of an age depends on which of its lengths are taken."""
+        if self._known_weight:
+            return self._known_weight(ledger)
+        size, line = self.size(ledger, time), self._setting.length_weight
+        return size.weight(size.mean) if size and line and line.at_mean_length else None
+
+    def weight(self, ledger: Ledger, time: float = 0.0, at_length: Tensor | None = None) -> Tensor:
+        """The mean weight at age, of each fish times any factor `at_length`."""
+        weight, size = self.weight_at_age(ledger, time), self.size(ledger, time)
+        if weight is not None and at_length is None:
+            return weight
+        assert size is not None
+        if weight is not None and at_length is not None:
+            return weight * size.key.average(at_length)
+        return size.key.average(size.weight(size.midpoints) * (1.0 if at_length is None else at_length))
 
     def mature_weight(self, ledger: Ledger) -> Tensor:
-        return self._maturity * self._spawning_weight(ledger)
+        """With two sexes, only the females count."""
+        (at_age, at_length), time = self._maturity, self._setting.spawning_time
+        if not self._spawning_weight:
+            return at_age * self.weight(ledger, time, at_length)
+        size = self.size(ledger, time)
+        return (
+            at_age
+            * self._spawning_weight(ledger)
+            * (size.key.average(at_length) if size and at_length is not None else 1.0)
+        )
 
     def spawners(self, ledger: Ledger, log_numbers: Tensor, before: Tensor) -> Tensor:
         return spawners_at_age(log_numbers, self.mature_weight(ledger), before)
 
-    def natural_mortality(self, ledger: Ledger) -> Tensor:
-        if self._estimated is None:
-            return self._pattern
-        natural = self._pattern * self._estimated(ledger)
-        if self._estimated.varies:
-            ledger.derived["natural_mortality_by_year"] = natural.mean(1)
-        return natural
-
     def before_spawning(self, natural: Tensor, fishing: Tensor | float = 0.0) -> Tensor:
         """The mortality that fish suffer in a year before they spawn."""
         return self._m_share * natural + self._f_share * torch.as_tensor(fishing)
+
+    def _declare_maturity(self, declare: Declarations) -> tuple[Tensor, Tensor | None]:
+        """Its factors at age and at length."""
+        setting, at_length, arrays = self._setting, None, declare.aligned.arrays
+        if isinstance(ogive := setting.maturity, MaturityAtLength):
+            at_age = np.broadcast_to(ogive.height * (np.array(declare.ages) >= ogive.first_age), self._shape)
+            at_length = declare.tensor(1 / (1 + np.exp(-ogive.slope * (declare.aligned.midpoints[None] - ogive.l50))))
+        else:
+            at_age = arrays["biology", "maturity"]
+        if setting.proportion_male is not None:
+            male = arrays["biology", "proportion_male"]
+            at_age = (1 - male) * at_age + male * arrays.get(("biology", "male_maturity"), 1.0)
+        return declare.tensor(at_age if setting.male is None else np.stack([at_age, 0 * at_age])), at_length
+
+    def _by_sex(self, declared: Callable[[Key, Any], Grid], name: str) -> Grid:
+        female, own = declared(("biology", name), getattr(self._setting, name)), getattr(self._setting.male, name, None)
+        if own is None:
+            return female
+        male = declared(("biology", "male", name), own)
+        return lambda ledger: _stacked([female(ledger), male(ledger)])
+
+
+def both_sexes(values: Tensor) -> Tensor:
+    """[year, age], summed over any sexes."""
+    return values.sum(0) if values.ndim == 3 else values
+
+
+def _stacked(sexes: Sequence[Tensor]) -> Tensor:
+    return sexes[0] if len(sexes) == 1 else torch.stack(torch.broadcast_tensors(*map(torch.atleast_2d, sexes)))
+
+
+def _known_or_estimated(
+    declare: Declarations, key: Key, setting: Any, default: Default, *, by_age: bool = True
+) -> Grid:
+    estimated = isinstance(setting, Estimated)
+    known = declare.known(*key, *["pattern"] * estimated, default=1.0)
+    known = known if by_age else known[:, :1]
+    if not estimated:
+        return lambda ledger: known
+    quantity = Quantity(declare, key, setting, default, declare.ages if by_age else None)
+    return lambda ledger: known * quantity(ledger)
+
+
+def _mortality_default(setting: Any) -> Default:
+    return Default(0.2 if getattr(setting, "pattern", None) is None else 1.0, lower=1e-3, upper=20.0, spread=0.2)
+
+
+def _coefficient(declare: Declarations, key: Key, setting: Any, start: float) -> Grid:
+    """A plain number stays one, so that weight at length is worked out once and not for each year."""
+    if isinstance(setting, float):
+        value = declare.tensor(setting)
+        return lambda ledger: value
+    return _known_or_estimated(declare, key, setting, Default(start, spread=0.02), by_age=False)

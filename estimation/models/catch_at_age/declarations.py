@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from estimation.distributions import Lognormal, Normal
+from estimation.distributions.univariate import as_tensor
 from estimation.engine import Input, Parameter, Tensors
 from estimation.engine.parameters import TRANSFORMS, Labels
 from estimation.models.catch_at_age.ledger import Ledger
@@ -49,6 +50,8 @@ class Declarations:
         self.inputs: dict[str, Input] = {}
         self.labels: dict[str, Labels] = {}
         self.notes: list[str] = []
+        #: Whether the fit has constraints to tighten in stages, and whether it starts with a rougher likelihood.
+        self.is_tight = self.has_rough_start = False
         #: Parameters whose starts are only guesses, and may be moved to suit the data.
         self.guessed: set[str] = set()
         #: The first user of each label under which deviations are shared.
@@ -137,7 +140,7 @@ class Declarations:
             transform=default.transform,
             lower=lower,
             upper=upper,
-            prior=prior((*key, "prior"), setting.prior, axis) if setting.prior else None,
+            prior=prior((*key, "prior"), setting.prior, axis, (lower, upper)) if setting.prior else None,
             phase=setting.phase,
             fixed=fixed,
             shared=shared,
@@ -162,17 +165,49 @@ class Declarations:
 class SomePrior:
     """A prior on the elements where `applies` is 1."""
 
-    distribution: Normal | Lognormal
+    distribution: "Normal | Lognormal | ScaledBeta"
     applies: Tensor
 
     def log_prob(self, value: Tensor) -> Tensor:
-        return self.applies * self.distribution.log_prob(torch.where(self.applies > 0, value, 1.0))
+        return self.applies * self.distribution.log_prob(torch.where(self.applies > 0, value, self._centre))
+
+    def at_centre(self) -> Tensor:
+        return self.log_prob(self._centre)
+
+    @property
+    def _centre(self) -> Tensor:
+        return as_tensor(
+            self.distribution.median if isinstance(self.distribution, Lognormal) else self.distribution.mean
+        )
 
 
-def prior(key: Key, setting: Prior, ages: list[int] | None) -> SomePrior:
+@dataclass(frozen=True)
+class ScaledBeta:
+    """A beta density between two bounds, without its constant. It stays finite on them."""
+
+    shapes: tuple[float, float]
+    lower: float
+    upper: float
+
+    @property
+    def mean(self) -> float:
+        return self.lower + (self.upper - self.lower) * self.shapes[0] / sum(self.shapes)
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        share = (value - self.lower) / (self.upper - self.lower)
+        return (self.shapes[0] - 1) * torch.log(2 * share + 1e-6) + (self.shapes[1] - 1) * torch.log(
+            2 - 2 * share + 1e-6
+        )
+
+
+def prior(key: Key, setting: Prior, ages: list[int] | None, bounds: tuple[float, float] = (0, 1)) -> SomePrior:
     named = ages if setting.ages is None else among((*key, "ages"), setting.ages, ages)
     centre, sd, applies = np.ones((3, *([len(ages)] if ages else [])))
     place: Any = [ages.index(age) for age in named] if ages and named else ...
+    if setting.beta is not None:
+        if not np.isfinite(bounds).all() or setting.ages:
+            raise SettingError(key, "a beta prior needs both lower and upper, and applies to every age.")
+        return SomePrior(ScaledBeta(setting.beta, *bounds), torch.from_numpy(np.array(applies)))
     arrays = [np.array(centre), np.array(sd), np.zeros_like(applies)]
     for array, given in zip(arrays, (setting.median or setting.mean, setting.sd, 1.0), strict=True):
         array[place] = per_age(key, given, named)

@@ -11,8 +11,8 @@ from torch.nn.functional import pad
 from estimation.models.catch_at_age.declarations import Declarations, Default, name_of, prior
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.variation import Density, Quantity, Steps
-from estimation.models.stock.sources import Fleet
-from estimation.settings import Key, SettingError
+from estimation.models.stock.sources import Fishing, Fleet
+from estimation.settings import Key, SettingError, each
 from estimation.tables import runs
 
 
@@ -41,18 +41,21 @@ class FishingMortality:
                     (*key, "effort"),
                     f"there is catch but no effort in {runs(np.array(declare.years)[impossible])}. Correct one.",
                 )
-            self._effort = declare.tensor(effort[:, None])
+            self._effort = declare.tensor(np.where(effort > 0, effort, 1.0)[:, None])
             self._catchability = Quantity(
                 declare, (*key, "catchability"), fleet.catchability, Default(setting.start / effort.mean())
             )
             declare.labels[f"{name}.catchability_by_year"] = {"year": declare.years}
         self._open = declare.tensor((~self.closed).astype(float)[:, None]) if self.closed.any() else None
 
-        options: dict = {"random": True} if process and process.is_integrated else {"phase": setting.phase}
+        # A solved F must follow the random effects, so it is one of them.
+        random = bool(process and process.is_integrated) or (setting.solved and declare.settings.has_random_effects)
+        options: dict = {"random": True} if random else {"phase": setting.phase}
+        self._backfill = None
         if fleet.effort is None:
             options |= {} if "random" in options else {"upper": np.log(setting.upper)}
             if process is None:
-                options |= self._held_without_catch(declare, catch)
+                options |= self._held_without_catch(declare, key, setting, catch)
             self._states = declare.states(f"{name}.log_f", np.log(setting.start), self._steps.labels, **options)
             if process and process.process in ("iid", "ar1"):
                 ages_only = {axis: labels for axis, labels in self._steps.labels.items() if axis == "age"}
@@ -62,11 +65,12 @@ class FishingMortality:
             options["fixed"] = anchored[:, None] if setting.by_age else anchored
             self._states = declare.states(f"{name}.f.deviations", 0.0, self._steps.labels, **options)
 
-    def __call__(self, ledger: Ledger) -> Tensor:
-        """[year, age] or [year, 1]."""
-        factors = [] if self._open is None else [self._open]
+    def __call__(self, ledger: Ledger) -> tuple[Tensor, Tensor]:
+        """[year, age or 1]: F, and what it would be if no year were closed."""
+        factors = []
         if (name := self._states) is not None:
             states = ledger.parameters[name].view(len(self._steps.years), -1)
+            states = states if self._backfill is None else self._backfill @ states
             if self._density:
                 self._density.add(
                     ledger,
@@ -84,16 +88,26 @@ class FishingMortality:
         fishing = reduce(mul, factors)
         if self._first_prior:
             ledger.add(f"{self._name}.f.first_year_prior", self._first_prior.log_prob(fishing[0].amax()))
-        return fishing
+        return fishing if self._open is None else fishing * self._open, fishing
 
-    def _held_without_catch(self, declare: Declarations, catch: np.ndarray) -> dict[str, np.ndarray]:
+    def _held_without_catch(
+        self, declare: Declarations, key: Key, setting: Fishing, catch: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """A free F needs a catch. Where that is zero it plays no part; where unknown, it repeats an earlier year's."""
         known = np.flatnonzero(catch > 0)
         source = known[np.maximum(np.searchsorted(known, np.arange(catch.size), side="right") - 1, 0)]
-        if np.isnan(catch).any():
-            years = runs(np.array(declare.years)[np.isnan(catch)])
+        unknown = np.isnan(catch)
+        if setting.backfill_years is not None:
+            if not (averaged := np.isin(declare.years, each(setting.backfill_years)) & (catch > 0)).any():
+                raise SettingError((*key, "f", "backfill_years"), "none of these years has a catch. Choose others.")
+            before = np.arange(catch.size) < known[0]
+            self._backfill = declare.tensor(np.where(before[:, None], averaged / averaged.sum(), np.eye(catch.size)))
+            unknown &= ~before
+        if unknown.any():
+            years = runs(np.array(declare.years)[unknown])
             declare.notes.append(
-                f"{self._name}: the catch is unknown in {years}, so F there is that of the last year with a catch."
+                f"{self._name}: the catch is unknown in {years}, so F there is that of the last year with a "
+                "catch, or else the first."
             )
         shape = tuple(map(len, self._steps.labels.values()))
         cells = np.arange(np.prod(shape)).reshape(shape)

@@ -7,8 +7,13 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from estimation.distributions import Normal
 from estimation.distributions.processes import Separable
 from estimation.engine import Tensors
+
+#: The SD within which a constraint holds, at the end and in the stages that lead there. A constraint that is tight from
+#: the start makes a narrow, curved valley, which the optimiser can follow only in tiny steps.
+SLACK, EARLY_SLACK = 1e-4, (3e-2, 2e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +38,28 @@ class Latent:
 
 @dataclass(eq=False)
 class Ledger:
-    """`constants` keeps the parts of a density that no estimate can change. `early` marks the first phases."""
+    """`constants` keeps the parts of a density that no estimate can change. `rough` marks the first phases."""
 
     parameters: Tensors
-    constants: bool = True
-    early: bool = False
+    constants: bool | str = True
+    slack: Tensor | float = SLACK
+    rough: bool = False
     terms: Tensors = field(default_factory=dict)
     derived: Tensors = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
     latents: dict[str, Latent] = field(default_factory=dict)
+    memory: dict[str, Any] = field(default_factory=dict)
 
     def add(
         self, name: str, log_prob: Tensor, weight: float = 1.0, at_best: Callable[[], Tensor] | None = None
     ) -> None:
         """Add a term. `at_best` gives `log_prob` at a perfect fit, if that is a constant."""
         log_prob = log_prob.sum()
-        if at_best is not None and not self.constants:
+        if at_best is not None and self.constants is not True:
             log_prob = log_prob - at_best().sum()
         self.terms[name] = -weight * log_prob
+
+    def hold(self, name: str, gap: Tensor, *, integrated: bool = False) -> None:
+        """Constrain a gap to zero. Over a random effect, the constraint is a density and so integrates to one."""
+        about = Normal(0.0, self.slack)
+        self.terms[name] = (-about.log_prob(gap) if integrated else about.residual(gap) ** 2 / 2).sum()

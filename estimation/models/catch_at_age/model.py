@@ -1,7 +1,8 @@
 """Join the parts of the catch-at-age model into one function for the engine."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from dataclasses import dataclass
+from functools import reduce
 from operator import add
 from typing import Any
 
@@ -9,14 +10,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from estimation.distributions import Normal
 from estimation.engine import Model, Tensors
 from estimation.models.catch_at_age.abundance import Abundance
-from estimation.models.catch_at_age.biology import Biology
+from estimation.models.catch_at_age.biology import Biology, both_sexes
 from estimation.models.catch_at_age.declarations import Declarations
-from estimation.models.catch_at_age.gears import FleetPart, Population, SurveyPart
-from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.catch_at_age.gears import FleetPart, Population, Removal, SurveyPart
+from estimation.models.catch_at_age.ledger import EARLY_SLACK, SLACK, Ledger
 from estimation.models.catch_at_age.likelihoods import Likelihood
-from estimation.models.catch_at_age.selectivity import Selectivities
+from estimation.models.catch_at_age.selectivity import Curves
 from estimation.models.stock import Stock
 
 ExtraTerms = Callable[[Tensors], Tensors]
@@ -31,8 +33,18 @@ SERIES = (
     "catch",
     "exploitation",
     "f_apical",
+    "f_full",
     "surplus_production",
 )
+
+
+@dataclass(frozen=True)
+class State:
+    """What one evaluation found, for the equilibria and projections that follow from it."""
+
+    population: Population
+    natural: Tensor
+    removals: dict[str, Removal]
 
 
 class CatchAtAge:
@@ -41,11 +53,9 @@ class CatchAtAge:
         self.declared = declare = Declarations(stock)
         self.biology = Biology(declare)
         self.abundance = Abundance(declare, self.biology)
-        self.fleets = [FleetPart(declare, name, fleet, self.biology.weight) for name, fleet in settings.fleets.items()]
-        self.selectivities = Selectivities(declare)
-        self.surveys = [
-            SurveyPart(declare, name, survey, self.biology.weight) for name, survey in settings.surveys.items()
-        ]
+        self.fleets = [FleetPart(declare, name, fleet, self.biology) for name, fleet in settings.fleets.items()]
+        self.curves = {kind: Curves(declare, kind, gears) for kind, gears in settings.curves().items()}
+        self.surveys = [SurveyPart(declare, name, survey, self.biology) for name, survey in settings.surveys.items()]
         years, ages = declare.years, declare.ages
         self.fbar_ages = settings.fbar_ages or (ages[len(ages) // 2], ages[-1])
         self._reported = [
@@ -61,60 +71,108 @@ class CatchAtAge:
         return [*of_fleets, *(each for survey in self.surveys for each in survey.likelihoods)]
 
     def model(self, extra_terms: ExtraTerms | None = None) -> Model:
-        def function(parameters: Tensors, data: dict[str, Any], *, early: bool = False) -> tuple[Tensors, Tensors]:
-            ledger = self.evaluate(parameters, early=early)
+        def function(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
+            ledger = self.evaluate(parameters, slack=data["slack"], rough=data["rough"])
             return ledger.terms | (extra_terms(parameters | ledger.derived) if extra_terms else {}), ledger.derived
 
-        robust = any(likelihood.needs_early_form for likelihood in self.likelihoods)
         declared = self.declared
-        return Model(
-            function,
-            declared.parameters,
-            declared.data,
-            labels=declared.labels,
-            inputs=declared.inputs,
-            early=partial(function, early=True) if robust else None,
-        )
+        early: list[dict[str, Any]] = [{"slack": np.array(each)} for each in EARLY_SLACK] if declared.is_tight else []
+        if declared.has_rough_start:
+            early.insert(0, {**(early[0] if early else {}), "rough": True})
+        data = declared.data | {"slack": np.array(SLACK), "rough": False}
+        return Model(function, declared.parameters, data, labels=declared.labels, inputs=declared.inputs, early=early)
 
-    def evaluate(self, parameters: Tensors, *, early: bool = False, deterministic: bool = False) -> Ledger:
-        ledger = Ledger(parameters, self.stock.settings.fit.constants, early)
-        natural, selectivity = self.biology.natural_mortality(ledger), self.selectivities(ledger)
-        rates = [fleet.mortality(fleet.fishing(ledger) * selectivity[fleet.name]) for fleet in self.fleets]
-        fishing = reduce(add, (dying for _, dying in rates))
-        log_numbers, spawners = self.abundance(ledger, natural, fishing, deterministic=deterministic)
+    def evaluate(self, parameters: Tensors, *, deterministic: bool = False, **stage: Any) -> Ledger:
+        """`stage` gives a `Ledger` the slack and roughness of an early stage of fitting."""
+        ledger = Ledger(parameters, self.stock.settings.fit.constants, **stage)
+        natural, curves = (
+            self.biology.natural_mortality(ledger),
+            {kind: each(ledger) for kind, each in self.curves.items()},
+        )
+        removals = {fleet.name: fleet.removal(ledger, curves) for fleet in self.fleets}
+        fishing = reduce(add, (each.f * each.dying for each in removals.values()))
+        at_start = self._fishing_at_start(ledger, removals, fishing)
+        log_numbers, spawners = self.abundance(ledger, natural, fishing, at_start, deterministic=deterministic)
         population = Population(log_numbers, natural + fishing, spawners)
-        landings = [fleet.observe(ledger, population, *rate) for fleet, rate in zip(self.fleets, rates, strict=True)]
+        landings = [fleet.observe(ledger, population, removals[fleet.name]) for fleet in self.fleets]
+        if any(fleet.initial_f for fleet in self.fleets):
+            total = natural[..., :1, :] + at_start
+            steady = self.abundance.recruitment.log_initial_level(
+                ledger, natural, at_start
+            ) + self.abundance.per_recruit(total)
+            for fleet in self.fleets:
+                fleet.observe_start(ledger, steady, total, removals[fleet.name])
         for survey in self.surveys:
-            survey.observe(ledger, population, selectivity[survey.name])
-        # In a year without fishing, the fleets' selectivity says what could have been caught.
-        pattern = fishing + 1e-12 * reduce(add, (selectivity[fleet.name] for fleet in self.fleets))
-        ledger.derived |= self._derived(ledger, population, fishing, pattern / pattern.amax(1, keepdim=True), landings)
+            survey.observe(ledger, population, curves)
+        ledger.memory["state"] = state = State(population, natural, removals)
+        ledger.derived |= self._derived(ledger, state, fishing, landings)
+        if (smooth := self.stock.settings.f_smoothness) is not None:
+            steps = ledger.derived["f_full"][
+                smooth.years[0] - self.declared.years[0] : smooth.years[1] + 1 - self.declared.years[0]
+            ].diff()
+            ledger.add(
+                "f_smoothness",
+                Normal(0.0, smooth.sd).log_prob(steps),
+                at_best=lambda: Normal(steps, smooth.sd).log_prob(steps),
+            )
         return ledger
 
-    def _derived(
-        self, ledger: Ledger, population: Population, fishing: Tensor, vulnerability: Tensor, landings: list[Tensor]
-    ) -> Tensors:
-        numbers, catch = torch.exp(population.log_numbers), reduce(add, landings)
-        biomass = numbers * self.biology.weight(ledger)
+    def mean_f(self, fishing: Tensor, numbers: Tensor, weight: Tensor) -> Tensor:
+        """Fbar, from arrays [any sex, row, age]. The sexes count by their numbers."""
         first, last = (self.declared.ages.index(age) for age in self.fbar_ages)
-        weights = {"none": torch.ones_like(numbers), "numbers": numbers, "biomass": biomass}[
-            self.stock.settings.fbar_weighting
-        ][:, first : last + 1]
-        exploitable = (biomass * vulnerability).sum(1)
+        weighting, total = self.stock.settings.fbar_weighting, both_sexes(numbers)
+        weights = (
+            torch.ones_like(total)
+            if weighting == "none"
+            else total
+            if weighting == "numbers"
+            else both_sexes(numbers * weight)
+        )[:, first : last + 1]
+        return (_over_sexes(fishing, numbers)[:, first : last + 1] * weights).sum(1) / weights.sum(1)
+
+    def _fishing_at_start(self, ledger: Ledger, removals: dict[str, Removal], fishing: Tensor) -> Tensor:
+        """That of the fleets with an initial F, if any has one; otherwise the first year's."""
+        own = [
+            ledger.parameters[each.initial_f] * removals[each.name].dying[..., :1, :]
+            for each in self.fleets
+            if each.initial_f
+        ]
+        return reduce(add, own) if own else fishing[..., :1, :] * (self.stock.settings.initial.state != "unfished")
+
+    def _derived(self, ledger: Ledger, state: State, fishing: Tensor, landings: list[Tensor]) -> Tensors:
+        numbers, catch, weight = (
+            torch.exp(state.population.log_numbers),
+            reduce(add, landings),
+            self.biology.weight(ledger),
+        )
+        biomass = both_sexes(numbers * weight).sum(1)
+        # In a year without fishing, the fleets' selectivity says what could have been caught.
+        pattern = fishing + 1e-12 * reduce(add, (each.dying for each in state.removals.values()))
+        exploitable = both_sexes(numbers * weight * pattern).sum(1) / _largest(pattern)
         removed = reduce(
             add,
             (reported + unknown * landed for (reported, unknown), landed in zip(self._reported, landings, strict=True)),
         )
+        size = self.biology.size(ledger, 0.0)
         return {
-            "ssb": population.spawners.sum(1),
-            "recruitment": numbers[:, 0],
-            "fbar": (fishing[:, first : last + 1] * weights).sum(1) / weights.sum(1),
-            "biomass": biomass.sum(1),
+            "ssb": both_sexes(state.population.spawners).sum(1),
+            "recruitment": both_sexes(numbers)[:, 0],
+            "fbar": self.mean_f(fishing, numbers, weight),
+            "biomass": biomass,
             "exploitable_biomass": exploitable,
             "catch": catch,
-            "exploitation": catch / biomass.sum(1),
-            "f_apical": fishing.amax(1),
+            "exploitation": catch / biomass,
+            "f_apical": _largest(fishing),
+            "f_full": reduce(add, (each.f.amax(1) for each in state.removals.values())),
             "surplus_production": exploitable[1:] - exploitable[:-1] + removed[:-1],
-            "numbers": numbers,
-            "fishing_mortality": fishing,
-        }
+            "numbers": both_sexes(numbers),
+            "fishing_mortality": _over_sexes(fishing, numbers),
+        } | ({"length": size.mean.expand_as(numbers)} if size else {})
+
+
+def _over_sexes(rate: Tensor, numbers: Tensor) -> Tensor:
+    return rate if rate.ndim == 2 else (rate * numbers).sum(0) / numbers.sum(0)
+
+
+def _largest(rate: Tensor) -> Tensor:
+    return rate.amax(1) if rate.ndim == 2 else rate.amax((0, 2))

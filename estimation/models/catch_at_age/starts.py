@@ -35,7 +35,7 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
                 _log_ratios(seen).mean() for fleet in model.fleets for seen in _logged(ledger, fleet.likelihoods)[:1]
             ]
             ledger = steady(declared.starts()[recruitment.name][0] + torch.stack(shortfalls).mean())
-    if recruitment.follows_curve:  # so that the deviations start near zero
+    if recruitment.curve is not None:  # so that the deviations start near zero
         for _ in range(3):
             shift = ledger.latents.get("recruitment.deviations")
             if shift is not None and recruitment.mean is not None:
@@ -43,6 +43,7 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
                     recruitment.mean, declared.starts()[recruitment.mean] * torch.exp(shift.value[:-1].mean())
                 )
                 ledger = model.evaluate(declared.starts(), deterministic=True)
+    ledger = _with_solved_f(model, ledger)
     declared.restart(STATES, torch.log(ledger.derived["numbers"][1:, 1:]))
 
     for survey in model.surveys:
@@ -54,6 +55,23 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
                 if (at_age := np.flatnonzero(seen.cells["age"] == age)).size:
                     change[index] = ratios[at_age].mean()
             declared.restart(survey.catchability.name, start * torch.exp(change))
+
+
+def _with_solved_f(model: CatchAtAge, ledger: Ledger) -> Ledger:
+    """Move each F that is to match its catch towards doing so, but not so far that a small stock is wiped out."""
+    declared, fleets = (
+        model.declared,
+        [fleet for fleet in model.fleets if model.stock.settings.fleets[fleet.name].f.solved],
+    )
+    for _ in range(10 * bool(fleets)):
+        for fleet in fleets:
+            declared.guessed.add(name := f"{fleet.name}.log_f")
+            seen, log_f = ledger.observations[f"{fleet.name}.catch"], declared.starts()[name]
+            rows = seen.cells["year"] - declared.years[0]
+            log_f[rows] = (log_f[rows] + _log_ratios(seen)).clamp(max=np.log(0.7))
+            declared.restart(name, log_f)
+        ledger = model.evaluate(declared.starts(), deterministic=True)
+    return ledger
 
 
 def _logged(ledger: Ledger, likelihoods: list[Likelihood]) -> list[Observation]:

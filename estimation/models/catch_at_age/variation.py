@@ -20,7 +20,7 @@ from estimation.models.catch_at_age.declarations import (
 )
 from estimation.models.catch_at_age.ledger import Latent, Ledger
 from estimation.models.stock.values import AgeGroups, Process, Value, Varying
-from estimation.settings import Key, SettingError
+from estimation.settings import Key, SettingError, each
 
 
 class Steps:
@@ -122,7 +122,11 @@ class Deviations:
         groups: AgeGroups,
         ages: Sequence[int],
     ) -> None:
-        self.steps = Steps(key, process, years, groups if process.by_age is None else process.by_age, ages)
+        own = each(process.years) if process.years else years
+        if not set(own) <= set(years):
+            raise SettingError((*key, "years"), f"these should lie within {years[0]} to {years[-1]}. Narrow them.")
+        self._outside = (0, 0, own[0] - years[0], years[-1] - own[-1])
+        self.steps = Steps(key, process, own, groups if process.by_age is None else process.by_age, ages)
         self._anchored = process.process in ("random_walk", "free")
         if len(self.steps.years) < 2:
             raise SettingError(key, "there is only one step, so nothing can vary. Shorten the steps, or remove this.")
@@ -143,13 +147,13 @@ class Deviations:
         owner, skip = self._owner, int(self._anchored)
         cells = pad(ledger.parameters[owner.name].view(len(self.steps.years) - skip, -1), (0, 0, skip, 0))
         owner._density.add(ledger, cells, lambda change: {owner.name: change[skip:]})
-        return self.steps.expand(cells)
+        return pad(self.steps.expand(cells), self._outside) if any(self._outside) else self.steps.expand(cells)
 
 
 class Quantity:
     """A value that may be known or estimated, differ by age, and change over the years.
 
-    Deviations multiply a positive value, and add to one that has no transform.
+    By default, deviations multiply a positive value, and add to one that has no transform.
     """
 
     def __init__(
@@ -160,21 +164,34 @@ class Quantity:
         default: Default,
         ages: Sequence[int] | None = None,
         years: Sequence[int] | None = None,
+        *,
+        of_cohorts: bool = False,
     ) -> None:
-        self.name, self._positive = declare.value(key, setting, default, ages), default.transform == "log"
-        self._deviations = None
+        self.name, self.setting, self.years = (
+            declare.value(key, setting, default, ages),
+            setting,
+            years or declare.years,
+        )
+        self._deviations, self._periods = None, {}
+        for number, period in enumerate(setting.periods):
+            within = np.isin(self.years, each(period.years))
+            if not within.any():
+                raise SettingError((*key, "periods", number, "years"), "these miss the value's years. Correct them.")
+            self._periods[declare.value((*key, "periods", number), period, default, ages)] = torch.from_numpy(
+                within[:, None]
+            )
         if (process := setting.deviations) is not None:
+            process.refuse("by", not of_cohorts, "only growth can vary by cohort", *map(str, key), "deviations")
+            self._multiplies = default.transform == "log" if process.multiply is None else process.multiply
             if ages is None:
                 process.refuse("by_age", True, "the value is one number", *map(str, key), "deviations")
             # Unless told otherwise, the ages of a pattern deviate apart, and the ages of a level together.
             groups = default.by_age and (setting.by_age or True)
-            self._deviations = Deviations(
-                declare, (*key, "deviations"), process, years or declare.years, groups, ages or [0]
-            )
+            self._deviations = Deviations(declare, (*key, "deviations"), process, self.years, groups, ages or [0])
 
     @property
     def varies(self) -> bool:
-        return self._deviations is not None
+        return self.setting.varies
 
     @property
     def step_years(self) -> list[int]:
@@ -183,16 +200,18 @@ class Quantity:
     def __call__(self, ledger: Ledger) -> Tensor:
         """Broadcasts against [year, age]."""
         value = ledger.parameters[self.name]
+        for name, within in self._periods.items():
+            value = torch.where(within, ledger.parameters[name], value)
         if self._deviations is None:
             return value
         deviations = self._deviations(ledger)
-        return value * torch.exp(deviations) if self._positive else value + deviations
+        return value * torch.exp(deviations) if self._multiplies else value + deviations
 
 
 def standard_deviation(
     declare: Declarations, key: Key, setting: Value, ages: Sequence[int] | None = None, start: float = 0.5
 ) -> str:
     name = declare.value(key, setting, replace(STANDARD_DEVIATION, start=start), ages)
-    if key[-1] != "extra_sd" and not np.all(declare.parameters[name].start):
+    if key[-1] not in ("extra_sd", "added_sd") and not np.all(declare.parameters[name].start):
         raise SettingError(key, "an SD of 0 leaves no room for error. Give a small positive one, or remove the term.")
     return name

@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 
 from estimation.errors import suggest
-from estimation.models.stock import tables
+from estimation.models.stock import compositions, tables
 from estimation.models.stock.inputs import Part
-from estimation.models.stock.observations import AtAge, Composition, Observed, Total
-from estimation.models.stock.population import NaturalMortality
-from estimation.models.stock.selectivity import FORMS
+from estimation.models.stock.observations import AgeingError, AtAge, Binned, Composition, Observed, Total
+from estimation.models.stock.selectivity import FORMS, Selectivity
 from estimation.models.stock.sources import Fleet, Survey
 from estimation.models.stock.values import Process
-from estimation.settings import Key, SettingError, Settings, each
+from estimation.settings import Key, SettingError, Settings, each, walk
 from estimation.tables import Table
 
 if TYPE_CHECKING:
@@ -27,6 +26,7 @@ MAX_AGES = 150
 # Values known by year and age, with the largest that each can be.
 _KNOWN = {"weight": np.inf, "spawning_weight": np.inf, "natural_mortality": np.inf, "pattern": np.inf}
 _KNOWN |= {"maturity": 1, "f_before_spawning": 1, "m_before_spawning": 1, "released": 1}
+_KNOWN |= {"proportion_male": 1, "male_maturity": 1, "a": np.inf, "b": np.inf}
 
 
 @dataclass(eq=False)
@@ -34,19 +34,30 @@ class Aligned:
     """A stock's tables as arrays, under the paths of their settings.
 
     Attributes:
+        lengths: The lower edges of the length bins; none without a growth curve.
         spans: The ages that each fleet, survey and observation covers.
         stages: The fits that prepared any of the tables.
+        exact: The catches that F is solved to match, which need no errors.
         errors: For values that carry a stage's errors, that fit and their places in its covariance.
         inputs: The SHA-256 of each file that a table came from.
     """
 
     years: range
     ages: range
+    lengths: np.ndarray
+    n_sexes: int
     arrays: dict[Key, Any] = field(default_factory=dict)
     spans: dict[Key, range] = field(default_factory=dict)
     stages: dict[str, Any] = field(default_factory=dict)
+    exact: set[Key] = field(default_factory=set)
     errors: dict[Key, tuple[Any, np.ndarray]] = field(default_factory=dict)
     inputs: dict[Path, str] = field(default_factory=dict)
+
+    @property
+    def midpoints(self) -> np.ndarray:
+        """The last bin is as wide as the one before."""
+        widths = np.diff(self.lengths)
+        return self.lengths + np.r_[widths, widths[-1:]] / 2
 
     def table(self, source: pd.DataFrame | Part, key: Key) -> Table:
         name = ".".join(map(str, key))
@@ -60,7 +71,8 @@ class Aligned:
 
 
 def align(stock: "Description") -> Aligned:
-    aligned = Aligned(each(stock.years), each(stock.ages))
+    lengths = np.array(stock.biology.growth.lengths if stock.biology.growth else [], dtype=float)
+    aligned = Aligned(each(stock.years), each(stock.ages), lengths, 2 if stock.biology.male else 1)
     if len(aligned.years) < 3:
         raise SettingError(("years",), "an assessment needs at least three years.")
     if not 2 <= len(aligned.ages) <= MAX_AGES or aligned.ages[0] < 0:
@@ -70,25 +82,12 @@ def align(stock: "Description") -> Aligned:
     for name in stock.fleets.keys() & stock.surveys.keys():
         raise SettingError(("surveys", name), "a fleet has this name too. Rename one.")
     _within(stock.fbar_ages, aligned.ages, ("fbar_ages",))
-    for key, settings in _walk(stock, ()):
+    for key, settings in walk(stock):
         _align_one(aligned, key, settings, stock.plus_group)
-    _check_periods(stock, aligned.years)
+    for kind, gears in stock.curves().items():
+        _check_periods(kind, gears, aligned)
+    _check_joins(stock)
     return aligned
-
-
-def _walk(value: Any, key: Key) -> Iterator[tuple[Key, Settings]]:
-    """Every table of settings with its path, parents first."""
-    if isinstance(value, Settings):
-        yield key, value
-    children = (
-        dict(value).items()
-        if isinstance(value, Settings | dict)
-        else enumerate(value)
-        if isinstance(value, tuple)
-        else []
-    )
-    for name, child in children:
-        yield from _walk(child, (*key, name))
 
 
 def _align_one(aligned: Aligned, key: Key, settings: Settings, plus_group: bool) -> None:
@@ -96,8 +95,10 @@ def _align_one(aligned: Aligned, key: Key, settings: Settings, plus_group: bool)
         aligned.spans[key] = _within(settings.ages, aligned.ages, (*key, "ages"))
     for name, upper in _KNOWN.items():
         value = getattr(settings, name, None)
-        if value is not None and not isinstance(value, NaturalMortality):
+        if value is not None and not isinstance(value, Settings):
             aligned.arrays[*key, name] = _known(aligned, (*key, name), value, upper, plus_group)
+    if isinstance(settings, Fleet) and settings.f.solved:
+        aligned.exact.add((*key, "catch"))
     if isinstance(settings, Fleet) and settings.effort is not None:
         table = aligned.table(settings.effort, (*key, "effort"))
         aligned.arrays[*key, "effort"] = tables.yearly(table, "effort", aligned.years, complete=True)
@@ -111,34 +112,52 @@ def _align_one(aligned: Aligned, key: Key, settings: Settings, plus_group: bool)
 
 
 def _observed(aligned: Aligned, key: Key, settings: Observed) -> Any:
-    table, name = aligned.table(settings.table, key), str(key[-1]).removesuffix("_at_age")
+    table, name = aligned.table(settings.table, key), str(key[-2 if isinstance(key[-1], int) else -1])
     if isinstance(settings, Total):
-        totals = tables.totals(table, name, aligned.years, settings)
+        totals = tables.totals(table, name, aligned.years, settings, exact=key in aligned.exact)
         years = np.array(aligned.years)[totals.values > 0]
         if settings.covariance is True and isinstance(part := settings.table, Part) and part.covariance:
+            settings.refuse("added_sd", True, "the index has a covariance; use extra_sd")
             covariance = part.fit.covariance()
             aligned.errors[key] = part.fit, covariance.index.get_indexer(pd.Index(years))
             return replace(totals, covariance=covariance.loc[years, years].to_numpy())
         if isinstance(settings.covariance, bool):
             return totals
+        settings.refuse("added_sd", True, "the index has a covariance; use extra_sd")
         return replace(
             totals,
             covariance=tables.covariance(aligned.table(settings.covariance, (*key, "covariance")), years, totals),
         )
     if isinstance(settings, AtAge):
-        return tables.at_age(table.long("numbers"), ("numbers", "number", name), aligned.years, aligned.spans[key])
-    assert isinstance(settings, Composition)
-    proportions = tables.proportions(table, aligned.years, aligned.spans[key], settings)
-    if settings.ageing_error is None:
-        return proportions
+        return tables.at_age(
+            table.long("numbers"),
+            ("numbers", "number", name.removesuffix("_at_age")),
+            aligned.years,
+            aligned.spans[key],
+        )
+    assert isinstance(settings, Binned)
+    lengths = aligned.lengths if aligned.lengths.size else None
+    axes = compositions.Axes(aligned.years, aligned.ages, lengths, aligned.n_sexes, aligned.spans[key])
+    if name == "length_composition":
+        for unused in ("ages", "plus_group", "ageing_error"):
+            settings.refuse(unused, True, "these are lengths")
+    if isinstance(settings, Composition):
+        settings.refuse("unit", name == "age_at_length", "ages at length are in numbers")
+        samples = compositions.proportions(table, name, axes, settings)
+    elif lengths is None:
+        raise SettingError((), "lengths need a growth curve. Add [biology.growth].")
+    else:
+        samples = compositions.mean_lengths(table, axes, settings)
+    if settings.ageing_error is None or isinstance(settings.ageing_error, AgeingError):
+        return samples
     return replace(
-        proportions,
+        samples,
         ageing_error=tables.ageing_error(aligned.table(settings.ageing_error, (*key, "ageing_error")), aligned.ages),
     )
 
 
 def _known(aligned: Aligned, key: Key, value: Any, upper: float, plus_group: bool) -> np.ndarray:
-    years, ages, name = aligned.years, aligned.ages, "natural_mortality" if key[-1] == "pattern" else str(key[-1])
+    years, ages, name = aligned.years, aligned.ages, str(key[-2 if key[-1] == "pattern" else -1])
     if not isinstance(value, float | tuple):
         grid = tables.by_year_and_age(aligned.table(value, key), name, years, ages, upper=upper, plus_group=plus_group)
         if isinstance(value, Part) and value.covariance:
@@ -154,6 +173,8 @@ def _known(aligned: Aligned, key: Key, value: Any, upper: float, plus_group: boo
         grid = np.full((len(years), len(ages)), value)
     if name == "natural_mortality" and not ((grid > 0) & (grid < 20)).all():
         raise SettingError(key, "M should be above 0 and below 20 a year, at every age. Correct it.")
+    if name in ("a", "b") and (np.ptp(grid, axis=1).any() or not grid.all()):
+        raise SettingError(key, "give one number above zero, or a table of them by year.")
     if name in ("weight", "spawning_weight", "maturity") and not grid.any(axis=1).all():
         raise SettingError(key, f"this is zero at every age in {years[int(np.argmin(grid.any(axis=1)))]}. Correct it.")
     return grid
@@ -169,32 +190,51 @@ def _sd_by_year(aligned: Aligned, key: Key, value: Any) -> np.ndarray:
     return sd
 
 
-def _check_periods(stock: "Description", years: range) -> None:
-    gears: dict[Key, Fleet | Survey] = {
-        (kind, name): gear for kind in ("fleets", "surveys") for name, gear in getattr(stock, kind).items()
-    }
+def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned) -> None:
+    years, at_length = aligned.years, kind.startswith("length_")
     owned = [
         f"{key[1]}.{curve.from_year or years[0]}"
-        for key, gear in gears.items()
-        for curve in gear.curves
+        for key, curves in gears.items()
+        for curve in curves
         if not curve.same_as
     ]
     owned += [
         str(key[1])
-        for key, gear in gears.items()
-        if all(curve.same_as is None or "." in curve.same_as for curve in gear.curves)
+        for key, curves in gears.items()
+        if all(curve.same_as is None or "." in curve.same_as for curve in curves)
     ]
-    for key, gear in gears.items():
-        starts = [curve.from_year or years[0] for curve in gear.curves]
+    for key, curves in gears.items():
+        if at_length and not aligned.lengths.size:
+            raise SettingError(key, "lengths need a growth curve. Add [biology.growth].")
+        starts = [curve.from_year or years[0] for curve in curves]
         if starts[0] != years[0] or starts[-1] > years[-1] or (np.diff(starts) <= 0).any():
-            problem = (
-                f"the first curve starts in {years[0]}, and each other needs a later from_year, up to {years[-1]}."
+            raise SettingError(
+                key, f"the first curve starts in {years[0]}, and each other needs a later from_year, up to {years[-1]}."
             )
-            raise SettingError((*key, "selectivity"), problem)
-        for curve in gear.curves:
-            if curve.same_as is not None and curve.same_as not in owned:
-                problem = f'"{curve.same_as}" is no form, nor a fleet, survey or period with a curve of its own.'
-                raise SettingError((*key, "selectivity"), f"{problem} {suggest(curve.same_as, [*FORMS, *owned])}")
+        for curve in curves:
+            for name in ("a50", "falling_a50") if at_length else ("l50", "falling_l50", "from_length"):
+                curve.refuse(name, True, f"this curve is at {'length' if at_length else 'age'}", *map(str, key))
+            curve.refuse("form", at_length and curve.form == "by_age", "this curve is at length", *map(str, key))
+            for other in {curve.same_as, curve.discards_from} - {None, *owned}:
+                problem = f'"{other}" is no form, nor a fleet, survey or period with such a curve of its own.'
+                raise SettingError(key, f"{problem} {suggest(str(other), [*FORMS, *owned])}")
+
+
+def _check_joins(stock: "Description") -> None:
+    """Settings of different tables that must agree."""
+    initial, recruitment = stock.initial, stock.recruitment
+    for name in ("multiplier", "depletion", "with_recruits"):
+        initial.refuse(name, not recruitment.has_mean, "recruitment has no mean", "initial")
+    for name, fleet in stock.fleets.items():
+        fleet.refuse("initial_f", initial.state != "fished", 'it needs the initial state "fished"', "fleets", name)
+    if stock.survival:
+        stock.survival.refuse(
+            "with_recruitment", stock.biology.male is not None, "it needs a stock of one sex", "survival"
+        )
+        for name in ("bias_ramp", "sum_to_zero"):
+            recruitment.refuse(name, stock.survival.with_recruitment, "recruitment is part of survival", "recruitment")
+    if stock.f_smoothness and not set(each(stock.f_smoothness.years)) <= set(each(stock.years)):
+        raise SettingError(("f_smoothness", "years"), "these should lie within the stock's years. Narrow them.")
 
 
 def _within(span: tuple[int, int] | None, ages: range, key: Key) -> range:

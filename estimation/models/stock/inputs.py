@@ -10,6 +10,9 @@ from pydantic import PlainValidator, ValidationInfo
 
 from estimation.errors import InputError, suggest
 
+#: Keys that mark a TOML table as a reference to data, and not as settings.
+REFERENCE_KEYS = {"file", "smooth", "cpue"}
+
 
 @runtime_checkable
 class Prepared(Protocol):

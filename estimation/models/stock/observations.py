@@ -1,16 +1,14 @@
-"""Settings for the three kinds of observation: yearly totals, age compositions, and numbers at age."""
+"""Settings for each kind of observation."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import PlainValidator, ValidationError, ValidationInfo, model_validator
 
-from estimation.models.stock.inputs import Source, SwitchOrSource
-from estimation.models.stock.values import Value
-from estimation.settings import NonNegative, Settings, Span
-
-#: Keys that mark a TOML table as a reference to data, and not as settings.
-REFERENCE_KEYS = {"file", "smooth", "cpue"}
+from estimation.models.stock.growth import Bins
+from estimation.models.stock.inputs import REFERENCE_KEYS, Source, SwitchOrSource
+from estimation.models.stock.values import Value, Varying, settings_or_known
+from estimation.settings import Fraction, Key, NonNegative, SettingError, Settings, Span, plain_error
 
 
 class Observed(Settings):
@@ -33,18 +31,46 @@ class Total(Observed):
     unit: Literal["biomass", "numbers", "ssb"] = "biomass"
     sd: Value | None = None
     extra_sd: Value | None = None
+    added_sd: Value | None = None
+    added: NonNegative = 0.0
     covariance: SwitchOrSource = True
     bias_correction: bool = False
 
 
-class Composition(Observed):
-    """Proportions at age."""
+class AgeingError(Settings):
+    """Normal readings, whose bias and SD run in straight lines from `from_age` to the oldest age."""
+
+    from_age: int | None = None
+    bias: Varying = Varying(start=0.0, fixed=True)
+    old_bias: Varying | None = None
+    sd: Varying
+    old_sd: Varying | None = None
+
+
+class Binned(Observed):
+    """Samples sorted into bins of read age or of length. By itself, mean length at age."""
+
+    bins: Bins | None = None
+    plus_group: bool = False
+    ageing_error: Annotated[Any, settings_or_known(AgeingError)] = None
+
+    @model_validator(mode="after")
+    def _one_binning(self) -> Self:
+        for key in ("ages", "plus_group"):
+            self.refuse(key, self.bins is not None, "bins gives the ages, and its first and last take all beyond them")
+        if isinstance(self.ageing_error, float | tuple):
+            raise SettingError(("ageing_error",), "give a table of chances, or settings such as { sd = 0.5 }.")
+        return self
+
+
+class Composition(Binned):
+    """Proportions at age or at length."""
 
     likelihood: Literal["multinomial", "robust", "dirichlet_multinomial", "logistic_normal"] = "multinomial"
     unit: Literal["numbers", "biomass"] = "numbers"
     sample_size: NonNegative | None = None
-    plus_group: bool = False
-    ageing_error: Source = None
+    added: Fraction = 0.0
+    compress_tails: Fraction | None = None
     dispersion: Value = Value()
     rho: Value | None = None
     zeros: Literal["drop", "pool"] = "drop"
@@ -54,6 +80,7 @@ class Composition(Observed):
         self.refuse(
             "dispersion", self.likelihood in ("multinomial", "robust"), f'the likelihood "{self.likelihood}" has none'
         )
+        self.refuse("compress_tails", "multinomial" not in self.likelihood, "it needs a multinomial likelihood")
         for key in ("rho", "zeros"):
             self.refuse(
                 key, self.likelihood != "logistic_normal", 'it applies only to the likelihood "logistic_normal"'
@@ -67,3 +94,35 @@ class AtAge(Observed):
     sd: Value = Value()
     rho: Value | None = None
     plus_group: bool = False
+
+
+def _one_or_more(kind: type[Observed]) -> PlainValidator:
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, list | tuple):
+            return kind.model_validate(value, context=info.context)
+        sets = []
+        for number, each in enumerate(value):
+            try:
+                sets.append(kind.model_validate(each, context=info.context))
+            except ValidationError as error:
+                plain = plain_error(error)
+                raise (plain.under(number) if isinstance(plain, SettingError) else plain) from None
+        return tuple(sets)
+
+    return PlainValidator(validate)
+
+
+#: One set of samples, or a list of sets that differ in their bins, sexes, ageing error or likelihood.
+Compositions = Annotated[Any, _one_or_more(Composition)]
+MeanLengths = Annotated[Any, _one_or_more(Binned)]
+
+
+def observations(settings: Settings) -> Iterator[tuple[Key, Any]]:
+    """Each observation among a gear's settings, with its path from there."""
+    for name, value in settings:
+        sets = (
+            {(name, number): each for number, each in enumerate(value)}
+            if isinstance(value, tuple)
+            else {(name,): value}
+        )
+        yield from ((path, each) for path, each in sets.items() if isinstance(each, Observed))

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from estimation.models.stock.inputs import Known, Source
-from estimation.models.stock.observations import AtAge, Composition, Total
+from estimation.models.stock.observations import AtAge, Compositions, MeanLengths, Total, observations
 from estimation.models.stock.selectivity import Periods, Selectivity
 from estimation.models.stock.values import AgeGroups, Prior, Process, Value, Varying
-from estimation.settings import Fraction, Positive, SettingError, Settings, Span
+from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span
 
 
 class Fishing(Settings):
@@ -20,12 +20,18 @@ class Fishing(Settings):
     by_age: AgeGroups = False
     deviations: Process | None = None
     first_year_prior: Prior | None = None
+    solved: bool = False
+    backfill_years: Span | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for key in ("upper", "phase"):
             self.refuse(key, bool(self.deviations and self.deviations.is_integrated), "F is integrated")
+        for key in ("solved", "backfill_years"):
+            self.refuse(key, bool(self.deviations or self.by_age), "it needs one free F a year")
         if self.deviations:
+            for key in ("years", "by", "multiply"):
+                self.deviations.refuse(key, True, "F deviates in every year", "deviations")
             self.deviations.refuse("by_age", True, "it belongs beside deviations, in f", "deviations")
             self.deviations.refuse("shared", True, "fleets can share an SD, but not their F", "deviations")
             self.deviations.refuse("phase", True, "it belongs beside deviations, in f", "deviations")
@@ -35,13 +41,26 @@ class Fishing(Settings):
 
 
 class Discards(Settings):
-    """The share of the fish caught that is released, the share of those that die, and data on the dead."""
+    """Which of the fish caught are released, the share of those that die, and data on them."""
 
-    released: Known
+    released: Known = None
+    retention: Periods | None = None
+    length_retention: Periods | None = None
     mortality: Fraction = 1.0
     weight: Known = None
     dead: Total | None = None
-    age_composition: Composition | None = None
+    total: Total | None = None
+    age_composition: Compositions = None
+    length_composition: Compositions = None
+
+
+class InitialCatch(Settings):
+    """The yearly catch in the equilibrium before the first year, which is lognormal."""
+
+    value: Positive
+    sd: Positive
+    unit: Literal["biomass", "numbers"] = "biomass"
+    likelihood_weight: NonNegative = 1.0
 
 
 class CatchMultiplier(Settings):
@@ -59,8 +78,13 @@ class Gear(Settings):
     ages: Span | None = None
     weight: Known = None
     selectivity: Periods | None = None
+    length_selectivity: Periods | None = None
+    size_timing: Fraction | None = None
     catchability: Varying = Varying()
-    age_composition: Composition | None = None
+    age_composition: Compositions = None
+    length_composition: Compositions = None
+    age_at_length: Compositions = None
+    mean_length: MeanLengths = None
 
 
 class Fleet(Gear):
@@ -70,10 +94,14 @@ class Fleet(Gear):
     f: Fishing = Fishing()
     effort: Source = None
     discards: Discards | None = None
+    initial_f: Value | None = None
+    initial_catch: InitialCatch | None = None
 
     @property
     def curves(self) -> tuple[Selectivity, ...]:
-        return self.selectivity or (Selectivity(form="flat" if self.f.by_age else "logistic"),)
+        return self.selectivity or (
+            Selectivity(form="flat" if self.f.by_age or self.length_selectivity else "logistic"),
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -82,6 +110,19 @@ class Fleet(Gear):
         if self.catch and self.catch.unit == "ssb":
             raise SettingError(("catch", "unit"), 'a catch is in "biomass" or "numbers".')
         self.refuse("catchability", self.effort is None, "a fleet has a catchability only if it has effort")
+        self.refuse("initial_catch", self.initial_f is None, "it needs initial_f")
+        for key in ("solved", "backfill_years"):
+            self.f.refuse(key, self.effort is not None or self.catch is None, "it needs a catch, and no effort", "f")
+        limits = [
+            any(each.discards_from for each in curves or ()) for curves in (self.selectivity, self.length_selectivity)
+        ]
+        ways = [getattr(self.discards, key, None) is not None for key in ("released", "retention", "length_retention")]
+        if sum(limits + ways) != (self.discards is not None):
+            raise SettingError(
+                ("discards",),
+                "discards need this table, and exactly one of released, retention, "
+                "length_retention and a selectivity's discards_from.",
+            )
         return self
 
 
@@ -95,12 +136,15 @@ class Survey(Gear):
     def curves(self) -> tuple[Selectivity, ...]:
         """By default logistic, unless catchability is at age or there is nothing for selectivity to shape."""
         single = self.ages is not None and self.ages[0] == self.ages[1]
-        flat = self.index_at_age or self.catchability.by_age or single or (self.index and self.index.unit == "ssb")
+        flat = self.index_at_age or self.catchability.by_age or self.length_selectivity or single
+        flat = flat or (self.index and self.index.unit == "ssb")
         return self.selectivity or (Selectivity(form="flat" if flat else "logistic"),)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not (self.index or self.index_at_age or self.age_composition):
-            raise ValueError("a survey needs index, index_at_age or age_composition. Add one.")
+        if not list(observations(self)):
+            raise ValueError("a survey needs an index or a composition. Add one.")
+        if any(each.discards_from for each in (*(self.selectivity or ()), *(self.length_selectivity or ()))):
+            raise SettingError(("selectivity",), "a survey discards nothing. Remove discards_from.")
         self.refuse("catchability", not (self.index or self.index_at_age), "the survey has no index for it to scale")
         return self

@@ -8,10 +8,12 @@ from pydantic import ValidationError, field_validator
 
 from estimation.models.stock.alignment import Aligned, align
 from estimation.models.stock.population import Biology, Initial, Recruitment, Survival
+from estimation.models.stock.selectivity import Selectivity
 from estimation.models.stock.sources import Fleet, Survey
-from estimation.settings import Search, SettingError, Settings, Span, plain_error
+from estimation.models.stock.values import Process
+from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, plain_error, walk
 
-_RESERVED = ("recruitment", "survival", "initial", "natural_mortality")
+_RESERVED = ("recruitment", "survival", "initial", "natural_mortality", "growth", "male", "length_weight")
 
 
 class Units(Settings):
@@ -22,7 +24,14 @@ class Units(Settings):
 
 
 class Fitting(Search):
-    constants: bool = True
+    constants: bool | Literal["dropped"] = True
+
+
+class Smoothness(Settings):
+    """A normal penalty on the yearly steps of the fleets' summed F."""
+
+    years: Span
+    sd: Positive
 
 
 class Description(Settings):
@@ -41,7 +50,26 @@ class Description(Settings):
     initial: Initial = Initial()
     fleets: dict[str, Fleet]
     surveys: dict[str, Survey] = {}  # noqa: RUF012 - pydantic copies a default
+    f_smoothness: Smoothness | None = None
     fit: Fitting = Fitting()
+
+    @property
+    def has_random_effects(self) -> bool:
+        return self.initial.integrated or any(
+            isinstance(each, Process) and each.is_integrated for _, each in walk(self)
+        )
+
+    def curves(self) -> dict[str, dict[Key, tuple[Selectivity, ...]]]:
+        """For each kind of curve, the periods under each path that has some."""
+        gears: dict[Key, Any] = {
+            (kind, name): gear for kind in ("fleets", "surveys") for name, gear in getattr(self, kind).items()
+        }
+        discards = {(*key, "discards"): getattr(gear, "discards", None) for key, gear in gears.items()}
+        owners = {"length_selectivity": gears, "retention": discards, "length_retention": discards}
+        return {"selectivity": {(*key, "selectivity"): gear.curves for key, gear in gears.items()}} | {
+            kind: {(*key, kind): curves for key, owner in each.items() if (curves := getattr(owner, kind, None))}
+            for kind, each in owners.items()
+        }
 
     @field_validator("fleets", "surveys")
     @classmethod

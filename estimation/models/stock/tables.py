@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.models.stock.observations import Composition, Total
+from estimation.models.stock.observations import Total
 from estimation.settings import SettingError
 from estimation.tables import Table, runs
 
@@ -20,22 +20,12 @@ class Totals:
     covariance: np.ndarray | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Proportions:
-    """`rows` are the positions of the sampled years. `ageing_error` is [true age, read age] over the stock's ages."""
-
-    rows: np.ndarray
-    values: np.ndarray
-    sizes: np.ndarray
-    ageing_error: np.ndarray | None = None
-
-
 def by_year_and_age(
     table: Table, name: str, years: range, ages: range, *, upper: float, plus_group: bool
 ) -> np.ndarray:
-    """Known values by age, by year or by both. Other years and younger ages may be present."""
-    table = table.long(name)
-    column = _value_column(table, name, name.rpartition("_")[2])
+    """Known values by age, by year or period, or by both. Other years and younger ages may be present."""
+    table = table.long(name).by_year(years)
+    column = value_column(table, name, name.rpartition("_")[2])
     values = table.amounts(column)
     table.reject(values > upper, column, f"is above {upper:g}. Give a proportion, not a percentage.")
     keys = {axis: getattr(table, f"{axis}s")() for axis in ("year", "age") if table.find(axis)}
@@ -69,20 +59,24 @@ def by_year_and_age(
 
 def yearly(table: Table, name: str, years: range, *, complete: bool) -> np.ndarray:
     """Values by year. If `complete`, each year needs a row, though its cell may be empty."""
-    year = _years(table, years)
+    year = stock_years(table, years)
     table.reject_repeats(year=year)
     if complete and (absent := set(years) - set(year)):
         advice = f"Add the rows, with 0 for no {name} and an empty cell if it is unknown; or change the stock's years."
         raise table.error(f"there is no row for {runs(absent)}. {advice}", table.require("year"))
-    column = _value_column(table, name)
+    column = value_column(table, name)
     values = _placed(table.amounts(column), year, years)
     if not (values > 0).any():
         raise table.error("no value is above zero, so there is nothing to fit. Add data, or remove the table.", column)
     return values
 
 
-def totals(table: Table, name: str, years: range, settings: Total) -> Totals:
+def totals(table: Table, name: str, years: range, settings: Total, *, exact: bool = False) -> Totals:
     values = yearly(table, name, years, complete=name == "catch")
+    if exact:
+        for key in ("sd", "extra_sd", "added_sd", "bias_correction", "likelihood_weight"):
+            settings.refuse(key, True, "F is solved to match this catch")
+        return Totals(values, None)
     column = table.find("sd_log", "se_log", "cv")
     if column is None:
         if settings.sd is None:
@@ -119,7 +113,7 @@ def covariance(table: Table, years: np.ndarray, totals: Totals) -> np.ndarray:
 
 def at_age(table: Table, names: tuple[str, ...], years: range, ages: range) -> np.ndarray:
     """Observations [year, age], with NaN where there is none."""
-    year, age, column = _years(table, years), table.ages(), _value_column(table, *names)
+    year, age, column = stock_years(table, years), table.ages(), value_column(table, *names)
     table.reject_repeats(year=year, age=age)
     advice = "Pool or remove such ages, or change the setting ages."
     table.reject(~np.isin(age, ages), table.require("age"), f"is outside the ages {ages[0]} to {ages[-1]}. {advice}")
@@ -136,38 +130,6 @@ def at_age(table: Table, names: tuple[str, ...], years: range, ages: range) -> n
     return grid
 
 
-def proportions(table: Table, years: range, ages: range, settings: Composition) -> Proportions:
-    """Each year is rescaled to sum to one. An age without a row has no fish, and a year without fish is no sample."""
-    table = table.long("proportion")
-    names = ("proportion", "count", "number", "numbers")
-    grid, year, column = at_age(table, names, years, ages), table.years(), _value_column(table, *names)
-    total = np.nansum(grid, axis=1)
-    sampled = total[year - years[0]] > 0
-    table.reject(sampled & np.isnan(table.amounts(column)), column, "Give 0 if no fish of this age was seen.")
-    size_column = table.find("sample_size", "n")
-    if settings.sample_size is not None:
-        sizes = np.full(len(years), settings.sample_size)
-    elif size_column is None:
-        raise SettingError(
-            ("sample_size",), f'the sample size is unknown. Add it, or give {table.source} a column "sample_size".'
-        )
-    else:
-        given = table.amounts(size_column)
-        table.reject(
-            sampled & np.isnan(given), size_column, "Give the year's effective sample size on each of its rows."
-        )
-        sizes = _placed(given[::-1], year[::-1], years)
-        table.reject(
-            sampled & (given != sizes[year - years[0]]),
-            size_column,
-            "differs from the year's first row. Give one sample size a year.",
-        )
-    rows = np.flatnonzero((total > 0) & (sizes > 0))
-    if not rows.size:
-        raise table.error("every sample size is zero, so there is nothing to fit. Correct them, or remove the table.")
-    return Proportions(rows, np.nan_to_num(grid[rows]) / total[rows, None], sizes[rows])
-
-
 def ageing_error(table: Table, ages: range) -> np.ndarray:
     """The chance of each read age, from columns true_age, age and probability, or true_age and a column per age."""
     table = table.long("probability")
@@ -180,7 +142,7 @@ def ageing_error(table: Table, ages: range) -> np.ndarray:
             f"is outside the stock's ages, {ages[0]} to {ages[-1]}. Correct it.",
         )
     matrix = np.zeros((len(ages), len(ages)))
-    matrix[true - ages[0], read - ages[0]] = table.amounts(column := _value_column(table, "probability"), missing=False)
+    matrix[true - ages[0], read - ages[0]] = table.amounts(column := value_column(table, "probability"), missing=False)
     for row in np.flatnonzero(np.abs(matrix.sum(axis=1) - 1) > 0.02)[:1]:
         raise table.error(
             f"the chances for true age {ages[row]} sum to {matrix[row].sum():.3g}. Make each true age's sum to 1.",
@@ -189,7 +151,7 @@ def ageing_error(table: Table, ages: range) -> np.ndarray:
     return matrix / matrix.sum(axis=1, keepdims=True)
 
 
-def _years(table: Table, years: range) -> np.ndarray:
+def stock_years(table: Table, years: range) -> np.ndarray:
     year = table.years()
     advice = "Remove the row, or change the stock's years."
     table.reject(
@@ -206,5 +168,5 @@ def _placed(values: np.ndarray, year: np.ndarray, years: range) -> np.ndarray:
     return placed
 
 
-def _value_column(table: Table, *names: str) -> str:
+def value_column(table: Table, *names: str) -> str:
     return table.require(*dict.fromkeys([*names, *_VALUE]))

@@ -1,12 +1,12 @@
 """Settings for a value that may be estimated, and for the process by which it may vary."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from estimation.models.stock.inputs import Known
-from estimation.settings import NonNegative, Positive, SettingError, Settings
+from estimation.models.stock.inputs import REFERENCE_KEYS, Known, known
+from estimation.settings import NonNegative, Positive, SettingError, Settings, Span
 
 Numbers = float | tuple[float, ...]
 #: False for one value, true for one at each age, or lists of the ages that share a value.
@@ -14,17 +14,20 @@ AgeGroups = bool | tuple[tuple[int, ...], ...]
 
 
 class Prior(Settings):
-    """Normal about `mean`, or lognormal about `median`. Lists go with `ages`, or with every age."""
+    """Normal about `mean`, lognormal about `median`, or `beta` between the bounds. Lists go with `ages`."""
 
     mean: Numbers | None = None
     median: Positive | tuple[Positive, ...] | None = None
-    sd: Positive | tuple[Positive, ...]
+    beta: tuple[Positive, Positive] | None = None
+    sd: Positive | tuple[Positive, ...] | None = None
     ages: tuple[int, ...] | None = None
 
     @model_validator(mode="after")
     def _one_centre(self) -> Self:
-        if (self.mean is None) == (self.median is None):
-            raise ValueError("give either mean, for a normal prior, or median, for a lognormal one.")
+        if [self.mean, self.median, self.beta].count(None) != 2 or (self.sd is None) == (self.beta is None):
+            raise ValueError(
+                "give mean and sd for a normal prior, median and sd for a lognormal, or the shapes of a beta."
+            )
         return self
 
 
@@ -66,6 +69,9 @@ class Process(Settings):
     age_correlation: Literal["none", "ar1", "common"] = "none"
     age_rho: Value = Value()
     by_age: AgeGroups | None = None
+    years: Span | None = None
+    by: Literal["year", "cohort"] = "year"
+    multiply: bool | None = None
     every: int = Field(default=1, ge=1)
     blocks: tuple[int, ...] | None = None
     integrated: bool | None = None
@@ -101,7 +107,38 @@ class Process(Settings):
         return self
 
 
+class Period(Value):
+    """Another value, for some years."""
+
+    years: Span
+
+
 class Varying(Value):
     """A value that may also change from year to year."""
 
+    periods: tuple[Period, ...] = ()
     deviations: Process | None = None
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.periods or self.deviations)
+
+
+class Estimated(Varying):
+    """With `pattern`, the estimate multiplies those known values."""
+
+    pattern: Known = None
+
+
+def settings_or_known(kind: type[Settings]) -> PlainValidator:
+    """A table of that kind's keys, or else known values."""
+
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, kind) or (isinstance(value, Mapping) and not REFERENCE_KEYS & value.keys()):
+            return kind.model_validate(value, context=info.context)
+        return known(value, info)
+
+    return PlainValidator(validate)
+
+
+KnownOrEstimated = Annotated[Any, settings_or_known(Estimated)]
