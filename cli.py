@@ -187,7 +187,7 @@ def cpue(
 
 @app.command()
 def convert(
-    source: Annotated[Path, Argument(help="A Lowestoft folder, or an ASAP3 file.")],
+    source: Annotated[Path, Argument(help="A Lowestoft or Stock Synthesis folder, or an ASAP3 file.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for stock.toml and its tables.")] = Path("stock"),
     config: Annotated[
         Path | None, Option(metavar="FILE", help="SAM's configuration. [default: the folder's model.cfg]")
@@ -196,7 +196,7 @@ def convert(
         str | None, Option(metavar="asap|wham", help="The model to build from an ASAP3 file. [default: asap]")
     ] = None,
 ) -> None:
-    """Turn SAM's, ASAP's or WHAM's input into a stock file."""
+    """Turn the input of SAM, ASAP, WHAM or Stock Synthesis into a stock file."""
     with _working(out, "Converting"):
         import dataprep
 

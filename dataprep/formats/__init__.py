@@ -1,1 +1,1 @@
-"""Other programs' input files: Lowestoft tables with SAM's configuration, and ASAP3."""
+"""Other programs' input files: Lowestoft tables with SAM's configuration, ASAP3 and Stock Synthesis."""

@@ -7,6 +7,7 @@ from typing import Literal
 
 from dataprep.formats.asap import convert_asap
 from dataprep.formats.sam import convert_sam
+from dataprep.formats.ss3.convert import convert_ss3, find_starter
 from dataprep.stock_file import StockFile
 from estimation.errors import InputError
 from estimation.report.files import write_folder
@@ -23,20 +24,20 @@ def convert(
     """Write stock.toml and its tables into `folder`. Returns notes on anything that was not carried over as it stood.
 
     Args:
-        source: A Lowestoft folder or an ASAP3 file.
+        source: A Lowestoft folder, a Stock Synthesis folder or an ASAP3 file.
         config: SAM's configuration. By default model.cfg or sam_config.json in the folder, or else SAM's defaults.
         model: For an ASAP3 file, "wham" gives WHAM's default state-space model in place of ASAP's.
     """
     source = Path(source)
     if model not in (None, "asap", "wham") or (model and source.is_dir()):
         raise SettingError(("model",), 'this is "asap" or "wham", and applies only to an ASAP3 file.')
-    if config is not None and not source.is_dir():
+    starter = find_starter(source) if source.is_dir() else None
+    if config is not None and (starter or not source.is_dir()):
         raise SettingError(("config",), "this applies only to a Lowestoft folder.")
-    draft = (
-        convert_sam(source, None if config is None else Path(config))
-        if source.is_dir()
-        else convert_asap(source, wham=model == "wham")
-    )
+    if source.is_dir():
+        draft = convert_ss3(starter) if starter else convert_sam(source, None if config is None else Path(config))
+    else:
+        draft = convert_asap(source, wham=model == "wham")
     files = draft.files()
     with tempfile.TemporaryDirectory() as trial:
         write_folder(Path(trial), files)
@@ -48,4 +49,4 @@ def convert(
                 f"{source}: its values do not make a valid stock. In what would have been written, {problem}"
             ) from None
     write_folder(Path(folder), files, overwrite=False)
-    return draft.notes
+    return list(dict.fromkeys(draft.notes))

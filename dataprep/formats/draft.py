@@ -12,6 +12,7 @@ import tomlkit
 
 from dataprep.stock_file import FORMAT_VERSION
 from estimation.errors import InputError
+from estimation.models.stock.stock import RESERVED
 
 _WIDTH = 110
 
@@ -23,7 +24,7 @@ class Draft:
         self.tables: dict[str, pd.DataFrame] = {}
         self.notes: list[str] = []
         self._unsupported: list[str] = []
-        self._names = {"recruitment", "survival", "initial", "natural_mortality"}
+        self._names = set(RESERVED)
 
     def unsupported(self, setting: str, meaning: str) -> None:
         self._unsupported.append(f"  {setting}: {meaning}")
@@ -44,9 +45,9 @@ class Draft:
         self._names.add(name.lower())
         return name
 
-    def table(self, name: str, table: pd.DataFrame) -> str:
-        """Add a table whose index is the year. Returns its file name."""
-        self.tables[f"{name}.csv"] = table.rename_axis("year").reset_index()
+    def table(self, name: str, table: pd.DataFrame, index: str = "year") -> str:
+        """Add a table, with its index as the first column. Returns its file name."""
+        self.tables[f"{name}.csv"] = table.rename_axis(index).reset_index()
         return f"{name}.csv"
 
     def known(self, name: str, values: pd.DataFrame) -> Any:
@@ -57,7 +58,10 @@ class Draft:
         return array[0].tolist() if np.ptp(array) else float(array[0, 0])
 
     def files(self) -> dict[str, str]:
-        notes = [textwrap.fill(note, _WIDTH, initial_indent="# - ", subsequent_indent="#   ") for note in self.notes]
+        notes = [
+            textwrap.fill(note, _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
+            for note in dict.fromkeys(self.notes)
+        ]
         head = [f"# Converted from {self._origin}.", *notes, ""]
         tables = {
             name: table.to_csv(index=False, lineterminator="\n", float_format="%.15g")

@@ -34,7 +34,7 @@ class Lines:
     def row(self, count: int, what: str, *, more: bool = False) -> np.ndarray:
         """A line of `count` numbers. With `more`, anything may follow them."""
         words = self.text(what).replace(",", " ").split()
-        values = self._numbers(words[:count] if more else words, what)
+        values = self.numbers(words[:count] if more else words, what)
         if len(values) != count:
             raise self.error(f"{_counted(count)} for {what}", _counted(len(values)))
         return values
@@ -48,7 +48,7 @@ class Lines:
             if values and any(line.lstrip().startswith("#") for line in self.all[last : self.line]):
                 self.line = last
                 break
-            values.extend(self._numbers(words, what))
+            values.extend(self.numbers(words, what))
         if len(values) != count:
             raise self.error(f"{_counted(count)} for {what}", _counted(len(values)))
         return np.array(values)
@@ -68,7 +68,7 @@ class Lines:
             "Check for a missing or extra value here or above."
         )
 
-    def _numbers(self, words: list[str], what: str) -> np.ndarray:
+    def numbers(self, words: list[str], what: str) -> np.ndarray:
         for word in words:
             if not (_NUMBER.fullmatch(word) or (word.upper() in ("NA", "NAN") and not self._comments)):
                 raise self.error(f"a number for {what}", f'"{word[:40]}"')

@@ -125,7 +125,8 @@ class Biology:
 
     def mature_weight(self, ledger: Ledger) -> Tensor:
         """With two sexes, only the females count."""
-        (at_age, at_length), time = self._maturity, self._setting.spawning_time
+        (at_age, at_length), time = self._maturity, self._setting.spawning_size_timing
+        time = self._setting.spawning_time if time is None else time
         if not self._spawning_weight:
             return at_age * self.weight(ledger, time, at_length)
         size = self.size(ledger, time)

@@ -108,12 +108,11 @@ class CompositionLikelihood(BinnedLikelihood):
                 .scatter_add(1, self._targets, torch.tensor(observed))
                 .numpy()
             )
-        # The added constant counts as fish, so the sample grows by it.
         growth = 1 + setting.added * live.sum(axis=1, keepdims=True)
         self._added, self._growth = declare.tensor(setting.added * live), declare.tensor(growth)
         self._observed, self._size = (
             declare.tensor((observed + setting.added * live) / growth),
-            declare.tensor(data.sizes * growth[:, 0]),
+            declare.tensor(data.sizes),
         )
         self._cells["sample_size"] = np.broadcast_to(data.sizes[:, None], live.shape)
         if setting.likelihood in ("dirichlet_multinomial", "logistic_normal"):

@@ -39,7 +39,7 @@ class Population:
 class Removal:
     """What a fleet lands and discards per unit of its F, and that F [year, age or 1].
 
-    `sampled` is F as it would be if the fleet fished every year, which gives its samples their shape even if it did not.
+    `sampled` is F as it would be if the fleet fished every year. It shapes the samples of a year without catch.
     """
 
     landed: Selection

@@ -83,10 +83,8 @@ class Growth:
         """Where growth differs by year, each age adds that year's increment to its cohort's length."""
         columns = list(on_curve.unbind(1))
         for age in range(self._first_grown + 1, len(columns)):
-            now_linf, now_k, now_shape = (
-                each if each is None else each.expand_as(on_curve)[:-1, age - 1] for each in (linf, k, shape)
-            )
-            assert now_linf is not None and now_k is not None
+            now_linf, now_k = (each.expand_as(on_curve)[:-1, age - 1] for each in (linf, k))
+            now_shape = None if shape is None else shape.expand_as(on_curve)[:-1, age - 1]
             columns[age] = torch.cat([columns[age][:1], grown(columns[age - 1][:-1], now_linf, now_k, now_shape, 1.0)])
         return torch.stack(columns, 1)
 

@@ -47,8 +47,9 @@ class Recruitment:
         if len(varying) < 2 or (process.years and not set(wanted) <= set(years)):
             raise SettingError((*key, "years"), f"give two years or more, within {years[0]} to {years[-1]}.")
         self._varying, self._still = (self._places(each) for each in (varying, set(steps.years) - set(varying)))
-        self._summed = self._places([year for year in varying if year in wanted])
-        declare.is_tight |= setting.sum_to_zero or len(varying) < len(steps.years)
+        summed = each(setting.sum_to_zero) if isinstance(setting.sum_to_zero, tuple) else wanted
+        self._summed = self._places([year for year in varying if year in summed])
+        declare.is_tight |= bool(setting.sum_to_zero) or len(varying) < len(steps.years)
         self.density = Density(declare, key, process, Steps(key, None, varying, False, [0]))
 
         self.mean = (

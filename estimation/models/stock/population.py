@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from estimation.models.stock.growth import Growth, LengthWeight, Male, MaturityAtLength
 from estimation.models.stock.inputs import Known
 from estimation.models.stock.values import KnownOrEstimated, Prior, Process, Value, settings_or_known
-from estimation.settings import Fraction, Positive, SettingError, Settings
+from estimation.settings import Fraction, Positive, SettingError, Settings, Span
 
 
 class Biology(Settings):
@@ -16,6 +16,7 @@ class Biology(Settings):
     maturity: Annotated[Any, settings_or_known(MaturityAtLength)]
     natural_mortality: KnownOrEstimated
     spawning_time: Fraction = 0.0
+    spawning_size_timing: Fraction | None = None
     f_before_spawning: Known = None
     m_before_spawning: Known = None
     growth: Growth | None = None
@@ -59,7 +60,7 @@ class Recruitment(Settings):
     mean: Value = Value()
     steepness: Value = Value()
     deviations: Process = Field(default_factory=lambda: Process.parse({"sd": 1.0}))
-    sum_to_zero: bool = False
+    sum_to_zero: bool | Span = False
     penalise_expected: bool = False
     bias_ramp: BiasRamp | None = None
     lag: int | None = Field(default=None, ge=0)

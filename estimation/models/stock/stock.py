@@ -13,7 +13,7 @@ from estimation.models.stock.sources import Fleet, Survey
 from estimation.models.stock.values import Process
 from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, plain_error, walk
 
-_RESERVED = ("recruitment", "survival", "initial", "natural_mortality", "growth", "male", "length_weight")
+RESERVED = ("recruitment", "survival", "initial", "natural_mortality", "growth", "male", "length_weight")
 
 
 class Units(Settings):
@@ -81,9 +81,9 @@ class Description(Settings):
 
 def check_name(name: str, *key: str) -> None:
     """Names become parts of parameter names, and of paths in the output folder."""
-    if not re.fullmatch(r"\w[\w -]{0,60}", name) or name in _RESERVED:
+    if not re.fullmatch(r"\w[\w -]{0,60}", name) or name in RESERVED:
         raise SettingError(
-            key, f"a name has only letters, digits, spaces, _ and -, and is none of {', '.join(_RESERVED)}. Rename it."
+            key, f"a name has only letters, digits, spaces, _ and -, and is none of {', '.join(RESERVED)}. Rename it."
         )
 
 

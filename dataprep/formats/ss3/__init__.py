@@ -1,0 +1,1 @@
+"""Stock Synthesis 3.30: its files, and the stock file that says the same."""
