@@ -23,8 +23,8 @@ def pytest_addoption(parser):
     parser.addoption("--figures", type=Path, help="write the table of validation figures into this page")
 
 
-def pytest_sessionfinish(session, exitstatus):
-    if (page := session.config.getoption("figures")) and exitstatus == 0:
+def pytest_sessionfinish(session):
+    if page := session.config.getoption("figures"):
         validation.write(page)
 
 

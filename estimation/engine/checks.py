@@ -119,7 +119,8 @@ class Examination:
         known = np.flatnonzero(self._working.se > 0)
         se = self._working.se[known]
         correlation = np.tril(self._working.covariance()[np.ix_(known, known)] / np.outer(se, se), -1)
-        pairs = np.argwhere(np.abs(correlation) > _CORRELATION)
+        constrained = np.array([self._blocks[index].parameter.constrained for index in known], dtype=bool)
+        pairs = np.argwhere((np.abs(correlation) > _CORRELATION) & ~constrained & ~constrained[:, None])
         for row, column in sorted(pairs, key=lambda pair: -abs(correlation[*pair]))[:3]:
             names = self._names[known[column]], self._names[known[row]]
             message = (

@@ -77,7 +77,7 @@ class Joint:
         scale = abs(hessian) @ direction[first:]
         if not (error > 1e-8 * scale + 1e-14 * scale.max()).any():
             return False
-        self._adopt(Structure(self.layout, self._elements, compression.pattern))
+        self._adopt(Structure(self.layout, self._elements, self.structure.largest, compression.pattern))
         return True
 
     def _adopt(self, structure: Structure) -> None:

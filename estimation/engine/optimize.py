@@ -1,7 +1,8 @@
 """The one optimiser: a trust region within bounds, finished by Newton steps.
 
-Its quadratic model is the exact Hessian where the objective has one. With random effects it is a cheap guess while
-the objective falls fast, then BFGS updates of that guess, and at the finish differences of the exact gradient.
+Its quadratic model is the exact Hessian where the objective has one. A large one costs as much as hundreds of
+gradients, so between its renewals come cheap steps with symmetric rank-one updates. With random effects the model is a
+cheap guess while the objective falls fast, then BFGS updates of that, and at the finish differences of the gradient.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from estimation.engine.trust_region import bounded_step, movable
 
 # Tolerances are on the fall in the objective that one more step promises.
 _PHASE, _ROUGH, _COMPARABLE, _CLOSE, _FINAL = 1.0, 1e-3, 1e-5, 1e-8, 1e-15
-_MAX_RADIUS = 100.0
+_MAX_RADIUS, _LARGE = 100.0, 50
 _FAR = 3.0  # after the objective has fallen this much, a new guess at the Hessian beats an updated old one
 #: A parameter is flat if a step of one unit changes the objective by less than about this.
 FLAT = 1e-5
@@ -32,6 +33,7 @@ class Box(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     units: np.ndarray  # the size of a large step
+    vanishing: np.ndarray  # whether the lower bound stands for zero, as an SD's does
 
 
 class Descent:
@@ -47,6 +49,8 @@ class Descent:
         self.hessian = np.full((start.size, start.size), np.nan)
         #: The relative error of the Hessian's entries.
         self.hessian_error = 0.0
+        # The cheap steps allowed between exact Hessians, and those taken since the last.
+        self._patience, self._stale = (start.size // 6 if objective.exact and start.size >= _LARGE else 0), 0
         if np.isfinite(self.value):
             self._guess_hessian()
 
@@ -75,6 +79,19 @@ class Descent:
     def finish(self) -> None:
         """Take Newton steps until they, and so the Hessian, no longer change."""
         self._descend(_CLOSE)
+        for _ in range(5):  # updates can stop short of the optimum, where a new Hessian sees the way on
+            value = self.value
+            self._renew()
+            self._descend(_FINAL)
+            if value - self.value < 1e-9:
+                break
+        self._patience = 0
+        self._renew()
+        self._polish()
+        if self._settle_at_zero():
+            self._polish()
+
+    def _polish(self) -> None:
         for _ in range(10):
             self._jump_to_bounds()
             if not self._objective.exact:
@@ -98,20 +115,19 @@ class Descent:
             self._difference_hessian()
 
     def _descend(self, tolerance: float) -> None:
-        (lower, upper, units), model = self._box, self.hessian
+        model = self.hessian
         while self.usable and not self.out_of_steps and self._radius > 1e-12:
-            limits = (lower - self.point) / units, (upper - self.point) / units
-            scaled = bounded_step(self.gradient * units, model * np.outer(units, units), self._radius, *limits)
-            point = np.where(
-                scaled <= limits[0], lower, np.where(scaled >= limits[1], upper, self.point + scaled * units)
-            )
-            step, length = point - self.point, float(np.linalg.norm(scaled))
+            if self._stale > self._patience:
+                model = self._renew()
+            point = self._stepped(self.point, self.gradient, model, self._radius)
+            step = point - self.point
+            length = float(np.linalg.norm(step / self._box.units))
             promised = -(self.gradient @ step + step @ model @ step / 2)
             if 0 <= promised <= tolerance and (
                 length < 0.9 * self._radius or self._radius >= 0.1 or promised < 1e-3 * tolerance
             ):
                 return
-            self.steps += 1
+            self.steps += not self._stale
             value, noise = self._objective.value(point), 1e-12 * (1 + abs(self.value))
             if 0 < promised < 10 * noise and value < self.value + 100 * noise:
                 # Rounding hides so small a fall, so the gradient judges the step.
@@ -121,22 +137,52 @@ class Descent:
                 self._accept(point, value, gradient)
                 model = self.hessian
                 continue
+            if self._objective.exact and self.value - value < 0.25 * promised and np.isfinite(value):
+                point, value = self._corrected(point, value, model, length)
             achieved = (self.value - value) / promised if promised > 0 else -1.0
             if achieved > 1e-4 and not self._accept(point, value, self._objective.gradient(point)):
                 achieved = -1.0
             if achieved > 1e-4:
                 model = self.hessian
             elif self._objective.exact and np.isfinite(value):
-                model = _stiffened(model, step, self._objective.gradient(point) - self.gradient)
+                model = _stiffened(model, point - self.point, self._objective.gradient(point) - self.gradient)
+                self._stale += bool(self._stale)
             if achieved < 0.25:
                 self._radius = length * (0.5 if achieved > 0 else 0.25)
             elif achieved > 0.7:
                 self._radius = min(max(self._radius, 2 * length), _MAX_RADIUS)
             self._report(self.steps, self.value)
 
+    def _stepped(self, point: np.ndarray, gradient: np.ndarray, model: np.ndarray, radius: float) -> np.ndarray:
+        lower, upper, units, _ = self._box
+        limits = (lower - point) / units, (upper - point) / units
+        scaled = bounded_step(gradient * units, model * np.outer(units, units), radius, *limits)
+        return np.where(scaled <= limits[0], lower, np.where(scaled >= limits[1], upper, point + scaled * units))
+
+    def _corrected(self, point: np.ndarray, value: float, model: np.ndarray, length: float) -> tuple[np.ndarray, float]:
+        """A straight step along a narrow, curved valley climbs its wall. Short steps from there come back down."""
+        for _ in range(2):
+            if not np.isfinite(gradient := self._objective.gradient(point)).all():
+                break
+            further = self._stepped(point, gradient, model, length / 4)
+            if not (lower := self._objective.value(further)) < value:
+                break
+            point, value = further, lower
+        return point, value
+
+    def _renew(self) -> np.ndarray:
+        if self._stale:
+            self.hessian, self._stale, self._radius = self._objective.curvature(self.point), 0, max(self._radius, 0.1)
+        return self.hessian
+
     def _accept(self, point: np.ndarray, value: float, gradient: np.ndarray, *, learn: bool = True) -> bool:
         hessian = self.hessian
-        if self._objective.exact:
+        if self._patience:
+            hessian, self._stale = (
+                _rank_one_update(hessian, point - self.point, gradient - self.gradient),
+                self._stale + 1,
+            )
+        elif self._objective.exact:
             hessian = self._objective.curvature(point)
         elif learn:
             hessian = _bfgs_update(hessian, point - self.point, gradient - self.gradient)
@@ -156,7 +202,7 @@ class Descent:
 
     def _difference_hessian(self) -> None:
         """One-sided differences, made two-sided if the Hessian is too near singular for their accuracy."""
-        lower, upper, units = self._box
+        lower, upper, units, _ = self._box
         inside = np.flatnonzero((self.point > lower) & (self.point < upper))
         sizes = np.minimum(1e-4 * units, 1e-3 / np.sqrt(np.abs(self.hessian.diagonal()) + 1e-300))
         sizes = np.where(self.point + sizes < upper, sizes, -sizes)
@@ -185,7 +231,7 @@ class Descent:
 
         An SD on its way to zero takes steps of constant size on the log scale, and would never arrive.
         """
-        lower, upper, units = self._box
+        lower, upper, units, _ = self._box
         for index in np.argsort(-np.abs(self.gradient)).tolist() if self.usable else []:
             slope, bound = self.gradient[index], (lower if self.gradient[index] > 0 else upper)[index]
             weak = abs(self.hessian[index, index]) * units[index] ** 2 < 2
@@ -195,6 +241,17 @@ class Descent:
                     gradient = self._objective.gradient(point)
                     if gradient[index] * np.sign(slope) > -_CLOSE:
                         self._accept(point, value, gradient, learn=False)
+
+    def _settle_at_zero(self) -> bool:
+        """Hold at zero any SD that is too small for the objective to feel. Left just above, it would have no error."""
+        box = self._box
+        idle = self._flat(self.hessian) & box.vanishing & (self.point > box.lower) & self.usable
+        point = np.where(idle, box.lower, self.point)
+        if not idle.any() or not (value := self._objective.value(point)) < self.value + 10 * FLAT:
+            return False
+        self._box = box._replace(upper=np.where(idle, box.lower, box.upper))
+        self._origin = np.where(idle, box.lower, self._origin)
+        return self._accept(point, value, self._objective.gradient(point), learn=False)
 
     def _leave_plateau(self) -> bool:
         """Try parameters that feel no slope at points on the way back to their start, where they might."""
@@ -223,8 +280,12 @@ class Descent:
 
 def _stiffened(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Add the curvature that a failed step ran into, such as a kink, so that the next step follows it."""
+    return _rank_one_update(hessian, step, change) if (change - hessian @ step) @ step > 0 else hessian
+
+
+def _rank_one_update(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
     surprise = change - hessian @ step
-    if not surprise @ step > 1e-8 * np.linalg.norm(surprise) * np.linalg.norm(step):
+    if not abs(surprise @ step) > 1e-8 * np.linalg.norm(surprise) * np.linalg.norm(step):
         return hessian
     return hessian + np.outer(surprise, surprise) / (surprise @ step)
 

@@ -66,6 +66,7 @@ class Parameter:
         scale: The size of a large step on the working scale. By default 1, or the size of a larger value that has
             no transform.
         spread: The SD, as a multiple of `scale`, with which further starts are drawn around `start`.
+        constrained: The objective ties it to other parameters on purpose, so `check` passes over their correlation.
     """
 
     start: ArrayLike
@@ -81,6 +82,7 @@ class Parameter:
     random: bool = False
     scale: ArrayLike | None = None
     spread: float = 1.0
+    constrained: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -37,7 +37,7 @@ def search(
         for objective, phase in stages:
             objective.restart(free)
             held = phases > phase
-            stage = Box(np.where(held, point, box.lower), np.where(held, point, box.upper), box.units)
+            stage = box._replace(lower=np.where(held, point, box.lower), upper=np.where(held, point, box.upper))
             descent = Descent(objective, point, stage, max_steps, report)
             descent.approach() if phase >= phases.max(initial=1) else descent.prepare()
             point, free = descent.point, objective.mode(descent.point).free

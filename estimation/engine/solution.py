@@ -135,7 +135,11 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
         marginal = _marginal(model)
         layout = marginal.joint.layout
         early = [_marginal(replace(model, data={**model.data, **changes})) for changes in model.early]
-        box = Box(*(array[: marginal.size] for array in (layout.lower, layout.upper, layout.units(layout.start))))
+        logged = layout.per_free_value(lambda block: block.parameter.transform == "log") > 0
+        vanishing = logged & np.isfinite(layout.lower) & (layout.lower < np.log(1e-3))
+        box = Box(
+            *(each[: marginal.size] for each in (layout.lower, layout.upper, layout.units(layout.start), vanishing))
+        )
         while True:
             descent, table = search(marginal, early, box, starts, seed, max_steps)
             marginal.joint.move(marginal.mode(descent.point).free)

@@ -19,24 +19,31 @@ from estimation.engine.factorization import Elimination
 from estimation.engine.layout import Layout
 from estimation.engine.replay import Schedule
 from estimation.engine.sparsity import Compression, find_pattern
-from estimation.engine.tracing import record
+from estimation.engine.tracing import Tape, record
 from estimation.errors import InputError
 
 _DIRECTIONS = 32  # products per pass of a dense Hessian
 _BATCH_CELLS = 20_000  # and the most numbers in a pass, beyond which single products are faster
+_BATCH_BYTES = 4_000_000  # and the largest array in a pass, which should stay in the cache
 _KEPT, _LARGEST_KEPT = 4, 100_000  # structures and elements; more would hold much memory to save little time
 _known: dict[Hashable, "Structure"] = {}
 _known_lock = Lock()
 
 
 class Structure:
-    """Built at the given elements. `pattern` holds entries of the inner Hessian that are known to matter."""
+    """Built at the given elements.
 
-    def __init__(self, layout: Layout, elements: np.ndarray, pattern: sparse.csr_array | None = None) -> None:
+    `largest` is the bytes of the objective's largest array, and `pattern` has entries of the inner Hessian that matter.
+    """
+
+    def __init__(
+        self, layout: Layout, elements: np.ndarray, largest: int, pattern: sparse.csr_array | None = None
+    ) -> None:
         outer, inner = layout.split(elements)
         self.has_inner = len(inner) > 0
         passes = len(outer) // _DIRECTIONS + 1
-        self.n_directions = max(1, min(ceil(len(outer) / passes), _BATCH_CELLS // max(elements.size, 1)))
+        most = min(_BATCH_CELLS // max(elements.size, 1), _BATCH_BYTES // largest)
+        self.n_directions, self.largest = max(1, min(ceil(len(outer) / passes), most)), largest
         if self.has_inner:
             [slope] = autodiff.gradient(layout.objective(outer, inner), [inner])
             found = find_pattern(autodiff.multiplier(slope, inner), len(inner))
@@ -85,16 +92,17 @@ class Structure:
 def structure_of(layout: Layout) -> tuple[Structure, np.ndarray]:
     """The structure, and the elements at which to test that its Hessian pattern suits this model's data."""
     key, probe = _fingerprint(layout), _probe(layout)
+    largest = max(key[0].sizes)
     if probe.size > _LARGEST_KEPT:
-        return Structure(layout, probe), probe
+        return Structure(layout, probe, largest), probe
     with _known_lock:
-        structure = _known[key] = _known.pop(key) if key in _known else Structure(layout, probe)
+        structure = _known[key] = _known.pop(key) if key in _known else Structure(layout, probe, largest)
         while len(_known) > _KEPT:
             del _known[next(iter(_known))]
     return structure, probe
 
 
-def _fingerprint(layout: Layout) -> Hashable:
+def _fingerprint(layout: Layout) -> tuple[Tape, *tuple[Hashable, ...]]:
     """The objective's own tape identifies a model, so an edit to anything that its function reads is noticed."""
     outer, inner = layout.split(layout.elements(layout.start))
     tape = record(

@@ -32,11 +32,28 @@ def movable(gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.nd
     return ~(((lower >= 0) & (gradient >= 0)) | ((upper <= 0) & (gradient <= 0)))
 
 
+def _by_factoring(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray | None:
+    """More and Sorensen's search for the shift of the diagonal. On a large matrix, a few factors beat eigenvectors."""
+    shift, safe = 0.0, float(np.linalg.norm(gradient)) / radius
+    for _ in range(8 if gradient.size > 60 else 1):
+        root, indefinite = lapack.dpotrf(hessian + shift * np.eye(gradient.size))
+        if indefinite:
+            shift = max(10 * shift, 1e-3 * safe)
+            continue
+        step = -lapack.dpotrs(root, gradient)[0]
+        if (length := float(np.linalg.norm(step))) <= radius * (1.01 if shift else 1) and (
+            not shift or length > 0.7 * radius
+        ):
+            return step
+        whitened = lapack.dtrtrs(root, step, trans=1)[0]
+        shift = max(shift + (length / radius - 1) * length**2 / (whitened @ whitened), shift / 3)
+    return None
+
+
 def ball_step(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray:
-    """The exact minimiser of g's + s'Hs / 2 with |s| <= radius, whatever the signs of H's eigenvalues."""
-    root, indefinite = lapack.dpotrf(hessian)
-    if not indefinite and np.linalg.norm(newton := -lapack.dpotrs(root, gradient)[0]) <= radius:
-        return newton
+    """The minimiser of g's + s'Hs / 2 with |s| <= radius, whatever the signs of H's eigenvalues."""
+    if (step := _by_factoring(gradient, hessian, radius)) is not None:
+        return step
     curvatures, directions = np.linalg.eigh(hessian)
     slopes = directions.T @ gradient
     noise = 1e-15 * np.abs(curvatures).max() + 1e-12

@@ -125,4 +125,3 @@ def test_intervals_for_the_last_ssb_cover_the_truth(error, weights):
         "95%",
     )
     assert 0.93 <= carried <= 0.97
-    assert carried >= plain

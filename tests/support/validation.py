@@ -24,9 +24,11 @@ def note(case, figure, ours, theirs=""):
 
 
 def write(path):
-    rows = [
-        f"| {case} | {figure} | {row} |"
-        for (case, figure), (_, row) in sorted(_worst.items(), key=lambda item: item[0][0])
-    ]
+    """Rows that this run did not measure stay as they were."""
+    text, _, table = path.read_text().partition(MARK)
+    rows = {tuple(line.strip("| ").split(" | ")[:2]): line for line in table.split("\n")[4:] if line}
+    rows |= {(case, figure): f"| {case} | {figure} | {row} |" for (case, figure), (_, row) in _worst.items()}
     head = ["| Case | Figure | Theirs | Ours | Difference | Tolerance |", "|---|---|--:|--:|--:|--:|"]
-    path.write_text("\n".join([path.read_text().partition(MARK)[0] + MARK, "", *head, *rows, ""]))
+    path.write_text(
+        "\n".join([text + MARK, "", *head, *(rows[key] for key in sorted(rows, key=lambda key: key[0])), ""])
+    )

@@ -213,7 +213,9 @@ class ControlFile:
             .set_index("fleet")
         )
         self.catchability = {
-            fleet: self._long(["ln q", *["power"] * int(row["link"] > 2), *["added_sd"] * int(row["extra"])], f"fleet {fleet} ")
+            fleet: self._long(
+                ["ln q", *["power"] * int(row["link"] > 2), *["added_sd"] * int(row["extra"])], f"fleet {fleet} "
+            )
             for fleet, row in self.links.iterrows()
         }
         self._vary([line for group in self.catchability.values() for line in group.values()], 2)

@@ -51,6 +51,7 @@ class FishingMortality:
         # A solved F must follow the random effects, so it is one of them.
         random = bool(process and process.is_integrated) or (setting.solved and declare.settings.has_random_effects)
         options: dict = {"random": True} if random else {"phase": setting.phase}
+        options["constrained"] = setting.solved
         self._backfill = None
         if fleet.effort is None:
             options |= {} if "random" in options else {"upper": np.log(setting.upper)}

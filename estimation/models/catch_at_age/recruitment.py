@@ -1,5 +1,7 @@
 """Recruitment: its states, what is expected of it, and the density of the difference."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -50,6 +52,7 @@ class Recruitment:
         summed = each(setting.sum_to_zero) if isinstance(setting.sum_to_zero, tuple) else wanted
         self._summed = self._places([year for year in varying if year in summed])
         declare.is_tight |= bool(setting.sum_to_zero) or len(varying) < len(steps.years)
+        declare.parameters[self.name] = replace(declare.parameters[self.name], constrained=len(self._still) > 0)
         self.density = Density(declare, key, process, Steps(key, None, varying, False, [0]))
 
         self.mean = (
