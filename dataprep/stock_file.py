@@ -16,7 +16,8 @@ from dataprep.toml_file import TomlFile
 from estimation.errors import suggest
 from estimation.models.stock import Stock
 from estimation.models.stock.inputs import Part, of_source
-from estimation.models.stock.stock import Description, check_name
+from estimation.models.stock.production import ProductionStock
+from estimation.models.stock.stock import check_name
 from estimation.settings import SettingError, Settings
 from estimation.tables import Table
 
@@ -61,15 +62,15 @@ class StockFile:
         values = self.toml.values
         self.name = str(values.get("name", "Stock"))
         self._assessment = {key: value for key, value in values.items() if key not in _OWN_KEYS}
+        self._kind: Any = ProductionStock if "production" in values else Stock
+        keys = self._kind._schema.model_fields
         with self.toml.pointing():
             if (version := values.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
                 raise SettingError(
                     ("format_version",), f"this yearclass reads version {FORMAT_VERSION}, not {version}. Upgrade it."
                 )
-            for key in self._assessment.keys() - Description.model_fields.keys():
-                raise SettingError(
-                    (key,), f"this key is unknown. {suggest(key, [*Description.model_fields, *_OWN_KEYS])}"
-                )
+            for key in self._assessment.keys() - keys.keys():
+                raise SettingError((key,), f"this key is unknown. {suggest(key, [*keys, *_OWN_KEYS])}")
         for kind in ("smooth", "cpue"):
             self._check_stages(kind, values.get(kind, {}))
         #: The stock with placeholders for what the stages will give, or None if the file only prepares data.
@@ -86,9 +87,9 @@ class StockFile:
             fits[name].title += f": {name}"
         return fits
 
-    def stock(self, fits: Mapping[str, Any]) -> Stock:
+    def stock(self, fits: Mapping[str, Any]) -> Any:
         with self.toml.pointing():
-            stock = Stock._read(self._assessment, lambda reference: self._load(reference, fits))
+            stock = self._kind._read(self._assessment, lambda reference: self._load(reference, fits))
         stock.data.stages = {name: fit for name, fit in fits.items() if fit in stock.data.stages.values()}
         stock.data.inputs |= self.inputs
         return stock

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 from dataprep.stock_file import StockFile
 from estimation.errors import InputError
 from estimation.models.stock import Stock
+from estimation.models.stock.production import ProductionStock
 
 if TYPE_CHECKING:
-    from estimation.models.assessment import Assessment
+    from estimation.models.stock_fit import StockFit
     from estimation.result import Result
 
 logger = logging.getLogger(__name__)
 
 
-def load_stock(path: str | PathLike[str]) -> Stock:
+def load_stock(path: str | PathLike[str]) -> Stock | ProductionStock:
     """Read a stock file, smoothing and standardizing whatever raw data it names."""
     file = StockFile(Path(path))
     if file.outline is None:
@@ -33,7 +34,7 @@ class Workup:
 
     file: StockFile
     stages: "dict[str, Result]"
-    assessment: "Assessment | None"
+    assessment: "StockFit | None"
 
     @property
     def results(self) -> "list[Result]":
@@ -55,7 +56,8 @@ def run(path: Path, **search: Any) -> Workup:
     from estimation.models.catch_at_age.model import CatchAtAge
 
     with file.toml.pointing():
-        CatchAtAge(file.outline)  # the last checks of the settings come before any fitting
+        if isinstance(file.outline, Stock):
+            CatchAtAge(file.outline)  # the last checks of the settings come before any fitting
         stages = file.prepare()
         logger.info("Assessing %s", file.name, extra={"stage": True})
         return Workup(file, stages, fit(file.stock(stages), **search))

@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from estimation.engine import Model, Parameter
     from estimation.fitting import fit
     from estimation.models.assessment import Assessment
+    from estimation.models.production.result import ProductionFit
     from estimation.models.simulation import Simulation, simulate
     from estimation.models.stock import Stock
+    from estimation.models.stock.production import ProductionStock
     from estimation.result import Result
 
 __all__ = [
@@ -20,6 +22,8 @@ __all__ = [
     "InputError",
     "Model",
     "Parameter",
+    "ProductionFit",
+    "ProductionStock",
     "Result",
     "Simulation",
     "Stock",
@@ -32,6 +36,8 @@ __getattr__ = lazy_exports(
         "Assessment": "models.assessment",
         "Model": "engine",
         "Parameter": "engine",
+        "ProductionFit": "models.production.result",
+        "ProductionStock": "models.stock.production",
         "Result": "result",
         "Simulation": "models.simulation",
         "simulate": "models.simulation",

@@ -10,7 +10,10 @@ from estimation.errors import InputError
 from estimation.models.assessment import Assessment
 from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
 from estimation.models.catch_at_age.starts import suit_starts_to_data
+from estimation.models.production.model import SurplusProduction
+from estimation.models.production.result import ProductionFit
 from estimation.models.stock import Stock
+from estimation.models.stock.production import ProductionStock
 from estimation.result import Result
 from estimation.settings import Search
 
@@ -29,10 +32,20 @@ def fit(
 ) -> Assessment: ...
 @overload
 def fit(
+    model: ProductionStock,
+    *,
+    starts: int | None = ...,
+    seed: int | None = ...,
+    max_steps: int | None = ...,
+    start: Start = ...,
+    extra_terms: ExtraTerms | None = ...,
+) -> ProductionFit: ...
+@overload
+def fit(
     model: Model, *, starts: int | None = ..., seed: int | None = ..., max_steps: int | None = ..., start: Start = ...
 ) -> Result: ...
 def fit(
-    model: Stock | Model,
+    model: Stock | ProductionStock | Model,
     *,
     starts: int | None = None,
     seed: int | None = None,
@@ -40,7 +53,7 @@ def fit(
     start: Start = None,
     extra_terms: ExtraTerms | None = None,
 ) -> Result:
-    """Fit a stock's catch-at-age model, or any `Model`, with standard errors.
+    """Fit a stock's catch-at-age or production model, or any `Model`, with standard errors.
 
     Args:
         starts, seed, max_steps: The number of starts in the search, the seed that draws them, and the limit for each.
@@ -58,6 +71,9 @@ def fit(
         parts = CatchAtAge(model)
         suit_starts_to_data(parts)
         return Assessment(solve(_started(parts.model(extra_terms), start), **search), parts)
+    if isinstance(model, ProductionStock):
+        search, biomass = Search.parse(model.settings.fit.search | given).search, SurplusProduction(model)
+        return ProductionFit(solve(_started(biomass.model(extra_terms), start), **search), biomass)
     if not isinstance(model, Model) or extra_terms is not None:
         raise InputError(
             "fit() takes a Stock, such as dataprep.load_stock(path) gives, or a Model. Only a Stock takes extra_terms."

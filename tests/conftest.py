@@ -10,6 +10,8 @@ from typer.testing import CliRunner
 
 import cli
 import dataprep
+import estimation
+import sea_bass
 import validation
 
 matplotlib.use("Agg")
@@ -48,3 +50,14 @@ def command():
 def example(tmp_path):
     """Writes a shipped example into a fresh folder, and returns the path of its stock file."""
     return lambda name: dataprep.write_example(name, tmp_path / name)
+
+
+@pytest.fixture(scope="session")
+def published_sea_bass(shared, tmp_path_factory):
+    """The black sea bass example held at its published parameters, which are no optimum."""
+    stock = dataprep.load_stock(dataprep.write_example("black-sea-bass", tmp_path_factory.mktemp("bass")))
+    values = sea_bass.published_parameters(shared / "reference" / "black_sea_bass")
+    deviations = values.pop("recruitment.deviations")
+    truth = estimation.simulate(stock, seed=0, values=values, states={"recruitment.deviations": deviations})
+    with pytest.warns(estimation.ConvergenceWarning):
+        return estimation.fit(stock, start=truth.parameters, max_steps=0)

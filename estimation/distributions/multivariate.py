@@ -31,6 +31,10 @@ class CorrelatedNormal:
         """Whitened by the symmetric square root, which keeps each residual nearest to its own element."""
         return self.axes @ ((value - self.mean) @ self.axes / self.sd)
 
+    def at(self, residual: Tensor) -> Tensor:
+        """The value that has this residual."""
+        return self.mean + self.axes @ (residual @ self.axes * self.sd)
+
 
 @dataclass(frozen=True)
 class NormalChain:

@@ -47,6 +47,10 @@ class Normal:
         # A product has cheaper derivatives than a quotient.
         return (value - self.mean) * (1 / as_tensor(self.sd))
 
+    def at(self, residual: Tensor) -> Tensor:
+        """The value that has this residual."""
+        return self.mean + self.sd * residual
+
 
 @dataclass(frozen=True)
 class Lognormal:

@@ -43,6 +43,8 @@ class Model:
         labels: Axis names and labels of derived quantities, as in `Parameter`.
         early: Changes to `data` that make the model more forgiving. The first holds through the phases, and the others
             follow in turn, each starting where the last ended.
+        n_residuals: If the objective is a sum of this many squares whose variance is unknown, the covariance is scaled
+            by their estimated variance.
         inputs: Errors to carry into every standard error. The function finds each among its parameters, as a vector
             that is zero in the fit, and applies it to its data.
     """
@@ -54,6 +56,7 @@ class Model:
     predictors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     labels: Mapping[str, Labels] = field(default_factory=dict)
     early: Sequence[Mapping[str, Any]] = ()
+    n_residuals: int | None = None
     inputs: Mapping[str, Input] = field(default_factory=dict)
 
     def starting_at(self, values: Mapping[str, ArrayLike]) -> "Model":

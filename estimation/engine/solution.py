@@ -40,9 +40,13 @@ class Solution:
         self.starts, self.seed = starts, seed
         mode = marginal.mode(descent.point)
         curvature = Curvature(descent.hessian, descent.hessian_error, descent.point, box)
+        count = layout.model.n_residuals
+        #: The factor on the covariance.
+        self.dispersion = 1.0 if count is None else 2 * mode.value / max(count - layout.n_fixed_effects, 1)
         tangent = marginal.linearize(descent.point)[1] if mode.factor else np.zeros((0, marginal.size))
         carried = layout.model.inputs and descent.usable and curvature.finite
         propagation = Propagation(layout, mode, tangent, curvature, box) if carried else None
+        curvature.covariance *= self.dispersion
         self._uncertainty = Uncertainty(layout, mode, tangent, curvature, propagation)
 
         named = {

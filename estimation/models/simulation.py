@@ -38,7 +38,7 @@ def simulate(
     source: Assessment | Stock,
     *,
     seed: int,
-    states: bool | Collection[str] = True,
+    states: bool | Collection[str] | Mapping[str, ArrayLike] = True,
     values: Mapping[str, ArrayLike] | None = None,
 ) -> Simulation:
     """Draw new observations in the same cells, with the same errors and sample sizes, as the source has.
@@ -46,6 +46,7 @@ def simulate(
     Args:
         source: A fit, whose estimates are the truth; or a stock, whose known and starting values are.
         states: Draw new deviations for every process, for none, or for those named, such as "recruitment.deviations".
+            A dictionary sets the deviations of those named, instead of drawing them.
         values: True values, by parameter name, to use instead of the source's.
     """
     random, is_fit = np.random.default_rng(seed), isinstance(source, Assessment)
@@ -66,9 +67,7 @@ def simulate(
     changes: dict[str, pd.DataFrame] = {}
     for likelihood in model.likelihoods:
         sample = ledger.observations[likelihood.name].distribution.sample(random).numpy()
-        changes |= {
-            ".".join(map(str, (*likelihood.key, key))): table for key, table in likelihood.settings_for(sample).items()
-        }
+        changes |= likelihood.changes_for(sample)
     labels, converged = model.declared.labels, not is_fit or source.converged  # type: ignore[union-attr]
 
     def truth(names: list[str]) -> pd.DataFrame:
@@ -83,6 +82,12 @@ def simulate(
     yearly = [name for name, value in ledger.derived.items() if value.ndim == 1]
     parameters = {name: value.numpy() for name, value in ledger.parameters.items()}
     return Simulation(model.stock.replace(changes), truth(yearly), truth(["numbers", "fishing_mortality"]), parameters)
+
+
+def _given(name: str, deviations: ArrayLike, like: torch.Tensor) -> torch.Tensor:
+    if np.size(deviations) != like.numel():
+        raise InputError(f'"{name}" has {like.numel()} deviations, but {np.size(deviations)} were given.')
+    return torch.tensor(np.array(deviations, dtype=float)).reshape(like.shape)
 
 
 def _with_new_states(
@@ -103,7 +108,9 @@ def _with_new_states(
     for name in set(chosen) - ledger.latents.keys():
         raise InputError(f'There is no process "{name}". {suggest(name, ledger.latents)}')
     drawn = {
-        name: each.distribution.sample(random, tuple(each.value.shape))
+        name: _given(name, states[name], each.value)
+        if isinstance(states, Mapping)
+        else each.distribution.sample(random, tuple(each.value.shape))
         for name, each in ledger.latents.items()
         if name in chosen
     }

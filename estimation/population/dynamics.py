@@ -20,7 +20,7 @@ def log_numbers_at_age(log_first_year: Tensor, log_recruits: Tensor, total: Tens
     log_numbers = _sum_along_cohorts(torch.cat([log_first_year[None], changes]))
     if not plus_group:
         return log_numbers
-    oldest = _accumulate(torch.exp(log_numbers[:, -1]), pad(torch.exp(-total[:, -1]), (1, 0)))
+    oldest = accumulate(torch.exp(log_numbers[:, -1]), pad(torch.exp(-total[:, -1]), (1, 0)))
     return torch.cat([log_numbers[:, :-1], torch.log(oldest)[:, None]], dim=1)
 
 
@@ -32,7 +32,7 @@ def _sum_along_cohorts(changes: Tensor) -> Tensor:
     return skewed.cumsum(0).reshape(-1)[: ages * width].view(ages, width)[:, ages:].T
 
 
-def _accumulate(joining: Tensor, survival: Tensor) -> Tensor:
+def accumulate(joining: Tensor, survival: Tensor) -> Tensor:
     """x[y] = joining[y] + survival[y] x[y - 1], by doubling the reach of each term.
 
     `logcumsumexp` would do, but its second derivative is NaN wherever a first derivative is zero.

@@ -14,7 +14,7 @@ from estimation.distributions.univariate import as_tensor
 from estimation.engine import Input, Parameter, Tensors
 from estimation.engine.parameters import TRANSFORMS, Labels
 from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.stock import Stock
+from estimation.models.stock.stock import Described
 from estimation.models.stock.values import AgeGroups, Prior, Value
 from estimation.settings import Key, SettingError
 
@@ -42,7 +42,7 @@ CORRELATION = Default(0.4, "atanh", -0.9999, 0.9999)
 class Declarations:
     """The parameters, data and notes that the model's parts have asked for."""
 
-    def __init__(self, stock: Stock) -> None:
+    def __init__(self, stock: Described[Any]) -> None:
         self.settings, self.aligned = stock.settings, stock.data
         self.years, self.ages = stock.data.years, stock.data.ages
         self.parameters: dict[str, Parameter] = {}

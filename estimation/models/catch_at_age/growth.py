@@ -42,7 +42,7 @@ class Growth:
             each.varies and name not in _AT_BIRTH and not _by_cohort(each.setting)
             for name, each in self._values.items()
         )
-        self._first_grown = int(np.searchsorted(declare.ages, setting.first_age or -1, side="right"))
+        self._first_grown = int(np.searchsorted(declare.ages, setting.first_age or 0))
 
     def __call__(self, ledger: Ledger, time: float) -> tuple[Tensor, Tensor]:
         """The mean and the SD of length at that time of year."""

@@ -37,6 +37,10 @@ class Likelihood:
         """The settings that put other values in place of the observed ones."""
         raise NotImplementedError
 
+    def changes_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
+        """The same by their whole paths, for `Stock.replace`."""
+        return {".".join(map(str, (*self.key, key))): table for key, table in self.settings_for(values).items()}
+
     def _own_ages(self, numbers: Tensor) -> Tensor:
         if not self._pooled:
             return numbers[:, self._first : self._stop]

@@ -71,16 +71,7 @@ class CatchAtAge:
         return [*of_fleets, *(each for survey in self.surveys for each in survey.likelihoods)]
 
     def model(self, extra_terms: ExtraTerms | None = None) -> Model:
-        def function(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
-            ledger = self.evaluate(parameters, slack=data["slack"], rough=data["rough"])
-            return ledger.terms | (extra_terms(parameters | ledger.derived) if extra_terms else {}), ledger.derived
-
-        declared = self.declared
-        early: list[dict[str, Any]] = [{"slack": np.array(each)} for each in EARLY_SLACK] if declared.is_tight else []
-        if declared.has_rough_start:
-            early.insert(0, {**(early[0] if early else {}), "rough": True})
-        data = declared.data | {"slack": np.array(SLACK), "rough": False}
-        return Model(function, declared.parameters, data, labels=declared.labels, inputs=declared.inputs, early=early)
+        return engine_model(self.declared, self.evaluate, extra_terms)
 
     def evaluate(self, parameters: Tensors, *, deterministic: bool = False, **stage: Any) -> Ledger:
         """`stage` gives a `Ledger` the slack and roughness of an early stage of fitting."""
@@ -168,6 +159,18 @@ class CatchAtAge:
             "numbers": both_sexes(numbers),
             "fishing_mortality": _over_sexes(fishing, numbers),
         } | ({"length": size.mean.expand_as(numbers)} if size else {})
+
+
+def engine_model(declared: Declarations, evaluate: Callable[..., Ledger], extra_terms: ExtraTerms | None) -> Model:
+    def function(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
+        ledger = evaluate(parameters, slack=data["slack"], rough=data["rough"])
+        return ledger.terms | (extra_terms(parameters | ledger.derived) if extra_terms else {}), ledger.derived
+
+    early: list[dict[str, Any]] = [{"slack": np.array(each)} for each in EARLY_SLACK] if declared.is_tight else []
+    if declared.has_rough_start:
+        early.insert(0, {**(early[0] if early else {}), "rough": True})
+    data = declared.data | {"slack": np.array(SLACK), "rough": False}
+    return Model(function, declared.parameters, data, labels=declared.labels, inputs=declared.inputs, early=early)
 
 
 def _over_sexes(rate: Tensor, numbers: Tensor) -> Tensor:

@@ -107,8 +107,12 @@ def _align_one(aligned: Aligned, key: Key, settings: Settings, plus_group: bool)
         aligned.arrays[*key, "sd_by_year"] = _sd_by_year(aligned, (*key, "sd_by_year"), settings.sd_by_year)
     if isinstance(settings, Observed):
         aligned.spans[key] = _within(settings.ages, aligned.spans[key[:2]], (*key, "ages"))
-        with under(key):
-            aligned.arrays[key] = _observed(aligned, key, settings)
+        align_observation(aligned, key, settings)
+
+
+def align_observation(aligned: Aligned, key: Key, settings: Observed) -> None:
+    with under(key):
+        aligned.arrays[key] = _observed(aligned, key, settings)
 
 
 def _observed(aligned: Aligned, key: Key, settings: Observed) -> Any:

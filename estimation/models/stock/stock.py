@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, Self
+from typing import Any, Generic, Literal, Self, TypeVar
 
 from pydantic import ValidationError, field_validator
 
@@ -13,7 +13,7 @@ from estimation.models.stock.sources import Fleet, Survey
 from estimation.models.stock.values import Process
 from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, plain_error, walk
 
-RESERVED = ("recruitment", "survival", "initial", "natural_mortality", "growth", "male", "length_weight")
+RESERVED = ("recruitment", "survival", "initial", "natural_mortality", "growth", "male", "length_weight", "production")
 
 
 class Units(Settings):
@@ -34,16 +34,28 @@ class Smoothness(Settings):
     sd: Positive
 
 
-class Description(Settings):
-    """A stock's keys, each valid in itself."""
+class Common(Settings):
+    """The keys of every kind of stock."""
 
     name: str = "Stock"
     years: Span
+    units: Units = Units()
+
+    @field_validator("fleets", "surveys", check_fields=False)
+    @classmethod
+    def _plain_names(cls, named: dict[str, Any]) -> dict[str, Any]:
+        for name in named:
+            check_name(name, name)
+        return named
+
+
+class Description(Common):
+    """An age-structured stock's keys, each valid in itself."""
+
     ages: Span
     plus_group: bool = True
     fbar_ages: Span | None = None
     fbar_weighting: Literal["none", "numbers", "biomass"] = "none"
-    units: Units = Units()
     biology: Biology
     recruitment: Recruitment = Recruitment()
     survival: Survival | None = None
@@ -71,13 +83,6 @@ class Description(Settings):
             for kind, each in owners.items()
         }
 
-    @field_validator("fleets", "surveys")
-    @classmethod
-    def _plain_names(cls, named: dict[str, Any]) -> dict[str, Any]:
-        for name in named:
-            check_name(name, name)
-        return named
-
 
 def check_name(name: str, *key: str) -> None:
     """Names become parts of parameter names, and of paths in the output folder."""
@@ -87,12 +92,13 @@ def check_name(name: str, *key: str) -> None:
         )
 
 
-class Stock:
-    """A stock's data and settings, checked and lined up by year and age.
+Kind = TypeVar("Kind", bound=Common)
 
-    The keywords are the keys of the stock file. Nested settings are dictionaries, and a table is a DataFrame or
-    the fit that prepares it: `biology={"weight": smooth_fit, ...}`, `surveys={"cpue": {"index": cpue_fit}}`.
-    """
+
+class Described(Generic[Kind]):
+    """Checked `settings`, and their tables lined up as `data`."""
+
+    _schema: type[Kind]
 
     def __init__(self, **settings: Any) -> None:
         self._build(settings, None)
@@ -106,12 +112,15 @@ class Stock:
 
     def _build(self, settings: Mapping[str, Any], context: dict[str, Any] | None) -> None:
         try:
-            self.settings = Description.model_validate(settings, context=context)
+            self.settings = self._schema.model_validate(settings, context=context)
         except ValidationError as error:
             raise plain_error(error) from None
-        self.data: Aligned = align(self.settings)
+        self.data = self._align()
 
-    def replace(self, changes: Mapping[str, Any]) -> "Stock":
+    def _align(self) -> Aligned:
+        raise NotImplementedError
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other settings, named by their paths: `stock.replace({"biology.natural_mortality": 0.25})`.
 
         None removes a setting, so that it takes its default.
@@ -130,7 +139,7 @@ class Stock:
                     )
             table = table[0] if isinstance(table, list) and len(table) == 1 else table
             table.pop(last, None) if value is None else table.update({last: value})
-        stock = Stock(**settings)
+        stock = type(self)(**settings)
         stock.data.inputs |= self.data.inputs
         stock.data.stages = {
             name: fit for name, fit in self.data.stages.items() if fit in stock.data.stages.values()
@@ -139,8 +148,20 @@ class Stock:
 
     def __repr__(self) -> str:
         settings = self.settings
-        span = f"years {settings.years[0]} to {settings.years[1]}, ages {settings.ages[0]} to {settings.ages[1]}"
-        return f"<Stock {settings.name!r}: {span}, fleets {list(settings.fleets)}, surveys {list(settings.surveys)}>"
+        return f"<{type(self).__name__} {settings.name!r}: {settings.years[0]} to {settings.years[1]}>"
+
+
+class Stock(Described[Description]):
+    """A stock's data and settings, checked and lined up by year and age.
+
+    The keywords are the keys of the stock file. Nested settings are dictionaries, and a table is a DataFrame or
+    the fit that prepares it: `biology={"weight": smooth_fit, ...}`, `surveys={"cpue": {"index": cpue_fit}}`.
+    """
+
+    _schema = Description
+
+    def _align(self) -> Aligned:
+        return align(self.settings)
 
 
 def _given(value: Any) -> Any:

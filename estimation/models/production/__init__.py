@@ -1,0 +1,1 @@
+"""The surplus production model, which follows biomass alone."""

@@ -1,0 +1,128 @@
+"""Join the production equation, the catch and the indices into one function for the engine.
+
+F is estimated and held to the catch. Biomass follows stably from F, whereas from the catch itself the smallest change
+in MSY can crash it decades later.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from estimation.distributions import Normal
+from estimation.engine import Model, Tensors
+from estimation.models.catch_at_age.declarations import Declarations, Default
+from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.catch_at_age.likelihoods import Likelihood, TotalLikelihood
+from estimation.models.catch_at_age.model import ExtraTerms, engine_model
+from estimation.models.catch_at_age.selection import Selection, Taken
+from estimation.models.catch_at_age.variation import Quantity, standard_deviation
+from estimation.models.production.starts import FIRST_DEPLETION, guess
+from estimation.models.stock.production import ProductionStock
+from estimation.population.production import Production
+
+SERIES = ("biomass", "mean_biomass", "fbar", "catch", "surplus_production", "b_over_b_msy", "f_over_f_msy")
+REFERENCE_POINTS = ("msy", "b_msy", "f_msy", "capacity", "r")
+STATES, LOG_F = "production.log_depletion", "production.log_f"
+
+
+class SurplusProduction:
+    def __init__(self, stock: ProductionStock) -> None:
+        self.stock, self._setting = stock, stock.settings.production
+        self.declared = declare = Declarations(stock)
+        setting, years, catch = self._setting, declare.years, stock.data.arrays["production", "catch"].values
+        self._open = declare.tensor(1.0 * (catch > 0))
+        indices = {name: stock.data.arrays["surveys", name, "index"].values for name in stock.settings.surveys}
+        rough = guess(catch, list(indices.values()))
+        defaults = {
+            "msy": Default(rough.msy),
+            "capacity": Default(rough.capacity),
+            "shape": Default(2.0, lower=0.1, upper=10.0),
+        }
+        for name, default in (
+            defaults | {"initial_depletion": Default(FIRST_DEPLETION, lower=0.01, upper=5.0)}
+        ).items():
+            declare.value(("production", name), getattr(setting, name), default)
+        start = np.log(np.clip(catch / rough.biomass, 1e-9, setting.f_upper / 2))
+        status = {"random": True} if stock.settings.has_random_effects else {"upper": np.log(setting.f_upper)}
+        declare.states(LOG_F, start, {"year": years}, fixed=catch == 0, constrained=True, **status)
+        if setting.process_sd is not None:
+            standard_deviation(declare, ("production", "process_sd"), setting.process_sd, start=0.1)
+            declare.states(
+                STATES,
+                np.log(np.append(rough.biomass[1:], rough.biomass[-1]) / rough.capacity),
+                {"year": range(years[1], years.stop + 1)},
+                random=True,
+            )
+        self.likelihoods: list[Likelihood] = [
+            TotalLikelihood(declare, ("production", "catch"), setting.catch, exact=True)
+        ]
+        self._catchability = {}
+        for name, survey in stock.settings.surveys.items():
+            self.likelihoods.append(TotalLikelihood(declare, ("surveys", name, "index"), survey.index))
+            ratios = indices[name] / rough.biomass
+            default = Default(np.exp(np.log(ratios[ratios > 0]).mean()), spread=0.3)
+            self._catchability[name] = Quantity(
+                declare, ("surveys", name, "catchability"), survey.catchability, default
+            )
+        declare.labels |= {
+            name: {"year": range(years[0], years.stop + (name in ("biomass", "b_over_b_msy")))} for name in SERIES
+        }
+
+    def model(self, extra_terms: ExtraTerms | None = None) -> Model:
+        model, fit = engine_model(self.declared, self.evaluate, extra_terms), self.stock.settings.fit
+        if not fit.relative_errors:
+            return model
+        # Each F is spent on its own catch, and is no degree of freedom.
+        return replace(
+            model,
+            n_residuals=sum(int((self.stock.data.arrays[each.key].values > 0).sum()) for each in self.likelihoods),
+        )
+
+    def curve(self, parameters: Tensors) -> Production:
+        return Production(*(parameters[f"production.{name}"] for name in ("msy", "capacity", "shape")))
+
+    def evaluate(self, parameters: Tensors, **stage: Any) -> Ledger:
+        ledger, curve = Ledger(parameters, self.stock.settings.fit.constants, **stage), self.curve(parameters)
+        fishing, first = (
+            torch.exp(parameters[LOG_F]) * self._open,
+            torch.log(parameters["production.initial_depletion"]),
+        )
+        if self._setting.process_sd is None:
+            starts = curve.through_years(first, fishing)
+        else:
+            starts = torch.cat([first[None], parameters[STATES]])
+            ledger.add(
+                "production.process",
+                Normal(curve.after(starts[:-1], fishing), parameters["production.process_sd"]).log_prob(starts[1:]),
+            )
+        if self._setting.above_capacity_sd is not None:
+            ledger.terms["production.above_capacity"] = (torch.relu(first) / self._setting.above_capacity_sd) ** 2 / 2
+        mean = curve.log_mean(starts[:-1], fishing)
+
+        def taken(log_depletion: Tensor, rate: Tensor) -> Taken:
+            return Taken(
+                (torch.log(curve.capacity) + log_depletion)[:, None], Selection(rate, None, None, torch.ones(()))
+            )
+
+        self.likelihoods[0](ledger, taken(mean, fishing[:, None]))
+        for likelihood, (name, survey) in zip(self.likelihoods[1:], self.stock.settings.surveys.items(), strict=True):
+            present = mean if survey.timing == "average" else curve.after(starts[:-1], fishing, survey.timing)
+            likelihood(ledger, taken(present, self._catchability[name](ledger)))
+        biomass, mean_biomass = (curve.capacity * torch.exp(each) for each in (starts, mean))
+        catch = fishing * mean_biomass
+        series = (
+            biomass,
+            mean_biomass,
+            fishing,
+            catch,
+            biomass.diff() + catch,
+            biomass / curve.b_msy,
+            fishing / curve.f_msy,
+        )
+        ledger.derived |= dict(zip(SERIES, series, strict=True)) | {
+            name: getattr(curve, name) for name in REFERENCE_POINTS
+        }
+        return ledger

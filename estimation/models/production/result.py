@@ -1,0 +1,138 @@
+"""A fitted surplus production model, its reference points and its bootstrap."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import torch
+
+from estimation.engine import Finding, Model, Solution, solve
+from estimation.models import charts
+from estimation.models.production.model import REFERENCE_POINTS, SERIES, SurplusProduction
+from estimation.models.stock_fit import StockFit, with_limits
+from estimation.report.sections import Chart, marked
+from estimation.result import grid
+
+_START = "production.initial_depletion"
+_HALF_CHI_SQUARE = 1.92
+
+logger = logging.getLogger(__name__)
+
+
+class ProductionFit(StockFit):
+    """`bootstrap` holds percentile limits, if the stock asks for them."""
+
+    _model: SurplusProduction
+
+    def __init__(self, solution: Solution, model: SurplusProduction) -> None:
+        (solution, findings), self.bootstrap = _weigh_start(solution), None
+        if (count := model.stock.settings.production.bootstrap) and solution.check.converged:
+            self.bootstrap, failed = _bootstrap(solution, model, count)
+            message = f"{failed} of {count} bootstrap refits did not converge, and are left out of its limits."
+            findings += [Finding("bootstrap", message)] if failed else []
+        super().__init__(solution, model, SERIES, findings)
+
+    @property
+    def reference_points(self) -> pd.DataFrame:
+        """MSY, the biomass and F that give it, K and r."""
+        estimates = self._solution.estimates(*REFERENCE_POINTS)
+        rows = [pd.DataFrame({"quantity": name} | with_limits(each, positive=True)) for name, each in estimates.items()]
+        return marked(pd.concat(rows, ignore_index=True), self.converged)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"series": self.series, "reference_points": self.reference_points, "fitted": self.fitted}
+        return tables | ({} if self.bootstrap is None else {"bootstrap": self.bootstrap}) | super().tables()
+
+    def charts(self) -> list[Chart]:
+        unit, values = self.stock.settings.units.biomass, self._solution.derived
+        unit = f" ({unit})" if unit else ""
+        titles = {
+            "biomass": f"Biomass{unit}",
+            "fbar": "F (per year)",
+            "b_over_b_msy": "B / Bmsy",
+            "f_over_f_msy": "F / Fmsy",
+        }
+        curve = self._model.curve(self._parameters())
+        depletion = torch.linspace(1e-3, 1, 100, dtype=torch.float64)
+        line = pd.DataFrame({"biomass": depletion * curve.capacity, "estimate": curve.surplus(depletion.log())})
+        points = pd.DataFrame({"biomass": values["mean_biomass"], "observed": values["catch"]})
+        caption = "Surplus production at each biomass (line), and each year's catch at its mean biomass (points)."
+        return [
+            charts.panels("trends", "Biomass and F, and their ratios to the MSY levels.", self.series, titles),
+            Chart(
+                "production",
+                caption,
+                pd.concat([line, points]),
+                "biomass",
+                f"Production{unit}",
+                x_label=f"Biomass{unit}",
+            ),
+            *charts.fits(self.fitted),
+        ]
+
+    def _headline(self) -> pd.DataFrame:
+        status = self.series.query("quantity.str.contains('_over_')").groupby("quantity").tail(1)
+        return pd.concat(
+            [
+                self.reference_points,
+                status.assign(quantity=status["quantity"] + " " + status["year"].astype(str)).drop(columns="year"),
+            ]
+        )
+
+
+def _weigh_start(solution: Solution) -> tuple[Solution, list[Finding]]:
+    """Test by a refit whether the data say where the stock began. Its standard error sees only the curvature.
+
+    Where they say so little that the fit has no optimum, the refit at the starting value takes its place.
+    """
+    model, converged = solution.layout.model, solution.check.converged
+    start, value = model.parameters[_START], float(solution.values[_START])
+    if start.fixed or not (converged or any(_START in finding.parameters for finding in solution.check)):
+        return solution, []
+    other = float(np.asarray(start.start)) if not converged else value / 2 if value > 0.4 else value * 2
+    held = replace(start, start=other, fixed=True, lower=0.0, upper=np.inf)
+    model = model.starting_at(solution.starts_for(model)) if converged else model
+    refit = solve(replace(model, parameters={**model.parameters, _START: held}), seed=solution.seed)
+    if (refit.objective - solution.objective) / solution.dispersion > _HALF_CHI_SQUARE:
+        return solution, []
+    replaced = refit.check.converged and not converged
+    message = (
+        f"The first year's biomass over K (B1/K, {_START}) is barely identified: "
+        f"{other:.3g} fits about as well as {value:.3g}. "
+        + (f"It is held at {other:.3g}, so the standard errors leave its uncertainty out. " if replaced else "")
+        + "Give it a prior or fix it, and see whether the advice changes."
+    )
+    return refit if replaced else solution, [Finding("vague", message, (_START,))]
+
+
+def _bootstrap(solution: Solution, parts: SurplusProduction, count: int) -> tuple[pd.DataFrame, int]:
+    """Refit to the fitted indices plus their resampled residuals, pooled on the scale of their SDs."""
+    random, stock, indices = np.random.default_rng(solution.seed), parts.stock, parts.likelihoods[1:]
+    ledger = parts.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()})
+    seen = [ledger.observations[each.name] for each in indices]
+    pool = np.concatenate([each.distribution.residual(each.value).numpy() for each in seen])
+    # Fitted residuals are smaller than the errors, by the parameters that they have spent.
+    spent = solution.n_parameters - len(ledger.observations[parts.likelihoods[0].name].value)
+    pool, draws = (pool - pool.mean()) * np.sqrt(pool.size / max(pool.size - spent, 1)), []
+    for number in range(1, count + 1):
+        logger.info("Bootstrap %d of %d", number, count, extra={"stage": True})
+        changes = {}
+        for likelihood, each in zip(indices, seen, strict=True):
+            values = each.distribution.at(torch.from_numpy(random.choice(pool, len(each.value)))).numpy()
+            changes |= likelihood.changes_for(values)
+        model: Model = SurplusProduction(stock.replace(changes)).model()
+        refit = solve(model.starting_at(solution.starts_for(model)))
+        draws += [refit.derived] if refit.check.converged else []
+    tables = []
+    for name in (*REFERENCE_POINTS, *SERIES) if draws else ():
+        limits = np.quantile([draw[name].ravel() for draw in draws], [0.025, 0.1, 0.5, 0.9, 0.975], axis=0)
+        columns = dict(zip(("lower", "lower_80", "median", "upper_80", "upper"), limits, strict=True))
+        tables.append(
+            grid(parts.declared.labels.get(name, {})).assign(
+                quantity=name, estimate=solution.derived[name].ravel(), **columns
+            )
+        )
+    return pd.concat(tables, ignore_index=True).astype({"year": "Int64"}) if tables else pd.DataFrame(), count - len(
+        draws
+    )
