@@ -151,7 +151,7 @@ class ControlFile:
         self._vary([line for group in groups for line in group.values()], 0)
         if (seasonal := self._stream.take(10, "the seasonal effects")).any():
             self._draft.unsupported("seasonal_effects_on_biology_parms", "seasonal biology")
-            self._stream.take(7 * np.count_nonzero(seasonal), "the seasonal parameters")
+            self._stream.take(7 * int(np.count_nonzero(seasonal)), "the seasonal parameters")
 
     def _read_recruitment(self) -> None:
         stream, years = self._stream, self._data.years
@@ -163,7 +163,7 @@ class ControlFile:
         self.deviation_kind, self.first_main, self.last_main, self.main_phase = map(
             int, stream.take(4, "the recruitment deviations")
         )
-        usual = [
+        usual: list[float] = [
             0,
             -1,
             0,
@@ -179,7 +179,9 @@ class ControlFile:
             0,
         ]
         advanced = (
-            stream.take(13, "the advanced recruitment options") if stream.integer("the flag for them", 0, 1) else usual
+            stream.take(13, "the advanced recruitment options").tolist()
+            if stream.integer("the flag for them", 0, 1)
+            else usual
         )
         self.first_early, self.early_phase, self.late_phase, self.late_weight, *self.ramp, cycle, _, _, n_given = (
             advanced

@@ -143,7 +143,7 @@ class _Gears:
             .astype({"year": int})
             .set_index("year")
         )
-        index = {
+        index: Settings = {
             "table": self.draft.table(f"{name}_index", table[["index", "sd_log"]]),
             "unit": _INDEX_UNITS[about["index_units"]],
         }

@@ -19,7 +19,7 @@ class Population:
     def biology(self) -> Settings:
         data, control, (female, *male) = self.data, self.control, self._own_lines()
         time = (data.spawning_month - 1) / 12
-        biology = self._sex(0, female) | {"maturity": self._maturity()}
+        biology: Settings = self._sex(0, female) | {"maturity": self._maturity()}
         biology |= {"spawning_time": time, "spawning_size_timing": size_timing(time, data)} if time else {}
         growth = biology.pop("growth") | {"first_age": control.first_age, "lengths": as_bins(data.lengths)}
         growth |= {} if control.second_age == 999 else {"second_age": control.second_age}

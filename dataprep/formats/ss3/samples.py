@@ -29,15 +29,17 @@ class Samples:
         kinds = {"length_composition": rows["length"].assign(reading=0), "age_composition": ages[ages["length"].isna()]}
         kinds |= {"age_at_length": ages[ages["length"].notna()], "mean_length": rows["mean"]}
         for key, kind_rows in kinds.items():
-            for (sex, reading), own in kind_rows.groupby([kind_rows["sex"] * (self.data.n_sexes - 1), "reading"]):
+            coded = kind_rows.assign(sex=kind_rows["sex"] * (self.data.n_sexes - 1))
+            for _, own in coded.groupby(["sex", "reading"]):
+                sex, reading = (int(own[column].iloc[0]) for column in ("sex", "reading"))
                 file = f"{name}_{key}" + f"_{len(sets.get(key, [])) + 1}" * (key in sets)
                 build = self._mean_lengths if key == "mean_length" else self._composition
-                table, settings = build(fleet, own, _HALVES.get(int(sex), {}))
+                table, settings = build(fleet, own, _HALVES.get(sex, {}))
                 table = table if "sex" in table and sex else table.drop(columns="sex", errors="ignore")
                 settings = {
                     "table": self.draft.table(file, table.set_index("year")),
                     **settings,
-                    **self._ageing_error(int(reading)),
+                    **self._ageing_error(reading),
                 }
                 sets.setdefault(key, []).append(settings)
         return {key: each if len(each) > 1 else each[0] for key, each in sets.items()}
@@ -45,7 +47,7 @@ class Samples:
     def _composition(self, fleet: int, rows: pd.DataFrame, halves: dict[int, str]) -> tuple[pd.DataFrame, Settings]:
         kind = "age" if "first" in rows else "length"
         controls, bins = (
-            self.data.controls[kind].loc[fleet],
+            self.data.controls[kind].to_dict("index")[fleet],
             self.data.age_bins if kind == "age" else self.data.length_bins,
         )
         kept, (adjustment, component) = bins[: bins.size - int(controls["dropped_bins"])], _CODES[kind]

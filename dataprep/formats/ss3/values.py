@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -42,7 +44,7 @@ class Values:
             return None
         if line.link or line.design or (line.phase > 0 and line.prior_kind) or (line.phase <= 0 and not base.constant):
             self._draft.unsupported(line.name, "an offset that varies, has a prior, or is fixed while its base is not")
-        return _mapped(line, lambda value: base.value * np.exp(value))
+        return _mapped(line, partial(_scaled, base.value))
 
     def _plain(self, line: Line, logged: bool, positive: bool, shared: str | None) -> Any:
         natural = _mapped(line, np.exp) if logged else line
@@ -85,10 +87,7 @@ class Values:
                 base = before if line.block_kind == 3 else line
                 if (block.phase > 0 and block.prior_kind) or (block.phase <= 0 < base.phase):
                     self._draft.unsupported(block.name, "an offset that has a prior, or is fixed while its base is not")
-                block = _mapped(
-                    block,
-                    lambda value, base=base: base.value + value if line.block_kind else base.value * np.exp(value),
-                )  # type: ignore[misc]
+                block = _mapped(block, partial(add if line.block_kind else _scaled, base.value))
             replacements.append((years, before := block))
         return replacements
 
@@ -113,6 +112,10 @@ def weighted(weight: float) -> Settings:
 
 def _as_table(value: Any) -> Settings:
     return value if isinstance(value, dict) else {"start": value, "fixed": True}
+
+
+def _scaled(base: float, log_ratio: float) -> float:
+    return base * np.exp(log_ratio)
 
 
 def _mapped(line: Line, function: Callable[[float], float]) -> Line:
