@@ -103,7 +103,7 @@ class SamConfig:
         for key in ("minAge", "keyLogFsta", "keyLogFpar", "keyVarObs", "stockRecruitmentModelCode", "fbarRange"):
             if key not in self._values:
                 raise InputError(
-                    f"{self.path}, line {len(text.splitlines())}: expected the setting ${key}, "
+                    f"{self.path}, line {len(text.splitlines()) or 1}: expected the setting ${key}, "
                     "but found the end of the file."
                 )
 

@@ -1,5 +1,6 @@
 """Turn columns of text into numbers where that is beyond doubt."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ _MISSING = {
 _COMMA = r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?"
 _POINT = r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?"
 _LIKE_THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[^\S\n]\d{3})+(?:[.,]\d+)?")  # 1 329,4
 
 
 def typed(cells: pd.DataFrame, delimiter: str, path: Path) -> pd.DataFrame:
@@ -44,8 +46,13 @@ def typed(cells: pd.DataFrame, delimiter: str, path: Path) -> pd.DataFrame:
 
 
 def _cleaned(values: pd.Series) -> pd.Series:
-    values = pd.Series([value.strip().replace("\N{MINUS SIGN}", "-") for value in values], dtype=object)
+    values = pd.Series([_plain(value) for value in values], dtype=object)
     return values.mask(np.array([value.lower() in _MISSING for value in values]))
+
+
+def _plain(cell: str) -> str:
+    cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+    return "".join(cell.split()) if _SPACED.fullmatch(cell) else cell
 
 
 def _matches(values: pd.Series, pattern: str) -> np.ndarray:
@@ -67,7 +74,7 @@ def _has_decimal_commas(distinct: dict[str, pd.Series], cells: pd.DataFrame, del
         return False
     doubtful = points if commas.empty or (sure_commas and len(points) < len(commas)) else commas
     (column, _), value = next(iter(doubtful.items()))
-    line = cells.index[cells[column].str.strip().str.replace("\N{MINUS SIGN}", "-") == value][0]
+    line = cells.index[cells[column].map(_plain) == value][0]
     raise InputError(
         f'{path}, line {line}, column "{column}": it is not clear whether the mark in "{value}" is for decimals or '
         "thousands. Save the table as comma-separated text, with decimal points and no thousands separators."

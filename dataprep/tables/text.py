@@ -2,6 +2,7 @@
 
 import codecs
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from estimation.errors import InputError
@@ -13,6 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+#: The Windows letter for each byte that UTF-8 had to escape.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -27,18 +30,23 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Unicode if the bytes are marked or valid as such; otherwise the Western Windows code page.
+    """Unicode where the bytes are marked or valid as such; elsewhere the Western Windows code page.
 
+    A file joined from both kinds must spell a vessel's name one way, so the choice is made byte by byte.
     Code pages differ only in accented letters, so a wrong guess can misspell a name but changes no number.
     """
     encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
     if not encodings and content[:400].count(0) > len(content[:400]) / 4:
         encodings = ["utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
+    with suppress(UnicodeDecodeError):
+        text = content.decode(encodings[0]) if encodings else _unmarked(content)
         if "\0" not in text:
             return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path}: this is not a text file, or it is damaged. Save it again as CSV in UTF-8.")
+
+
+def _unmarked(content: bytes) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode(errors="surrogateescape").translate(_WINDOWS)

@@ -95,3 +95,8 @@ def test_an_edited_stock_file_is_never_replaced(cod, command, tmp_path):
     edit(tmp_path / "stock.toml", 'name = "cod"', 'name = "My cod"')
     assert command("convert", cod, "--out", tmp_path).exit_code == 2
     assert "My cod" in (tmp_path / "stock.toml").read_text()
+
+
+def test_an_empty_configuration_is_refused_at_its_first_line(cod, command, tmp_path):
+    (cod / "model.cfg").write_text("")
+    assert "model.cfg, line 1: expected" in command("convert", cod, "--out", tmp_path / "stock").stderr

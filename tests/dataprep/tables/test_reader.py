@@ -92,3 +92,16 @@ def test_numbers_survive_the_round_trip(read, values, marks):
 def test_any_content_gives_a_table_or_a_clear_error(read, content):
     with contextlib.suppress(InputError):
         assert len(read(content))
+
+
+@pytest.mark.parametrize("space", [" ", "\N{NO-BREAK SPACE}", "\N{NARROW NO-BREAK SPACE}"])
+def test_spaces_may_group_thousands(tmp_path, space):
+    (path := tmp_path / "catch.csv").write_bytes(
+        f"year;catch\n2001;1{space}329,4\n2002;2{space}000{space}000\n".encode()
+    )
+    assert read_table(path)["catch"].tolist() == [1329.4, 2e6]
+
+
+def test_a_file_joined_from_two_encodings_spells_a_name_one_way(tmp_path):
+    (path := tmp_path / "trips.csv").write_bytes("year,vessel\n2001,Bøm\n".encode() + "2002,Bøm\n".encode("cp1252"))
+    assert read_table(path)["vessel"].tolist() == ["Bøm", "Bøm"]
