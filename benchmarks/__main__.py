@@ -10,10 +10,12 @@ from typing import Any
 from benchmarks import cases
 from benchmarks.measure import ROOT, SHARED, Case, PeerMissingError, Timing, baseline, ours, peer
 
+NEEDS_SHARED = "  This needs ../shared, which holds the data and the peer's model."
+
 
 def against(name: str, timed_peer: Callable[[], Timing], case: Case, *arguments: Any) -> None:
     if not SHARED.is_dir():
-        print("  This needs ../shared, which holds the data and the peer's model.")
+        print(NEEDS_SHARED)
         return
     own = ours(case, *arguments)
     print(
@@ -29,6 +31,21 @@ def against(name: str, timed_peer: Callable[[], Timing], case: Case, *arguments:
     print(
         f"  {other.best / own.best:.1f} times as fast; the first call costs {own.first / other.best:.2f} times {name}'s"
     )
+
+
+def cost(case: Case) -> None:
+    """For a long fit that no peer runs here. TMB's North Sea cod is the yardstick of the machine's speed."""
+    if not SHARED.is_dir():
+        print(NEEDS_SHARED)
+        return
+    own = ours(case, runs=1)
+    print(f"  yearclass {own.first:.1f} s, objective {own.objective:.4f}, peak {own.peak:.2f} GB")
+    try:
+        unit = baseline("state_space").best
+    except PeerMissingError as error:
+        print(f"  {error}")
+        return
+    print(f"  costs {own.first / unit:.1f} times TMB's North Sea cod, which took {unit:.2f} s")
 
 
 def glmmtmb_on_logbooks(rows: int) -> Timing:
@@ -50,6 +67,8 @@ def growth(case: Case, size: int, *arguments: Any) -> None:
 BENCHMARKS = {
     "smoother": ("3Ps catch weights", partial(against, "TMB", partial(baseline, "smoother"), cases.smoother)),
     "state_space": ("North Sea cod", partial(against, "TMB", partial(baseline, "state_space"), cases.north_sea_cod)),
+    "pacific_cod": ("converted from Stock Synthesis; timed once", partial(cost, cases.pacific_cod)),
+    "sea_bass": ("the example black-sea-bass; timed once", partial(cost, cases.sea_bass)),
     "tweedie": ("lingcod", partial(against, "glmmTMB", partial(baseline, "tweedie"), cases.tweedie)),
     "logbooks": (
         "a million simulated rows; the peer runs once",

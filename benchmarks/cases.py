@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import SHARED
-from dataprep import SmoothFit, convert, load_stock, smooth_at_age, standardize_cpue
+from dataprep import SmoothFit, convert, load_stock, smooth_at_age, standardize_cpue, write_example
 from estimation import Result, Stock, fit, simulate
 
 Work = Callable[[], float]
@@ -24,6 +24,19 @@ def north_sea_cod() -> Work:
     with tempfile.TemporaryDirectory() as folder:
         convert(source, folder, config=source / "unscaled.cfg")
         stock = load_stock(folder)
+    return lambda: _objective(fit(stock))
+
+
+def pacific_cod() -> Work:
+    with tempfile.TemporaryDirectory() as folder:
+        convert(SHARED / "peers" / "ss3_ebs_pacific_cod", folder)
+        stock = load_stock(folder)
+    return lambda: _objective(fit(stock))
+
+
+def sea_bass() -> Work:
+    with tempfile.TemporaryDirectory() as folder:
+        stock = load_stock(write_example("black-sea-bass", folder))
     return lambda: _objective(fit(stock))
 
 

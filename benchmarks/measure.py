@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,8 +53,9 @@ def peer(script: Path, *arguments: object) -> Timing:
     return Timing(*map(float, done.stdout.split()[-2:]))
 
 
+@cache
 def baseline(name: str) -> Timing:
-    """One of the lean TMB models. The first run compiles it, which takes minutes and is not timed."""
+    """One of the lean TMB models, timed once for all the cases. The first run compiles it, untimed, for minutes."""
     return peer(SHARED / "baselines" / "time_peers.R", name, ROOT / "build" / "tmb")
 
 
