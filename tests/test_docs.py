@@ -13,12 +13,15 @@ from dataprep.smoothing.options import SmoothOptions
 from dataprep.stock_file import Reference
 from estimation.models.stock.growth import MaturityAtLength
 from estimation.models.stock.observations import AgeingError, Composition
+from estimation.models.stock.production import ProductionDescription
 from estimation.models.stock.stock import Description
 from estimation.models.stock.values import Estimated
 from estimation.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+#: Pages that describe their own keys and public names.
+SELF_CONTAINED = [page for page in ("advice.md", "averaging.md") if page in PAGES]
 
 
 def blocks(page, language):
@@ -47,24 +50,21 @@ def test_the_python_of_a_page_runs_and_its_fits_converge(page, tmp_path, monkeyp
     assert all(fit.converged for fit in fits)
 
 
-def test_the_stock_file_of_the_manual_fits(example):
-    path = example("workup")
-    path.write_text(blocks("stock-file.md", "toml")[0])
+@pytest.mark.parametrize(("page", "name"), [("stock-file.md", "workup"), ("production.md", "sea-bass-production")])
+def test_the_stock_file_of_a_page_fits(example, page, name):
+    path = example(name)
+    path.write_text(blocks(page, "toml")[0])
     assert estimation.fit(dataprep.load_stock(path)).converged
 
 
 def test_every_key_of_the_stock_file_is_described():
-    assert (
-        keys(Description | Reference | Estimated | MaturityAtLength | AgeingError | Composition, set())
-        - quoted_words("stock-file.md")
-        == set()
-    )
+    kinds = Description | ProductionDescription | Reference | Estimated | MaturityAtLength | AgeingError | Composition
+    assert keys(kinds, set()) - quoted_words("stock-file.md", *SELF_CONTAINED) == set()
 
 
 def test_every_public_name_is_listed():
-    assert {*dataprep.__all__, *dataprep.biology.__all__, *estimation.__all__} - quoted_words(
-        "python.md", "biology.md"
-    ) == set()
+    names = {*dataprep.__all__, *dataprep.biology.__all__, *estimation.__all__}
+    assert names - quoted_words("python.md", "biology.md", *SELF_CONTAINED) == set()
 
 
 @pytest.mark.parametrize("page", PAGES)
