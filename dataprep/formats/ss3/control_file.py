@@ -178,7 +178,7 @@ class ControlFile:
             5,
             0,
         ]
-        advanced = (
+        advanced: list[float] = (
             stream.take(13, "the advanced recruitment options").tolist()
             if stream.integer("the flag for them", 0, 1)
             else usual
