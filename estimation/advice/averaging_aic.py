@@ -1,0 +1,118 @@
+"""An AIC that can be compared between fits, and the check that they have the same data."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.advice.effective_parameters import data_terms, effective_parameters
+from estimation.distributions import LogisticNormal, RobustProportions
+from estimation.errors import InputError
+from estimation.models.catch_at_age.declarations import name_of
+from estimation.models.stock.values import Process
+from estimation.models.stock_fit import StockFit
+from estimation.settings import walk
+
+# Multinomial and Dirichlet-multinomial are both chances of the same counts, and so compare with each other.
+_OTHER_MEASURES = (LogisticNormal, RobustProportions)
+
+
+def comparable_aic(fits: Mapping[str, StockFit]) -> tuple[str, pd.DataFrame]:
+    """The kind of AIC, and a row of it for each fit.
+
+    If every objective is a whole likelihood, it is each fit's own, marginal AIC. A penalised objective is none, and its
+    deviations are not each a whole parameter. All fits then take the conditional AIC, -2 log L(data) + 2 p, with p the
+    effective number of parameters.
+    """
+    check_same_data(fits)
+    integrates = {fit.stock.settings.has_random_effects for fit in fits.values()}
+    # A solved catch is a constraint in a fit without random effects, but a density in a fit with them.
+    mixed = len(integrates) > 1 and any(map(_solved, next(iter(fits.values()))._model.likelihoods))
+    if not mixed and all(map(_is_a_likelihood, fits.values())):
+        return "marginal", pd.DataFrame({"aic": [fit.aic for fit in fits.values()]})
+    counts = np.array([effective_parameters(fit) for fit in fits.values()])
+    misfits = np.array([_misfit(fit) for fit in fits.values()])
+    return "conditional", pd.DataFrame({"effective_parameters": counts, "aic": 2 * misfits + 2 * counts})
+
+
+def check_same_data(fits: Mapping[str, StockFit]) -> None:
+    for name, fit in fits.items():
+        if getattr(fit.stock.settings.fit, "relative_errors", False):
+            raise InputError(
+                f'AIC needs a likelihood, but with fit.relative_errors "{name}" has only a sum of squares. '
+                "Estimate the SDs instead, or choose other weights."
+            )
+    (first, ours), *others = ((name, _data_of(fit)) for name, fit in fits.items())
+    for name, theirs in others:
+        for difference in _differences(ours, theirs):
+            raise InputError(
+                f'AIC compares only fits to the same data, but "{first}" and "{name}" differ: {difference}. '
+                'Make them alike, or choose other weights, such as "equal".'
+            )
+
+
+def _data_of(fit: StockFit) -> dict[str, dict[str, Any]]:
+    """For each set of data, all that must be alike for its likelihoods to compare."""
+    settings, observations = fit.stock.settings, fit._model.evaluate(fit._parameters()).observations
+    data: dict[str, dict[str, Any]] = {"fit": {"setting of constants": str(settings.fit.constants)}}
+    for likelihood in fit._model.likelihoods:
+        if likelihood._weight or _solved(likelihood):
+            seen = observations[likelihood.name]
+            kind = type(seen.distribution)
+            data[likelihood.name] = {
+                "observations": seen.value.numpy(),
+                **{f"{axis.replace('_', ' ')}s": labels for axis, labels in seen.cells.items()},
+                "likelihood_weight": likelihood._weight,
+                "kind of likelihood": kind.__name__ if kind in _OTHER_MEASURES else "",
+                "way of being fitted (exactly, or with error)": _solved(likelihood),
+            }
+    for name, fleet in getattr(settings, "fleets", {}).items():
+        if f"{name}.initial_catch" in fit.components:
+            data[f"{name}.initial_catch"] = dict(fleet.initial_catch)
+    return data
+
+
+def _differences(ours: dict[str, dict[str, Any]], theirs: dict[str, dict[str, Any]]) -> Iterator[str]:
+    for name in sorted(ours.keys() ^ theirs.keys()):
+        yield f"only one of them fits {name}"
+    for name in ours:
+        for aspect in ours[name] | theirs[name]:
+            if not _alike(np.asarray(ours[name].get(aspect)), np.asarray(theirs[name].get(aspect))):
+                yield f"{name} does not have the same {aspect}"
+
+
+def _alike(one: np.ndarray, other: np.ndarray) -> bool:
+    if one.shape != other.shape:
+        return False
+    if one.dtype.kind == other.dtype.kind == "f":
+        return np.allclose(one, other, rtol=1e-9, atol=1e-12, equal_nan=True)
+    return bool(np.all((one == other) | (pd.isna(one) & pd.isna(other))))
+
+
+def _solved(likelihood: Any) -> bool:
+    return getattr(likelihood, "_exact", False)
+
+
+def _is_a_likelihood(fit: StockFit) -> bool:
+    """Whether the objective holds only the data and the whole densities of integrated effects."""
+    settings = fit.stock.settings
+    densities = {
+        name_of(key)
+        for key, each in walk(settings)
+        if isinstance(each, Process) and each.is_integrated and each.likelihood_weight == 1
+    }
+    if "recruitment.deviations" in densities:
+        densities.add("recruitment.without_deviation")
+    allowed = {*data_terms(fit), *densities, "production.process", "laplace"}
+    return settings.fit.constants is True and fit.components.keys() <= allowed
+
+
+def _misfit(fit: StockFit) -> float:
+    """The data's weighted negative log-likelihood. It keeps the constants, which differ if assumed SDs do."""
+    observations = fit._model.evaluate(fit._parameters()).observations
+    terms = {name: fit.components[name] for name in data_terms(fit)}
+    for likelihood in fit._model.likelihoods:
+        seen = observations[likelihood.name]
+        terms[likelihood.name] = -likelihood._weight * float(seen.distribution.log_prob(seen.value).sum())
+    return sum(terms.values())

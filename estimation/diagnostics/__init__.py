@@ -1,0 +1,1 @@
+"""Measures of how well a fit agrees with its data."""
