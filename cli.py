@@ -18,6 +18,7 @@ from typer import Argument, Option
 from estimation.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
+    from estimation.advice.result import Advice
     from estimation.result import Result
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -55,7 +56,7 @@ def run(
     seed: Seed = None,
     max_steps: MaxSteps = None,
 ) -> None:
-    """Run every stage of a stock file: smooth, standardize and assess."""
+    """Run every stage of a stock file: smooth, standardize, assess and advise."""
     with _working(out, "Reading"):
         from dataprep import workup
         from estimation.settings import Search
@@ -65,7 +66,7 @@ def run(
         done = workup.run(stock, **search)
         _announce("Writing the report")
         done.save(out)
-    _finish(done.results, out)
+    _finish(done.results, out, done.advice)
 
 
 @app.command()
@@ -287,10 +288,12 @@ def _working(out: Path, stage: str) -> Iterator[None]:
             logger.removeHandler(handler)
 
 
-def _finish(results: "Sequence[Result]", out: Path) -> None:
+def _finish(results: "Sequence[Result]", out: Path, advice: "Advice | None" = None) -> None:
     for result in results:
         summary = result.summary()
         typer.echo(f"{summary}\n" if result is results[-1] else summary.partition("\n\n")[0] + "\n")
+    if advice is not None:
+        typer.echo(f"{advice.summary()}\n")
     typer.echo(f"Wrote {out / 'report.html'} and its tables.")
     if not all(result.converged for result in results):
         typer.echo("NOT CONVERGED: the results are written and marked, but do not use them for advice.", err=True)

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import cases
+from benchmarks import cases, projection
 from benchmarks.measure import ROOT, SHARED, Case, PeerMissingError, Timing, baseline, ours, peer
 
 NEEDS_SHARED = "  This needs ../shared, which holds the data and the peer's model."
@@ -48,6 +48,10 @@ def cost(case: Case) -> None:
     print(f"  costs {own.first / unit:.1f} times TMB's North Sea cod, which took {unit:.2f} s")
 
 
+def looped_projection() -> Timing:
+    return ours(projection.looped)
+
+
 def glmmtmb_on_logbooks(rows: int) -> Timing:
     with tempfile.TemporaryDirectory() as folder:
         cases.simulated_logbooks(rows).to_csv(path := Path(folder, "records.csv"), index=False)
@@ -73,6 +77,10 @@ BENCHMARKS = {
     "logbooks": (
         "a million simulated rows; the peer runs once",
         partial(against, "glmmTMB", partial(glmmtmb_on_logbooks, 10**6), cases.logbooks, 10**6),
+    ),
+    "projection": (
+        "1,000 runs of 200 years, simulated; the objective is the last mean SSB",
+        partial(against, "NumPy loop", looped_projection, projection.batched),
     ),
     "logbooks_growth": ("ten times the rows, simulated", partial(growth, cases.logbooks, 10**5)),
     "smoother_growth": ("ten times the years, simulated", partial(growth, cases.simulated_weights, 40)),

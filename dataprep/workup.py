@@ -1,4 +1,4 @@
-"""Run a stock file's stages in order: prepare the data, then assess."""
+"""Run a stock file's stages in order: prepare the data, assess, and advise."""
 
 import logging
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from estimation.models.stock import Stock
 from estimation.models.stock.production import ProductionStock
 
 if TYPE_CHECKING:
+    from estimation.advice.result import Advice
     from estimation.models.stock_fit import StockFit
     from estimation.result import Result
 
@@ -40,10 +41,21 @@ class Workup:
     def results(self) -> "list[Result]":
         return [*self.stages.values(), *([self.assessment] if self.assessment else [])]
 
+    @property
+    def advice(self) -> "Advice | None":
+        return self.assessment.advice if self.assessment else None
+
     def save(self, folder: Path) -> None:
         from estimation.report.folder import save
 
-        save(folder, self.file.name, self.assessment, self.stages, self.file.inputs)
+        save(
+            folder,
+            self.file.name,
+            self.assessment,
+            self.stages,
+            self.file.inputs,
+            self.assessment._sequels if self.assessment else {},
+        )
 
 
 def run(path: Path, **search: Any) -> Workup:
@@ -58,6 +70,8 @@ def run(path: Path, **search: Any) -> Workup:
     with file.toml.pointing():
         if isinstance(file.outline, Stock):
             CatchAtAge(file.outline)  # the last checks of the settings come before any fitting
+        if advising := file.outline.settings.advice:
+            file.outline._variants(advising.sensitivity)
         stages = file.prepare()
         logger.info("Assessing %s", file.name, extra={"stage": True})
         return Workup(file, stages, fit(file.stock(stages), **search))

@@ -6,6 +6,8 @@ from estimation.errors import ConvergenceWarning, DataWarning, InputError
 from estimation.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from estimation.advice.averaging import Ensemble, average
+    from estimation.advice.result import Advice, advise
     from estimation.engine import Model, Parameter
     from estimation.fitting import fit
     from estimation.models.assessment import Assessment
@@ -16,9 +18,11 @@ if TYPE_CHECKING:
     from estimation.result import Result
 
 __all__ = [
+    "Advice",
     "Assessment",
     "ConvergenceWarning",
     "DataWarning",
+    "Ensemble",
     "InputError",
     "Model",
     "Parameter",
@@ -27,12 +31,18 @@ __all__ = [
     "Result",
     "Simulation",
     "Stock",
+    "advise",
+    "average",
     "fit",
     "simulate",
 ]
 __getattr__ = lazy_exports(
     __name__,
     {
+        "Advice": "advice.result",
+        "advise": "advice.result",
+        "Ensemble": "advice.averaging",
+        "average": "advice.averaging",
         "Assessment": "models.assessment",
         "Model": "engine",
         "Parameter": "engine",

@@ -15,7 +15,7 @@ from torch import Tensor
 from estimation.engine import Check, Estimate, Finding, Solution, Tensors
 from estimation.engine.parameters import element_names
 from estimation.errors import ConvergenceWarning, InputError, suggest
-from estimation.report.sections import NOT_CONVERGED, Chart, marked
+from estimation.report.sections import NOT_CONVERGED, Chart, Section, marked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -130,26 +130,27 @@ class Result:
 
     def plot(self, name: str | None = None) -> "Figure":
         """The main figure, or the one of that name among `charts()`."""
-        from matplotlib import pyplot
-
-        from estimation.report.figures import draw
-
-        charts = {chart.name: chart for chart in self.charts()}
-        if name is not None and name not in charts:
-            raise InputError(f'There is no plot "{name}". {suggest(name, charts)}')
-        return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=self.converged)
+        return plot_one(self, name)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables, summary.json and report.html, as the command line does."""
-        from estimation.report.folder import save
-
-        save(Path(folder), self.title, self, self.stages, self._inputs)
+        self._save(Path(folder), self._sequels)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.summary().splitlines()[0]}>"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    @property
+    def _sequels(self) -> dict[str, Section]:
+        """What follows from this fit, by name."""
+        return {}
+
+    def _save(self, folder: Path, sequels: Mapping[str, Section]) -> None:
+        from estimation.report.folder import save
+
+        save(folder, self.title, self, self.stages, self._inputs, sequels)
 
     def _headline(self) -> pd.DataFrame:
         """The table that `summary` shows."""
@@ -188,6 +189,17 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self._html
+
+
+def plot_one(section: Section, name: str | None) -> "Figure":
+    from matplotlib import pyplot
+
+    from estimation.report.figures import draw
+
+    charts = {chart.name: chart for chart in section.charts()}
+    if name is not None and name not in charts:
+        raise InputError(f'There is no plot "{name}". {suggest(name, charts)}')
+    return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=section.converged)
 
 
 def grid(labels: Mapping[str, Any]) -> pd.DataFrame:

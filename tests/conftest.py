@@ -60,4 +60,4 @@ def published_sea_bass(shared, tmp_path_factory):
     deviations = values.pop("recruitment.deviations")
     truth = estimation.simulate(stock, seed=0, values=values, states={"recruitment.deviations": deviations})
     with pytest.warns(estimation.ConvergenceWarning):
-        return estimation.fit(stock, start=truth.parameters, max_steps=0)
+        return estimation.fit(stock.replace({"advice": None}), start=truth.parameters, max_steps=0)

@@ -7,7 +7,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from estimation.engine import Solution, autodiff
-from estimation.engine.solution import _workspace
+from estimation.engine.solution import workspace
 from estimation.models.stock_fit import StockFit
 
 
@@ -34,7 +34,7 @@ def degrees_of_freedom(solution: Solution, data: Collection[str]) -> float:
     """
     layout, uncertainty = solution.layout, solution._uncertainty
     free, factor, curvature = uncertainty.mode.free, uncertainty.mode.factor, uncertainty.curvature
-    with _workspace():
+    with workspace():
         outer, inner = layout.split(layout.elements(free))
         terms, _ = layout.evaluate(layout.named(outer, inner))
         gradient = torch.cat(autodiff.gradient(torch.stack([terms[name] for name in data]).sum(), [outer, inner]))

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from estimation.engine.checks import Finding
 from estimation.engine.laplace import Marginal
 from estimation.engine.optimize import Box, Descent
 
 _SAME = 1e-3  # objectives this close are one optimum
+_STRATA = 8
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +21,7 @@ def search(
     marginal: Marginal, early: list[Marginal], box: Box, starts: int, seed: int, max_steps: int
 ) -> tuple[Descent, pd.DataFrame]:
     """The best descent, finished, and where each start ended. Start 1 is the model's own."""
-    layout, random = marginal.joint.layout, np.random.default_rng(seed)
+    layout, scores = marginal.joint.layout, _even_scores(marginal.size, seed)
     spread = layout.per_free_value(lambda block: block.parameter.spread)[: marginal.size]
     phases = layout.per_free_value(lambda block: block.parameter.phase)[: marginal.size]
     first, *later = [*early, marginal]
@@ -28,7 +30,7 @@ def search(
     for number in range(1, starts + 1):
         point = layout.start[: marginal.size]
         if number > 1:
-            point = _reflected(point + spread * box.units * random.standard_normal(point.size), box)
+            point = _reflected(point + spread * box.units * next(scores), box)
 
         def report(step: int, value: float, number: int = number) -> None:
             logger.info("start %d of %d, step %d, objective %.4f", number, starts, step, value)
@@ -67,6 +69,17 @@ def other_optima(starts: pd.DataFrame) -> Iterator[Finding]:
             f"The given start stops at an objective of {given:.3f}. A lower optimum, {best:.3f}, was reached from "
             f"{reached} of {len(starts)} starts, and is the fit shown.",
         )
+
+
+def _even_scores(size: int, seed: int) -> Iterator[np.ndarray]:
+    """Standard normal draws that cover each parameter's range evenly, where independent ones would leave gaps.
+
+    Each of a run of eight falls in a different eighth of the distribution.
+    """
+    random = np.random.default_rng(seed)
+    while True:
+        strata = random.permuted(np.tile(np.arange(_STRATA)[:, None], size), axis=0)
+        yield from ndtri((strata + random.random(strata.shape)) / _STRATA)
 
 
 def _reflected(point: np.ndarray, box: Box) -> np.ndarray:

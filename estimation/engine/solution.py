@@ -75,14 +75,16 @@ class Solution:
     def estimates(self, *names: str) -> dict[str, Estimate]:
         """Named parameters or derived quantities with their standard errors, which are worked out once."""
         if new := [name for name in names if name not in self._estimates]:
-            with _workspace():
-                self._estimates |= self._uncertainty.of(lambda tensors: {name: tensors[name] for name in new})
+            self._estimates |= self.estimate_each(lambda tensors: {name: tensors[name] for name in new})
         return {name: self._estimates[name] for name in names}
 
     def estimate(self, function: Callable[[Tensors], Tensor]) -> Estimate:
         """The delta method for any function of the named parameters and derived quantities."""
-        with _workspace():
-            return self._uncertainty.of(lambda tensors: {"value": function(tensors)})["value"]
+        return self.estimate_each(lambda tensors: {"value": function(tensors)})["value"]
+
+    def estimate_each(self, function: Callable[[Tensors], Tensors]) -> dict[str, Estimate]:
+        with workspace():
+            return self._uncertainty.of(function)
 
     def starts_for(self, model: Model) -> dict[str, np.ndarray]:
         """These estimates as starts for a like model: wherever it has a free element of the same name and labels."""
@@ -135,10 +137,12 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
     """Minimise the model's objective, and work out the uncertainty at the optimum."""
     if starts < 1 or max_steps < 0 or seed < 0:
         raise InputError("starts must be at least 1, and seed and max_steps cannot be negative.")
-    with _workspace():
-        marginal = _marginal(model)
+    with workspace():
+        first, *later = [*(replace(model, data={**model.data, **changes}) for changes in model.early), model]
+        stages = [_marginal(first)]  # only this one sets out from the starting values
+        stages += [Marginal(Joint(Layout(each, profile=stages[0].joint.layout.n_linear > 0))) for each in later]
+        *early, marginal = stages
         layout = marginal.joint.layout
-        early = [_marginal(replace(model, data={**model.data, **changes})) for changes in model.early]
         logged = layout.per_free_value(lambda block: block.parameter.transform == "log") > 0
         vanishing = logged & np.isfinite(layout.lower) & (layout.lower < np.log(1e-3))
         box = Box(
@@ -177,7 +181,7 @@ def _marginal(model: Model) -> Marginal:
 
 
 @contextmanager
-def _workspace() -> Iterator[None]:
+def workspace() -> Iterator[None]:
     """Gradients on, float64 constants, and one thread: matrices this small are slower on several."""
     dtype = torch.get_default_dtype()
     torch.set_default_dtype(torch.float64)

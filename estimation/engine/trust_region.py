@@ -52,8 +52,8 @@ def _by_factoring(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> n
 
 def ball_step(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray:
     """The minimiser of g's + s'Hs / 2 with |s| <= radius, whatever the signs of H's eigenvalues."""
-    if (step := _by_factoring(gradient, hessian, radius)) is not None:
-        return step
+    if (quick := _by_factoring(gradient, hessian, radius)) is not None:
+        return quick
     curvatures, directions = np.linalg.eigh(hessian)
     slopes = directions.T @ gradient
     noise = 1e-15 * np.abs(curvatures).max() + 1e-12

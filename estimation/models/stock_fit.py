@@ -1,19 +1,26 @@
 """What the fits of every stock model share: their inputs, yearly series and fitted observations."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import torch
 
 from estimation.engine import Estimate, Finding, Solution, Tensors
-from estimation.report.sections import marked
+from estimation.report.sections import Section, marked
 from estimation.result import Z95, Result, grid, log_limits
+
+if TYPE_CHECKING:
+    from estimation.advice.result import Advice
 
 
 class StockFit(Result):
-    """`stock` is what was fitted."""
+    """`stock` is what was fitted, and `advice` what its `[advice]` table asks for."""
+
+    advice: "Advice | None" = None
+    #: Fits another stock in the same way, from an earlier fit or from the defaults.
+    _refit: Callable[[Any, Result | None], "StockFit"]
 
     def __init__(self, solution: Solution, model: Any, series: Iterable[str], findings: Iterable[Finding] = ()) -> None:
         self.stock, self._model = model.stock, model
@@ -68,6 +75,10 @@ class StockFit(Result):
             .query("predicted != 0"),
             self.converged,
         )
+
+    @property
+    def _sequels(self) -> dict[str, Section]:
+        return {"advice": self.advice} if self.advice else {}
 
     def _parameters(self) -> Tensors:
         return {name: torch.from_numpy(value) for name, value in self._solution.values.items()}

@@ -52,6 +52,11 @@ class Production:
         times, weights = (each.view(-1, *[1] * fishing.ndim) for each in ((_NODES + 1) / 2, _WEIGHTS / 2))
         return torch.log((torch.exp(self.after(log_depletion, fishing, times)) * weights).sum(0))
 
+    def log_steady(self, fishing: Tensor) -> Tensor:
+        """Log depletion in equilibrium, or minus infinity where the stock cannot bear that F."""
+        decay = self.r - (self.shape - 1) * fishing
+        return torch.where(decay > 0, self._log_depletion(-fishing / torch.where(decay > 0, decay, 1e9)), -torch.inf)
+
     def surplus(self, log_depletion: Tensor) -> Tensor:
         """Production a year, at this depletion."""
         return (

@@ -14,6 +14,7 @@ from torch import Tensor
 class Curve(NamedTuple):
     recruits: Callable[[Tensor, Tensor], Tensor]
     equilibrium: Callable[[Tensor, Tensor], Tensor]
+    steepest: float
 
 
 def beverton_holt(depletion: Tensor, steepness: Tensor) -> Tensor:
@@ -34,4 +35,7 @@ def ricker_equilibrium(spr: Tensor, steepness: Tensor) -> Tensor:
     return (1 + torch.log(spr) / (1.25 * torch.log(5 * steepness))) / spr
 
 
-CURVES = {"beverton_holt": Curve(beverton_holt, beverton_holt_equilibrium), "ricker": Curve(ricker, ricker_equilibrium)}
+CURVES = {
+    "beverton_holt": Curve(beverton_holt, beverton_holt_equilibrium, 1.0),
+    "ricker": Curve(ricker, ricker_equilibrium, 20.0),
+}

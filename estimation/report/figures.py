@@ -51,6 +51,8 @@ def _panels(figure: Figure, chart: Chart) -> None:
             axes.margins(x=0.5 / x.nunique())
             for label in axes.get_xticklabels():
                 label.set(rotation=30, ha="right")
+    for axes in figure.axes if chart.same_scale else []:
+        axes.set_ylim(top=max(each.get_ylim()[1] for each in figure.axes))
     if chart.group:
         keys = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines() if line.get_gid()}
         across = max(1, min(len(keys), 110 // (8 + max(map(len, keys), default=0))))

@@ -14,13 +14,19 @@ FORMAT_VERSION = 1
 
 
 def save(
-    folder: Path, title: str, main: Section | None, stages: Mapping[str, Section], inputs: Mapping[Path, str]
+    folder: Path,
+    title: str,
+    main: Section | None,
+    stages: Mapping[str, Section],
+    inputs: Mapping[Path, str],
+    sequels: Mapping[str, Section] | None = None,
 ) -> None:
     """The main result's tables go in `folder`, and each stage's in a folder of its name.
 
-    `inputs` gives the SHA-256 of each file that was read.
+    `inputs` gives the SHA-256 of each file that was read. `sequels` are stages that follow the main result.
     """
-    sections = [*stages.values(), *([main] if main else [])]
+    sections = [*stages.values(), *([main] if main else []), *(sequels or {}).values()]
+    stages = {**stages, **(sequels or {})}
     versions = {name: version(name) for name in ("yearclass", "torch", "numpy", "scipy", "pandas")}
     provenance = {"versions": versions | {"python": platform.python_version()}, "inputs": _by_name(inputs)}
     files = {f"{name}.csv": as_csv(table) for name, table in main.tables().items()} if main else {}

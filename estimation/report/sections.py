@@ -28,6 +28,7 @@ class Chart:
     from_zero: bool = True
     x_label: str | None = None
     drawing: Callable[[Any], None] | None = None
+    same_scale: bool = False
 
 
 class Section(Protocol):

@@ -28,3 +28,7 @@ def series(result, quantity, column="estimate"):
 
 def at_age(result, quantity, column="estimate"):
     return result.at_age.query("quantity == @quantity").pivot(index="year", columns="age", values=column).to_numpy()
+
+
+def points(advice, column="estimate"):
+    return advice.reference_points.set_index("quantity")[column]

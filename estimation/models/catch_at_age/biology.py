@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -75,10 +75,7 @@ class Biology:
                 "age": declare.ages,
             }
         self._line = setting.length_weight and [
-            self._by_sex(
-                lambda key, own, name=name, start=start: _coefficient(declare, (*key, name), getattr(own, name), start),
-                "length_weight",
-            )  # type: ignore[misc]
+            self._by_sex(partial(_coefficient, declare, name, start), "length_weight")
             for name, start in (("a", 1e-5), ("b", 3.0))
         ]
         self._maturity = self._declare_maturity(declare)
@@ -189,9 +186,9 @@ def _mortality_default(setting: Any) -> Default:
     return Default(0.2 if getattr(setting, "pattern", None) is None else 1.0, lower=1e-3, upper=20.0, spread=0.2)
 
 
-def _coefficient(declare: Declarations, key: Key, setting: Any, start: float) -> Grid:
+def _coefficient(declare: Declarations, name: str, start: float, key: Key, line: Any) -> Grid:
     """A plain number stays one, so that weight at length is worked out once and not for each year."""
-    if isinstance(setting, float):
+    if isinstance(setting := getattr(line, name), float):
         value = declare.tensor(setting)
         return lambda ledger: value
-    return _known_or_estimated(declare, key, setting, Default(start, spread=0.02), by_age=False)
+    return _known_or_estimated(declare, (*key, name), setting, Default(start, spread=0.02), by_age=False)

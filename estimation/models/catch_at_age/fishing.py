@@ -52,7 +52,7 @@ class FishingMortality:
         random = bool(process and process.is_integrated) or (setting.solved and declare.settings.has_random_effects)
         options: dict = {"random": True} if random else {"phase": setting.phase}
         options["constrained"] = setting.solved
-        self._backfill = None
+        self._backfill: Tensor | None = None
         if fleet.effort is None:
             options |= {} if "random" in options else {"upper": np.log(setting.upper)}
             if process is None:

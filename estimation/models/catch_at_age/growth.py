@@ -49,7 +49,7 @@ class Growth:
         setting, ages = self._setting, self._ages + time
         values = {name: self._on_grid(ledger, name) for name in self._values}
         k, shape, first = values["k"], values.get("shape"), values.get("first_length", ages.new_zeros(()))
-        origin = values.get("t0", setting.first_age)
+        origin = values.get("t0", setting.first_age or 0.0)
         later = self._on_grid(ledger, "first_length", setting.first_length_lag) if setting.first_length_lag else first
         linf = values.get("linf")
         if linf is None:

@@ -124,7 +124,7 @@ class CatchAtAge:
     def _fishing_at_start(self, ledger: Ledger, removals: dict[str, Removal], fishing: Tensor) -> Tensor:
         """That of the fleets with an initial F, if any has one; otherwise the first year's."""
         own = [
-            ledger.parameters[each.initial_f] * removals[each.name].dying[..., :1, :]
+            ledger.parameters[str(each.initial_f)] * removals[each.name].dying[..., :1, :]
             for each in self.fleets
             if each.initial_f
         ]

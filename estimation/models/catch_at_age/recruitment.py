@@ -63,7 +63,7 @@ class Recruitment:
         )
         self.curve = CURVES.get(setting.curve)
         if self.curve is not None:
-            highest = 1.0 if setting.curve == "beverton_holt" else 20.0
+            highest = self.curve.steepest
             default = Default(0.7, lower=0.2001, upper=highest, spread=0.2)
             self.steepness = declare.value(("recruitment", "steepness"), setting.steepness, default)
             if not 0.2 < float(declare.parameters[self.steepness].start) <= highest:  # type: ignore[arg-type]

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -117,7 +118,7 @@ def _bootstrap(solution: Solution, parts: SurplusProduction, count: int) -> tupl
     pool, draws = (pool - pool.mean()) * np.sqrt(pool.size / max(pool.size - spent, 1)), []
     for number in range(1, count + 1):
         logger.info("Bootstrap %d of %d", number, count, extra={"stage": True})
-        changes = {}
+        changes: dict[str, Any] = {}
         for likelihood, each in zip(indices, seen, strict=True):
             values = each.distribution.at(torch.from_numpy(random.choice(pool, len(each.value)))).numpy()
             changes |= likelihood.changes_for(values)

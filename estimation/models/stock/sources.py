@@ -136,8 +136,8 @@ class Survey(Gear):
     def curves(self) -> tuple[Selectivity, ...]:
         """By default logistic, unless catchability is at age or there is nothing for selectivity to shape."""
         single = self.ages is not None and self.ages[0] == self.ages[1]
-        flat = self.index_at_age or self.catchability.by_age or self.length_selectivity or single
-        flat = flat or (self.index and self.index.unit == "ssb")
+        of_ssb = self.index and self.index.unit == "ssb"
+        flat = self.index_at_age or self.catchability.by_age or self.length_selectivity or single or of_ssb
         return self.selectivity or (Selectivity(form="flat" if flat else "logistic"),)
 
     @model_validator(mode="after")

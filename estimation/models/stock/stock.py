@@ -1,11 +1,14 @@
 """The Stock: everything that an assessment needs to know."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any, Generic, Literal, Self, TypeVar
 
 from pydantic import ValidationError, field_validator
 
+from estimation.errors import InputError
+from estimation.models.stock.advice import Advising
 from estimation.models.stock.alignment import Aligned, align
 from estimation.models.stock.population import Biology, Initial, Recruitment, Survival
 from estimation.models.stock.selectivity import Selectivity
@@ -13,7 +16,17 @@ from estimation.models.stock.sources import Fleet, Survey
 from estimation.models.stock.values import Process
 from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, plain_error, walk
 
-RESERVED = ("recruitment", "survival", "initial", "natural_mortality", "growth", "male", "length_weight", "production")
+RESERVED = (
+    "recruitment",
+    "survival",
+    "initial",
+    "natural_mortality",
+    "growth",
+    "male",
+    "length_weight",
+    "production",
+    "advice",
+)
 
 
 class Units(Settings):
@@ -40,6 +53,7 @@ class Common(Settings):
     name: str = "Stock"
     years: Span
     units: Units = Units()
+    advice: Advising | None = None
 
     @field_validator("fleets", "surveys", check_fields=False)
     @classmethod
@@ -116,6 +130,11 @@ class Described(Generic[Kind]):
         except ValidationError as error:
             raise plain_error(error) from None
         self.data = self._align()
+        if self.settings.advice is not None:
+            try:
+                self.settings.advice.check(self.settings)
+            except SettingError as error:
+                raise error.under("advice") from None
 
     def _align(self) -> Aligned:
         raise NotImplementedError
@@ -145,6 +164,14 @@ class Described(Generic[Kind]):
             name: fit for name, fit in self.data.stages.items() if fit in stock.data.stages.values()
         } | {name: fit for name, fit in stock.data.stages.items() if fit not in self.data.stages.values()}
         return stock
+
+    def _variants(self, grid: Mapping[str, Sequence[Any]]) -> list[tuple[dict[str, Any], Self]]:
+        """Every combination of the values under each path, and the stock that it makes."""
+        cells = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())] if grid else []
+        try:
+            return [(changes, self.replace(changes | {"advice": None})) for changes in cells]
+        except InputError as error:
+            raise SettingError(("advice", "sensitivity"), f"one of its cells is not valid. {error}") from None
 
     def __repr__(self) -> str:
         settings = self.settings

@@ -6,7 +6,7 @@ import pytest
 
 import dataprep
 import estimation
-from stocks import at_age, series
+from stocks import at_age, points, series
 from validation import agree, note
 
 
@@ -57,3 +57,9 @@ def test_the_example_improves_on_the_published_fit(example):
     agree("Black sea bass", "refitted objective; theirs is the best known", fit.objective, 822810.7, atol=0.1)
     note("Black sea bass", "parameters named as on a bound", len(on_bounds), 16)
     assert len(on_bounds) == 16
+    ours = points(fit.advice)
+    status = [ours["f_last"] / ours["f_msy"], ours["b_next"] / ours["b_msy"]]
+    agree("Black sea bass", "refit: F 2003 / Fmsy and SSB 2004 / SSBmsy", status, [5.13, 0.276], rtol=0.01)
+    assert fit.advice.overfished
+    assert fit.advice.overfishing
+    assert fit.advice.rebuilding["largest"].gt(0).sum() == 3

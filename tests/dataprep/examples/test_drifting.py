@@ -7,13 +7,14 @@ import torch
 import dataprep
 import estimation
 import simulated
+from stocks import points
 from validation import note
 
 
 def load(folder, **options):
     path = dataprep.write_example("drifting-catchability", folder)
     simulated.write(simulated.drifting(**options), folder)
-    return dataprep.load_stock(path)
+    return dataprep.load_stock(path).replace({"advice": None})
 
 
 @pytest.fixture(scope="module")
@@ -64,3 +65,12 @@ def test_the_depletion_profile_is_wider_with_fishery_data_alone(without_step):
     shown = "{:.2f} ({:.2f})".format(*rises.mean(axis=1))
     note("Simulated drift", "rise of the profile at 0.3 in log depletion, without (with) the survey", shown)
     assert (rises[0] < rises[1]).all()
+
+
+def test_the_example_gives_next_years_yield_at_f40_with_its_error(example):
+    advice = estimation.fit(dataprep.load_stock(example("drifting-catchability"))).advice
+    value, se = (points(advice, column)["yield_next_at_f_spr_40"] for column in ("estimate", "se"))
+    runs = advice.projections.query("scenario == 'target F' and quantity == 'catch'").iloc[0]
+    note("Drifting parameters", "next year's yield at F40% (SE); none is published", f"{value:.4g} ({se:.3g})", "")
+    assert runs["median"] == pytest.approx(value, rel=0.1)
+    assert np.log(runs["upper"] / runs["lower"]) / 3.92 == pytest.approx(se / value, rel=0.3)

@@ -5,6 +5,7 @@ import pytest
 
 import dataprep
 import estimation
+from stocks import points
 from validation import agree
 
 FILES = {
@@ -34,6 +35,17 @@ def check_series(case, fit, expected, columns):
 def check_against_asap(fit, folder):
     columns = {"ssb": "ssb", "fbar": "f_report", "recruitment": "recruitment"}
     check_series(f"ASAP, {folder.name}", fit, pd.read_csv(folder / "asap_summary.csv"), columns)
+    last = dict.fromkeys(("weight_years", "selectivity_years", "f_years"), (fit.stock.settings.years[1],) * 2)
+    stored = pd.read_csv(folder / "asap_fit.csv", index_col=0).iloc[:, 0]
+    ours = points(estimation.advise(fit, runs=1, **last))
+    names = {
+        "Fmax": "f_max",
+        "F01": "f_0.1",
+        "F30": "f_spr_30",
+        "F40": "f_spr_40",
+        "SR.SPR0": "unfished_ssb_per_recruit",
+    }
+    agree(f"ASAP, {folder.name}", "reference points", ours[list(names.values())], stored[list(names)], rtol=0.01)
 
 
 @pytest.mark.parametrize("name", FILES)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 import estimation
-from stocks import series
+from stocks import points, series
 
 FISHING = np.interp(range(40), [0, 18, 26, 39], [0.05, 0.6, 0.08, 0.25])
 
@@ -67,3 +67,22 @@ def test_relative_errors_give_the_standard_errors_of_an_estimated_sd():
     )
     estimated = estimation.fit(stock.replace({"surveys.cpue.index.sd": {}}))
     assert_allclose(relative.reference_points["se"], estimated.reference_points["se"] * np.sqrt(40 / 36), rtol=0.01)
+
+
+@pytest.mark.parametrize(("shape", "b_msy"), [(2, 500), (1, 1000 / np.e), (0.5, 250)])
+def test_advice_has_the_true_status_and_projects_to_msy(shape, b_msy):
+    settings, biomass = simulated(shape, noise=0.0)
+    advice = estimation.fit(
+        estimation.ProductionStock(**settings, advice={"until": 300, "runs": 1, "uncertainty": []})
+    ).advice
+    assert_allclose(
+        points(advice)[["b_over_b_target", "f_over_f_target", "b_unfished"]],
+        [biomass[-2] / b_msy, 0.25 * b_msy / 100, 1000],
+        rtol=1e-4,
+    )
+    assert_allclose(
+        advice.projections.query("scenario == 'target F' and year == 300")["median"],
+        [b_msy, 100, 100 / b_msy],
+        rtol=1e-4,
+    )
+    assert advice.tables()["equilibrium"]["yield"].max() == pytest.approx(100, rel=1e-4)

@@ -1,0 +1,58 @@
+"""The same projection twice: all runs in one batch, and one run at a time in NumPy."""
+
+import numpy as np
+import torch
+
+from benchmarks.cases import Work
+from estimation.advice.cohorts import Cohorts, Conditions
+from estimation.advice.projection import Projector
+from estimation.engine.solution import workspace
+from estimation.models.stock.advice import Advising, Step
+from estimation.population.recruitment import CURVES
+
+RUNS, YEARS, AGES, M, F, STEEPNESS = 1000, 200, np.arange(12), 0.2, 0.3, 0.7
+WEIGHT, SELECTED, MATURE = (1 - np.exp(-0.25 * (AGES + 1))) ** 3, 1 / (1 + np.exp(3.0 - AGES)), 1.0 * (AGES >= 3)
+START = np.exp(-M * AGES) / np.where(AGES[-1] == AGES, 1 - np.exp(-M), 1)
+UNFISHED = START @ (MATURE * WEIGHT)
+DEVIATIONS = np.random.default_rng(0).normal(0, 0.4, (YEARS, RUNS))
+
+
+def batched() -> Work:
+    flat = np.ones((1, AGES.size))
+    values = {"shares": [[1.0]], "natural": M * flat, "m_before": 0 * flat, "f_before": 0 * flat, "discarded": 0 * flat}
+    values |= {"mature_weight": MATURE * WEIGHT * flat, "dying": SELECTED * flat, "landed": SELECTED * WEIGHT * flat}
+    values |= {
+        "recruits": 1,
+        "steepness": STEEPNESS,
+        "unfished": UNFISHED,
+        "parents": [UNFISHED],
+        "older": START[None, 1:],
+    }
+    tensors = {name: torch.tensor(value, dtype=torch.float64) for name, value in values.items()}
+    conditions = [Conditions(each) for each in torch.from_numpy(DEVIATIONS)]
+    stock = Cohorts(tensors, CURVES["beverton_holt"], True, False, conditions[0])
+    projector = Projector(stock, range(YEARS), conditions, {"f_last": F}, torch.ones(()), 1.0, Advising(runs=RUNS))
+
+    def work() -> float:
+        with workspace():
+            return float(projector.run([Step(f=F)])["ssb"][-1].mean())
+
+    return work
+
+
+def looped() -> Work:
+    def work() -> float:
+        outcomes, mature_weight = np.empty((RUNS, YEARS, 3)), MATURE * WEIGHT
+        for run in range(RUNS):
+            numbers, ssb = START.copy(), UNFISHED
+            for year in range(YEARS):
+                depletion, total = ssb / UNFISHED, M + F * SELECTED
+                expected = 4 * STEEPNESS * depletion / (1 - STEEPNESS + (5 * STEEPNESS - 1) * depletion)
+                numbers[0] = expected * np.exp(DEVIATIONS[year, run])
+                ssb, survivors = numbers @ mature_weight, numbers * np.exp(-total)
+                outcomes[run, year] = ssb, (numbers - survivors) @ (F * SELECTED / total * WEIGHT), numbers[0]
+                numbers[1:] = survivors[:-1]
+                numbers[-1] += survivors[-1]
+        return float(outcomes[:, -1, 0].mean())
+
+    return work

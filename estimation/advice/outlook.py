@@ -1,0 +1,146 @@
+"""From a fit to its reference points, with their errors, and to the draws that its projections share."""
+
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from estimation.advice import chance, reference_points
+from estimation.advice.cohorts import Cohorts, Conditions
+from estimation.advice.pool import Pool
+from estimation.advice.projection import Projector
+from estimation.advice.schedule import unit
+from estimation.engine import Tensors
+from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.models.stock.advice import Advising
+from estimation.models.stock_fit import StockFit, with_limits
+
+
+class Outlook:
+    """
+    Attributes:
+        stock: At the estimates, in the year after the last.
+        basis: What the targets rest on.
+        points: Each reference point's estimate.
+        estimates: The same with standard errors, and the yearly series "spr", "f_ratio" and "b_ratio".
+    """
+
+    def __init__(self, fit: StockFit, settings: Advising) -> None:
+        self.settings, self.model, self._solution = settings, fit._model, fit._solution
+        self.years: range = self.model.declared.years
+        self.ledger = self.model.evaluate(fit._parameters())
+        self.stock, self._simulated = self._stock(self.ledger), dict[str, float]()
+        self.recruits = None
+        if isinstance(stock := self.stock, Cohorts):
+            self.recruits = chance.Recruits(self.model, self.ledger, stock, settings)
+            if settings.target == "simulated_msy" and (exact := reference_points.maximum_yield(stock)):
+                draws = self.recruits.draw(self._random("msy"), reference_points.SIMULATED_YEARS, settings.runs)
+                plain = replace(stock, values={name: value.detach() for name, value in stock.values.items()})
+                found = reference_points.simulated_yield(plain, float(exact["f_msy"].detach()), draws)
+                self._simulated = {name: value / float(exact[name].detach()) for name, value in found.items()}
+        self.estimates = self._solution.estimate_each(lambda named: self._everything(self.model.evaluate(named)))
+        self.points = {name: float(each.value) for name, each in self.estimates.items() if each.value.ndim == 0}
+        self.buffer = self._buffer()
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            pd.DataFrame({"quantity": name} | with_limits(self.estimates[name], positive=True)) for name in self.points
+        ]
+        table = pd.concat(rows, ignore_index=True)
+        table.loc[table["quantity"] == "abc", ["estimate", "se", "lower", "upper"]] *= self.buffer
+        return table
+
+    def series(self) -> pd.DataFrame:
+        names = {"spr": "spr", "f_ratio": "f_over_f_target", "b_ratio": "b_over_b_target"}
+        tables = [
+            pd.DataFrame({"year": self.years, "quantity": shown} | with_limits(self.estimates[name], positive=True))
+            for name, shown in names.items()
+            if name in self.estimates
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def status_draws(self) -> np.ndarray:
+        """[run, 2]: the last year's biomass and F over their targets."""
+        both = self.estimates["status"]
+        return chance.around(both, self._random("status"), 1000).numpy()
+
+    def projector(self, until: int) -> Projector:
+        settings, years, stock = self.settings, range(self.years.stop, until + 1), self.stock
+        b_target = torch.tensor(self.points.get("b_target", np.nan))
+        if "parameters" in settings.uncertainty:
+            draws = chance.around(self.estimates["state"], self._random("parameters"), settings.runs)
+            *parts, target = draws.split([*(value.numel() for value in stock.values.values()), 1], dim=1)
+            shaped = zip(stock.values.items(), parts, strict=True)
+            stock = stock.drawn({name: part.reshape(settings.runs, *value.shape) for (name, value), part in shaped})
+            b_target = target[:, 0] if "b_target" in self.points else b_target
+        return Projector(stock, years, self._conditions(len(years)), self.points, b_target, self.buffer, settings)
+
+    def _conditions(self, years: int) -> list[Conditions]:
+        settings, model, ledger = self.settings, self.model, self.ledger
+        varies, random = "processes" in settings.uncertainty, self._random("processes")
+        if self.recruits is None:
+            sd = varies * ledger.parameters.get("production.process_sd", torch.zeros(()))
+            shocks = sd * torch.from_numpy(random.standard_normal((years, settings.runs)))
+            return [Conditions(torch.zeros(()), each) for each in shocks]
+        noise = "recruitment" in settings.uncertainty
+        recruitment = self.recruits.draw(self._random("recruitment"), years, settings.runs, noise=noise)
+        survival, factors = chance.processes(model, ledger, settings, random, years) if varies else (None, {})
+        if factors:  # a process changes the pattern of fishing, and not what an F means
+            pattern = self.stock.values["dying"] * factors["dying"]
+            scale = unit(model, ledger, settings, pattern)[..., None, None] if settings.f != "f_full" else 1.0
+            factors |= {name: factors[name] / scale for name in ("dying", "landed", "discarded")}
+        for name, factor in chance.weights(model, ledger, settings, self._random("weights"), years).items():
+            factors[name] = factors.get(name, 1.0) * factor
+        return [
+            Conditions(
+                recruitment[year],
+                None if survival is None else survival[year],
+                {name: factor[year] for name, factor in factors.items()},
+            )
+            for year in range(years)
+        ]
+
+    def _stock(self, ledger: Ledger) -> Cohorts | Pool:
+        if isinstance(self.model, CatchAtAge):
+            return Cohorts.after(self.model, ledger, self.settings)
+        return Pool.after(self.model, ledger)
+
+    def _everything(self, ledger: Ledger) -> Tensors:
+        stock, settings, derived, series = self._stock(ledger), self.settings, ledger.derived, dict[str, Tensor]()
+        points = reference_points.maximum_yield(stock)
+        # A simulated value has the relative error of its deterministic twin.
+        points |= {f"simulated_{name}": ratio * points[name] for name, ratio in self._simulated.items()}
+        if isinstance(stock, Cohorts):
+            points = reference_points.per_recruit(stock, self.model.declared.ages[0], settings) | points
+            state, per_recruit = ledger.memory["state"], self.model.abundance.recruitment.per_recruit
+            fished = per_recruit(ledger, state.natural, state.population.total - state.natural)
+            series["spr"] = fished / per_recruit(ledger, state.natural)
+        self.basis, targets = reference_points.targets(stock, points, settings)
+        f, biomass = derived[settings.f], derived["ssb"] if "ssb" in derived else derived["biomass"][:-1]
+        points |= {"b_unfished": stock.steady_biomass(torch.zeros(())), **targets}
+        points |= {"f_last": f[-1], "catch_last": derived["catch"][-1]}
+        expected = stock
+        if self.recruits is not None:
+            expected = stock.under(Conditions(self.recruits.draw(self._random("msy"), 1, 1, noise=False)[0, 0]))
+        points |= reference_points.status(expected, points, biomass[-1], settings)
+        if targets:
+            series |= {"f_ratio": f / targets["f_target"], "b_ratio": biomass / targets["b_target"]}
+            series["status"] = torch.stack([series["b_ratio"][-1], series["f_ratio"][-1]])
+        target = targets.get("b_target", torch.ones(()))
+        return points | series | {"state": torch.cat([each.reshape(-1) for each in (*stock.values.values(), target)])}
+
+    def _buffer(self) -> float:
+        """With P*, the ABC is that quantile of a lognormal OFL."""
+        rule = self.settings.rule
+        if rule.p_star is None or "ofl" not in self.points:
+            return rule.buffer
+        sigma = rule.sigma or float(self.estimates["ofl"].se) / self.points["ofl"]
+        return float(np.exp(NormalDist().inv_cdf(rule.p_star) * sigma))
+
+    def _random(self, purpose: str) -> np.random.Generator:
+        """A stream for each purpose, so that switching one source off leaves the others' draws as they were."""
+        return np.random.default_rng([self.settings.seed, *purpose.encode()])

@@ -1,0 +1,121 @@
+"""Carry all the runs of a projection forward together, and search for what rebuilds the stock."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from estimation.advice.cohorts import Cohorts, Conditions
+from estimation.advice.pool import Pool
+from estimation.advice.reference_points import rule_f
+from estimation.engine import Tensors
+from estimation.models.stock.advice import Advising, Plan, Step
+
+
+@dataclass(frozen=True)
+class Projector:
+    """Every scenario meets the same draws.
+
+    Attributes:
+        points: The reference points' estimates, by which the stock is managed.
+        b_target: The target biomass that is true in each run, by which it is judged.
+        buffer: The share of the rule's catch that is taken.
+    """
+
+    stock: Cohorts | Pool
+    years: range
+    conditions: Sequence[Conditions]
+    points: Mapping[str, float]
+    b_target: Tensor
+    buffer: float
+    settings: Advising
+
+    def run(self, steps: Sequence[Step], until: int | None = None) -> Tensors:
+        """Outcomes [year, run] of the interim and then these steps. "capped" marks a catch or an F that was cut."""
+        stock, f, outcomes = self.stock, torch.tensor(self.points["f_last"]), []
+        for year, conditions, step in zip(self.years, self.conditions, self._yearly(steps), strict=False):
+            stock = stock.under(conditions)
+            f, capped = self._fishing(stock, step, f)
+            outcome, stock = stock.fished(f)
+            outcomes.append(outcome | {"f": f, "capped": capped})
+            if year == until:
+                break
+        runs = self.settings.runs
+        return {name: torch.stack([each[name].expand(runs) for each in outcomes]) for name in outcomes[0]}
+
+    def rebuilt(self, outcomes: Tensors, plan: Plan) -> np.ndarray:
+        """The chance in each year."""
+        return (biomass(outcomes) >= (plan.biomass or self.b_target)).double().mean(1).numpy()
+
+    def largest(self, plan: Plan) -> Step | None:
+        """The step that takes the most and still keeps to the plan. None if even no fishing fails."""
+
+        cap = self.points[plan.max_f] if isinstance(plan.max_f, str) else plan.max_f or self.settings.max_f
+        settled = plan.before[-1].until if plan.before else self.settings.first_year(self.years[0] - 1) - 1
+        own_years = slice(self.years.index((settled or 0) + 1), -1)
+
+        def step(level: float) -> Step:
+            return Step.parse({plan.constant: level, "max_f": cap})
+
+        def succeeds(level: float) -> bool:
+            outcomes = self.run([*plan.before, step(level)], plan.year)
+            is_taken = plan.may_cut or (~outcomes["capped"][own_years]).double().mean(1).min() >= plan.probability
+            return bool(is_taken and self.rebuilt(outcomes, plan)[-1] >= plan.probability)
+
+        if not succeeds(0.0):
+            return None
+        low, high = 0.0, cap
+        if plan.constant == "catch":
+            high = float(self.run([*plan.before, Step(f=cap, max_f=cap)], plan.year)["catch"].max())
+        if succeeds(high):
+            return step(high)
+        for _ in range(40):
+            low, high = (middle, high) if succeeds(middle := (low + high) / 2) else (low, middle)
+            if high - low < 1e-3 * high:
+                break
+        return step(low)
+
+    def _yearly(self, steps: Sequence[Step]) -> Iterator[Step]:
+        year = self.years[0]
+        for step in chain(self.settings.interim, steps):
+            last = self.years[-1] if step.until is None else step.until
+            yield from repeat(step, last + 1 - year)
+            year = last + 1
+
+    def _fishing(self, stock: Cohorts | Pool, step: Step, last: Tensor) -> tuple[Tensor, Tensor]:
+        cap, unit = step.max_f or self.settings.max_f, self.points[step.of] if step.of else 1.0
+        if step.catch is not None:
+            return f_for_catch(stock.catch, torch.tensor(step.catch * unit), cap)
+        wanted = (
+            rule_f(self.settings.rule, stock.biomass(last), self.points)
+            if step.f is None
+            else torch.tensor(step.f * unit)
+        )
+        if step.rule and self.buffer < 1:
+            return f_for_catch(stock.catch, self.buffer * stock.catch(wanted), cap)
+        return wanted.clamp(max=cap), wanted > cap
+
+
+def biomass(outcomes: Tensors) -> Tensor:
+    return outcomes["ssb" if "ssb" in outcomes else "biomass"]
+
+
+def f_for_catch(catch: Callable[[Tensor], Tensor], wanted: Tensor, cap: float) -> tuple[Tensor, Tensor]:
+    """The F that takes it, and whether the cap stood in the way. Catch is concave in F, so secants rise to the root."""
+    old, f = wanted.new_zeros(()), wanted.new_tensor(min(1e-6, cap))
+    old_gap, gap = -wanted, catch(f) - wanted
+    for _ in range(100):
+        moving = (gap.abs() > 1e-10 * wanted) & ~((f >= cap) & (gap < 0)) & (wanted > 0)
+        if not moving.any():
+            break
+        slope = (gap - old_gap) / (f - old)
+        old, old_gap, f = (
+            f,
+            gap,
+            torch.where(moving, torch.where(slope > 0, f - gap / slope, f.new_tensor(cap)).clamp(0, cap), f),
+        )
+        gap = catch(f) - wanted
+    return torch.where(wanted > 0, f, 0.0), gap < -1e-6 * wanted

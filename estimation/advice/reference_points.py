@@ -1,0 +1,113 @@
+"""Reference points and the stock's status, as differentiable functions of a fit's parameters."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.interpolate import CubicSpline
+from torch import Tensor
+
+from estimation.advice import roots
+from estimation.advice.cohorts import Cohorts, Conditions
+from estimation.advice.pool import Pool
+from estimation.engine import Tensors
+from estimation.models.stock.advice import Advising, Rule
+
+SIMULATED_YEARS = 200
+
+
+def per_recruit(stock: Cohorts, first_age: int, settings: Advising) -> Tensors:
+    """Those that exist."""
+    none = torch.zeros(())
+    unfished = stock.spawners_per_recruit(none)
+    gain = partial(stock.yield_per_recruit, with_discards=bool(settings.discards_as_yield))
+
+    def at_spr(percent: float) -> Tensor | None:
+        return roots.root(lambda f: stock.spawners_per_recruit(f) / unfished - percent / 100)
+
+    points = {name: at_spr(percent) for name, percent in settings.percentages.items()}
+    points["f_max"] = top = roots.peak(gain)
+    tenth = roots.slope(gain, none) / 10
+    points["f_0.1"] = roots.root(
+        lambda f: roots.slope(gain, f) - tenth, high=roots.GRID[-1] if top is None else top.detach()
+    )
+    points |= {"generation_time": _generation_time(stock, first_age), "unfished_ssb_per_recruit": unfished}
+    return {name: value for name, value in points.items() if value is not None}
+
+
+def _generation_time(stock: Cohorts, first_age: int) -> Tensor:
+    """The mean age of unfished spawners, by biomass. A plus group's fish are older than its name."""
+    none, schedule = torch.zeros(()), stock.schedule
+    spawners = schedule.spawners(schedule.per_recruit(none, stock.plus_group), none)
+    ages = first_age + torch.arange(spawners.shape[-1])
+    beyond = stock.plus_group * (spawners[:, -1] / torch.expm1(schedule.natural[:, -1])).sum()
+    return ((spawners * ages).sum() + beyond) / spawners.sum()
+
+
+def maximum_yield(stock: Cohorts | Pool) -> Tensors:
+    """Empty where there is no MSY."""
+    if isinstance(stock, Pool):
+        return {"f_msy": stock.curve.f_msy, "b_msy": stock.curve.b_msy, "msy": stock.curve.msy}
+    f = None if stock.curve is None else roots.peak(stock.steady_catch)
+    return {} if f is None else {"f_msy": f, "b_msy": stock.steady_biomass(f), "msy": stock.steady_catch(f)}
+
+
+def long_run(stock: Cohorts, f: float, recruitment: Tensor) -> dict[str, np.ndarray]:
+    """Each run's median SSB and catch over its later half. `recruitment` has log deviations [year, run]."""
+    rate, outcomes = torch.tensor(f), []
+    stock = stock.steady(rate)
+    for deviations in recruitment:
+        outcome, stock = stock.under(Conditions(deviations)).fished(rate)
+        outcomes.append(outcome)
+    later = outcomes[len(outcomes) // 2 :]
+    return {name: np.median(torch.stack([each[name] for each in later], 1), axis=1) for name in ("ssb", "catch")}
+
+
+def simulated_yield(stock: Cohorts, f_msy: float, recruitment: Tensor) -> dict[str, float]:
+    """The F with the greatest median catch in the long run. Every F meets the same recruitment."""
+    rates = f_msy * np.geomspace(0.4, 1.6, 9)
+    catches = CubicSpline(rates, [np.median(long_run(stock, f, recruitment)["catch"]) for f in rates])
+    fine = np.linspace(rates[0], rates[-1], 2000)
+    best = float(fine[catches(fine).argmax()])
+    outcome = long_run(stock, best, recruitment)
+    found = {"f_msy": best, "b_msy": float(np.median(outcome["ssb"])), "msy": float(np.median(outcome["catch"]))}
+    return found if rates[0] < best < rates[-1] else {}
+
+
+def targets(stock: Cohorts | Pool, points: Tensors, settings: Advising) -> tuple[str, Tensors]:
+    """What the targets rest on, and the targets: the first that exists of simulated MSY, MSY and the proxy."""
+    names, proxy = ("f_target", "b_target", "yield_target"), f"f_spr_{settings.proxy:g}"
+    for prefix in ("simulated_", "") if settings.target != "proxy" else ():
+        if f"{prefix}msy" in points:
+            return f"{prefix}msy", dict(
+                zip(names, (points[prefix + each] for each in ("f_msy", "b_msy", "msy")), strict=True)
+            )
+    if (f := points.get(proxy)) is None or not stock.steady_biomass(f) > 0:
+        return "none", {}
+    return proxy, dict(zip(names, (f, stock.steady_biomass(f), stock.steady_catch(f)), strict=True))
+
+
+def rule_f(rule: Rule, biomass: Tensor, points: Any) -> Tensor:
+    share = (biomass / points["b_target"] - rule.cutoff) / (rule.trigger - rule.cutoff)
+    return rule.f * points["f_target"] * share.clamp(0, 1)
+
+
+def status(stock: Cohorts | Pool, points: Tensors, last_biomass: Tensor, settings: Advising) -> Tensors:
+    """Of the last year, and of the next with its recruits as expected."""
+    following = stock.biomass(points["f_last"])
+    found = {"b_last": last_biomass, "b_next": following}
+    found |= {f"yield_next_at_{name}": stock.catch(points[name]) for name in settings.percentages if name in points}
+    if "b_target" not in points:
+        return found
+    msst, f_rule = settings.msst * points["b_target"], rule_f(settings.rule, following, points)
+    return found | {
+        "msst": msst,
+        "f_over_f_target": points["f_last"] / points["f_target"],
+        "b_over_b_target": last_biomass / points["b_target"],
+        "b_over_msst": last_biomass / msst,
+        "b_next_over_b_target": following / points["b_target"],
+        "ofl": stock.catch(points["f_target"]),
+        "f_rule": f_rule,
+        "abc": stock.catch(f_rule),
+    }

@@ -1,0 +1,37 @@
+"""The F at which something is zero or greatest. Its derivatives follow from the implicit function theorem."""
+
+from collections.abc import Callable
+
+import torch
+from scipy.optimize import brentq
+from torch import Tensor
+
+OfF = Callable[[Tensor], Tensor]
+
+#: The Fs over which reference points are sought.
+GRID = torch.logspace(-5, 1, 400, dtype=torch.float64)
+
+
+def slope(function: OfF, f: Tensor) -> Tensor:
+    """Itself differentiable, in F and in all else."""
+    with torch.enable_grad():
+        at = f if f.requires_grad else f.clone().requires_grad_()
+        return torch.autograd.grad(function(at).sum(), at, create_graph=True)[0]
+
+
+def root(function: OfF, low: Tensor = GRID[0], high: Tensor = GRID[-1]) -> Tensor | None:
+    """Where a function falls through zero, if it does. One Newton step from there carries the derivatives."""
+
+    def plain(f: float) -> float:
+        return float(function(torch.tensor(f, dtype=torch.float64)).detach())
+
+    if not plain(float(low)) > 0 > plain(float(high)):
+        return None
+    at = torch.tensor(brentq(plain, float(low), float(high), xtol=1e-13), dtype=torch.float64)
+    return at - function(at) / slope(function, at).detach()
+
+
+def peak(function: OfF) -> Tensor | None:
+    """Where a function is greatest, unless that is at an end of the grid."""
+    best = int(function(GRID).argmax())
+    return root(lambda f: slope(function, f), GRID[best - 1], GRID[best + 1]) if 0 < best < len(GRID) - 1 else None

@@ -1,0 +1,38 @@
+"""Refit a stock over a grid of settings, and tabulate its status."""
+
+import json
+import logging
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from estimation.advice.outlook import Outlook
+from estimation.errors import ConvergenceWarning
+from estimation.models.stock.advice import Advising
+from estimation.models.stock_fit import StockFit
+
+QUANTITIES = ("f_target", "b_target", "yield_target", "f_over_f_target", "b_over_b_target", "b_next_over_b_target")
+
+logger = logging.getLogger(__name__)
+
+
+def refit_over_grid(fit: StockFit, settings: Advising) -> pd.DataFrame:
+    """A row for each cell. A refit starts from this fit's estimates, and from the defaults if that fails."""
+    rows, cells = [], fit.stock._variants(settings.sensitivity)
+    for number, (changes, stock) in enumerate(cells, 1):
+        logger.info("Sensitivity %d of %d", number, len(cells), extra={"stage": True})
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            refit = fit._refit(stock, fit)
+            refit = refit if refit.converged else fit._refit(stock, None)
+        outlook = Outlook(refit, settings)
+        rows.append(
+            {path: _label(value) for path, value in changes.items()}
+            | {"converged": refit.converged, "objective": refit.objective, "basis": outlook.basis}
+            | {name: outlook.points.get(name) for name in QUANTITIES}
+        )
+    return pd.DataFrame(rows).astype(dict.fromkeys(QUANTITIES, float))
+
+
+def _label(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=lambda _: "table")
