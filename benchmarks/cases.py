@@ -36,7 +36,7 @@ def pacific_cod() -> Work:
 
 def sea_bass() -> Work:
     with tempfile.TemporaryDirectory() as folder:
-        stock = load_stock(write_example("black-sea-bass", folder))
+        stock = load_stock(write_example("black-sea-bass", folder)).replace({"advice": None})
     return lambda: _objective(fit(stock))
 
 

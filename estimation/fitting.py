@@ -93,6 +93,7 @@ def _fit_stock(
     else:
         biomass = SurplusProduction(stock)
         result = ProductionFit(solve(_started(biomass.model(extra_terms), start), **search), biomass)
+    result._extra_terms = extra_terms
     result._refit = partial(_fit_stock, search=search, extra_terms=extra_terms)
     return result
 

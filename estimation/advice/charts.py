@@ -60,7 +60,9 @@ def of_outlook(outlook: Outlook) -> list[Chart]:
     titles = {"yield": f"Yield{unit}", "biomass": f"{biomass}{unit}"}
     charts.append(curves("equilibrium", "Equilibrium at each constant F.", titles, ["f_target", "f_last"]))
     if isinstance(outlook.stock, Cohorts):
-        titles = {"yield_per_recruit": f"Yield per recruit{unit}", "spr": "Spawners per recruit, over unfished"}
+        units = outlook.model.stock.settings.units
+        per_recruit = f" ({units.biomass} / {units.numbers})" if units.biomass and units.numbers else ""
+        titles = {"yield_per_recruit": "Yield per recruit" + per_recruit, "spr": "Spawners per recruit, over unfished"}
         marks = [*outlook.settings.percentages, "f_0.1", "f_max"]
         charts += [
             curves("per_recruit", "What one recruit gives at each F.", titles, marks),

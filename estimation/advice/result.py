@@ -90,7 +90,8 @@ class Advice:
         return (
             {"year": outlook.years[-1], "overfished": self.overfished, "overfishing": self.overfishing}
             | {"basis": outlook.basis, "measure_of_f": settings.f}
-            | {name: float(estimates[name]) for name in _HEADLINE if name in estimates}
+            | {name: float(estimates[name]) for name in ("msy", *_HEADLINE) if name in estimates}
+            | {"year_of_ofl_and_abc": outlook.years.stop}
             | {"recruitment_sd": outlook.recruits and outlook.recruits.sd, "runs": settings.runs, "seed": settings.seed}
         )
 
@@ -112,6 +113,7 @@ class Advice:
         if self.overfished is not None and self.overfishing is not None:
             status = f"the stock is {words[0][self.overfished]}, with {words[1][self.overfishing]}"
         head = f"Advice{'' if self.converged else f' ({NOT_CONVERGED})'}: in {self._outlook.years[-1]} {status}."
+        head += f" The OFL and ABC are for {self._outlook.years.stop}." * (self.overfished is not None)
         points = self.reference_points
         return Summary(
             head, self.warnings, points[points["quantity"].isin(_HEADLINE)] if self.overfished is not None else points

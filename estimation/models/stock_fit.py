@@ -19,6 +19,7 @@ class StockFit(Result):
     """`stock` is what was fitted, and `advice` what its `[advice]` table asks for."""
 
     advice: "Advice | None" = None
+    _extra_terms: Callable[[Tensors], Tensors] | None = None
     #: Fits another stock in the same way, from an earlier fit or from the defaults.
     _refit: Callable[[Any, Result | None], "StockFit"]
 

@@ -144,7 +144,7 @@ class Described(Generic[Kind]):
 
         None removes a setting, so that it takes its default.
         """
-        settings = _given(self.settings)
+        settings = given(self.settings)
         for path, value in changes.items():
             *parents, last = path.split(".")
             table = settings
@@ -191,10 +191,10 @@ class Stock(Described[Description]):
         return align(self.settings)
 
 
-def _given(value: Any) -> Any:
+def given(value: Any) -> Any:
     """The settings as plain containers, without the defaults that were filled in."""
     if isinstance(value, Settings):
-        return {key: _given(getattr(value, key)) for key in value.model_fields_set}
+        return {key: given(getattr(value, key)) for key in value.model_fields_set}
     if isinstance(value, dict):
-        return {key: _given(item) for key, item in value.items()}
-    return [_given(item) for item in value] if isinstance(value, tuple) else value
+        return {key: given(item) for key, item in value.items()}
+    return [given(item) for item in value] if isinstance(value, tuple) else value

@@ -1,0 +1,81 @@
+"""A fit's model in a form that can travel to a worker, and be fitted there again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from estimation.engine import Model, Solution
+from estimation.errors import InputError
+from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
+from estimation.models.production.model import SurplusProduction
+from estimation.models.stock import Stock
+from estimation.models.stock.inputs import Part
+from estimation.models.stock.stock import given
+from estimation.models.stock_fit import StockFit
+from estimation.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    """What a stock takes from a smoother or a standardized index, without that fit's engine."""
+
+    table: pd.DataFrame
+    errors: pd.DataFrame
+
+    def as_input(self) -> pd.DataFrame:
+        return self.table
+
+    def covariance(self) -> pd.DataFrame:
+        return self.errors
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """A stock, or else a model of the user's own."""
+
+    source: Any
+    extra_terms: ExtraTerms | None = None
+
+    @classmethod
+    def of(cls, fit: Result, stock: Any = None) -> "Recipe":
+        """The fit's own, or the same for another stock."""
+        if not isinstance(fit, StockFit):
+            return cls(fit._solution.layout.model)
+        return cls(
+            with_stages(stock or fit.stock, lambda stage: Frozen(stage.as_input(), stage.covariance())),
+            fit._extra_terms,
+        )
+
+    def parts(self) -> CatchAtAge | SurplusProduction:
+        return CatchAtAge(self.source) if isinstance(self.source, Stock) else SurplusProduction(self.source)
+
+    def model(self) -> Model:
+        return self.source if isinstance(self.source, Model) else self.parts().model(self.extra_terms)
+
+
+def with_stages(stock: Any, change: Callable[[Any], Any], edit: Callable[[dict[str, Any]], Any] = dict) -> Any:
+    """The stock without advice, with each fit that prepared an input changed once, and its settings edited."""
+    changed = {id(stage): change(stage) for stage in stock.data.stages.values()}
+
+    def visit(value: Any) -> Any:
+        if isinstance(value, Part):
+            return replace(value, fit=changed[id(value.fit)])
+        if isinstance(value, dict):
+            return {key: visit(item) for key, item in value.items()}
+        return [visit(item) for item in value] if isinstance(value, list) else value
+
+    return type(stock)(**edit(visit(given(stock.settings)) | {"advice": None}))
+
+
+def failure(solution: Solution) -> dict[str, str]:
+    """For a task's result: empty if the refit converged."""
+    reasons = " ".join(str(finding) for finding in solution.check if finding.fatal)
+    return {"failed": reasons} if reasons else {}
+
+
+def require_stock(fit: Any, name: str) -> StockFit:
+    if not isinstance(fit, StockFit):
+        raise InputError(f"{name}() takes a fitted stock, such as estimation.fit(stock) gives.")
+    return fit
