@@ -2,21 +2,28 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import ArrayLike
 
+from estimation.distributions.processes import Separable
 from estimation.engine import Tensors
 from estimation.errors import InputError, suggest
-from estimation.models.assessment import Assessment
-from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.catch_at_age.ledger import Latent, Ledger
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
+from estimation.models.production.model import STATES, SurplusProduction
 from estimation.models.stock import Stock
+from estimation.models.stock.production import ProductionStock
+from estimation.models.stock_fit import StockFit
 from estimation.report.sections import marked
 from estimation.result import grid
+
+Parts = CatchAtAge | SurplusProduction
+States = bool | Collection[str] | Mapping[str, ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +32,21 @@ class Simulation:
 
     Attributes:
         series, at_age: The true quantities, laid out as in an `Assessment`, with the column "value".
+            A production model has no rows at age.
         parameters: The true parameters and states by name.
     """
 
-    stock: Stock
+    stock: Stock | ProductionStock
     series: pd.DataFrame
     at_age: pd.DataFrame
     parameters: dict[str, np.ndarray]
 
 
 def simulate(
-    source: Assessment | Stock,
+    source: StockFit | Stock | ProductionStock,
     *,
     seed: int,
-    states: bool | Collection[str] | Mapping[str, ArrayLike] = True,
+    states: States = True,
     values: Mapping[str, ArrayLike] | None = None,
 ) -> Simulation:
     """Draw new observations in the same cells, with the same errors and sample sizes, as the source has.
@@ -49,12 +57,15 @@ def simulate(
             A dictionary sets the deviations of those named, instead of drawing them.
         values: True values, by parameter name, to use instead of the source's.
     """
-    random, is_fit = np.random.default_rng(seed), isinstance(source, Assessment)
-    model = CatchAtAge(source.stock if isinstance(source, Assessment) else source)
-    if isinstance(source, Assessment):
-        named = {name: torch.tensor(value) for name, value in source._solution.values.items()}
+    fit, stock = (source, source.stock) if isinstance(source, StockFit) else (None, source)
+    if not isinstance(stock, Stock | ProductionStock):
+        raise InputError("simulate() takes a stock, or the fit of one.")
+    model = CatchAtAge(stock) if isinstance(stock, Stock) else SurplusProduction(stock)
+    if fit is not None:
+        named = {name: torch.tensor(value) for name, value in fit._solution.values.items()}
     else:
-        suit_starts_to_data(model)
+        if isinstance(model, CatchAtAge):
+            suit_starts_to_data(model)
         named = model.declared.starts()
     for name, value in (values or {}).items():
         if name not in named:
@@ -62,13 +73,9 @@ def simulate(
         if np.shape(value) not in ((), named[name].shape):
             raise InputError(f'"{name}" has the shape {tuple(named[name].shape)}, but its value has {np.shape(value)}.')
         named[name] = torch.from_numpy(np.full(named[name].shape, value, dtype=float))
-    ledger = _with_new_states(model, named, states, random)
-
-    changes: dict[str, pd.DataFrame] = {}
-    for likelihood in model.likelihoods:
-        sample = ledger.observations[likelihood.name].distribution.sample(random).numpy()
-        changes |= likelihood.changes_for(sample)
-    labels, converged = model.declared.labels, not is_fit or source.converged  # type: ignore[union-attr]
+    dispersion = 1.0 if fit is None else fit._solution.dispersion
+    simulated, ledger = draw(model, named, states, np.random.default_rng(seed), dispersion)
+    labels, converged = model.declared.labels, fit is None or fit.converged
 
     def truth(names: list[str]) -> pd.DataFrame:
         tables = [
@@ -81,7 +88,51 @@ def simulate(
 
     yearly = [name for name, value in ledger.derived.items() if value.ndim == 1]
     parameters = {name: value.numpy() for name, value in ledger.parameters.items()}
-    return Simulation(model.stock.replace(changes), truth(yearly), truth(["numbers", "fishing_mortality"]), parameters)
+    at_age = (
+        truth(["numbers", "fishing_mortality"])
+        if isinstance(model, CatchAtAge)
+        else pd.DataFrame(columns=["year", "age", "quantity", "value"])
+    )
+    return Simulation(simulated, truth(yearly), at_age, parameters)
+
+
+def draw(
+    model: Parts, named: Tensors, states: States, random: np.random.Generator, dispersion: float = 1.0
+) -> tuple[Any, Ledger]:
+    """A stock with new observations, and its truth. `dispersion` scales variances that are known only in proportion."""
+    ledger = _with_new_states(model, named, states, random)
+    changes: dict[str, pd.DataFrame] = {}
+    for likelihood in model.likelihoods:
+        distribution = ledger.observations[likelihood.name].distribution
+        sample = distribution.sample(random)
+        if dispersion != 1:
+            sample = distribution.mean + dispersion**0.5 * (sample - distribution.mean)
+        changes |= likelihood.changes_for(sample.numpy())
+    return model.stock.replace(changes), ledger
+
+
+def chosen_processes(model: Parts, named: Tensors, states: States) -> list[str]:
+    """The names that `states` stands for, in the model's order."""
+    every = list(_evaluate(model, named).latents)
+    if not isinstance(states, bool | Collection):
+        raise InputError("states should be true, false, or the names of the processes to draw.")
+    chosen = every * states if isinstance(states, bool) else [states] if isinstance(states, str) else list(states)
+    for name in set(chosen) - set(every):
+        raise InputError(f'There is no process "{name}". {suggest(str(name), every)}')
+    return [name for name in every if name in chosen]
+
+
+def _evaluate(model: Parts, named: Tensors) -> Ledger:
+    """With a production model's process error among the latents."""
+    ledger = model.evaluate(named)
+    if isinstance(model, SurplusProduction) and STATES in named:
+        before = torch.cat([torch.log(named["production.initial_depletion"])[None], named[STATES][:-1]])
+        ledger.latents["production.process"] = Latent(
+            Separable(named["production.process_sd"], (None,)),
+            named[STATES] - model.curve(named).after(before, ledger.derived["fbar"]),
+            lambda change: {STATES: change},
+        )
+    return ledger
 
 
 def _given(name: str, deviations: ArrayLike, like: torch.Tensor) -> torch.Tensor:
@@ -90,23 +141,12 @@ def _given(name: str, deviations: ArrayLike, like: torch.Tensor) -> torch.Tensor
     return torch.tensor(np.array(deviations, dtype=float)).reshape(like.shape)
 
 
-def _with_new_states(
-    model: CatchAtAge, named: Tensors, states: bool | Collection[str], random: np.random.Generator
-) -> Ledger:
+def _with_new_states(model: Parts, named: Tensors, states: States, random: np.random.Generator) -> Ledger:
     """Draw deviations, and move the states until the model's own deviations equal them.
 
     A state's deviation depends only on earlier states, so each pass settles at least one more year.
     """
-    ledger = model.evaluate(named)
-    chosen = (
-        list(ledger.latents) * states
-        if isinstance(states, bool)
-        else [states]
-        if isinstance(states, str)
-        else list(states)
-    )
-    for name in set(chosen) - ledger.latents.keys():
-        raise InputError(f'There is no process "{name}". {suggest(name, ledger.latents)}')
+    ledger, chosen = _evaluate(model, named), chosen_processes(model, named, states)
     drawn = {
         name: _given(name, states[name], each.value)
         if isinstance(states, Mapping)
@@ -128,7 +168,7 @@ def _with_new_states(
         named = named | {
             key: named[key] + move.nan_to_num().clamp(-2, 2).reshape(named[key].shape) for key, move in moves.items()
         }
-        ledger = model.evaluate(named)
+        ledger = _evaluate(model, named)
     raise InputError(
         "The simulated stock leaves the range of numbers. Use smaller SDs, or draw fewer processes with states=."
     )
