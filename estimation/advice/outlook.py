@@ -1,14 +1,16 @@
 """From a fit to its reference points, with their errors, and to the draws that its projections share."""
 
 from dataclasses import replace
+from functools import cached_property
 from statistics import NormalDist
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
 
-from estimation.advice import chance, reference_points
+from estimation.advice import chance, reference_points, roots
 from estimation.advice.cohorts import Cohorts, Conditions
 from estimation.advice.pool import Pool
 from estimation.advice.projection import Projector
@@ -18,6 +20,17 @@ from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.stock.advice import Advising
 from estimation.models.stock_fit import StockFit, with_limits
+
+if TYPE_CHECKING:
+    from estimation.diagnostics.sampling import Posterior
+
+
+class Sampled(NamedTuple):
+    """Each run's stock and target biomass, and the share of runs whose draw has no target of the fit's kind."""
+
+    stock: Cohorts | Pool
+    b_target: Tensor
+    without_target: float
 
 
 class Outlook:
@@ -29,7 +42,8 @@ class Outlook:
         estimates: The same with standard errors, and the yearly series "spr", "f_ratio" and "b_ratio".
     """
 
-    def __init__(self, fit: StockFit, settings: Advising) -> None:
+    def __init__(self, fit: StockFit, settings: Advising, posterior: "Posterior | None" = None) -> None:
+        self.posterior = posterior
         self.settings, self.model, self._solution = settings, fit._model, fit._solution
         self.years: range = self.model.declared.years
         self.ledger = self.model.evaluate(fit._parameters())
@@ -71,13 +85,40 @@ class Outlook:
     def projector(self, until: int) -> Projector:
         settings, years, stock = self.settings, range(self.years.stop, until + 1), self.stock
         b_target = torch.tensor(self.points.get("b_target", np.nan))
-        if "parameters" in settings.uncertainty:
+        if self.sampled is not None:
+            stock, b_target, _ = self.sampled
+        elif "parameters" in settings.uncertainty:
             draws = chance.around(self.estimates["state"], self._random("parameters"), settings.runs)
             *parts, target = draws.split([*(value.numel() for value in stock.values.values()), 1], dim=1)
             shaped = zip(stock.values.items(), parts, strict=True)
             stock = stock.drawn({name: part.reshape(settings.runs, *value.shape) for (name, value), part in shaped})
             b_target = target[:, 0] if "b_target" in self.points else b_target
         return Projector(stock, years, self._conditions(len(years)), self.points, b_target, self.buffer, settings)
+
+    @cached_property
+    def sampled(self) -> Sampled | None:
+        """From the posterior, if there is one. A draw without a target is judged by the fit's."""
+        if self.posterior is None:
+            return None
+        draws, runs = self.posterior._draws(self._random("parameters"), self.settings.runs)
+        stocks = [self._stock(self.model.evaluate(named)) for named in draws]
+        values = {name: torch.stack([each.values[name] for each in stocks])[runs] for name in self.stock.values}
+        targets = torch.tensor([self._target_of(each) for each in stocks])[runs]
+        missing = ~(targets > 0)
+        b_target = torch.where(missing, self.points.get("b_target", np.nan), targets)
+        share = float(missing.double().mean()) if "b_target" in self.points else 0.0
+        return Sampled(replace(self.stock, values=values), b_target, share)
+
+    def _target_of(self, stock: Cohorts | Pool) -> float:
+        """On the fit's basis. A simulated target keeps its ratio to the deterministic one."""
+        if self.basis.endswith("msy"):
+            found = reference_points.maximum_yield(stock)
+            return float(found["b_msy"].detach()) * self._simulated.get("b_msy", 1.0) if found else np.nan
+        if self.basis == "none" or not isinstance(stock, Cohorts):
+            return np.nan
+        wanted = self.settings.proxy / 100 * stock.spawners_per_recruit(torch.zeros(()))
+        f = roots.root(lambda f: stock.spawners_per_recruit(f) / wanted - 1)
+        return np.nan if f is None else float(stock.steady_biomass(f.detach()))
 
     def _conditions(self, years: int) -> list[Conditions]:
         settings, model, ledger = self.settings, self.model, self.ledger

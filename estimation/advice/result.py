@@ -25,6 +25,8 @@ from estimation.result import Summary, plot_one
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from estimation.diagnostics.sampling import Posterior
+
 _QUANTILES = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
 _STANDARD = {
     "no fishing": Step(f=0),
@@ -36,13 +38,23 @@ _HEADLINE = ("f_target", "b_target", "yield_target", "msst", "f_over_f_target", 
 _LONGEST_REBUILDING = 100
 
 
-def advise(fit: StockFit, **settings: Any) -> "Advice":
-    """Reference points, status and projections from a fitted stock. The keywords are the keys of `[advice]`."""
+def advise(fit: StockFit, *, posterior: "Posterior | None" = None, **settings: Any) -> "Advice":
+    """Reference points, status and projections from a fitted stock. The keywords are the keys of `[advice]`.
+
+    With the fit's `posterior`, each run of a projection takes its stock and its target biomass from one of the draws.
+    """
     if not isinstance(fit, StockFit):
         raise InputError("advise() takes a fitted stock, such as estimation.fit(stock) gives.")
     parsed = Advising.parse(settings)
     parsed.check(fit.stock.settings)
-    return Advice(fit, parsed)
+    if posterior is not None:
+        from estimation.diagnostics.sampling import Posterior
+
+        if not isinstance(posterior, Posterior) or posterior._fit is not fit:
+            raise InputError("posterior should be what estimation.diagnostics.sample() gave for this same fit.")
+        if "parameters" not in parsed.uncertainty:
+            raise InputError('A posterior gives the uncertainty of "parameters". Add that to uncertainty.')
+    return Advice(fit, parsed, posterior)
 
 
 class Advice:
@@ -59,11 +71,11 @@ class Advice:
 
     title = "Advice"
 
-    def __init__(self, fit: StockFit, settings: Advising) -> None:
+    def __init__(self, fit: StockFit, settings: Advising, posterior: "Posterior | None" = None) -> None:
         self._fit, self._settings, self.converged = fit, settings, fit.converged
         self.warnings: list[str] = []
         with workspace():
-            self._outlook = outlook = Outlook(fit, settings)
+            self._outlook = outlook = Outlook(fit, settings, posterior)
             self.reference_points, self.series = (
                 marked(each, fit.converged) for each in (outlook.table(), outlook.series())
             )
@@ -93,6 +105,7 @@ class Advice:
             | {name: float(estimates[name]) for name in ("msy", *_HEADLINE) if name in estimates}
             | {"year_of_ofl_and_abc": outlook.years.stop}
             | {"recruitment_sd": outlook.recruits and outlook.recruits.sd, "runs": settings.runs, "seed": settings.seed}
+            | ({"parameter_draws": "posterior"} if outlook.posterior else {})
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -152,7 +165,13 @@ class Advice:
             self.warnings.append(
                 "The proxy gives no lasting stock, so there is no target and no status. Choose another."
             )
-        if np.isnan(outlook.estimates["state"].se).any() and "parameters" in settings.uncertainty:
+        if outlook.posterior is not None and outlook.sampled is not None:
+            self.warnings += [f"The projections rest on the posterior. {each}" for each in outlook.posterior.warnings]
+            if share := outlook.sampled.without_target:
+                self.warnings.append(
+                    f"In {share:.1%} of the runs the posterior draw has no target biomass, so the fit's stands in."
+                )
+        elif np.isnan(outlook.estimates["state"].se).any() and "parameters" in settings.uncertainty:
             self.warnings.append(
                 "Some of the stock's values have no standard error. Projections take them as known, "
                 "so their risks are too small."
