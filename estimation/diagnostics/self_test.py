@@ -98,9 +98,11 @@ def _replicate(
     seed: tuple[int, int],
 ) -> dict[str, Any]:
     """One simulation, refitted from its truth."""
-    named = {name: torch.tensor(value) for name, value in values.items()}
     with workspace():
-        stock, truth = draw(recipe.parts(), named, states, np.random.default_rng(seed), dispersion)
+        parts = recipe.parts()
+        # The errors of prepared inputs are zero, and a recipe may have other names for them.
+        named = parts.declared.starts() | {name: torch.tensor(values[name]) for name in parts.declared.parameters}
+        stock, truth = draw(parts, named, states, np.random.default_rng(seed), dispersion)
         model = Recipe(stock, recipe.extra_terms).model()
     starts = {name: truth.parameters[name].numpy() for name in model.parameters}
     solution = solve(model.starting_at(starts), max_steps=max_steps)

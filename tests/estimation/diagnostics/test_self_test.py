@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.integrate import solve_ivp
 
+import dataprep
 import estimation
 import stocks
 from estimation.diagnostics.batch import Batch
@@ -103,6 +104,13 @@ def test_a_failed_refit_is_listed_and_left_out(fit):
 def test_if_no_refit_converges_there_are_no_figures(fit):
     result = self_test(estimation.fit(stocks.stock({"fit.max_steps": 0}), start=fit), 2)
     assert (result.tables(), len(result.warnings), result.verdicts[0].passed) == ({}, 2, False)
+
+
+def test_a_stock_with_prepared_inputs_is_recovered(example):
+    stock = dataprep.load_stock(example("workup")).replace({"recruitment.deviations": {"sd": 0.5}, "advice": None})
+    result = self_test(estimation.fit(stock), 2)
+    assert not result.warnings
+    assert_allclose(result["summary"].query("years == 'all'")["bias"], 0, atol=0.1)
 
 
 def test_a_production_model_with_relative_errors_is_simulated_at_its_fitted_sd():
