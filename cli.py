@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+import shutil
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +19,6 @@ from typer import Argument, Option
 from estimation.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
-    from estimation.advice.result import Advice
     from estimation.result import Result
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -55,18 +55,33 @@ def run(
     starts: Starts = None,
     seed: Seed = None,
     max_steps: MaxSteps = None,
+    diagnose: Annotated[
+        bool, Option("--diagnose", help="Run the standard diagnostics, and list passes and failures.")
+    ] = False,
+    retro: Annotated[int | None, Option(metavar="N", help="A retrospective of this many peels.")] = None,
+    jitter: Annotated[int | None, Option(metavar="N", help="Refit from this many disturbed starts.")] = None,
+    profile: Annotated[
+        list[str] | None, Option(metavar="NAME[=V,V,...]", help="Profile a quantity, or a setting over values.")
+    ] = None,
+    jobs: Annotated[int, Option(metavar="N", help="Share the refits among this many processes.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Send the refits to this Dask scheduler.")] = None,
 ) -> None:
     """Run every stage of a stock file: smooth, standardize, assess and advise."""
     with _working(out, "Reading"):
         from dataprep import workup
+        from estimation.diagnostics.batch import Batch
+        from estimation.diagnostics.checks import Checks
         from estimation.settings import Search
 
         search = _given(starts=starts, seed=seed, max_steps=max_steps)
         Search.parse(search)
-        done = workup.run(stock, **search)
+        kept = out.absolute().with_name(f".{out.absolute().name}.refits")  # so that an interrupted run resumes
+        checks = Checks(Batch(jobs, scheduler, kept), diagnose, retro, jitter, profile or [])
+        done = workup.run(stock, checks, **search)
         _announce("Writing the report")
         done.save(out)
-    _finish(done.results, out, done.advice)
+        shutil.rmtree(kept, ignore_errors=True)
+    _finish(done.results, out, done.sequels)
 
 
 @app.command()
@@ -288,12 +303,12 @@ def _working(out: Path, stage: str) -> Iterator[None]:
             logger.removeHandler(handler)
 
 
-def _finish(results: "Sequence[Result]", out: Path, advice: "Advice | None" = None) -> None:
+def _finish(results: "Sequence[Result]", out: Path, sequels: Sequence[Any] = ()) -> None:
     for result in results:
         summary = result.summary()
         typer.echo(f"{summary}\n" if result is results[-1] else summary.partition("\n\n")[0] + "\n")
-    if advice is not None:
-        typer.echo(f"{advice.summary()}\n")
+    for sequel in sequels:
+        typer.echo(f"{sequel.summary()}\n")
     typer.echo(f"Wrote {out / 'report.html'} and its tables.")
     if not all(result.converged for result in results):
         typer.echo("NOT CONVERGED: the results are written and marked, but do not use them for advice.", err=True)

@@ -48,6 +48,22 @@ def cost(case: Case) -> None:
     print(f"  costs {own.first / unit:.1f} times TMB's North Sea cod, which took {unit:.2f} s")
 
 
+def refits() -> None:
+    if not SHARED.is_dir():
+        print(NEEDS_SHARED)
+        return
+    one, two = (ours(cases.refits, jobs, runs=1) for jobs in (1, 2))
+    print(f"  yearclass {one.first:.1f} s, objective {one.objective:.4f}")
+    print(f"  two workers {two.elapsed:.1f} s by the clock, {one.elapsed / two.elapsed:.2f} times as fast as one")
+    try:
+        baseline("state_space")  # which compiles the model
+        other = peer(ROOT / "benchmarks" / "refits.R", SHARED / "baselines" / "time_peers.R", ROOT / "build" / "tmb")
+    except PeerMissingError as error:
+        print(f"  {error}")
+        return
+    print(f"  TMB {other.best:.1f} s, objective {other.objective:.4f}; {other.best / one.first:.1f} times as fast")
+
+
 def looped_projection() -> Timing:
     return ours(projection.looped)
 
@@ -68,7 +84,7 @@ def growth(case: Case, size: int, *arguments: Any) -> None:
     )
 
 
-BENCHMARKS = {
+BENCHMARKS: dict[str, tuple[str, Callable[[], None]]] = {
     "smoother": ("3Ps catch weights", partial(against, "TMB", partial(baseline, "smoother"), cases.smoother)),
     "state_space": ("North Sea cod", partial(against, "TMB", partial(baseline, "state_space"), cases.north_sea_cod)),
     "pacific_cod": ("converted from Stock Synthesis; timed once", partial(cost, cases.pacific_cod)),
@@ -78,6 +94,7 @@ BENCHMARKS = {
         "a million simulated rows; the peer runs once",
         partial(against, "glmmTMB", partial(glmmtmb_on_logbooks, 10**6), cases.logbooks, 10**6),
     ),
+    "refits": ("7 peels and 50 jitters of North Sea cod, once", refits),
     "projection": (
         "1,000 runs of 200 years, simulated; the objective is the last mean SSB",
         partial(against, "NumPy loop", looped_projection, projection.batched),

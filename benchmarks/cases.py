@@ -2,13 +2,14 @@
 
 import tempfile
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.measure import SHARED
 from dataprep import SmoothFit, convert, load_stock, smooth_at_age, standardize_cpue, write_example
-from estimation import Result, Stock, fit, simulate
+from estimation import Result, Stock, diagnostics, fit, simulate
 
 Work = Callable[[], float]
 
@@ -20,11 +21,31 @@ def smoother() -> Work:
 
 
 def north_sea_cod() -> Work:
+    stock = _north_sea_cod()
+    return lambda: _objective(fit(stock))
+
+
+def refits(jobs: int) -> Work:
+    """7 peels and 50 jitters. The workers start, and import PyTorch, before the clock does."""
+    whole, batch = fit(_north_sea_cod()), diagnostics.Batch(jobs)
+    diagnostics.jitter(whole, 10, spread=0.25, seed=1, batch=batch)
+
+    def work() -> float:
+        peels, starts = (
+            diagnostics.retrospective(whole, 7, batch=batch),
+            diagnostics.jitter(whole, 50, spread=0.25, batch=batch),
+        )
+        assert not peels.warnings + starts.warnings
+        return float(starts["starts"]["objective"].min())
+
+    return work
+
+
+def _north_sea_cod() -> Any:
     source = SHARED / "peers" / "sam_north_sea_cod"
     with tempfile.TemporaryDirectory() as folder:
         convert(source, folder, config=source / "unscaled.cfg")
-        stock = load_stock(folder)
-    return lambda: _objective(fit(stock))
+        return load_stock(folder)
 
 
 def pacific_cod() -> Work:

@@ -22,13 +22,14 @@ Case = Callable[..., Callable[[], float]]
 
 
 class Timing(NamedTuple):
-    """CPU seconds, and gigabytes: the whole process's peak, and how far the first run raised it."""
+    """CPU seconds; gigabytes at the process's peak, and added by the first run; and seconds on the clock."""
 
     objective: float
     best: float
     first: float = float("nan")
     peak: float = float("nan")
     added: float = float("nan")
+    elapsed: float = float("nan")
 
 
 class PeerMissingError(Exception):
@@ -61,12 +62,13 @@ def baseline(name: str) -> Timing:
 
 def _timed(case: Case, arguments: tuple[Any, ...], runs: int) -> Timing:
     work, seconds, peaks = case(*arguments), [], [_peak()]
+    began = time.perf_counter()
     for _ in range(runs):
         start = time.process_time()
         objective = work()
         seconds.append(time.process_time() - start)
         peaks.append(_peak())
-    return Timing(objective, min(seconds), seconds[0], peaks[1], peaks[1] - peaks[0])
+    return Timing(objective, min(seconds), seconds[0], peaks[1], peaks[1] - peaks[0], time.perf_counter() - began)
 
 
 def _peak() -> float:

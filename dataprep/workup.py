@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dataprep.stock_file import StockFile
+from estimation.diagnostics.checks import Checks
 from estimation.errors import InputError
 from estimation.models.stock import Stock
 from estimation.models.stock.production import ProductionStock
 
 if TYPE_CHECKING:
-    from estimation.advice.result import Advice
     from estimation.models.stock_fit import StockFit
     from estimation.result import Result
 
@@ -42,8 +42,9 @@ class Workup:
         return [*self.stages.values(), *([self.assessment] if self.assessment else [])]
 
     @property
-    def advice(self) -> "Advice | None":
-        return self.assessment.advice if self.assessment else None
+    def sequels(self) -> list[Any]:
+        """The diagnostics and the advice."""
+        return list(self.assessment._sequels.values()) if self.assessment else []
 
     def save(self, folder: Path) -> None:
         from estimation.report.folder import save
@@ -58,9 +59,10 @@ class Workup:
         )
 
 
-def run(path: Path, **search: Any) -> Workup:
+def run(path: Path, checks: Checks, **search: Any) -> Workup:
     """`search` overrides the assessment's starts, seed or max_steps."""
     file = StockFile(path)
+    checks.check(file.outline)
     if file.outline is None:
         return Workup(file, file.prepare(), None)
 
@@ -74,4 +76,6 @@ def run(path: Path, **search: Any) -> Workup:
             file.outline._variants(advising.sensitivity)
         stages = file.prepare()
         logger.info("Assessing %s", file.name, extra={"stage": True})
-        return Workup(file, stages, fit(file.stock(stages), **search))
+        assessment = fit(file.stock(stages), **search)
+    checks.run(assessment)
+    return Workup(file, stages, assessment)

@@ -30,6 +30,7 @@ class Result:
         objective: The minimised negative log-likelihood, with any penalties and priors.
         components: The objective's terms by name.
         stages: The fits that prepared this one's inputs, by name.
+        diagnostics: Those to include when it is saved, by name.
     """
 
     def __init__(self, solution: Solution, title: str, findings: Iterable[Finding], inputs: Mapping[Path, str]) -> None:
@@ -38,6 +39,7 @@ class Result:
         self._inputs = inputs
         self.objective, self.components = solution.objective, solution.components
         self.stages: Mapping[str, Result] = {}
+        self.diagnostics: dict[str, Any] = {}
         if not self.converged:
             reasons = " ".join(str(finding) for finding in self._check if finding.fatal)
             warnings.warn(f"{title}. {reasons}", ConvergenceWarning, stacklevel=4)
@@ -145,7 +147,7 @@ class Result:
     @property
     def _sequels(self) -> dict[str, Section]:
         """What follows from this fit, by name."""
-        return {}
+        return dict(self.diagnostics)
 
     def _save(self, folder: Path, sequels: Mapping[str, Section]) -> None:
         from estimation.report.folder import save

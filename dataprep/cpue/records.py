@@ -46,7 +46,7 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
     table, response = Table(frame, "the records"), formulas[0].response
     if len(frame) > MAX_RECORDS:
         raise table.error(f"there are more than {MAX_RECORDS:,} records. Aggregate them, by trip for example.")
-    columns = _columns(table, formulas, options)
+    columns = formula_columns(table, formulas, options)
     year, catch = columns[options.year].to_numpy(), table.amounts(table.require(response))
     effort = table.amounts(table.require(options.effort)) if options.effort else np.ones(len(frame))
     if options.effort:
@@ -107,7 +107,7 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
     return Records(table, np.flatnonzero(used), columns, catch[used], effort[used], nominal, notes, findings)
 
 
-def _columns(table: Table, formulas: list[ParsedFormula], options: CpueOptions) -> pd.DataFrame:
+def formula_columns(table: Table, formulas: list[ParsedFormula], options: CpueOptions) -> pd.DataFrame:
     covariates = [name for formula in formulas for name in formula.columns("fixed", "spline")]
     groups = [name for formula in formulas for name in formula.columns("intercept")]
     factors = {*groups, *(name for formula in formulas for name in formula.factors)}

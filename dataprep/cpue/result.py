@@ -1,5 +1,6 @@
 """A standardized index: its table, its covariance between years, and what explains it."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +22,10 @@ _MOST_EXPLAINED = 200_000
 class CpueFit(Result):
     """Expected catch per unit of effort by year, at the stated covariates or averaged over a grid."""
 
-    def __init__(self, solution: Solution, refits: Refits, selection: pd.DataFrame | None) -> None:
+    def __init__(
+        self, solution: Solution, refits: Refits, selection: pd.DataFrame | None, until: Callable[[int], "CpueFit"]
+    ) -> None:
+        self._until = until
         self._refits, self._records, self._options = refits, refits.records, refits.options
         self._designs = solution.layout.model.data["designs"]
         self._formulas = {part: design.formula for part, design in self._designs.items()}

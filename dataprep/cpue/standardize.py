@@ -8,7 +8,7 @@ import pandas as pd
 from dataprep.cpue.design import designs
 from dataprep.cpue.formula import ParsedFormula, parse_formula
 from dataprep.cpue.options import CpueOptions, Family
-from dataprep.cpue.records import records
+from dataprep.cpue.records import formula_columns, records
 from dataprep.cpue.reference import reference
 from estimation.settings import SettingError
 
@@ -86,9 +86,17 @@ class Standardization:
 
         refits = Refits(self.records, self.reference, self.options)
         if not self.options.select_terms:
-            return CpueFit(refits.solve(regression(self.records, self.designs, self.reference)), refits, None)
+            return CpueFit(
+                refits.solve(regression(self.records, self.designs, self.reference)), refits, None, self._until
+            )
         chosen, selection = refits.select_terms(self.formulas)
-        return CpueFit(refits.solve(refits.model(chosen)), refits, selection)
+        return CpueFit(refits.solve(refits.model(chosen)), refits, selection, self._until)
+
+    def _until(self, last: int) -> "CpueFit":
+        """The fit as it would have been in an earlier year."""
+        table, options = self.records.table, self.options
+        years = formula_columns(table, list(self.formulas.values()), options)[options.year].to_numpy(dtype=float)
+        return Standardization(table.frame[years <= last], options.model_copy(update={"explain": False})).fit()
 
 
 def _formulas(options: CpueOptions) -> dict[str, ParsedFormula]:

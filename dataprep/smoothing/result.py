@@ -1,5 +1,6 @@
 """The fitted smoother: its table of sizes, their covariance, and its figures."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,14 @@ class SmoothFit(Result):
         comparison: The table of structures, if `compare` was set.
     """
 
-    def __init__(self, solution: Solution, observations: Observations, options: SmoothOptions) -> None:
-        self._observations, self._options = observations, options
+    def __init__(
+        self,
+        solution: Solution,
+        observations: Observations,
+        options: SmoothOptions,
+        until: Callable[[int], "SmoothFit"],
+    ) -> None:
+        self._observations, self._options, self._until = observations, options, until
         self._estimate = solution.estimates("log_smoothed")["log_smoothed"]
         self.measure, self.sources = "weight" if options.length_weight else observations.measure, observations.sources
         self.comparison = compare(observations, options) if options.compare else None

@@ -9,6 +9,7 @@ import pandas as pd
 from dataprep.smoothing.observations import observations
 from dataprep.smoothing.options import SmoothOptions
 from estimation.settings import each
+from estimation.tables import Table
 
 if TYPE_CHECKING:
     from dataprep.smoothing.result import SmoothFit
@@ -65,7 +66,7 @@ class Smoothing:
     """A checked table, ready to fit."""
 
     def __init__(self, frame: pd.DataFrame, options: SmoothOptions) -> None:
-        self.options, self.observations = options, observations(frame, options)
+        self.options, self.observations, self._frame = options, observations(frame, options), frame.copy()
 
     def outline(self) -> pd.DataFrame:
         """A table with the cells that the fit will have, to check against other tables before any fitting."""
@@ -83,5 +84,14 @@ class Smoothing:
         from estimation.engine import solve
 
         return SmoothFit(
-            solve(smoother(self.observations, self.options), **self.options.search), self.observations, self.options
+            solve(smoother(self.observations, self.options), **self.options.search),
+            self.observations,
+            self.options,
+            self._until,
         )
+
+    def _until(self, last: int) -> "SmoothFit":
+        """The fit as it would have been in an earlier year."""
+        first = self.options.years[0] if self.options.years else self.observations.years[0]
+        options = SmoothOptions.parse(dict(self.options) | {"years": (first, last), "compare": 0})
+        return Smoothing(self._frame[Table(self._frame, "the table").years() <= last], options).fit()

@@ -11,13 +11,14 @@ from estimation.advice.averaging_aic import comparable_aic
 from estimation.advice.averaging_arithmetic import MEANS, akaike_weights, normalised, sample_size_score
 from estimation.advice.effective_parameters import effective_parameters
 from estimation.advice.ensemble import Ensemble
+from estimation.diagnostics.hindcasting import hindcast
 from estimation.diagnostics.sample_sizes import sample_sizes
 from estimation.errors import ConvergenceWarning, DataWarning, InputError, suggest
 from estimation.models.stock_fit import StockFit
 
 __all__ = ["Ensemble", "average"]
 
-METHODS = ("equal", "aic", *MEANS)
+METHODS = ("equal", "aic", "mase", *MEANS)
 _COLUMNS = ["year", "quantity", "estimate", "se", "lower", "upper"]
 
 
@@ -28,7 +29,8 @@ def average(
 
     Args:
         fits: Fitted stocks by name. If one did not converge, the ensemble is marked as not converged.
-        weights: "equal"; "aic", for fits to the same data; "arithmetic", "geometric" or "harmonic", for that mean of
+        weights: "equal"; "aic", for fits to the same data; "mase", by hindcast skill;
+            "arithmetic", "geometric" or "harmonic", for that mean of
             the effective sample sizes that each fit achieves; or a number for each name, in any scale.
         per_parameter: Divide each mean sample size by the fit's effective number of parameters.
     """
@@ -69,6 +71,10 @@ def _weigh(
         return "given", pd.DataFrame({"weight": normalised(_given(fits, dict(weights)))}), None
     if weights == "equal":
         return weights, pd.DataFrame({"weight": normalised(np.ones(len(fits)))}), None
+    if weights == "mase":
+        errors = np.array([hindcast(fit)["mase"]["adjusted_mase"].astype(float).mean() for fit in fits.values()])
+        _refuse_unless(errors > 0, fits, "no index that a hindcast can score")
+        return "inverse hindcast MASE", pd.DataFrame({"mase": errors, "weight": normalised(1 / errors)}), None
     if weights == "aic":
         kind, table = comparable_aic(fits)
         _refuse_unless(np.isfinite(table["aic"].to_numpy()), fits, "no finite AIC")

@@ -92,7 +92,7 @@ class Batch:
             from distributed import KilledWorker, as_completed
 
             names = {client.submit(_attempt, name, task, pure=False): name for name, task in tasks.items()}
-            for future in as_completed(names):
+            for future in as_completed(names, loop=client.loop):
                 try:
                     yield future.result()
                 except KilledWorker:

@@ -1,20 +1,23 @@
 """A fit's model in a form that can travel to a worker, and be fitted there again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from estimation.engine import Model, Solution
+from estimation.engine import Model, Solution, solve
 from estimation.errors import InputError
 from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
+from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.models.production.model import SurplusProduction
 from estimation.models.stock import Stock
 from estimation.models.stock.inputs import Part
 from estimation.models.stock.stock import given
 from estimation.models.stock_fit import StockFit
 from estimation.result import Result
+from estimation.settings import Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,10 @@ class Frozen:
 
     def covariance(self) -> pd.DataFrame:
         return self.errors
+
+    def until(self, last: int) -> "Frozen":
+        kept = (self.table["year"] <= last).to_numpy()
+        return self if kept.all() else Frozen(self.table[kept], self.errors.loc[kept, kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,20 @@ class Recipe:
 
     def model(self) -> Model:
         return self.source if isinstance(self.source, Model) else self.parts().model(self.extra_terms)
+
+    def solve(
+        self, starts: Mapping[str, np.ndarray], change: Callable[[Model], Model] = lambda model: model
+    ) -> Solution:
+        """From these starts, and if that fails, from those that a fit would take."""
+        solution = solve(change(self.model().starting_at(starts)), max_steps=self.max_steps)
+        if solution.check.converged or not isinstance(self.source, Stock):
+            return solution
+        suit_starts_to_data(parts := CatchAtAge(self.source))
+        return solve(change(parts.model(self.extra_terms)), max_steps=self.max_steps)
+
+    @property
+    def max_steps(self) -> int:
+        return Search().max_steps if isinstance(self.source, Model) else self.source.settings.fit.max_steps
 
 
 def with_stages(stock: Any, change: Callable[[Any], Any], edit: Callable[[dict[str, Any]], Any] = dict) -> Any:
@@ -79,3 +100,8 @@ def require_stock(fit: Any, name: str) -> StockFit:
     if not isinstance(fit, StockFit):
         raise InputError(f"{name}() takes a fitted stock, such as estimation.fit(stock) gives.")
     return fit
+
+
+def require_count(name: str, count: int, most: int) -> None:
+    if not isinstance(count, int | np.integer) or not 1 <= count <= most:
+        raise InputError(f"{name} is {count}, but here it should be a whole number from 1 to {most}.")

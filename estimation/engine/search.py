@@ -1,7 +1,7 @@
 """Descend from several starts, phase by phase, and keep the lowest optimum."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from estimation.engine.checks import Finding
 from estimation.engine.laplace import Marginal
+from estimation.engine.layout import Layout
 from estimation.engine.optimize import Box, Descent
 
 _SAME = 1e-3  # objectives this close are one optimum
@@ -21,30 +22,17 @@ def search(
     marginal: Marginal, early: list[Marginal], box: Box, starts: int, seed: int, max_steps: int
 ) -> tuple[Descent, pd.DataFrame]:
     """The best descent, finished, and where each start ended. Start 1 is the model's own."""
-    layout, scores = marginal.joint.layout, _even_scores(marginal.size, seed)
-    spread = layout.per_free_value(lambda block: block.parameter.spread)[: marginal.size]
-    phases = layout.per_free_value(lambda block: block.parameter.phase)[: marginal.size]
-    first, *later = [*early, marginal]
-    stages = [(first, phase) for phase in np.union1d(phases, 1)] + [(each, np.inf) for each in later]
+    layout = marginal.joint.layout
+    others = around(layout.start[: marginal.size], layout, box, 1.0, seed)
     descents, modes = [], []
     for number in range(1, starts + 1):
-        point = layout.start[: marginal.size]
-        if number > 1:
-            point = _reflected(point + spread * box.units * next(scores), box)
 
         def report(step: int, value: float, number: int = number) -> None:
             logger.info("start %d of %d, step %d, objective %.4f", number, starts, step, value)
 
-        free = np.r_[point, layout.start[point.size :]]
-        for objective, phase in stages:
-            objective.restart(free)
-            held = phases > phase
-            stage = box._replace(lower=np.where(held, point, box.lower), upper=np.where(held, point, box.upper))
-            descent = Descent(objective, point, stage, max_steps, report)
-            descent.approach() if phase >= phases.max(initial=1) else descent.prepare()
-            point, free = descent.point, objective.mode(descent.point).free
-        descents.append(descent)
-        modes.append(free)
+        point = layout.start[: marginal.size] if number == 1 else next(others)
+        descents.append(descent := approach(marginal, early, box, point, max_steps, report))
+        modes.append(marginal.mode(descent.point).free)
 
     values = np.array([descent.value if descent.usable else np.inf for descent in descents])
     best = int(
@@ -59,6 +47,28 @@ def search(
     return descents[best], table
 
 
+def approach(
+    marginal: Marginal,
+    early: list[Marginal],
+    box: Box,
+    point: np.ndarray,
+    max_steps: int,
+    report: Callable[[int, float], None],
+) -> Descent:
+    """Through the phases and the early stages, to near enough an optimum to compare it with others."""
+    layout = marginal.joint.layout
+    phases = layout.per_free_value(lambda block: block.parameter.phase)[: marginal.size]
+    (first, *later), free = [*early, marginal], np.r_[point, layout.start[point.size :]]
+    for objective, phase in [(first, phase) for phase in np.union1d(phases, 1)] + [(each, np.inf) for each in later]:
+        objective.restart(free)
+        held = phases > phase
+        stage = box._replace(lower=np.where(held, point, box.lower), upper=np.where(held, point, box.upper))
+        descent = Descent(objective, point, stage, max_steps, report)
+        descent.approach() if phase >= phases.max(initial=1) else descent.prepare()
+        point, free = descent.point, objective.mode(descent.point).free
+    return descent
+
+
 def other_optima(starts: pd.DataFrame) -> Iterator[Finding]:
     """Report it when the search beat the given start."""
     given, best = starts["objective"].iloc[0], starts["objective"].min()
@@ -69,6 +79,12 @@ def other_optima(starts: pd.DataFrame) -> Iterator[Finding]:
             f"The given start stops at an objective of {given:.3f}. A lower optimum, {best:.3f}, was reached from "
             f"{reached} of {len(starts)} starts, and is the fit shown.",
         )
+
+
+def around(point: np.ndarray, layout: Layout, box: Box, spread: float, seed: int) -> Iterator[np.ndarray]:
+    """Other starts, without end."""
+    sd = spread * box.units * layout.per_free_value(lambda block: block.parameter.spread)[: point.size]
+    return (_reflected(point + sd * scores, box) for scores in _even_scores(point.size, seed))
 
 
 def _even_scores(size: int, seed: int) -> Iterator[np.ndarray]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from estimation.engine.model import Model, Tensors
 from estimation.engine.optimize import Box, Descent
 from estimation.engine.parameters import Block
 from estimation.engine.propagation import Propagation
-from estimation.engine.search import other_optima, search
+from estimation.engine.search import approach, around, other_optima, search
 from estimation.engine.uncertainty import Estimate, Uncertainty
 from estimation.errors import InputError
 
@@ -88,17 +89,7 @@ class Solution:
 
     def starts_for(self, model: Model) -> dict[str, np.ndarray]:
         """These estimates as starts for a like model: wherever it has a free element of the same name and labels."""
-        starts = {}
-        for name in model.parameters.keys() & self.layout.blocks.keys():
-            block = Block(name, model.parameters[name])
-            known = dict(zip(self.layout.blocks[name].element_names(), self.values[name].flat, strict=True))
-            values = np.array([known.get(element, np.nan) for element in block.element_names()])
-            working = np.clip(block.transform.to_working(values), block.lower, block.upper)
-            usable = np.isfinite(working) & np.isin(np.arange(block.size), list(block.keys))
-            starts[name] = np.where(usable, block.transform.to_natural(working), block.natural_start).reshape(
-                block.shape
-            )
-        return starts
+        return _as_starts(self.layout, self.values, model)
 
     def parameter_table(self, quantile: float, *, random: bool = False) -> pd.DataFrame:
         """A row per element. Limits lie `quantile` standard errors to each side, on the working scale."""
@@ -138,16 +129,7 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
     if starts < 1 or max_steps < 0 or seed < 0:
         raise InputError("starts must be at least 1, and seed and max_steps cannot be negative.")
     with workspace():
-        first, *later = [*(replace(model, data={**model.data, **changes}) for changes in model.early), model]
-        stages = [_marginal(first)]  # only this one sets out from the starting values
-        stages += [Marginal(Joint(Layout(each, profile=stages[0].joint.layout.n_linear > 0))) for each in later]
-        *early, marginal = stages
-        layout = marginal.joint.layout
-        logged = layout.per_free_value(lambda block: block.parameter.transform == "log") > 0
-        vanishing = logged & np.isfinite(layout.lower) & (layout.lower < np.log(1e-3))
-        box = Box(
-            *(each[: marginal.size] for each in (layout.lower, layout.upper, layout.units(layout.start), vanishing))
-        )
+        marginal, early, box = _stages(model)
         while True:
             descent, table = search(marginal, early, box, starts, seed, max_steps)
             marginal.joint.move(marginal.mode(descent.point).free)
@@ -157,6 +139,52 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
                     each.joint.close()
                 return solution
             marginal = Marginal(marginal.joint)
+
+
+def wander(
+    model: Model, spread: float, seed: int, which: range, max_steps: int
+) -> list[tuple[float, dict[str, np.ndarray]]]:
+    """The objective and the values at which some of a seed's disturbed starts end, with no finish and no check."""
+    with workspace():
+        marginal, early, box = _stages(model)
+        layout, ends = marginal.joint.layout, []
+        for point in islice(around(layout.start[: marginal.size], layout, box, spread, seed), which.start, which.stop):
+            descent = approach(marginal, early, box, point, max_steps, lambda step, value: None)
+            named = layout.named(*layout.split(layout.elements(marginal.mode(descent.point).free)))
+            ends.append(
+                (
+                    descent.value,
+                    _as_starts(layout, {name: named[name].detach().numpy() for name in layout.blocks}, model),
+                )
+            )
+        for each in (marginal, *early):
+            each.joint.close()
+        return ends
+
+
+def _as_starts(layout: Layout, estimates: dict[str, np.ndarray], model: Model) -> dict[str, np.ndarray]:
+    starts = {}
+    for name in model.parameters.keys() & layout.blocks.keys():
+        block = Block(name, model.parameters[name])
+        known = dict(zip(layout.blocks[name].element_names(), estimates[name].flat, strict=True))
+        values = np.array([known.get(element, np.nan) for element in block.element_names()])
+        working = np.clip(block.transform.to_working(values), block.lower, block.upper)
+        usable = np.isfinite(working) & np.isin(np.arange(block.size), list(block.keys))
+        starts[name] = np.where(usable, block.transform.to_natural(working), block.natural_start).reshape(block.shape)
+    return starts
+
+
+def _stages(model: Model) -> tuple[Marginal, list[Marginal], Box]:
+    """The objective, those of the early stages, and the bounds."""
+    first, *later = [*(replace(model, data={**model.data, **changes}) for changes in model.early), model]
+    stages = [_marginal(first)]  # only this one sets out from the starting values
+    stages += [Marginal(Joint(Layout(each, profile=stages[0].joint.layout.n_linear > 0))) for each in later]
+    *early, marginal = stages
+    layout = marginal.joint.layout
+    logged = layout.per_free_value(lambda block: block.parameter.transform == "log") > 0
+    vanishing = logged & np.isfinite(layout.lower) & (layout.lower < np.log(1e-3))
+    box = Box(*(each[: marginal.size] for each in (layout.lower, layout.upper, layout.units(layout.start), vanishing)))
+    return marginal, early, box
 
 
 def _marginal(model: Model) -> Marginal:

@@ -79,7 +79,7 @@ class StockFit(Result):
 
     @property
     def _sequels(self) -> dict[str, Section]:
-        return {"advice": self.advice} if self.advice else {}
+        return super()._sequels | ({"advice": self.advice} if self.advice else {})
 
     def _parameters(self) -> Tensors:
         return {name: torch.from_numpy(value) for name, value in self._solution.values.items()}

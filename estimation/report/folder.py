@@ -26,6 +26,8 @@ def save(
     `inputs` gives the SHA-256 of each file that was read. `sequels` are stages that follow the main result.
     """
     sections = [*stages.values(), *([main] if main else []), *(sequels or {}).values()]
+    for name in stages.keys() & (sequels or {}).keys():
+        stages = {f"{each} input" if each == name else each: section for each, section in stages.items()}
     stages = {**stages, **(sequels or {})}
     versions = {name: version(name) for name in ("yearclass", "torch", "numpy", "scipy", "pandas")}
     provenance = {"versions": versions | {"python": platform.python_version()}, "inputs": _by_name(inputs)}
@@ -37,6 +39,9 @@ def save(
     summary: dict[str, Any] = _summary(main) if main else {"format_version": FORMAT_VERSION, "warnings": []}
     summary["converged"] = all(section.converged for section in sections)
     summary["warnings"] += [f"{stage}: {warning}" for stage, section in stages.items() for warning in section.warnings]
+    summary |= {
+        key: value for each in (sequels or {}).values() for key, value in each.facts().items() if key == "mohn_rho"
+    }
     if stages:
         summary["stages"] = {stage: _summary(section) for stage, section in stages.items()}
     files["report.html"] = render(title, sections, provenance)

@@ -19,7 +19,12 @@ def render(title: str, sections: Sequence[Section], provenance: dict[str, Any]) 
         loader=PackageLoader("estimation.report", "."), autoescape=True, undefined=StrictUndefined
     )
     environment.filters |= {"image": _image, "cell": _cell}
-    return environment.get_template("page.html").render(title=title, sections=sections, provenance=provenance)
+    verdicts = [
+        (number, each) for number, section in enumerate(sections, 1) for each in getattr(section, "verdicts", ())
+    ]
+    return environment.get_template("page.html").render(
+        title=title, sections=sections, verdicts=verdicts, provenance=provenance
+    )
 
 
 def _image(chart: Chart, converged: bool) -> str:

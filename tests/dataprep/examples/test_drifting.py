@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-import torch
 
 import dataprep
 import estimation
 import simulated
+from estimation import diagnostics
 from stocks import points
 from validation import note
 
@@ -32,19 +32,6 @@ def rise_in_catchability(fit):
     return catchability[17:22].mean() / catchability[8:13].mean()
 
 
-def log_depletion(named):
-    return torch.log(named["ssb"][-1] / named["ssb"][0])
-
-
-def profile(fit, shift):
-    """How far the objective rises when log depletion is held this far from its estimate."""
-    held = fit.derived(log_depletion)["estimate"][0] + shift
-    refit = estimation.fit(
-        fit.stock, start=fit, extra_terms=lambda named: {"held": 1e4 * (log_depletion(named) - held) ** 2}
-    )
-    return refit.objective - refit.components["held"] - fit.objective
-
-
 def test_a_step_in_survey_catchability_shows_and_none_is_invented(with_step, without_step):
     step, none = map(rise_in_catchability, (with_step, without_step))
     note("Simulated drift", "rise in survey q, with (without) a step", f"{step:.2f} ({none:.2f})", "2 (1)")
@@ -61,10 +48,14 @@ def test_unidentified_initial_numbers_are_named(with_step):
 def test_the_depletion_profile_is_wider_with_fishery_data_alone(without_step):
     alone = estimation.fit(without_step.stock.replace({"surveys": None}))
     assert alone.converged
-    rises = np.array([[profile(fit, shift) for shift in (-0.3, 0.3)] for fit in (alone, without_step)])
-    shown = "{:.2f} ({:.2f})".format(*rises.mean(axis=1))
-    note("Simulated drift", "rise of the profile at 0.3 in log depletion, without (with) the survey", shown)
-    assert (rises[0] < rises[1]).all()
+    limits = [diagnostics.profile(fit, "depletion").facts() for fit in (alone, without_step)]
+    shown = "{lower:.2f} to {upper:.2f}"
+    note(
+        "Simulated drift",
+        "profile limits of depletion, without (with) the survey",
+        "{} ({})".format(*map(shown.format_map, limits)),
+    )
+    assert limits[0]["upper"] / limits[0]["lower"] > limits[1]["upper"] / limits[1]["lower"]
 
 
 def test_the_example_gives_next_years_yield_at_f40_with_its_error(example):

@@ -1,0 +1,63 @@
+"""The diagnostics that a run asks for, checked before any fitting."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from estimation.diagnostics.batch import Batch
+from estimation.errors import InputError
+from estimation.settings import SettingError
+
+FEWEST_YEARS = 5
+
+
+@dataclass(frozen=True)
+class Checks:
+    """Each of `profiles` is a name, or `name=value,value,...`."""
+
+    batch: Batch
+    standard: bool = False
+    peels: int | None = None
+    jitters: int | None = None
+    profiles: Sequence[str] = ()
+
+    def check(self, stock: Any) -> None:
+        if not (self.standard or self.peels is not None or self.jitters is not None or self.profiles):
+            return
+        if stock is None:
+            raise InputError("This file only prepares data, so there is no assessment to diagnose.")
+        for flag, count, most in (
+            ("retro", self.peels, len(stock.data.years) - FEWEST_YEARS),
+            ("jitter", self.jitters, 10_000),
+        ):
+            if count is not None and not 1 <= count <= most:
+                raise SettingError((flag,), f"{count} should be from 1 to {most}.")
+        self._profiles()
+        if self.batch.scheduler:
+            self.batch._client().close()
+
+    def run(self, fit: Any) -> None:
+        """A profile that cannot be made is reported, and costs the run none of its other results."""
+        from estimation import diagnostics
+
+        seed, done = fit._solution.seed, []
+        if self.standard:
+            diagnostics.diagnose(fit, peels=self.peels or 5, jitters=self.jitters or 20, seed=seed, batch=self.batch)
+        else:
+            done += [diagnostics.retrospective(fit, self.peels, batch=self.batch)] if self.peels else []
+            done += [diagnostics.jitter(fit, self.jitters, seed=seed, batch=self.batch)] if self.jitters else []
+        for number, (name, values) in enumerate(self._profiles().items(), 1):
+            try:
+                done.append(diagnostics.profile(fit, name, values, batch=self.batch))
+            except InputError as error:
+                done.append(
+                    diagnostics.Diagnostic(fit, f"profile_{number}", f"No profile of {name}", {}, warnings=[str(error)])
+                )
+        fit.diagnostics |= {each.name: each for each in done}
+
+    def _profiles(self) -> dict[str, list[float] | None]:
+        parts = [each.partition("=") for each in self.profiles]
+        try:
+            return {name: [float(each) for each in values.split(",")] if sign else None for name, sign, values in parts}
+        except ValueError:
+            raise SettingError(("profile",), "give NAME, or numbers as in NAME=0.15,0.2,0.25.") from None

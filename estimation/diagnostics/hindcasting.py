@@ -1,0 +1,120 @@
+"""How well a model predicts each index a year ahead, against carrying the last observation forward."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from estimation.diagnostics.batch import Batch, Task, sift
+from estimation.diagnostics.checks import FEWEST_YEARS
+from estimation.diagnostics.outcome import Diagnostic, Verdict
+from estimation.diagnostics.refit import Recipe, failure, require_count, require_stock, with_stages
+from estimation.diagnostics.shortening import shortened, withhold, without_idle_surveys
+from estimation.errors import InputError
+from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.stock_fit import StockFit
+from estimation.report.sections import Chart
+
+_LEAST_NAIVE_ERROR = 0.1
+
+
+def hindcast(fit: StockFit, peels: int = 5, *, batch: Batch | None = None) -> Diagnostic:
+    """Predict each of the last years' indices from the earlier observations and that year's total catch."""
+    years = require_stock(fit, "hindcast").stock.data.years
+    require_count("peels", peels, len(years) - FEWEST_YEARS)
+    whole, tasks = Recipe.of(fit).source, dict[str, Task]()
+    for year in years[-peels:]:
+        try:
+            seeing = with_stages(whole, lambda stage: stage, partial(shortened, last=year, stock=whole))
+            blind = Recipe(with_stages(seeing, lambda stage: stage, partial(_blind, year=year)), fit._extra_terms)
+            tasks[str(year)] = partial(_predictions, blind, Recipe(seeing), fit._solution.starts_for(blind.model()))
+        except InputError as error:
+            tasks[str(year)] = partial(dict, failed=str(error))
+    results, failures = sift((batch or Batch())._run("Hindcast", fit, tasks))
+
+    seen = _indices(fit._model.evaluate(fit._parameters()))
+    table = seen[seen["year"] >= years[-peels - 1]].reset_index(drop=True)
+    ahead = [
+        results.get(str(year), {}).get("ahead", {}).get(name, np.nan)
+        for name, year in table[["survey", "year"]].to_numpy()
+    ]
+    table = table.assign(predicted=np.array(ahead, dtype=float))
+    scores = pd.DataFrame(
+        [{"survey": name} | mase(rows) for name, rows in table.groupby("survey", sort=False)],
+        columns=["survey", "years", "mase", "adjusted_mase"],
+    )
+    verdicts = [
+        Verdict(f"Hindcast MASE of {name}", value, "below 1", None if np.isnan(value) else value < 1, "hindcast")
+        for name, value in zip(scores["survey"], scores["mase"], strict=True)
+    ]
+    caption = "Each index (points), and its prediction from the data of the years before (line)."
+    chart = Chart("hindcast", caption, table.rename(columns={"predicted": "estimate"}), "year", "Index", panel="survey")
+    return Diagnostic(
+        fit,
+        "hindcast",
+        "Hindcast",
+        {"mase": scores, "predictions": table},
+        [chart] * (len(table) > 0),
+        verdicts,
+        failures,
+    )
+
+
+def mase(rows: pd.DataFrame) -> dict[str, float]:
+    """From columns observed and predicted, in the order of the years. The first row is only a baseline."""
+    errors = pd.DataFrame(
+        {
+            "model": np.log(rows["predicted"] / rows["observed"]),
+            "naive": np.log(rows["observed"] / rows["observed"].shift()),
+        }
+    ).dropna()
+    model, naive = errors.abs().mean()
+    return {
+        "years": len(errors),
+        "mase": model / naive if naive else np.nan,
+        "adjusted_mase": model / max(naive, _LEAST_NAIVE_ERROR),
+    }
+
+
+def _blind(settings: dict[str, Any], year: int) -> dict[str, Any]:
+    """A fleet with no total keeps its catch at age, unless a process can forecast its F."""
+    for survey in settings.get("surveys", {}).values():
+        withhold(survey, year)
+    for fleet in settings.get("fleets", {}).values():
+        is_known = fleet.get("catch") or fleet.get("effort") is not None or fleet.get("f", {}).get("deviations")
+        withhold(fleet, year, ("catch", "dead", "total") if is_known else ("catch_at_age",))
+    return without_idle_surveys(settings)
+
+
+def _predictions(blind: Recipe, seeing: Recipe, starts: dict[str, np.ndarray]) -> dict[str, Any]:
+    solution, parts = blind.solve(starts), seeing.parts()
+    named = {
+        name: torch.zeros(len(each.covariance), dtype=torch.float64) for name, each in parts.declared.inputs.items()
+    }
+    named |= parts.declared.starts() | {
+        name: torch.from_numpy(solution.values[name])
+        for name in parts.declared.parameters.keys() & solution.values.keys()
+    }
+    table = _indices(parts.evaluate(named))
+    table = table[(table["year"] == seeing.source.data.years[-1]) & table["survey"].isin(blind.source.settings.surveys)]
+    return failure(solution) or {"ahead": dict(zip(table["survey"], table["predicted"], strict=True))}
+
+
+def _indices(ledger: Ledger) -> pd.DataFrame:
+    """An index at age is summed over the ages that were seen."""
+    tables = {}
+    for name, seen in ledger.observations.items():
+        survey, _, kind = name.partition(".")
+        if kind == "index" or (kind == "index_at_age" and survey not in tables):
+            columns: dict[str, Any] = {
+                "year": seen.cells["year"],
+                "observed": seen.value.exp(),
+                "predicted": seen.predicted.exp(),
+            }
+            rows = pd.DataFrame({key: np.ravel(values) for key, values in columns.items()})
+            tables[survey] = rows.groupby("year", as_index=False).sum().assign(survey=survey)
+    return (pd.concat(tables.values()) if tables else pd.DataFrame()).reindex(
+        columns=["survey", "year", "observed", "predicted"]
+    )

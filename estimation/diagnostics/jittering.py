@@ -1,0 +1,127 @@
+"""Refit from disturbed starts, and list the optima that they reach."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.diagnostics.batch import Batch, sift
+from estimation.diagnostics.outcome import Diagnostic, Verdict
+from estimation.diagnostics.refit import Recipe, failure, require_count
+from estimation.engine import Model, solve
+from estimation.engine.solution import wander
+from estimation.errors import InputError
+from estimation.report.sections import Chart
+from estimation.result import Result
+
+_SAME = 0.01
+_RUN = 5  # starts that share one setting up of the engine
+_REPORTED = ("ssb", "biomass", "fbar")
+
+
+class Jitter(Diagnostic):
+    """`best` holds the estimates at the lowest optimum, for `estimation.fit(model, start=best)`."""
+
+    best: dict[str, np.ndarray]
+
+
+def jitter(fit: Result, count: int = 20, *, spread: float = 1.0, seed: int = 0, batch: Batch | None = None) -> Jitter:
+    """Each start disturbs the estimates by `spread` times as much as a search disturbs its starts."""
+    require_count("count", count, 10_000)
+    if not 0 < spread < 100 or seed < 0:
+        raise InputError("spread should lie between 0 and 100, and seed cannot be negative.")
+    recipe, own = Recipe.of(fit), {"objective": float(fit.objective)} | _last_values(fit._solution.derived)
+    descend = partial(
+        _descend, recipe, fit._solution.starts_for(recipe.model()), own if fit.converged else None, spread, seed
+    )
+    runs = [range(count)[first : first + _RUN] for first in range(0, count, _RUN)]
+    tasks = {f"starts {each.start + 1} to {each.stop}": partial(descend, each) for each in runs}
+    finished, lost = sift((batch or Batch())._run(f"Jitter by {spread:g} with seed {seed}", fit, tasks))
+    results, failures = sift({name: end for each in finished.values() for name, end in each.items()})
+
+    rows = [{"start": name} | {key: each[key] for key in own} for name, each in results.items()]
+    ends = pd.DataFrame([{"start": "the fit"} | own, *rows]).sort_values("objective", kind="stable")
+    groups = ends.groupby((ends["objective"].diff() > _SAME).cumsum().to_numpy())
+    optima = groups.first().drop(columns="start")
+    optima["starts"] = groups["start"].agg(lambda names: (names != "the fit").sum())
+    gain = float(fit.objective - ends["objective"].iloc[0])
+    lower = (
+        f'A lower optimum, {fit.objective - gain:.3f}, exists. Its estimates are in the table "best". '
+        "Start from them, or search from more starts."
+    )
+    best = {name: fit._solution.values[name] for name in fit._solution.layout.blocks}
+    if gain > _SAME:
+        best = {name: np.array(values) for name, values in results[ends["start"].iloc[0]]["values"].items()}
+    blocks = fit._solution.layout.blocks
+    estimates = [
+        (element, value)
+        for name, block in blocks.items()
+        for element, value in zip(block.element_names(), best[name].flat, strict=True)
+    ]
+    rise = ends[ends["start"] != "the fit"].assign(
+        rank=range(1, len(ends)), observed=lambda rows: rows["objective"] - fit.objective
+    )
+    outcome = Jitter(
+        fit,
+        "jitter",
+        "Jitter",
+        {
+            "optima": optima.assign(above_fit=optima["objective"] - fit.objective),
+            "starts": ends,
+            "best": pd.DataFrame(estimates, columns=["parameter", "estimate"]),
+        },
+        [
+            Chart(
+                "jitter",
+                "Where each disturbed start ended, from the lowest.",
+                rise,
+                "rank",
+                "Objective, less the fit's",
+                from_zero=False,
+            )
+        ],
+        [
+            Verdict(
+                "Fall in the objective by jitter", gain, f"below {_SAME}", gain <= _SAME if results else None, "jitter"
+            )
+        ],
+        [lower] * (gain > _SAME) + lost + failures,
+        {"starts": count, "failed": count - len(results), "optima": len(optima), "seed": seed},
+    )
+    outcome.best = best
+    return outcome
+
+
+def _descend(
+    recipe: Recipe,
+    estimates: dict[str, np.ndarray],
+    known: dict[str, float] | None,
+    spread: float,
+    seed: int,
+    which: range,
+) -> dict[str, Any]:
+    """A start that comes back to the fit's objective is there. Any other is finished and checked like a fit."""
+    model, ends = recipe.model().starting_at(estimates), dict[str, Any]()
+    for number, (objective, values) in zip(which, wander(model, spread, seed, which, recipe.max_steps), strict=True):
+        is_back = known is not None and abs(objective - known["objective"]) < _SAME / 10
+        ends[f"start {number + 1}"] = known if is_back else _finished(model, objective, values, recipe.max_steps)
+    return ends
+
+
+def _finished(model: Model, objective: float, starts: dict[str, np.ndarray], max_steps: int) -> dict[str, Any]:
+    if not np.isfinite(objective):
+        return {"failed": "The objective is not finite there."}
+    try:
+        solution = solve(replace(model.starting_at(starts), early=()), max_steps=max_steps)
+    except InputError as error:
+        return {"failed": str(error)}
+    if failed := failure(solution):
+        return {"failed": f"It stopped at {solution.objective:.3f}. {failed['failed']}"}
+    values = {name: solution.values[name] for name in starts}
+    return {"objective": solution.objective, "values": values} | _last_values(solution.derived)
+
+
+def _last_values(derived: dict[str, np.ndarray]) -> dict[str, float]:
+    return {f"last_{name}": float(derived[name].flat[-1]) for name in _REPORTED if name in derived}

@@ -1,0 +1,134 @@
+"""Refit a stock without its last years, or without one survey, and see how its trends move."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.diagnostics.batch import Batch, Task, sift
+from estimation.diagnostics.checks import FEWEST_YEARS
+from estimation.diagnostics.outcome import Diagnostic, Verdict
+from estimation.diagnostics.refit import Frozen, Recipe, failure, require_count, require_stock, with_stages
+from estimation.diagnostics.shortening import shortened
+from estimation.errors import ConvergenceWarning, InputError
+from estimation.models.assessment import Assessment
+from estimation.models.stock_fit import StockFit
+from estimation.report.sections import Chart
+
+_TITLES = {"ssb": "Spawning biomass", "biomass": "Biomass", "fbar": "F", "recruitment": "Recruitment"}
+
+
+def retrospective(fit: StockFit, peels: int = 5, *, batch: Batch | None = None) -> Diagnostic:
+    """Refit without the last 1, 2, ... years, smoothing and standardizing the shortened raw data again."""
+    years = require_stock(fit, "retrospective").stock.data.years
+    require_count("peels", peels, len(years) - FEWEST_YEARS)
+
+    def peeled(last: int) -> Recipe:
+        edit = partial(shortened, last=last, stock=fit.stock)
+        return Recipe(with_stages(fit.stock, partial(_prepared_until, last), edit), fit._extra_terms)
+
+    recipes = {str(last): partial(peeled, last) for last in years[-2 : -2 - peels : -1]}
+    series, failures = _refit_series(fit, "Retrospective", recipes, batch)
+    ends = series[series["run"] == series["year"].astype(str)]
+    rho = ends.groupby("quantity")["change"].mean().reindex(_quantities(fit))
+    low, high = rho_limits(_natural_mortality(fit))
+    name, value = rho.index[0], float(rho.iloc[0])
+    verdict = Verdict(
+        f"Mohn's rho of {name}",
+        value,
+        f"{low:.2f} to {high:.2f}",
+        None if failures else low <= value <= high,
+        "retrospective",
+    )
+    caption = "The full fit, with its 95% limits, and the refits that end in each earlier year."
+    return Diagnostic(
+        fit,
+        "retrospective",
+        "Retrospective",
+        {"mohn_rho": rho.rename("rho").reset_index().assign(peels=ends["run"].nunique()), "series": series},
+        [_chart("retrospective", caption, fit, series)],
+        [verdict],
+        failures,
+        {"mohn_rho": rho.to_dict(), "peels": ends["run"].nunique()},
+    )
+
+
+def rho_limits(natural_mortality: float) -> tuple[float, float]:
+    """Lines through the limits that Hurtado-Ferro et al. (2015) give for long-lived and for short-lived species."""
+    return -0.08 - 0.35 * natural_mortality, 0.10 + 0.50 * natural_mortality
+
+
+def leave_out(fit: StockFit, *, batch: Batch | None = None) -> Diagnostic:
+    """Refit without each survey in turn."""
+    surveys = require_stock(fit, "leave_out").stock.settings.surveys
+
+    def without(name: str) -> Recipe:
+        return Recipe.of(fit, fit.stock.replace({f"surveys.{name}": None}))
+
+    if not surveys:
+        raise InputError("This stock has no survey to leave out.")
+    series, failures = _refit_series(
+        fit, "Leaving out", {f"no {name}": partial(without, name) for name in surveys}, batch
+    )
+    tables = {"last_year": series[series["year"] == fit.stock.data.years[-1]].reset_index(drop=True), "series": series}
+    chart = _chart("leave_out", "The full fit, with its 95% limits, and the refits without each survey.", fit, series)
+    return Diagnostic(fit, "leave_out", "Leaving out each survey", tables, [chart], warnings=failures)
+
+
+def _prepared_until(last: int, stage: Any) -> Frozen:
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        again = stage._until(last)
+    if not again.converged:
+        raise InputError(f'"{stage.title}" does not converge on the data up to {last}.')
+    return Frozen(again.as_input(), again.covariance())
+
+
+def _refit_series(
+    fit: StockFit, title: str, recipes: Mapping[str, Callable[[], Recipe]], batch: Batch | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """run, quantity, year, estimate, and its relative change from the full fit."""
+    tasks: dict[str, Task] = {}
+    for name, make in recipes.items():
+        try:
+            recipe = make()
+            tasks[name] = partial(_series_of, recipe, fit._solution.starts_for(recipe.model()), _quantities(fit))
+        except InputError as error:
+            tasks[name] = partial(dict, failed=str(error))
+    results, failures = sift((batch or Batch())._run(title, fit, tasks))
+    rows = [
+        (run, quantity, year, value, value / whole - 1 if whole else np.nan)
+        for run, result in results.items()
+        for quantity, values in result.items()
+        for year, value, whole in zip(fit.stock.data.years, values, fit._solution.derived[quantity], strict=False)
+    ]
+    return pd.DataFrame(rows, columns=["run", "quantity", "year", "estimate", "change"]).astype(
+        {"change": float}
+    ), failures
+
+
+def _series_of(recipe: Recipe, starts: dict[str, np.ndarray], quantities: list[str]) -> dict[str, Any]:
+    solution, count = recipe.solve(starts), len(recipe.source.data.years)
+    return failure(solution) or {name: solution.derived[name][:count] for name in quantities}
+
+
+def _quantities(fit: StockFit) -> list[str]:
+    return ["ssb", "fbar", "recruitment"] if isinstance(fit, Assessment) else ["biomass", "fbar"]
+
+
+def _natural_mortality(fit: StockFit) -> float:
+    """In the last year, over the ages of mean F. A production model takes the limits of a long-lived species."""
+    if not isinstance(fit, Assessment):
+        return 0.2
+    first, last = (fit.stock.data.ages.index(age) for age in fit._model.fbar_ages)
+    return float(fit._model.evaluate(fit._parameters()).memory["state"].natural[..., -1, first : last + 1].mean())
+
+
+def _chart(name: str, caption: str, fit: StockFit, series: pd.DataFrame) -> Chart:
+    whole = pd.concat([fit.series[fit.series["quantity"] == each] for each in _quantities(fit)]).assign(run="all data")
+    data = pd.concat([whole, series] if len(series) else [whole])
+    return Chart(
+        name, caption, data.assign(quantity=data["quantity"].map(_TITLES)), "year", "", panel="quantity", group="run"
+    )

@@ -1,0 +1,191 @@
+"""The objective and its terms as one quantity is held at a range of values, and all else is estimated again."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+from torch import Tensor
+
+from estimation.diagnostics.batch import Batch, Task, sift
+from estimation.diagnostics.outcome import Diagnostic, Verdict
+from estimation.diagnostics.refit import Recipe, failure
+from estimation.engine import Model, Tensors
+from estimation.engine.parameters import element_names
+from estimation.errors import InputError, suggest
+from estimation.models.stock_fit import StockFit
+from estimation.report.sections import Chart
+from estimation.result import Z95, Result
+
+Quantity = Callable[[Tensors], Tensor]
+
+_HOLD, _TIGHT = "profile", 0.03  # the term that holds the quantity, and its SD in standard errors
+_SCORES = np.array([-3.2, -2.4, -1.6, -0.8, 0.8, 1.6, 2.4, 3.2])
+_NOTICEABLE = 0.05
+
+
+def profile(
+    fit: Result, quantity: str | Quantity, values: Iterable[float] | None = None, *, batch: Batch | None = None
+) -> Diagnostic:
+    """Profile a parameter, a derived quantity, or a setting.
+
+    Args:
+        quantity: The name of a parameter or a derived quantity, such as "recruitment.mean" or "ssb[2020]"; "depletion",
+            the last year's biomass over the first's; a PyTorch function of the named values; or the path of a setting
+            that is not estimated, such as "biology.natural_mortality".
+        values: By default, up to about three standard errors to each side. A setting needs them.
+    """
+    name = quantity if isinstance(quantity, str) else "quantity"
+    given = None if values is None else np.unique(np.array(list(values), dtype=float))
+    if given is not None and not (0 < given.size <= 1000 and np.isfinite(given).all()):
+        raise InputError("A profile needs from 1 to 1,000 finite values.")
+    function = _named(fit, quantity) if isinstance(quantity, str) else quantity
+    estimate, tasks = (
+        (None, _of_setting(fit, name, given)) if function is None else _of_quantity(fit, name, function, given)
+    )
+    results, failures = sift((batch or Batch())._run(f"Profile of {name}", fit, tasks))
+
+    terms = pd.DataFrame(
+        [each["components"] for each in results.values()],
+        pd.Index([each["value"] for each in results.values()], name="value", dtype=float),
+    ).sort_index()
+    total, scale = terms.sum(axis=1), fit._solution.dispersion
+    # Holding a random effect adds a constant, so the refit at the estimate is the baseline.
+    baseline = sum(results[centre]["components"].values()) if (centre := repr(estimate)) in results else np.nan
+    rise = (total - (total.min() if estimate is None else baseline)) / scale
+    table = pd.DataFrame({"objective": total, "rise": rise}).reset_index()
+    lower, upper = _limits(table)
+    notes = [
+        f"The profile does not rise far enough for a {side} limit. Give wider values."
+        for side, limit in (("lower", lower), ("upper", upper))
+        if np.isnan(limit)
+    ]
+    changes = ((terms - terms.min()) / scale).melt(ignore_index=False, var_name="term", value_name="rise").reset_index()
+    gain = -float(rise.min())
+    slug = "profile_" + "".join(each if each.isalnum() else "_" for each in name).strip("_")
+    verdict = Verdict(
+        f"Fall in the objective along the profile of {name}",
+        abs(gain),
+        f"below {_NOTICEABLE}",
+        None if np.isnan(gain) else gain < _NOTICEABLE,
+        slug,
+    )
+    return Diagnostic(
+        fit,
+        slug,
+        f"Profile of {name}",
+        {"profile": table, "terms": changes},
+        [_chart(slug, name, table, changes)] if len(table) else [],
+        [verdict] * (estimate is not None),
+        failures + notes,
+        {"estimate": estimate, "lower": lower, "upper": upper},
+    )
+
+
+def _named(fit: Result, name: str) -> Quantity | None:
+    """None for a setting."""
+    solution, known = fit._solution, dict[str, Quantity]()
+    for key, values in (solution.values | solution.derived).items():
+        block = solution.layout.blocks.get(key)
+        elements = (
+            block.element_names() if block else element_names(key, values.shape, solution.layout.model.labels.get(key))
+        )
+        known |= {element: partial(_element, key, place) for place, element in enumerate(elements)}
+    if isinstance(fit, StockFit):
+        known["depletion"] = partial(
+            _depletion, "ssb" if "ssb" in solution.derived else "biomass", len(fit.stock.data.years) - 1
+        )
+        if name not in known and name.partition(".")[0] in type(fit.stock.settings).model_fields:
+            return None
+    if name not in known:
+        raise InputError(f'There is nothing named "{name}" to profile. {suggest(name, known)}')
+    return known[name]
+
+
+def _element(key: str, place: int, named: Tensors) -> Tensor:
+    return named[key].reshape(-1)[place]
+
+
+def _depletion(key: str, last: int, named: Tensors) -> Tensor:
+    return named[key][last] / named[key][0]
+
+
+def _of_setting(fit: Any, path: str, values: np.ndarray | None) -> dict[str, Task]:
+    if values is None:
+        raise InputError(
+            f'"{path}" is taken for a setting, so give its values. For a parameter, use its name in params.'
+        )
+    tasks: dict[str, Task] = {}
+    for value in values.tolist():
+        recipe = Recipe.of(fit, fit.stock.replace({path: value}))
+        tasks[repr(value)] = partial(_refit, recipe, fit._solution.starts_for(recipe.model()), value)
+    return tasks
+
+
+def _of_quantity(
+    fit: Result, name: str, function: Quantity, values: np.ndarray | None
+) -> tuple[float, dict[str, Task]]:
+    found = fit._solution.estimate(function)
+    if found.value.size != 1 or not found.se.item() > 0:
+        raise InputError(
+            f"{name} is not one number with a standard error. If it is fixed, profile its setting, "
+            "such as biology.natural_mortality, with values."
+        )
+    estimate, se, block = found.value.item(), found.se.item(), fit._solution.layout.blocks.get(name.partition("[")[0])
+    is_positive = estimate > 0 and (block.parameter.transform == "log" if block else isinstance(fit, StockFit))
+    if values is None:
+        values = estimate * np.exp(_SCORES * min(se / estimate, 0.7)) if is_positive else estimate + _SCORES * se
+    recipe = Recipe.of(fit)
+    starts = fit._solution.starts_for(recipe.model())
+    return estimate, {
+        repr(value): partial(_refit, recipe, starts, value, function, se)
+        for value in sorted({estimate, *values.tolist()})
+    }
+
+
+def _refit(
+    recipe: Recipe, starts: dict[str, np.ndarray], value: float, function: Quantity | None = None, se: float = 1.0
+) -> dict[str, Any]:
+    """A stiff spring holds the quantity. Where it settles is a point of the profile, less the spring's term."""
+
+    def held(model: Model) -> Model:
+        def with_spring(named: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
+            returned = model.function(named, data)
+            terms, derived = returned if isinstance(returned, tuple) else (returned, {})
+            assert function is not None
+            reached, (target, sd) = function(named | derived).reshape(()), data[_HOLD]
+            return terms | {_HOLD: ((reached - target) / sd) ** 2 / 2}, derived | {_HOLD: reached}
+
+        loose = [{**each, _HOLD: np.array([value, se / 2])} for each in model.early or [{}]]
+        return replace(
+            model, function=with_spring, data={**model.data, _HOLD: np.array([value, _TIGHT * se])}, early=loose
+        )
+
+    solution = recipe.solve(starts) if function is None else recipe.solve(starts, held)
+    terms = {name: term for name, term in solution.components.items() if name != _HOLD}
+    return failure(solution) or {"value": float(solution.derived.get(_HOLD, value)), "components": terms}
+
+
+def _limits(table: pd.DataFrame) -> tuple[float, float]:
+    """The outermost values at which the rise is half of the 95% point of chi-square, or NaN beyond the profile."""
+    if len(table := table.dropna().drop_duplicates("value")) < 3:
+        return np.nan, np.nan
+    rise = table["rise"] - table["rise"].min()
+    roots = np.sqrt(2 * rise) * np.sign(table["value"] - table["value"][rise.idxmin()])
+    curve = PchipInterpolator(table["value"], roots)
+    lower, upper = (curve.solve(level, extrapolate=False) for level in (-Z95, Z95))
+    return float(lower.min()) if roots.iloc[0] <= -Z95 else np.nan, float(upper.max()) if roots.iloc[
+        -1
+    ] >= Z95 else np.nan
+
+
+def _chart(slug: str, name: str, table: pd.DataFrame, changes: pd.DataFrame) -> Chart:
+    largest = changes.groupby("term")["rise"].max().nlargest(9).index
+    data = pd.concat([table.assign(term="total"), changes[changes["term"].isin(largest)]]).rename(
+        columns={"rise": "estimate"}
+    )
+    caption = f"The rise in the objective, and in the terms that change most, with {name} held. 95% limits lie at 1.92."
+    return Chart(slug, caption, data, "value", "Rise from the lowest", group="term", x_label=name)
