@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import torch
 from scipy.special import expit, log_expit
+from threadpoolctl import threadpool_limits
 
 from estimation.diagnostics.batch import Batch
 from estimation.diagnostics.laplace_check import LocalNormal, require_whole
@@ -282,7 +283,7 @@ def _chain(target: _Target, seed: tuple[int, int], options: dict[str, Any]) -> d
             start /= 2
         model = nutpie.compiled_pyfunc.from_pyfunc(
             size,
-            lambda: density,
+            partial(_on_one_thread, density),
             lambda *_: lambda scores: {"free": target.place(scores)[0]},
             [np.dtype(float)],
             [(size,)],
@@ -300,6 +301,13 @@ def _chain(target: _Target, seed: tuple[int, int], options: dict[str, Any]) -> d
         joint.close()
     statistics = {name: trace.sample_stats[theirs].to_numpy()[0] for name, theirs in _STATISTICS.items()}
     return {"free": trace.posterior["free"].to_numpy()[0]} | statistics
+
+
+def _on_one_thread(density: Callable[..., Any]) -> Callable[..., Any]:
+    """nutpie calls this on a thread of its own, which OpenMP's limit in `workspace` does not reach."""
+    torch.get_num_threads()  # PyTorch sets a thread's count at first use, which would undo the limit
+    threadpool_limits(1, user_api="openmp")
+    return density
 
 
 def _quantities(layout: Layout, free: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
