@@ -67,7 +67,8 @@ class StockFile:
         with self.toml.pointing():
             if (version := values.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
                 raise SettingError(
-                    ("format_version",), f"this yearclass reads version {FORMAT_VERSION}, not {version}. Upgrade it."
+                    ("format_version",),
+                    f"this yearclass reads version {FORMAT_VERSION}, not {version!r}. Correct the number, or upgrade.",
                 )
             for key in self._assessment.keys() - keys.keys():
                 raise SettingError((key,), f"this key is unknown. {suggest(key, [*keys, *_OWN_KEYS])}")

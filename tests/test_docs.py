@@ -11,6 +11,7 @@ import estimation
 from dataprep.cpue.options import CpueOptions
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.stock_file import Reference
+from estimation import diagnostics
 from estimation.models.stock.growth import MaturityAtLength
 from estimation.models.stock.observations import AgeingError, Composition
 from estimation.models.stock.production import ProductionDescription
@@ -63,8 +64,8 @@ def test_every_key_of_the_stock_file_is_described():
 
 
 def test_every_public_name_is_listed():
-    names = {*dataprep.__all__, *dataprep.biology.__all__, *estimation.__all__}
-    assert names - quoted_words("python.md", "biology.md", *SELF_CONTAINED) == set()
+    names = {*dataprep.__all__, *dataprep.biology.__all__, *estimation.__all__, *diagnostics.__all__}
+    assert names - quoted_words("python.md", "biology.md", "diagnostics.md", *SELF_CONTAINED) == set()
 
 
 @pytest.mark.parametrize("page", PAGES)

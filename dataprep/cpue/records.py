@@ -104,6 +104,7 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
         columns[TARGETING] = as_factor(cluster_trips(others[used], options.targeting, options.seed, findings))
     for name in columns.select_dtypes("category"):
         columns[name] = columns[name].cat.remove_unused_categories()
+        notes += _look_alikes(name, columns[name].cat.categories)
     return Records(table, np.flatnonzero(used), columns, catch[used], effort[used], nominal, notes, findings)
 
 
@@ -142,6 +143,12 @@ def _covariate(table: Table, name: str, is_factor: bool, most_levels: int) -> An
         advice = f"If they are numbers, correct the column; if groups, merge some, or use (1 | {name})."
         raise table.error(f'column "{column}" has {levels:,} levels, and the limit is {most_levels:,}. {advice}')
     return as_factor(cells)
+
+
+def _look_alikes(name: str, levels: pd.Index) -> list[str]:
+    plain = levels.str.casefold().str.rstrip(". ")
+    alike = ", ".join(f'"{level}"' for level in levels[plain.duplicated(keep=False)][:6])
+    return [f'"{name}" has levels that look alike and are fitted apart: {alike}. Merge any that are one.'] * bool(alike)
 
 
 def as_factor(cells: pd.Series) -> pd.Categorical:

@@ -8,21 +8,48 @@ from estimation.lazy import lazy_exports
 if TYPE_CHECKING:
     from estimation.diagnostics.hindcasting import hindcast
     from estimation.diagnostics.jittering import jitter
+    from estimation.diagnostics.laplace_check import check_laplace
+    from estimation.diagnostics.misfit import residuals
     from estimation.diagnostics.outcome import Diagnostic
     from estimation.diagnostics.peels import leave_out, retrospective
     from estimation.diagnostics.profiles import profile
+    from estimation.diagnostics.recovery import self_test
+    from estimation.diagnostics.sampling import sample
     from estimation.diagnostics.standard import diagnose
+    from estimation.diagnostics.tuning import tune_sds
+    from estimation.diagnostics.weighting import reweight
 
-__all__ = ["Batch", "Diagnostic", "diagnose", "hindcast", "jitter", "leave_out", "profile", "retrospective"]
+__all__ = [
+    "Batch",
+    "Diagnostic",
+    "check_laplace",
+    "diagnose",
+    "hindcast",
+    "jitter",
+    "leave_out",
+    "profile",
+    "residuals",
+    "retrospective",
+    "reweight",
+    "sample",
+    "self_test",
+    "tune_sds",
+]
 __getattr__ = lazy_exports(
     __name__,
     {
         "Diagnostic": "outcome",
+        "check_laplace": "laplace_check",
         "diagnose": "standard",
         "hindcast": "hindcasting",
         "jitter": "jittering",
         "leave_out": "peels",
         "profile": "profiles",
+        "residuals": "misfit",
         "retrospective": "peels",
+        "reweight": "weighting",
+        "sample": "sampling",
+        "self_test": "recovery",
+        "tune_sds": "tuning",
     },
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from estimation.diagnostics.batch import Batch
@@ -37,8 +38,8 @@ class Checks:
             self.batch._client().close()
 
     def run(self, fit: Any) -> None:
-        """A profile that cannot be made is reported, and costs the run none of its other results."""
         from estimation import diagnostics
+        from estimation.diagnostics.standard import attempted
 
         seed, done = fit._solution.seed, []
         if self.standard:
@@ -46,13 +47,10 @@ class Checks:
         else:
             done += [diagnostics.retrospective(fit, self.peels, batch=self.batch)] if self.peels else []
             done += [diagnostics.jitter(fit, self.jitters, seed=seed, batch=self.batch)] if self.jitters else []
-        for number, (name, values) in enumerate(self._profiles().items(), 1):
-            try:
-                done.append(diagnostics.profile(fit, name, values, batch=self.batch))
-            except InputError as error:
-                done.append(
-                    diagnostics.Diagnostic(fit, f"profile_{number}", f"No profile of {name}", {}, warnings=[str(error)])
-                )
+        for name, values in self._profiles().items():
+            done.append(
+                attempted(fit, f"Profile of {name}", partial(diagnostics.profile, fit, name, values, batch=self.batch))
+            )
         fit.diagnostics |= {each.name: each for each in done}
 
     def _profiles(self) -> dict[str, list[float] | None]:

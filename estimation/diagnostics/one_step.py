@@ -56,7 +56,9 @@ class OneStep:
         self._slopes = states.slopes(link)
         self.mean, self.covariance = states.prior()
         table["residual"] = self._filter(table, random)
-        table["residual"] = table["residual"].mask(table["exact"])
+        # Until all of a year's data can be predicted the states have no single mode, and the rest depend on the prior.
+        undetermined = table["residual"].isna().groupby([table["component"], table["year"]]).transform("any")
+        table["residual"] = table["residual"].mask(table["exact"] | undetermined)
         #: How many residuals keep the filter's value because the Laplace approximation has none.
         self.n_unrefined = 0
         if states.size:

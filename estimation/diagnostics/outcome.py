@@ -79,3 +79,8 @@ class Diagnostic:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def slug(title: str) -> str:
+    """A name that suits a folder."""
+    return "".join(each if each.isalnum() else "_" for each in title.lower()).strip("_")

@@ -11,7 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 
 from estimation.diagnostics.batch import Batch, Task, sift
-from estimation.diagnostics.outcome import Diagnostic, Verdict
+from estimation.diagnostics.outcome import Diagnostic, Verdict, slug
 from estimation.diagnostics.refit import Recipe, failure
 from estimation.engine import Model, Tensors
 from estimation.engine.parameters import element_names
@@ -65,20 +65,20 @@ def profile(
     ]
     changes = ((terms - terms.min()) / scale).melt(ignore_index=False, var_name="term", value_name="rise").reset_index()
     gain = -float(rise.min())
-    slug = "profile_" + "".join(each if each.isalnum() else "_" for each in name).strip("_")
+    short = slug(f"profile {name}")
     verdict = Verdict(
         f"Fall in the objective along the profile of {name}",
         abs(gain),
         f"below {_NOTICEABLE}",
         None if np.isnan(gain) else gain < _NOTICEABLE,
-        slug,
+        short,
     )
     return Diagnostic(
         fit,
-        slug,
+        short,
         f"Profile of {name}",
         {"profile": table, "terms": changes},
-        [_chart(slug, name, table, changes)] if len(table) else [],
+        [_chart(short, name, table, changes)] if len(table) else [],
         [verdict] * (estimate is not None),
         failures + notes,
         {"estimate": estimate, "lower": lower, "upper": upper},
@@ -182,10 +182,10 @@ def _limits(table: pd.DataFrame) -> tuple[float, float]:
     ] >= Z95 else np.nan
 
 
-def _chart(slug: str, name: str, table: pd.DataFrame, changes: pd.DataFrame) -> Chart:
+def _chart(short: str, name: str, table: pd.DataFrame, changes: pd.DataFrame) -> Chart:
     largest = changes.groupby("term")["rise"].max().nlargest(9).index
     data = pd.concat([table.assign(term="total"), changes[changes["term"].isin(largest)]]).rename(
         columns={"rise": "estimate"}
     )
     caption = f"The rise in the objective, and in the terms that change most, with {name} held. 95% limits lie at 1.92."
-    return Chart(slug, caption, data, "value", "Rise from the lowest", group="term", x_label=name)
+    return Chart(short, caption, data, "value", "Rise from the lowest", group="term", x_label=name)

@@ -1,13 +1,20 @@
 """The set of diagnostics that a review panel expects."""
 
+from collections.abc import Callable
+from functools import partial
+
 from estimation.diagnostics.batch import Batch
 from estimation.diagnostics.checks import FEWEST_YEARS
 from estimation.diagnostics.hindcasting import hindcast
 from estimation.diagnostics.jittering import jitter
-from estimation.diagnostics.outcome import Diagnostic
+from estimation.diagnostics.laplace_check import check_laplace
+from estimation.diagnostics.misfit import residuals
+from estimation.diagnostics.outcome import Diagnostic, Verdict, slug
 from estimation.diagnostics.peels import leave_out, retrospective
 from estimation.diagnostics.profiles import profile
 from estimation.diagnostics.refit import require_stock
+from estimation.diagnostics.weighting import reweight
+from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 
 
@@ -17,11 +24,26 @@ def diagnose(
     """Run those of the standard set that apply, and add them to `fit.diagnostics`, so that its report has them."""
     stock = require_stock(fit, "diagnose").stock
     peels, surveys = min(peels, len(stock.data.years) - FEWEST_YEARS), stock.settings.surveys
-    done: list[Diagnostic] = []
+    done = [attempted(fit, "Residuals", partial(residuals, fit, seed))]
+    if fit.fitted["sample_size"].notna().any():
+        done.append(attempted(fit, "Weighting", partial(reweight, fit, None)))
+    if stock.settings.has_random_effects:
+        done.append(attempted(fit, "Laplace", partial(check_laplace, fit, seed=seed)))
     if peels > 0:
         done += [retrospective(fit, peels, batch=batch), *([hindcast(fit, peels, batch=batch)] if surveys else [])]
     done += [leave_out(fit, batch=batch)] if len(surveys) > 1 else []
     done += [jitter(fit, jitters, seed=seed, batch=batch)] if jitters else []
-    done += [profile(fit, "depletion", batch=batch)] if fit.converged else []
+    done += [attempted(fit, "Profile of depletion", partial(profile, fit, "depletion", batch=batch))]
     fit.diagnostics |= {each.name: each for each in done}
     return fit.diagnostics
+
+
+def attempted(fit: StockFit, title: str, check: Callable[[], Diagnostic]) -> Diagnostic:
+    """A check that cannot be made says why, and costs a run none of its other results."""
+    try:
+        return check()
+    except InputError as error:
+        verdict = Verdict(title, float("nan"), "", None)
+        return Diagnostic(
+            fit, slug(title), title, {}, verdicts=[verdict], warnings=[f"This could not be done. {error}"]
+        )

@@ -105,7 +105,10 @@ def test_propagated_errors_agree_with_refits_on_draws_of_the_weights(inputs):
 
 
 def covered(seed, error):
+    """A workup that does not converge counts as a miss."""
     tables, smoothed, index = prepared(seed, error)
+    if not smoothed.converged:
+        return [False, False]
     plain = workup(tables, smoothed.as_input(), index.as_input())
     fits = [estimation.fit(stock.replace(INTEGRATED)) for stock in (workup(tables, smoothed, index), plain)]
     truth = tables["truth"]["ssb"].iloc[-1]

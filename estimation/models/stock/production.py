@@ -15,11 +15,15 @@ from estimation.tables import runs
 _SHAPES = {"schaefer": 2.0, "fox": 1.0}
 
 
+def _shape(value: Any) -> Any:
+    if isinstance(value, str) and value not in _SHAPES:
+        raise ValueError(f'give "schaefer", "fox", a number, or a table to estimate it, not "{value}".')
+    return _SHAPES[value] if isinstance(value, str) else value
+
+
 class Dynamics(Settings):
     catch: Total
-    shape: Annotated[
-        Value, BeforeValidator(lambda value: _SHAPES.get(value, value) if isinstance(value, str) else value)
-    ] = Value(start=2, fixed=True)
+    shape: Annotated[Value, BeforeValidator(_shape)] = Value(start=2, fixed=True)
     msy: Value = Value()
     capacity: Value = Value()
     initial_depletion: Value = Value()

@@ -163,3 +163,8 @@ def test_a_bootstrap_by_trip_sees_that_a_trips_hauls_are_alike():
 def test_too_many_levels_are_refused_at_once():
     with pytest.raises(InputError, match="960 levels, and the limit is 500"):
         standardized(pd.concat([LOGBOOKS] * 2).assign(trip=range(960)), "catch_kg ~ year + C(trip)")
+
+
+def test_levels_that_look_alike_are_named():
+    misspelt = LOGBOOKS["ground"].mask((LOGBOOKS["ground"] == "bank") & (LOGBOOKS.index % 3 == 0), "Bank.")
+    assert any('"Bank.", "bank"' in warning for warning in standardized(LOGBOOKS.assign(ground=misspelt)).warnings)

@@ -9,7 +9,7 @@ import pytest
 
 import dataprep
 import estimation
-from stocks import series
+from stocks import points, series
 from validation import agree
 
 
@@ -52,7 +52,9 @@ def test_simple_gives_its_answers_from_disturbed_starts(shared, simple, tmp_path
 
     edit(simple / "control.ss", r"^((?: *\t*[-\d.e]+[ \t]+){14})(#.*)", disturbed)
     dataprep.convert(simple, tmp_path / "stock")
-    check_series(estimation.fit(dataprep.load_stock(tmp_path / "stock")), shared / "peers" / "ss3_simple", 0.02)
+    check_series(fit := estimation.fit(dataprep.load_stock(tmp_path / "stock")), shared / "peers" / "ss3_simple", 0.02)
+    ours = points(estimation.advise(fit, runs=1))[["b_unfished", "b_msy"]]
+    agree("Stock Synthesis, ss3_simple", "SSB unfished and at MSY", ours, [49766.2, 16256.1], rtol=0.01)
 
 
 @pytest.mark.slow

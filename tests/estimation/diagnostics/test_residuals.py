@@ -14,7 +14,7 @@ from scipy import integrate, special, stats
 import dataprep
 import estimation
 import stocks
-from estimation.diagnostics.residuals import residuals
+from estimation.diagnostics.misfit import residuals
 from estimation.diagnostics.runs import runs_test
 from estimation.distributions.sequential import count_residual, whole_counts
 from estimation.report.figures import draw
@@ -32,9 +32,9 @@ def test_north_sea_cod_matches_tmb(shared, tmp_path):
     found = residuals(estimation.fit(dataprep.load_stock(tmp_path)))
     ours = found["one_step"].assign(fleet=lambda table: pd.factorize(table["component"])[0])
     both = pd.read_csv(Path(__file__).parent / "tmb" / "one_step.csv").merge(ours, on=["year", "fleet", "age"]).dropna()
-    assert len(both) == 553
+    assert len(both) == 551
     agree("North Sea cod", "one-step-ahead residuals (TMB)", both["residual_y"], both["residual_x"], atol=0.02)
-    assert ours.query("year == 1963")["residual"].isna().all()
+    assert ours.query("year <= 1965")["residual"].isna().all()
     assert found["process"]["residual"].std() == pytest.approx(1, abs=0.1)
 
 

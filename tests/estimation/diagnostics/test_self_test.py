@@ -15,7 +15,7 @@ import dataprep
 import estimation
 import stocks
 from estimation.diagnostics.batch import Batch
-from estimation.diagnostics.self_test import _share, self_test
+from estimation.diagnostics.recovery import _share, self_test
 
 
 @pytest.fixture(scope="module")

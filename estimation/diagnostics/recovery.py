@@ -1,6 +1,7 @@
 """Simulate from a fit, refit, and see whether the estimates and their intervals find the truth."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from scipy import special
 from estimation.diagnostics.batch import Batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Recipe, failure, require_stock
-from estimation.engine import solve
+from estimation.engine import Parameter, solve
 from estimation.engine.solution import workspace
 from estimation.errors import InputError
 from estimation.models.assessment import Assessment
@@ -64,6 +65,7 @@ def self_test(
         drawn,
         list(labels),
         list(truth.index),
+        {name: each for name, each in solution.layout.model.parameters.items() if each.fixed is True},
         fit.stock.settings.fit.max_steps,
     )
     tasks = {
@@ -94,16 +96,18 @@ def _replicate(
     states: list[str],
     quantities: list[str],
     parameters: list[str],
+    held: Mapping[str, Parameter],
     max_steps: int,
     seed: tuple[int, int],
 ) -> dict[str, Any]:
-    """One simulation, refitted from its truth."""
+    """One simulation, refitted from its truth. `held` includes any value that the fit itself had to fix."""
     with workspace():
         parts = recipe.parts()
         # The errors of prepared inputs are zero, and a recipe may have other names for them.
         named = parts.declared.starts() | {name: torch.tensor(values[name]) for name in parts.declared.parameters}
         stock, truth = draw(parts, named, states, np.random.default_rng(seed), dispersion)
         model = Recipe(stock, recipe.extra_terms).model()
+    model = replace(model, parameters={**model.parameters, **held})
     starts = {name: truth.parameters[name].numpy() for name in model.parameters}
     solution = solve(model.starting_at(starts), max_steps=max_steps)
     if failed := failure(solution):
