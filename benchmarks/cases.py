@@ -114,8 +114,8 @@ def simulated_stock(years: int, integrated: bool) -> Work:
         process = {"process": "ar1", "sd": {"start": 0.3}, "rho": {"start": 0.8}, "age_correlation": "ar1"}
         changes = {"recruitment.deviations.sd": {"start": 0.5}, "survival.deviations.sd": {"start": 0.15}}
         stock = stock.replace(changes | {"fleets.fishery.f": {"by_age": [[5, 6]], "deviations": process}})
-    stock = simulate(stock, seed=0).stock
-    return lambda: _objective(fit(stock))
+    drawn = simulate(stock, seed=0).stock
+    return lambda: _objective(fit(drawn))
 
 
 def _smoothing(table: pd.DataFrame) -> Work:

@@ -104,7 +104,7 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
         columns[TARGETING] = as_factor(cluster_trips(others[used], options.targeting, options.seed, findings))
     for name in columns.select_dtypes("category"):
         columns[name] = columns[name].cat.remove_unused_categories()
-        notes += _look_alikes(name, columns[name].cat.categories)
+        notes += _look_alikes(str(name), columns[name].cat.categories)
     return Records(table, np.flatnonzero(used), columns, catch[used], effort[used], nominal, notes, findings)
 
 
