@@ -87,21 +87,23 @@ def profile(
 
 def _named(fit: Result, name: str) -> Quantity | None:
     """None for a setting."""
-    solution, known = fit._solution, dict[str, Quantity]()
+    solution, known, examples = fit._solution, dict[str, Quantity](), []
     for key, values in (solution.values | solution.derived).items():
         block = solution.layout.blocks.get(key)
         elements = (
             block.element_names() if block else element_names(key, values.shape, solution.layout.model.labels.get(key))
         )
         known |= {element: partial(_element, key, place) for place, element in enumerate(elements)}
+        examples += elements[-1:] if key not in solution.layout.model.inputs else []
     if isinstance(fit, StockFit):
+        examples.append("depletion")
         known["depletion"] = partial(
             _depletion, "ssb" if "ssb" in solution.derived else "biomass", len(fit.stock.data.years) - 1
         )
         if name not in known and name.partition(".")[0] in type(fit.stock.settings).model_fields:
             return None
     if name not in known:
-        raise InputError(f'There is nothing named "{name}" to profile. {suggest(name, known)}')
+        raise InputError(f'There is nothing named "{name}" to profile. {suggest(name, examples)}')
     return known[name]
 
 
