@@ -53,7 +53,7 @@ def test_every_stage_is_written_and_reported(folder):
         "upper",
     ]
     assert list(pd.read_csv(results / "logbooks" / "index.csv")) == ["year", "index", "se_log", "lower", "upper", "n"]
-    assert report.count("<figure>") >= 10
+    assert report.count("<figure ") >= 10
     assert not re.search(r"(src|href)=\"(?!data:|#)", report)
     assert str(folder) not in report
 

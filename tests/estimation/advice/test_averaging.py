@@ -247,7 +247,7 @@ def test_aic_is_refused_across_different_data(base, changes, message):
 def test_production_fits_average_their_reference_points_but_a_sum_of_squares_has_no_aic(example):
     fit = estimation.fit(dataprep.load_stock(example("sea-bass-production")))
     ensemble = average({"only": fit}, weights="geometric", per_parameter=True)
-    assert_allclose(ensemble.estimates.query("year.isna()")["upper"], fit.reference_points["upper"])
+    assert_allclose(ensemble.estimates.query("year.isna()")["upper"], fit.advice.reference_points["upper"])
     with pytest.raises(InputError, match="sum of squares"):
         average({"only": fit}, weights="aic")
 
