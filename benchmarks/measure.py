@@ -68,7 +68,10 @@ def _timed(case: Case, arguments: tuple[Any, ...], runs: int) -> Timing:
         objective = work()
         seconds.append(time.process_time() - start)
         peaks.append(_peak())
-    return Timing(objective, min(seconds), seconds[0], peaks[1], peaks[1] - peaks[0], time.perf_counter() - began)
+    elapsed = time.perf_counter() - began
+    for worker in multiprocessing.active_children():  # or this process would wait minutes for idle ones to leave
+        worker.terminate()
+    return Timing(objective, min(seconds), seconds[0], peaks[1], peaks[1] - peaks[0], elapsed)
 
 
 def _peak() -> float:

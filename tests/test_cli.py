@@ -121,7 +121,7 @@ def test_results_never_replace_an_input(command, example, tmp_path):
 
 def test_help_and_input_errors_do_not_import_torch(example):
     stock = example("workup")
-    stock.write_text(stock.read_text() + "\ntimng = 0.5\n")
+    stock.write_text(stock.read_text().replace("\ntiming =", "\ntimng ="))
     script = (
         "import sys, cli\nfor a in (['--help'], ['run', sys.argv[1]]): cli.app(a, "
         "standalone_mode=False)\nprint('torch' in sys.modules)"
