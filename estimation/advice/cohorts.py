@@ -7,7 +7,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from estimation.advice.schedule import Schedule, averaged, rows
+from estimation.advice.schedule import Schedule, averaged, rows, summed
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.model import CatchAtAge
@@ -110,8 +110,10 @@ class Cohorts:
 
     def fished(self, f: Tensor) -> tuple[Tensors, Self]:
         """This year's outcome, and the stock at the start of the next."""
-        log_numbers, ssb = self._log_numbers(f), self.biomass(f)
-        outcome = {"ssb": ssb, "catch": self.catch(f), "recruitment": torch.exp(log_numbers[..., 0]).sum(-1)}
+        numbers, schedule = torch.exp(log_numbers := self._log_numbers(f)), self.schedule
+        ssb = summed(numbers, schedule.spawners(torch.zeros(()), f))
+        catch = f * summed(numbers, schedule.catch_per_fish(f, self.with_discards))
+        outcome = {"ssb": ssb, "catch": catch, "recruitment": numbers[..., 0].sum(-1)}
         values = {"older": torch.exp(log_survivors(log_numbers, self.schedule.total(f), plus_group=self.plus_group))}
         if self._is_lagged:
             values["parents"] = _joined(self.values["parents"][..., 1:], ssb[..., None])

@@ -33,6 +33,7 @@ class Projector:
     buffer: float
     settings: Advising
 
+    @torch.inference_mode()
     def run(self, steps: Sequence[Step], until: int | None = None) -> Tensors:
         """Outcomes [year, run] of the interim and then these steps. "capped" marks a catch or an F that was cut."""
         stock, f, outcomes = self.stock, torch.tensor(self.points["f_last"]), []

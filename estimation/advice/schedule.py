@@ -49,9 +49,19 @@ class Schedule:
         return spawners_at_age(log_numbers, self.mature_weight, before)
 
     def catch(self, log_numbers: Tensor, f: Tensor, with_discards: bool) -> Tensor:
+        return f * summed(torch.exp(log_numbers), self.catch_per_fish(f, with_discards))
+
+    def catch_per_fish(self, f: Tensor, with_discards: bool) -> Tensor:
+        """And per unit of F."""
         taken = self.landed + self.discarded if with_discards else self.landed
-        present = log_numbers + log_mean_numbers(torch.zeros(()), self.total(f))
-        return f * (torch.exp(present) * taken).sum((-2, -1))
+        return torch.exp(log_mean_numbers(torch.zeros(()), self.total(f))) * taken
+
+
+def summed(numbers: Tensor, per_fish: Tensor) -> Tensor:
+    """Over sexes and ages. Where the runs share `per_fish`, a matrix product is several times faster."""
+    if per_fish.ndim == 2 and numbers.shape[-2:] == per_fish.shape:
+        return numbers.flatten(-2) @ per_fish.flatten()
+    return (numbers * per_fish).sum((-2, -1))
 
 
 class Averaged(NamedTuple):
