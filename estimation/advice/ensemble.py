@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from estimation.advice.averaging_arithmetic import Mixture
-from estimation.errors import InputError, suggest
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import NOT_CONVERGED, Chart, marked
-from estimation.result import Summary
+from estimation.result import Summary, plot_one
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -130,14 +129,7 @@ class Ensemble:
 
     def plot(self, name: str | None = None) -> "Figure":
         """The ensemble's distribution, or the figure of that name among `charts()`."""
-        from matplotlib import pyplot
-
-        from estimation.report.figures import draw
-
-        charts = {chart.name: chart for chart in self.charts()}
-        if name is not None and name not in charts:
-            raise InputError(f'There is no plot "{name}". {suggest(name, charts)}')
-        return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=self.converged)
+        return plot_one(self, name)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables, summary.json and report.html."""

@@ -9,7 +9,7 @@ from estimation.diagnostics.batch import Batch
 from estimation.errors import InputError
 from estimation.settings import SettingError
 
-FEWEST_YEARS = 5
+FEWEST_YEARS, MOST_JITTERS = 5, 10_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Checks:
             raise InputError("This file only prepares data, so there is no assessment to diagnose.")
         for flag, count, most in (
             ("retro", self.peels, len(stock.data.years) - FEWEST_YEARS),
-            ("jitter", self.jitters, 10_000),
+            ("jitter", self.jitters, MOST_JITTERS),
         ):
             if count is not None and not 1 <= count <= most:
                 raise SettingError((flag,), f"{count} should be from 1 to {most}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.diagnostics.batch import Batch, sift
+from estimation.diagnostics.checks import MOST_JITTERS
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Recipe, failure, require_count
 from estimation.engine import Model, solve
@@ -29,7 +30,7 @@ class Jitter(Diagnostic):
 
 def jitter(fit: Result, count: int = 20, *, spread: float = 1.0, seed: int = 0, batch: Batch | None = None) -> Jitter:
     """Each start disturbs the estimates by `spread` times as much as a search disturbs its starts."""
-    require_count("count", count, 10_000)
+    require_count("count", count, MOST_JITTERS)
     if not 0 < spread < 100 or seed < 0:
         raise InputError("spread should lie between 0 and 100, and seed cannot be negative.")
     recipe, own = Recipe.of(fit), {"objective": float(fit.objective)} | _last_values(fit._solution.derived)
