@@ -1,26 +1,17 @@
 """The entry point that fits a stock, or a model of the user's own."""
 
-from collections.abc import Mapping
-from functools import partial
 from typing import overload
-
-from numpy.typing import ArrayLike
 
 from estimation.advice.result import Advice
 from estimation.engine import Model, solve
 from estimation.errors import InputError
 from estimation.models.assessment import Assessment
-from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
-from estimation.models.catch_at_age.starts import suit_starts_to_data
-from estimation.models.production.model import SurplusProduction
+from estimation.models.catch_at_age.model import ExtraTerms
 from estimation.models.production.result import ProductionFit
 from estimation.models.stock import Stock
 from estimation.models.stock.production import ProductionStock
-from estimation.models.stock_fit import StockFit
-from estimation.result import Result
+from estimation.result import Result, Start, started
 from estimation.settings import Search
-
-Start = Result | Mapping[str, ArrayLike] | None
 
 
 @overload
@@ -72,33 +63,13 @@ def fit(
     if isinstance(model, Stock | ProductionStock):
         search, advising = Search.parse(model.settings.fit.search | given).search, model.settings.advice
         model._variants(advising.sensitivity if advising else {})  # a bad grid is refused before any fitting
-        result = _fit_stock(model, start, search, extra_terms)
+        kind = Assessment if isinstance(model, Stock) else ProductionFit
+        result = kind._of(model, start, search, extra_terms)
         result.advice = None if advising is None else Advice(result, advising)
         return result
     if not isinstance(model, Model) or extra_terms is not None:
         raise InputError(
             "fit() takes a Stock, such as dataprep.load_stock(path) gives, or a Model. Only a Stock takes extra_terms."
         )
-    solution = solve(_started(model, start), **Search.parse(given).search)
+    solution = solve(started(model, start), **Search.parse(given).search)
     return Result(solution, "Model", solution.check, {})
-
-
-def _fit_stock(
-    stock: Stock | ProductionStock, start: Start, search: dict[str, int], extra_terms: ExtraTerms | None
-) -> StockFit:
-    result: StockFit
-    if isinstance(stock, Stock):
-        suit_starts_to_data(parts := CatchAtAge(stock))
-        result = Assessment(solve(_started(parts.model(extra_terms), start), **search), parts)
-    else:
-        biomass = SurplusProduction(stock)
-        result = ProductionFit(solve(_started(biomass.model(extra_terms), start), **search), biomass)
-    result._extra_terms = extra_terms
-    result._refit = partial(_fit_stock, search=search, extra_terms=extra_terms)
-    return result
-
-
-def _started(model: Model, start: Start) -> Model:
-    if isinstance(start, Result):
-        start = start._solution.starts_for(model)
-    return model if start is None else model.starting_at(start)

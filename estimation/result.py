@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from torch import Tensor
 
-from estimation.engine import Check, Estimate, Finding, Solution, Tensors
+from estimation.engine import Check, Estimate, Finding, Model, Solution, Tensors
 from estimation.engine.parameters import element_names
 from estimation.errors import ConvergenceWarning, InputError, suggest
 from estimation.report.sections import NOT_CONVERGED, Chart, Section, marked
@@ -172,6 +173,15 @@ class Result:
                 f'There is no quantity "{quantity}". {suggest(quantity, [*solution.derived, *solution.values])}'
             )
         return estimate, labels or {f"axis_{axis}": range(size) for axis, size in enumerate(estimate.value.shape)}
+
+
+Start = Result | Mapping[str, ArrayLike] | None
+
+
+def started(model: Model, start: Start) -> Model:
+    if isinstance(start, Result):
+        start = start._solution.starts_for(model)
+    return model if start is None else model.starting_at(start)
 
 
 class Summary(str):

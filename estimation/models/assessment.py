@@ -1,6 +1,6 @@
 """A fitted catch-at-age model and its tables."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import torch
 from estimation.engine import Solution
 from estimation.models import charts
 from estimation.models.catch_at_age.model import SERIES, CatchAtAge
+from estimation.models.catch_at_age.starts import suit_starts_to_data
+from estimation.models.stock import Stock
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart, marked
 from estimation.result import grid
@@ -19,8 +21,14 @@ class Assessment(StockFit):
 
     _model: CatchAtAge
 
-    def __init__(self, solution: Solution, model: CatchAtAge) -> None:
-        super().__init__(solution, model, [*SERIES, *(name for name in solution.derived if name.endswith("_by_year"))])
+    @staticmethod
+    def _parts(stock: Stock) -> CatchAtAge:
+        suit_starts_to_data(parts := CatchAtAge(stock))
+        return parts
+
+    @classmethod
+    def _from_solution(cls, solution: Solution, parts: CatchAtAge) -> Self:
+        return cls(solution, parts, [*SERIES, *(name for name in solution.derived if name.endswith("_by_year"))])
 
     @property
     def at_age(self) -> pd.DataFrame:

@@ -1,15 +1,15 @@
 """What the fits of every stock model share: their inputs, yearly series and fitted observations."""
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 import torch
 
-from estimation.engine import Estimate, Finding, Solution, Tensors
+from estimation.engine import Estimate, Finding, Solution, Tensors, solve
 from estimation.report.sections import Section, marked
-from estimation.result import Z95, Result, grid, log_limits
+from estimation.result import Z95, Result, Start, grid, log_limits, started
 
 if TYPE_CHECKING:
     from estimation.advice.result import Advice
@@ -19,9 +19,8 @@ class StockFit(Result):
     """`stock` is what was fitted, and `advice` what its `[advice]` table asks for."""
 
     advice: "Advice | None" = None
-    _extra_terms: Callable[[Tensors], Tensors] | None = None
-    #: Fits another stock in the same way, from an earlier fit or from the defaults.
-    _refit: Callable[[Any, Result | None], "StockFit"]
+    _extra_terms: Callable[[Tensors], Tensors] | None
+    _search: Mapping[str, int]
 
     def __init__(self, solution: Solution, model: Any, series: Iterable[str], findings: Iterable[Finding] = ()) -> None:
         self.stock, self._model = model.stock, model
@@ -36,6 +35,29 @@ class StockFit(Result):
         super().__init__(solution, self.stock.settings.name, findings, inputs | self.stock.data.inputs)
         self.stages = stages
         self._series = solution.estimates(*series)
+
+    @classmethod
+    def _of(
+        cls, stock: Any, start: Start, search: Mapping[str, int], extra_terms: Callable[[Tensors], Tensors] | None
+    ) -> Self:
+        """Fit a stock, without its advice."""
+        parts = cls._parts(stock)
+        fit = cls._from_solution(solve(started(parts.model(extra_terms), start), **search), parts)
+        fit._search, fit._extra_terms = search, extra_terms
+        return fit
+
+    @staticmethod
+    def _parts(stock: Any) -> Any:
+        """The stock's model, with the starts that a fit takes."""
+        raise NotImplementedError
+
+    @classmethod
+    def _from_solution(cls, solution: Solution, parts: Any) -> Self:
+        raise NotImplementedError
+
+    def _refit(self, stock: Any, start: Start) -> Self:
+        """Fit another stock in the same way, from an earlier fit or from the defaults."""
+        return self._of(stock, start, self._search, self._extra_terms)
 
     @property
     def series(self) -> pd.DataFrame:

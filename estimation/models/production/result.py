@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import torch
 from estimation.engine import Finding, Model, Solution, solve
 from estimation.models import charts
 from estimation.models.production.model import REFERENCE_POINTS, SERIES, SurplusProduction
+from estimation.models.stock.production import ProductionStock
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart, marked
 from estimation.result import grid
@@ -25,14 +26,22 @@ class ProductionFit(StockFit):
     """`bootstrap` holds percentile limits, if the stock asks for them."""
 
     _model: SurplusProduction
+    bootstrap: pd.DataFrame | None
 
-    def __init__(self, solution: Solution, model: SurplusProduction) -> None:
-        (solution, findings), self.bootstrap = _weigh_start(solution), None
-        if (count := model.stock.settings.production.bootstrap) and solution.check.converged:
-            self.bootstrap, failed = _bootstrap(solution, model, count)
+    @staticmethod
+    def _parts(stock: ProductionStock) -> SurplusProduction:
+        return SurplusProduction(stock)
+
+    @classmethod
+    def _from_solution(cls, solution: Solution, parts: SurplusProduction) -> Self:
+        (solution, findings), limits = _weigh_start(solution), None
+        if (count := parts.stock.settings.production.bootstrap) and solution.check.converged:
+            limits, failed = _bootstrap(solution, parts, count)
             message = f"{failed} of {count} bootstrap refits did not converge, and are left out of its limits."
             findings += [Finding("bootstrap", message)] if failed else []
-        super().__init__(solution, model, SERIES, findings)
+        fit = cls(solution, parts, SERIES, findings)
+        fit.bootstrap = limits
+        return fit
 
     @property
     def reference_points(self) -> pd.DataFrame:
