@@ -146,6 +146,10 @@ class Advice:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    def _for(self, fit: StockFit) -> "Advice":
+        """The same advice from a refit."""
+        return Advice(fit, self._settings)
+
     def _explain_points(self) -> None:
         outlook, settings = self._outlook, self._settings
         stock, points = outlook.stock, outlook.points

@@ -7,14 +7,15 @@ from estimation.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from estimation.diagnostics.hindcasting import hindcast
-    from estimation.diagnostics.jittering import jitter
+    from estimation.diagnostics.iteration import Iterated
+    from estimation.diagnostics.jittering import Jitter, jitter
     from estimation.diagnostics.laplace_check import check_laplace
     from estimation.diagnostics.misfit import residuals
-    from estimation.diagnostics.outcome import Diagnostic
+    from estimation.diagnostics.outcome import Diagnostic, Verdict
     from estimation.diagnostics.peels import leave_out, retrospective
     from estimation.diagnostics.profiles import profile
     from estimation.diagnostics.recovery import self_test
-    from estimation.diagnostics.sampling import sample
+    from estimation.diagnostics.sampling import Posterior, sample
     from estimation.diagnostics.standard import diagnose
     from estimation.diagnostics.tuning import tune_sds
     from estimation.diagnostics.weighting import reweight
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
 __all__ = [
     "Batch",
     "Diagnostic",
+    "Iterated",
+    "Jitter",
+    "Posterior",
+    "Verdict",
     "check_laplace",
     "diagnose",
     "hindcast",
@@ -39,6 +44,10 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "Diagnostic": "outcome",
+        "Iterated": "iteration",
+        "Jitter": "jittering",
+        "Posterior": "sampling",
+        "Verdict": "outcome",
         "check_laplace": "laplace_check",
         "diagnose": "standard",
         "hindcast": "hindcasting",

@@ -117,6 +117,12 @@ class Batch:
         return client
 
 
+def given_batch(batch: Batch | None) -> Batch:
+    if not isinstance(batch, Batch | None):
+        raise InputError("batch should be a Batch, such as Batch(jobs=4).")
+    return batch or Batch()
+
+
 def _attempt(name: str, task: Task) -> tuple[str, str]:
     """Every result passes through JSON, so that a kept one equals a fresh one."""
     try:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from estimation.diagnostics.arguments import FEWEST_YEARS, JITTERS, MOST_JITTERS, PEELS
 from estimation.diagnostics.batch import Batch
 from estimation.errors import InputError
 from estimation.settings import SettingError
-
-FEWEST_YEARS, MOST_JITTERS = 5, 10_000
 
 
 @dataclass(frozen=True)
@@ -38,19 +37,21 @@ class Checks:
             self.batch._client().close()
 
     def run(self, fit: Any) -> None:
-        from estimation import diagnostics
-        from estimation.diagnostics.standard import attempted
+        from estimation.diagnostics.jittering import jitter
+        from estimation.diagnostics.peels import retrospective
+        from estimation.diagnostics.profiles import profile
+        from estimation.diagnostics.standard import attempted, diagnose
 
         seed, done = fit._solution.seed, []
         if self.standard:
-            diagnostics.diagnose(fit, peels=self.peels or 5, jitters=self.jitters or 20, seed=seed, batch=self.batch)
+            diagnose(fit, peels=self.peels or PEELS, jitters=self.jitters or JITTERS, seed=seed, batch=self.batch)
         else:
-            done += [diagnostics.retrospective(fit, self.peels, batch=self.batch)] if self.peels else []
-            done += [diagnostics.jitter(fit, self.jitters, seed=seed, batch=self.batch)] if self.jitters else []
+            if self.peels:
+                done.append(retrospective(fit, self.peels, batch=self.batch))
+            if self.jitters:
+                done.append(jitter(fit, self.jitters, seed=seed, batch=self.batch))
         for name, values in self._profiles().items():
-            done.append(
-                attempted(fit, f"Profile of {name}", partial(diagnostics.profile, fit, name, values, batch=self.batch))
-            )
+            done.append(attempted(fit, f"Profile of {name}", partial(profile, fit, name, values, batch=self.batch)))
         fit.diagnostics |= {each.name: each for each in done}
 
     def _profiles(self) -> dict[str, list[float] | None]:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import torch
 
-from estimation.diagnostics.batch import Batch, Task, sift
-from estimation.diagnostics.checks import FEWEST_YEARS
+from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
+from estimation.diagnostics.batch import Batch, Task, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
-from estimation.diagnostics.refit import Recipe, failure, require_count, require_stock, with_stages
+from estimation.diagnostics.refit import Recipe, failure, require_stock, with_stages
 from estimation.diagnostics.shortening import shortened, withhold, without_idle_surveys
 from estimation.errors import InputError
 from estimation.models.catch_at_age.ledger import Ledger
@@ -20,10 +20,10 @@ from estimation.report.sections import Chart
 _LEAST_NAIVE_ERROR = 0.1
 
 
-def hindcast(fit: StockFit, peels: int = 5, *, batch: Batch | None = None) -> Diagnostic:
+def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
     """Predict each of the last years' indices from the earlier observations and that year's total catch."""
     years = require_stock(fit, "hindcast").stock.data.years
-    require_count("peels", peels, len(years) - FEWEST_YEARS)
+    require_whole("peels", peels, 1, len(years) - FEWEST_YEARS)
     whole, tasks = Recipe.of(fit).source, dict[str, Task]()
     for year in years[-peels:]:
         try:
@@ -32,7 +32,7 @@ def hindcast(fit: StockFit, peels: int = 5, *, batch: Batch | None = None) -> Di
             tasks[str(year)] = partial(_predictions, blind, Recipe(seeing), fit._solution.starts_for(blind.model()))
         except InputError as error:
             tasks[str(year)] = partial(dict, failed=str(error))
-    results, failures = sift((batch or Batch())._run("Hindcast", fit, tasks))
+    results, failures = sift(given_batch(batch)._run("Hindcast", fit, tasks))
 
     seen = _indices(fit._model.evaluate(fit._parameters()))
     table = seen[seen["year"] >= years[-peels - 1]].reset_index(drop=True)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation.diagnostics.batch import Batch, sift
-from estimation.diagnostics.checks import MOST_JITTERS
+from estimation.diagnostics.arguments import JITTERS, MOST_JITTERS, require_whole
+from estimation.diagnostics.batch import Batch, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
-from estimation.diagnostics.refit import Recipe, failure, require_count
+from estimation.diagnostics.refit import Recipe, failure, require_fit
 from estimation.engine import Model, solve
 from estimation.engine.solution import wander
 from estimation.errors import InputError
@@ -28,18 +28,22 @@ class Jitter(Diagnostic):
     best: dict[str, np.ndarray]
 
 
-def jitter(fit: Result, count: int = 20, *, spread: float = 1.0, seed: int = 0, batch: Batch | None = None) -> Jitter:
-    """Each start disturbs the estimates by `spread` times as much as a search disturbs its starts."""
-    require_count("count", count, MOST_JITTERS)
-    if not 0 < spread < 100 or seed < 0:
-        raise InputError("spread should lie between 0 and 100, and seed cannot be negative.")
+def jitter(
+    fit: Result, jitters: int = JITTERS, *, spread: float = 1.0, seed: int = 0, batch: Batch | None = None
+) -> Jitter:
+    """Refit from this many starts, which disturb the estimates `spread` times as much as a search's starts do."""
+    require_fit(fit, "jitter")
+    require_whole("jitters", jitters, 1, MOST_JITTERS)
+    require_whole("seed", seed, 0)
+    if not 0 < spread < 100:
+        raise InputError(f"spread is {spread!r}, but should lie between 0 and 100.")
     recipe, own = Recipe.of(fit), {"objective": float(fit.objective)} | _last_values(fit._solution.derived)
     descend = partial(
         _descend, recipe, fit._solution.starts_for(recipe.model()), own if fit.converged else None, spread, seed
     )
-    runs = [range(count)[first : first + _RUN] for first in range(0, count, _RUN)]
+    runs = [range(jitters)[first : first + _RUN] for first in range(0, jitters, _RUN)]
     tasks = {f"starts {each.start + 1} to {each.stop}": partial(descend, each) for each in runs}
-    finished, lost = sift((batch or Batch())._run(f"Jitter by {spread:g} with seed {seed}", fit, tasks))
+    finished, lost = sift(given_batch(batch)._run(f"Jitter by {spread:g} with seed {seed}", fit, tasks))
     results, failures = sift({name: end for each in finished.values() for name, end in each.items()})
 
     rows = [{"start": name} | {key: each[key] for key in own} for name, each in results.items()]
@@ -89,7 +93,7 @@ def jitter(fit: Result, count: int = 20, *, spread: float = 1.0, seed: int = 0, 
             )
         ],
         [lower] * (gain > _SAME) + lost + failures,
-        {"starts": count, "failed": count - len(results), "optima": len(optima), "seed": seed},
+        {"starts": jitters, "failed": jitters - len(results), "optima": len(optima), "seed": seed},
     )
     outcome.best = best
     return outcome

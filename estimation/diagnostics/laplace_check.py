@@ -10,14 +10,16 @@ Where the weights degenerate, the same is done for f / s^2 with a small s, whose
 is the leading term of Laplace's error.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 from scipy.stats import genpareto
 
+from estimation.diagnostics.arguments import require_whole
 from estimation.diagnostics.outcome import Diagnostic, Verdict
+from estimation.diagnostics.refit import require_fit
 from estimation.engine import Solution
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
@@ -59,20 +61,14 @@ class LocalNormal(NamedTuple):
         return covariance
 
 
-def require_whole(**limits: tuple[Any, int]) -> None:
-    for name, (value, least) in limits.items():
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{name} is {value!r}, but should be a whole number of at least {least}.")
-
-
-def check_laplace(fit: Result, draws: int = 1000, seed: int = 0) -> Diagnostic:
+def check_laplace(fit: Result, draws: int = 1000, *, seed: int = 0) -> Diagnostic:
     """How far the objective and the estimates would move if the random effects were integrated exactly.
 
     If a few draws carry all the weight, the verdict is None, and the figures are the error's leading term or NaN.
     """
-    if not isinstance(fit, Result):
-        raise InputError("check_laplace() takes a fitted model, such as estimation.fit(stock) gives.")
-    require_whole(draws=(draws, 4 * _FEWEST_PAIRS), seed=(seed, 0))
+    require_fit(fit, "check_laplace")
+    require_whole("draws", draws, 4 * _FEWEST_PAIRS)
+    require_whole("seed", seed, 0)
     solution, layout = fit._solution, fit._solution.layout
     if not layout.n_random:
         raise InputError("This fit has no random effects, so it makes no Laplace approximation to check.")

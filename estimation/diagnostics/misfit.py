@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import linalg, special
 
+from estimation.diagnostics.arguments import require_whole
 from estimation.diagnostics.one_step import OneStep
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import require_stock
@@ -22,14 +23,13 @@ _LEVEL, _RUNS_LEVEL, _FEWEST_PAIRS = 0.01, 0.05, 10
 _CELL = ["sample", "sex", "length", "last_length", "age"]
 
 
-def residuals(fit: StockFit, seed: int = 0) -> Diagnostic:
+def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
     """One-step-ahead, Pearson and process residuals, with runs tests and RMSE.
 
     `seed` sets the draws that make residuals of counts continuous, and the draw of the states for process residuals.
     """
     fit = require_stock(fit, "residuals")
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    require_whole("seed", seed, 0)
     if not any(each._weight and not getattr(each, "_exact", False) for each in fit._model.likelihoods):
         raise InputError("No observations have weight in this fit, so it has no residuals. Give some a weight.")
     random = np.random.default_rng(seed)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation.diagnostics.batch import Batch, Task, sift
-from estimation.diagnostics.checks import FEWEST_YEARS
+from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
+from estimation.diagnostics.batch import Batch, Task, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
-from estimation.diagnostics.refit import Frozen, Recipe, failure, require_count, require_stock, with_stages
+from estimation.diagnostics.refit import Frozen, Recipe, failure, require_stock, with_stages
 from estimation.diagnostics.shortening import shortened
 from estimation.errors import ConvergenceWarning, InputError
 from estimation.models.assessment import Assessment
@@ -21,10 +21,10 @@ from estimation.report.sections import Chart
 _TITLES = {"ssb": "Spawning biomass", "biomass": "Biomass", "fbar": "F", "recruitment": "Recruitment"}
 
 
-def retrospective(fit: StockFit, peels: int = 5, *, batch: Batch | None = None) -> Diagnostic:
+def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
     """Refit without the last 1, 2, ... years, smoothing and standardizing the shortened raw data again."""
     years = require_stock(fit, "retrospective").stock.data.years
-    require_count("peels", peels, len(years) - FEWEST_YEARS)
+    require_whole("peels", peels, 1, len(years) - FEWEST_YEARS)
 
     def peeled(last: int) -> Recipe:
         edit = partial(shortened, last=last, stock=fit.stock)
@@ -97,7 +97,7 @@ def _refit_series(
             tasks[name] = partial(_series_of, recipe, fit._solution.starts_for(recipe.model()), _quantities(fit))
         except InputError as error:
             tasks[name] = partial(dict, failed=str(error))
-    results, failures = sift((batch or Batch())._run(title, fit, tasks))
+    results, failures = sift(given_batch(batch)._run(title, fit, tasks))
     rows = [
         (run, quantity, year, value, value / whole - 1 if whole else np.nan)
         for run, result in results.items()

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 
-from estimation.diagnostics.batch import Batch, Task, sift
+from estimation.diagnostics.batch import Batch, Task, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict, slug
-from estimation.diagnostics.refit import Recipe, failure
+from estimation.diagnostics.refit import Recipe, failure, require_fit
 from estimation.engine import Model, Tensors
 from estimation.engine.parameters import element_names
 from estimation.errors import InputError, suggest
@@ -38,6 +38,7 @@ def profile(
             that is not estimated, such as "biology.natural_mortality".
         values: By default, up to about three standard errors to each side. A setting needs them.
     """
+    require_fit(fit, "profile")
     name = quantity if isinstance(quantity, str) else "quantity"
     given = None if values is None else np.unique(np.array(list(values), dtype=float))
     if given is not None and not (0 < given.size <= 1000 and np.isfinite(given).all()):
@@ -46,7 +47,7 @@ def profile(
     estimate, tasks = (
         (None, _of_setting(fit, name, given)) if function is None else _of_quantity(fit, name, function, given)
     )
-    results, failures = sift((batch or Batch())._run(f"Profile of {name}", fit, tasks))
+    results, failures = sift(given_batch(batch)._run(f"Profile of {name}", fit, tasks))
 
     terms = pd.DataFrame(
         [each["components"] for each in results.values()],

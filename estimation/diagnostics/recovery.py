@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import Field
 from scipy import special
 
-from estimation.diagnostics.batch import Batch, sift
+from estimation.diagnostics.arguments import require_whole
+from estimation.diagnostics.batch import Batch, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Recipe, failure, require_stock
 from estimation.engine import Parameter, solve
@@ -23,7 +23,7 @@ from estimation.models.stock.values import Process
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart
 from estimation.result import Z95
-from estimation.settings import Settings, walk
+from estimation.settings import walk
 
 _OF_AGES = {"ssb": "SSB", "recruitment": "recruitment", "fbar": "F"}
 _OF_BIOMASS = {"biomass": "biomass", "fbar": "F", "b_over_b_msy": "B / Bmsy", "f_over_f_msy": "F / Fmsy"}
@@ -32,18 +32,13 @@ _FEWEST = 10  # replicates on which to judge
 _LIMITS = ("estimate", "lower", "upper")
 
 
-class _Options(Settings):
-    replicates: int = Field(ge=2, le=100_000)
-    seed: int = Field(ge=0)
-
-
 def self_test(
     fit: StockFit,
     replicates: int = 50,
     *,
-    seed: int = 0,
     states: bool | Collection[str] = True,
-    batch: Batch = Batch(),  # noqa: B008 - it is frozen
+    seed: int = 0,
+    batch: Batch | None = None,
 ) -> Diagnostic:
     """Take the fit as the truth, refit to data simulated from it, and report bias and the coverage of 95% intervals.
 
@@ -51,7 +46,8 @@ def self_test(
         states: Draw new deviations for every process, for none, or for those named, as in `simulate`.
     """
     fit = require_stock(fit, "self_test")
-    options = _Options.parse({"replicates": replicates, "seed": seed})
+    require_whole("replicates", replicates, 2, 100_000)
+    require_whole("seed", seed, 0)
     if isinstance(states, Mapping):
         raise InputError("states should be true, false, or the names of the processes to draw.")
     drawn = chosen_processes(fit._model, fit._parameters(), states)
@@ -68,11 +64,8 @@ def self_test(
         {name: each for name, each in solution.layout.model.parameters.items() if each.fixed is True},
         fit.stock.settings.fit.max_steps,
     )
-    tasks = {
-        f"replicate {number} of seed {options.seed}": partial(task, (options.seed, number))
-        for number in range(1, options.replicates + 1)
-    }
-    results, notes = sift(batch._run(f"Self-test with new {', '.join(['data', *drawn])}", fit, tasks))
+    tasks = {f"replicate {number} of seed {seed}": partial(task, (seed, number)) for number in range(1, replicates + 1)}
+    results, notes = sift(given_batch(batch)._run(f"Self-test with new {', '.join(['data', *drawn])}", fit, tasks))
     numbered = {number: results[name] for number, name in enumerate(tasks, 1) if name in results}
     if _has_weights(fit):
         notes.append("Simulated errors ignore likelihood weights, so those that are not 1 will distort the coverage.")
@@ -85,7 +78,7 @@ def self_test(
         tables = {"summary": summary, "series": series, "parameters": _parameters(truth, numbered), "replicates": rows}
         charts = _charts(series.assign(quantity=series["quantity"].map(labels)), len(results))
         verdicts += _verdicts(summary, labels, can_judge=fit.converged and len(results) >= _FEWEST)
-    facts = {"replicates": len(tasks), "failed": len(tasks) - len(results), "seed": options.seed, "states": drawn}
+    facts = {"replicates": len(tasks), "failed": len(tasks) - len(results), "seed": int(seed), "states": drawn}
     return Diagnostic(fit, "self_test", "Self-test", tables, charts, verdicts, notes, facts)
 
 

@@ -102,6 +102,7 @@ def require_stock(fit: Any, name: str) -> StockFit:
     return fit
 
 
-def require_count(name: str, count: int, most: int) -> None:
-    if not isinstance(count, int | np.integer) or not 1 <= count <= most:
-        raise InputError(f"{name} is {count}, but here it should be a whole number from 1 to {most}.")
+def require_fit(fit: Any, name: str) -> Result:
+    if not isinstance(fit, Result):
+        raise InputError(f"{name}() takes a fitted model, such as estimation.fit(stock) gives.")
+    return fit

@@ -12,10 +12,11 @@ import torch
 from scipy.special import expit, log_expit
 from threadpoolctl import threadpool_limits
 
-from estimation.diagnostics.batch import Batch
-from estimation.diagnostics.laplace_check import LocalNormal, require_whole
+from estimation.diagnostics.arguments import require_whole
+from estimation.diagnostics.batch import Batch, given_batch
+from estimation.diagnostics.laplace_check import LocalNormal
 from estimation.diagnostics.outcome import Diagnostic, Verdict
-from estimation.diagnostics.refit import Recipe
+from estimation.diagnostics.refit import Recipe, require_fit
 from estimation.distributions.univariate import Lognormal
 from estimation.engine import Solution, Tensors
 from estimation.engine.joint import Joint
@@ -52,12 +53,12 @@ _JACOBIANS: dict[tuple[str, bool], _Jacobian] = {
 def sample(
     fit: Result,
     draws: int = 1000,
+    *,
     warmup: int = 400,
     chains: int = 4,
-    seed: int = 0,
-    batch: Batch = Batch(),  # noqa: B008 (it is frozen)
-    *,
     target_accept: float = 0.8,
+    seed: int = 0,
+    batch: Batch | None = None,
 ) -> "Posterior":
     """Draw the parameters and random effects together from their posterior.
 
@@ -69,13 +70,12 @@ def sample(
         batch: Where the chains run.
         target_accept: Nearer to 1, the steps are shorter and fewer of them diverge.
     """
-    if not isinstance(fit, Result):
-        raise InputError("sample() takes a fitted model, such as estimation.fit(stock) gives.")
-    require_whole(draws=(draws, 10), warmup=(warmup, 20), chains=(chains, 1), seed=(seed, 0))
+    require_fit(fit, "sample")
+    for name, value, least in (("draws", draws, 10), ("warmup", warmup, 20), ("chains", chains, 1), ("seed", seed, 0)):
+        require_whole(name, value, least)
     if not isinstance(target_accept, float) or not 0 < target_accept < 1:
         raise InputError(f"target_accept is {target_accept!r}, but should lie between 0 and 1.")
-    if not isinstance(batch, Batch):
-        raise InputError("batch should be a Batch, such as Batch(jobs=4).")
+    batch = given_batch(batch)
     layout = fit._solution.layout
     if not layout.start.size:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to sample.")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
+from estimation.diagnostics.arguments import FEWEST_YEARS, JITTERS, MOST_JITTERS, PEELS, require_whole
 from estimation.diagnostics.batch import Batch
-from estimation.diagnostics.checks import FEWEST_YEARS
 from estimation.diagnostics.hindcasting import hindcast
 from estimation.diagnostics.jittering import jitter
 from estimation.diagnostics.laplace_check import check_laplace
@@ -19,21 +19,31 @@ from estimation.models.stock_fit import StockFit
 
 
 def diagnose(
-    fit: StockFit, *, peels: int = 5, jitters: int = 20, seed: int = 0, batch: Batch | None = None
+    fit: StockFit, *, peels: int = PEELS, jitters: int = JITTERS, seed: int = 0, batch: Batch | None = None
 ) -> dict[str, Diagnostic]:
-    """Run those of the standard set that apply, and add them to `fit.diagnostics`, so that its report has them."""
+    """Run those of the standard set that apply, and add them to `fit.diagnostics`, so that its report has them.
+
+    With 0 `peels` there is no retrospective or hindcast, and with 0 `jitters` no jitter.
+    """
     stock = require_stock(fit, "diagnose").stock
+    require_whole("peels", peels, 0)
+    require_whole("jitters", jitters, 0, MOST_JITTERS)
+    require_whole("seed", seed, 0)
     peels, surveys = min(peels, len(stock.data.years) - FEWEST_YEARS), stock.settings.surveys
-    done = [attempted(fit, "Residuals", partial(residuals, fit, seed))]
+    done = [attempted(fit, "Residuals", partial(residuals, fit, seed=seed))]
     if fit.fitted["sample_size"].notna().any():
         done.append(attempted(fit, "Weighting", partial(reweight, fit, None)))
     if stock.settings.has_random_effects:
         done.append(attempted(fit, "Laplace", partial(check_laplace, fit, seed=seed)))
     if peels > 0:
-        done += [retrospective(fit, peels, batch=batch), *([hindcast(fit, peels, batch=batch)] if surveys else [])]
-    done += [leave_out(fit, batch=batch)] if len(surveys) > 1 else []
-    done += [jitter(fit, jitters, seed=seed, batch=batch)] if jitters else []
-    done += [attempted(fit, "Profile of depletion", partial(profile, fit, "depletion", batch=batch))]
+        done.append(retrospective(fit, peels, batch=batch))
+    if peels > 0 and surveys:
+        done.append(hindcast(fit, peels, batch=batch))
+    if len(surveys) > 1:
+        done.append(leave_out(fit, batch=batch))
+    if jitters:
+        done.append(jitter(fit, jitters, seed=seed, batch=batch))
+    done.append(attempted(fit, "Profile of depletion", partial(profile, fit, "depletion", batch=batch)))
     fit.diagnostics |= {each.name: each for each in done}
     return fit.diagnostics
 

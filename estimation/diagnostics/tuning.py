@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from estimation.diagnostics.iteration import Iterated, Iteration, quiet_refit
 from estimation.diagnostics.outcome import Verdict
 from estimation.diagnostics.refit import require_stock
-from estimation.diagnostics.weighting import Iterated, Iteration, quiet_refit
 from estimation.distributions.univariate import as_array
 from estimation.engine import Tensors
 from estimation.errors import InputError, suggest

@@ -1,7 +1,6 @@
 """Weigh compositions by how well they are fitted: Francis's method, the harmonic mean, and constrained multipliers."""
 
 import logging
-import warnings
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -10,19 +9,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from estimation.advice.result import Advice
-from estimation.diagnostics.outcome import Diagnostic, Verdict
-from estimation.diagnostics.refit import failure, require_stock
+from estimation.diagnostics.iteration import Iterated, Iteration, quiet_refit
+from estimation.diagnostics.outcome import Verdict
+from estimation.diagnostics.refit import require_stock
 from estimation.diagnostics.sample_sizes import achieved_by_compositions, effective_sizes, sample_sizes
 from estimation.distributions import DirichletMultinomial
 from estimation.distributions.univariate import as_array
-from estimation.errors import ConvergenceWarning, InputError
+from estimation.errors import InputError
 from estimation.models.catch_at_age.compositions import CompositionLikelihood
 from estimation.models.catch_at_age.ledger import Observation
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
 from estimation.result import Z95
-from estimation.settings import Settings
 
 _RESAMPLES = 1000
 _FEW = 5  # fewer samples than this say almost nothing of a variance
@@ -34,44 +32,10 @@ _COLUMNS = (
 logger = logging.getLogger(__name__)
 
 
-class Iteration(Settings):
-    tolerance: float = Field(gt=0, lt=1)
-    max_refits: int = Field(ge=1, le=1000)
-
-
 class _Options(Iteration):
     method: Literal["francis", "harmonic"] | None
     constrain: float | None = Field(ge=0, lt=1)
     seed: int = Field(ge=0)
-
-
-class Iterated(Diagnostic):
-    """`settled` says whether an iteration reached what it sought. It is None if there was no iteration."""
-
-    settled: bool | None
-
-    @property
-    def fit(self) -> StockFit:
-        """The last fit that was reached, with any advice that its stock asks for."""
-        last = self._last
-        if last.advice is None and last.stock.settings.advice is not None:
-            last.advice = Advice(last, last.stock.settings.advice)
-        return last
-
-    def _ended(self, fit: StockFit, *, settled: bool | None) -> "Iterated":
-        self._last, self.settled = fit, settled
-        self._facts["settled"] = settled
-        if settled is False:
-            warnings.warn(f"{fit.title}. {self.warnings[0]}", ConvergenceWarning, stacklevel=3)
-        return self
-
-
-def quiet_refit(fit: StockFit, changes: Mapping[str, Any], start: StockFit) -> tuple[StockFit, str]:
-    """The stock with those changes, fitted from `start`; and why that failed, if it did."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        refit = fit._refit(fit.stock.replace(changes), start)
-    return refit, failure(refit._solution).get("failed", "")
 
 
 def francis_weight(scores: ArrayLike, seed: int = 0) -> tuple[float, float, float]:

@@ -1,4 +1,8 @@
-"""Densities for observations and processes. Each gives `log_prob`, `sample` and `residual`."""
+"""Densities for observations and processes. Their arguments are float64 tensors.
+
+Each has `log_prob(value)`, `sample(random)` and `residual(value, random)`, where `random` is a NumPy generator.
+A process has no shape of its own, so it is drawn by `sample(random, shape)`.
+"""
 
 from estimation.distributions.compositions import DirichletMultinomial, LogisticNormal, Multinomial, RobustProportions
 from estimation.distributions.processes import AR1

@@ -1,6 +1,6 @@
 """Distributions of proportions at age. Proportions are [sample, bin], and sample sizes [sample]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -83,7 +83,7 @@ class LogisticNormal:
     size: Tensor
     sigma: Tensor
     rho: Tensor | None = None
-    pool: bool = False
+    pool: bool = field(default=False, kw_only=True)
 
     def log_prob(self, value: Tensor) -> Tensor:
         chain, ratios, used = self._ratios(value)

@@ -34,6 +34,8 @@ def quantile_residual(below: np.ndarray, up_to: np.ndarray, random: Generator) -
 
 @dataclass(frozen=True)
 class Normal:
+    """Independent normal values."""
+
     mean: Value
     sd: Value
 
@@ -94,6 +96,8 @@ class Gamma:
 
 @dataclass(frozen=True)
 class Bernoulli:
+    """A value of 1, with the log odds `logit`, or else 0."""
+
     logit: Tensor
 
     def log_prob(self, value: Tensor) -> Tensor:
@@ -110,6 +114,8 @@ class Bernoulli:
 
 @dataclass(frozen=True)
 class Poisson:
+    """Counts whose variance is their mean."""
+
     log_mean: Tensor
 
     def log_prob(self, value: Tensor) -> Tensor:

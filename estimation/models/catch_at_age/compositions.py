@@ -172,7 +172,7 @@ class CompositionLikelihood(BinnedLikelihood):
                 return DirichletMultinomial(expected, self._size, ledger.parameters[self._dispersion])
         rho = ledger.parameters[self._rho] if self._rho else None
         return LogisticNormal(
-            expected, self._size, ledger.parameters[self._dispersion], rho, self._setting.zeros == "pool"
+            expected, self._size, ledger.parameters[self._dispersion], rho, pool=self._setting.zeros == "pool"
         )
 
 

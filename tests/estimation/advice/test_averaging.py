@@ -264,6 +264,13 @@ def test_only_the_reference_points_that_all_fits_have_are_averaged(fits):
     assert average(advised | {"plain": fits["base"]}).estimates["year"].notna().all()
 
 
+def test_the_distributions_of_status_are_drawn(base):
+    advised = copy.copy(base)
+    advised.advice = estimation.advise(base, runs=10)
+    panels = set(average({"base": advised}).charts()[0].data["panel"])
+    assert {"Biomass / target", "F / target"} <= panels
+
+
 def test_an_unconverged_fit_marks_everything(base, tmp_path):
     stopped = unfitted({}, base)
     with pytest.warns(ConvergenceWarning, match='"stopped", which did not converge'):

@@ -80,7 +80,7 @@ def test_a_production_index_has_its_closed_form(example):
 
 
 def test_a_seed_repeats_and_every_verdict_has_its_chart(fit):
-    first, again, other = (residuals(fit, seed) for seed in (1, 1, 2))
+    first, again, other = (residuals(fit, seed=seed) for seed in (1, 1, 2))
     assert first["one_step"].equals(again["one_step"])
     assert not first["one_step"].equals(other["one_step"])
     names = [chart.name for chart in first.charts() if draw(chart, Figure(), converged=True)]

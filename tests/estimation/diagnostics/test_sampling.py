@@ -99,7 +99,7 @@ def test_random_effects_have_their_normal_posterior_and_are_preconditioned():
 
 def test_a_seed_gives_the_same_draws_fresh_or_resumed(conjugate, tmp_path):
     first, resumed, fresh, other = (
-        sample(conjugate, 10, 20, 2, seed, Batch(folder=folder))._free
+        sample(conjugate, 10, warmup=20, chains=2, seed=seed, batch=Batch(folder=folder))._free
         for seed, folder in [(0, tmp_path), (0, tmp_path), (0, None), (1, tmp_path)]
     )
     assert_array_equal(first, resumed)
@@ -145,7 +145,7 @@ def test_each_run_of_a_projection_starts_from_a_posterior_draw(conjugate):
     assert any("rest on the posterior. The chains disagree" in warning for warning in advice.warnings)
     assert [chart.name for chart in posterior.charts()] == ["posterior_traces", "posterior_series"]
     with pytest.raises(InputError, match="this same fit"):
-        estimation.advise(fit, posterior=sample(conjugate, 10, 20, 1))
+        estimation.advise(fit, posterior=sample(conjugate, 10, warmup=20, chains=1))
     with pytest.raises(InputError, match="Add that to uncertainty"):
         estimation.advise(fit, posterior=posterior, uncertainty=["recruitment"])
 

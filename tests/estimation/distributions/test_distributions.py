@@ -131,7 +131,9 @@ def test_the_logistic_normal_drops_or_pools_empty_bins(pool, shares):
     kept, ages = seen[seen > 0], np.array([0, 2, 3])
     covariance = 1.5**2 / 20 * 0.6 ** np.abs(ages[:, None] - ages)
     ratios = stats.multivariate_normal(np.log(np.divide(shares[:-1], shares[-1])), covariance)
-    log_prob = d.LogisticNormal(expected, tensor([20]), tensor(1.5), tensor(0.6), pool).log_prob(tensor(seen[None]))
+    log_prob = d.LogisticNormal(expected, tensor([20]), tensor(1.5), tensor(0.6), pool=pool).log_prob(
+        tensor(seen[None])
+    )
     assert float(log_prob) == pytest.approx(ratios.logpdf(np.log(kept[:-1] / kept[-1])) - np.log(kept).sum())
 
 
