@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from estimation.advice.result import Advice, advise
     from estimation.engine import Model, Parameter
     from estimation.fitting import fit
+    from estimation.loading import load
     from estimation.models.assessment import Assessment
     from estimation.models.production.result import ProductionFit
     from estimation.models.simulation import Simulation, simulate
@@ -34,6 +35,7 @@ __all__ = [
     "advise",
     "average",
     "fit",
+    "load",
     "simulate",
 ]
 __getattr__ = lazy_exports(
@@ -53,5 +55,6 @@ __getattr__ = lazy_exports(
         "simulate": "models.simulation",
         "Stock": "models.stock",
         "fit": "fitting",
+        "load": "loading",
     },
 )

@@ -3,6 +3,7 @@
 import html
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from statistics import NormalDist
@@ -15,8 +16,10 @@ from torch import Tensor
 
 from estimation.engine import Check, Estimate, Finding, Model, Solution, Tensors
 from estimation.engine.parameters import element_names
+from estimation.engine.resume import describe
 from estimation.errors import ConvergenceWarning, InputError, suggest
-from estimation.report.sections import NOT_CONVERGED, Chart, Section, marked
+from estimation.report.sections import NOT_CONVERGED, Chapter, Chart, Section, by_name, marked, snapshot
+from estimation.saved.archive import State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +37,8 @@ class Result:
         diagnostics: Those to include when it is saved, by name.
     """
 
+    _kind = "model"  # its name in a saved fit
+
     def __init__(self, solution: Solution, title: str, findings: Iterable[Finding], inputs: Mapping[Path, str]) -> None:
         self._solution, self.title = solution, title
         self._check = Check(findings)
@@ -41,9 +46,7 @@ class Result:
         self.objective, self.components = solution.objective, solution.components
         self.stages: Mapping[str, Result] = {}
         self.diagnostics: dict[str, Any] = {}
-        if not self.converged:
-            reasons = " ".join(str(finding) for finding in self._check if finding.fatal)
-            warnings.warn(f"{title}. {reasons}", ConvergenceWarning, stacklevel=4)
+        self._warn_unless_converged(stacklevel=5)
 
     @property
     def converged(self) -> bool:
@@ -136,7 +139,7 @@ class Result:
         return plot_one(self, name)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, summary.json and report.html, as the command line does."""
+        """Write the tables, summary.json, report.html, and the fit.zip that `estimation.load` opens."""
         self._save(Path(folder), self._sequels)
 
     def __repr__(self) -> str:
@@ -154,6 +157,37 @@ class Result:
         from estimation.report.folder import save
 
         save(folder, self.title, self, self.stages, self._inputs, sequels)
+
+    def _state(self, sequels: Mapping[str, Section]) -> State:
+        """All that `load` needs, and the settings and series that `compare` reads."""
+        return {
+            "kind": self._kind,
+            "title": self.title,
+            "findings": [asdict(finding) for finding in self._check],
+            "inputs": by_name(self._inputs),
+            "solution": describe(self._solution),
+            "settings": self._settings(),
+            "diagnostics": {name: snapshot(each) for name, each in sequels.items()},
+        }
+
+    def _reinstate(self, state: State) -> None:
+        """Take the saved verdict, and add to it only the news that the model is no longer the same."""
+        saved = [Finding(**each | {"parameters": tuple(each["parameters"])}) for each in state["findings"]]
+        self._check = Check([*saved, *(each for each in self._solution.check if each.kind == "changed")])
+        self.title, self._inputs = state["title"], {Path(name): digest for name, digest in state["inputs"].items()}
+
+    def _settings(self) -> dict[str, Any]:
+        """Those that differ from their defaults, by path. Data are among them, as tables."""
+        return {}
+
+    def _chapters(self) -> list[Chapter]:
+        """Empty if its report is one chapter."""
+        return []
+
+    def _warn_unless_converged(self, stacklevel: int) -> None:
+        if not self.converged:
+            reasons = " ".join(str(finding) for finding in self._check if finding.fatal)
+            warnings.warn(f"{self.title}. {reasons}", ConvergenceWarning, stacklevel=stacklevel)
 
     def _headline(self) -> pd.DataFrame:
         """The table that `summary` shows."""
@@ -187,11 +221,14 @@ def started(model: Model, start: Start) -> Model:
 class Summary(str):
     """Text that a terminal prints and a notebook formats."""
 
+    head: str
+    table: pd.DataFrame
     _html: str
 
     def __new__(cls, head: str, notes: Sequence[str], table: pd.DataFrame) -> "Summary":
         style: dict[str, Any] = {"index": False, "na_rep": "", "float_format": "{:.5g}".format}
         summary = super().__new__(cls, "\n".join([head, *notes, "", table.to_string(**style)]))
+        summary.head, summary.table = head, table
         items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
         summary._html = f"<p><strong>{html.escape(head)}</strong></p><ul>{items}</ul>{table.to_html(**style)}"
         return summary

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import estimation
 from dataprep.formats.lowestoft import read_lowestoft
 
 
@@ -46,7 +47,11 @@ def test_a_fit_that_did_not_converge_is_written_marked_and_exits_3(command, exam
     assert result.exit_code == 3
     assert "NOT CONVERGED" in result.stdout
     for path, content in contents(tmp_path / "out").items():
-        assert (b'"converged": false' if path.suffix == ".json" else b"NOT CONVERGED") in content
+        if path.suffix == ".zip":
+            with pytest.warns(estimation.ConvergenceWarning):
+                assert not estimation.load(path).converged
+        else:
+            assert (b'"converged": false' if path.suffix == ".json" else b"NOT CONVERGED") in content
 
 
 def changed(line, column, value):

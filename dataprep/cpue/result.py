@@ -1,8 +1,8 @@
 """A standardized index: its table, its covariance between years, and what explains it."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,16 @@ from dataprep.cpue import charts
 from dataprep.cpue.explanation import Influence, quantile_residuals
 from dataprep.cpue.model import log_index, variance_inflation
 from dataprep.cpue.refits import Refits
+from dataprep.cpue.targeting import TARGETING
 from estimation.engine import Finding, Solution
-from estimation.report.sections import Chart, marked
+from estimation.report.sections import Chart, Section, marked
 from estimation.result import Result, log_limits
+from estimation.saved.archive import State
+from estimation.saved.settings import listed
 from estimation.tables import runs
+
+if TYPE_CHECKING:
+    from dataprep.cpue.standardize import Standardization
 
 _MOST_EXPLAINED = 200_000
 
@@ -22,14 +28,15 @@ _MOST_EXPLAINED = 200_000
 class CpueFit(Result):
     """Expected catch per unit of effort by year, at the stated covariates or averaged over a grid."""
 
-    def __init__(
-        self, solution: Solution, refits: Refits, selection: pd.DataFrame | None, until: Callable[[int], "CpueFit"]
-    ) -> None:
-        self._until = until
-        self._refits, self._records, self._options = refits, refits.records, refits.options
+    _kind = "cpue"
+
+    def __init__(self, solution: Solution, task: "Standardization", choices: dict[str, pd.DataFrame]) -> None:
+        """`choices` are the tables from choosing trips, clusters and terms, and the bootstrap's replicates."""
+        self._task, self._choices, self._until = task, choices, task.until
+        self._records, self._options = task.records, task.options
+        self._refits = refits = Refits(task.records, task.reference, task.options)
         self._designs = solution.layout.model.data["designs"]
         self._formulas = {part: design.formula for part, design in self._designs.items()}
-        self._choices = self._records.findings | ({} if selection is None else {"selection": selection})
         self._years, self._log_index = pd.Index(refits.reference.years, name="year"), log_index(solution)
         self._explained = (
             self._records.catch.size <= _MOST_EXPLAINED if self._options.explain is None else self._options.explain
@@ -44,10 +51,8 @@ class CpueFit(Result):
             ],
             axis=0,
         )
-        if self._options.bootstrap and solution.check.converged:
-            replicates = refits.bootstrap(self._formulas, solution)
-            self._covariance = replicates.dropna().cov().to_numpy()
-            self._choices["bootstrap"] = replicates.map(np.exp).rename(columns=str)
+        if (replicates := choices.get("bootstrap")) is not None:
+            self._covariance = replicates.dropna().map(np.log).cov().to_numpy()
             if failed := len(replicates) - len(replicates.dropna()):
                 message = (
                     f"{failed} of {len(replicates)} bootstrap refits failed, and are left out of the standard errors."
@@ -103,19 +108,9 @@ class CpueFit(Result):
 
     def facts(self) -> dict[str, Any]:
         figures = {"log_likelihood": self.log_likelihood, "aic": self.aic, "n_observations": self._records.catch.size}
-        settings = {
-            key: value
-            for key, value in self._options
-            if key != "grid" and value != type(self._options).model_fields[key].default
-        }
-        settings |= {"family": self._options.family}
+        fitted = {"family": self._options.family, "fitted": {part: str(each) for part, each in self._formulas.items()}}
         stated = {"index_at": self._refits.reference.held, "grid_rows": self._refits.reference.weights.size}
-        return (
-            super().facts()
-            | figures
-            | {"settings": settings, "fitted": {part: str(each) for part, each in self._formulas.items()}}
-            | stated
-        )
+        return super().facts() | figures | fitted | stated
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {
@@ -150,6 +145,20 @@ class CpueFit(Result):
             for part, design in designs
             for term in design.formula.terms
         ]
+
+    def _state(self, sequels: Mapping[str, Section]) -> State:
+        return super()._state(sequels) | {
+            "records": self._task.used,
+            "options": dict(self._options),
+            "clusters": self._records.columns[[TARGETING]] if self._options.targeting else None,
+            "terms": {part: [term.name for term in formula.terms] for part, formula in self._formulas.items()},
+            "choices": self._choices,
+            "steps": self.steps if self._explained and self._influences else None,
+            "series": self.index.rename(columns={"index": "estimate"}).assign(quantity="index"),
+        }
+
+    def _settings(self) -> dict[str, Any]:
+        return {"records": self._task.used} | listed(self._options)
 
     def _headline(self) -> pd.DataFrame:
         return self.index

@@ -1,8 +1,10 @@
 """The CPUE standardization's entry point."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 import pandas as pd
 
 from dataprep.cpue.design import designs
@@ -10,6 +12,7 @@ from dataprep.cpue.formula import ParsedFormula, parse_formula
 from dataprep.cpue.options import CpueOptions, Family
 from dataprep.cpue.records import formula_columns, records
 from dataprep.cpue.reference import reference
+from dataprep.cpue.targeting import TARGETING
 from estimation.settings import SettingError
 
 if TYPE_CHECKING:
@@ -66,11 +69,13 @@ def standardize_cpue(
 
 
 class Standardization:
-    """Checked records, ready to fit."""
+    """Checked records, ready to fit. A saved fit gives its `clusters`, which a new search might find otherwise."""
 
-    def __init__(self, frame: pd.DataFrame, options: CpueOptions) -> None:
+    def __init__(self, frame: pd.DataFrame, options: CpueOptions, clusters: pd.DataFrame | None = None) -> None:
         self.options, self.formulas = options, _formulas(options)
         self.records = records(frame, list(self.formulas.values()), options)
+        if clusters is not None:
+            self.records.columns[TARGETING] = clusters[TARGETING]
         self.reference = reference(self.records, list(self.formulas.values()), options)
         self.designs = designs(self.records, self.formulas, self.reference)
 
@@ -84,15 +89,26 @@ class Standardization:
         from dataprep.cpue.refits import Refits
         from dataprep.cpue.result import CpueFit
 
-        refits = Refits(self.records, self.reference, self.options)
-        if not self.options.select_terms:
-            return CpueFit(
-                refits.solve(regression(self.records, self.designs, self.reference)), refits, None, self._until
-            )
-        chosen, selection = refits.select_terms(self.formulas)
-        return CpueFit(refits.solve(refits.model(chosen)), refits, selection, self._until)
+        refits, choices = Refits(self.records, self.reference, self.options), dict(self.records.findings)
+        if self.options.select_terms:
+            formulas, choices["selection"] = refits.select_terms(self.formulas)
+            solution = refits.solve(refits.model(formulas))
+        else:
+            formulas, solution = self.formulas, refits.solve(regression(self.records, self.designs, self.reference))
+        if self.options.bootstrap and solution.check.converged:
+            choices["bootstrap"] = refits.bootstrap(formulas, solution).map(np.exp).rename(columns=str)
+        return CpueFit(solution, self, choices)
 
-    def _until(self, last: int) -> "CpueFit":
+    @cached_property
+    def used(self) -> pd.DataFrame:
+        """The records without the columns that the fit never reads, which may be confidential."""
+        table, options = self.records.table, self.options
+        names = [self.formulas[options.parts[0]].response, options.effort, *self.records.columns, *options.species]
+        names += [] if table.find(options.year) else ["date"]
+        wanted = {table.find(name) for name in names if name}
+        return table.frame[[column for column in table.frame if column in wanted]].set_axis(table.labels)
+
+    def until(self, last: int) -> "CpueFit":
         """The fit as it would have been in an earlier year."""
         table, options = self.records.table, self.options
         years = formula_columns(table, list(self.formulas.values()), options)[options.year].to_numpy(dtype=float)

@@ -2,9 +2,7 @@
 
 import pandas as pd
 
-from estimation.report.sections import Chart
-
-_BUBBLES = "Filled circles are above zero and open ones below; area shows size."
+from estimation.report.sections import BUBBLES, Chart
 
 
 def residuals(fitted: pd.DataFrame) -> list[Chart]:
@@ -18,13 +16,21 @@ def residuals(fitted: pd.DataFrame) -> list[Chart]:
     )
     caption = "Standardized residuals (points) and their mean (line), by year, age and cohort."
     return [
-        Chart("residuals", f"Standardized residuals. {_BUBBLES}", fitted, "year", "Age", y="age", panel=source),
+        Chart(
+            "residuals",
+            f"Standardized residuals, in standard deviations. {BUBBLES}",
+            fitted,
+            "year",
+            "Age (years)",
+            y="age",
+            panel=source,
+        ),
         Chart(
             "residual_means",
             caption,
             margins,
             "value",
-            "Residual",
+            "Residual (standard deviations)",
             panel="by",
             from_zero=False,
             x_label="Year, age or year of birth",
@@ -36,7 +42,7 @@ def effect(name: str, table: pd.DataFrame, measure: str) -> Chart:
     caption = f"The {name.replace('_', ' ')} on log {measure}"
     if name == "interaction":
         bubbles = table.assign(residual=table["estimate"] / table["estimate"].std())
-        return Chart(name, f"{caption}, in units of its SD. {_BUBBLES}", bubbles, "year", "Age", y="age")
+        return Chart(name, f"{caption}, in units of its SD. {BUBBLES}", bubbles, "year", "Age (years)", y="age")
     axis, panel = ("age", "source") if name == "offset" else (name.removesuffix("_effect"), None)
     return Chart(name, f"{caption}, with 95% limits.", table, axis, "Effect (log scale)", panel=panel, from_zero=False)
 
@@ -46,5 +52,11 @@ def comparison(table: pd.DataFrame) -> Chart:
     errors["withheld_years"] = errors["withheld_years"].str.removeprefix("rmse_").astype(int)
     caption = "Each structure's error in forecasting the log sizes of the last years, best AIC first."
     return Chart(
-        "comparison", caption, errors, "withheld_years", "Root mean square error", group="structure", from_zero=False
+        "comparison",
+        caption,
+        errors,
+        "withheld_years",
+        "Root mean square error (log scale)",
+        group="structure",
+        from_zero=False,
     )

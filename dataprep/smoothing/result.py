@@ -1,22 +1,25 @@
 """The fitted smoother: its table of sizes, their covariance, and its figures."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from dataprep.smoothing import charts
-from dataprep.smoothing.comparison import compare
 from dataprep.smoothing.model import PROCESSES, reported
-from dataprep.smoothing.observations import Observations
 from dataprep.smoothing.options import SmoothOptions
 from estimation.engine import Check, Estimate, Finding, Solution
 from estimation.errors import InputError, suggest
 from estimation.models.stock.inputs import Part
-from estimation.report.sections import Chart, marked
+from estimation.report.sections import Chart, Section, marked
 from estimation.result import Result, grid, log_limits
+from estimation.saved.archive import State
+from estimation.saved.settings import listed
 from estimation.settings import each
+
+if TYPE_CHECKING:
+    from dataprep.smoothing.smooth import Smoothing
 
 
 class SmoothFit(Result):
@@ -27,17 +30,14 @@ class SmoothFit(Result):
         comparison: The table of structures, if `compare` was set.
     """
 
-    def __init__(
-        self,
-        solution: Solution,
-        observations: Observations,
-        options: SmoothOptions,
-        until: Callable[[int], "SmoothFit"],
-    ) -> None:
-        self._observations, self._options, self._until = observations, options, until
+    _kind = "smooth"
+
+    def __init__(self, solution: Solution, task: "Smoothing", comparison: pd.DataFrame | None) -> None:
+        observations, options = task.observations, task.options
+        self._task, self._observations, self._options, self._until = task, observations, options, task.until
         self._estimate = solution.estimates("log_smoothed")["log_smoothed"]
         self.measure, self.sources = "weight" if options.length_weight else observations.measure, observations.sources
-        self.comparison = compare(observations, options) if options.compare else None
+        self.comparison = comparison
         findings = [*_explained(solution.check), *(Finding("data", note) for note in observations.notes)]
         super().__init__(solution, f"Smoothed {self.measure} at age", findings, observations.inputs)
 
@@ -102,7 +102,7 @@ class SmoothFit(Result):
 
     def facts(self) -> dict[str, Any]:
         figures = {"aic": self.aic, "bic": self.bic, "n_observations": len(self._observations.cells)}
-        return super().facts() | figures | {"settings": self._options.model_dump(exclude_defaults=True)}
+        return super().facts() | figures
 
     def tables(self) -> dict[str, pd.DataFrame]:
         compared = {} if self.comparison is None else {"comparison": self.comparison}
@@ -126,6 +126,19 @@ class SmoothFit(Result):
             if name in self._solution.values and name not in vanished:
                 found.append(charts.effect(name, self.derived(name), observations.measure))
         return found + ([] if self.comparison is None else [charts.comparison(self.comparison)])
+
+    def _state(self, sequels: Mapping[str, Section]) -> State:
+        table = self.smoothed
+        quantity = (table["source"] + ", " if "source" in table else "") + f"{self.measure} at age "
+        return super()._state(sequels) | {
+            "table": self._task.frame,
+            "options": self._options.model_dump(),
+            "comparison": self.comparison,
+            "series": table.assign(quantity=quantity + table["age"].astype(str)),
+        }
+
+    def _settings(self) -> dict[str, Any]:
+        return {"table": self._task.frame} | listed(self._options)
 
     def _table(self, estimate: Estimate, options: SmoothOptions) -> pd.DataFrame:
         shift, data = self._backfill_shift(estimate, options), self._observations

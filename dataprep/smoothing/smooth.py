@@ -66,7 +66,7 @@ class Smoothing:
     """A checked table, ready to fit."""
 
     def __init__(self, frame: pd.DataFrame, options: SmoothOptions) -> None:
-        self.options, self.observations, self._frame = options, observations(frame, options), frame.copy()
+        self.options, self.observations, self.frame = options, observations(frame, options), frame.copy()
 
     def outline(self) -> pd.DataFrame:
         """A table with the cells that the fit will have, to check against other tables before any fitting."""
@@ -79,19 +79,16 @@ class Smoothing:
 
     def fit(self) -> "SmoothFit":
         # PyTorch loads only once the input is known to be good.
+        from dataprep.smoothing.comparison import compare
         from dataprep.smoothing.model import smoother
         from dataprep.smoothing.result import SmoothFit
         from estimation.engine import solve
 
-        return SmoothFit(
-            solve(smoother(self.observations, self.options), **self.options.search),
-            self.observations,
-            self.options,
-            self._until,
-        )
+        solution = solve(smoother(self.observations, self.options), **self.options.search)
+        return SmoothFit(solution, self, compare(self.observations, self.options) if self.options.compare else None)
 
-    def _until(self, last: int) -> "SmoothFit":
+    def until(self, last: int) -> "SmoothFit":
         """The fit as it would have been in an earlier year."""
         first = self.options.years[0] if self.options.years else self.observations.years[0]
         options = SmoothOptions.parse(dict(self.options) | {"years": (first, last), "compare": 0})
-        return Smoothing(self._frame[Table(self._frame, "the table").years() <= last], options).fit()
+        return Smoothing(self.frame[Table(self.frame, "the table").years() <= last], options).fit()

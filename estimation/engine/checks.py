@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.engine.optimize import Descent
+from estimation.engine.optimize import End
 from estimation.engine.uncertainty import Estimate, Uncertainty
 
 _DISTANCE = 1e-3  # from the optimum, in standard errors
@@ -17,7 +17,8 @@ _VAGUE = 10.0  # a standard error, in units of a large step
 class Finding:
     """One thing that a user should know about a fit. A fatal finding means that it did not converge.
 
-    The engine's kinds are "gradient", "saddle", "confounded", "flat", "bound", "zero", "vague" and "optima".
+    The engine's kinds are "gradient", "saddle", "confounded", "flat", "bound", "zero", "vague", "optima" and
+    "changed".
     """
 
     kind: str
@@ -45,9 +46,9 @@ class Examination:
     """The findings at the end of a descent. `status` has a word for each free value that is not random."""
 
     def __init__(
-        self, descent: Descent, uncertainty: Uncertainty, working: Estimate, derived: Callable[[], dict[str, Estimate]]
+        self, end: End, uncertainty: Uncertainty, working: Estimate, derived: Callable[[], dict[str, Estimate]]
     ) -> None:
-        self._descent, self._curvature, self._derived = descent, uncertainty.curvature, derived
+        self._end, self._curvature, self._derived = end, uncertainty.curvature, derived
         self._layout = layout = uncertainty.layout
         self._working, self._names = working, np.array(layout.fixed_effect_names(), dtype=object)
         self._blocks = [block for block in layout.free_blocks for _ in block.leaders if not block.parameter.random]
@@ -55,7 +56,7 @@ class Examination:
         self.findings = [*self._held(), *self._stationary(), *self._confounded(), *self._vague()]
 
     def _held(self) -> Iterator[Finding]:
-        point, layout = self._descent.point, self._layout
+        point, layout = self._end.point, self._layout
         for index in np.flatnonzero(~self._curvature.firm):
             block, name = self._blocks[index], self._names[index]
             value = float(block.transform.to_natural(point[index]))
@@ -86,25 +87,21 @@ class Examination:
             yield Finding("flat", message, flat, fatal=bool(lost))
 
     def _stationary(self) -> Iterator[Finding]:
-        descent, curvature = self._descent, self._curvature
-        if not (descent.usable and curvature.finite):
+        end, curvature = self._end, self._curvature
+        if not (end.usable and curvature.finite):
             message = (
                 "the objective's derivatives are not finite at the last point. Try other starting values, "
                 "or bounds that keep the model defined."
             )
             yield Finding("gradient", message, fatal=True)
             return
-        gradient = descent.inward_gradient()
+        gradient = end.gradient
         # Along directions with no standard error, the slope per unit step has to vanish instead.
         loose = np.r_[gradient @ curvature.lost, gradient[curvature.on_bound]]
         if gradient @ curvature.covariance @ gradient > _DISTANCE**2 or (np.abs(loose) > 1e-3).any():
             worst = int(np.argmax(np.abs(gradient)))
-            advice = (
-                "Raise max_steps." if descent.out_of_steps else "Try more starts, other starting values, or phases."
-            )
-            message = (
-                f"after {descent.steps} steps the gradient is still {gradient[worst]:.2g} for {self._names[worst]}."
-            )
+            advice = "Raise max_steps." if end.out_of_steps else "Try more starts, other starting values, or phases."
+            message = f"after {end.steps} steps the gradient is still {gradient[worst]:.2g} for {self._names[worst]}."
             yield Finding("gradient", f"{message} {advice}", (self._names[worst],), fatal=True)
         elif curvature.downward.size:
             names = self._involved(curvature.downward[:, 0])

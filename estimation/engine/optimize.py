@@ -6,6 +6,7 @@ cheap guess while the objective falls fast, then BFGS updates of that, and at th
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -34,6 +35,23 @@ class Box(NamedTuple):
     upper: np.ndarray
     units: np.ndarray  # the size of a large step
     vanishing: np.ndarray  # whether the lower bound stands for zero, as an SD's does
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """Where a descent ended. `gradient` has zeros where it only presses against a bound."""
+
+    point: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+    hessian_error: float
+    usable: bool
+    steps: int
+    out_of_steps: bool
+
+    def reordered(self, order: np.ndarray) -> "End":
+        hessian = self.hessian[np.ix_(order, order)]
+        return replace(self, point=self.point[order], gradient=self.gradient[order], hessian=hessian)
 
 
 class Descent:
@@ -65,6 +83,10 @@ class Descent:
     def inward_gradient(self) -> np.ndarray:
         """The gradient, with zeros where it only presses against a bound."""
         return self.gradient * movable(self.gradient, self._box.lower - self.point, self._box.upper - self.point)
+
+    def end(self) -> End:
+        curvature = self.hessian, self.hessian_error
+        return End(self.point, self.inward_gradient(), *curvature, self.usable, self.steps, self.out_of_steps)
 
     def prepare(self) -> None:
         """Come near enough to a minimum to start the next phase."""

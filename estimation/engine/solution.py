@@ -18,7 +18,7 @@ from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.model import Model, Tensors
-from estimation.engine.optimize import Box, Descent
+from estimation.engine.optimize import Box, End
 from estimation.engine.parameters import Block
 from estimation.engine.propagation import Propagation
 from estimation.engine.search import approach, around, other_optima, search
@@ -34,18 +34,20 @@ class Solution:
         derived: Every derived quantity at the optimum.
         components: The objective's terms. With random effects, "laplace" is what integration adds.
         starts: Where each start ended.
+        free: Every free value at the optimum, on its working scale.
     """
 
-    def __init__(self, marginal: Marginal, descent: Descent, box: Box, starts: pd.DataFrame, seed: int) -> None:
+    def __init__(self, marginal: Marginal, end: End, box: Box, starts: pd.DataFrame, seed: int) -> None:
         self.layout = layout = marginal.joint.layout
-        self.starts, self.seed = starts, seed
-        mode = marginal.mode(descent.point)
-        curvature = Curvature(descent.hessian, descent.hessian_error, descent.point, box)
+        self.end, self.starts, self.seed = end, starts, seed
+        mode = marginal.mode(end.point)
+        self.free = mode.free
+        curvature = Curvature(end.hessian, end.hessian_error, end.point, box)
         count = layout.model.n_residuals
         #: The factor on the covariance.
         self.dispersion = 1.0 if count is None else 2 * mode.value / max(count - layout.n_fixed_effects, 1)
-        tangent = marginal.linearize(descent.point)[1] if mode.factor else np.zeros((0, marginal.size))
-        carried = layout.model.inputs and descent.usable and curvature.finite
+        tangent = marginal.linearize(end.point)[1] if mode.factor else np.zeros((0, marginal.size))
+        carried = layout.model.inputs and end.usable and curvature.finite
         propagation = Propagation(layout, mode, tangent, curvature, box) if carried else None
         curvature.covariance *= self.dispersion
         self._uncertainty = Uncertainty(layout, mode, tangent, curvature, propagation)
@@ -59,13 +61,13 @@ class Solution:
         self.components = {name: float(term) for name, term in terms.items()}
         if layout.n_random:
             self.components["laplace"] = self.objective - sum(self.components.values())
-        self.max_gradient = float(np.abs(descent.inward_gradient()).max(initial=0))
+        self.max_gradient = float(np.abs(end.gradient).max(initial=0))
         self.n_parameters = layout.n_fixed_effects
         self.derived = {name: value.numpy() for name, value in derived.items()}
         self._estimates: dict[str, Estimate] = {}
 
         self._working = self._uncertainty.of_free(layout.n_fixed_effects)
-        examination = Examination(descent, self._uncertainty, self._working, lambda: self.estimates(*derived))
+        examination = Examination(end, self._uncertainty, self._working, lambda: self.estimates(*derived))
         self._status = examination.status
         self.check = Check([*examination.findings, *other_optima(starts)])
 
@@ -134,7 +136,7 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
             descent, table = search(marginal, early, box, starts, seed, max_steps)
             marginal.joint.move(marginal.mode(descent.point).free)
             if not marginal.joint.widen_pattern_if_needed():
-                solution = Solution(marginal, descent, box, table, seed)
+                solution = Solution(marginal, descent.end(), box, table, seed)
                 for each in (marginal, *early):
                     each.joint.close()
                 return solution
@@ -180,11 +182,14 @@ def _stages(model: Model) -> tuple[Marginal, list[Marginal], Box]:
     stages = [_marginal(first)]  # only this one sets out from the starting values
     stages += [Marginal(Joint(Layout(each, profile=stages[0].joint.layout.n_linear > 0))) for each in later]
     *early, marginal = stages
+    return marginal, early, box_of(marginal)
+
+
+def box_of(marginal: Marginal) -> Box:
     layout = marginal.joint.layout
     logged = layout.per_free_value(lambda block: block.parameter.transform == "log") > 0
     vanishing = logged & np.isfinite(layout.lower) & (layout.lower < np.log(1e-3))
-    box = Box(*(each[: marginal.size] for each in (layout.lower, layout.upper, layout.units(layout.start), vanishing)))
-    return marginal, early, box
+    return Box(*(each[: marginal.size] for each in (layout.lower, layout.upper, layout.units(layout.start), vanishing)))
 
 
 def _marginal(model: Model) -> Marginal:

@@ -1,15 +1,14 @@
 """A fitted catch-at-age model and its tables."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
 
-from estimation.engine import Solution
-from estimation.models import charts
 from estimation.models.catch_at_age.model import SERIES, CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
+from estimation.models.charts import curves, trends
 from estimation.models.stock import Stock
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart, marked
@@ -19,6 +18,7 @@ from estimation.result import grid
 class Assessment(StockFit):
     """A fitted catch-at-age model."""
 
+    _kind = "catch_at_age"
     _model: CatchAtAge
 
     @staticmethod
@@ -26,9 +26,8 @@ class Assessment(StockFit):
         suit_starts_to_data(parts := CatchAtAge(stock))
         return parts
 
-    @classmethod
-    def _from_solution(cls, solution: Solution, parts: CatchAtAge) -> Self:
-        return cls(solution, parts, [*SERIES, *(name for name in solution.derived if name.endswith("_by_year"))])
+    def _series_names(self) -> list[str]:
+        return [*SERIES, *(name for name in self._solution.derived if name.endswith("_by_year"))]
 
     @property
     def at_age(self) -> pd.DataFrame:
@@ -93,15 +92,14 @@ class Assessment(StockFit):
             | super().tables()
         )
 
-    def charts(self) -> list[Chart]:
-        settings = self.stock.settings
-        return [
-            *charts.trends(self.series, settings.units, self._model.fbar_ages),
-            *([charts.variance(self.variance)] if self._model.declared.inputs else []),
-            *charts.fits(self.fitted),
-            *charts.selectivity(self.selectivity),
-            *([charts.growth(self.growth)] if settings.biology.growth else []),
-        ]
+    def _trends(self) -> list[Chart]:
+        units = self.stock.settings.units
+        charts = [*trends.of_assessment(self.series, units, self._model.fbar_ages), trends.cohorts(self.at_age, units)]
+        return charts + ([trends.variance(self.variance)] if self._model.declared.inputs else [])
+
+    def _curves(self) -> list[Chart]:
+        units, has_growth = self.stock.settings.units, self.stock.settings.biology.growth is not None
+        return curves.selectivity(self.selectivity, units) + ([curves.growth(self.growth, units)] if has_growth else [])
 
     def _headline(self) -> pd.DataFrame:
         series = self.series

@@ -1,6 +1,8 @@
 """What the fits of every stock model share: their inputs, yearly series and fitted observations."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -8,8 +10,15 @@ import pandas as pd
 import torch
 
 from estimation.engine import Estimate, Finding, Solution, Tensors, solve
-from estimation.report.sections import Section, marked
+from estimation.engine.resume import resume
+from estimation.models.charts import coverage, fits
+from estimation.models.stock.inputs import Part
+from estimation.models.stock.stock import given
+from estimation.models.stock.stored import describe_stock
+from estimation.report.sections import Chapter, Chart, Section, marked, snapshot
 from estimation.result import Z95, Result, Start, grid, log_limits, started
+from estimation.saved.archive import State
+from estimation.saved.settings import listed
 
 if TYPE_CHECKING:
     from estimation.advice.result import Advice
@@ -22,7 +31,7 @@ class StockFit(Result):
     _extra_terms: Callable[[Tensors], Tensors] | None
     _search: Mapping[str, int]
 
-    def __init__(self, solution: Solution, model: Any, series: Iterable[str], findings: Iterable[Finding] = ()) -> None:
+    def __init__(self, solution: Solution, model: Any, findings: Iterable[Finding] = ()) -> None:
         self.stock, self._model = model.stock, model
         stages = self.stock.data.stages
         findings = [*solution.check, *findings, *(Finding("data", note) for note in model.declared.notes)]
@@ -34,7 +43,7 @@ class StockFit(Result):
         inputs = {path: digest for fit in stages.values() for path, digest in fit._inputs.items()}
         super().__init__(solution, self.stock.settings.name, findings, inputs | self.stock.data.inputs)
         self.stages = stages
-        self._series = solution.estimates(*series)
+        self._series = solution.estimates(*self._series_names())
 
     @classmethod
     def _of(
@@ -46,6 +55,14 @@ class StockFit(Result):
         fit._search, fit._extra_terms = search, extra_terms
         return fit
 
+    @classmethod
+    def _restore(cls, state: State, stock: Any, extra_terms: Callable[[Tensors], Tensors] | None) -> Self:
+        stock.data.inputs |= {Path(name): digest for name, digest in state["inputs"].items()}
+        parts = cls._parts(stock)
+        fit = cls(resume(parts.model(extra_terms), state["solution"]), parts)
+        fit._search, fit._extra_terms = state["search"], extra_terms
+        return fit
+
     @staticmethod
     def _parts(stock: Any) -> Any:
         """The stock's model, with the starts that a fit takes."""
@@ -53,6 +70,9 @@ class StockFit(Result):
 
     @classmethod
     def _from_solution(cls, solution: Solution, parts: Any) -> Self:
+        return cls(solution, parts)
+
+    def _series_names(self) -> Iterable[str]:
         raise NotImplementedError
 
     def _refit(self, stock: Any, start: Start) -> Self:
@@ -99,9 +119,60 @@ class StockFit(Result):
             self.converged,
         )
 
+    def charts(self) -> list[Chart]:
+        fitted, units = self.fitted, self.stock.settings.units
+        of_data = [coverage.coverage(fitted, self.stock.data.years), *fits.fits(fitted, units)]
+        return [*self._trends(), *of_data, *fits.residuals(fitted, units), *self._curves()]
+
+    def _trends(self) -> list[Chart]:
+        raise NotImplementedError
+
+    def _curves(self) -> list[Chart]:
+        return []
+
+    def _chapters(self) -> list[Chapter]:
+        tables, units, chapter = self.tables(), self.stock.settings.units, partial(Chapter, converged=self.converged)
+
+        def taken(*names: str) -> dict[str, pd.DataFrame]:
+            return {name: tables.pop(name) for name in names if name in tables}
+
+        fitted, estimates = tables["fitted"], taken("parameters", "starts")
+        curves = "Selectivity and growth" if "growth" in tables else "Selectivity"
+        chapters = [
+            Chapter("Data coverage", True, [coverage.coverage(fitted, self.stock.data.years)], is_input=True),
+            chapter("Fits to the data", charts=fits.fits(fitted, units), tables=taken("fitted")),
+            chapter("Residuals", charts=fits.residuals(fitted, units)),
+            chapter(curves, charts=self._curves(), tables=taken("selectivity", "growth")),
+            chapter("Trends", charts=self._trends(), tables=tables),
+            chapter("Parameters", charts=[], tables=estimates, facts=self.facts()),
+        ]
+        return [each for each in chapters if each.charts or each.tables]
+
     @property
     def _sequels(self) -> dict[str, Section]:
         return super()._sequels | ({"advice": self.advice} if self.advice else {})
+
+    def _state(self, sequels: Mapping[str, Any]) -> State:
+        advice, others = sequels.get("advice"), {name: each for name, each in sequels.items() if name != "advice"}
+        return super()._state(others) | {
+            "stock": describe_stock(self.stock),
+            "search": dict(self._search),
+            "extra_terms": self._extra_terms is not None,
+            "series": self.series,
+            "advice": advice and {"settings": given(advice._settings), **snapshot(advice), "charts": []},
+        }
+
+    def _settings(self) -> dict[str, Any]:
+        stages = {id(fit): f"{fit._kind}.{name}" for name, fit in self.stages.items()}
+        own = {
+            path: _origin(value, stages) if isinstance(value, Part) else value
+            for path, value in listed(self.stock.settings).items()
+        }
+        return own | {
+            f"{stages[id(fit)]}.{path}": value
+            for fit in self.stages.values()
+            for path, value in fit._settings().items()
+        }
 
     def _parameters(self) -> Tensors:
         return {name: torch.from_numpy(value) for name, value in self._solution.values.items()}
@@ -115,6 +186,11 @@ class StockFit(Result):
             for name, estimate in estimates.items()
         ]
         return marked(pd.concat(tables, ignore_index=True), self.converged)
+
+
+def _origin(part: Part, stages: Mapping[int, str]) -> str:
+    source = "" if part.source is None else f", source {part.source}"
+    return f"the result of {stages.get(id(part.fit), 'a fit')}{source}{'' if part.covariance else ', taken as exact'}"
 
 
 def with_limits(estimate: Estimate, *, positive: bool) -> dict[str, np.ndarray]:

@@ -80,9 +80,11 @@ def _series(axes: Axes, chart: Chart, data: pd.DataFrame) -> None:
             axes.plot(x, part["observed"], "o", markersize=2.5, color=colour if chart.group else "#333333")
         if "observed_lower" in part:
             axes.vlines(x, part["observed_lower"], part["observed_upper"], color="#777777", linewidth=0.6)
+    if chart.level is not None:
+        axes.axhline(chart.level, color="#999999", linewidth=0.8, zorder=1)
     values = data.filter(["estimate", "observed"]).to_numpy(dtype=float)
     top = np.max(values[np.isfinite(values)], initial=0)
-    if chart.from_zero and not (values < 0).any():
+    if chart.from_zero and chart.level != 0 and not (values < 0).any():
         axes.set_ylim(bottom=0)
         if 0 < 3 * top < axes.get_ylim()[1]:  # one very wide interval would flatten all else
             axes.set_ylim(top=3 * top)

@@ -1,5 +1,6 @@
-"""Lay out a run's results as tables, summary.json and report.html."""
+"""Lay out a run's results as tables, saved fits, summary.json and report.html."""
 
+import json
 import platform
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -8,9 +9,12 @@ from typing import Any
 
 from estimation.report.files import as_csv, as_json, write_folder
 from estimation.report.page import render
-from estimation.report.sections import Section
+from estimation.report.sections import Fit, Section, by_name
+from estimation.saved.archive import FILE_NAME, pack
+from estimation.saved.settings import shown
 
 FORMAT_VERSION = 1
+_SUMMARY = "summary.json"
 
 
 def save(
@@ -25,28 +29,32 @@ def save(
 
     `inputs` gives the SHA-256 of each file that was read. `sequels` are stages that follow the main result.
     """
-    sections = [*stages.values(), *([main] if main else []), *(sequels or {}).values()]
-    for name in stages.keys() & (sequels or {}).keys():
-        stages = {f"{each} input" if each == name else each: section for each, section in stages.items()}
-    stages = {**stages, **(sequels or {})}
+    sequels = sequels or {}
+    settings = _settings(main, stages)
+    stages = {f"{name} input" if name in sequels else name: stage for name, stage in stages.items()}
     versions = {name: version(name) for name in ("yearclass", "torch", "numpy", "scipy", "pandas")}
-    provenance = {"versions": versions | {"python": platform.python_version()}, "inputs": _by_name(inputs)}
-    files = {f"{name}.csv": as_csv(table) for name, table in main.tables().items()} if main else {}
-    for stage, section in stages.items():
-        files |= {f"{stage}/{name}.csv": as_csv(table) for name, table in section.tables().items()}
-        files[f"{stage}/summary.json"] = as_json(_summary(section) | provenance)
+    provenance = {"versions": versions | {"python": platform.python_version()}, "inputs": by_name(inputs)}
+
+    files, others = _files(main, sequels) if main else {}, {**stages, **sequels}
+    for name, section in others.items():
+        own = _files(section, {}) | {_SUMMARY: as_json(_summary(section) | provenance)}
+        files |= {f"{name}/{file}": content for file, content in own.items()}
+    files["report.html"] = render(title, main, stages, sequels, provenance | {"settings": settings})
 
     summary: dict[str, Any] = _summary(main) if main else {"format_version": FORMAT_VERSION, "warnings": []}
-    summary["converged"] = all(section.converged for section in sections)
-    summary["warnings"] += [f"{stage}: {warning}" for stage, section in stages.items() for warning in section.warnings]
-    summary |= {
-        key: value for each in (sequels or {}).values() for key, value in each.facts().items() if key == "mohn_rho"
-    }
-    if stages:
-        summary["stages"] = {stage: _summary(section) for stage, section in stages.items()}
-    files["report.html"] = render(title, sections, provenance)
-    files["summary.json"] = as_json(summary | provenance)
-    write_folder(folder, files, protect=inputs)
+    summary["converged"] = all(section.converged for section in [*others.values(), *([main] if main else [])])
+    summary["warnings"] += [f"{name}: {warning}" for name, section in others.items() for warning in section.warnings]
+    summary |= {key: value for each in sequels.values() for key, value in each.facts().items() if key == "mohn_rho"}
+    if others:
+        summary["stages"] = {name: _summary(section) for name, section in others.items()}
+    kind = main._kind if isinstance(main, Fit) else type(main).__name__.lower() if main else "preparation"
+    files[_SUMMARY] = as_json(summary | {"kind": kind, "settings": settings} | provenance | {"files": sorted(files)})
+    write_folder(folder, files, protect=inputs, outdated=_earlier_files(folder, kind))
+
+
+def _files(section: Section, sequels: Mapping[str, Section]) -> dict[str, str | bytes]:
+    tables: dict[str, str | bytes] = {f"{name}.csv": as_csv(table) for name, table in section.tables().items()}
+    return tables | ({FILE_NAME: pack(section._state(sequels))} if isinstance(section, Fit) else {})
 
 
 def _summary(section: Section) -> dict[str, Any]:
@@ -58,11 +66,19 @@ def _summary(section: Section) -> dict[str, Any]:
     }
 
 
-def _by_name(inputs: Mapping[Path, str]) -> dict[str, str]:
-    """Paths from the inputs' common folder, so that a report reveals nothing of the machine that made it."""
-    paths = [path.absolute() for path in inputs]
-    shared = [parent for parent in paths[0].parents if all(parent in path.parents for path in paths)] if paths else []
-    return {
-        (path.relative_to(shared[0]) if shared else path).as_posix(): digest
-        for path, digest in zip(paths, inputs.values(), strict=True)
-    }
+def _settings(main: Section | None, stages: Mapping[str, Section]) -> dict[str, Any]:
+    settings = main._settings() if isinstance(main, Fit) else {}
+    for name, stage in stages.items():  # a stage that no table takes is not among the stock's own
+        if isinstance(stage, Fit):
+            settings |= {f"{stage._kind}.{name}.{path}": value for path, value in stage._settings().items()}
+    return {path: shown(value) for path, value in settings.items()}
+
+
+def _earlier_files(folder: Path, kind: str) -> list[str]:
+    """What the last run of this kind wrote here. Left beside new results, its tables would pass for theirs."""
+    try:
+        earlier = json.loads((folder / _SUMMARY).read_bytes())
+        names = earlier["files"] if earlier["kind"] == kind else []
+        return [name for name in names if not Path(name).anchor and ".." not in Path(name).parts]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

@@ -1,8 +1,9 @@
-"""Render sections as one self-contained HTML page."""
+"""Render results as one self-contained HTML page."""
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import matplotlib
@@ -11,38 +12,70 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from estimation.report.figures import draw
-from estimation.report.sections import Chart, Section
+from estimation.report.files import as_csv
+from estimation.report.sections import Chapter, Chart, Fit, Section, marked
 
 
-def render(title: str, sections: Sequence[Section], provenance: dict[str, Any]) -> str:
+def render(
+    title: str,
+    main: Section | None,
+    stages: Mapping[str, Section],
+    sequels: Mapping[str, Section],
+    provenance: Mapping[str, Any],
+) -> str:
+    """`stages` and `sequels` are named by their folders. `provenance` has the settings, versions and inputs."""
+    before, after = ([_chapter(each, f"{name}/") for name, each in part.items()] for part in (stages, sequels))
+    own = (main._chapters() if isinstance(main, Fit) else []) or ([_chapter(main, "")] if main else [])
+    chapters = [*(each for each in own if each.is_input), *before, *(each for each in own if not each.is_input), *after]
+    sections = [*stages.values(), *([main] if main else []), *sequels.values()]
     environment = Environment(
-        loader=PackageLoader("estimation.report", "."), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader("estimation.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters |= {"image": _image, "cell": _cell}
-    verdicts = [
-        (number, each) for number, section in enumerate(sections, 1) for each in getattr(section, "verdicts", ())
-    ]
+    environment.filters |= {"image": _image, "numbers": _numbers, "cell": _cell}
+    environment.tests["numeric"] = pd.api.types.is_numeric_dtype
     return environment.get_template("page.html").render(
-        title=title, sections=sections, verdicts=verdicts, provenance=provenance
+        title=title,
+        sections=sections,
+        chapters=chapters,
+        leading=[each for each in (main, sequels.get("advice")) if each],
+        fits=[each for each in sections if isinstance(each, Fit)],
+        **provenance,
     )
+
+
+def _chapter(section: Section, folder: str) -> Chapter:
+    chapter = Chapter(section.title, section.converged, section.charts(), section.tables(), section.facts())
+    return replace(chapter, folder=folder, verdicts=getattr(section, "verdicts", ()))
 
 
 def _image(chart: Chart, converged: bool) -> str:
     image = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "yearclass"}):  # the same results give the same bytes
-        draw(chart, Figure(), converged=converged).savefig(image, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+        draw(chart, Figure(), converged=converged).savefig(image, format="svg", dpi=200, metadata={"Date": None})
+    return _embedded("image/svg+xml", image.getvalue())
 
 
-def _cell(value: Any) -> str:
+def _numbers(chart: Chart, converged: bool) -> str:
+    return _embedded("text/csv;charset=utf-8", as_csv(marked(chart.numbers(), converged)).encode())
+
+
+def _embedded(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _cell(value: Any, digits: int = 6) -> str:
     if isinstance(value, dict):
         return "; ".join(f"{key} {_cell(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(map(_cell, value))
+        return ", ".join(f"({_cell(item)})" if isinstance(item, dict | list | tuple) else _cell(item) for item in value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     if value is None or pd.isna(value):
         return ""
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
+        return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
     return str(value)

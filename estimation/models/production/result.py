@@ -1,6 +1,7 @@
 """A fitted surplus production model, its reference points and its bootstrap."""
 
 import logging
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,13 +9,14 @@ import numpy as np
 import pandas as pd
 import torch
 
-from estimation.engine import Finding, Model, Solution, solve
-from estimation.models import charts
+from estimation.engine import Finding, Model, Solution, Tensors, solve
+from estimation.models.charts import trends
 from estimation.models.production.model import REFERENCE_POINTS, SERIES, SurplusProduction
 from estimation.models.stock.production import ProductionStock
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart, marked
 from estimation.result import grid
+from estimation.saved.archive import State
 
 _START = "production.initial_depletion"
 _HALF_CHI_SQUARE = 1.92
@@ -25,6 +27,7 @@ logger = logging.getLogger(__name__)
 class ProductionFit(StockFit):
     """`bootstrap` holds percentile limits, if the stock asks for them."""
 
+    _kind = "production"
     _model: SurplusProduction
     bootstrap: pd.DataFrame | None
 
@@ -39,9 +42,21 @@ class ProductionFit(StockFit):
             limits, failed = _bootstrap(solution, parts, count)
             message = f"{failed} of {count} bootstrap refits did not converge, and are left out of its limits."
             findings += [Finding("bootstrap", message)] if failed else []
-        fit = cls(solution, parts, SERIES, findings)
+        fit = cls(solution, parts, findings)
         fit.bootstrap = limits
         return fit
+
+    @classmethod
+    def _restore(cls, state: State, stock: Any, extra_terms: Callable[[Tensors], Tensors] | None) -> Self:
+        fit = super()._restore(state, stock, extra_terms)
+        fit.bootstrap = state["bootstrap"]
+        return fit
+
+    def _state(self, sequels: Mapping[str, Any]) -> State:
+        return super()._state(sequels) | {"bootstrap": self.bootstrap}
+
+    def _series_names(self) -> Sequence[str]:
+        return SERIES
 
     @property
     def reference_points(self) -> pd.DataFrame:
@@ -54,31 +69,18 @@ class ProductionFit(StockFit):
         tables = {"series": self.series, "reference_points": self.reference_points, "fitted": self.fitted}
         return tables | ({} if self.bootstrap is None else {"bootstrap": self.bootstrap}) | super().tables()
 
-    def charts(self) -> list[Chart]:
-        unit, values = self.stock.settings.units.biomass, self._solution.derived
-        unit = f" ({unit})" if unit else ""
-        titles = {
-            "biomass": f"Biomass{unit}",
-            "fbar": "F (per year)",
-            "b_over_b_msy": "B / Bmsy",
-            "f_over_f_msy": "F / Fmsy",
-        }
+    def _trends(self) -> list[Chart]:
+        units, values = self.stock.settings.units, self._solution.derived
+        titles = {name: trends.titles(units)[name] for name in ("biomass", "fbar", "b_over_b_msy", "f_over_f_msy")}
         curve = self._model.curve(self._parameters())
         depletion = torch.linspace(1e-3, 1, 100, dtype=torch.float64)
         line = pd.DataFrame({"biomass": depletion * curve.capacity, "estimate": curve.surplus(depletion.log())})
-        points = pd.DataFrame({"biomass": values["mean_biomass"], "observed": values["catch"]})
+        data = pd.concat([line, pd.DataFrame({"biomass": values["mean_biomass"], "observed": values["catch"]})])
         caption = "Surplus production at each biomass (line), and each year's catch at its mean biomass (points)."
+        label = units.label("Yearly production", "biomass")
         return [
-            charts.panels("trends", "Biomass and F, and their ratios to the MSY levels.", self.series, titles),
-            Chart(
-                "production",
-                caption,
-                pd.concat([line, points]),
-                "biomass",
-                f"Production{unit}",
-                x_label=f"Biomass{unit}",
-            ),
-            *charts.fits(self.fitted),
+            trends.panels("trends", "Biomass and F, and their ratios to the MSY levels.", self.series, titles),
+            Chart("production", caption, data, "biomass", label, x_label=titles["biomass"]),
         ]
 
     def _headline(self) -> pd.DataFrame:

@@ -52,7 +52,8 @@ def _table(value: Any, info: ValidationInfo) -> pd.DataFrame | Part:
     value = Part(value) if isinstance(value, Prepared) else value
     if not isinstance(value, pd.DataFrame | Part):
         raise ValueError("give a table: a file name in a stock file, or a DataFrame or a fit in Python.")
-    return value
+    # A later edit of the caller's frame must not reach the stock's refits, or its saved fit.
+    return value.copy() if isinstance(value, pd.DataFrame) and not info.context else value
 
 
 def known(value: Any, info: ValidationInfo) -> Any:

@@ -34,6 +34,10 @@ class Units(Settings):
 
     biomass: str = ""
     numbers: str = ""
+    length: str = ""
+
+    def label(self, title: str, kind: Literal["biomass", "numbers", "length"]) -> str:
+        return f"{title} ({getattr(self, kind) or 'units of the data'})"
 
 
 class Fitting(Search):

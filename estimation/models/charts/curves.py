@@ -1,0 +1,40 @@
+"""Selectivity, retention and growth."""
+
+import numpy as np
+import pandas as pd
+
+from estimation.models.charts.words import LIMITS, axis_label
+from estimation.models.stock.stock import Units
+from estimation.report.sections import Chart
+
+
+def selectivity(table: pd.DataFrame, units: Units) -> list[Chart]:
+    charts = []
+    table = table.assign(name=table["source"] + (": " + table["curve"]).where(table["curve"] == "retention", ""))
+    for axis in table.columns.intersection(["age", "length"]):
+        curves = [rows for _, rows in table[table[axis].notna()].groupby("name", sort=False)]
+        if parts := [_some_years(rows) for rows in curves if not rows["estimate"].isin([0, 1]).all()]:
+            data, caption = pd.concat(parts).astype({axis: float}), f"Selectivity at {axis}. {LIMITS}"
+            charts.append(_by_period(f"{axis}_selectivity", caption, data, axis, "Proportion selected", "name", units))
+    return charts
+
+
+def growth(table: pd.DataFrame, units: Units) -> Chart:
+    changes = table.groupby("year")["estimate"].sum().diff() != 0
+    data, panel = _some_years(table[table["year"].map(changes)]), "sex" if "sex" in table else None
+    return _by_period("growth", f"Mean length at age. {LIMITS}", data, "age", axis_label("length", units), panel, units)
+
+
+def _by_period(
+    name: str, caption: str, data: pd.DataFrame, axis: str, y_label: str, panel: str | None, units: Units
+) -> Chart:
+    group = "period" if data["period"].nunique() > 1 else None
+    return Chart(name, caption, data, axis, y_label, panel=panel, group=group, x_label=axis_label(axis, units))
+
+
+def _some_years(rows: pd.DataFrame) -> pd.DataFrame:
+    """A curve that changes often is shown in up to five of its years."""
+    years = rows["year"].unique()
+    shown = years[np.linspace(0, len(years) - 1, min(len(years), 5)).round().astype(int)]
+    rows = rows[rows["year"].isin(shown)]
+    return rows.assign(period=("from " if len(shown) == len(years) else "in ") + rows["year"].astype(str))

@@ -1,0 +1,69 @@
+"""Observations beside their predictions, and the residuals."""
+
+import pandas as pd
+
+from estimation.models.charts.words import axis_label, named
+from estimation.models.stock.stock import Units
+from estimation.report.sections import BUBBLES, Chart
+
+_FITTED = "Observed (points) and fitted (lines)"
+_STANDARDIZED = "Residual (standard deviations)"
+
+
+def fits(fitted: pd.DataFrame, units: Units) -> list[Chart]:
+    totals, binned = _split(named(fitted))
+    charts, at_age = [], binned["age"]
+    if len(totals):
+        caption = f"{_FITTED} catches and indices."
+        charts.append(Chart("fits", caption, totals, "year", "Amount (units of each table)", panel="name"))
+    for title, rows in at_age[at_age["kind"].isin(["catch_at_age", "index_at_age"])].groupby("name", sort=False):
+        name, caption = f"{rows['source'].iloc[0]}_{rows['data'].iloc[0]}", f"{_FITTED} numbers, for {title}."
+        rows = rows.sort_values(["age", "year"])
+        charts.append(Chart(name, caption, rows, "year", "Numbers (units of the table)", panel="age"))
+    if len(means := at_age[at_age["kind"] == "mean_length"]):
+        data = means.groupby(["name", "age"], sort=False)[["observed", "estimate"]].mean().reset_index()
+        caption = f"{_FITTED} mean length at each read age, averaged over the years."
+        x_label, y_label = (axis_label(axis, units) for axis in ("age", "length"))
+        charts.append(Chart("mean_length_at_age", caption, data, "age", y_label, panel="name", x_label=x_label))
+    for axis, rows in binned.items():
+        if len(samples := rows[rows["sample_size"].notna()]):
+            charts += _compositions(samples, axis, axis_label(axis, units))
+    return charts
+
+
+def residuals(fitted: pd.DataFrame, units: Units) -> list[Chart]:
+    totals, binned = _split(named(fitted))
+    charts = []
+    if len(totals):
+        caption = "Standardized residuals of the catches and indices. Above zero, the observation exceeds the fit."
+        data = totals.assign(observed=totals["residual"]).drop(columns="estimate")
+        charts.append(Chart("residuals", caption, data, "year", _STANDARDIZED, panel="name", level=0))
+    for axis, rows in binned.items():
+        if len(rows):
+            data = rows.groupby(["name", "year", axis], sort=False)["residual"].mean().reset_index()
+            caption = f"Standardized residuals at {axis}, in standard deviations. {BUBBLES}"
+            if len(data) < len(rows):
+                caption += " A year's several samples are averaged."
+            label = axis_label(axis, units)
+            charts.append(Chart(f"{axis}_residuals", caption, data, "year", label, y=axis, panel="name"))
+    return charts
+
+
+def _split(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The totals, and the rows at age and at length."""
+    aged, sampled = rows["age"].notna(), rows["sample_size"].notna()
+    return rows[~aged & ~sampled], {"age": rows[aged].astype({"age": int}), "length": rows[~aged & sampled]}
+
+
+def _compositions(rows: pd.DataFrame, axis: str, label: str) -> list[Chart]:
+    shares, samples = rows[["observed", "estimate"]], [rows["name"], rows["year"]]
+    overall = shares.groupby([rows["name"], rows[axis]], sort=False).mean().reset_index()
+    overall = pd.concat(part.sort_values(axis) for _, part in overall.groupby("name", sort=False))
+    totals = shares.groupby(samples, sort=False).sum()
+    means = (shares.mul(rows[axis], axis=0).groupby(samples, sort=False).sum() / totals).reset_index()
+    together = f"{_FITTED} proportions at {axis}, averaged over the samples."
+    apart = f"{_FITTED} mean {axis} in each year."
+    return [
+        Chart(f"{axis}_compositions", together, overall, axis, "Proportion", panel="name", x_label=label),
+        Chart(f"mean_{axis}", apart, means, "year", label, panel="name", from_zero=False),
+    ]

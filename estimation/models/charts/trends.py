@@ -1,0 +1,75 @@
+"""The stock through the years."""
+
+import numpy as np
+import pandas as pd
+
+from estimation.models.charts.words import LIMITS, axis_label
+from estimation.models.stock.stock import Units
+from estimation.report.sections import Chart
+
+
+def titles(units: Units) -> dict[str, str]:
+    """The name and unit of each yearly quantity."""
+    of_biomass = {
+        "ssb": "Spawning biomass",
+        "catch": "Fitted catch",
+        "biomass": "Biomass",
+        "exploitable_biomass": "Exploitable biomass",
+        "surplus_production": "Surplus production",
+    }
+    return {name: units.label(title, "biomass") for name, title in of_biomass.items()} | {
+        "recruitment": units.label("Recruitment", "numbers"),
+        "fbar": "F (per year)",
+        "exploitation": "Catch as a share of biomass",
+        "b_over_b_msy": "B / Bmsy",
+        "f_over_f_msy": "F / Fmsy",
+    }
+
+
+def of_assessment(series: pd.DataFrame, units: Units, fbar_ages: tuple[int, int]) -> list[Chart]:
+    ages = f"age {fbar_ages[0]}" if fbar_ages[0] == fbar_ages[1] else f"ages {fbar_ages[0]} to {fbar_ages[1]}"
+    rates = {
+        name: name.replace("_", " ").replace(".", ": ")
+        + (" (per year)" if ending == "mortality" else " (units of the data)")
+        for name in series["quantity"].unique()
+        for ending in ("catchability", "mortality")
+        if name.endswith(ending)
+    }
+    every = titles(units) | rates | {"fbar": f"F at {ages} (per year)"}
+    groups = {
+        "trends": (
+            ["ssb", "fbar", "recruitment", "catch"],
+            "Spawning biomass, fishing mortality, recruitment and catch.",
+        ),
+        "production": (
+            ["biomass", "exploitable_biomass", "surplus_production", "exploitation"],
+            "Biomass at the start of the year, and its production.",
+        ),
+        "varying": (list(rates), "Rates that change over time, averaged over ages."),
+    }
+    return [
+        panels(name, text, series, {key: every[key] for key in keys}) for name, (keys, text) in groups.items() if keys
+    ]
+
+
+def panels(name: str, caption: str, series: pd.DataFrame, titles: dict[str, str]) -> Chart:
+    data = pd.concat([series[series["quantity"] == key].assign(quantity=title) for key, title in titles.items()])
+    return Chart(name, f"{caption} {LIMITS}", data, "year", "", panel="quantity")
+
+
+def cohorts(at_age: pd.DataFrame, units: Units) -> Chart:
+    numbers = at_age[at_age["quantity"] == "numbers"]
+    logs = np.log(numbers["estimate"].where(numbers["estimate"] > 0))
+    data = numbers[["year", "age"]].assign(residual=logs - logs.groupby(numbers["age"]).transform("mean"))
+    caption = (
+        "Log numbers at age, less that age's mean over the years. A strong year class is a diagonal of filled "
+        "circles, and a weak one of open circles; area shows size."
+    )
+    return Chart("cohorts", caption, data, "year", axis_label("age", units), y="age")
+
+
+def variance(table: pd.DataFrame) -> Chart:
+    names = {"ssb": "Spawning biomass", "recruitment": "Recruitment", "fbar": "F"}
+    data = table.assign(quantity=table["quantity"].map(names), estimate=100 * table["share"])
+    caption = "Where the uncertainty comes from: each prepared input's share of the variance."
+    return Chart("variance", caption, data, "year", "Share of the variance (%)", panel="quantity", group="input")

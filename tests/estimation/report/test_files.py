@@ -1,0 +1,75 @@
+"""A folder of results holds one whole run, whenever a run is stopped."""
+
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dataprep
+import estimation
+import stocks
+from estimation.report.files import write_folder
+
+EARLIER = {"a.csv": "old", "stage/b.csv": "old", "summary.json": "old"}
+LATER = dict.fromkeys(EARLIER, "new")
+
+
+def contents(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("call", range(3))
+@pytest.mark.parametrize(("step", "left"), [("write_bytes", b"old"), ("replace", b"new")])
+def test_ctrl_c_at_any_file_leaves_one_whole_set(tmp_path, monkeypatch, step, left, call):
+    write_folder(tmp_path, EARLIER)
+    real, calls = getattr(Path, step), iter(range(9))
+
+    def interrupted(*arguments):
+        if next(calls) == call:
+            signal.raise_signal(signal.SIGINT)
+        return real(*arguments)
+
+    monkeypatch.setattr(Path, step, interrupted)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+    with pytest.raises(KeyboardInterrupt):
+        write_folder(tmp_path, LATER)
+    signal.signal(signal.SIGINT, handler)
+    assert contents(tmp_path) == dict.fromkeys(EARLIER, left)
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_run_stopped_while_it_draws_its_report_leaves_the_earlier_outputs(example, tmp_path, name):
+    write_folder(out := tmp_path / "out", EARLIER)
+    script = (
+        "import signal, sys, cli, estimation.report.page as page\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"page.draw = lambda *_, **__: signal.raise_signal(signal.{name})\n"
+        "cli.app(sys.argv[1:])"
+    )
+    table = example("workup").with_name("weights.csv")
+    arguments = [sys.executable, "-c", script, "smooth", table, "--starts", "1", "--out", out]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=False)
+    assert done.returncode == (130 if name == "SIGINT" else -9)
+    assert "Traceback" not in done.stderr
+    assert contents(out) == dict.fromkeys(EARLIER, b"old")
+
+
+def test_tables_that_a_new_run_lacks_are_set_aside(tmp_path):
+    sizes = stocks.TABLES["weights"].query("year < 2001 and age < 5")
+    dataprep.smooth_at_age(sizes, compare=1, starts=1).save(tmp_path)
+    comparison = (tmp_path / "comparison.csv").read_bytes()
+    (tmp_path / "notes.txt").write_text("mine")
+    dataprep.smooth_at_age(sizes, starts=1).save(tmp_path)
+    written = json.loads((tmp_path / "summary.json").read_text())["files"]
+    assert contents(tmp_path).keys() == {*written, "summary.json", "notes.txt", "outdated/comparison.csv"}
+    assert contents(tmp_path)["outdated/comparison.csv"] == comparison
+
+
+def test_a_loaded_fit_does_not_replace_its_input(tmp_path):
+    stocks.TABLES["weights"].query("year < 2001 and age < 5").to_csv(table := tmp_path / "fitted.csv", index=False)
+    dataprep.smooth_at_age(dataprep.read_table(table), starts=1).save(tmp_path / "out")
+    with pytest.raises(estimation.InputError, match=r"fitted\.csv is an input"):
+        estimation.load(tmp_path / "out").save(tmp_path)
