@@ -11,6 +11,7 @@ from torch import Tensor
 
 from estimation.advice.cohorts import Cohorts, recruitment_rows
 from estimation.advice.schedule import averaged, rows
+from estimation.distributions.multivariate import normal_draws
 from estimation.distributions.processes import Separable
 from estimation.engine import Estimate, Tensors
 from estimation.models.catch_at_age.declarations import name_of
@@ -33,14 +34,8 @@ def around(estimate: Estimate, random: Generator, runs: int) -> Tensor:
     """
     scale = np.divide(1, estimate.se, out=np.zeros_like(estimate.se), where=(estimate.se > 0) & (estimate.value > 0))
     cv = np.divide(estimate.se, estimate.value, out=np.zeros_like(scale), where=scale > 0)
-    scores = _normal(np.nan_to_num(estimate.covariance()) * np.outer(scale, scale), random, runs)
+    scores = normal_draws(np.nan_to_num(estimate.covariance()) * np.outer(scale, scale), random, runs)
     return torch.from_numpy(estimate.value * np.exp(scores * (np.minimum(cv, 1) + np.log(np.clip(cv, 1, 10)))))
-
-
-def _normal(covariance: np.ndarray, random: Generator, runs: int) -> np.ndarray:
-    """The symmetric root makes the draws the same whatever signs the eigenvectors get."""
-    variances, axes = np.linalg.eigh(covariance)
-    return random.standard_normal((runs, len(variances))) @ (axes * np.sqrt(variances.clip(min=0))) @ axes.T
 
 
 class Recruits:
@@ -48,25 +43,27 @@ class Recruits:
 
     def __init__(self, model: CatchAtAge, ledger: Ledger, stock: Cohorts, settings: Advising) -> None:
         own, part, state = model.stock.settings.recruitment, model.abundance.recruitment, ledger.memory["state"]
-        process, recruits, self._settings = own.deviations, torch.log(ledger.derived["recruitment"]), settings
+        process = own.deviations
+        recruits = torch.log(ledger.derived["recruitment"])
+        self._settings = settings
         expected = torch.log(stock.values["recruits"])
         if stock.curve is not None:
-            expected = part.log_expected(ledger, state.population.spawners, state.natural, recruits[:1])[
-                -len(recruits) :
-            ]
+            of_classes = part.log_expected(ledger, state.population.spawners, state.natural, recruits[:1])
+            expected = of_classes[-len(recruits) :]
         past = (recruits - expected).numpy()
         self.fitted, self._last = past[recruitment_rows(model, settings)], past[-1]
         self._walks = process.process == "random_walk"
         self._rho = _rho(ledger, ("recruitment", "deviations"), process)
         if (joined := model.stock.settings.survival) and joined.with_recruitment:
             self._rho = _rho(ledger, ("survival", "deviations"), joined.deviations)
-        self.sd = float(
-            np.sqrt(np.mean(np.diff(past) ** 2)) if self._walks else self.fitted.std(ddof=len(self.fitted) > 1)
-        )
-        if settings.recruitment_sd is not None or process.estimates_sd:
-            self.sd = (
-                float(part.density.sd(ledger).mean()) if settings.recruitment_sd is None else settings.recruitment_sd
-            )
+        if settings.recruitment_sd is not None:
+            self.sd = settings.recruitment_sd
+        elif process.estimates_sd:
+            self.sd = float(part.density.sd(ledger).mean())
+        elif self._walks:
+            self.sd = float(np.sqrt(np.mean(np.diff(past) ** 2)))
+        else:
+            self.sd = float(self.fitted.std(ddof=len(self.fitted) > 1))
         self._keeps_mean = not self._walks and bool(stock.curve is None or process.bias_correction or own.bias_ramp)
 
     def draw(self, random: Generator, years: int, runs: int, *, noise: bool = True) -> Tensor:
@@ -120,10 +117,8 @@ def processes(
             continue
         sd, width = torch.as_tensor(latent.distribution.sd), latent.value.shape[1]
         over_ages = Separable(sd[-1] if sd.ndim == 2 else sd, (None, None, latent.distribution.correlations[1]))
-        shocks, rho = (
-            over_ages.sample(random, (-(-years // process.every), settings.runs, width)),
-            _rho(ledger, key, process),
-        )
+        shocks = over_ages.sample(random, (-(-years // process.every), settings.runs, width))
+        rho = _rho(ledger, key, process)
         if key[0] == "survival":
             survival = _survival(model, latent.value[-1], shocks, rho, over_ages, process)[:years]
             continue
@@ -190,16 +185,14 @@ def _forecast(part: Part, model: CatchAtAge, settings: Advising, random: Generat
     """The ratio [year, run, 1, age] of the forecast to the averaged years. Its last year holds from then on."""
     table, fitted = part.table(), model.declared.years
     places = table.reset_index(names="row").pivot(index="year", columns="age", values="row")[list(model.declared.ages)]
-    past, future = (
-        places.loc[each].to_numpy()
-        for each in (list(fitted[rows(settings.weight_years, fitted)]), places.index > fitted[-1])
-    )
+    past = places.loc[list(fitted[rows(settings.weight_years, fitted)])].to_numpy()
+    future = places.loc[places.index > fitted[-1]].to_numpy()
     if not future.size:
         return None
     used = np.concatenate([past, future])
     logs = np.log(table.loc[used.ravel(), "weight"].to_numpy())[None]
     if part.covariance and "weights" in settings.uncertainty:
-        logs = logs + _normal(
+        logs = logs + normal_draws(
             part.fit.covariance().to_numpy()[np.ix_(used.ravel(), used.ravel())], random, settings.runs
         )
     drawn = torch.from_numpy(np.exp(logs)).view(-1, *used.shape)

@@ -51,7 +51,8 @@ class Cohorts:
         if recruitment.curve is None:
             values["recruits"] = ledger.derived["recruitment"][recruitment_rows(model, settings)].mean()
         else:
-            values["recruits"], values["steepness"] = named[str(recruitment.mean)], named[recruitment.steepness]
+            values["recruits"] = named[str(recruitment.mean)]
+            values["steepness"] = named[recruitment.steepness]
             values["unfished"] = values["recruits"] * recruitment.unfished_per_recruit(ledger, state.natural)[-1]
             values["parents"] = ssb[torch.arange(len(ssb) - recruitment.lag, len(ssb)).clamp(min=0)]
         return cls(
@@ -68,7 +69,7 @@ class Cohorts:
         return self.schedule.spawners(self.schedule.per_recruit(f, self.plus_group), f).sum((-2, -1))
 
     def yield_per_recruit(self, f: Tensor, with_discards: bool) -> Tensor:
-        return self.schedule.catch(self.schedule.per_recruit(f, self.plus_group), f, with_discards)
+        return self.schedule.catch(torch.exp(self.schedule.per_recruit(f, self.plus_group)), f, with_discards)
 
     def steady_recruits(self, f: Tensor) -> Tensor:
         values = self.values
@@ -106,13 +107,14 @@ class Cohorts:
         return self.schedule.spawners(self._log_numbers(f), f).sum((-2, -1))
 
     def catch(self, f: Tensor) -> Tensor:
-        return self.schedule.catch(self._log_numbers(f), f, self.with_discards)
+        return self.schedule.catch(torch.exp(self._log_numbers(f)), f, self.with_discards)
 
     def fished(self, f: Tensor) -> tuple[Tensors, Self]:
         """This year's outcome, and the stock at the start of the next."""
-        numbers, schedule = torch.exp(log_numbers := self._log_numbers(f)), self.schedule
+        log_numbers, schedule = self._log_numbers(f), self.schedule
+        numbers = torch.exp(log_numbers)
         ssb = summed(numbers, schedule.spawners(torch.zeros(()), f))
-        catch = f * summed(numbers, schedule.catch_per_fish(f, self.with_discards))
+        catch = schedule.catch(numbers, f, self.with_discards)
         outcome = {"ssb": ssb, "catch": catch, "recruitment": numbers[..., 0].sum(-1)}
         values = {"older": torch.exp(log_survivors(log_numbers, self.schedule.total(f), plus_group=self.plus_group))}
         if self._is_lagged:

@@ -3,26 +3,24 @@
 from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
 
-from estimation.advice import chance, reference_points, roots
+from estimation.advice import chance, reference_points
 from estimation.advice.cohorts import Cohorts, Conditions
 from estimation.advice.pool import Pool
 from estimation.advice.projection import Projector
 from estimation.advice.schedule import unit
+from estimation.diagnostics.posterior import Posterior
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.stock.advice import Advising
 from estimation.models.stock_fit import StockFit, with_limits
-
-if TYPE_CHECKING:
-    from estimation.diagnostics.sampling import Posterior
 
 
 class Sampled(NamedTuple):
@@ -34,7 +32,8 @@ class Sampled(NamedTuple):
 
 
 class Outlook:
-    """
+    """What a fit says of the years to come.
+
     Attributes:
         stock: At the estimates, in the year after the last.
         basis: What the targets rest on.
@@ -42,7 +41,7 @@ class Outlook:
         estimates: The same with standard errors, and the yearly series "spr", "f_ratio" and "b_ratio".
     """
 
-    def __init__(self, fit: StockFit, settings: Advising, posterior: "Posterior | None" = None) -> None:
+    def __init__(self, fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> None:
         self.posterior = posterior
         self.settings, self.model, self._solution = settings, fit._model, fit._solution
         self.years: range = self.model.declared.years
@@ -116,8 +115,7 @@ class Outlook:
             return float(found["b_msy"].detach()) * self._simulated.get("b_msy", 1.0) if found else np.nan
         if self.basis == "none" or not isinstance(stock, Cohorts):
             return np.nan
-        wanted = self.settings.proxy / 100 * stock.spawners_per_recruit(torch.zeros(()))
-        f = roots.root(lambda f: stock.spawners_per_recruit(f) / wanted - 1)
+        f = reference_points.f_at_spr(stock, self.settings.proxy)
         return np.nan if f is None else float(stock.steady_biomass(f.detach()))
 
     def _conditions(self, years: int) -> list[Conditions]:
@@ -151,7 +149,10 @@ class Outlook:
         return Pool.after(self.model, ledger)
 
     def _everything(self, ledger: Ledger) -> Tensors:
-        stock, settings, derived, series = self._stock(ledger), self.settings, ledger.derived, dict[str, Tensor]()
+        stock = self._stock(ledger)
+        settings = self.settings
+        derived = ledger.derived
+        series = dict[str, Tensor]()
         points = reference_points.maximum_yield(stock)
         # A simulated value has the relative error of its deterministic twin.
         points |= {f"simulated_{name}": ratio * points[name] for name, ratio in self._simulated.items()}

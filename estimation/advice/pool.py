@@ -45,9 +45,8 @@ class Pool:
         return self.values["biomass"]
 
     def catch(self, f: Tensor) -> Tensor:
-        return (
-            f * self.curve.capacity * torch.exp(self.curve.log_mean(*torch.broadcast_tensors(self._log_depletion, f)))
-        )
+        log_mean = self.curve.log_mean(*torch.broadcast_tensors(self._log_depletion, f))
+        return f * self.curve.capacity * torch.exp(log_mean)
 
     def fished(self, f: Tensor) -> tuple[Tensors, Self]:
         after, extra = self.curve.after(self._log_depletion, f), self.conditions.survival

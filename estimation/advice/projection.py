@@ -113,10 +113,7 @@ def f_for_catch(catch: Callable[[Tensor], Tensor], wanted: Tensor, cap: float) -
         if not moving.any():
             break
         slope = (gap - old_gap) / (f - old)
-        old, old_gap, f = (
-            f,
-            gap,
-            torch.where(moving, torch.where(slope > 0, f - gap / slope, f.new_tensor(cap)).clamp(0, cap), f),
-        )
+        secant = torch.where(slope > 0, f - gap / slope, f.new_tensor(cap)).clamp(0, cap)
+        old, old_gap, f = f, gap, torch.where(moving, secant, f)
         gap = catch(f) - wanted
     return torch.where(wanted > 0, f, 0.0), gap < -1e-6 * wanted

@@ -17,16 +17,18 @@ from estimation.models.stock.advice import Advising, Rule
 SIMULATED_YEARS = 200
 
 
+def f_at_spr(stock: Cohorts, percent: float) -> Tensor | None:
+    """The F that leaves this share of the unfished spawners per recruit."""
+    unfished = stock.spawners_per_recruit(torch.zeros(()))
+    return roots.root(lambda f: stock.spawners_per_recruit(f) / unfished - percent / 100)
+
+
 def per_recruit(stock: Cohorts, first_age: int, settings: Advising) -> Tensors:
     """Those that exist."""
     none = torch.zeros(())
     unfished = stock.spawners_per_recruit(none)
     gain = partial(stock.yield_per_recruit, with_discards=bool(settings.discards_as_yield))
-
-    def at_spr(percent: float) -> Tensor | None:
-        return roots.root(lambda f: stock.spawners_per_recruit(f) / unfished - percent / 100)
-
-    points = {name: at_spr(percent) for name, percent in settings.percentages.items()}
+    points = {name: f_at_spr(stock, percent) for name, percent in settings.percentages.items()}
     points["f_max"] = top = roots.peak(gain)
     tenth = roots.slope(gain, none) / 10
     points["f_0.1"] = roots.root(
@@ -80,15 +82,15 @@ def targets(stock: Cohorts | Pool, points: Tensors, settings: Advising) -> tuple
     names, proxy = ("f_target", "b_target", "yield_target"), f"f_spr_{settings.proxy:g}"
     for prefix in ("simulated_", "") if settings.target != "proxy" else ():
         if f"{prefix}msy" in points:
-            return f"{prefix}msy", dict(
-                zip(names, (points[prefix + each] for each in ("f_msy", "b_msy", "msy")), strict=True)
-            )
+            values = (points[prefix + each] for each in ("f_msy", "b_msy", "msy"))
+            return f"{prefix}msy", dict(zip(names, values, strict=True))
     if (f := points.get(proxy)) is None or not stock.steady_biomass(f) > 0:
         return "none", {}
     return proxy, dict(zip(names, (f, stock.steady_biomass(f), stock.steady_catch(f)), strict=True))
 
 
 def rule_f(rule: Rule, biomass: Tensor, points: Any) -> Tensor:
+    """The hockey stick: F rises in a line from 0 at the cutoff to its full value at the trigger."""
     share = (biomass / points["b_target"] - rule.cutoff) / (rule.trigger - rule.cutoff)
     return rule.f * points["f_target"] * share.clamp(0, 1)
 

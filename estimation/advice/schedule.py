@@ -48,13 +48,10 @@ class Schedule:
         before = self.m_before + self.f_before * self.dying * f[..., None, None]
         return spawners_at_age(log_numbers, self.mature_weight, before)
 
-    def catch(self, log_numbers: Tensor, f: Tensor, with_discards: bool) -> Tensor:
-        return f * summed(torch.exp(log_numbers), self.catch_per_fish(f, with_discards))
-
-    def catch_per_fish(self, f: Tensor, with_discards: bool) -> Tensor:
-        """And per unit of F."""
+    def catch(self, numbers: Tensor, f: Tensor, with_discards: bool) -> Tensor:
+        """In weight, over all ages."""
         taken = self.landed + self.discarded if with_discards else self.landed
-        return torch.exp(log_mean_numbers(torch.zeros(()), self.total(f))) * taken
+        return f * summed(numbers, torch.exp(log_mean_numbers(torch.zeros(()), self.total(f))) * taken)
 
 
 def summed(numbers: Tensor, per_fish: Tensor) -> Tensor:

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from estimation.diagnostics.misfit import residuals
     from estimation.diagnostics.outcome import Diagnostic, Verdict
     from estimation.diagnostics.peels import leave_out, retrospective
+    from estimation.diagnostics.posterior import Posterior
     from estimation.diagnostics.profiles import profile
     from estimation.diagnostics.recovery import self_test
-    from estimation.diagnostics.sampling import Posterior, sample
+    from estimation.diagnostics.sampling import sample
     from estimation.diagnostics.standard import diagnose
     from estimation.diagnostics.tuning import tune_sds
     from estimation.diagnostics.weighting import reweight
@@ -46,7 +47,7 @@ __getattr__ = lazy_exports(
         "Diagnostic": "outcome",
         "Iterated": "iteration",
         "Jitter": "jittering",
-        "Posterior": "sampling",
+        "Posterior": "posterior",
         "Verdict": "outcome",
         "check_laplace": "laplace_check",
         "diagnose": "standard",

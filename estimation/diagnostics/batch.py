@@ -74,11 +74,10 @@ class Batch:
 
         left, deaths = dict(tasks), 0
         while left:
-            calls = [delayed(_attempt)(*each) for each in left.items()][: 1 if deaths >= _DEATHS else None]
+            calls = [delayed(_attempt)(*each) for each in left.items()]
+            pool = Parallel(self.jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
             try:
-                for name, text in Parallel(self.jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)(
-                    calls
-                ):
+                for name, text in pool(calls if deaths < _DEATHS else calls[:1]):
                     del left[name]
                     yield name, text
             except BrokenProcessPool:

@@ -32,7 +32,7 @@ class Checks:
         ):
             if count is not None and not 1 <= count <= most:
                 raise SettingError((flag,), f"{count} should be from 1 to {most}.")
-        self._profiles()
+        self._check_profiles(stock)
         if self.batch.scheduler:
             self.batch._client().close()
 
@@ -53,6 +53,22 @@ class Checks:
         for name, values in self._profiles().items():
             done.append(attempted(fit, f"Profile of {name}", partial(profile, fit, name, values, batch=self.batch)))
         fit.diagnostics |= {each.name: each for each in done}
+
+    def _check_profiles(self, stock: Any) -> None:
+        if not (profiles := self._profiles()):
+            return
+        from estimation.diagnostics.profiles import check_profile
+        from estimation.models.simulation import parts_of
+
+        try:
+            parts_of(stock)
+        except SettingError:
+            return  # the stock's own fault, which is reported next, with its place in the file
+        for name, values in profiles.items():
+            try:
+                check_profile(stock, name, values)
+            except InputError as error:
+                raise SettingError(("profile",), str(error)) from None
 
     def _profiles(self) -> dict[str, list[float] | None]:
         parts = [each.partition("=") for each in self.profiles]

@@ -56,7 +56,7 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
         "hindcast",
         "Hindcast",
         {"mase": scores, "predictions": table},
-        [chart] * (len(table) > 0),
+        [chart] if len(table) else [],
         verdicts,
         failures,
     )

@@ -37,7 +37,8 @@ def jitter(
     require_whole("seed", seed, 0)
     if not 0 < spread < 100:
         raise InputError(f"spread is {spread!r}, but should lie between 0 and 100.")
-    recipe, own = Recipe.of(fit), {"objective": float(fit.objective)} | _last_values(fit._solution.derived)
+    recipe = Recipe.of(fit)
+    own = {"objective": float(fit.objective)} | _last_values(fit._solution.derived)
     descend = partial(
         _descend, recipe, fit._solution.starts_for(recipe.model()), own if fit.converged else None, spread, seed
     )
@@ -92,7 +93,7 @@ def jitter(
                 "Fall in the objective by jitter", gain, f"below {_SAME}", gain <= _SAME if results else None, "jitter"
             )
         ],
-        [lower] * (gain > _SAME) + lost + failures,
+        ([lower] if gain > _SAME else []) + lost + failures,
         {"starts": jitters, "failed": jitters - len(results), "optima": len(optima), "seed": seed},
     )
     outcome.best = best

@@ -20,9 +20,9 @@ from scipy.stats import genpareto
 from estimation.diagnostics.arguments import require_whole
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import require_fit
-from estimation.engine import Solution
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
+from estimation.engine.local_normal import LocalNormal
 from estimation.engine.solution import workspace
 from estimation.errors import InputError
 from estimation.report.sections import Chart
@@ -32,33 +32,6 @@ _LARGEST_SHIFT = 0.25  # in standard errors
 _FEWEST_PAIRS = 50
 _HEAVIEST_TAIL, _HARMLESS_SHARE = 0.7, 0.02
 _NEAR = 0.003  # the share of a draw over which the objective is as good as its Taylor series
-
-
-class LocalNormal(NamedTuple):
-    """The fit's normal approximation to all its free values, with prepared inputs taken as exact."""
-
-    outer: np.ndarray  # the covariance of the optimiser's values
-    tangent: np.ndarray  # how the mode of the others moves with them
-    inner: np.ndarray  # the covariance of the others about that mode
-
-    @classmethod
-    def of(cls, solution: Solution, marginal: Marginal) -> "LocalNormal":
-        mode, curvature = solution._uncertainty.mode, solution._uncertainty.curvature
-        if not curvature.finite or not np.isfinite(mode.value):
-            raise InputError("The fit has no finite Hessian. Mend what its check() names, and fit it again.")
-        marginal.restart(mode.free)
-        if mode.factor is None:
-            return cls(curvature.covariance, np.zeros((0, marginal.size)), np.zeros((0, 0)))
-        tangent = marginal.linearize(mode.free[: marginal.size])[1]
-        return cls(curvature.covariance, tangent, mode.factor.solve(np.eye(len(tangent))))
-
-    def covariance(self, count: int) -> np.ndarray:
-        """Of the first `count` free values."""
-        size = len(self.outer)
-        total = np.vstack([np.eye(size), self.tangent[: count - size]])
-        covariance = total @ self.outer @ total.T
-        covariance[size:, size:] += self.inner[: count - size, : count - size]
-        return covariance
 
 
 def check_laplace(fit: Result, draws: int = 1000, *, seed: int = 0) -> Diagnostic:
@@ -74,7 +47,7 @@ def check_laplace(fit: Result, draws: int = 1000, *, seed: int = 0) -> Diagnosti
         raise InputError("This fit has no random effects, so it makes no Laplace approximation to check.")
     with workspace():
         joint = Joint(layout)
-        sampler = _Sampler(joint, solution, LocalNormal.of(solution, Marginal(joint)), draws // 2, seed)
+        sampler = _Sampler(joint, LocalNormal.of(solution, Marginal(joint)), draws // 2, seed)
         found = whole = sampler.weigh(1.0)
         if whole.degenerate:
             found = sampler.weigh(whole.gentler_scale)
@@ -88,14 +61,17 @@ def check_laplace(fit: Result, draws: int = 1000, *, seed: int = 0) -> Diagnosti
             f"effective of {pairs} pairs), as happens with many random effects even where it is good. {instead} "
             "Sample the posterior, or refit simulated data."
         )
-    shift, error, correction, correction_error = (each * (np.nan if found.degenerate else 1) for each in found[:4])
-    table = pd.DataFrame({"parameter": layout.fixed_effect_names(), "shift": shift, "monte_carlo_se": error})
+    if found.degenerate:
+        found = found.without_figures()
+    table = pd.DataFrame(
+        {"parameter": layout.fixed_effect_names(), "shift": found.shift, "monte_carlo_se": found.shift_error}
+    )
     verdict, doubts = _judge(table.dropna())
     if whole.degenerate:
         verdict, doubts = verdict._replace(passed=None), []
     method = "none" if found.degenerate else "leading term" if whole.degenerate else "importance sampling"
     table["method"] = method
-    facts = {"method": method, "correction": float(correction), "monte_carlo_se": float(correction_error)}
+    facts = {"method": method, "correction": found.correction, "monte_carlo_se": found.correction_error}
     facts |= {"effective_pairs": whole.effective, "tail_shape": whole.tail, "draws": 2 * pairs, "seed": int(seed)}
     tables = {"shifts": table, "objective": pd.DataFrame([{"objective": fit.objective} | facts])}
     charts = [_shift_chart(table.dropna(), method)] if verdict.chart else []
@@ -107,8 +83,8 @@ def check_laplace(fit: Result, draws: int = 1000, *, seed: int = 0) -> Diagnosti
 class _Weighed(NamedTuple):
     shift: np.ndarray
     shift_error: np.ndarray
-    correction: np.ndarray
-    correction_error: np.ndarray
+    correction: float
+    correction_error: float
     shares: np.ndarray  # each pair's share of the weight
     tail: float
     gentler_scale: float
@@ -122,12 +98,16 @@ class _Weighed(NamedTuple):
         heavy = self.tail > _HEAVIEST_TAIL and self.shares.max() > _HARMLESS_SHARE
         return bool(heavy or not self.effective >= _FEWEST_PAIRS)
 
+    def without_figures(self) -> "_Weighed":
+        unknown = np.full_like(self.shift, np.nan)
+        return self._replace(shift=unknown, shift_error=unknown, correction=np.nan, correction_error=np.nan)
+
 
 class _Sampler:
     """Pairs of opposite draws of the random effects."""
 
-    def __init__(self, joint: Joint, solution: Solution, normal: LocalNormal, pairs: int, seed: int) -> None:
-        self._joint, self._mode, self._first = joint, solution._uncertainty.mode.free, joint.layout.n_fixed_effects
+    def __init__(self, joint: Joint, normal: LocalNormal, pairs: int, seed: int) -> None:
+        self._joint, self._mode, self._first = joint, normal.mode, joint.layout.n_fixed_effects
         profiled, covariance = joint.structure.n_profiled, normal.covariance(self._first)
         # With any coefficients first, the factor's last block is that of the random effects given them.
         root = np.linalg.cholesky(normal.inner)[profiled:, profiled:]
@@ -154,8 +134,8 @@ class _Sampler:
             return _Weighed(
                 (laplace - exact) @ self._in_errors / scale**2,
                 np.linalg.norm(influence @ self._in_errors, axis=0) / scale**2,
-                (np.log(2 * pairs) - total) / scale**2,
-                shares.std(ddof=1) * np.sqrt(pairs) / scale**2,
+                float(np.log(2 * pairs) - total) / scale**2,
+                float(shares.std(ddof=1) * np.sqrt(pairs)) / scale**2,
                 shares,
                 _tail_shape(shares),
                 float(np.clip(0.3 / spread, 10 * _NEAR, 0.3)),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from scipy import linalg, special
+from scipy import special
 
 from estimation.diagnostics.arguments import require_whole
 from estimation.diagnostics.one_step import OneStep
@@ -14,6 +14,7 @@ from estimation.diagnostics.refit import require_stock
 from estimation.diagnostics.residual_charts import charts
 from estimation.diagnostics.runs import Runs, runs_test
 from estimation.diagnostics.states import States
+from estimation.distributions.multivariate import normal_draws
 from estimation.distributions.univariate import as_array
 from estimation.engine.solution import workspace
 from estimation.errors import InputError
@@ -30,7 +31,7 @@ def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
     """
     fit = require_stock(fit, "residuals")
     require_whole("seed", seed, 0)
-    if not any(each._weight and not getattr(each, "_exact", False) for each in fit._model.likelihoods):
+    if not any(each.weight and not each.exact for each in fit._model.likelihoods):
         raise InputError("No observations have weight in this fit, so it has no residuals. Give some a weight.")
     random = np.random.default_rng(seed)
     with workspace():
@@ -68,10 +69,7 @@ def _tidy(table: pd.DataFrame, values: list[str]) -> pd.DataFrame:
 
 def _process(states: States, steps: OneStep, random: Generator) -> pd.DataFrame:
     """The innovations of one joint draw of the states given the data. Those of the mode itself are shrunk."""
-    departure = np.zeros(0)
-    if states.size:
-        variances, axes = linalg.eigh(steps.covariance)
-        departure = axes @ (np.sqrt(np.maximum(variances, 0)) * (random.standard_normal(states.size) @ axes))
+    (departure,) = normal_draws(steps.covariance, random, 1)
     tables = []
     for name, values in states.innovations().items():
         (cells, integrated), estimate = states.cells(name, values.shape), as_array(values).ravel()
@@ -157,7 +155,7 @@ def _verdicts(statistics: pd.DataFrame, runs: pd.DataFrame, chart_of: dict[str, 
 
 
 def _warnings(fit: StockFit, steps: OneStep) -> Iterator[str]:
-    if weighted := [each.name for each in fit._model.likelihoods if each._weight not in (0, 1)]:
+    if weighted := [each.name for each in fit._model.likelihoods if each.weight not in (0, 1)]:
         yield f"The residuals of {', '.join(weighted)} take the SDs and sample sizes without their likelihood weights."
     if fit._solution.layout.model.n_residuals is not None:
         yield "The fit takes its SDs as relative, but residuals take them as given, so their size may mislead."

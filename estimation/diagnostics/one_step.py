@@ -41,12 +41,12 @@ class OneStep:
 
     def __init__(self, states: States, random: Generator) -> None:
         self._states, seen = states, states.ledger.observations
-        likelihoods = [each for each in states.fit._model.likelihoods if each._weight and seen[each.name].value.numel()]
+        likelihoods = [each for each in states.fit._model.likelihoods if each.weight and seen[each.name].value.numel()]
         self._names = [each.name for each in likelihoods]
         tables, links = zip(*(_steps(seen[name], random) for name in self._names), strict=True)
         table = pd.concat(
             [
-                part.assign(component=each.name, exact=getattr(each, "_exact", False))
+                part.assign(component=each.name, exact=each.exact)
                 for part, each in zip(tables, likelihoods, strict=True)
             ],
             ignore_index=True,
@@ -167,7 +167,8 @@ def _scores(seen: Observation) -> Tensor:
 
 def _steps(seen: Observation, random: Generator) -> tuple[pd.DataFrame, Tensor]:
     """The cells that have a residual, and what the states move in each: a normal score, or a count's logit."""
-    distribution, cells = seen.distribution, pd.DataFrame({key: np.ravel(each) for key, each in seen.cells.items()})
+    distribution = seen.distribution
+    cells = pd.DataFrame({key: np.ravel(each) for key, each in seen.cells.items()})
     cells = cells.assign(binned=_is_binned(seen), count=np.nan, trials=np.nan, concentration=np.inf)
     if not _is_binned(seen):
         return cells, _scores(seen)
@@ -175,10 +176,12 @@ def _steps(seen: Observation, random: Generator) -> tuple[pd.DataFrame, Tensor]:
         link = distribution.residual(seen.value)
         used = ~np.isnan(as_array(link)) & (as_array(distribution.size) > 0)[:, None]
     else:
-        counts, expected = whole_counts(as_array(seen.value), as_array(distribution.size), random), seen.predicted
+        counts = whole_counts(as_array(seen.value), as_array(distribution.size), random)
+        expected = seen.predicted
         onward = (expected + TINY).flip(1).cumsum(1).flip(1)
         link = torch.log(expected + TINY) - torch.log(onward.roll(-1, 1))
-        trials, possible = counts[:, ::-1].cumsum(1)[:, ::-1], (as_array(expected) > 0) | (counts > 0)
+        trials = counts[:, ::-1].cumsum(1)[:, ::-1]
+        possible = (as_array(expected) > 0) | (counts > 0)
         # The last possible bin, and any after the last fish, are determined by the others.
         used = possible & (possible[:, ::-1].cumsum(1)[:, ::-1] > 1) & (trials > 0)
         cells = cells.assign(count=counts.ravel(), trials=trials.ravel())

@@ -104,9 +104,8 @@ def _refit_series(
         for quantity, values in result.items()
         for year, value, whole in zip(fit.stock.data.years, values, fit._solution.derived[quantity], strict=False)
     ]
-    return pd.DataFrame(rows, columns=["run", "quantity", "year", "estimate", "change"]).astype(
-        {"change": float}
-    ), failures
+    series = pd.DataFrame(rows, columns=["run", "quantity", "year", "estimate", "change"])
+    return series.astype({"change": float}), failures
 
 
 def _series_of(recipe: Recipe, starts: dict[str, np.ndarray], quantities: list[str]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The objective and its terms as one quantity is held at a range of values, and all else is estimated again."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,7 +15,9 @@ from estimation.diagnostics.outcome import Diagnostic, Verdict, slug
 from estimation.diagnostics.refit import Recipe, failure, require_fit
 from estimation.engine import Model, Tensors
 from estimation.engine.parameters import element_names
+from estimation.engine.solution import workspace
 from estimation.errors import InputError, suggest
+from estimation.models.simulation import parts_of
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
 from estimation.result import Z95, Result
@@ -40,13 +42,17 @@ def profile(
     """
     require_fit(fit, "profile")
     name = quantity if isinstance(quantity, str) else "quantity"
-    given = None if values is None else np.unique(np.array(list(values), dtype=float))
-    if given is not None and not (0 < given.size <= 1000 and np.isfinite(given).all()):
-        raise InputError("A profile needs from 1 to 1,000 finite values.")
-    function = _named(fit, quantity) if isinstance(quantity, str) else quantity
-    estimate, tasks = (
-        (None, _of_setting(fit, name, given)) if function is None else _of_quantity(fit, name, function, given)
+    given = _checked(values)
+    solution, stock = fit._solution, fit.stock if isinstance(fit, StockFit) else None
+    function = (
+        quantity
+        if callable(quantity)
+        else _named(name, solution.layout.model, solution.values | solution.derived, stock, given)
     )
+    if function is None:
+        estimate, tasks = None, _of_setting(fit, name, given)
+    else:
+        estimate, tasks = _of_quantity(fit, name, function, given)
     results, failures = sift(given_batch(batch)._run(f"Profile of {name}", fit, tasks))
 
     terms = pd.DataFrame(
@@ -80,32 +86,59 @@ def profile(
         f"Profile of {name}",
         {"profile": table, "terms": changes},
         [_chart(short, name, table, changes)] if len(table) else [],
-        [verdict] * (estimate is not None),
+        [] if estimate is None else [verdict],
         failures + notes,
         {"estimate": estimate, "lower": lower, "upper": upper},
     )
 
 
-def _named(fit: Result, name: str) -> Quantity | None:
-    """None for a setting."""
-    solution, known, examples = fit._solution, dict[str, Quantity](), []
-    for key, values in (solution.values | solution.derived).items():
-        block = solution.layout.blocks.get(key)
-        elements = (
-            block.element_names() if block else element_names(key, values.shape, solution.layout.model.labels.get(key))
-        )
-        known |= {element: partial(_element, key, place) for place, element in enumerate(elements)}
-        examples += elements[-1:] if key not in solution.layout.model.inputs else []
-    if isinstance(fit, StockFit):
-        examples.append("depletion")
-        known["depletion"] = partial(
-            _depletion, "ssb" if "ssb" in solution.derived else "biomass", len(fit.stock.data.years) - 1
-        )
-        if name not in known and name.partition(".")[0] in type(fit.stock.settings).model_fields:
-            return None
-    if name not in known:
-        raise InputError(f'There is nothing named "{name}" to profile. {suggest(name, examples)}')
-    return known[name]
+def check_profile(stock: Any, name: str, values: Iterable[float] | None) -> None:
+    """Refuse, before the stock is fitted, a profile that its fit could not make."""
+    given, parts = _checked(values), parts_of(stock)
+    with workspace():
+        ledger = parts.evaluate(parts.declared.starts())
+    if _named(name, parts.model(), ledger.parameters | ledger.derived, stock, given) is None and given is not None:
+        for value in given.tolist():
+            stock.replace({name: value})
+
+
+def _checked(values: Iterable[float] | None) -> np.ndarray | None:
+    given = None if values is None else np.unique(np.array(list(values), dtype=float))
+    if given is not None and not (0 < given.size <= 1000 and np.isfinite(given).all()):
+        raise InputError("A profile needs from 1 to 1,000 finite values.")
+    return given
+
+
+def _named(
+    name: str, model: Model, arrays: Mapping[str, Any], stock: Any, values: np.ndarray | None
+) -> Quantity | None:
+    """The element of that name among the model's parameters and derived `arrays`, or None for a stock's setting."""
+    known, elements = dict[str, Quantity](), {}
+    for key, array in arrays.items():
+        parameter = model.parameters.get(key)
+        if key not in model.inputs and not (parameter and np.all(parameter.fixed)):
+            labels = parameter.labels if parameter else model.labels.get(key)
+            elements[key] = element_names(key, tuple(array.shape), labels)
+            known |= {element: partial(_element, key, place) for place, element in enumerate(elements[key])}
+    if stock is not None:
+        elements["depletion"] = ["depletion"]
+        known["depletion"] = partial(_depletion, "ssb" if "ssb" in arrays else "biomass", len(stock.data.years) - 1)
+    if name in known:
+        return known[name]
+
+    whole = name.partition("[")[0]
+    if own := elements.get(whole):
+        choice = own[0] if len(own) == 1 else f"one from {own[0]} to {own[-1]}"
+        raise InputError(f'"{name}" is not one number of this model. Name {choice}.')
+    may_be_setting = stock is not None and name.partition(".")[0] in type(stock.settings).model_fields
+    if may_be_setting and values is not None:
+        return None
+    if whole in model.parameters:
+        remedy = "" if stock is None else " To vary it, name the path of its setting and give its values."
+        raise InputError(f'"{name}" is fixed.{remedy}')
+    nearest = suggest(name, [each[-1] for each in elements.values() if each])
+    setting = " If it is a setting, give its values." if may_be_setting else ""
+    raise InputError(f'There is no estimate "{name}" to profile. {nearest}{setting}')
 
 
 def _element(key: str, place: int, named: Tensors) -> Tensor:
@@ -116,11 +149,7 @@ def _depletion(key: str, last: int, named: Tensors) -> Tensor:
     return named[key][last] / named[key][0]
 
 
-def _of_setting(fit: Any, path: str, values: np.ndarray | None) -> dict[str, Task]:
-    if values is None:
-        raise InputError(
-            f'"{path}" is taken for a setting, so give its values. For a parameter, use its name in params.'
-        )
+def _of_setting(fit: Any, path: str, values: Any) -> dict[str, Task]:
     tasks: dict[str, Task] = {}
     for value in values.tolist():
         recipe = Recipe.of(fit, fit.stock.replace({path: value}))
@@ -137,7 +166,9 @@ def _of_quantity(
             f"{name} is not one number with a standard error. If it is fixed, profile its setting, "
             "such as biology.natural_mortality, with values."
         )
-    estimate, se, block = found.value.item(), found.se.item(), fit._solution.layout.blocks.get(name.partition("[")[0])
+    estimate = found.value.item()
+    se = found.se.item()
+    block = fit._solution.layout.blocks.get(name.partition("[")[0])
     is_positive = estimate > 0 and (block.parameter.transform == "log" if block else isinstance(fit, StockFit))
     if values is None:
         values = estimate * np.exp(_SCORES * min(se / estimate, 0.7)) if is_positive else estimate + _SCORES * se
@@ -180,9 +211,8 @@ def _limits(table: pd.DataFrame) -> tuple[float, float]:
     roots = np.sqrt(2 * rise) * np.sign(table["value"] - table["value"][rise.idxmin()])
     curve = PchipInterpolator(table["value"], roots)
     lower, upper = (curve.solve(level, extrapolate=False) for level in (-Z95, Z95))
-    return float(lower.min()) if roots.iloc[0] <= -Z95 else np.nan, float(upper.max()) if roots.iloc[
-        -1
-    ] >= Z95 else np.nan
+    has_lower, has_upper = roots.iloc[0] <= -Z95, roots.iloc[-1] >= Z95
+    return float(lower.min()) if has_lower else np.nan, float(upper.max()) if has_upper else np.nan
 
 
 def _chart(short: str, name: str, table: pd.DataFrame, changes: pd.DataFrame) -> Chart:

@@ -123,7 +123,7 @@ def _true_parameters(fit: StockFit) -> pd.Series:
 
 def _has_weights(fit: StockFit) -> bool:
     processes = [each.likelihood_weight for _, each in walk(fit.stock.settings) if isinstance(each, Process)]
-    return any(weight not in (0, 1) for weight in [*processes, *(each._weight for each in fit._model.likelihoods)])
+    return any(weight not in (0, 1) for weight in [*processes, *(each.weight for each in fit._model.likelihoods)])
 
 
 def _rows(fit: StockFit, quantities: Collection[str], results: Mapping[int, dict[str, Any]]) -> pd.DataFrame:
@@ -150,7 +150,8 @@ def _summary(rows: pd.DataFrame) -> pd.DataFrame:
     for quantity, part in rows.groupby("quantity", sort=False):
         for years, chosen in {"all": part, "last": part[part["year"] == part["year"].max()]}.items():
             each = chosen.groupby("replicate")[["log_error", "covered"]].mean()
-            bias, coverage = np.expm1(_mean_with_limits(each["log_error"])), _mean_with_limits(each["covered"])
+            bias = np.expm1(_mean_with_limits(each["log_error"]))
+            coverage = _mean_with_limits(each["covered"])
             records.append(
                 (quantity, years, *bias, *(coverage.clip(0, 1) if years == "all" else _share(each["covered"])))
             )
@@ -197,11 +198,12 @@ def _verdicts(summary: pd.DataFrame, labels: Mapping[str, str], *, can_judge: bo
 
     verdicts = []
     for row in summary.to_dict("records"):
-        name = f"{labels[row['quantity']]}{' in the last year' * (row['years'] == 'last')}"
+        name = labels[row["quantity"]] + (" in the last year" if row["years"] == "last" else "")
         passed = judged(row, "bias", -_MOST_BIAS, _MOST_BIAS)
         verdicts.append(Verdict(f"Self-test: bias of {name}", row["bias"], "-0.1 to 0.1", passed, "self_test_bias"))
         if row["years"] == "all":
-            passed, check = judged(row, "coverage", _LEAST_COVERAGE, 1), f"Self-test: coverage of {name}"
+            passed = judged(row, "coverage", _LEAST_COVERAGE, 1)
+            check = f"Self-test: coverage of {name}"
             verdicts.append(Verdict(check, row["coverage"], "at least 0.9", passed, "self_test_coverage"))
     return verdicts
 

@@ -11,7 +11,7 @@ from estimation.engine import Model, Solution, solve
 from estimation.errors import InputError
 from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
 from estimation.models.catch_at_age.starts import suit_starts_to_data
-from estimation.models.production.model import SurplusProduction
+from estimation.models.simulation import Parts, parts_of
 from estimation.models.stock import Stock
 from estimation.models.stock.inputs import Part
 from estimation.models.stock.stock import given
@@ -55,8 +55,8 @@ class Recipe:
             fit._extra_terms,
         )
 
-    def parts(self) -> CatchAtAge | SurplusProduction:
-        return CatchAtAge(self.source) if isinstance(self.source, Stock) else SurplusProduction(self.source)
+    def parts(self) -> Parts:
+        return parts_of(self.source)
 
     def model(self) -> Model:
         return self.source if isinstance(self.source, Model) else self.parts().model(self.extra_terms)

@@ -44,10 +44,8 @@ def _by_year(name: str, what: str, table: pd.DataFrame) -> list[Chart]:
             found.append(Chart(f"{name}_year", caption, data, "year", "Residual", panel="name", from_zero=False))
             continue
         cells = rows.astype({axis: float}).groupby(["component", "name", "year", axis], sort=False)["residual"]
-        data, caption = (
-            (cells.sum() / np.sqrt(cells.size())).reset_index(name="residual"),
-            f"{what} at {axis}. {_BUBBLES}",
-        )
+        data = (cells.sum() / np.sqrt(cells.size())).reset_index(name="residual")
+        caption = f"{what} at {axis}. {_BUBBLES}"
         if cells.size().max() > 1:
             caption += " Where several share a cell, their sum is divided by the root of their number."
         found.append(Chart(f"{name}_{axis}", caption, data, "year", _AXES[str(axis)], y=str(axis), panel="name"))

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 _FEWEST, _ONE_SIGN = 4, 0.001
+# Of a moving range, as in a control chart: its mean in SDs, and the multiple of that which marks an outlier.
+_MEAN_RANGE, _OUTLYING = 1.128, 3.267
 
 
 class Runs(NamedTuple):
@@ -27,7 +29,7 @@ def runs_test(residuals: ArrayLike) -> Runs:
     if n < _FEWEST:
         return Runs(n, runs, np.nan, np.nan)
     steps = np.abs(np.diff(values))
-    limit = 3 * float(steps[steps < 3.267 * steps.mean()].mean()) / 1.128 if steps.any() else 0.0
+    limit = 3 * float(steps[steps < _OUTLYING * steps.mean()].mean()) / _MEAN_RANGE if steps.any() else 0.0
     if not (pairs := 2.0 * positive.sum() * (~positive).sum()):
         return Runs(n, runs, _ONE_SIGN, limit)
     sd = np.sqrt(pairs * (pairs - n) / (n**2 * (n - 1)))

@@ -45,8 +45,8 @@ def sample_sizes(fit: StockFit) -> pd.DataFrame:
             count, assigned, achieved = _of_index(observations[likelihood.name])
         else:
             continue
-        if count and likelihood._weight:
-            rows.append((likelihood.name, count, likelihood._weight * assigned, achieved))
+        if count and likelihood.weight:
+            rows.append((likelihood.name, count, likelihood.weight * assigned, achieved))
     return marked(pd.DataFrame(rows, columns=["component", "n", "assigned", "achieved"]), fit.converged)
 
 

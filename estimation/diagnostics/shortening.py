@@ -55,10 +55,9 @@ def _cut(value: Any, last: int, first: int | None) -> Any:
     if not isinstance(value, dict):
         return value
     cut = {key: _cut(item, last, first) for key, item in value.items()}
-    if (
-        isinstance(table := cut.get("table"), pd.DataFrame | Part)
-        and (table.table() if isinstance(table, Part) else table).empty
-    ):
+    table = cut.get("table")
+    table = table.table() if isinstance(table, Part) else table
+    if isinstance(table, pd.DataFrame) and table.empty:
         return None
     if first is None:
         return cut

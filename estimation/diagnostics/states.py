@@ -12,13 +12,11 @@ from estimation.engine import Tensors
 from estimation.engine.autodiff import gradient, jacobian
 from estimation.engine.layout import Layout
 from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.production.model import LOG_F, STATES, SurplusProduction
 from estimation.models.stock_fit import StockFit
 from estimation.result import grid
 
 #: The precision of a wide prior about each estimate. It keeps proper the states that have no density of their own.
 RIDGE = 1e-4
-_PRODUCTION = "production.process"
 
 
 class States:
@@ -69,32 +67,24 @@ class States:
 
     def innovations(self) -> Tensors:
         """Of each process, as [step, age group]. They are independent and standard normal under the model."""
-        found = {name: each.distribution.residual(each.value) for name, each in self.ledger.latents.items()}
-        if _PRODUCTION in self.ledger.terms:
-            named, model = self.ledger.parameters, self.fit._model
-            assert isinstance(model, SurplusProduction)
-            starts = torch.cat([torch.log(named["production.initial_depletion"])[None], named[STATES]])
-            expected = model.curve(named).after(starts[:-1], torch.exp(named[LOG_F]) * model._open)
-            found[_PRODUCTION] = ((starts[1:] - expected) / named["production.process_sd"])[:, None]
-        return found
+        return {name: each.distribution.residual(each.value) for name, each in self.ledger.latents.items()}
 
     def cells(self, name: str, shape: torch.Size) -> tuple[pd.DataFrame, bool]:
         """The year and any first age of each innovation of a process, and whether that process is integrated."""
-        model, latent = self.fit._model, self.ledger.latents.get(name)
-        *_, moved = [STATES] if latent is None else latent.nudge(torch.zeros_like(latent.value))
+        model, latent = self.fit._model, self.ledger.latents[name]
+        *_, moved = latent.nudge(torch.zeros_like(latent.value))
         parameter = model.declared.parameters[moved]
         years, ages = list(parameter.labels["year"]), list(parameter.labels.get("age", []))
         if name == "recruitment.deviations":
-            recruitment = model.abundance.recruitment
-            years = [recruitment._classes[place] for place in recruitment._varying.tolist()]
+            years = model.abundance.recruitment.varying_years
         if len(ages) != shape[1]:  # where recruitment is joined to survival, it adds the first age
             ages = list(model.declared.ages)
         return grid({"year": years[-shape[0] :]} | ({"age": ages} if shape[1] > 1 else {})), parameter.random
 
     def _weight(self, name: str) -> float:
         """A process's likelihood weight: the ratio of the slope of its term to that of its density."""
-        latent = self.ledger.latents.get(name)
-        if latent is None or not latent.value.requires_grad:
+        latent = self.ledger.latents[name]
+        if not latent.value.requires_grad:
             return 1.0
         weighted, plain = (
             gradient(term, [latent.value], differentiable=False)[0].reshape(-1)

@@ -55,6 +55,7 @@ def tune_sds(
         processes: Those to tune, such as "recruitment.deviations". By default, all that have one known SD.
         integrated: Whether to estimate the same SDs by integration too, which takes one more fit.
         tolerance: The relative change in every SD at which to stop.
+        max_refits: After this many, the SDs count as not settled.
     """
     fit = require_stock(fit, "tune_sds")
     options = Iteration.parse({"tolerance": tolerance, "max_refits": max_refits})
@@ -90,8 +91,10 @@ def tune_sds(
     if integrated:
         estimates, failed = _integrated(current, paths, last["sd"].clip(lower=0.05))
         table = table.join(estimates)
-        notes += [f"There is no integrated estimate. {failed}"] * bool(failed)
-    notes = [f"The SDs did not settle. {problem}"] * bool(problem) + notes
+        if failed:
+            notes.append(f"There is no integrated estimate. {failed}")
+    if problem:
+        notes.insert(0, f"The SDs did not settle. {problem}")
     history = pd.concat(steps).drop(columns="next_sd").reset_index()
     wanted = f"at most {options.tolerance:g}"
     return Iterated(
@@ -182,9 +185,8 @@ def _integrated(fit: StockFit, paths: Mapping[str, list[str]], starts: pd.Series
     if not failed:
         estimates = refit.parameters()
         for name in paths:
-            table.loc[name] = estimates[estimates["parameter"].str.startswith(f"{name}.sd")][list(columns)].to_numpy()[
-                0
-            ]
+            own = estimates[estimates["parameter"].str.startswith(f"{name}.sd")]
+            table.loc[name] = own[list(columns)].to_numpy()[0]
     return table, failed
 
 
@@ -193,5 +195,6 @@ def _chart(history: pd.DataFrame, table: pd.DataFrame) -> Chart:
     caption = "The SD in each refit (points). Refit 0 is the given fit."
     if "integrated" in table and table["integrated"].notna().any():
         limits = table.filter(like="integrated").set_axis(["estimate", "lower", "upper"], axis=1)
-        data, caption = data.join(limits, on="process"), f"{caption} The line and band are the integrated estimate."
+        data = data.join(limits, on="process")
+        caption = f"{caption} The line and band are the integrated estimate."
     return Chart("tuning_iterations", caption, data, "refit", "SD", panel="process")

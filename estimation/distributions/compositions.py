@@ -69,7 +69,11 @@ class DirichletMultinomial:
         return _draw(np.array([random.dirichlet(row) for row in alpha]), self.size, random)
 
     def residual(self, value: Tensor, random: Generator | None = None) -> Tensor:
-        return Multinomial(self.expected, (1 + self.theta * self.size) / (1 + self.theta)).residual(value)
+        return Multinomial(self.expected, self.effective_size).residual(value)
+
+    @property
+    def effective_size(self) -> Tensor:
+        return (1 + self.theta * self.size) / (1 + self.theta)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor
@@ -57,3 +58,9 @@ class NormalChain:
     def residual(self, value: Tensor, random: Generator | None = None) -> Tensor:
         scores = Normal(self.mean, self.sd).residual(value)
         return (scores - self.rho * scores.roll(1)) * (1 - self.rho**2) ** -0.5
+
+
+def normal_draws(covariance: np.ndarray, random: Generator, count: int) -> np.ndarray:
+    """[draw, element], about zero. The symmetric root makes them the same whatever signs the eigenvectors get."""
+    variances, axes = np.linalg.eigh(covariance)
+    return random.standard_normal((count, len(variances))) @ (axes * np.sqrt(variances.clip(min=0))) @ axes.T

@@ -79,7 +79,8 @@ class Separable:
         """The independent standard normal innovations."""
         precision, (*leading, last) = 1 / as_tensor(self.sd), self.correlations
         if last is not None and leading and value.shape[-1] <= _SHORT and precision.ndim <= 1:
-            value, last = value @ (last.whiten(torch.eye(value.shape[-1], dtype=torch.float64)) * precision).T, None
+            value = value @ (last.whiten(torch.eye(value.shape[-1], dtype=torch.float64)) * precision).T
+            last = None
         else:
             value = value * precision
         for axis, correlation in enumerate([*leading, last]):

@@ -41,7 +41,9 @@ def count_residual(count: float, trials: float, logit: float, sd: float, concent
     else:
         shapes = (np.maximum(concentration * each, 1e-300)[:, None] for each in (share, rest))
         masses = stats.betabinom.pmf(np.arange(trials + 1), trials, *shapes)
-        below, at, above = masses[:, : int(count)].sum(1), masses[:, int(count)], masses[:, int(count) + 1 :].sum(1)
+        below = masses[:, : int(count)].sum(1)
+        at = masses[:, int(count)]
+        above = masses[:, int(count) + 1 :].sum(1)
     lower, upper = weights @ (below + draw * at), weights @ (above + (1 - draw) * at)
     # Each tail is summed by itself, since one minus the other would round a gross misfit away.
     return float(np.copysign(special.ndtri(np.maximum(min(lower, upper), 1e-300)), lower - upper))

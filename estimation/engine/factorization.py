@@ -151,7 +151,9 @@ class Factor:
         joining = elimination.by_front(first)
         entering = elimination.by_front(np.maximum(first[row], elimination.arrives_in[variable]))
 
-        active, carried, slot = np.zeros(0, dtype=int), np.zeros((0, 0)), np.zeros(forms.size, dtype=int)
+        active = np.zeros(0, dtype=int)
+        carried = np.zeros((0, 0))
+        slot = np.zeros(forms.size, dtype=int)
         for index, (front, panel) in enumerate(zip(elimination.fronts, self._panels, strict=True)):
             active, new = np.r_[active, joining[index]], entering[index]
             slot[active] = np.arange(active.size)

@@ -17,7 +17,8 @@ from estimation.engine.parameters import Parameter
 
 
 class Propagation:
-    """
+    """How a solution moves with the errors of its inputs.
+
     Attributes:
         layout, free: The model with its inputs' errors as the first free values, and those values at the optimum.
         responses: For each input, how all the free values move with each of its independent standard errors.

@@ -35,9 +35,8 @@ def search(
         modes.append(marginal.mode(descent.point).free)
 
     values = np.array([descent.value if descent.usable else np.inf for descent in descents])
-    best = int(
-        np.argmax(values <= values.min() + _SAME / 10)
-    )  # the earliest of equals, so that more starts change nothing
+    # The earliest of equals, so that more starts change nothing.
+    best = int(np.argmax(values <= values.min() + _SAME / 10))
     if best + 1 < starts:
         marginal.restart(modes[best])
     descents[best].finish()

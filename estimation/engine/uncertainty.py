@@ -55,7 +55,7 @@ class Uncertainty:
     def __init__(
         self, layout: Layout, mode: Mode, tangent: np.ndarray, curvature: Curvature, propagation: Propagation | None
     ) -> None:
-        self.layout, self.mode, self.curvature = layout, mode, curvature
+        self.layout, self.mode, self.tangent, self.curvature = layout, mode, tangent, curvature
         self._responses = propagation.responses if propagation else {}
         self._layout = propagation.layout if propagation else layout
         self._free: np.ndarray = propagation.free if propagation else mode.free

@@ -9,13 +9,12 @@ import pandas as pd
 import torch
 from numpy.typing import ArrayLike
 
-from estimation.distributions.processes import Separable
 from estimation.engine import Tensors
 from estimation.errors import InputError, suggest
-from estimation.models.catch_at_age.ledger import Latent, Ledger
+from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
-from estimation.models.production.model import STATES, SurplusProduction
+from estimation.models.production.model import SurplusProduction
 from estimation.models.stock import Stock
 from estimation.models.stock.production import ProductionStock
 from estimation.models.stock_fit import StockFit
@@ -53,6 +52,7 @@ def simulate(
 
     Args:
         source: A fit, whose estimates are the truth; or a stock, whose known and starting values are.
+        seed: That of all the draws.
         states: Draw new deviations for every process, for none, or for those named, such as "recruitment.deviations".
             A dictionary sets the deviations of those named, instead of drawing them.
         values: True values, by parameter name, to use instead of the source's.
@@ -60,7 +60,7 @@ def simulate(
     fit, stock = (source, source.stock) if isinstance(source, StockFit) else (None, source)
     if not isinstance(stock, Stock | ProductionStock):
         raise InputError("simulate() takes a stock, or the fit of one.")
-    model = CatchAtAge(stock) if isinstance(stock, Stock) else SurplusProduction(stock)
+    model = parts_of(stock)
     if fit is not None:
         named = {name: torch.tensor(value) for name, value in fit._solution.values.items()}
     else:
@@ -96,6 +96,10 @@ def simulate(
     return Simulation(simulated, truth(yearly), at_age, parameters)
 
 
+def parts_of(stock: Stock | ProductionStock) -> Parts:
+    return CatchAtAge(stock) if isinstance(stock, Stock) else SurplusProduction(stock)
+
+
 def draw(
     model: Parts, named: Tensors, states: States, random: np.random.Generator, dispersion: float = 1.0
 ) -> tuple[Any, Ledger]:
@@ -113,26 +117,15 @@ def draw(
 
 def chosen_processes(model: Parts, named: Tensors, states: States) -> list[str]:
     """The names that `states` stands for, in the model's order."""
-    every = list(_evaluate(model, named).latents)
+    every = list(model.evaluate(named).latents)
     if not isinstance(states, bool | Collection):
         raise InputError("states should be true, false, or the names of the processes to draw.")
-    chosen = every * states if isinstance(states, bool) else [states] if isinstance(states, str) else list(states)
+    if isinstance(states, bool):
+        return every if states else []
+    chosen = [states] if isinstance(states, str) else list(states)
     for name in set(chosen) - set(every):
         raise InputError(f'There is no process "{name}". {suggest(str(name), every)}')
     return [name for name in every if name in chosen]
-
-
-def _evaluate(model: Parts, named: Tensors) -> Ledger:
-    """With a production model's process error among the latents."""
-    ledger = model.evaluate(named)
-    if isinstance(model, SurplusProduction) and STATES in named:
-        before = torch.cat([torch.log(named["production.initial_depletion"])[None], named[STATES][:-1]])
-        ledger.latents["production.process"] = Latent(
-            Separable(named["production.process_sd"], (None,)),
-            named[STATES] - model.curve(named).after(before, ledger.derived["fbar"]),
-            lambda change: {STATES: change},
-        )
-    return ledger
 
 
 def _given(name: str, deviations: ArrayLike, like: torch.Tensor) -> torch.Tensor:
@@ -146,7 +139,7 @@ def _with_new_states(model: Parts, named: Tensors, states: States, random: np.ra
 
     A state's deviation depends only on earlier states, so each pass settles at least one more year.
     """
-    ledger, chosen = _evaluate(model, named), chosen_processes(model, named, states)
+    ledger, chosen = model.evaluate(named), chosen_processes(model, named, states)
     drawn = {
         name: _given(name, states[name], each.value)
         if isinstance(states, Mapping)
@@ -160,15 +153,14 @@ def _with_new_states(model: Parts, named: Tensors, states: States, random: np.ra
             for name, target in drawn.items()
             for key, move in ledger.latents[name].nudge(target - ledger.latents[name].value).items()
         }
-        if all(move.abs().max() < 1e-10 for move in moves.values()) and all(
-            value.isfinite().all() for value in ledger.derived.values()
-        ):
+        is_settled = all(move.abs().max() < 1e-10 for move in moves.values())
+        if is_settled and all(value.isfinite().all() for value in ledger.derived.values()):
             return ledger
         # Years that are not yet settled may overshoot; the limit keeps them finite until their turn comes.
         named = named | {
             key: named[key] + move.nan_to_num().clamp(-2, 2).reshape(named[key].shape) for key, move in moves.items()
         }
-        ledger = _evaluate(model, named)
+        ledger = model.evaluate(named)
     raise InputError(
         "The simulated stock leaves the range of numbers. Use smaller SDs, or draw fewer processes with states=."
     )

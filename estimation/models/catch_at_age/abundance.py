@@ -87,7 +87,8 @@ class Abundance:
 
     def per_recruit(self, total: Tensor) -> Tensor:
         """Log numbers [any sex, year, age] per recruit of either sex, in equilibrium."""
-        surviving, shares = log_survivorship(total, plus_group=self._plus_group), self._biology.shares
+        surviving = log_survivorship(total, plus_group=self._plus_group)
+        shares = self._biology.shares
         return surviving if shares is None else surviving + torch.log(shares)
 
     def _projected(self, ledger: Ledger, first_year: Tensor, later: Tensor, losses: Tensor) -> Tensor:

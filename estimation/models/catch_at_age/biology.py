@@ -154,7 +154,8 @@ class Biology:
         return declare.tensor(at_age if setting.male is None else np.stack([at_age, 0 * at_age])), at_length
 
     def _by_sex(self, declared: Callable[[Key, Any], Grid], name: str) -> Grid:
-        female, own = declared(("biology", name), getattr(self._setting, name)), getattr(self._setting.male, name, None)
+        female = declared(("biology", name), getattr(self._setting, name))
+        own = getattr(self._setting.male, name, None)
         if own is None:
             return female
         male = declared(("biology", "male", name), own)

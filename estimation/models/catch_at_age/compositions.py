@@ -52,16 +52,14 @@ class BinnedLikelihood(Likelihood):
     def __init__(self, declare: Declarations, key: Key, setting: Binned, usable: np.ndarray | None) -> None:
         """`usable` marks the years whose samples can be predicted."""
         super().__init__(declare, key, setting)
-        data: Samples = self._data
+        data: Samples = self.data
         rows = data.samples["year"].to_numpy() - declare.years[0]
         if usable is not None and not (kept := usable[rows]).all():
             declare.notes.append(
                 f"{self.name}: {(~kept).sum()} samples are from years with no such fish, and are left out."
             )
-            self._data, rows = (
-                replace(data, samples=data.samples[kept], values=data.values[kept], sizes=data.sizes[kept]),
-                rows[kept],
-            )
+            self.data = replace(data, samples=data.samples[kept], values=data.values[kept], sizes=data.sizes[kept])
+            rows = rows[kept]
         self._rows, self._misreading = declare.tensor(rows), None
         if isinstance(setting.ageing_error, AgeingError):
             self._misreading = Misreading(declare, (*key, "ageing_error"), setting.ageing_error)
@@ -69,9 +67,9 @@ class BinnedLikelihood(Likelihood):
         self._grouping, self._pooling = (
             None if _is_identity(each) else declare.tensor(each) for each in (grouping, data.pooling)
         )
-        shape = self._data.values.shape
+        shape = self.data.values.shape
         self._cells = {
-            name: np.broadcast_to(each.to_numpy()[:, None], shape) for name, each in self._data.samples.items()
+            name: np.broadcast_to(each.to_numpy()[:, None], shape) for name, each in self.data.samples.items()
         }
         self._cells |= {name: np.broadcast_to(each.to_numpy(), shape) for name, each in data.cells.items()}
 
@@ -93,7 +91,7 @@ class BinnedLikelihood(Likelihood):
 class CompositionLikelihood(BinnedLikelihood):
     def __init__(self, declare: Declarations, key: Key, setting: Composition, usable: np.ndarray | None = None) -> None:
         super().__init__(declare, key, setting, usable)
-        self._setting, data = setting, self._data
+        self.setting, data = setting, self.data
         self._within = self._targets = None
         if "last_length" in data.samples:
             first, last = (data.samples[name].to_numpy()[:, None] for name in ("length", "last_length"))
@@ -102,18 +100,17 @@ class CompositionLikelihood(BinnedLikelihood):
         observed, live = data.values, np.ones(data.values.shape)
         if setting.compress_tails is not None:
             targets = _compressed(data, setting.compress_tails)
-            self._targets, live = declare.tensor(targets), 1.0 * (targets == np.arange(targets.shape[1]))
+            self._targets = declare.tensor(targets)
+            live = 1.0 * (targets == np.arange(targets.shape[1]))
             observed = (
                 torch.zeros(live.shape, dtype=torch.float64)
                 .scatter_add(1, self._targets, torch.tensor(observed))
                 .numpy()
             )
-        growth = 1 + setting.added * live.sum(axis=1, keepdims=True)
-        self._added, self._growth = declare.tensor(setting.added * live), declare.tensor(growth)
-        self._observed, self._size = (
-            declare.tensor((observed + setting.added * live) / growth),
-            declare.tensor(data.sizes),
-        )
+        total = 1 + setting.added * live.sum(axis=1, keepdims=True)
+        self._added, self._total = declare.tensor(setting.added * live), declare.tensor(total)
+        self._observed = declare.tensor((observed + setting.added * live) / total)
+        self._size = declare.tensor(data.sizes)
         self._cells["sample_size"] = np.broadcast_to(data.sizes[:, None], live.shape)
         if setting.likelihood in ("dirichlet_multinomial", "logistic_normal"):
             start = 1.0 if setting.likelihood == "dirichlet_multinomial" else 0.7 * float(np.sqrt(data.sizes.mean()))
@@ -124,22 +121,22 @@ class CompositionLikelihood(BinnedLikelihood):
         declare.has_rough_start |= setting.likelihood == "robust"
 
     def __call__(self, ledger: Ledger, taken: Taken) -> None:
-        setting = self._setting
+        setting = self.setting
         if self._within is not None:
             numbers = self._at_age(taken, self._within)
         else:
             numbers = in_years(
-                (taken.at_length if "length" in self._data.cells else taken.at_age)(setting.unit), self._rows
+                (taken.at_length if "length" in self.data.cells else taken.at_age)(setting.unit), self._rows
             )
         numbers = self._binned(ledger, numbers)
         if self._targets is not None:
             numbers = torch.zeros_like(numbers).scatter_add(1, self._targets, numbers)
         expected = numbers * numbers.sum(1, keepdim=True) ** -1
-        expected = (expected + self._added) / self._growth if setting.added else expected
+        expected = (expected + self._added) / self._total if setting.added else expected
         if setting.likelihood == "robust" and ledger.rough:
             # The robust form is flat far from the data, so a start is found with one that is not.
             misfit = ((self._observed - expected) ** 2 / (expected + 1e-6)).sum()
-            ledger.add(self.name, -0.5 * expected.numel() * torch.log(misfit), self._weight)
+            ledger.add(self.name, -0.5 * expected.numel() * torch.log(misfit), self.weight)
             return
         distribution = self._distribution(ledger, expected)
         observation = Observation(distribution, self._observed, expected, self._cells, logged=False)
@@ -149,13 +146,12 @@ class CompositionLikelihood(BinnedLikelihood):
             replace(distribution, expected=self._observed) if setting.likelihood == "multinomial" else None,
         )
         if setting.likelihood == "multinomial" and ledger.constants == "dropped":
-            constant = log_arrangements(self._size[:, None] * self._observed) - self._size * torch.log(
-                self._growth[:, 0]
-            )
-            ledger.add(self.name, distribution.log_prob(self._observed) - constant, self._weight)
+            counts = self._size[:, None] * self._observed
+            constant = log_arrangements(counts) - self._size * torch.log(self._total[:, 0])
+            ledger.add(self.name, distribution.log_prob(self._observed) - constant, self.weight)
 
     def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
-        proportions = np.maximum(values * self._growth.numpy() - self._added.numpy(), 0)
+        proportions = np.maximum(values * self._total.numpy() - self._added.numpy(), 0)
         return {
             "table": pd.DataFrame(
                 {name: array.ravel() for name, array in {**self._cells, "proportion": proportions}.items()}
@@ -163,7 +159,7 @@ class CompositionLikelihood(BinnedLikelihood):
         }
 
     def _distribution(self, ledger: Ledger, expected: Tensor) -> Any:
-        match self._setting.likelihood:
+        match self.setting.likelihood:
             case "multinomial":
                 return Multinomial(expected, self._size)
             case "robust":
@@ -172,7 +168,7 @@ class CompositionLikelihood(BinnedLikelihood):
                 return DirichletMultinomial(expected, self._size, ledger.parameters[self._dispersion])
         rho = ledger.parameters[self._rho] if self._rho else None
         return LogisticNormal(
-            expected, self._size, ledger.parameters[self._dispersion], rho, pool=self._setting.zeros == "pool"
+            expected, self._size, ledger.parameters[self._dispersion], rho, pool=self.setting.zeros == "pool"
         )
 
 
@@ -181,9 +177,9 @@ class MeanLengthLikelihood(BinnedLikelihood):
 
     def __init__(self, declare: Declarations, key: Key, setting: Binned, usable: np.ndarray | None = None) -> None:
         super().__init__(declare, key, setting, usable)
-        seen = self._data.sizes > 0
+        seen = self.data.sizes > 0
         self._seen, self._observed, self._count = map(
-            declare.tensor, (np.flatnonzero(seen), self._data.values[seen], self._data.sizes[seen])
+            declare.tensor, (np.flatnonzero(seen), self.data.values[seen], self.data.sizes[seen])
         )
         self._cells = {name: array[seen] for name, array in self._cells.items()}
 
@@ -212,9 +208,7 @@ def _compressed(data: Samples, least: float) -> np.ndarray:
     targets = np.empty(data.values.shape, dtype=int)
     for cells in filter(len, (np.flatnonzero(~is_male), np.flatnonzero(is_male))):
         values = data.values[:, cells]
-        first, last = (
-            np.argmax(values.cumsum(axis=1) > least, axis=1),
-            np.argmax(values[:, ::-1].cumsum(axis=1) > least, axis=1),
-        )
+        first = np.argmax(values.cumsum(axis=1) > least, axis=1)
+        last = np.argmax(values[:, ::-1].cumsum(axis=1) > least, axis=1)
         targets[:, cells] = np.clip(cells, cells[first, None], cells[::-1][last, None])
     return targets

@@ -195,9 +195,8 @@ class ScaledBeta:
 
     def log_prob(self, value: Tensor) -> Tensor:
         share = (value - self.lower) / (self.upper - self.lower)
-        return (self.shapes[0] - 1) * torch.log(2 * share + 1e-6) + (self.shapes[1] - 1) * torch.log(
-            2 - 2 * share + 1e-6
-        )
+        a, b = self.shapes
+        return (a - 1) * torch.log(2 * share + 1e-6) + (b - 1) * torch.log(2 - 2 * share + 1e-6)
 
 
 def prior(key: Key, setting: Prior, ages: list[int] | None, bounds: tuple[float, float] = (0, 1)) -> SomePrior:

@@ -24,7 +24,10 @@ class FishingMortality:
 
     def __init__(self, declare: Declarations, key: Key, fleet: Fleet, catch: np.ndarray) -> None:
         """`catch` is positive, zero or NaN for each year."""
-        setting, process, ages, name = fleet.f, fleet.f.deviations, declare.aligned.spans[key], name_of(key)
+        setting = fleet.f
+        process = fleet.f.deviations
+        ages = declare.aligned.spans[key]
+        name = name_of(key)
         self._outside = (ages[0] - declare.ages[0], declare.ages[-1] - ages[-1]) if setting.by_age else None
         self._steps = Steps((*key, "f", "deviations"), process, declare.years, setting.by_age, ages)
         self._density = process and Density(declare, (*key, "f", "deviations"), process, self._steps)

@@ -148,7 +148,8 @@ class SurveyPart(GearPart):
     def __init__(self, declare: Declarations, name: str, survey: Survey, biology: Biology) -> None:
         key: Key = ("surveys", name)
         super().__init__(declare, key, survey, biology, 0.5 if survey.timing == "average" else max(survey.timing, 0.0))
-        self._timing, self._counts_spawners = survey.timing, bool(survey.index and survey.index.unit == "ssb")
+        self._timing = survey.timing
+        self._counts_spawners = bool(survey.index and survey.index.unit == "ssb")
         self.likelihoods = _likelihoods(declare, key, survey)
         self.ages = declare.aligned.spans[(*key, "index_at_age") if survey.index_at_age else key]
         # Ages beyond the survey's own take the value of its nearest age, which serves a plus group.

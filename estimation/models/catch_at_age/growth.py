@@ -48,7 +48,9 @@ class Growth:
         """The mean and the SD of length at that time of year."""
         setting, ages = self._setting, self._ages + time
         values = {name: self._on_grid(ledger, name) for name in self._values}
-        k, shape, first = values["k"], values.get("shape"), values.get("first_length", ages.new_zeros(()))
+        k = values["k"]
+        shape = values.get("shape")
+        first = values.get("first_length", ages.new_zeros(()))
         origin = values.get("t0", setting.first_age or 0.0)
         later = self._on_grid(ledger, "first_length", setting.first_length_lag) if setting.first_length_lag else first
         linf = values.get("linf")
@@ -101,10 +103,12 @@ class Growth:
 
     def _spread(self, ledger: Ledger, mean: Tensor, ages: Tensor, first: Tensor, second: Tensor) -> Tensor:
         """At each age, and set once, by the first year's lengths."""
-        setting, young = self._setting, ledger.parameters[self._spreads.get("cv") or self._spreads["sd"]]
+        setting = self._setting
+        young = ledger.parameters[self._spreads.get("cv") or self._spreads["sd"]]
         if "old_spread" not in self._spreads:
             return young
-        first_age, second_age = setting.first_age or 0.0, setting.second_age or float(self._ages[-1])
+        first_age = setting.first_age or 0.0
+        second_age = setting.second_age or float(self._ages[-1])
         way = (
             ((mean - first) / (second - first))[0]
             if setting.spread_by == "length"

@@ -23,9 +23,13 @@ POSITIVE_CORRELATION = Default(0.5, "logit", 1e-4, 0.9999)
 
 
 class Likelihood:
+    """One set of observations. It is `exact` if the model is held to them, as a solved F is to its catch."""
+
+    exact = False
+
     def __init__(self, declare: Declarations, key: Key, setting: Observed) -> None:
         self.key, self.name = key, name_of(key)
-        self._weight, self._data = setting.likelihood_weight, declare.aligned.arrays[key]
+        self.weight, self.data = setting.likelihood_weight, declare.aligned.arrays[key]
         self._years, self._ages = np.array(declare.years), declare.aligned.spans[key]
         self._first, self._stop = self._ages[0] - declare.ages[0], self._ages[-1] + 1 - declare.ages[0]
         self._pooled = getattr(setting, "plus_group", False) and self._ages[-1] < declare.ages[-1]
@@ -51,24 +55,24 @@ class Likelihood:
     def _add(self, ledger: Ledger, observation: Observation, perfect: Any) -> None:
         """`perfect` is the distribution that fits exactly, or None if its spread is estimated."""
         at_best = None if perfect is None else lambda: perfect.log_prob(observation.value)
-        ledger.add(self.name, observation.distribution.log_prob(observation.value), self._weight, at_best)
+        ledger.add(self.name, observation.distribution.log_prob(observation.value), self.weight, at_best)
         ledger.observations[self.name] = observation
 
 
 class TotalLikelihood(Likelihood):
     def __init__(self, declare: Declarations, key: Key, setting: Total, *, exact: bool = False) -> None:
         super().__init__(declare, key, setting)
-        self._exact, self._integrated = exact, declare.settings.has_random_effects
+        self.exact, self._integrated = exact, declare.settings.has_random_effects
         declare.is_tight |= exact
-        self._setting, rows = setting, np.flatnonzero(self._data.values > 0)
-        if key[-1] != "catch" and (zeros := int((self._data.values == 0).sum())):
+        self.setting, rows = setting, np.flatnonzero(self.data.values > 0)
+        if key[-1] != "catch" and (zeros := int((self.data.values == 0).sum())):
             declare.notes.append(f"{self.name}: {zeros} zeros have no logarithm, and are treated as missing.")
         self._rows, self._cells = declare.tensor(rows), {"year": self._years[rows]}
-        self._observed = declare.tensor(np.log(self._data.values[rows] + setting.added))
-        self._variance = declare.tensor(np.zeros(rows.size) if self._data.sd is None else self._data.sd[rows] ** 2)
+        self._observed = declare.tensor(np.log(self.data.values[rows] + setting.added))
+        self._variance = declare.tensor(np.zeros(rows.size) if self.data.sd is None else self.data.sd[rows] ** 2)
         self._errors, self._rotation = declare.errors(key, counted=True), None
-        if self._data.covariance is not None:
-            variances, axes = np.linalg.eigh(self._data.covariance)
+        if self.data.covariance is not None:
+            variances, axes = np.linalg.eigh(self.data.covariance)
             self._rotation = declare.tensor(variances), declare.tensor(axes)
         given = {
             name: value for name in ("sd", "extra_sd", "added_sd") if (value := getattr(setting, name)) is not None
@@ -77,9 +81,9 @@ class TotalLikelihood(Likelihood):
         self._known = all(value.fixed for value in given.values())
 
     def __call__(self, ledger: Ledger, taken: Taken) -> None:
-        at_age = self._own_ages(both_sexes(taken.at_age(self._setting.unit)))
-        predicted = torch.log(at_age.sum(1).index_select(0, self._rows) + self._setting.added)
-        if self._exact:
+        at_age = self._own_ages(both_sexes(taken.at_age(self.setting.unit)))
+        predicted = torch.log(at_age.sum(1).index_select(0, self._rows) + self.setting.added)
+        if self.exact:
             ledger.hold(self.name, predicted - self._observed, integrated=self._integrated)
             ledger.observations[self.name] = Observation(
                 Normal(predicted, ledger.slack), self._observed, predicted, self._cells, logged=True
@@ -88,7 +92,7 @@ class TotalLikelihood(Likelihood):
         sds = {name: ledger.parameters[parameter] for name, parameter in self._sds.items()}
         added = sum(sds[name] ** 2 for name in ("sd", "extra_sd") if name in sds)
         sd = torch.sqrt(self._variance + added) + sds.get("added_sd", 0)
-        mean = predicted - sd**2 / 2 if self._setting.bias_correction else predicted
+        mean = predicted - sd**2 / 2 if self.setting.bias_correction else predicted
         distribution: Normal | CorrelatedNormal = Normal(mean, sd)
         if self._rotation is not None:
             distribution = CorrelatedNormal(mean, torch.sqrt(self._rotation[0] + added), self._rotation[1])
@@ -97,13 +101,11 @@ class TotalLikelihood(Likelihood):
         self._add(ledger, observation, replace(distribution, mean=observed) if self._known else None)
 
     def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
-        data, years = self._data, self._cells["year"]
+        data, years = self.data, self._cells["year"]
         table = pd.DataFrame(
             {"year": self._years, "value": data.values} | ({} if data.sd is None else {"sd_log": data.sd})
         )
-        table.loc[data.values > 0, "value"] = np.maximum(
-            np.exp(values) - self._setting.added, 1e-3 * self._setting.added
-        )
+        table.loc[data.values > 0, "value"] = np.maximum(np.exp(values) - self.setting.added, 1e-3 * self.setting.added)
         if data.covariance is None:
             return {"table": table}
         return {"table": table, "covariance": pd.DataFrame(data.covariance, columns=years).assign(year=years)}
@@ -112,14 +114,14 @@ class TotalLikelihood(Likelihood):
 class AtAgeLikelihood(Likelihood):
     def __init__(self, declare: Declarations, key: Key, setting: AtAge) -> None:
         super().__init__(declare, key, setting)
-        year, age = np.nonzero(self._data > 0)
-        closed = (np.nansum(self._data, axis=1) == 0) if key[0] == "fleets" else np.zeros(len(self._data), dtype=bool)
-        if zeros := int((self._data[~closed] == 0).sum()):
+        year, age = np.nonzero(self.data > 0)
+        closed = (np.nansum(self.data, axis=1) == 0) if key[0] == "fleets" else np.zeros(len(self.data), dtype=bool)
+        if zeros := int((self.data[~closed] == 0).sum()):
             declare.notes.append(f"{self.name}: {zeros} zeros have no logarithm, and are treated as missing.")
         self._cells = {"year": self._years[year], "age": np.array(self._ages)[age]}
         flat = year * len(self._ages) + age if self._pooled else year * len(declare.ages) + self._first + age
         self._flat, self._age = declare.tensor(flat), declare.tensor(age)
-        self._observed = declare.tensor(np.log(self._data[year, age]))
+        self._observed = declare.tensor(np.log(self.data[year, age]))
         self._sd = standard_deviation(declare, (*key, "sd"), setting.sd, self._ages)
         self._rho = setting.rho and declare.value((*key, "rho"), setting.rho, POSITIVE_CORRELATION, self._ages[:-1])
         self._known = setting.sd.fixed is True and (setting.rho is None or setting.rho.fixed is True)
@@ -148,7 +150,7 @@ class AtAgeLikelihood(Likelihood):
         self._add(ledger, observation, replace(distribution, mean=self._observed) if self._known else None)
 
     def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
-        grid = self._data.copy()
+        grid = self.data.copy()
         grid[grid > 0] = np.exp(values)
         return {"table": pd.DataFrame(grid, columns=self._ages).assign(year=self._years)}
 

@@ -76,10 +76,8 @@ class CatchAtAge:
     def evaluate(self, parameters: Tensors, *, deterministic: bool = False, **stage: Any) -> Ledger:
         """`stage` gives a `Ledger` the slack and roughness of an early stage of fitting."""
         ledger = Ledger(parameters, self.stock.settings.fit.constants, **stage)
-        natural, curves = (
-            self.biology.natural_mortality(ledger),
-            {kind: each(ledger) for kind, each in self.curves.items()},
-        )
+        natural = self.biology.natural_mortality(ledger)
+        curves = {kind: each(ledger) for kind, each in self.curves.items()}
         removals = {fleet.name: fleet.removal(ledger, curves) for fleet in self.fleets}
         fishing = reduce(add, (each.f * each.dying for each in removals.values()))
         at_start = self._fishing_at_start(ledger, removals, fishing)
@@ -88,9 +86,8 @@ class CatchAtAge:
         landings = [fleet.observe(ledger, population, removals[fleet.name]) for fleet in self.fleets]
         if any(fleet.initial_f for fleet in self.fleets):
             total = natural[..., :1, :] + at_start
-            steady = self.abundance.recruitment.log_initial_level(
-                ledger, natural, at_start
-            ) + self.abundance.per_recruit(total)
+            level = self.abundance.recruitment.log_initial_level(ledger, natural, at_start)
+            steady = level + self.abundance.per_recruit(total)
             for fleet in self.fleets:
                 fleet.observe_start(ledger, steady, total, removals[fleet.name])
         for survey in self.surveys:
@@ -98,9 +95,8 @@ class CatchAtAge:
         ledger.memory["state"] = state = State(population, natural, removals)
         ledger.derived |= self._derived(ledger, state, fishing, landings)
         if (smooth := self.stock.settings.f_smoothness) is not None:
-            steps = ledger.derived["f_full"][
-                smooth.years[0] - self.declared.years[0] : smooth.years[1] + 1 - self.declared.years[0]
-            ].diff()
+            first, last = (year - self.declared.years[0] for year in smooth.years)
+            steps = ledger.derived["f_full"][first : last + 1].diff()
             ledger.add(
                 "f_smoothness",
                 Normal(0.0, smooth.sd).log_prob(steps),
@@ -111,14 +107,14 @@ class CatchAtAge:
     def mean_f(self, fishing: Tensor, numbers: Tensor, weight: Tensor) -> Tensor:
         """Fbar, from arrays [any sex, row, age]. The sexes count by their numbers."""
         first, last = (self.declared.ages.index(age) for age in self.fbar_ages)
-        weighting, total = self.stock.settings.fbar_weighting, both_sexes(numbers)
-        weights = (
-            torch.ones_like(total)
-            if weighting == "none"
-            else total
-            if weighting == "numbers"
-            else both_sexes(numbers * weight)
-        )[:, first : last + 1]
+        match self.stock.settings.fbar_weighting:
+            case "none":
+                weights = torch.ones_like(both_sexes(numbers))
+            case "numbers":
+                weights = both_sexes(numbers)
+            case _:
+                weights = both_sexes(numbers * weight)
+        weights = weights[:, first : last + 1]
         return (_over_sexes(fishing, numbers)[:, first : last + 1] * weights).sum(1) / weights.sum(1)
 
     def _fishing_at_start(self, ledger: Ledger, removals: dict[str, Removal], fishing: Tensor) -> Tensor:
@@ -131,11 +127,9 @@ class CatchAtAge:
         return reduce(add, own) if own else fishing[..., :1, :] * (self.stock.settings.initial.state != "unfished")
 
     def _derived(self, ledger: Ledger, state: State, fishing: Tensor, landings: list[Tensor]) -> Tensors:
-        numbers, catch, weight = (
-            torch.exp(state.population.log_numbers),
-            reduce(add, landings),
-            self.biology.weight(ledger),
-        )
+        numbers = torch.exp(state.population.log_numbers)
+        catch = reduce(add, landings)
+        weight = self.biology.weight(ledger)
         biomass = both_sexes(numbers * weight).sum(1)
         # In a year without fishing, the fleets' selectivity says what could have been caught.
         pattern = fishing + 1e-12 * reduce(add, (each.dying for each in state.removals.values()))

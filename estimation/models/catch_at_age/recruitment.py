@@ -46,6 +46,8 @@ class Recruitment:
         steps = Steps(key, process, years, False, [0]) if self._walks_from_first else self._steps
         wanted = each(process.years) if process.years else steps.years
         varying = [year for year in steps.years if year in wanted or year < years[0]]
+        #: The year classes that have a deviation.
+        self.varying_years = varying
         if len(varying) < 2 or (process.years and not set(wanted) <= set(years)):
             raise SettingError((*key, "years"), f"give two years or more, within {years[0]} to {years[-1]}.")
         self._varying, self._still = (self._places(each) for each in (varying, set(steps.years) - set(varying)))
@@ -106,7 +108,8 @@ class Recruitment:
         deviations = every[self._varying]
         if self._ramp is not None:
             correction = self._ramp * self.density.sd(ledger).reshape(-1) ** 2 / 2
-            deviations, every = deviations + correction, every.index_add(0, self._varying, correction)
+            deviations = deviations + correction
+            every = every.index_add(0, self._varying, correction)
 
         def nudge(change: Tensor) -> Tensors:
             moves = (-every).index_copy(0, self._varying, change[:, 0])
@@ -136,18 +139,17 @@ class Recruitment:
     def per_recruit(self, ledger: Ledger, natural: Tensor, fishing: Tensor | float = 0.0) -> Tensor:
         """Spawners per recruit with each year's biology."""
         biology = self._biology
-        before, mature_weight = biology.before_spawning(natural, fishing), biology.mature_weight(ledger)
+        before = biology.before_spawning(natural, fishing)
+        mature_weight = biology.mature_weight(ledger)
         each_sex = spawners_per_recruit(natural + fishing, mature_weight, before, plus_group=self._plus_group)
         return each_sex if biology.shares is None else (each_sex * biology.shares[:, 0]).sum(0)
 
     def unfished_per_recruit(self, ledger: Ledger, natural: Tensor) -> Tensor:
         """For each year, the value that scales the curve."""
         yearly = self.per_recruit(ledger, natural)
-        return (
-            yearly
-            if self._setting.biology_year == "each"
-            else yearly[0 if self._setting.biology_year == "first" else -1].expand_as(yearly)
-        )
+        if self._setting.biology_year == "each":
+            return yearly
+        return yearly[0 if self._setting.biology_year == "first" else -1].expand_as(yearly)
 
     def _places(self, years: list[int] | set[int]) -> Tensor:
         return torch.tensor(sorted(years), dtype=torch.int64) - self._classes[0]

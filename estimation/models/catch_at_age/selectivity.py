@@ -33,7 +33,8 @@ class Curve:
         self.name, self.setting, self.years = name_of(key), setting, years
         at_length = kind.startswith("length_")
         x = declare.aligned.midpoints if at_length else np.array(declare.ages, dtype=float)
-        self._x, self._by = torch.from_numpy(x), setting.normalised_by(as_it_stands=kind != "selectivity")
+        self._x = torch.from_numpy(x)
+        self._by = setting.normalised_by(as_it_stands=kind != "selectivity")
         self._step = float(np.median(np.diff(x)))
         self._first = int(np.searchsorted(x, setting.from_length or 0))
         self._outside = (ages[0] - declare.ages[0], declare.ages[-1] - ages[-1])
@@ -77,7 +78,8 @@ class Curve:
 
     def _at_ages(self, ledger: Ledger, selectivity: Tensor) -> Tensor:
         if self.setting.curvature_sd is not None:
-            penalty, bends = Normal(0.0, self.setting.curvature_sd), curves.curvature(torch.log(selectivity))
+            penalty = Normal(0.0, self.setting.curvature_sd)
+            bends = curves.curvature(torch.log(selectivity))
             bends = bends[self._step_starts] if self._step_starts else bends
             ledger.add(
                 f"{self.name}.curvature",
@@ -181,10 +183,8 @@ def _default(name: str, x: np.ndarray) -> Default:
     span, step = max(float(np.ptp(x)), 1.0), float(np.ptp(x)) / max(x.size - 1, 1) or 1.0
     rising, steepness = x[0] + span / 4, min(2.0 / step, 8 / span)
     position = Default(rising, "identity", x[0] - span, x[-1] + span, scale=max(step, span / 4), spread=1.0)
-    slope, logit = (
-        Default(steepness, lower=0.01 / step, upper=20.0 / step),
-        Default(0.0, "identity", -10.0, 10.0, scale=2.0),
-    )
+    slope = Default(steepness, lower=0.01 / step, upper=20.0 / step)
+    logit = Default(0.0, "identity", -10.0, 10.0, scale=2.0)
     log_width = Default(2 * np.log(span / 4), "identity", 2 * np.log(step) - 6, 2 * np.log(span) + 4)
     return {
         "a50": position,

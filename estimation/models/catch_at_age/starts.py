@@ -18,11 +18,10 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
         declared.restart(recruitment.name, log_recruits)
         declared.restart(recruitment.mean or "", torch.exp(log_recruits))
         if FIRST_YEAR in declared.guessed:  # the age structure that these recruits have built by the last year
-            declared.restart(
-                FIRST_YEAR, log_recruits - 0.4 * torch.arange(len(declared.ages))[-len(declared.starts()[FIRST_YEAR]) :]
-            )
+            own = slice(-len(declared.starts()[FIRST_YEAR]), None)
+            declared.restart(FIRST_YEAR, log_recruits - 0.4 * torch.arange(len(declared.ages))[own])
             numbers = model.evaluate(declared.starts(), deterministic=True).derived["numbers"]
-            declared.restart(FIRST_YEAR, torch.log(numbers[-1, -len(declared.starts()[FIRST_YEAR]) :]))
+            declared.restart(FIRST_YEAR, torch.log(numbers[-1, own]))
         return model.evaluate(declared.starts(), deterministic=True)
 
     if recruitment.mean is not None and recruitment.mean not in declared.guessed:
@@ -59,11 +58,9 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
 
 def _with_solved_f(model: CatchAtAge, ledger: Ledger) -> Ledger:
     """Move each F that is to match its catch towards doing so, but not so far that a small stock is wiped out."""
-    declared, fleets = (
-        model.declared,
-        [fleet for fleet in model.fleets if model.stock.settings.fleets[fleet.name].f.solved],
-    )
-    for _ in range(10 * bool(fleets)):
+    declared = model.declared
+    fleets = [fleet for fleet in model.fleets if model.stock.settings.fleets[fleet.name].f.solved]
+    for _ in range(10 if fleets else 0):
         for fleet in fleets:
             declared.guessed.add(name := f"{fleet.name}.log_f")
             seen, log_f = ledger.observations[f"{fleet.name}.catch"], declared.starts()[name]

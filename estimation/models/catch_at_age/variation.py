@@ -56,7 +56,9 @@ class Density:
     """A process's own parameters, and its term for given deviations [step, age group]."""
 
     def __init__(self, declare: Declarations, key: Key, process: Process, steps: Steps) -> None:
-        self.name, self.process, self._first_ages = name_of(key), process, torch.from_numpy(steps.first_ages)
+        self.name = name_of(key)
+        self.process = process
+        self._first_ages = torch.from_numpy(steps.first_ages)
         self._sd = self._rho = self._age_rho = self._sd_by_year = None
         if process.sd_by_year is not None:
             by_year = declare.aligned.arrays[*key, "sd_by_year"]
@@ -167,11 +169,9 @@ class Quantity:
         *,
         of_cohorts: bool = False,
     ) -> None:
-        self.name, self.setting, self.years = (
-            declare.value(key, setting, default, ages),
-            setting,
-            years or declare.years,
-        )
+        self.name = declare.value(key, setting, default, ages)
+        self.setting = setting
+        self.years = years or declare.years
         self._deviations, self._periods = None, {}
         for number, period in enumerate(setting.periods):
             within = np.isin(self.years, each(period.years))

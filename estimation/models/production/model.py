@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.distributions import Normal
+from estimation.distributions.processes import Separable
 from estimation.engine import Model, Tensors
 from estimation.models.catch_at_age.declarations import Declarations, Default
-from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.catch_at_age.ledger import Latent, Ledger
 from estimation.models.catch_at_age.likelihoods import Likelihood, TotalLikelihood
 from estimation.models.catch_at_age.model import ExtraTerms, engine_model
 from estimation.models.catch_at_age.selection import Selection, Taken
@@ -40,10 +40,9 @@ class SurplusProduction:
             "msy": Default(rough.msy),
             "capacity": Default(rough.capacity),
             "shape": Default(2.0, lower=0.1, upper=10.0),
+            "initial_depletion": Default(FIRST_DEPLETION, lower=0.01, upper=5.0),
         }
-        for name, default in (
-            defaults | {"initial_depletion": Default(FIRST_DEPLETION, lower=0.01, upper=5.0)}
-        ).items():
+        for name, default in defaults.items():
             declare.value(("production", name), getattr(setting, name), default)
         start = np.log(np.clip(catch / rough.biomass, 1e-9, setting.f_upper / 2))
         status = {"random": True} if stock.settings.has_random_effects else {"upper": np.log(setting.f_upper)}
@@ -72,7 +71,8 @@ class SurplusProduction:
         }
 
     def model(self, extra_terms: ExtraTerms | None = None) -> Model:
-        model, fit = engine_model(self.declared, self.evaluate, extra_terms), self.stock.settings.fit
+        model = engine_model(self.declared, self.evaluate, extra_terms)
+        fit = self.stock.settings.fit
         if not fit.relative_errors:
             return model
         # Each F is spent on its own catch, and is no degree of freedom.
@@ -85,19 +85,18 @@ class SurplusProduction:
         return Production(*(parameters[f"production.{name}"] for name in ("msy", "capacity", "shape")))
 
     def evaluate(self, parameters: Tensors, **stage: Any) -> Ledger:
-        ledger, curve = Ledger(parameters, self.stock.settings.fit.constants, **stage), self.curve(parameters)
-        fishing, first = (
-            torch.exp(parameters[LOG_F]) * self._open,
-            torch.log(parameters["production.initial_depletion"]),
-        )
+        ledger = Ledger(parameters, self.stock.settings.fit.constants, **stage)
+        curve = self.curve(parameters)
+        fishing = torch.exp(parameters[LOG_F]) * self._open
+        first = torch.log(parameters["production.initial_depletion"])
         if self._setting.process_sd is None:
             starts = curve.through_years(first, fishing)
         else:
             starts = torch.cat([first[None], parameters[STATES]])
-            ledger.add(
-                "production.process",
-                Normal(curve.after(starts[:-1], fishing), parameters["production.process_sd"]).log_prob(starts[1:]),
-            )
+            process = Separable(parameters["production.process_sd"], (None, None))
+            deviations = (starts[1:] - curve.after(starts[:-1], fishing))[:, None]
+            ledger.add("production.process", process.log_prob(deviations))
+            ledger.latents["production.process"] = Latent(process, deviations, lambda change: {STATES: change})
         if self._setting.above_capacity_sd is not None:
             ledger.terms["production.above_capacity"] = (torch.relu(first) / self._setting.above_capacity_sd) ** 2 / 2
         mean = curve.log_mean(starts[:-1], fishing)

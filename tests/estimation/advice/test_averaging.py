@@ -19,10 +19,12 @@ import estimation
 import stocks
 from estimation import ConvergenceWarning, DataWarning, InputError, Model, Parameter
 from estimation.advice.averaging import average
-from estimation.advice.averaging_arithmetic import MEANS, Mixture, akaike_weights, normalised, sample_size_score
-from estimation.advice.effective_parameters import degrees_of_freedom, effective_count, effective_parameters
+from estimation.advice.averaging.aic import effective_parameters
+from estimation.advice.averaging.mixture import Mixture
+from estimation.advice.averaging.weights import MEANS, akaike_weights, normalised, sample_size_score
 from estimation.diagnostics.sample_sizes import achieved_by_compositions, achieved_by_index, sample_sizes
 from estimation.distributions import Normal
+from estimation.engine.local_normal import degrees_of_freedom
 from validation import agree
 
 CASE = "Pacific cod"
@@ -70,12 +72,6 @@ def test_achieved_sample_sizes_match_the_published_table(cod):
     for row in table.query("data_type != 'index'").itertuples():
         ours = achieved_by_compositions([row.harmonic_mean_neff] * row.n_years)
         assert abs(ours - row.sum_neff_achieved) <= 0.5 * row.n_years
-
-
-def test_effective_parameters_match_the_published_table(cod):
-    summary, vectors = cod("model_summary").set_index("model"), cod("effective_parameters").groupby("model")
-    ours = [effective_count(summary["n_parameters_nominal"][m], v["n_devs"], v["n_effective"]) for m, v in vectors]
-    agree(CASE, "effective parameters, from each vector's", ours, summary["n_parameters_effective"])
 
 
 @pytest.mark.parametrize("mean", MEANS)

@@ -167,6 +167,32 @@ def test_the_profile_of_a_random_effect_is_its_marginal_density():
     assert_allclose([facts["lower"], facts["upper"]], [3 - 0.98, 3 + 0.98], rtol=1e-3)
 
 
+def test_a_fixed_parameter_is_profiled_as_its_setting(fit):
+    table = diagnostics.profile(fit, "recruitment.deviations.sd", [0.5, 0.7])["profile"]
+    wider = estimation.fit(stock({"recruitment.deviations.sd": 0.7}), start=fit)
+    assert_allclose(table["objective"], [fit.objective, wider.objective], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("depleton", 'Did you mean "depletion"'),
+        ("recruitment.maen", 'Did you mean "recruitment.mean"'),
+        ("ssb[2200]", "one from ssb[1991] to ssb[2020]"),
+        ("biology.natural_mortalty=0.2,0.3", 'Did you mean "natural_mortality"'),
+        ("biology.natural_mortality", "give its values"),
+    ],
+)
+def test_a_profile_that_cannot_be_made_is_refused_before_any_fit(
+    command, example, tmp_path, monkeypatch, name, message
+):
+    monkeypatch.delattr("dataprep.stock_file.StockFile.prepare")
+    result = command("run", example("workup"), "--out", tmp_path / "out", "--profile", name)
+    assert result.exit_code == 2
+    assert result.output.startswith("--profile: ")
+    assert message in result.output
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -13,7 +13,8 @@ import estimation
 import stocks
 from estimation import InputError, Model, Parameter
 from estimation.diagnostics.batch import Batch
-from estimation.diagnostics.sampling import _Target, sample
+from estimation.diagnostics.posterior_density import Target
+from estimation.diagnostics.sampling import sample
 from estimation.distributions.univariate import Lognormal, Normal
 from validation import agree, note
 
@@ -73,7 +74,7 @@ def test_conjugate_and_truncated_posteriors_are_recovered(conjugate):
 
 
 def test_the_gradient_of_the_density_is_its_finite_difference(conjugate):
-    target = _Target.of(conjugate)
+    target = Target.of(conjugate)
     joint, scores = target.joint(), np.random.default_rng(0).normal(size=len(EXACT))
     ends = [[target.log_density(joint, scores + h * step)[0] for step in np.eye(len(EXACT))] for h in (1e-6, -1e-6)]
     assert_allclose(target.log_density(joint, scores)[1], np.subtract(*ends) / 2e-6, atol=1e-6)

@@ -1,35 +1,12 @@
-"""Model weights, and the mixture that they make of the models' estimates, on plain arrays."""
+"""The mixture that weights make of several models' estimates, on plain arrays."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
-
-MEANS: dict[str, Callable[[np.ndarray], float]] = {
-    "arithmetic": lambda values: values.mean(),
-    "geometric": lambda values: np.exp(np.log(values).mean()),
-    "harmonic": lambda values: 1 / (1 / values).mean(),
-}
 
 _HALVINGS = 200
 _WIDEST = 50.0  # on the log scale; it keeps the limits of an all but unknown value finite
-
-
-def normalised(scores: ArrayLike) -> np.ndarray:
-    relative = np.asarray(scores, dtype=float) / np.max(scores)  # so that the sum cannot overflow
-    return relative / relative.sum()
-
-
-def akaike_weights(aic: ArrayLike) -> np.ndarray:
-    """In proportion to exp(-ΔAIC / 2)."""
-    return normalised(np.exp((np.min(aic) - np.asarray(aic, dtype=float)) / 2))
-
-
-def sample_size_score(achieved: ArrayLike, mean: str, parameters: float = 1.0) -> float:
-    """One of the `MEANS` of the sample sizes that a model achieved for its components, over its parameters."""
-    return float(MEANS[mean](np.asarray(achieved, dtype=float)) / parameters)
 
 
 @dataclass(frozen=True, eq=False)

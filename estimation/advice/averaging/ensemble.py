@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from estimation.advice.averaging_arithmetic import Mixture
+from estimation.advice.averaging.mixture import Mixture
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import NOT_CONVERGED, Chart, marked
 from estimation.result import Summary, plot_one
@@ -163,7 +163,8 @@ class Ensemble:
         whole = self._mixture
         one = Mixture(whole.weights, whole.estimates[row], whole.se[row], np.asarray(whole.logged)[row])
         normal = Mixture(np.ones(1), one.mean[None], one.sd[None])
-        start, stop = min(one.quantile(0.001), normal.quantile(0.005)), max(one.quantile(0.995), normal.quantile(0.995))
+        start = min(one.quantile(0.001), normal.quantile(0.005))
+        stop = max(one.quantile(0.995), normal.quantile(0.995))
         lower, upper = self.estimates[["lower", "upper"]].to_numpy()[row]
         # A fit far more precise than the others would fall between evenly spaced points.
         peaks = np.concatenate([one.own_quantiles(share) for share in np.linspace(0.005, 0.995, 25)])

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation.advice.effective_parameters import data_terms, effective_parameters
 from estimation.distributions import LogisticNormal, RobustProportions
+from estimation.engine.local_normal import degrees_of_freedom
 from estimation.errors import InputError
 from estimation.models.catch_at_age.declarations import name_of
 from estimation.models.stock.values import Process
@@ -25,10 +25,10 @@ def comparable_aic(fits: Mapping[str, StockFit]) -> tuple[str, pd.DataFrame]:
     deviations are not each a whole parameter. All fits then take the conditional AIC, -2 log L(data) + 2 p, with p the
     effective number of parameters.
     """
-    check_same_data(fits)
+    _check_same_data(fits)
     integrates = {fit.stock.settings.has_random_effects for fit in fits.values()}
     # A solved catch is a constraint in a fit without random effects, but a density in a fit with them.
-    mixed = len(integrates) > 1 and any(map(_solved, next(iter(fits.values()))._model.likelihoods))
+    mixed = len(integrates) > 1 and any(each.exact for each in next(iter(fits.values()))._model.likelihoods)
     if not mixed and all(map(_is_a_likelihood, fits.values())):
         return "marginal", pd.DataFrame({"aic": [fit.aic for fit in fits.values()]})
     counts = np.array([effective_parameters(fit) for fit in fits.values()])
@@ -36,7 +36,18 @@ def comparable_aic(fits: Mapping[str, StockFit]) -> tuple[str, pd.DataFrame]:
     return "conditional", pd.DataFrame({"effective_parameters": counts, "aic": 2 * misfits + 2 * counts})
 
 
-def check_same_data(fits: Mapping[str, StockFit]) -> None:
+def effective_parameters(fit: StockFit) -> float:
+    """How many parameters a fit spends on its data, once penalties and priors have held some back."""
+    return degrees_of_freedom(fit._solution, _data_terms(fit))
+
+
+def _data_terms(fit: StockFit) -> list[str]:
+    """The objective's terms that are likelihoods of data. The others are densities of states, penalties or priors."""
+    names = [likelihood.name for likelihood in fit._model.likelihoods]
+    return names + [name for name in fit.components if name.endswith(".initial_catch")]
+
+
+def _check_same_data(fits: Mapping[str, StockFit]) -> None:
     for name, fit in fits.items():
         if getattr(fit.stock.settings.fit, "relative_errors", False):
             raise InputError(
@@ -57,15 +68,15 @@ def _data_of(fit: StockFit) -> dict[str, dict[str, Any]]:
     settings, observations = fit.stock.settings, fit._model.evaluate(fit._parameters()).observations
     data: dict[str, dict[str, Any]] = {"fit": {"setting of constants": str(settings.fit.constants)}}
     for likelihood in fit._model.likelihoods:
-        if likelihood._weight or _solved(likelihood):
+        if likelihood.weight or likelihood.exact:
             seen = observations[likelihood.name]
             kind = type(seen.distribution)
             data[likelihood.name] = {
                 "observations": seen.value.numpy(),
                 **{f"{axis.replace('_', ' ')}s": labels for axis, labels in seen.cells.items()},
-                "likelihood_weight": likelihood._weight,
+                "likelihood_weight": likelihood.weight,
                 "kind of likelihood": kind.__name__ if kind in _OTHER_MEASURES else "",
-                "way of being fitted (exactly, or with error)": _solved(likelihood),
+                "way of being fitted (exactly, or with error)": likelihood.exact,
             }
     for name, fleet in getattr(settings, "fleets", {}).items():
         if f"{name}.initial_catch" in fit.components:
@@ -90,10 +101,6 @@ def _alike(one: np.ndarray, other: np.ndarray) -> bool:
     return bool(np.all((one == other) | (pd.isna(one) & pd.isna(other))))
 
 
-def _solved(likelihood: Any) -> bool:
-    return getattr(likelihood, "_exact", False)
-
-
 def _is_a_likelihood(fit: StockFit) -> bool:
     """Whether the objective holds only the data and the whole densities of integrated effects."""
     settings = fit.stock.settings
@@ -104,15 +111,15 @@ def _is_a_likelihood(fit: StockFit) -> bool:
     }
     if "recruitment.deviations" in densities:
         densities.add("recruitment.without_deviation")
-    allowed = {*data_terms(fit), *densities, "production.process", "laplace"}
+    allowed = {*_data_terms(fit), *densities, "production.process", "laplace"}
     return settings.fit.constants is True and fit.components.keys() <= allowed
 
 
 def _misfit(fit: StockFit) -> float:
     """The data's weighted negative log-likelihood. It keeps the constants, which differ if assumed SDs do."""
     observations = fit._model.evaluate(fit._parameters()).observations
-    terms = {name: fit.components[name] for name in data_terms(fit)}
+    terms = {name: fit.components[name] for name in _data_terms(fit)}
     for likelihood in fit._model.likelihoods:
         seen = observations[likelihood.name]
-        terms[likelihood.name] = -likelihood._weight * float(seen.distribution.log_prob(seen.value).sum())
+        terms[likelihood.name] = -likelihood.weight * float(seen.distribution.log_prob(seen.value).sum())
     return sum(terms.values())

@@ -1,0 +1,106 @@
+"""Project the standard scenarios, those that were asked for and the rebuilding plans, and tabulate them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from estimation.advice.outlook import Outlook
+from estimation.advice.projection import Projector, biomass
+from estimation.engine import Tensors
+from estimation.models.stock.advice import Plan, Step
+
+_QUANTILES = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
+_STANDARD = {
+    "no fishing": Step(f=0),
+    "last F": Step(f=1, of="f_last"),
+    "target F": Step(f=1, of="f_target"),
+    "control rule": Step(rule=True),
+}
+_LONGEST_REBUILDING = 100
+
+
+class Scenarios:
+    """The tables are those of `Advice`, and are empty if nothing can be projected."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        self._outlook, settings = outlook, outlook.settings
+        self.warnings: list[str] = []
+        projector = outlook.projector(settings.last_year(outlook.years[-1]))
+        scenarios: dict[str, Sequence[Step]] = {name: [step] for name, step in _STANDARD.items()}
+        scenarios |= settings.scenarios
+        plans = []
+        for name, plan in settings.rebuilding.items():
+            if self._can_run(name, plan.before, needs_target=plan.biomass is None or plan.max_f == "f_target"):
+                step = projector.largest(plan)
+                plans.append({"plan": name} | self._plan_row(name, plan, step))
+                if step is not None:
+                    scenarios[name] = [*plan.before, step]
+        runs = {name: projector.run(steps) for name, steps in scenarios.items() if self._can_run(name, steps)}
+
+        def of_each(table: Callable[[Projector, Tensors], pd.DataFrame]) -> pd.DataFrame:
+            if not runs:
+                return pd.DataFrame()
+            tables = {name: table(projector, outcomes) for name, outcomes in runs.items()}
+            return pd.concat(tables, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
+
+        self.projections = of_each(_quantiles)
+        self.risks = of_each(_risks)
+        self.catch_options = of_each(_option)
+        self.rebuilding = pd.DataFrame(plans)
+        for name, outcomes in runs.items():
+            if (share := float(outcomes["capped"].any(0).double().mean())) > 0:
+                self.warnings.append(
+                    f'In {share:.1%} of the runs of "{name}", the cap on F cuts the catch in some year.'
+                )
+
+    def _can_run(self, name: str, steps: Sequence[Step], *, needs_target: bool = False) -> bool:
+        steps = [*self._outlook.settings.interim, *steps]
+        needed: set[str] = {step.of for step in steps if step.of}
+        if needs_target or any(step.rule for step in steps):
+            needed.add("b_target")
+        if missing := sorted(needed - self._outlook.points.keys()):
+            self.warnings.append(f'"{name}" is not projected, because {missing[0]} does not exist.')
+        elif np.isnan(self._outlook.buffer) and any(step.rule for step in steps):
+            self.warnings.append(f'"{name}" is not projected, because the OFL has no standard error. Give rule.sigma.')
+            return False
+        return not missing
+
+    def _plan_row(self, name: str, plan: Plan, step: Step | None) -> dict[str, Any]:
+        unfished = self._outlook.projector(max(plan.year, self._outlook.years[-1] + _LONGEST_REBUILDING))
+        enough = np.flatnonzero(unfished.rebuilt(unfished.run([Step(f=0)]), plan) >= plan.probability)
+        if step is None:
+            self.warnings.append(f'"{name}" cannot rebuild the stock by {plan.year}, even with no fishing.')
+        return {
+            "year": plan.year,
+            "probability": plan.probability,
+            "constant": plan.constant,
+            "largest": getattr(step, plan.constant, np.nan),
+            "earliest_year": unfished.years[enough[0]] if enough.size else None,
+        }
+
+
+def _quantiles(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
+    tables = []
+    for name in (each for each in outcomes if each != "capped"):
+        values = outcomes[name].numpy()
+        columns = dict(zip(_QUANTILES, np.quantile(values, list(_QUANTILES.values()), axis=1), strict=True))
+        tables.append(pd.DataFrame({"year": projector.years, "quantity": name, "mean": values.mean(1)} | columns))
+    return pd.concat(tables)
+
+
+def _risks(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
+    ratio = biomass(outcomes) / projector.b_target
+    events = {"below_msst": ratio < projector.settings.msst, "reaches_target": ratio >= 1}
+    chances = {name: torch.where(ratio.isnan(), torch.nan, event.double()).mean(1) for name, event in events.items()}
+    return pd.DataFrame({"year": projector.years} | chances | {"capped": outcomes["capped"].double().mean(1)})
+
+
+def _option(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
+    year = projector.settings.first_year(projector.years[0] - 1)
+    row, below = projector.years.index(year), _risks(projector, outcomes)["below_msst"]
+    medians = {"catch": outcomes["catch"][row], "f": outcomes["f"][row], "b_year_after": biomass(outcomes)[row + 1]}
+    risks = {"risk_year_after": below[row + 1], "risk_last_year": below.iloc[-1]}
+    return pd.DataFrame([{"year": year} | {name: np.median(each) for name, each in medians.items()} | risks])
