@@ -9,10 +9,12 @@ import torch
 
 from estimation.advice.cohorts import Cohorts
 from estimation.advice.outlook import Outlook
+from estimation.diagnostics.titles import title
 from estimation.models.stock.advice import Advising
+from estimation.models.stock.stock import Units
 from estimation.report.sections import Chart
 
-_SHADES = {"safe": "#dcefe8", "warning": "#fbf3d5", "danger": "#f6dccb"}
+_STATUS = ["b_over_b_target", "f_over_f_target"]
 
 
 def equilibrium_table(outlook: Outlook) -> pd.DataFrame:
@@ -28,127 +30,105 @@ def equilibrium_table(outlook: Outlook) -> pd.DataFrame:
 
 
 def of_outlook(outlook: Outlook) -> list[Chart]:
-    unit, table, points = _unit(outlook), equilibrium_table(outlook), outlook.points
-    biomass = "Spawning biomass" if "spr" in table else "Biomass"
-
-    def curves(name: str, caption: str, titles: dict[str, str], marks: list[str]) -> Chart:
-        marked = [points[each] for each in marks if points.get(each, np.inf) <= table["f"].max()]
-        parts = [
-            part
-            for column, title in titles.items()
-            for part in (
-                pd.DataFrame({"quantity": title, "f": table["f"], "estimate": table[column]}),
-                pd.DataFrame(
-                    {"quantity": title, "f": marked, "observed": np.interp(marked, table["f"], table[column])}
-                ),
-            )
-        ]
-        listed = ", ".join(
-            f"{each} = {points[each]:.3g}" for each in sorted(points.keys() & marks, key=points.__getitem__)
-        )
-        return Chart(
-            name,
-            f"{caption} Points mark {listed}.",
-            pd.concat(parts),
-            "f",
-            "",
-            panel="quantity",
-            x_label="F (per year)",
-        )
-
-    charts = [_kobe(outlook)] if "b_target" in points else []
-    titles = {"yield": f"Yield{unit}", "biomass": f"{biomass}{unit}"}
-    charts.append(curves("equilibrium", "Equilibrium at each constant F.", titles, ["f_target", "f_last"]))
+    table, units = equilibrium_table(outlook), outlook.units
+    charts = [_kobe(outlook)] if "b_target" in outlook.points else []
+    titles = {"yield": title("yield", units), "biomass": title("ssb" if "spr" in table else "biomass", units)}
+    caption = "The yield and the biomass at which the stock would settle under each constant F."
+    marks = {"f_target": "the target F", "f_last": "the last year's F"}
+    charts.append(_against_f("equilibrium", caption, table, titles, outlook, marks))
     if isinstance(outlook.stock, Cohorts):
-        units = outlook.model.stock.settings.units
-        per_recruit = f" ({units.biomass} / {units.numbers})" if units.biomass and units.numbers else ""
-        titles = {"yield_per_recruit": "Yield per recruit" + per_recruit, "spr": "Spawners per recruit, over unfished"}
-        marks = [*outlook.settings.percentages, "f_0.1", "f_max"]
-        charts += [
-            curves("per_recruit", "What one recruit gives at each F.", titles, marks),
-            _recruits(outlook, outlook.stock),
-        ]
+        unit = f"{units.biomass} / {units.numbers}" if units.biomass and units.numbers else "units of weight"
+        titles = {"yield_per_recruit": f"Yield per recruit ({unit})", "spr": "SPR (share of unfished)"}
+        caption = "The yield and the spawning biomass (SPR) that one recruit gives over its life, at each constant F."
+        marks = {name: f"the F at {percent:g}% SPR" for name, percent in outlook.settings.percentages.items()}
+        marks |= {"f_0.1": "F0.1", "f_max": "Fmax"}
+        charts += [_against_f("per_recruit", caption, table, titles, outlook, marks), _recruits(outlook, outlook.stock)]
     return charts
 
 
+def _against_f(
+    name: str, caption: str, table: pd.DataFrame, titles: dict[str, str], outlook: Outlook, marks: dict[str, str]
+) -> Chart:
+    """A panel for each of the columns in `titles`, with a point at each of the reference points in `marks`."""
+    shown = sorted((f, marks[each]) for each, f in outlook.points.items() if each in marks and f <= table["f"].max())
+    at, parts = [f for f, _ in shown], []
+    for column, words in titles.items():
+        parts.append(pd.DataFrame({"quantity": words, "f": table["f"], "estimate": table[column]}))
+        parts.append(pd.DataFrame({"quantity": words, "f": at, "observed": np.interp(at, table["f"], table[column])}))
+    if shown:
+        caption += f" From the left, points mark {', '.join(f'{words} ({f:.3g})' for f, words in shown)}."
+    return Chart(name, caption, pd.concat(parts), "f", "", panel="quantity", x_label="F (per year)")
+
+
 def _recruits(outlook: Outlook, stock: Cohorts) -> Chart:
-    derived, lag = outlook.ledger.derived, outlook.model.abundance.recruitment.lag
-    recruits = derived["recruitment"][lag:]
+    derived, units = outlook.ledger.derived, outlook.units
+    recruits = derived["recruitment"][outlook.model.abundance.recruitment.lag :]
     ssb = torch.linspace(0, 1.1 * max(float(derived["ssb"].max()), outlook.points.get("b_target", 0)), 100)
     line = pd.DataFrame({"ssb": ssb, "estimate": stock.expected_recruits(ssb)})
     data = pd.concat([line, pd.DataFrame({"ssb": derived["ssb"][: len(recruits)], "observed": recruits})])
-    caption = "Each year class against its parents (points), and the recruitment that advice expects (line)."
-    numbers = outlook.model.stock.settings.units.numbers
-    return Chart(
-        "stock_recruit",
-        caption,
-        data,
-        "ssb",
-        f"Recruits{numbers and f' ({numbers})'}",
-        x_label=f"Spawning biomass{_unit(outlook)}",
+    caption = (
+        "Each year class against the spawning biomass that produced it (points), "
+        "and the recruitment that reference points and projections expect (line)."
     )
+    return Chart("stock_recruit", caption, data, "ssb", title("recruitment", units), x_label=title("ssb", units))
 
 
 def _kobe(outlook: Outlook) -> Chart:
-    track = pd.DataFrame(
-        {"year": outlook.years} | {name: outlook.estimates[name].value for name in ("b_ratio", "f_ratio")}
-    )
+    years, msst = outlook.years, outlook.settings.msst
+    track = np.column_stack([outlook.estimates[name].value for name in ("b_ratio", "f_ratio")])
+    parts = [
+        pd.DataFrame(track, columns=_STATUS).assign(kind="estimate", year=years),
+        pd.DataFrame(outlook.status_draws(), columns=_STATUS).assign(kind="draw", year=years[-1]),
+    ]
+    data = pd.concat(parts, ignore_index=True)[["kind", "year", *_STATUS]]
     caption = (
-        "Biomass and F over their targets, year by year. The cloud is the uncertainty of the last year, "
-        "and the dashed line is MSST."
+        "Kobe plot: biomass and F over their targets, year by year, with a cloud of draws for the uncertainty of the "
+        "last year. Above 1 there is overfishing. Left of the dashed line, the minimum stock size threshold of "
+        f"{msst:g} times the target, the stock is overfished."
     )
-    drawing = partial(_draw_kobe, track=track, cloud=outlook.status_draws(), msst=outlook.settings.msst)
-    return Chart("kobe", caption, track, "b_ratio", "F / target", drawing=drawing)
+    x_label, y_label = (title(name, outlook.units) for name in _STATUS)
+    drawing = partial(_draw_kobe, data=data, msst=msst, labels={"xlabel": x_label, "ylabel": y_label})
+    return Chart("kobe", caption, data, _STATUS[0], y_label, x_label=x_label, drawing=drawing)
 
 
-def _draw_kobe(figure: Any, track: pd.DataFrame, cloud: np.ndarray, msst: float) -> None:
+def _draw_kobe(figure: Any, data: pd.DataFrame, msst: float, labels: dict[str, str]) -> None:
+    from estimation.report.figures import BLUE, VERMILION
+
     figure.set_size_inches(9, 5)
-    axes, path = figure.add_subplot(), track[["b_ratio", "f_ratio"]].to_numpy()
+    axes = figure.add_subplot()
+    path, cloud = (data.loc[data["kind"] == kind, _STATUS].to_numpy() for kind in ("estimate", "draw"))
     right, top = 1.08 * np.maximum(path.max(0), np.quantile(cloud, 0.99, axis=0)).clip(min=1.5)
-    axes.set_facecolor(_SHADES["warning"])
-    axes.fill_between([1, right], 0, 1, color=_SHADES["safe"], linewidth=0)
-    axes.fill_between([0, 1], 1, top, color=_SHADES["danger"], linewidth=0)
+    axes.fill_between([1, right], 0, 1, color=BLUE, alpha=0.15, linewidth=0)
+    axes.fill_between([0, 1], 1, top, color=VERMILION, alpha=0.2, linewidth=0)
     axes.axvline(msst, color="#555555", linestyle="--", linewidth=0.8)
-    axes.scatter(*cloud.T, s=5, color="#0072B2", alpha=0.2, linewidths=0, rasterized=True)
+    axes.scatter(*cloud.T, s=5, color=BLUE, alpha=0.2, linewidths=0, rasterized=True)
     axes.plot(*path.T, "o-", color="#333333", markersize=2.5, linewidth=0.8)
-    for row in (0, -1):
+    for row in (0, len(path) - 1):
         axes.plot(*path[row], "o", color="black", markerfacecolor="white")
-        axes.annotate(track["year"].iloc[row], path[row], xytext=(6, 6), textcoords="offset points", fontweight="bold")
-    axes.set(xlim=(0, right), ylim=(0, top), xlabel="Biomass / target", ylabel="F / target")
+        axes.annotate(data["year"][row], path[row], xytext=(6, 6), textcoords="offset points", fontweight="bold")
+    axes.set(xlim=(0, right), ylim=(0, top), **labels)
 
 
 def fans(projections: pd.DataFrame, outlook: Outlook) -> list[Chart]:
-    unit = _unit(outlook)
-    titles = {"ssb": f"Spawning biomass{unit}", "biomass": f"Biomass{unit}", "catch": f"Catch{unit}"}
-    return [
-        Chart(
-            f"projected_{name}",
-            f"{titles[name]} in each scenario: the median, and the middle 95% of the runs.",
-            projections[projections["quantity"] == name].rename(columns={"median": "estimate"}),
-            "year",
-            titles[name],
-            panel="scenario",
-            same_scale=True,
-        )
-        for name in titles
-        if len(projections) and (projections["quantity"] == name).any()
-    ]
+    charts = []
+    for name, words in {"ssb": "spawning biomass", "biomass": "biomass", "catch": "catch"}.items():
+        if len(projections) and len(rows := projections[projections["quantity"] == name]):
+            caption = (
+                f"Projected {words} in each scenario: the median (line) and the middle 95% (band) of "
+                f"{outlook.settings.runs:,} runs."
+            )
+            data, label = rows.rename(columns={"median": "estimate"}), title(name, outlook.units)
+            charts.append(Chart(f"projected_{name}", caption, data, "year", label, panel="scenario", same_scale=True))
+    return charts
 
 
-def grid(table: pd.DataFrame, settings: Advising) -> Chart:
+def grid(table: pd.DataFrame, settings: Advising, units: Units) -> Chart:
     first, *others = settings.sensitivity
-    titles = {"b_over_b_target": "Biomass / target", "f_over_f_target": "F / target"}
     table = table.assign(cell=table[others].agg(", ".join, axis=1) if others else "")
-    shown = table[list(titles)].where(table["converged"])
-    data = pd.concat(
-        [table.assign(quantity=title, estimate=shown[name], observed=shown[name]) for name, title in titles.items()]
-    )
-    caption = "The last year's status in each refit." + (f" Lines differ in {', '.join(others)}." if others else "")
-    return Chart(
-        "sensitivity", caption, data, first, "", panel="quantity", group="cell" if others else None, x_label=first
-    )
-
-
-def _unit(outlook: Outlook) -> str:
-    unit = outlook.model.stock.settings.units.biomass
-    return unit and f" ({unit})"
+    shown = table[_STATUS].where(table["converged"], axis=0)
+    parts = [table.assign(quantity=title(name, units), estimate=shown[name], observed=shown[name]) for name in _STATUS]
+    caption = f"Sensitivity: the last year's biomass and F over their targets, in refits with each value of {first}."
+    if others:
+        caption += f" Lines differ in {', '.join(others)}."
+    group, label = "cell" if others else None, f"{first} (as set)"
+    return Chart("sensitivity", caption, pd.concat(parts), first, "", panel="quantity", group=group, x_label=label)

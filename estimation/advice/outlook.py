@@ -42,7 +42,7 @@ class Outlook:
     """
 
     def __init__(self, fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> None:
-        self.posterior = posterior
+        self.posterior, self.units = posterior, fit.stock.settings.units
         self.settings, self.model, self._solution = settings, fit._model, fit._solution
         self.years: range = self.model.declared.years
         self.ledger = self.model.evaluate(fit._parameters())

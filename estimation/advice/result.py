@@ -110,8 +110,10 @@ class Advice:
     def charts(self) -> list[Chart]:
         with workspace():
             own = charts.of_outlook(self._outlook)
-        fans = charts.fans(self.projections, self._outlook)
-        return [*own, *fans, *([charts.grid(self.sensitivity, self._settings)] if len(self.sensitivity) else [])]
+        own += charts.fans(self.projections, self._outlook)
+        if len(self.sensitivity):
+            own.append(charts.grid(self.sensitivity, self._settings, self._outlook.units))
+        return own
 
     def summary(self) -> Summary:
         """The stock's status, and the main reference points."""

@@ -49,17 +49,21 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
         Verdict(f"Hindcast MASE of {name}", value, "below 1", None if np.isnan(value) else value < 1, "hindcast")
         for name, value in zip(scores["survey"], scores["mase"], strict=True)
     ]
-    caption = "Each index (points), and its prediction from the data of the years before (line)."
-    chart = Chart("hindcast", caption, table.rename(columns={"predicted": "estimate"}), "year", "Index", panel="survey")
-    return Diagnostic(
-        fit,
-        "hindcast",
-        "Hindcast",
-        {"mase": scores, "predictions": table},
-        [chart] if len(table) else [],
-        verdicts,
-        failures,
+    charts = [_chart(table, scores)] if len(table) else []
+    return Diagnostic(fit, "hindcast", "Hindcast", {"mase": scores, "predictions": table}, charts, verdicts, failures)
+
+
+def _chart(table: pd.DataFrame, scores: pd.DataFrame) -> Chart:
+    titles = {
+        name: name if np.isnan(value) else f"{name} (MASE {value:.2f})"
+        for name, value in zip(scores["survey"], scores["mase"], strict=True)
+    }
+    data = table.rename(columns={"predicted": "estimate"}).assign(survey=table["survey"].map(titles))
+    caption = (
+        "Hindcast: each index (points), and its prediction from the data of the years before (line). With a mean "
+        "absolute scaled error (MASE) below 1, the model predicts better than the last observation does."
     )
+    return Chart("hindcast", caption, data, "year", "Index (units of the data)", panel="survey")
 
 
 def mase(rows: pd.DataFrame) -> dict[str, float]:

@@ -57,18 +57,16 @@ def jitter(
         f'A lower optimum, {fit.objective - gain:.3f}, exists. Its estimates are in the table "best". '
         "Start from them, or search from more starts."
     )
-    best = {name: fit._solution.values[name] for name in fit._solution.layout.blocks}
+    blocks = fit._solution.layout.blocks
+    best = {name: fit._solution.values[name] for name in blocks}
     if gain > _SAME:
         best = {name: np.array(values) for name, values in results[ends["start"].iloc[0]]["values"].items()}
-    blocks = fit._solution.layout.blocks
     estimates = [
         (element, value)
         for name, block in blocks.items()
         for element, value in zip(block.element_names(), best[name].flat, strict=True)
     ]
-    rise = ends[ends["start"] != "the fit"].assign(
-        rank=range(1, len(ends)), observed=lambda rows: rows["objective"] - fit.objective
-    )
+    passed = gain <= _SAME if results else None
     outcome = Jitter(
         fit,
         "jitter",
@@ -78,26 +76,25 @@ def jitter(
             "starts": ends,
             "best": pd.DataFrame(estimates, columns=["parameter", "estimate"]),
         },
-        [
-            Chart(
-                "jitter",
-                "Where each disturbed start ended, from the lowest.",
-                rise,
-                "rank",
-                "Objective, less the fit's",
-                from_zero=False,
-            )
-        ],
-        [
-            Verdict(
-                "Fall in the objective by jitter", gain, f"below {_SAME}", gain <= _SAME if results else None, "jitter"
-            )
-        ],
+        [_chart(ends, fit.objective)],
+        [Verdict("Fall in the objective by jitter", gain, f"below {_SAME}", passed, "jitter")],
         ([lower] if gain > _SAME else []) + lost + failures,
         {"starts": jitters, "failed": jitters - len(results), "optima": len(optima), "seed": seed},
     )
     outcome.best = best
     return outcome
+
+
+def _chart(ends: pd.DataFrame, objective: float) -> Chart:
+    rises = ends.loc[ends["start"] != "the fit", "objective"].to_numpy() - objective
+    # Rounded, so that the optimiser's last digits do not fill the axis.
+    data = pd.DataFrame({"rank": range(1, rises.size + 1), "observed": rises.round(3)})
+    caption = (
+        "Jitter: the objective that each refit from disturbed starting values reached, less the fit's. "
+        "A point at zero came back to the fit, one above stopped at a worse optimum, and one below found a better."
+    )
+    label = "Difference (log-likelihood units)"
+    return Chart("jitter", caption, data, "rank", label, from_zero=False, x_label="Refit, from the lowest objective")
 
 
 def _descend(

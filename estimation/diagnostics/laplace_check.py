@@ -189,12 +189,19 @@ def _shift_chart(table: pd.DataFrame, method: str) -> Chart:
     data = table.assign(
         position=table.index + 1, observed=shift, observed_lower=shift - margin, observed_upper=shift + margin
     )
-    caption = f"How far exact integration would move each estimate ({method}), with 95% Monte Carlo limits."
+    caption = (
+        f"How far each estimate would move if the random effects were integrated exactly, and not by the Laplace "
+        f"approximation ({method}), with 95% Monte Carlo limits. A shift under {_LARGEST_SHIFT} is harmless."
+    )
     label = "Parameter, in the order of the table of shifts"
     return Chart("laplace_shifts", caption, data, "position", "Shift (standard errors)", from_zero=False, x_label=label)
 
 
 def _weight_chart(shares: np.ndarray) -> Chart:
     data = pd.DataFrame({"pairs": np.arange(shares.size + 1), "estimate": np.r_[0, np.sort(shares)[::-1].cumsum()]})
-    caption = "The weight that the heaviest draws carry. The line is straight if the approximation is exact."
-    return Chart("laplace_weights", caption, data, "pairs", "Share of the weight", x_label="Pairs, heaviest first")
+    caption = (
+        "The share of the importance weight that the heaviest draws of the random effects carry. The line is straight "
+        "if the Laplace approximation is exact, and leaps at the left if a few draws decide the check."
+    )
+    label = "Number of pairs of draws, heaviest first"
+    return Chart("laplace_weights", caption, data, "pairs", "Share of the weight (0 to 1)", x_label=label)

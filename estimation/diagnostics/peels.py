@@ -13,12 +13,11 @@ from estimation.diagnostics.batch import Batch, Task, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Frozen, Recipe, failure, require_stock, with_stages
 from estimation.diagnostics.shortening import shortened
+from estimation.diagnostics.titles import title
 from estimation.errors import ConvergenceWarning, InputError
 from estimation.models.assessment import Assessment
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
-
-_TITLES = {"ssb": "Spawning biomass", "biomass": "Biomass", "fbar": "F", "recruitment": "Recruitment"}
 
 
 def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
@@ -43,13 +42,17 @@ def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = No
         None if failures else low <= value <= high,
         "retrospective",
     )
-    caption = "The full fit, with its 95% limits, and the refits that end in each earlier year."
+    caption = (
+        "Retrospective: the fit to all the data, with its 95% limits, and refits to the data up to each earlier year. "
+        "Refits that all end on one side of the full fit show a bias in the last year's estimates."
+    )
+    chart = _chart("retrospective", caption, fit, series.assign(run=[f"to {last}" for last in series["run"]]))
     return Diagnostic(
         fit,
         "retrospective",
         "Retrospective",
         {"mohn_rho": rho.rename("rho").reset_index().assign(peels=ends["run"].nunique()), "series": series},
-        [_chart("retrospective", caption, fit, series)],
+        [chart],
         [verdict],
         failures,
         {"mohn_rho": rho.to_dict(), "peels": ends["run"].nunique()},
@@ -74,7 +77,11 @@ def leave_out(fit: StockFit, *, batch: Batch | None = None) -> Diagnostic:
         fit, "Leaving out", {f"no {name}": partial(without, name) for name in surveys}, batch
     )
     tables = {"last_year": series[series["year"] == fit.stock.data.years[-1]].reset_index(drop=True), "series": series}
-    chart = _chart("leave_out", "The full fit, with its 95% limits, and the refits without each survey.", fit, series)
+    caption = (
+        "The fit to all the data, with its 95% limits, and refits without each survey in turn. "
+        "A refit far from the full fit shows that the result leans on that survey."
+    )
+    chart = _chart("leave_out", caption, fit, series)
     return Diagnostic(fit, "leave_out", "Leaving out each survey", tables, [chart], warnings=failures)
 
 
@@ -87,7 +94,7 @@ def _prepared_until(last: int, stage: Any) -> Frozen:
 
 
 def _refit_series(
-    fit: StockFit, title: str, recipes: Mapping[str, Callable[[], Recipe]], batch: Batch | None
+    fit: StockFit, heading: str, recipes: Mapping[str, Callable[[], Recipe]], batch: Batch | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """run, quantity, year, estimate, and its relative change from the full fit."""
     tasks: dict[str, Task] = {}
@@ -97,7 +104,7 @@ def _refit_series(
             tasks[name] = partial(_series_of, recipe, fit._solution.starts_for(recipe.model()), _quantities(fit))
         except InputError as error:
             tasks[name] = partial(dict, failed=str(error))
-    results, failures = sift(given_batch(batch)._run(title, fit, tasks))
+    results, failures = sift(given_batch(batch)._run(heading, fit, tasks))
     rows = [
         (run, quantity, year, value, value / whole - 1 if whole else np.nan)
         for run, result in results.items()
@@ -128,6 +135,5 @@ def _natural_mortality(fit: StockFit) -> float:
 def _chart(name: str, caption: str, fit: StockFit, series: pd.DataFrame) -> Chart:
     whole = pd.concat([fit.series[fit.series["quantity"] == each] for each in _quantities(fit)]).assign(run="all data")
     data = pd.concat([whole, series] if len(series) else [whole])
-    return Chart(
-        name, caption, data.assign(quantity=data["quantity"].map(_TITLES)), "year", "", panel="quantity", group="run"
-    )
+    data["quantity"] = [title(each, fit.stock.settings.units) for each in data["quantity"]]
+    return Chart(name, caption, data, "year", "", panel="quantity", group="run")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.posterior_density import prior_words
+from estimation.diagnostics.titles import title
 from estimation.engine import Solution, Tensors
 from estimation.engine.evaluation import quantities_at
 from estimation.engine.layout import Layout
@@ -66,7 +67,7 @@ class Posterior(Diagnostic):
             tables["derived"] = pd.concat([rows[name] for name in derived], ignore_index=True)
 
         verdicts, notes = _judge(parameters, statistics)
-        charts = [_trace_chart(layout, parameters, values), *_series_charts(rows, labels, derived)]
+        charts = [_trace_chart(layout, parameters, values), *_series_charts(fit, rows, labels, derived)]
         counts = {"chains": free.shape[0], "draws": free.shape[1]}
         names = ("largest_r_hat", "smallest_ess_bulk", "smallest_ess_tail", "divergences")
         counts |= {name: verdict.value for name, verdict in zip(names, verdicts, strict=True)}
@@ -179,22 +180,28 @@ def _trace_chart(layout: Layout, parameters: pd.DataFrame, values: Mapping[str, 
         kept = range(0, draws.shape[1], -(-draws.shape[1] // 200))
         cells = grid({"chain": [f"chain {chain + 1}" for chain in range(len(draws))], "draw": kept})
         tables.append(cells.assign(parameter=parameters["parameter"][row], estimate=draws[:, kept].ravel()))
-    caption = "The chains, thinned, of the parameters with the fewest effective draws. They should overlap."
+    caption = (
+        "The sampler's chains, thinned, for the parameters with the fewest effective draws. "
+        "Chains that have converged overlap, and show no trend."
+    )
     data = pd.concat(tables, ignore_index=True)
-    return Chart("posterior_traces", caption, data, "draw", "Value", panel="parameter", group="chain", from_zero=False)
+    label = "Value (the parameter's own units)"
+    return Chart("posterior_traces", caption, data, "draw", label, panel="parameter", group="chain", from_zero=False)
 
 
 def _series_charts(
-    rows: Mapping[str, pd.DataFrame], labels: Mapping[str, Mapping[str, Any]], derived: list[str]
+    fit: Result, rows: Mapping[str, pd.DataFrame], labels: Mapping[str, Mapping[str, Any]], derived: list[str]
 ) -> list[Chart]:
     yearly = [name for name in derived if list(labels[name]) == ["year"]]
-    tables = [
-        rows[name].assign(quantity=name, year=list(labels[name]["year"]))
-        for name in [name for name in yearly if name in ("ssb", "recruitment", "fbar", "biomass", "f")] or yearly[:4]
-    ]
+    if isinstance(fit, StockFit):
+        main = [name for name in yearly if name in ("ssb", "recruitment", "fbar", "biomass")]
+        titles = {name: title(name, fit.stock.settings.units) for name in main}
+    else:
+        titles = {name: f"{name} (the model's units)" for name in yearly[:4]}
+    tables = [rows[name].assign(quantity=words, year=list(labels[name]["year"])) for name, words in titles.items()]
     if not tables:
         return []
     data = pd.concat(tables, ignore_index=True).rename(columns={"estimate": "observed", "median": "estimate"})
-    caption = "Posterior medians with 95% intervals. The points are the fit's estimates."
+    caption = "Posterior medians (lines) with 95% credible intervals (bands), and the fit's estimates (points)."
     columns = ["year", "quantity", "estimate", "lower", "upper", "observed"]
-    return [Chart("posterior_series", caption, data[columns], "year", "Value", panel="quantity")]
+    return [Chart("posterior_series", caption, data[columns], "year", "", panel="quantity")]

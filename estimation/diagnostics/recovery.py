@@ -216,18 +216,20 @@ def _charts(series: pd.DataFrame, count: int) -> list[Chart]:
     return [
         Chart(
             "self_test_bias",
-            f"Relative error in {count} refits to simulated data: the bias (line), and the middle 80% (band).",
+            f"Self-test: the relative error of {count} refits to data simulated from the fit, as its mean (line) and "
+            "its middle 80% (band). Without bias the line lies near zero.",
             errors.drop(columns="coverage"),
             "year",
-            "Estimate / truth - 1",
+            "Estimate / truth - 1 (no units)",
             **layout,
         ),
         Chart(
             "self_test_coverage",
-            f"The share of {count} refits to simulated data whose 95% interval holds the truth. The line is 0.95.",
+            f"Self-test: the share of {count} refits to data simulated from the fit whose 95% interval holds the "
+            "truth (points). Intervals of the right width would give 0.95 (line).",
             shares,
             "year",
-            "Coverage",
+            "Coverage (share of refits)",
             **layout,
         ),
     ]

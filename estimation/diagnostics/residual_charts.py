@@ -5,23 +5,28 @@ import pandas as pd
 from scipy import special
 
 from estimation.report.sections import Chart
+from estimation.result import Z95
 
 _AXES = {"age": "Age (years)", "length": "Length (units of the data)"}
-_BUBBLES = "Filled circles are positive and open ones negative; area shows size."
-_BAND = "The band should hold 95% of them."
+_BUBBLES = "Filled circles are positive and open ones negative; area shows size. Patches of one sign show misfit."
+_BAND = "The band should hold 95% of them, and they should show no trend."
+_ONE_STEP = "One-step-ahead residuals (each observation against its prediction from those before it)"
+_PEARSON = "Pearson residuals (observed less fitted, over the SD)"
+_PROCESS = "Process residuals (what chance added to each process, over its SD)"
+_LABEL = "Residual (SDs)"
 
 
 def charts(tables: dict[str, pd.DataFrame]) -> tuple[list[Chart], dict[str, str]]:
     """The charts, and the name of the one that shows each component's one-step-ahead residuals by year."""
     one_step, pearson, process = (tables[name].dropna(subset="residual") for name in ("one_step", "pearson", "process"))
-    by_year = _by_year("residuals", "One-step-ahead residuals", one_step)
+    by_year = _by_year("residuals", _ONE_STEP, one_step)
     chart_of = {name: chart.name for chart in by_year for name in chart.data["component"].unique()}
     found = [
         *([_quantiles(one_step)] if len(one_step) else []),
         *by_year,
-        *(chart for chart in _by_year("residuals_pearson", "Pearson residuals", pearson) if chart.y),
+        *(chart for chart in _by_year("residuals_pearson", _PEARSON, pearson) if chart.y),
         *([_runs(tables["series"], tables["runs"])] if len(tables["runs"]) else []),
-        *_by_year("residuals_process", "Process residuals", process),
+        *_by_year("residuals_process", _PROCESS, process),
     ]
     return found, chart_of
 
@@ -39,9 +44,9 @@ def _by_year(name: str, what: str, table: pd.DataFrame) -> list[Chart]:
     axes = np.select([table["age"].notna(), table["length"].notna()], ["age", "length"], "year")
     for axis, rows in table.groupby(axes):
         if axis == "year":
-            data = rows[["component", "name", "year"]].assign(observed=rows["residual"], **_about_zero(1.96))
+            data = rows[["component", "name", "year"]].assign(observed=rows["residual"], **_about_zero(Z95))
             caption = f"{what} by year. {_BAND}"
-            found.append(Chart(f"{name}_year", caption, data, "year", "Residual", panel="name", from_zero=False))
+            found.append(Chart(f"{name}_year", caption, data, "year", _LABEL, panel="name", from_zero=False))
             continue
         cells = rows.astype({axis: float}).groupby(["component", "name", "year", axis], sort=False)["residual"]
         data = (cells.sum() / np.sqrt(cells.size())).reset_index(name="residual")
@@ -64,10 +69,12 @@ def _quantiles(table: pd.DataFrame) -> Chart:
         lower, middle, upper = (special.ndtri(special.betaincinv(rank, n + 1 - rank, p)) for p in (0.025, 0.5, 0.975))
         columns = {"observed": np.sort(rows["residual"]), "estimate": middle, "lower": lower, "upper": upper}
         parts.append(pd.DataFrame({"name": name, "normal_quantile": middle} | columns))
-    caption = "One-step-ahead residuals against standard normal quantiles, with 95% limits for each point."
-    return Chart(
-        "residuals_qq", caption, pd.concat(parts), "normal_quantile", "Residual", panel="name", from_zero=False
+    caption = (
+        f"{_ONE_STEP}, sorted, against standard normal quantiles, with 95% limits for each point. "
+        "Points that rise more steeply than the line show errors larger than the model assumes."
     )
+    data, label = pd.concat(parts), "Normal quantile (SDs)"
+    return Chart("residuals_qq", caption, data, "normal_quantile", _LABEL, panel="name", from_zero=False, x_label=label)
 
 
 def _runs(series: pd.DataFrame, runs: pd.DataFrame) -> Chart:
@@ -75,7 +82,9 @@ def _runs(series: pd.DataFrame, runs: pd.DataFrame) -> Chart:
     name = _title(rows) + (", " + rows["quantity"]).where(rows["quantity"] != "index", "")
     name += rows["p_value"].map(lambda p: "" if np.isnan(p) else " (p < 0.001)" if p < 0.001 else f" (p = {p:.3f})")
     data = rows[["year"]].assign(name=name, observed=rows["residual"], **_about_zero(rows["limit"]))
-    caption = "Runs tests. A small p means long stretches of one sign. The band is three SDs to each side."
-    return Chart(
-        "residuals_runs", caption, data, "year", "Log observed minus log fitted", panel="name", from_zero=False
+    caption = (
+        "Runs tests of each index, mean age and mean length. A p below 0.05 means longer stretches of one sign than "
+        "chance would give. The band is three SDs to each side, and a point outside it is an outlier."
     )
+    label = "log(observed / fitted) (no units)"
+    return Chart("residuals_runs", caption, data, "year", label, panel="name", from_zero=False)

@@ -192,9 +192,11 @@ def _integrated(fit: StockFit, paths: Mapping[str, list[str]], starts: pd.Series
 
 def _chart(history: pd.DataFrame, table: pd.DataFrame) -> Chart:
     data = history[["process", "refit"]].assign(observed=history["sd"])
-    caption = "The SD in each refit (points). Refit 0 is the given fit."
+    caption = (
+        "Tuning: the SD assumed for the deviations of each process in each refit (points). Refit 0 is the given fit."
+    )
     if "integrated" in table and table["integrated"].notna().any():
         limits = table.filter(like="integrated").set_axis(["estimate", "lower", "upper"], axis=1)
         data = data.join(limits, on="process")
-        caption = f"{caption} The line and band are the integrated estimate."
-    return Chart("tuning_iterations", caption, data, "refit", "SD", panel="process")
+        caption = f"{caption} The line is the SD estimated by integrating them out, with its 95% limits."
+    return Chart("tuning_iterations", caption, data, "refit", "SD (scale of the deviations)", panel="process")

@@ -168,16 +168,21 @@ def _outcome(
         bars = means.assign(observed_lower=means["observed"] - half, observed_upper=means["observed"] + half)
         caption = (
             "Mean age or length, observed (points) and fitted (line). "
-            f"The bars are the 95% limits that the {'final' if options.method else 'given'} sample sizes imply."
+            f"The bars are the 95% limits that the {'final' if options.method else 'given'} sample sizes imply. "
+            "If those sizes are right, the line passes through about 19 bars in 20."
         )
-        charts.append(
-            Chart("weighting_means", caption, bars, "year", "Mean age or length", panel="component", from_zero=False)
-        )
+        label = "Mean age (years) or length (units of the data)"
+        charts.append(Chart("weighting_means", caption, bars, "year", label, panel="component", from_zero=False))
     if options.method:
         history = pd.concat(steps, keys=range(len(steps)), names=["refit"]).reset_index("refit")
         tables["iterations"] = history = history.reset_index(drop=True)
         lines = history[["refit", "component"]].assign(estimate=history["multiplier"])
-        caption = "The multiplier on each set's input sample sizes. Refit 0 is the given fit."
-        charts.append(Chart("weighting_iterations", caption, lines, "refit", "Multiplier", group="component"))
+        caption = (
+            "Reweighting: the multiplier on the input sample sizes of each set of compositions, in each refit. "
+            "Refit 0 is the given fit, and the lines level out as the weights settle."
+        )
+        charts.append(
+            Chart("weighting_iterations", caption, lines, "refit", "Multiplier (no units)", group="component")
+        )
     facts = {"method": options.method, "constrain": options.constrain, "refits": len(fits) - 1}
     return Iterated(fits[0], "weighting", "Data weighting", tables, charts, verdicts, notes, facts)

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from estimation.advice.averaging.mixture import Mixture
+from estimation.diagnostics.titles import title
+from estimation.models.stock.stock import Units
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import NOT_CONVERGED, Chart, marked
 from estimation.result import Summary, plot_one
@@ -17,20 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LOWER, _UPPER = 0.025, 0.975
-# What the figures show, where the fits have it: the title, and the kind of its unit.
-_SHOWN = {
-    "ssb": ("Spawning biomass", "biomass"),
-    "fbar": ("F (per year)", ""),
-    "recruitment": ("Recruitment", "numbers"),
-    "biomass": ("Biomass", "biomass"),
-    "b_over_b_msy": ("B / Bmsy", ""),
-    "f_over_f_msy": ("F / Fmsy", ""),
-    "b_over_b_target": ("Biomass / target", ""),
-    "f_over_f_target": ("F / target", ""),
-    "msy": ("MSY", "biomass"),
-    "ofl": ("Overfishing limit", "biomass"),
-    "abc": ("Acceptable biological catch", "biomass"),
-}
+# What the figures show, where the fits have it.
+_SHOWN = (
+    *("ssb", "fbar", "recruitment", "biomass", "b_over_b_msy", "f_over_f_msy"),
+    *("b_over_b_target", "f_over_f_target", "msy", "ofl", "abc"),
+)
 
 
 class Ensemble:
@@ -104,9 +97,9 @@ class Ensemble:
         yearly = self.estimates.dropna(subset="year").assign(fit="Ensemble")
         own = self.members.dropna(subset="year").assign(fit=lambda rows: rows["fit"].map(labels)).dropna(subset="fit")
         lines = pd.concat([yearly, own[["fit", "year", "quantity", "estimate"]]]).astype({"year": int})
-        lines = pd.concat([lines[lines["quantity"] == name].assign(panel=title) for name, title in titles.items()])
-        caption = "The weighted mean with the mixture's 95% limits, and each fit's estimate."
-        trends = Chart("trends", caption, lines, "year", "Estimate", panel="panel", group="fit")
+        lines = pd.concat([lines[lines["quantity"] == name].assign(panel=words) for name, words in titles.items()])
+        caption = "The ensemble's weighted mean with its 95% limits, and the estimate of each fit, whose weight is in the key."
+        trends = Chart("trends", caption, lines, "year", "", panel="panel", group="fit")
 
         last = self._headline()
         curves = [
@@ -121,7 +114,11 @@ class Ensemble:
             "scaled by its weight. The normal approximation has the ensemble's estimate and standard error."
         )
         data = pd.concat(curves, ignore_index=True)
-        return [Chart("distribution", caption, data, "value", "Relative density", panel="panel", group="fit"), trends]
+        y_label, x_label = "Density (share of the ensemble's peak)", "Value (in the units above each panel)"
+        return [
+            Chart("distribution", caption, data, "value", y_label, panel="panel", group="fit", x_label=x_label),
+            trends,
+        ]
 
     def summary(self) -> Summary:
         head = f"{self.title}: {'converged' if self.converged else NOT_CONVERGED}. Weights: {self._method}."
@@ -155,10 +152,10 @@ class Ensemble:
         return {name: f"{name} ({weight:.1%})" for name, weight in self._counted.itertuples(index=False)}
 
     def _titles(self) -> dict[str, str]:
-        units = {kind: unit for fit in self._fits.values() for kind, unit in fit.stock.settings.units if unit}
-        return {name: f"{title} ({units[kind]})" if kind in units else title for name, (title, kind) in _SHOWN.items()}
+        known = {kind: unit for fit in self._fits.values() for kind, unit in fit.stock.settings.units if unit}
+        return {name: title(name, Units(**known)) for name in _SHOWN}
 
-    def _curves(self, row: int, title: str) -> pd.DataFrame:
+    def _curves(self, row: int, panel: str) -> pd.DataFrame:
         """The densities of one row of `estimates`, as shares of the mixture's highest."""
         whole = self._mixture
         one = Mixture(whole.weights, whole.estimates[row], whole.se[row], np.asarray(whole.logged)[row])
@@ -176,4 +173,4 @@ class Ensemble:
         top = total.max() or 1.0
         tables = [pd.DataFrame({"fit": name, "value": values, "estimate": each / top}) for name, each in curves.items()]
         tables[0] = tables[0].assign(lower=0 * inside, upper=inside * total / top)
-        return pd.concat(tables).assign(panel=title)
+        return pd.concat(tables).assign(panel=panel)

@@ -264,7 +264,7 @@ def test_the_distributions_of_status_are_drawn(base):
     advised = copy.copy(base)
     advised.advice = estimation.advise(base, runs=10)
     panels = set(average({"base": advised}).charts()[0].data["panel"])
-    assert {"Biomass / target", "F / target"} <= panels
+    assert {"Biomass / target (ratio)", "F / target (ratio)"} <= panels
 
 
 def test_an_unconverged_fit_marks_everything(base, tmp_path):
