@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dataprep.formats.asap_file import AsapFile, Penalty, log_sd
-from dataprep.formats.draft import Draft
+from dataprep.formats.draft import Draft, Settings, weighted
 from estimation.tables import runs
-
-Settings = dict[str, Any]
 
 _UNITS = {1: "biomass", 2: "numbers"}
 _STEEPEST = 50.0  # ASAP lets 1 / slope go to 0; at whole ages, a slope of 50 is already a knife edge
@@ -72,16 +70,14 @@ class _Converter:
             draft.unsupported(
                 "Stock Recruitment Flag", "a fixed or penalised unexploited SSB; state it as unexploited recruitment"
             )
-        sd = log_sd(file.recruitment_cv)
-        deviations: Settings = (
-            {"sd_by_year": draft.table("recruitment_sd", pd.DataFrame({"sd": sd}, file.years))}
-            if np.ptp(sd)
-            else {"sd": sd[0]}
-        )
         if file.recruitment_lambda == 0 and not self._draws_first_year_to_equilibrium():
             draft.notes.append("Recruitment has a lambda of 0, so it is free, and the stock-recruit curve is left out.")
             return {"deviations": {"process": "free"}}
-        recruitment = {"deviations": deviations | _weighted(file.recruitment_lambda), "sum_to_zero": True}
+        sd = log_sd(file.recruitment_cv)
+        deviations: Settings = {"sd": sd[0]}
+        if np.ptp(sd):
+            deviations = {"sd_by_year": draft.table("recruitment_sd", pd.DataFrame({"sd": sd}, file.years))}
+        recruitment = {"deviations": deviations | weighted(file.recruitment_lambda), "sum_to_zero": True}
         if mean := self._guess("stock-recruit scale", file.scale):
             recruitment["mean"] = mean
         if file.estimated["steepness"] or file.steepness < 1:
@@ -109,12 +105,10 @@ class _Converter:
             return {"state": "free", "numbers": file.first_numbers.tolist(), "fixed": True}
         if not penalty.sd():
             return {"state": "free"} | self._unseen_ages()
-        about = (
-            {"penalise_expected": True}
-            if self._draws_first_year_to_equilibrium()
-            else {"numbers": file.first_numbers.tolist()}
-        )
-        return {"state": "free", "penalty": {"sd": log_sd(penalty.cv)[0], **about, **_weighted(penalty.weight[0])}}
+        about: Settings = {"numbers": file.first_numbers.tolist()}
+        if self._draws_first_year_to_equilibrium():
+            about = {"penalise_expected": True}
+        return {"state": "free", "penalty": {"sd": log_sd(penalty.cv)[0], **about, **weighted(penalty.weight[0])}}
 
     def _unseen_ages(self) -> Settings:
         """First-year fish older than any that are observed stay at their guesses in ASAP, and count towards SSB."""
@@ -134,13 +128,8 @@ class _Converter:
         ages, catch = file.ages if self.wham else file.fleet_ages[fleet], file.catch[fleet]
         within = {} if ages == file.ages else {"ages": _ends(ages)}
         settings = {"weight": self._known(f"{name}_weight", file.catch_weight[fleet])}
-        total = self._total(
-            f"{name}_catch",
-            "catch",
-            np.where(catch[:, -1] >= 0, catch[:, -1], np.nan),
-            file.catch_cv[fleet],
-            file.catch_lambda[fleet],
-        )
+        landed = np.where(catch[:, -1] >= 0, catch[:, -1], np.nan)
+        total = self._total(f"{name}_catch", "catch", landed, file.catch_cv[fleet], file.catch_lambda[fleet])
         settings["catch"] = total | within
         if composition := self._composition(
             f"{name}_ages", catch[:, :-1], file.catch_samples[fleet] * (catch[:, -1] > 0), ages
@@ -179,9 +168,8 @@ class _Converter:
             "mortality": file.release_mortality[fleet],
         }
         discards["weight"] = self._known(f"{name}_discard_weight", file.discard_weight[fleet])
-        die = (file.release_mortality[fleet] * file.released[fleet][:, ages[0] - 1 : ages[-1]]).any(axis=1) & (
-            file.catch[fleet][:, -1] != 0
-        )
+        dying = file.release_mortality[fleet] * file.released[fleet][:, ages[0] - 1 : ages[-1]]
+        die = dying.any(axis=1) & (file.catch[fleet][:, -1] != 0)
         seen = die & (observed[:, -1] > 0)
         if file.discard_lambda[fleet] > 0 and (die & ~seen).any():
             self.draft.unsupported(
@@ -189,16 +177,9 @@ class _Converter:
                 "a total of 0 in a year in which released fish die, which ASAP fits by taking F to 0",
             )
         if seen.any():
-            discards["dead"] = (
-                self._total(
-                    f"{name}_discards",
-                    "dead",
-                    np.where(seen, observed[:, -1], np.nan),
-                    file.discard_cv[fleet],
-                    file.discard_lambda[fleet],
-                )
-                | within
-            )
+            dead = np.where(seen, observed[:, -1], np.nan)
+            total = self._total(f"{name}_discards", "dead", dead, file.discard_cv[fleet], file.discard_lambda[fleet])
+            discards["dead"] = total | within
         if composition := self._composition(
             f"{name}_discard_ages", observed[:, :-1], file.discard_samples[fleet] * seen, ages
         ):
@@ -238,9 +219,8 @@ class _Converter:
         catchability = self._guess("q", file.catchability[index], index)
         if file.estimated["q deviations"] and len(years) > 1:  # ASAP steps from each observation to the next
             sd = file.penalties["q deviations"].sd(index)
-            catchability["deviations"] = ({"process": "random_walk", "sd": sd} if sd else {"process": "free"}) | {
-                "blocks": years[1:].tolist()
-            }
+            process: Settings = {"process": "random_walk", "sd": sd} if sd else {"process": "free"}
+            catchability["deviations"] = process | {"blocks": years[1:].tolist()}
         return catchability
 
     def _guess(self, name: str, value: float, index: int = 0) -> Settings:
@@ -298,27 +278,19 @@ class _Converter:
         table = pd.DataFrame(
             {column: values, "cv": np.where(values > 0, np.where(cv > 0, cv, 100.0), np.nan)}, self.file.years
         )
-        return {"table": self.draft.table(file, table)} | (
-            {"bias_correction": True} if self.wham else _weighted(weight)
-        )
+        return {"table": self.draft.table(file, table)} | ({"bias_correction": True} if self.wham else weighted(weight))
 
     def _composition(self, file: str, at_age: np.ndarray, sizes: np.ndarray, ages: range) -> Settings:
         table = pd.DataFrame(at_age, self.file.years, self.file.ages)[list(ages)]
         sampled = (sizes > 0) & (table > 0).any(axis=1)
         if negative := int((table[sampled] < 0).sum().sum()):
             self.draft.notes.append(f"{file}.csv: {negative} negative values, which mark missing ones, are taken as 0.")
-        return (
-            {"table": self.draft.table(file, table.clip(lower=0).assign(sample_size=sizes)[sampled])}
-            if sampled.any()
-            else {}
-        )
+        if not sampled.any():
+            return {}
+        return {"table": self.draft.table(file, table.clip(lower=0).assign(sample_size=sizes)[sampled])}
 
     def _known(self, name: str, values: np.ndarray) -> Any:
         return self.draft.known(name, pd.DataFrame(values, self.file.years, self.file.ages))
-
-
-def _weighted(weight: float) -> Settings:
-    return {} if weight == 1 else {"likelihood_weight": weight}
 
 
 def _ends(span: range) -> list[int]:

@@ -34,10 +34,8 @@ class AsapFile:
         self.path, self._lines = path, Lines(path, comments=True)
         n_years, first = self._whole("the number of years", 3, 1000), self._whole("the first year", 0, 9999)
         self.years, self.ages = range(first, first + n_years), range(1, self._whole("the number of ages", 2, 150) + 1)
-        self.n_fleets, self.n_blocks = (
-            self._whole("the number of fleets", 1, 100),
-            self._whole("the number of selectivity blocks", 1, 1000),
-        )
+        self.n_fleets = self._whole("the number of fleets", 1, 100)
+        self.n_blocks = self._whole("the number of selectivity blocks", 1, 1000)
         self.n_indices = self._whole("the number of indices", 0, 200)
         self._read_biology()
         self._read_fleets()
@@ -117,10 +115,8 @@ class AsapFile:
         run, fleets, indices = self._lines.run, self.n_fleets, self.n_indices
         self.recruitment_cv = run(len(self.years), "the recruitment CVs")
         self.index_lambda = run(indices, "the lambdas of the indices")
-        self.catch_lambda, self.discard_lambda = (
-            run(fleets, "the lambdas of catch"),
-            run(fleets, "the lambdas of discards"),
-        )
+        self.catch_lambda = run(fleets, "the lambdas of catch")
+        self.discard_lambda = run(fleets, "the lambdas of discards")
         self.catch_cv, self.discard_cv, self.catch_samples, self.discard_samples = (
             run(len(self.years) * fleets, f"the {what} by year and fleet").reshape(-1, fleets).T
             for what in ("catch CVs", "discard CVs", "catch sample sizes", "discard sample sizes")
@@ -137,10 +133,8 @@ class AsapFile:
         run = self._lines.run
         self.first_numbers_option = self._whole("the flag for first-year deviations", 1, 2)
         self.first_numbers = run(len(self.ages), "the first year's numbers")
-        self.first_f, self.catchability = (
-            run(self.n_fleets, "the first F of each fleet"),
-            run(self.n_indices, "the first q of each index"),
-        )
+        self.first_f = run(self.n_fleets, "the first F of each fleet")
+        self.catchability = run(self.n_indices, "the first q of each index")
         self.scale_is_recruitment = self._whole("the stock-recruit flag", 0, 1) == 1
         self.scale, self.steepness, self.maximum_f = (
             float(run(1, what)[0]) for what in ("the unexploited stock", "steepness", "the maximum F")
@@ -154,17 +148,10 @@ class AsapFile:
         for year in range(self.years.stop, self._whole("the last projection year", 0, 9999) + 1):
             lines.run(5, f"the projection of {year}")
         self.samples = self._whole("the flag for MCMC", 0, 1) == 1
-        for what in (
-            "year option",
-            "iterations",
-            "thinning",
-            "seed",
-            "recruitment option",
-            "first year",
-            "last year",
-            "export flag",
-        ):
-            lines.run(1, f"the MCMC and export settings ({what})")
+        for what in ("year option", "iterations", "thinning", "seed"):
+            lines.run(1, f"the MCMC settings ({what})")
+        for what in ("recruitment option", "first year", "last year", "export flag"):
+            lines.run(1, f"the export settings ({what})")
         if (found := lines.run(1, "the check value")[0]) != _CHECK_VALUE:
             raise lines.error(f"the check value {_CHECK_VALUE}", f"{found:g}")
         rest = [line.strip() for line in lines.all[lines.line :]]

@@ -5,6 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from dataprep.formats.asap import convert_asap
 from dataprep.formats.sam import convert_sam
 from dataprep.formats.ss3.convert import convert_ss3, find_starter
@@ -34,11 +36,20 @@ def convert(
     starter = find_starter(source) if source.is_dir() else None
     if config is not None and (starter or not source.is_dir()):
         raise SettingError(("config",), "this applies only to a Lowestoft folder.")
-    if source.is_dir():
-        draft = convert_ss3(starter) if starter else convert_sam(source, None if config is None else Path(config))
-    else:
-        draft = convert_asap(source, wham=model == "wham")
+    with np.errstate(all="ignore"):  # a value that comes out infinite or undefined is refused, by name, below
+        if starter:
+            draft = convert_ss3(starter)
+        elif source.is_dir():
+            draft = convert_sam(source, None if config is None else Path(config))
+        else:
+            draft = convert_asap(source, wham=model == "wham")
     files = draft.files()
+    _check_loads(files, source)
+    write_folder(Path(folder), files, overwrite=False)
+    return list(dict.fromkeys(draft.notes))
+
+
+def _check_loads(files: dict[str, str], source: Path) -> None:
     with tempfile.TemporaryDirectory() as trial:
         write_folder(Path(trial), files)
         try:
@@ -48,5 +59,3 @@ def convert(
             raise InputError(
                 f"{source}: its values do not make a valid stock. In what would have been written, {problem}"
             ) from None
-    write_folder(Path(folder), files, overwrite=False)
-    return list(dict.fromkeys(draft.notes))

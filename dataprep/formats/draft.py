@@ -14,13 +14,18 @@ from dataprep.stock_file import FORMAT_VERSION
 from estimation.errors import InputError
 from estimation.models.stock.stock import RESERVED
 
+#: A table of the stock file.
+Settings = dict[str, Any]
+
 _WIDTH = 110
 
 
 class Draft:
+    """Settings that are not supported are collected, so that one error can list them all."""
+
     def __init__(self, source: Path, origin: str) -> None:
         self.source, self._origin = source, origin
-        self.settings: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        self.settings: Settings = {"format_version": FORMAT_VERSION}
         self.tables: dict[str, pd.DataFrame] = {}
         self.notes: list[str] = []
         self._unsupported: list[str] = []
@@ -62,12 +67,17 @@ class Draft:
             textwrap.fill(note, _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
             for note in dict.fromkeys(self.notes)
         ]
-        head = [f"# Converted from {self._origin}.", *notes, ""]
+        # A file's name may hold characters that a comment may not.
+        head = [re.sub(r"[\0-\t\v-\x1f\x7f]", "?", line) for line in (f"# Converted from {self._origin}.", *notes, "")]
         tables = {
             name: table.to_csv(index=False, lineterminator="\n", float_format="%.15g")
             for name, table in self.tables.items()
         }
         return {"stock.toml": "\n".join([*head, *_toml(self.settings, ()), ""]), **tables}
+
+
+def weighted(weight: float) -> Settings:
+    return {} if weight == 1 else {"likelihood_weight": weight}
 
 
 def age_groups(ages: Sequence[int], keys: Iterable[Any]) -> bool | list[list[int]]:

@@ -5,17 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from dataprep.tables.text import decode, read_bytes
+from dataprep.tables.text import read_text
 from estimation.errors import InputError
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?")
+_LARGEST = 1e100
 
 
 class Lines:
-    """The lines that hold anything, each with its number. With `comments`, # starts one."""
+    """A file's lines, read in turn. With `comments`, as in ADMB's files, # starts one and NA is no number."""
 
     def __init__(self, path: Path, *, comments: bool = False) -> None:
-        self.path, self.all = path, decode(read_bytes(path), path).rstrip().split("\n")
+        self.path, self.all = path, read_text(path).rstrip().split("\n")
         self._comments = comments
         self.line = 0  # the last one read
 
@@ -69,13 +70,13 @@ class Lines:
         )
 
     def numbers(self, words: list[str], what: str) -> np.ndarray:
-        for word in words:
-            if not (_NUMBER.fullmatch(word) or (word.upper() in ("NA", "NAN") and not self._comments)):
+        values = np.full(len(words), np.nan)
+        for place, word in enumerate(words):
+            if _NUMBER.fullmatch(word):
+                values[place] = float(word.lower().replace("d", "e"))  # Fortran writes 1d3
+            elif self._comments or word.upper() not in ("NA", "NAN"):
                 raise self.error(f"a number for {what}", f'"{word[:40]}"')
-        values = np.array(
-            [np.nan if word.upper() in ("NA", "NAN") else float(re.sub("[dD]", "e", word)) for word in words]
-        )
-        if np.isinf(values).any():
+        if (np.abs(values) > _LARGEST).any():
             raise self.error(f"a number for {what}", "one too large to hold")
         return values
 

@@ -74,10 +74,10 @@ def read_lowestoft(path: Path) -> pd.DataFrame:
     [code] = lines.whole(lines.row(1, "the format code", more=True), "the format code", 1, 5)
     if code == 1:
         values = lines.matrix(years, len(ages), f"ages {ages[0]} to {ages[-1]} in")
-    elif code in (2, 3):
-        values = (
-            lines.row(len(ages), f"ages {ages[0]} to {ages[-1]}") if code == 2 else lines.row(1, "all years and ages")
-        )
+    elif code == 2:
+        values = lines.row(len(ages), f"ages {ages[0]} to {ages[-1]}")
+    elif code == 3:
+        values = lines.row(1, "all years and ages")
     else:
         values = lines.run(len(years), f"years {years[0]} to {years[-1]}")[:, None]
     if not lines.at_end():
@@ -100,15 +100,12 @@ def read_surveys(path: Path) -> list[TuningSeries]:
         if not 0 <= (start + end) / 2 <= 1:
             raise lines.error("times within the year, from 0 to 1", f"{start:g} and {end:g}")
         ages = _span(lines, "age", -1, 200)
+        if ages[0] < 0 and len(ages) > 1:
+            raise lines.error("the ages -1 and -1 for a biomass index", f"{ages[0]} and {ages[-1]}")
         rows = lines.matrix(years, 1 + len(ages), f"the effort and the ages of {name} in")
         effort = np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
-        surveys.append(
-            TuningSeries(
-                name,
-                float(start + end) / 2,
-                pd.DataFrame(np.where(rows[:, 1:] >= 0, rows[:, 1:], np.nan) / effort, years, ages),
-            )
-        )
+        values = pd.DataFrame(np.where(rows[:, 1:] >= 0, rows[:, 1:], np.nan) / effort, years, ages)
+        surveys.append(TuningSeries(name, float(start + end) / 2, values))
     # SAM ignores this count, and some of its files hold a placeholder there.
     if 100 + len(surveys) < code < 200:
         raise lines.error(f"{code - 100:g} surveys, as line 2 says", f"the end of the file after {len(surveys)}")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dataprep.formats.draft import Draft, age_groups
+from dataprep.formats.draft import Draft, Settings, age_groups
 from dataprep.formats.lowestoft import NAMES, TuningSeries, find_files, read_lowestoft, read_surveys
 from dataprep.formats.sam_config import SamConfig
 from estimation.errors import InputError
+from estimation.settings import MAX_SPAN
 from estimation.tables import runs
 
 
@@ -47,9 +48,14 @@ class _Converter:
         ages = [age for each in self.series for age in each.ages if age >= 0]
         self.years = range(min(seen), max(seen) + 1)
         self.ages = range(int(config.get("minAge", min(ages))), int(config.get("maxAge", max(ages))) + 1)
-        if self.ages[:1] != range(min(ages), min(ages) + 1) or not max(ages) <= self.ages[-1] < 200:
+        if self.ages.start != min(ages) or not max(ages) < self.ages.stop <= 200:
             raise config.error(
                 "minAge", f"the data's ages, {min(ages)} to {max(ages)},", f"{self.ages.start} to {self.ages.stop - 1}"
+            )
+        if len(self.ages) < 2 or len(self.years) > MAX_SPAN:
+            raise InputError(
+                f"{folder}: the catches and surveys span the ages {runs(self.ages)} and the years {runs(self.years)}, "
+                f"but a stock has two ages or more, and at most {MAX_SPAN} years. Check the files' headers."
             )
         self._read_keys()
         self._describe(folder.resolve().name)
@@ -78,12 +84,10 @@ class _Converter:
         self.correlated = config.get("obsCorStruct", ["ID"] * count) == "AR"
         self.treatment = config.get("keyBiomassTreat", np.where(self.biomass, 0, -1))
         # Older versions have one flag, for the stock itself.
-        single = config.count("maxAgePlusGroup") == 1
-        self.plus = (
-            np.r_[config.get("maxAgePlusGroup", [1]), np.zeros(count - 1)]
-            if single
-            else config.get("maxAgePlusGroup", fleet[:, 0] == 0)
-        )
+        if config.count("maxAgePlusGroup") == 1:
+            self.plus = np.r_[config.get("maxAgePlusGroup", [1]), np.zeros(count - 1)]
+        else:
+            self.plus = config.get("maxAgePlusGroup", fleet[:, 0] == 0)
 
     def _describe(self, name: str) -> None:
         config, draft, ages = self.config, self.draft, self.ages
@@ -95,7 +99,7 @@ class _Converter:
             if kind in self.files
         }
         code = int(config.get("stockRecruitmentModelCode", 0))
-        recruitment: dict[str, Any] = {"curve": ("ricker", "beverton_holt")[code - 1]} if code in (1, 2) else {}
+        recruitment: Settings = {"curve": ("ricker", "beverton_holt")[code - 1]} if code in (1, 2) else {}
         variances = config.get("keyVarLogN", np.minimum(np.arange(len(ages)), 1))
         shares = [
             f"process_sd_{key}" if key == variances[0] and (variances[1:] == key).any() else "" for key in variances
@@ -119,7 +123,7 @@ class _Converter:
             "surveys": dict(self._survey(row) for row in range(1, len(self.series))),
         }
 
-    def _fleet(self) -> dict[str, Any]:
+    def _fleet(self) -> Settings:
         config, states = self.config, self.keys["keyLogFsta"][0]
         fished = self._span("keyLogFsta", states >= 0)
         states = states[states >= 0]
@@ -131,7 +135,7 @@ class _Converter:
         process = {"process": "random_walk", "sd": _sharing(fished, variances)} | (
             {"age_correlation": ("common", "ar1")[flag - 1]} if flag else {}
         )
-        fleet: dict[str, Any] = {} if fished == self.ages else {"ages": [fished[0], fished[-1]]}
+        fleet: Settings = {} if fished == self.ages else {"ages": [fished[0], fished[-1]]}
         if "cw" in self.files:
             fleet["weight"] = self._known("cw", "catch_weight")
         observed = self._span(
@@ -141,11 +145,11 @@ class _Converter:
         fleet["f"] = {"by_age": age_groups(fished, states), "deviations": process}
         return fleet | ({"catch_multipliers": multipliers} if (multipliers := self._multipliers()) else {})
 
-    def _survey(self, row: int) -> tuple[str, dict[str, Any]]:
+    def _survey(self, row: int) -> tuple[str, Settings]:
         series, draft = self.series[row], self.draft
         name = draft.name(series.name, f"survey_{row}")
         if self.biomass[row]:
-            index: dict[str, Any] = {
+            index: Settings = {
                 "table": draft.table(f"{name}_index", self._positive(series.values.set_axis(["index"], axis=1), name))
             }
             index |= {
@@ -171,13 +175,13 @@ class _Converter:
             survey["power"] = self._keyed("keyQpow", row, observed, unused=1.0)
         return name, survey
 
-    def _at_age(self, row: int, file: str, observed: range, ages: range) -> dict[str, Any]:
+    def _at_age(self, row: int, file: str, observed: range, ages: range) -> Settings:
         values = self.series[row].values
         if dropped := set(self.series[row].ages) - set(observed):
             self.draft.notes.append(
                 f"Catches at age {runs(dropped)} are left out, as in SAM: keyLogFsta gives those ages no F."
             )
-        at_age: dict[str, Any] = {
+        at_age: Settings = {
             "table": self.draft.table(file, self._positive(values[list(observed)], file)),
             "sd": self._keyed("keyVarObs", row, observed),
         }
@@ -195,7 +199,7 @@ class _Converter:
             )
         return values.where(values > 0)
 
-    def _keyed(self, key: str, row: int, ages: range, unused: float | None = None) -> dict[str, Any]:
+    def _keyed(self, key: str, row: int, ages: range, unused: float | None = None) -> Settings:
         """The value that a row of keys describes. Keys that stand in other rows too become shared labels."""
         matrix, keys = self.keys[key], self.keys[key][row, ages[0] - self.ages[0] : ages.stop - self.ages[0]]
         if (keys < 0).any() and unused is None:
@@ -208,18 +212,19 @@ class _Converter:
             value |= {"start": unused, "fixed": [age for age, each in zip(ages, keys, strict=True) if each < 0]}
         return value
 
-    def _multipliers(self) -> list[dict[str, Any]]:
+    def _multipliers(self) -> list[Settings]:
         count = int(self.config.get("noScaledYears", 0))
-        years, keys = (
-            self.config.get("keyScaledYears", [0], (count,)),
-            self.config.get("keyParScaledYA", [0], (count, len(self.ages))),
-        )
-        blocks: list[dict[str, Any]] = []
-        for key in np.unique(keys[keys >= 0]) if count else []:
-            in_years, at_ages = (
-                np.sort(years[(keys == key).any(axis=1)]),
-                np.array(self.ages)[(keys == key).any(axis=0)],
-            )
+        if not count:
+            return []
+        for name in ("keyScaledYears", "keyParScaledYA"):
+            if name not in self.config:
+                raise self.config.error("noScaledYears", f"0, as there is no {name},", str(count))
+        years = self.config.get("keyScaledYears", [0], (count,))
+        keys = self.config.get("keyParScaledYA", [0], (count, len(self.ages)))
+        blocks: list[Settings] = []
+        for key in np.unique(keys[keys >= 0]):
+            in_years = np.sort(years[(keys == key).any(axis=1)])
+            at_ages = np.array(self.ages)[(keys == key).any(axis=0)]
             if (keys == key).sum() != (np.ptp(in_years) + 1) * (np.ptp(at_ages) + 1):
                 self.draft.unsupported(
                     "keyParScaledYA", "a catch multiplier that is not one block of consecutive years and ages"
@@ -229,12 +234,8 @@ class _Converter:
                 "ages": at_ages[[0, -1]].tolist(),
                 "yearly": len(in_years) == 1,
             }
-            if (
-                blocks
-                and block["yearly"]
-                and blocks[-1] | {"years": 0} == block | {"years": 0}
-                and blocks[-1]["years"][1] + 1 == in_years[0]
-            ):
+            follows = blocks and blocks[-1]["years"][1] + 1 == in_years[0] and blocks[-1]["ages"] == block["ages"]
+            if follows and blocks[-1]["yearly"] and block["yearly"]:
                 blocks[-1]["years"][1] += 1
             else:
                 blocks.append(block)
@@ -288,11 +289,8 @@ class _Converter:
         return [int((part.cumsum() >= 0.25 * total.sum()).idxmax()) for part in (total, total[::-1])]
 
     def _note_what_is_unused(self, folder: Path) -> None:
-        notes, used = (
-            self.draft.notes,
-            {kind: path for kind, path in self.files.items() if kind not in ("lw", "dw", "lf")},
-        )
-        if split := [path.name for kind, path in self.files.items() if kind not in used]:
+        notes = self.draft.notes
+        if split := [path.name for kind, path in self.files.items() if kind in ("lw", "dw", "lf")]:
             notes.append(
                 f"{', '.join(split)} only split the catch into landings and discards, "
                 "and play no part in SAM's fit or here."
@@ -314,8 +312,8 @@ class _Converter:
                 notes.append(f"There is no {kind}.dat, so {instead}.")
 
 
-def _sharing(ages: range, keys: Any, labels: list[str] | None = None) -> dict[str, Any]:
+def _sharing(ages: range, keys: Any, labels: list[str] | None = None) -> Settings:
     """An estimated value in which ages with equal keys share, and labelled ones share with other settings too."""
     groups = age_groups(ages, keys)
-    value: dict[str, Any] = {"by_age": groups} if groups else {}
+    value: Settings = {"by_age": groups} if groups else {}
     return value | ({"shared": labels if groups else labels[0]} if labels and any(labels) else {})

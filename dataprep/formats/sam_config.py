@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dataprep.tables.text import decode, read_bytes
+from dataprep.tables.text import read_text
 from estimation.errors import InputError
 
 #: Settings whose other values are not supported: the values that are, and what the others would mean.
@@ -51,7 +51,7 @@ class SamConfig:
         self._values: dict[str, list[Any]] = {}
         self._lines: dict[str, int] = {}
         if path is not None:
-            text = decode(read_bytes(path), path)
+            text = read_text(path)
             (self._read_json if text.lstrip().startswith("{") else self._read_cfg)(text)
 
     def __contains__(self, key: str) -> bool:
@@ -84,7 +84,8 @@ class SamConfig:
 
     def error(self, key: str, expected: str, found: str) -> InputError:
         line = f", line {self._lines[key]}" if key in self._lines else ""
-        return InputError(f"{self.path}{line}: expected {expected} for {key}, but found {found}. Correct it.")
+        source = self.path or "SAM's default configuration"
+        return InputError(f"{source}{line}: expected {expected} for {key}, but found {found}. Correct it.")
 
     def _read_cfg(self, text: str) -> None:
         values = None
@@ -116,6 +117,8 @@ class SamConfig:
             raise InputError(
                 f"{self.path}, line {error.lineno}: this is not valid JSON ({error.msg}). Correct it."
             ) from None
+        except (ValueError, RecursionError):
+            raise InputError(f"{self.path}: a number is too long, or lists lie too deep. Correct it.") from None
 
 
 def _flat(value: Any) -> list[Any]:
@@ -123,4 +126,6 @@ def _flat(value: Any) -> list[Any]:
 
 
 def _value(word: str) -> Any:
-    return -1 if word in ("NA", "None") else int(float(word)) if re.fullmatch(r"-?\d{1,9}(\.0*)?", word) else word
+    if word in ("NA", "None"):
+        return -1
+    return int(float(word)) if re.fullmatch(r"-?\d{1,9}(\.0*)?", word) else word

@@ -68,14 +68,15 @@ class ControlFile:
         if (platoons := stream.integer("the number of platoons", 1)) > 1:
             unsupported("N_platoons", "more than one platoon")
             stream.take(1 + platoons, "the platoons' settings")
-        method, _, count, _ = stream.take(4, "the distribution of recruits")
-        if stream.take(4 * int(count), "the settlements").tolist() != [1, 1, 1, 0]:
+        method, _, count, _ = stream.codes(stream.take(4, "the distribution of recruits"), "that distribution", 0)
+        if stream.take(4 * count, "the settlements").tolist() != [1, 1, 1, 0]:
             unsupported("Settlement", "recruits that settle at any time but month 1 of age 0")
-        self._n_distribution = {2: 3, 3: int(count)}.get(int(method), 0)
+        self._n_distribution = {2: 3, 3: count}.get(method, 0)
         counts = stream.take(stream.integer("the number of block patterns", 0, 1000), "the blocks in each pattern")
-        self._designs = [
-            stream.take(2 * int(each), "the years of the blocks").reshape(-1, 2).astype(int).tolist() for each in counts
-        ]
+        self._designs = []
+        for count in stream.codes(counts, "the blocks in each pattern", 0):
+            years = stream.codes(stream.take(2 * count, "the years of the blocks"), "the years of the blocks")
+            self._designs.append(np.reshape(years, (-1, 2)).tolist())
         self.bounded_variation = stream.integer("the bound check of varying parameters", 1, 3) == 2
         self._lines_given = stream.take(5, "the autogen flags") > 0
 
@@ -83,35 +84,26 @@ class ControlFile:
         stream, data, unsupported = self._stream, self._data, self._draft.unsupported
         self.mortality_kind, self.mortality_at_age, self._n_mortality = stream.integer("the type of M", 0, 6), None, 1
         if self.mortality_kind in (3, 4):
-            self.mortality_at_age, self._n_mortality = (
-                stream.take(data.n_sexes * len(data.ages), "M at age").reshape(data.n_sexes, -1),
-                0,
-            )
+            self.mortality_at_age = stream.take(data.n_sexes * len(data.ages), "M at age").reshape(data.n_sexes, -1)
+            self._n_mortality = 0
         elif self.mortality_kind:
             unsupported("natM_type", "M from breakpoints, size or maturity; give it by age instead")
-            count = (
-                stream.integer("the number of breakpoints", 1)
-                if self.mortality_kind == 1
-                else 1 + (self.mortality_kind == 6)
-            )
-            self._n_mortality = count if self.mortality_kind == 1 else 1
-            stream.take(count, "the settings of M")
+            if self.mortality_kind == 1:
+                self._n_mortality = stream.integer("the number of breakpoints", 1)
+            stream.take(2 if self.mortality_kind == 6 else self._n_mortality, "the settings of M")
         self.growth_kind = stream.integer("the growth model", 1, 8)
         self.first_age, self.second_age, self.plus_decay, _ = stream.take(4, "the ages and the plus group of growth")
-        self._n_growth = {1: 0, 2: 1, 8: 1}.get(self.growth_kind, 0)
+        self._n_growth = int(self.growth_kind in (2, 8))
         if self.growth_kind > 2:
             unsupported("GrowthModel", "a curve other than von Bertalanffy's or Richards'")
         if self.growth_kind in (3, 4, 5):
             self._n_growth = len(stream.take(stream.integer("the number of ages with a K", 1), "those ages"))
         if stream.number("the SD added to length at age"):
             unsupported("SD_add_to_LAA", "an SD added to length at age")
-        self.spread_kind, self.maturity_kind = (
-            stream.integer("the CV growth pattern", 0, 4),
-            stream.integer("the maturity option", 1, 6),
-        )
-        self.maturity = stream.take(
-            {3: len(data.ages), 4: len(data.ages), 6: data.lengths.size}.get(self.maturity_kind, 0), "maturity"
-        )
+        self.spread_kind = stream.integer("the CV growth pattern", 0, 4)
+        self.maturity_kind = stream.integer("the maturity option", 1, 6)
+        count = {3: len(data.ages), 4: len(data.ages), 6: data.lengths.size}.get(self.maturity_kind, 0)
+        self.maturity = stream.take(count, "maturity")
         self.first_mature, self.fecundity_kind, self._changes_sex = stream.take(
             3, "the options of maturity, fecundity and sex change"
         )
@@ -124,19 +116,10 @@ class ControlFile:
         data, self.sexes = self._data, []
         for sex in ("female", "male")[: data.n_sexes]:
             names = ["natural_mortality", *(f"M {n}" for n in range(2, self._n_mortality + 1))][: self._n_mortality]
-            names += [
-                "first_length",
-                "second_length",
-                "k",
-                *["shape", *(f"K {n}" for n in range(2, self._n_growth + 1))][: self._n_growth],
-            ]
-            names += [
-                "spread",
-                "old_spread",
-                "a",
-                "b",
-                *["maturity 50%", "maturity slope", "eggs a", "eggs b"] * (sex == "female"),
-            ]
+            names += ["first_length", "second_length", "k"]
+            names += ["shape", *(f"K {n}" for n in range(2, self._n_growth + 1))][: self._n_growth]
+            names += ["spread", "old_spread", "a", "b"]
+            names += ["maturity 50%", "maturity slope", "eggs a", "eggs b"] if sex == "female" else []
             self.sexes.append(self._long(names, f"{sex} "))
         others = self._long(
             [f"distribution {n}" for n in range(3 * bool(self._changes_sex) + self._n_distribution)] + ["cohort growth"]
@@ -160,36 +143,26 @@ class ControlFile:
             ["ln R0", "steepness", *["shape"] * (self.curve in (5, 7, 8, 9)), "sigmaR", "regime", "autocorrelation"]
         )
         self._vary(list(self.recruitment.values()), 1)
-        self.deviation_kind, self.first_main, self.last_main, self.main_phase = map(
-            int, stream.take(4, "the recruitment deviations")
-        )
-        usual: list[float] = [
-            0,
-            -1,
-            0,
-            1,
-            years[0] - 1000,
-            years[0] - len(self._data.ages),
-            self.last_main,
-            years.stop,
-            1,
-            0,
-            -5,
-            5,
-            0,
-        ]
-        advanced: list[float] = (
-            stream.take(13, "the advanced recruitment options").tolist()
-            if stream.integer("the flag for them", 0, 1)
-            else usual
-        )
-        self.first_early, self.early_phase, self.late_phase, self.late_weight, *self.ramp, cycle, _, _, n_given = (
-            advanced
-        )
-        if cycle:
+        main = stream.codes(stream.take(4, "the recruitment deviations"), "each setting of the recruitment deviations")
+        self.deviation_kind, self.first_main, self.last_main, self.main_phase = main
+        if stream.integer("the flag for the advanced recruitment options", 0, 1):
+            self._read_advanced_recruitment()
+        else:
+            self.first_early, self.early_phase, self.late_phase, self.late_weight = 0.0, -1.0, 0.0, 1.0
+            self.ramp = [years[0] - 1000, years[0] - len(self._data.ages), self.last_main, years.stop, 1.0]
+            self.given_deviations = np.zeros((0, 2))
+
+    def _read_advanced_recruitment(self) -> None:
+        stream = self._stream
+        self.first_early, self.early_phase, self.late_phase, self.late_weight, *self.ramp = stream.take(
+            9, "the advanced recruitment options"
+        ).tolist()
+        if cycle := stream.integer("the period of cycles in recruitment", 0):
             self._draft.unsupported("period of cycles in recruitment", "a cycle")
-        self._long([f"cycle {n}" for n in range(int(cycle))])
-        self.given_deviations = stream.take(2 * int(n_given), "the given deviations").reshape(-1, 2)
+        stream.take(2, "the bounds of the recruitment deviations")
+        n_given = stream.integer("the number of given deviations", 0)
+        self._long([f"cycle {n}" for n in range(cycle)])
+        self.given_deviations = stream.take(2 * n_given, "the given deviations").reshape(-1, 2)
 
     def _read_fishing(self) -> None:
         stream, data = self._stream, self._data
@@ -199,7 +172,7 @@ class ControlFile:
         self.solved = dict.fromkeys(data.fleets.index, self.f_method != 2)
         if self.f_method == 2 and (details := stream.take(3, "the F settings")[2]):
             self._draft.unsupported("N detailed inputs", "F or its error set for single years")
-            stream.take(6 * int(details), "the detailed F settings")
+            stream.take(6 * abs(int(details)), "the detailed F settings")
         if self.f_method == 4:
             listed = stream.records(["fleet", "start", "phase"], "a fleet's F settings")
             self.solved |= {
@@ -214,9 +187,11 @@ class ControlFile:
             .astype(int)
             .set_index("fleet")
         )
+        for fleet in self.links.index[self.links.index.duplicated()]:
+            raise stream.error("one row of catchability options for each fleet", f"two for fleet {fleet}")
         self.catchability = {
             fleet: self._long(
-                ["ln q", *["power"] * int(row["link"] > 2), *["added_sd"] * int(row["extra"])], f"fleet {fleet} "
+                ["ln q", *["power"] * int(row["link"] > 2), *["added_sd"] * bool(row["extra"])], f"fleet {fleet} "
             )
             for fleet, row in self.links.iterrows()
         }
@@ -225,7 +200,7 @@ class ControlFile:
     def _read_selectivity(self) -> None:
         stream, fleets = self._stream, self._data.fleets
         self.patterns = {
-            (kind, fleet): stream.record(4, f"the {kind} selectivity of fleet {fleet}").astype(int)
+            (kind, fleet): stream.codes(stream.record(4, f"the {kind} selectivity of fleet {fleet}"), "its codes")
             for kind in _PATTERNS
             for fleet in fleets.index
         }
@@ -275,6 +250,9 @@ class ControlFile:
         line = Line(name, *self._stream.record(count, f"the parameter line of {name}").tolist())
         if not line.lower <= line.value <= line.upper and line.phase > 0:
             raise self._stream.error(f"a start from {line.lower:g} to {line.upper:g} for {name}", f"{line.value:g}")
+        self._stream.codes([line.link, line.first_year, line.last_year, line.design], f"each code of {name}")
+        if line.prior_kind > 1 and 0 < line.phase <= self._last_phase and not line.prior_sd > 0:
+            raise self._stream.error(f"an SD above 0 for the prior of {name}", f"{line.prior_sd:g}")
         line.phase, line.deviation_phase = (
             phase * (phase <= self._last_phase) for phase in (line.phase, line.deviation_phase)
         )

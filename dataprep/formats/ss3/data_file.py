@@ -16,7 +16,7 @@ class Starter:
     def __init__(self, path: Path, draft: Draft) -> None:
         stream = Stream(path)
         self.data, self.control = (
-            path.with_name(Path(stream.words(f"the {what} file's name")[0]).name) for what in ("data", "control")
+            path.parent / Path(stream.words(f"the {what} file's name")[0]).name for what in ("data", "control")
         )
         if stream.integer("the source of starting values", 0, 1):
             draft.unsupported("init_values_src", "values from a .par file; use control.ss_new as the control file")
@@ -42,11 +42,11 @@ class DataFile:
         self.years = range(first, stream.integer("the last year", first + 2, first + 999) + 1)
         if len(stream.take(stream.integer("the number of seasons", 1, 12), "the months in each season")) > 1:
             draft.unsupported("Nseas", "more than one season")
-        self.subseasons, self.spawning_month = (
-            stream.integer("the number of subseasons", 2, 100),
-            stream.number("the spawning month"),
-        )
+        self.subseasons = stream.integer("the number of subseasons", 2, 100)
+        self.spawning_month = stream.number("the spawning month")
         self.sex_code = stream.integer("the number of sexes", -1, 2)
+        if not self.sex_code:
+            raise stream.error("1, 2 or -1 for the number of sexes", "0")
         self.n_sexes, self.ages = abs(self.sex_code), range(stream.integer("the oldest age", 1, 149) + 1)
         if stream.integer("the number of areas", 1, 100) > 1:
             draft.unsupported("Nareas", "more than one area")
@@ -92,20 +92,23 @@ class DataFile:
                 raise stream.error("rising limits, and at most 500 bins", f"{least:g} to {most:g} by {width:g}")
             self.lengths = np.arange(least, most + width / 2, width)
         elif method == 3:
-            self.lengths = stream.take(stream.integer("the number of length bins", 2, 500), "the length bins")
+            self.lengths = stream.bins(stream.integer("the number of length bins", 2, 500), "the length bins")
         self.length_samples = pd.DataFrame(columns=[*_SAMPLE, "size"])
         if use := stream.integer("the flag for length data", 0, 2):
             self._read_controls("length", use == 2)
-            self.length_bins = stream.take(stream.integer("the number of data bins", 2, 500), "the data's length bins")
+            self.length_bins = stream.bins(stream.integer("the number of data bins", 2, 500), "the data's length bins")
+            self._check_pooling("length", self.length_bins.size)
             self.length_samples = stream.records(
                 [*_SAMPLE, "size"], "a length sample", self.length_bins.size * self.n_sexes
             )
         self.lengths = self.length_bins if method == 1 else self.lengths
+        if self.lengths.size < 2:
+            raise stream.error("two length bins or more, of the population or of the data", str(self.lengths.size))
 
     def _read_ages(self) -> None:
         stream, columns = self._stream, [*_SAMPLE, "reading", "first", "last", "size"]
         count = stream.integer("the number of age bins", -150, 150)
-        self.age_bins, self.readings = stream.take(abs(count), "the age bins"), np.zeros((0, 2, len(self.ages)))
+        self.age_bins, self.readings = stream.bins(abs(count), "the age bins"), np.zeros((0, 2, len(self.ages)))
         self.age_samples, self.range_method = pd.DataFrame(columns=columns), 1
         if count:
             definitions = stream.integer("the number of ageing-error definitions", 0, 100)
@@ -113,10 +116,13 @@ class DataFile:
                 definitions, 2, len(self.ages)
             )
             self._read_controls("age", count < 0)
+            self._check_pooling("age", count)
             self.range_method = stream.integer("the method for length ranges", 1, 3)
+            if self.range_method == 2 and not self.length_bins.size:
+                raise stream.error("1 or 3 for the method for length ranges, as the data have no length bins", "2")
             self.age_samples = stream.records(columns, "an age sample", count * self.n_sexes)
         self.mean_sizes = pd.DataFrame(columns=[*_SAMPLE, "reading"])
-        if stream.integer("the flag for mean size at age", 0, 1):
+        if stream.integer("the flag for mean size at age", 0, min(count, 1)):
             self.mean_sizes = stream.records(
                 [*_SAMPLE, "reading", "unused"], "mean sizes at age", 2 * count * self.n_sexes
             )
@@ -125,5 +131,16 @@ class DataFile:
         if as_list:
             self._draft.unsupported(f"The list format of {kind} controls", "give a row for each fleet instead")
             self._draft.stop_if_unsupported()
-        rows = [self._stream.record(7, f"the {kind} controls of fleet {fleet}") for fleet in self.fleets.index]
+        rows = []
+        for fleet in self.fleets.index:
+            rows.append(self._stream.record(7, what := f"the {kind} controls of fleet {fleet}"))
+            _, _, error, theta = self._stream.codes(rows[-1][2:6], f"each count and code among {what}", 0)
+            if error and not theta:
+                raise self._stream.error(f"the number of a dispersion parameter among {what}", "0")
         self.controls[kind] = pd.DataFrame(rows, self.fleets.index, _CONTROLS)
+
+    def _check_pooling(self, kind: str, n_bins: int) -> None:
+        controls = self.controls[kind]
+        controls["pooled_bins"] = controls["pooled_bins"].clip(upper=n_bins - controls["dropped_bins"])
+        if (most := controls["dropped_bins"].max()) >= n_bins:
+            raise self._stream.error(f"more {kind} bins than the {most:g} that the controls compress", str(n_bins))

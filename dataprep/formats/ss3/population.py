@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
-from dataprep.formats.draft import Draft
+from dataprep.formats.draft import Draft, Settings, weighted
 from dataprep.formats.ss3.control_file import ControlFile, Line
 from dataprep.formats.ss3.data_file import DataFile
-from dataprep.formats.ss3.values import Settings, Values, weighted
+from dataprep.formats.ss3.values import Values
 
 _GROWTH = ("first_length", "second_length", "k", "shape", "spread", "old_spread")
 
@@ -24,18 +25,15 @@ class Population:
         growth = biology.pop("growth") | {"first_age": control.first_age, "lengths": as_bins(data.lengths)}
         growth |= {} if control.second_age == 999 else {"second_age": control.second_age}
         growth |= {"spread_by": "age"} if control.spread_kind % 2 and "old_spread" in growth else {}
-        if control.plus_decay != -998:
-            growth |= (
-                {"plus_group_growth": "linear"}
-                if control.plus_decay == -999
-                else {"plus_group_growth": "curve", "plus_group_z": control.plus_decay}
-            )
+        if control.plus_decay == -999:
+            growth["plus_group_growth"] = "linear"
+        elif control.plus_decay != -998:
+            growth |= {"plus_group_growth": "curve", "plus_group_z": control.plus_decay}
         if control.growth_kind == 2 and not (female["first_length"].link == female["first_length"].design == 0):
             growth["first_length_lag"] = lag = int(np.floor(control.first_age + 1 / data.subseasons + 1e-9))
             self.draft.notes.append(
                 f"With Richards growth, Stock Synthesis grows fish on from the first length of the cohort {lag} "
-                "years younger, "
-                "not their own. first_length_lag does the same; remove it to give each cohort its own."
+                "years younger, not their own. first_length_lag does the same; remove it to give each cohort its own."
             )
         if control.spread_kind == 4 or not control.cohort_growth.constant or control.cohort_growth.value != 1:
             self.draft.unsupported(
@@ -68,27 +66,23 @@ class Population:
             or self.value.known(lines["autocorrelation"])
         ):
             self.draft.unsupported("do_recdev", "recruitment without estimated, independent deviations from the curve")
-        first, last = (
-            max(self._first_deviation(), years[0]),
-            years[-1] if control.late_phase >= 0 else min(control.last_main, years[-1]),
-        )
+        first = max(self._first_deviation(), years[0])
+        last = years[-1] if control.late_phase >= 0 else min(control.last_main, years[-1])
         if any(value and not self._first_deviation() <= year <= last for year, value in control.given_deviations):
             self.draft.unsupported("read_recdevs", "a fixed recruitment deviation")
         if control.late_weight != 1 and control.last_main < last:
             self.draft.unsupported("lambda for Fcast_recr_like", "another weight on the last years' deviations")
         deviations = {"sd": self.value.known(lines["sigmaR"])} | weighted(control.lambdas.get((10, 0), 1))
-        recruitment["deviations"] = deviations | (
-            {} if (first, last) == (years[0], years[-1]) else {"years": [first, last]}
-        )
+        if (first, last) != (years[0], years[-1]):
+            deviations["years"] = [first, last]
+        recruitment["deviations"] = deviations
         if control.deviation_kind == 1:
             recruitment["sum_to_zero"] = [control.first_main, min(control.last_main, years[-1])]
         *ramp, most = control.ramp
-        if most != -3 and most:
-            recruitment["bias_ramp"] = (
-                {"years": np.maximum.accumulate(ramp).tolist(), "most": most}
-                if most > 0
-                else {"years": [0, 0, 9999, 9999]}
-            )
+        if most > 0:
+            recruitment["bias_ramp"] = {"years": np.maximum.accumulate(ramp).tolist(), "most": most}
+        elif most not in (0, -3):  # the other codes ask for the full correction in every year
+            recruitment["bias_ramp"] = {"years": [0, 0, 9999, 9999]}
         return recruitment
 
     def initial(self) -> Settings:
@@ -124,10 +118,9 @@ class Population:
         control, sexes = self.control, [dict(each) for each in self.control.sexes]
         for number, own in enumerate(sexes):
             for name in (each for each in ("natural_mortality", *_GROWTH) if each in own):
-                young = own.get("spread") or sexes[0]["spread"]
-                base = (
-                    young if control.offsets == 3 and name == "old_spread" else sexes[0].get(name) if number else None
-                )
+                base = sexes[0].get(name) if number else None
+                if control.offsets == 3 and name == "old_spread":
+                    base = own.get("spread") or sexes[0]["spread"]
                 if base is not None and (control.offsets > 1 or (own[name].constant and own[name].value == 0)):
                     line = self.value.relative(own.pop(name), base)
                     own |= {name: line} if line else {}
@@ -167,13 +160,9 @@ class Population:
             return {"l50": middle, "slope": -slope, "first_age": int(control.first_mature)} | (
                 {"height": height} if height < 1 else {}
             )
-        with np.errstate(over="ignore"):
-            at_age = (
-                control.maturity
-                if control.maturity_kind == 3
-                else (ages >= control.first_mature) / (1 + np.exp(slope * (ages - middle)))
-            )
-        return (height * at_age).tolist()
+        if control.maturity_kind == 3:
+            return (height * control.maturity).tolist()
+        return (height * (ages >= control.first_mature) * expit(slope * (middle - ages))).tolist()
 
 
 def size_timing(time: float, data: DataFile) -> float:
@@ -183,11 +172,9 @@ def size_timing(time: float, data: DataFile) -> float:
 
 def as_bins(edges: np.ndarray) -> Settings | list[float]:
     widths = np.diff(edges)
-    return (
-        {"first": edges[0], "last": edges[-1], "width": widths[0]}
-        if widths.size and np.allclose(widths, widths[0])
-        else edges.tolist()
-    )
+    if widths.size and np.allclose(widths, widths[0]):
+        return {"first": edges[0], "last": edges[-1], "width": widths[0]}
+    return edges.tolist()
 
 
 def _same(first: Line, second: Line) -> bool:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from dataprep.formats.draft import Draft
+from dataprep.formats.draft import Draft, Settings, weighted
 from dataprep.formats.ss3.control_file import ControlFile
 from dataprep.formats.ss3.data_file import DataFile
 from dataprep.formats.ss3.population import as_bins
-from dataprep.formats.ss3.values import Settings, Values, weighted
+from dataprep.formats.ss3.values import Values
 
 #: For each code of sex: the halves of a row that are used, and whose they are.
 _HALVES = {0: {0: "both"}, 1: {0: "female"}, 2: {1: "male"}, 3: {0: "female", 1: "male"}}
@@ -46,10 +46,8 @@ class Samples:
 
     def _composition(self, fleet: int, rows: pd.DataFrame, halves: dict[int, str]) -> tuple[pd.DataFrame, Settings]:
         kind = "age" if "first" in rows else "length"
-        controls, bins = (
-            self.data.controls[kind].to_dict("index")[fleet],
-            self.data.age_bins if kind == "age" else self.data.length_bins,
-        )
+        controls = self.data.controls[kind].to_dict("index")[fleet]
+        bins = self.data.age_bins if kind == "age" else self.data.length_bins
         kept, (adjustment, component) = bins[: bins.size - int(controls["dropped_bins"])], _CODES[kind]
         samples = _identified(rows, ["length", "last_length"] if kind == "age" and rows["length"].notna().any() else [])
         samples["sample_size"] = np.maximum(
@@ -113,10 +111,8 @@ class Samples:
             np.clip(np.searchsorted(labels, each + 1e-6) - 1, 0, None)
             for each in (first, np.where(last > 0, last, np.inf))
         )
-        low, high = (
-            np.where(first > 0, np.searchsorted(edges, starts[low] - 1e-6), 0),
-            np.searchsorted(edges, starts[high + 1] - 1e-6) - 1,
-        )
+        low = np.where(first > 0, np.searchsorted(edges[:-1], starts[low] - 1e-6), 0)
+        high = np.searchsorted(edges, starts[high + 1] - 1e-6) - 1
         whole = (low == 0) & (high >= edges.size - 2)
         if (whole & (high < edges.size - 1)).any():
             self.draft.notes.append("Age samples from all length bins but the very last are taken to be from all.")
@@ -137,11 +133,8 @@ class Samples:
         )
         if np.allclose(matrix, np.eye(ages.size)):
             return {}
-        return {
-            "ageing_error": self.draft.table(
-                f"ageing_error_{number}", pd.DataFrame(matrix.round(12), ages, ages), "true_age"
-            )
-        }
+        table = pd.DataFrame(matrix.round(12), ages, ages)
+        return {"ageing_error": self.draft.table(f"ageing_error_{number}", table, "true_age")}
 
     def _estimated_error(self) -> dict[str, Any]:
         first, bias, old_bias, bias_power, sd, old_sd, sd_power = self.control.reading.values()

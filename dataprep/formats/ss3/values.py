@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dataprep.formats.draft import Draft
+from dataprep.formats.draft import Draft, Settings, weighted
 from dataprep.formats.ss3.control_file import ControlFile, Line
-
-Settings = dict[str, Any]
 
 
 class Values:
@@ -70,11 +68,8 @@ class Values:
             return about | {"sd": sd / np.sqrt(weight)}
         if kind in (1, 2) and not logged:
             below, above = centre - line.lower, line.upper - centre
-            shapes = (
-                np.full(2, sd + 1)
-                if kind == 1
-                else np.array([below, above]) / (below + above) * (below * above / sd**2 - 1)
-            )
+            sides = np.array([below, above])
+            shapes = np.full(2, sd + 1) if kind == 1 else sides / sides.sum() * (sides.prod() / sd**2 - 1)
             return {"beta": (1 + weight * (shapes - 1)).tolist()}
         self._draft.unsupported(line.name, f"a prior of type {kind:g}")
         return {}
@@ -106,10 +101,6 @@ class Values:
         return process | weighted(self._control.lambdas.get((12, 0), 1))
 
 
-def weighted(weight: float) -> Settings:
-    return {} if weight == 1 else {"likelihood_weight": weight}
-
-
 def _as_table(value: Any) -> Settings:
     return value if isinstance(value, dict) else {"start": value, "fixed": True}
 
@@ -119,6 +110,5 @@ def _scaled(base: float, log_ratio: float) -> float:
 
 
 def _mapped(line: Line, function: Callable[[float], float]) -> Line:
-    with np.errstate(over="ignore"):
-        lower, upper = sorted(float(np.clip(function(each), -1e100, 1e100)) for each in (line.lower, line.upper))
+    lower, upper = sorted(float(np.clip(function(each), -1e100, 1e100)) for each in (line.lower, line.upper))
     return replace(line, value=float(function(line.value)), lower=lower, upper=upper)
