@@ -1,6 +1,7 @@
 """Read a stock file: its stages of preparation, the tables that it names, and its assessment."""
 
 import logging
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -70,7 +71,7 @@ class StockFile:
                     ("format_version",),
                     f"this yearclass reads version {FORMAT_VERSION}, not {version!r}. Correct the number, or upgrade.",
                 )
-            for key in self._assessment.keys() - keys.keys():
+            for key in sorted(self._assessment.keys() - keys.keys()):
                 raise SettingError((key,), f"this key is unknown. {suggest(key, [*keys, *_OWN_KEYS])}")
         for kind in ("smooth", "cpue"):
             self._check_stages(kind, values.get(kind, {}))
@@ -81,9 +82,8 @@ class StockFile:
         """Fit each stage."""
         fits = {}
         for name, stage in self._stages.items():
-            logger.info(
-                "%s %s", "Smoothing" if self._kinds[name] == "smooth" else "Standardizing", name, extra={"stage": True}
-            )
+            doing = "Smoothing" if self._kinds[name] == "smooth" else "Standardizing"
+            logger.info("%s %s", doing, name, extra={"stage": True})
             fits[name] = stage.fit()
             fits[name].title += f": {name}"
         return fits
@@ -140,7 +140,7 @@ class StockFile:
 
     def _file(self, name: str, sheet: str | None) -> pd.DataFrame:
         path = self.toml.path.parent / name
-        if "\0" in name or not path.exists():
+        if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
             siblings = [sibling.name for sibling in self.toml.path.parent.glob("*.*")]
             raise SettingError((), f'there is no file "{name}" beside the stock file. {suggest(name, siblings)}')
         if (name, sheet) not in self._frames:

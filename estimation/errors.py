@@ -13,7 +13,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """Rows were left out, or gaps filled, on the way to a table."""
+    """Rows were left out, gaps filled or letters misread, on the way to a table."""
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from estimation.errors import InputError, suggest
 
 Key = tuple[str | int, ...]
+MAX_SPAN = 1000
 
 
 class SettingError(InputError):
@@ -74,10 +75,11 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 40 and "\n" not in text else "this value"
 
 
-def _from_text(span: Any) -> Any:
-    span = (
-        span.split(":") if isinstance(span, str) else (span[0], span[-1]) if isinstance(span, range) and span else span
-    )
+def _as_pair(span: Any) -> Any:
+    if isinstance(span, str):
+        span = span.split(":")
+    elif isinstance(span, range) and span:
+        span = span[0], span[-1]
     if not isinstance(span, list | tuple) or len(span) != 2:
         raise ValueError("give the first and the last, as [3, 21] or 3:21.")
     return span
@@ -88,12 +90,13 @@ def _ordered(span: tuple[int, int]) -> tuple[int, int]:
         raise ValueError(
             f"{span[0]} to {span[1]} should rise, and cover at most {MAX_SPAN}. Give the first, then the last."
         )
+    if abs(span[0]) > 1e6:
+        raise ValueError(f"{span[0]} is not a year or an age. Correct it.")
     return span
 
 
-MAX_SPAN = 1000
 #: The first and last of a run of years or ages.
-Span = Annotated[tuple[int, int], BeforeValidator(_from_text), AfterValidator(_ordered)]
+Span = Annotated[tuple[int, int], BeforeValidator(_as_pair), AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]

@@ -18,6 +18,9 @@ _AGE = re.compile(
 )
 _LENGTH = re.compile(r"(?P<name>)(?:length|len|l|x)?[ _]?(?P<bin>\d+(?:\.\d+)?)\s*(?P<plus>\+)?", re.IGNORECASE)
 _WIDE = {"age": _AGE, "length": _LENGTH}
+#: A measurement with its unit typed after it. Capitals would take in the names of areas, such as 3M.
+WITH_UNIT = re.compile(rf"-?[\d.,]+\s*({'|'.join(_UNITS)}|lbs|m|km|nm|ft|fm|h|hrs?|hours?|min|days?|kn|hp|kW|%|°C?)\.?")
+_LARGEST = 1e30  # sums of squares stay finite, and the fill value of NetCDF, 9.97e36, is caught
 
 
 class Table:
@@ -67,17 +70,19 @@ class Table:
         cells = self.frame[column]
         values = np.array(pd.to_numeric(cells, errors="coerce").astype(float))
         empty = cells.isna().to_numpy()
-        advice = "Correct it, or leave the cell empty if the value is unknown." if missing else "Correct it."
-        self.reject(~np.isfinite(values) & ~empty, column, f"is not a number. {advice}")
+        if (unreadable := ~np.isfinite(values) & ~empty).any():
+            has_unit = WITH_UNIT.fullmatch(str(cells[unreadable].iloc[0]))
+            advice = "Give the number alone, in one unit for the whole column." if has_unit else _remedy(missing)
+            self.reject(unreadable, column, f"is not a number. {advice}")
+        self.reject(np.abs(values) > _LARGEST, column, f"is too large to be a measurement. {_remedy(missing)}")
         self.reject(empty & (not missing), column, "Fill it in, or remove the row.")
         return values
 
     def amounts(self, column: str, *, zero: bool = True, missing: bool = True) -> np.ndarray:
         """Numbers that cannot be negative, nor zero unless `zero` allows it."""
         values = self.numbers(column, missing=missing)
-        advice = "Correct it, or leave the cell empty if the value is unknown." if missing else "Correct it."
-        self.reject(values < 0, column, f"is negative. {advice}")
-        self.reject((values == 0) & (not zero), column, f"is not above zero. {advice}")
+        self.reject(values < 0, column, f"is negative. {_remedy(missing)}")
+        self.reject((values == 0) & (not zero), column, f"is not above zero. {_remedy(missing)}")
         return values
 
     def whole_numbers(self, column: str) -> np.ndarray:
@@ -114,12 +119,11 @@ class Table:
         if self.find("year") or not (column := self.find("first_year", "from_year")):
             return self
         first = self.whole_numbers(column)
-        starts = np.r_[np.unique(first), years.stop]
-        last = (
-            self.whole_numbers(end)
-            if (end := self.find("last_year"))
-            else starts[np.searchsorted(starts[:-1], first, "right")] - 1
-        )
+        if end := self.find("last_year"):
+            last = self.whole_numbers(end)
+        else:
+            starts = np.r_[np.unique(first), years.stop]
+            last = starts[np.searchsorted(starts[:-1], first, "right")] - 1
         row, year = np.nonzero((first[:, None] <= years) & (years <= last[:, None]))
         return Table(self.frame.set_axis(self.labels).iloc[row].assign(year=years[0] + year), self.source)
 
@@ -191,6 +195,10 @@ def runs(numbers: Iterable[int]) -> str:
     values = np.unique(list(numbers))
     parts = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
     return ", ".join(f"{part[0]} to {part[-1]}" if len(part) > 1 else str(part[0]) for part in parts)
+
+
+def _remedy(missing: bool) -> str:
+    return "Correct it, or leave the cell empty if the value is unknown." if missing else "Correct it."
 
 
 def _plain(name: str) -> str:

@@ -1,5 +1,6 @@
 """Build the design matrices of one regression, and make sure that they can give an index."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,12 +12,13 @@ from formulaic.errors import FormulaicError
 from scipy import linalg, sparse
 
 from dataprep.cpue.effects import Effect, effect
-from dataprep.cpue.formula import FUNCTIONS, ParsedFormula, Term
+from dataprep.cpue.formula import FUNCTIONS, ParsedFormula, Term, first_line
 from dataprep.cpue.records import Records
 from dataprep.cpue.reference import Reference
 from estimation.settings import SettingError
 
 MAX_COEFFICIENTS = 2000
+_LARGEST = 1e100  # its square is still finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,8 @@ def designs(records: Records, formulas: Mapping[str, ParsedFormula], reference: 
     for part, formula in formulas.items():
         rows = records.catch > 0 if part in ("lognormal", "gamma") else np.ones(records.catch.size, dtype=bool)
         fixed, names, owners, at = matrices[formula]
-        kept = _independent_columns(fixed := fixed[rows], at, names)
+        fixed = fixed[rows]
+        kept = _independent_columns(fixed, at, names)
         if rows.sum() <= kept.size:
             raise records.table.error(
                 f"{rows.sum()} records cannot determine {kept.size} coefficients. Simplify the formula."
@@ -80,20 +83,20 @@ def _fixed_effects(
             matrix = model_matrix(terms, data, output="sparse", na_action="ignore", context=FUNCTIONS)
             cells = reference.cells[list(data)].astype(data.dtypes.to_dict())
             at = sparse.csr_array(matrix.model_spec.get_model_matrix(cells, context=FUNCTIONS).__wrapped__)
-    except (FormulaicError, ValueError, TypeError) as error:
-        raise SettingError(("formula",), f"it does not suit the records: {str(error).splitlines()[0]}") from None
+    except (FormulaicError, ValueError, TypeError, AttributeError) as error:
+        raise SettingError(("formula",), f"it does not suit the records: {first_line(error)}") from None
     fixed, spec = sparse.csr_array(matrix.__wrapped__), matrix.model_spec
     names = [name.replace("[T.", "[") for name in spec.column_names]
     _check_count(len(names))
     owner_of = [owners[term] for term, columns in spec.term_indices.items() for _ in columns]
-    if not np.isfinite(fixed.data).all():
-        row, column = (index[np.argmin(np.isfinite(fixed.data))] for index in fixed.tocoo().coords)
+    if not (usable := np.abs(fixed.data) < _LARGEST).all():
+        row, column = (index[np.argmin(usable)] for index in fixed.tocoo().coords)
         culprit = next(name for name in (*owner_of[column].columns, year) if records.table.find(name))
         bad = np.arange(len(records.table.frame)) == records.rows[row]
         records.table.reject(
             bad, records.table.require(culprit), f"leaves {names[column]} undefined. Correct it, or change the formula."
         )
-    if not np.isfinite(at.data).all():
+    if not (np.abs(at.data) < _LARGEST).all():
         raise SettingError(("at",), "the formula is undefined at these values, or on the grid. State others.")
     return fixed, names, owner_of, at
 
@@ -108,14 +111,8 @@ def _with_sound_base(factor: pd.Series, caught: np.ndarray) -> pd.Series:
 def _check_size(terms: list[Term], data: pd.DataFrame) -> None:
     """Refuse an interaction of large factors before it is built."""
     levels = {name: len(data[name].cat.categories) for name in data.select_dtypes("category")}
-    _check_count(
-        int(
-            max(
-                (np.prod([max(levels.get(name, 1) - 1, 1) for name in term.columns], dtype=float) for term in terms),
-                default=0,
-            )
-        )
-    )
+    for term in terms:
+        _check_count(math.prod(max(levels.get(name, 1) - 1, 1) for name in term.columns))
 
 
 def _check_count(count: int) -> None:
@@ -133,11 +130,9 @@ def _independent_columns(matrix: sparse.csr_array, reference: sparse.csr_array, 
     root, kept = np.zeros_like(gram), list[int]()
     for column, name in enumerate(names):
         count = len(kept)
-        overlap = (
-            linalg.solve_triangular(root[:count, :count], gram[kept, column], lower=True, check_finite=False)
-            if kept
-            else np.zeros(0)
-        )
+        overlap = gram[kept, column]
+        if kept:
+            overlap = linalg.solve_triangular(root[:count, :count], overlap, lower=True, check_finite=False)
         if (own := gram[column, column] - overlap @ overlap) > 1e-11:
             root[count, : count + 1] = *overlap, np.sqrt(own)
             kept.append(column)

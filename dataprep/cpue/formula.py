@@ -18,7 +18,8 @@ FUNCTIONS = {
     name: getattr(np, name)
     for name in ("log", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor", "minimum", "maximum")
 }
-_CALLABLE = {*FUNCTIONS, "C", "I", "bs", "cr", "cc", "poly", "center", "scale"}
+_BASES = ("bs", "cr", "cc", "poly")
+_CALLABLE = {*FUNCTIONS, *_BASES, "C", "I", "center", "scale"}
 _HARMLESS = (
     ast.Expression,
     ast.Load,
@@ -34,7 +35,7 @@ _HARMLESS = (
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
 _NAME = r"`[^`]+`|[^\W\d][\w.]*"
 _SPECIAL = re.compile(rf"\((?P<left>[^()|]*)\|(?P<right>[^()|]*)\)|\b(?P<function>ar1|s)\(\s*(?P<column>{_NAME})\s*\)")
-_MAX_LENGTH, _MAX_TERMS = 2000, 200
+_MAX_LENGTH, _MAX_TERMS, _MAX_BASIS = 2000, 200, 100
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,18 @@ class Term:
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    """`year` is the term that gives the index, `terms` are the others, and `factors` the columns wrapped in C()."""
+    """
+    Attributes:
+        year, terms: The term that gives the index, and the others.
+        factors: The columns wrapped in C().
+        numbers: The columns that go into a function or arithmetic, and so cannot be text.
+    """
 
     response: str
     year: Term
     terms: tuple[Term, ...]
     factors: frozenset[str]
+    numbers: frozenset[str]
 
     def columns(self, *kinds: str) -> list[str]:
         """The columns that terms of these kinds use, besides the year."""
@@ -108,13 +115,13 @@ def parse_formula(formula: str, year: str) -> ParsedFormula:
             f'the index needs exactly one of the terms "{year}", "ar1({year})" and "(1 | {year})". '
             "If the years are in another column, name it in the setting year."
         )
-    expressions = [factor.expr for term in terms if term.parts for factor in term.parts.factors]
-    factors = {
-        name for each in expressions if re.fullmatch(rf"C\((?:{_NAME})(?:,.*)?\)", each) for name in _variables(each)
-    }
-    return ParsedFormula(
-        response.strip("`"), yearly[0], tuple(term for term in terms if term not in yearly), frozenset(factors)
-    )
+    parts = [factor for term in terms if term.parts for factor in term.parts.factors]
+    calls = [factor.expr for factor in parts if factor.eval_method.value == "python"]
+    factors = {name for call in calls if re.fullmatch(rf"C\((?:{_NAME})(?:,.*)?\)", call) for name in _variables(call)}
+    numbers = {name for call in calls if not re.search(r"""\bC\(|['"]|[=!]=""", call) for name in _variables(call)}
+    numbers |= {term.columns[0] for term in terms if term.kind == "spline"}
+    others = tuple(term for term in terms if term not in yearly)
+    return ParsedFormula(response.strip("`"), yearly[0], others, frozenset(factors), frozenset(numbers))
 
 
 def _split(right: str) -> list[Any]:
@@ -126,8 +133,12 @@ def _split(right: str) -> list[Any]:
         raise _error(f"it could have more than {_MAX_TERMS} terms. Name the interactions that are wanted.")
     try:
         terms = list(Formula(right, _ordering="none"))
-    except (FormulaicError, SyntaxError, ValueError, KeyError, RecursionError) as error:
-        raise _error(f"it cannot be read: {str(error).splitlines()[0]}") from None
+    except (FormulaicError, SyntaxError, ValueError) as error:
+        raise _error(f"it cannot be read: {first_line(error)}") from None
+    except (AttributeError, KeyError, RecursionError):  # formulaic's parser trips over these without a word of its own
+        raise _error(
+            "it cannot be read. Check that its brackets pair up, and that signs stand between terms."
+        ) from None
     if len(terms) > _MAX_TERMS:
         raise _error(f"it has more than {_MAX_TERMS} terms. Name the interactions that are wanted.")
     return terms
@@ -140,8 +151,12 @@ def _term(parts: Any, special: dict[str, Term]) -> Term:
         raise _error('add each random intercept, ar1() or s() as a term of its own, such as "+ (1 | vessel)".')
     columns: list[str] = []
     for factor in parts.factors:
-        if factor.eval_method.value != "literal":
-            columns += _variables(factor.expr) if factor.eval_method.value == "python" else [factor.expr]
+        if factor.eval_method.value == "lookup":
+            columns.append(factor.expr)
+        elif factor.eval_method.value == "python":
+            if not (used := _variables(factor.expr)):
+                raise _error(f'"{factor.expr}" uses no column. Remove it.')
+            columns += used
     return Term(str(parts), "fixed", tuple(dict.fromkeys(columns)), parts)
 
 
@@ -167,7 +182,7 @@ def _variables(expression: str) -> list[str]:
         plain = plain.replace(f"`{name}`", alias)
     try:
         nodes = list(ast.walk(ast.parse(plain.strip(), mode="eval")))
-    except SyntaxError:
+    except (SyntaxError, ValueError, RecursionError):
         raise _error(
             f'"{expression}" cannot be read. Put `backticks` around a column name with spaces or signs.'
         ) from None
@@ -180,6 +195,10 @@ def _variables(expression: str) -> list[str]:
                 else suggest(name, sorted(_CALLABLE))
             )
             raise _error(f'it cannot call "{name}". {advice}')
+    for call in (node for node in nodes if isinstance(node, ast.Call) and ast.unparse(node.func) in _BASES):
+        for size in (*call.args[1:2], *(each.value for each in call.keywords if each.arg in ("df", "degree"))):
+            if not (isinstance(size, ast.Constant) and size.value in range(_MAX_BASIS + 1)):
+                raise _error(f'the degree or df in "{expression}" should be a whole number, up to {_MAX_BASIS}.')
     if not all(map(_is_harmless, nodes)):
         raise _error(
             f'"{expression}" may hold only columns, numbers up to a million, arithmetic and the listed functions.'
@@ -199,6 +218,10 @@ def _is_harmless(node: ast.AST) -> bool:
             return False
         return not isinstance(node.op, ast.Pow) or any(isinstance(part, ast.Name) for part in parts)
     return isinstance(node, (*_HARMLESS, *_ARITHMETIC, ast.Call))
+
+
+def first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0]
 
 
 def _error(problem: str) -> SettingError:

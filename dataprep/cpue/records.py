@@ -11,7 +11,7 @@ from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.targeting import TARGETING, Findings, cluster_trips, select_trips
 from dataprep.tables.dates import add_from_date
 from estimation.settings import MAX_SPAN, SettingError
-from estimation.tables import Table, runs
+from estimation.tables import WITH_UNIT, Table, runs
 
 MAX_RECORDS, MAX_FACTOR_LEVELS, MAX_GROUP_LEVELS = 5_000_000, 500, 200_000
 
@@ -47,18 +47,8 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
     if len(frame) > MAX_RECORDS:
         raise table.error(f"there are more than {MAX_RECORDS:,} records. Aggregate them, by trip for example.")
     columns = formula_columns(table, formulas, options)
-    year, catch = columns[options.year].to_numpy(), table.amounts(table.require(response))
-    effort = table.amounts(table.require(options.effort)) if options.effort else np.ones(len(frame))
-    if options.effort:
-        table.reject(
-            (effort == 0) & (catch > 0),
-            table.require(options.effort),
-            "is no effort for a catch. Correct it, or leave the cell empty.",
-        )
-    if options.family in ("poisson", "negative_binomial"):
-        table.reject(
-            catch % 1 > 0, table.require(response), "is not a count. Use the family tweedie or a delta family."
-        )
+    year = columns[options.year].to_numpy()
+    catch, effort = _catch_and_effort(table, response, options)
     others = pd.DataFrame({name: table.amounts(table.require(name)) for name in options.species}, table.frame.index)
 
     used, notes, findings = np.ones(len(frame), dtype=bool), [], Findings()
@@ -108,6 +98,17 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
     return Records(table, np.flatnonzero(used), columns, catch[used], effort[used], nominal, notes, findings)
 
 
+def _catch_and_effort(table: Table, response: str, options: CpueOptions) -> tuple[np.ndarray, np.ndarray]:
+    catch = table.amounts(column := table.require(response))
+    if options.family in ("poisson", "negative_binomial"):
+        table.reject(catch % 1 > 0, column, "is not a count. Use the family tweedie or a delta family.")
+    if not options.effort:
+        return catch, np.ones(catch.size)
+    effort = table.amounts(column := table.require(options.effort))
+    table.reject((effort == 0) & (catch > 0), column, "is no effort for a catch. Correct it, or leave the cell empty.")
+    return catch, effort
+
+
 def formula_columns(table: Table, formulas: list[ParsedFormula], options: CpueOptions) -> pd.DataFrame:
     covariates = [name for formula in formulas for name in formula.columns("fixed", "spline")]
     groups = [name for formula in formulas for name in formula.columns("intercept")]
@@ -122,23 +123,28 @@ def formula_columns(table: Table, formulas: list[ParsedFormula], options: CpueOp
             "Check for a mistyped one."
         )
     columns = {options.year: year}
+    numbers = {name for formula in formulas for name in formula.numbers}
     for name in names:
-        columns[name] = _covariate(
-            table, name, name in factors, MAX_FACTOR_LEVELS if name in covariates else MAX_GROUP_LEVELS
-        )
+        if name not in factors and _holds_numbers(table.frame[table.require(name)], needed=name in numbers):
+            columns[name] = table.numbers(table.require(name), missing=True)
+        else:
+            columns[name] = _factor(table, name, MAX_FACTOR_LEVELS if name in covariates else MAX_GROUP_LEVELS)
     if options.resample_by and options.resample_by not in columns:
-        columns[options.resample_by] = _covariate(table, options.resample_by, True, MAX_RECORDS)
+        columns[options.resample_by] = _factor(table, options.resample_by, MAX_RECORDS)
     return pd.DataFrame(columns)
 
 
-def _covariate(table: Table, name: str, is_factor: bool, most_levels: int) -> Any:
-    column = table.require(name)
-    cells = table.frame[column]
-    is_factor |= isinstance(cells.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(cells)
-    # One stray word must not turn a column of depths into a factor.
+def _holds_numbers(cells: pd.Series, *, needed: bool) -> bool:
+    """Neither a stray word nor a unit typed in the cells may turn a column of depths into a factor."""
+    if isinstance(cells.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(cells):
+        return False
     sample = cells.dropna().iloc[:10_000]
-    if not is_factor and pd.to_numeric(sample, errors="coerce").count() > len(sample) / 2:
-        return table.numbers(column, missing=True)
+    text = sample[pd.to_numeric(sample, errors="coerce").isna()]
+    return needed or sum(not WITH_UNIT.fullmatch(str(cell)) for cell in text) < len(sample) / 2
+
+
+def _factor(table: Table, name: str, most_levels: int) -> pd.Categorical:
+    cells = table.frame[column := table.require(name)]
     if (levels := cells.nunique()) > most_levels:
         advice = f"If they are numbers, correct the column; if groups, merge some, or use (1 | {name})."
         raise table.error(f'column "{column}" has {levels:,} levels, and the limit is {most_levels:,}. {advice}')
@@ -147,8 +153,9 @@ def _covariate(table: Table, name: str, is_factor: bool, most_levels: int) -> An
 
 def _look_alikes(name: str, levels: pd.Index) -> list[str]:
     plain = levels.str.casefold().str.rstrip(". ")
-    alike = ", ".join(f'"{level}"' for level in levels[plain.duplicated(keep=False)][:6])
-    return [f'"{name}" has levels that look alike and are fitted apart: {alike}. Merge any that are one.'] * bool(alike)
+    if not (alike := ", ".join(f'"{level}"' for level in levels[plain.duplicated(keep=False)][:6])):
+        return []
+    return [f'"{name}" has levels that look alike and are fitted apart: {alike}. Merge any that are one.']
 
 
 def as_factor(cells: pd.Series) -> pd.Categorical:

@@ -8,23 +8,8 @@ import pandas as pd
 
 from estimation.errors import InputError
 
-_MISSING = {
-    "",
-    ".",
-    "-",
-    "--",
-    "?",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "<na>",
-    "\N{EN DASH}",
-    "\N{EM DASH}",
-}
+_MISSING = {"", ".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?"}
+_MISSING |= {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
 _COMMA = r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?"
 _POINT = r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?"
 _LIKE_THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
@@ -41,7 +26,9 @@ def typed(cells: pd.DataFrame, delimiter: str, path: Path) -> pd.DataFrame:
     for name, values in distinct.items():
         text = values.where(~_matches(values, _COMMA), values.str.replace(",", ".")) if decimal_comma else values
         numbers = pd.to_numeric(text, errors="coerce")
-        columns[name] = (numbers if (numbers.isna() == text.isna()).all() else text).to_numpy()[factorized[name][0]]
+        is_numeric = (numbers.isna() == text.isna()).all()
+        codes, _ = factorized[name]
+        columns[name] = (numbers if is_numeric else text).to_numpy()[codes]
     return pd.DataFrame(columns, index=cells.index)
 
 

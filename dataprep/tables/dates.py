@@ -71,9 +71,9 @@ def _date(cell: object, order: str) -> datetime.date | None:
     text = re.sub(_TIME, "", re.sub(_WEEKDAY, "", str(cell).strip().lower())).removesuffix(".0")
     if re.fullmatch(r"\d{5}(\.\d+)?", text) and int(text[:5]) in _SERIAL_DAYS:
         return datetime.date(1899, 12, 30) + datetime.timedelta(int(text[:5]))
-    words = re.findall(
-        r"\d+|[a-z]+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
-    )
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
+    words = re.findall(r"\d+|[a-z]+", text)
     if len(words) != 3:
         return None
     if len(words[0]) == 4 and words[0].isdigit():
@@ -84,8 +84,7 @@ def _date(cell: object, order: str) -> datetime.date | None:
         day, month, year = words
     named = [str(number) for number, name in enumerate(_MONTHS, 1) if len(month) >= 3 and name.startswith(month)]
     try:
-        return (
-            datetime.date(int(year), int(named[0] if named else month), int(day)) if 1700 < int(year) < 2200 else None
-        )
+        date = datetime.date(int(year), int(named[0] if named else month), int(day))
     except (ValueError, OverflowError):
         return None
+    return date if 1700 < date.year < 2200 else None

@@ -28,25 +28,25 @@ def read_table(path: str | PathLike[str], *, sheet: str | None = None) -> pd.Dat
     first = _header_position(rows)
     (header_line, header), body = rows[first], rows[first + 1 :]
     names = [name.strip() for name in header[: _filled_width(header)]]
-    repeated = [name for name, count in Counter(filter(None, names)).items() if count > 1]
+    columns = [name or f"column {number}" for number, name in enumerate(names, 1)]
+    repeated = [name for name, count in Counter(columns).items() if count > 1]
     if repeated:
         raise InputError(f'{path}, line {header_line}: two columns are named "{repeated[0]}". Rename one.')
     if not body:
         raise InputError(f"{path}, line {header_line}: there are no rows of data below the header.")
     for line, cells in body:
-        if len(cells) != len(names):
-            if len(cells) < len(names) or _filled_width(cells) > len(names):
-                raise InputError(
-                    f"{path}, line {line}: this row has {len(cells)} cells, but the header on line {header_line} has "
-                    f"{len(names)}. Give it one cell for each column, or start the line with # if it is a note."
-                )
-            del cells[len(names) :]
+        if len(cells) == len(names):
+            continue
+        if len(cells) < len(names) or _filled_width(cells) > len(names):
+            raise InputError(
+                f"{path}, line {line}: this row has {len(cells)} cells, but the header on line {header_line} has "
+                f"{len(names)}. Give it one cell for each column, or start the line with # if it is a note."
+            )
+        del cells[len(names) :]
     index = pd.Index([line for line, _ in body], name="line")
-    columns = [name or f"column {number}" for number, name in enumerate(names, 1)]
     frame = typed(pd.DataFrame([cells for _, cells in body], index, columns, dtype=object), delimiter, path)
-    frame = frame.drop(
-        columns=[column for column, name in zip(columns, names, strict=True) if not name and frame[column].isna().all()]
-    )
+    unnamed = [column for column in columns if column not in names]
+    frame = frame.drop(columns=[column for column in unnamed if frame[column].isna().all()])
     frame.attrs = {"source": str(path), "header_line": header_line, "sha256": hashlib.sha256(content).hexdigest()}
     return frame
 
@@ -70,6 +70,7 @@ def _header_position(rows: list[Row]) -> int:
     for position in wide:
         if any(cell.strip()[:1].isdigit() for cell in rows[position][1]):
             break
-        header = position if counts[position] >= counts[header] or len(rows[header][1]) != len(rows[-1][1]) else header
+        if counts[position] >= counts[header] or len(rows[header][1]) != len(rows[-1][1]):
+            header = position
     # A table of text alone gives no such sign of where its data begin.
     return wide[0] if header == wide[-1] else header

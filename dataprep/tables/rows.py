@@ -14,6 +14,7 @@ from estimation.errors import InputError, suggest
 Row = tuple[int, list[str]]  # a line number and its cells
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MAX_CELLS = 30_000_000
 
 
 def split_rows(content: bytes, path: Path, sheet: str | None) -> tuple[list[Row], str]:
@@ -61,10 +62,7 @@ def _evidence(sample: str, delimiter: str) -> tuple[bool, float]:
         return False, 0
     width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (1, 0)
     # Decimal commas split the data evenly too, but leave no header of the same width.
-    has_header = any(
-        len(cells) >= width - 1 and len(cells) > 1 and not re.search(r"[;\t]", "".join(cells))
-        for cells in rows[:1] + rows
-    )
+    has_header = any(len(cells) >= max(width - 1, 2) and not re.search(r"[;\t]", "".join(cells)) for cells in rows)
     return width > 1 and has_header, count / max(len(rows), 1) - 0.5 * (delimiter == " ")
 
 
@@ -76,15 +74,24 @@ def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
         if sheet is not None and sheet not in workbook.sheet_names:
             raise InputError(f'{path}: there is no sheet "{sheet}". {suggest(sheet, workbook.sheet_names)}')
         names = workbook.sheet_names if sheet is None else [sheet]
-        sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        sheets = {name: workbook.get_sheet_by_name(name) for name in names}
     except CalamineError as error:
         raise InputError(f"{path}: this workbook cannot be opened ({error}). Save it again, or as CSV.") from None
-    filled = [name for name, rows in sheets.items() if rows]
+    filled = [name for name, each in sheets.items() if each.height]
     if len(filled) > 1:
         raise InputError(
             f"{path}: the workbook has several sheets ({', '.join(filled)}). Name the one to read as the sheet."
         )
-    rows = [[_cell_text(cell) for cell in row] for name in filled for row in sheets[name]]
+    if not filled:
+        return []
+    chosen = sheets[filled[0]]
+    last_row, last_column = (place + 1 for place in chosen.end or (0, 0))
+    if last_row * last_column > _MAX_CELLS:
+        raise InputError(
+            f"{path}: the sheet reaches to row {last_row} and column {last_column}, which is more than "
+            f"{_MAX_CELLS:,} cells. Clear any stray cell beyond the table, or save it as CSV."
+        )
+    rows = ([_cell_text(cell) for cell in row] for row in chosen.to_python(skip_empty_area=False))
     return [(number, cells) for number, cells in enumerate(rows, 1) if "".join(cells).strip()]
 
 

@@ -1,11 +1,13 @@
 """Read a file's bytes, and decode them as text."""
 
 import codecs
+import re
 import unicodedata
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from estimation.errors import InputError
+from estimation.errors import DataWarning, InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -16,17 +18,24 @@ _MARKS = {
 }
 #: The Windows letter for each byte that UTF-8 had to escape.
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+#: Western words seldom have four accented letters in a row, and have no signs such as ³ or ¹ between their letters.
+_NOT_WESTERN = re.compile(
+    r"[\udc80-\udcff]{4}|[a-zA-Z][\udc81\udc83\udc8d\udc8f\udc90\udca3\udca5\udcb3\udcb9\udcbe\udcbf][a-z]"
+)
 
 
 def read_bytes(path: Path) -> bytes:
-    if not path.is_file():
-        raise InputError(
-            f"{path}: {'this is not a file' if path.exists() else 'there is no such file'}. Check the path."
-        )
     try:
-        return path.read_bytes()
+        if path.is_file():
+            return path.read_bytes()
+        problem = "this is not a file" if path.exists() else "there is no such file"
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+        problem = f"cannot be read ({error.strerror})"
+    raise InputError(f"{path}: {problem}. Check the path.")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
 
 
 def decode(content: bytes, path: Path) -> str:
@@ -39,14 +48,22 @@ def decode(content: bytes, path: Path) -> str:
     if not encodings and content[:400].count(0) > len(content[:400]) / 4:
         encodings = ["utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"]
     with suppress(UnicodeDecodeError):
-        text = content.decode(encodings[0]) if encodings else _unmarked(content)
+        text = content.decode(encodings[0]) if encodings else _unmarked(content, path)
         if "\0" not in text:
             return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path}: this is not a text file, or it is damaged. Save it again as CSV in UTF-8.")
 
 
-def _unmarked(content: bytes) -> str:
-    try:
+def _unmarked(content: bytes, path: Path) -> str:
+    with suppress(UnicodeDecodeError):
         return content.decode()
-    except UnicodeDecodeError:
-        return content.decode(errors="surrogateescape").translate(_WINDOWS)
+    escaped = content.decode(errors="surrogateescape")
+    if "\0" not in escaped and (foreign := _NOT_WESTERN.search(escaped)):
+        line = escaped.count("\n", 0, foreign.start()) + 1
+        warnings.warn(
+            f'{path}, line {line}: "{foreign[0].translate(_WINDOWS)}" seems to be in neither UTF-8 nor the Western '
+            "code page, so names will be garbled. Save the file as UTF-8.",
+            DataWarning,
+            stacklevel=1,
+        )
+    return escaped.translate(_WINDOWS)

@@ -22,9 +22,14 @@ class _Run(Settings):
 def _edges(value: Any) -> Any:
     if isinstance(value, Mapping):
         run = _Run.parse(value)
-        value = run.first + run.width * np.arange(min(round((run.last - run.first) / run.width), MAX_LENGTHS) + 1)
-    edges = np.array(value, dtype=float)
-    if edges.ndim != 1 or not 2 <= edges.size <= MAX_LENGTHS or (np.diff(edges) <= 0).any():
+        value = run.first + run.width * np.arange(
+            round(np.clip((run.last - run.first) / run.width, 0, MAX_LENGTHS)) + 1
+        )
+    try:
+        edges = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        edges = np.zeros(0)
+    if edges.ndim != 1 or not 2 <= edges.size <= MAX_LENGTHS or not (edges[1:] > edges[:-1]).all():
         raise ValueError(f"give 2 to {MAX_LENGTHS} rising lower edges, as a list or as {{ first, last, width }}.")
     return edges.tolist()
 

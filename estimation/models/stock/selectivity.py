@@ -63,17 +63,13 @@ class Selectivity(Settings):
         passing from age to age would put kinks in the objective."""
         if self.normalise is not None or self.form != "by_age":
             return self.normalise or ("none" if as_it_stands or self.form == "double_normal" else "max")
-        return (
-            "none"
-            if self.values.fixed or self.values.prior or as_it_stands
-            else "mean"
-            if self.values.deviations
-            else "max"
-        )
+        if self.values.fixed or self.values.prior or as_it_stands:
+            return "none"
+        return "mean" if self.values.deviations else "max"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for usual in {key for keys in FORMS.values() for key in keys}:
+        for usual in dict.fromkeys(key for keys in FORMS.values() for key in keys):
             names = (usual, *STAND_INS.get(usual, ()))
             given = [name for name in names if name in self.model_fields_set]
             for name in given:
