@@ -1,4 +1,4 @@
-"""Check a stock's settings against each other, and line up all of its tables."""
+"""Line up all of a stock's tables by year and age."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from estimation.errors import suggest
 from estimation.models.stock import compositions, tables
+from estimation.models.stock.consistency import check_consistency
+from estimation.models.stock.extents import check_values
 from estimation.models.stock.inputs import Part
-from estimation.models.stock.observations import AgeingError, AtAge, Binned, Composition, Observed, Total
-from estimation.models.stock.selectivity import FORMS, Selectivity
+from estimation.models.stock.observations import AgeingError, Binned, Composition, Observed, Total
 from estimation.models.stock.sources import Fleet, Survey
 from estimation.models.stock.values import Process
 from estimation.settings import Key, SettingError, Settings, each, walk
@@ -84,9 +84,8 @@ def align(stock: "Description") -> Aligned:
     _within(stock.fbar_ages, aligned.ages, ("fbar_ages",))
     for key, settings in walk(stock):
         _align_one(aligned, key, settings, stock.plus_group)
-    for kind, gears in stock.curves().items():
-        _check_periods(kind, gears, aligned)
-    _check_joins(stock)
+    check_consistency(stock, aligned)
+    check_values(stock, aligned)
     return aligned
 
 
@@ -118,33 +117,33 @@ def align_observation(aligned: Aligned, key: Key, settings: Observed) -> None:
 def _observed(aligned: Aligned, key: Key, settings: Observed) -> Any:
     table, name = aligned.table(settings.table, key), str(key[-2 if isinstance(key[-1], int) else -1])
     if isinstance(settings, Total):
-        totals = tables.totals(table, name, aligned.years, settings, exact=key in aligned.exact)
-        years = np.array(aligned.years)[totals.values > 0]
-        if settings.covariance is True and isinstance(part := settings.table, Part) and part.covariance:
-            settings.refuse("added_sd", True, "the index has a covariance; use extra_sd")
-            covariance = part.fit.covariance()
-            aligned.errors[key] = part.fit, covariance.index.get_indexer(pd.Index(years))
-            return replace(totals, covariance=covariance.loc[years, years].to_numpy())
-        if isinstance(settings.covariance, bool):
-            return totals
-        settings.refuse("added_sd", True, "the index has a covariance; use extra_sd")
-        return replace(
-            totals,
-            covariance=tables.covariance(aligned.table(settings.covariance, (*key, "covariance")), years, totals),
-        )
-    if isinstance(settings, AtAge):
-        return tables.at_age(
-            table.long("numbers"),
-            ("numbers", "number", name.removesuffix("_at_age")),
-            aligned.years,
-            aligned.spans[key],
-        )
-    assert isinstance(settings, Binned)
+        return _totals(aligned, key, settings, table, name)
+    if isinstance(settings, Binned):
+        return _samples(aligned, key, settings, table, name)
+    columns = ("numbers", "number", name.removesuffix("_at_age"))
+    return tables.at_age(table.long("numbers"), columns, aligned.years, aligned.spans[key])
+
+
+def _totals(aligned: Aligned, key: Key, settings: Total, table: Table, name: str) -> tables.Totals:
+    totals = tables.totals(table, name, aligned.years, settings, exact=key in aligned.exact)
+    years = np.array(aligned.years)[totals.values > 0]
+    if not isinstance(settings.covariance, bool):
+        matrix = tables.covariance(aligned.table(settings.covariance, (*key, "covariance")), years, totals)
+    elif settings.covariance and isinstance(part := settings.table, Part) and part.covariance:
+        covariance = part.fit.covariance()
+        aligned.errors[key] = part.fit, covariance.index.get_indexer(pd.Index(years))
+        matrix = covariance.loc[years, years].to_numpy()
+    else:
+        return totals
+    settings.refuse("added_sd", True, "the index has a covariance; use extra_sd")
+    return replace(totals, covariance=matrix)
+
+
+def _samples(aligned: Aligned, key: Key, settings: Binned, table: Table, name: str) -> compositions.Samples:
     lengths = aligned.lengths if aligned.lengths.size else None
     axes = compositions.Axes(aligned.years, aligned.ages, lengths, aligned.n_sexes, aligned.spans[key])
-    if name == "length_composition":
-        for unused in ("ages", "plus_group", "ageing_error"):
-            settings.refuse(unused, True, "these are lengths")
+    for unused in ("ages", "plus_group", "ageing_error"):
+        settings.refuse(unused, name == "length_composition", "these are lengths")
     if isinstance(settings, Composition):
         settings.refuse("unit", name == "age_at_length", "ages at length are in numbers")
         samples = compositions.proportions(table, name, axes, settings)
@@ -154,10 +153,8 @@ def _observed(aligned: Aligned, key: Key, settings: Observed) -> Any:
         samples = compositions.mean_lengths(table, axes, settings)
     if settings.ageing_error is None or isinstance(settings.ageing_error, AgeingError):
         return samples
-    return replace(
-        samples,
-        ageing_error=tables.ageing_error(aligned.table(settings.ageing_error, (*key, "ageing_error")), aligned.ages),
-    )
+    chances = aligned.table(settings.ageing_error, (*key, "ageing_error"))
+    return replace(samples, ageing_error=tables.ageing_error(chances, aligned.ages))
 
 
 def _known(aligned: Aligned, key: Key, value: Any, upper: float, plus_group: bool) -> np.ndarray:
@@ -192,53 +189,6 @@ def _sd_by_year(aligned: Aligned, key: Key, value: Any) -> np.ndarray:
     if sd.size != len(aligned.years) or not (sd > 0).all():
         raise SettingError(key, f"give an SD above zero for each of the stock's {len(aligned.years)} years.")
     return sd
-
-
-def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned) -> None:
-    years, at_length = aligned.years, kind.startswith("length_")
-    owned = [
-        f"{key[1]}.{curve.from_year or years[0]}"
-        for key, curves in gears.items()
-        for curve in curves
-        if not curve.same_as
-    ]
-    owned += [
-        str(key[1])
-        for key, curves in gears.items()
-        if all(curve.same_as is None or "." in curve.same_as for curve in curves)
-    ]
-    for key, curves in gears.items():
-        if at_length and not aligned.lengths.size:
-            raise SettingError(key, "lengths need a growth curve. Add [biology.growth].")
-        starts = [curve.from_year or years[0] for curve in curves]
-        if starts[0] != years[0] or starts[-1] > years[-1] or (np.diff(starts) <= 0).any():
-            raise SettingError(
-                key, f"the first curve starts in {years[0]}, and each other needs a later from_year, up to {years[-1]}."
-            )
-        for curve in curves:
-            for name in ("a50", "falling_a50") if at_length else ("l50", "falling_l50", "from_length"):
-                curve.refuse(name, True, f"this curve is at {'length' if at_length else 'age'}", *map(str, key))
-            curve.refuse("form", at_length and curve.form == "by_age", "this curve is at length", *map(str, key))
-            for other in {curve.same_as, curve.discards_from} - {None, *owned}:
-                problem = f'"{other}" is no form, nor a fleet, survey or period with such a curve of its own.'
-                raise SettingError(key, f"{problem} {suggest(str(other), [*FORMS, *owned])}")
-
-
-def _check_joins(stock: "Description") -> None:
-    """Settings of different tables that must agree."""
-    initial, recruitment = stock.initial, stock.recruitment
-    for name in ("multiplier", "depletion", "with_recruits"):
-        initial.refuse(name, not recruitment.has_mean, "recruitment has no mean", "initial")
-    for name, fleet in stock.fleets.items():
-        fleet.refuse("initial_f", initial.state != "fished", 'it needs the initial state "fished"', "fleets", name)
-    if stock.survival:
-        stock.survival.refuse(
-            "with_recruitment", stock.biology.male is not None, "it needs a stock of one sex", "survival"
-        )
-        for name in ("bias_ramp", "sum_to_zero"):
-            recruitment.refuse(name, stock.survival.with_recruitment, "recruitment is part of survival", "recruitment")
-    if stock.f_smoothness and not set(each(stock.f_smoothness.years)) <= set(each(stock.years)):
-        raise SettingError(("f_smoothness", "years"), "these should lie within the stock's years. Narrow them.")
 
 
 def _within(span: tuple[int, int] | None, ages: range, key: Key) -> range:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from estimation.models.stock.alignment import Aligned, align_observation
+from estimation.models.stock.extents import check_values
 from estimation.models.stock.observations import Total
 from estimation.models.stock.stock import Common, Described, Fitting
 from estimation.models.stock.values import Process, Value, Varying
@@ -84,8 +85,7 @@ class ProductionStock(Described[ProductionDescription]):
             raise SettingError(
                 catch, f"it is unknown in {runs(np.array(aligned.years)[unknown])}. This model needs every year's."
             )
-        if not aligned.arrays[catch].values.any():
-            raise SettingError(catch, "it is 0 in every year, so nothing sets the size of the stock.")
+        check_values(settings, aligned)
         errors = [value for total in totals.values() for value in (total.sd, total.extra_sd, total.added_sd) if value]
         is_estimated = settings.has_random_effects or not all(value.fixed for value in errors)
         settings.fit.refuse(

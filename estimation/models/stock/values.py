@@ -1,6 +1,7 @@
 """Settings for a value that may be estimated, and for the process by which it may vary."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
@@ -56,6 +57,12 @@ class Value(Settings):
             raise SettingError(("fixed",), "a fixed value needs a start to be fixed at. Add one.")
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise SettingError(("lower",), "this is not below the upper bound. Correct one of them.")
+        if self.start is not None and not self.fixed:
+            lower, upper = -inf if self.lower is None else self.lower, inf if self.upper is None else self.upper
+            for start in self.start if isinstance(self.start, tuple) else [self.start]:
+                if not lower <= start <= upper:
+                    problem = f"the start, {start:g}, is outside the bounds {lower:g} to {upper:g}."
+                    raise SettingError((), f"{problem} Change the start, lower or upper.")
         return self
 
 
