@@ -25,6 +25,11 @@ def pytest_addoption(parser):
     parser.addoption("--figures", type=Path, help="write the table of validation figures into this page")
 
 
+def pytest_configure(config):
+    if config.getoption("figures") and config.getoption("numprocesses", None):
+        raise pytest.UsageError("--figures gathers its table in one process. Leave out -n.")
+
+
 def pytest_sessionfinish(session):
     if page := session.config.getoption("figures"):
         validation.write(page)
