@@ -19,7 +19,7 @@ from typer import Argument, Option
 from estimation.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
-    from estimation.result import Result
+    from estimation.report.shown import Shown
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -202,6 +202,20 @@ def cpue(
 
 
 @app.command()
+def compare(
+    runs: Annotated[list[Path], Argument(metavar="OUT1 OUT2...", help="Folders of results. The first is the base.")],
+    out: Out = Path("comparison"),
+) -> None:
+    """Overlay runs, list the settings and data that differ, and give the mean relative change in SSB."""
+    with _working(out, "Comparing"):
+        import estimation
+
+        comparison = estimation.compare(runs)
+        comparison.save(out)
+    _finish([comparison], out)
+
+
+@app.command()
 def convert(
     source: Annotated[Path, Argument(help="A Lowestoft or Stock Synthesis folder, or an ASAP3 file.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for stock.toml and its tables.")] = Path("stock"),
@@ -303,7 +317,7 @@ def _working(out: Path, stage: str) -> Iterator[None]:
             logger.removeHandler(handler)
 
 
-def _finish(results: "Sequence[Result]", out: Path, sequels: Sequence[Any] = ()) -> None:
+def _finish(results: "Sequence[Shown]", out: Path, sequels: "Sequence[Shown]" = ()) -> None:
     for result in results:
         summary = result.summary()
         typer.echo(f"{summary}\n" if result is results[-1] else summary.partition("\n\n")[0] + "\n")

@@ -6,7 +6,7 @@ import torch
 from benchmarks.cases import Work
 from estimation.advice.cohorts import Cohorts, Conditions
 from estimation.advice.projection import Projector
-from estimation.engine.solution import workspace
+from estimation.engine.workspace import workspace
 from estimation.models.stock.advice import Advising, Step
 from estimation.population.recruitment import CURVES
 

@@ -6,8 +6,10 @@ from estimation.errors import ConvergenceWarning, DataWarning, InputError
 from estimation.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from estimation.advice.advising import advise
     from estimation.advice.averaging import Ensemble, average
-    from estimation.advice.result import Advice, advise
+    from estimation.advice.result import Advice
+    from estimation.comparison import Comparison, compare
     from estimation.engine import Model, Parameter
     from estimation.fitting import fit
     from estimation.loading import load
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Advice",
     "Assessment",
+    "Comparison",
     "ConvergenceWarning",
     "DataWarning",
     "Ensemble",
@@ -34,6 +37,7 @@ __all__ = [
     "Stock",
     "advise",
     "average",
+    "compare",
     "fit",
     "load",
     "simulate",
@@ -42,7 +46,9 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "Advice": "advice.result",
-        "advise": "advice.result",
+        "advise": "advice.advising",
+        "Comparison": "comparison",
+        "compare": "comparison",
         "Ensemble": "advice.averaging",
         "average": "advice.averaging",
         "Assessment": "models.assessment",

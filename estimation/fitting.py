@@ -2,7 +2,7 @@
 
 from typing import overload
 
-from estimation.advice.result import Advice
+from estimation.advice.advising import work_out
 from estimation.engine import Model, solve
 from estimation.errors import InputError
 from estimation.models.assessment import Assessment
@@ -65,7 +65,7 @@ def fit(
         model._variants(advising.sensitivity if advising else {})  # a bad grid is refused before any fitting
         kind = Assessment if isinstance(model, Stock) else ProductionFit
         result = kind._of(model, start, search, extra_terms)
-        result.advice = None if advising is None else Advice(result, advising)
+        result.advice = None if advising is None else work_out(result, advising)
         return result
     if not isinstance(model, Model) or extra_terms is not None:
         raise InputError(

@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from estimation.advice.advising import work_out
+from estimation.advice.charts import drawn
 from estimation.advice.result import Advice
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.engine import Model
@@ -62,7 +64,7 @@ def _restore(state: State, model: Model | None = None, extra_terms: ExtraTerms |
         fit = _restorer(state["kind"])(state)
     fit._reinstate(state)
     if isinstance(fit, StockFit) and state["advice"] is not None:
-        fit.advice = Advice(fit, Advising.parse(state["advice"]["settings"]))
+        fit.advice = _advice(fit, state["advice"])
     fit.diagnostics = {name: _diagnostic(fit, name, each) for name, each in state["diagnostics"].items()}
     return fit
 
@@ -73,6 +75,11 @@ def _restorer(kind: str) -> Callable[[State], Result]:
         restore: Callable[[State], Result] = entry.load()
         return restore
     raise InputError(f'This yearclass cannot open a fit of the kind "{kind}". Upgrade it, or install it again.')
+
+
+def _advice(fit: StockFit, state: State) -> Advice:
+    settings, charts = Advising.parse(state["settings"]), [drawn(Chart(**each)) for each in state["charts"]]
+    return Advice(fit, settings, state["tables"], charts, state["warnings"], state["facts"], work_out)
 
 
 def _diagnostic(fit: Result, name: str, state: State) -> Diagnostic:

@@ -1,13 +1,13 @@
 """The words that every fitted result speaks."""
 
-import html
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,15 +19,13 @@ from estimation.engine.parameters import element_names
 from estimation.engine.resume import describe
 from estimation.errors import ConvergenceWarning, InputError, suggest
 from estimation.report.sections import NOT_CONVERGED, Chapter, Chart, Section, by_name, marked, snapshot
+from estimation.report.shown import Shown, Summary
 from estimation.saved.archive import State
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Z95 = NormalDist().inv_cdf(0.975)
 
 
-class Result:
+class Result(Shown):
     """A fitted model. If it did not converge, its tables, plots and summary all say so.
 
     Attributes:
@@ -126,7 +124,7 @@ class Result:
         caption = "Estimates with 95% limits, in the order of the table of parameters."
         return [Chart("parameters", caption, table, "position", "Estimate", from_zero=False)]
 
-    def summary(self) -> "Summary":
+    def summary(self) -> Summary:
         status = "converged" if self.converged else NOT_CONVERGED
         head = (
             f"{self.title}: {status}. Objective {self.objective:.4f}, "
@@ -134,19 +132,9 @@ class Result:
         )
         return Summary(head, self.warnings, self._headline())
 
-    def plot(self, name: str | None = None) -> "Figure":
-        """The main figure, or the one of that name among `charts()`."""
-        return plot_one(self, name)
-
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables, summary.json, report.html, and the fit.zip that `estimation.load` opens."""
         self._save(Path(folder), self._sequels)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.summary().splitlines()[0]}>"
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     @property
     def _sequels(self) -> dict[str, Section]:
@@ -162,6 +150,7 @@ class Result:
         """All that `load` needs, and the settings and series that `compare` reads."""
         return {
             "kind": self._kind,
+            "yearclass": version("yearclass"),
             "title": self.title,
             "findings": [asdict(finding) for finding in self._check],
             "inputs": by_name(self._inputs),
@@ -216,39 +205,6 @@ def started(model: Model, start: Start) -> Model:
     if isinstance(start, Result):
         start = start._solution.starts_for(model)
     return model if start is None else model.starting_at(start)
-
-
-class Summary(str):
-    """Text that a terminal prints and a notebook formats."""
-
-    head: str
-    table: pd.DataFrame
-    _html: str
-
-    def __new__(cls, head: str, notes: Sequence[str], table: pd.DataFrame) -> "Summary":
-        style: dict[str, Any] = {"index": False, "na_rep": "", "float_format": "{:.5g}".format}
-        summary = super().__new__(cls, "\n".join([head, *notes, "", table.to_string(**style)]))
-        summary.head, summary.table = head, table
-        items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
-        summary._html = f"<p><strong>{html.escape(head)}</strong></p><ul>{items}</ul>{table.to_html(**style)}"
-        return summary
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return self._html
-
-
-def plot_one(section: Section, name: str | None) -> "Figure":
-    from matplotlib import pyplot
-
-    from estimation.report.figures import draw
-
-    charts = {chart.name: chart for chart in section.charts()}
-    if name is not None and name not in charts:
-        raise InputError(f'There is no plot "{name}". {suggest(name, charts)}')
-    return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=section.converged)
 
 
 def grid(labels: Mapping[str, Any]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The figures of advice."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import torch
 
 from estimation.advice.cohorts import Cohorts
 from estimation.advice.outlook import Outlook
-from estimation.diagnostics.titles import title
+from estimation.models.charts.words import title
 from estimation.models.stock.advice import Advising
 from estimation.models.stock.stock import Units
 from estimation.report.sections import Chart
@@ -29,8 +30,9 @@ def equilibrium_table(outlook: Outlook) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def of_outlook(outlook: Outlook) -> list[Chart]:
-    table, units = equilibrium_table(outlook), outlook.units
+def of_outlook(outlook: Outlook, table: pd.DataFrame) -> list[Chart]:
+    """`table` is its `equilibrium_table`."""
+    units = outlook.units
     charts = [_kobe(outlook)] if "b_target" in outlook.points else []
     titles = {"yield": title("yield", units), "biomass": title("ssb" if "spr" in table else "biomass", units)}
     caption = "The yield and the biomass at which the stock would settle under each constant F."
@@ -87,26 +89,30 @@ def _kobe(outlook: Outlook) -> Chart:
         f"{msst:g} times the target, the stock is overfished."
     )
     x_label, y_label = (title(name, outlook.units) for name in _STATUS)
-    drawing = partial(_draw_kobe, data=data, msst=msst, labels={"xlabel": x_label, "ylabel": y_label})
-    return Chart("kobe", caption, data, _STATUS[0], y_label, x_label=x_label, drawing=drawing)
+    return drawn(Chart("kobe", caption, data, _STATUS[0], y_label, x_label=x_label, level=msst))
 
 
-def _draw_kobe(figure: Any, data: pd.DataFrame, msst: float, labels: dict[str, str]) -> None:
+def drawn(chart: Chart) -> Chart:
+    """With the code that draws it, if it needs any. A saved chart has none."""
+    return replace(chart, drawing=partial(_draw_kobe, chart)) if chart.name == "kobe" else chart
+
+
+def _draw_kobe(chart: Chart, figure: Any) -> None:
     from estimation.report.figures import BLUE, VERMILION
 
     figure.set_size_inches(9, 5)
-    axes = figure.add_subplot()
+    axes, data = figure.add_subplot(), chart.data
     path, cloud = (data.loc[data["kind"] == kind, _STATUS].to_numpy() for kind in ("estimate", "draw"))
     right, top = 1.08 * np.maximum(path.max(0), np.quantile(cloud, 0.99, axis=0)).clip(min=1.5)
     axes.fill_between([1, right], 0, 1, color=BLUE, alpha=0.15, linewidth=0)
     axes.fill_between([0, 1], 1, top, color=VERMILION, alpha=0.2, linewidth=0)
-    axes.axvline(msst, color="#555555", linestyle="--", linewidth=0.8)
+    axes.axvline(chart.level, color="#555555", linestyle="--", linewidth=0.8)
     axes.scatter(*cloud.T, s=5, color=BLUE, alpha=0.2, linewidths=0, rasterized=True)
     axes.plot(*path.T, "o-", color="#333333", markersize=2.5, linewidth=0.8)
     for row in (0, len(path) - 1):
         axes.plot(*path[row], "o", color="black", markerfacecolor="white")
         axes.annotate(data["year"][row], path[row], xytext=(6, 6), textcoords="offset points", fontweight="bold")
-    axes.set(xlim=(0, right), ylim=(0, top), **labels)
+    axes.set(xlim=(0, right), ylim=(0, top), xlabel=chart.x_label, ylabel=chart.y_label)
 
 
 def fans(projections: pd.DataFrame, outlook: Outlook) -> list[Chart]:

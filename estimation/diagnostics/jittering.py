@@ -12,7 +12,7 @@ from estimation.diagnostics.batch import Batch, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Recipe, failure, require_fit
 from estimation.engine import Model, solve
-from estimation.engine.solution import wander
+from estimation.engine.solving import wander
 from estimation.errors import InputError
 from estimation.report.sections import Chart
 from estimation.result import Result

@@ -23,7 +23,7 @@ from estimation.diagnostics.refit import require_fit
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.local_normal import LocalNormal
-from estimation.engine.solution import workspace
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.report.sections import Chart
 from estimation.result import Z95, Result

@@ -16,7 +16,7 @@ from estimation.diagnostics.runs import Runs, runs_test
 from estimation.diagnostics.states import States
 from estimation.distributions.multivariate import normal_draws
 from estimation.distributions.univariate import as_array
-from estimation.engine.solution import workspace
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 

@@ -3,15 +3,13 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from estimation.report.sections import NOT_CONVERGED, Chart, marked
-from estimation.result import Result, Summary, plot_one
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from estimation.report.shown import Shown, Summary
+from estimation.result import Result
 
 
 class Verdict(NamedTuple):
@@ -24,7 +22,7 @@ class Verdict(NamedTuple):
     chart: str | None = None
 
 
-class Diagnostic:
+class Diagnostic(Shown):
     """Tables, figures and verdicts about a fit. `diagnostic["name"]` is one of its `tables()`.
 
     `converged` is that of the fit. A refit that failed is named in `warnings`, and is in no average.
@@ -41,10 +39,14 @@ class Diagnostic:
         warnings: Iterable[str] = (),
         facts: Mapping[str, Any] | None = None,
     ) -> None:
-        self._fit, self.name, self.title, self.converged = fit, name, title, fit.converged
+        self._fit, self.name, self.title = fit, name, title
         self._tables = {key: marked(table, fit.converged) for key, table in tables.items()}
         self._charts, self._facts = list(charts), dict(facts or {})
         self.verdicts, self.warnings = list(verdicts), list(warnings)
+
+    @property
+    def converged(self) -> bool:
+        return self._fit.converged
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
@@ -66,19 +68,9 @@ class Diagnostic:
         head = f"{self.title}: {self._fit.title}{'' if self.converged else f' ({NOT_CONVERGED})'}."
         return Summary(head, self.warnings, verdicts if self.verdicts else next(iter(self._tables.values()), verdicts))
 
-    def plot(self, name: str | None = None) -> "Figure":
-        """The main figure, or the one of that name among `charts()`."""
-        return plot_one(self, name)
-
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the fit's tables and report, with this diagnostic."""
         self._fit._save(Path(folder), {**self._fit._sequels, self.name: self})
-
-    def __repr__(self) -> str:
-        return f"<{self.summary().splitlines()[0]}>"
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def slug(title: str) -> str:

@@ -13,9 +13,9 @@ from estimation.diagnostics.batch import Batch, Task, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Frozen, Recipe, failure, require_stock, with_stages
 from estimation.diagnostics.shortening import shortened
-from estimation.diagnostics.titles import title
 from estimation.errors import ConvergenceWarning, InputError
 from estimation.models.assessment import Assessment
+from estimation.models.charts.words import title
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
 

@@ -9,14 +9,14 @@ import pandas as pd
 
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.posterior_density import prior_words
-from estimation.diagnostics.titles import title
 from estimation.engine import Solution, Tensors
 from estimation.engine.evaluation import quantities_at
 from estimation.engine.layout import Layout
 from estimation.engine.local_normal import is_flat
 from estimation.engine.parameters import element_names
-from estimation.engine.solution import workspace
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError
+from estimation.models.charts.words import title
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
 from estimation.result import Result, grid

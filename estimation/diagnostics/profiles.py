@@ -15,7 +15,7 @@ from estimation.diagnostics.outcome import Diagnostic, Verdict, slug
 from estimation.diagnostics.refit import Recipe, failure, require_fit
 from estimation.engine import Model, Tensors
 from estimation.engine.parameters import element_names
-from estimation.engine.solution import workspace
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError, suggest
 from estimation.models.simulation import parts_of
 from estimation.models.stock_fit import StockFit

@@ -15,7 +15,7 @@ from estimation.diagnostics.batch import Batch, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Recipe, failure, require_stock
 from estimation.engine import Parameter, solve
-from estimation.engine.solution import workspace
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.assessment import Assessment
 from estimation.models.simulation import chosen_processes, draw

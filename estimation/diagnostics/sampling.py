@@ -13,7 +13,7 @@ from estimation.diagnostics.batch import Batch, given_batch
 from estimation.diagnostics.posterior import Posterior, libraries
 from estimation.diagnostics.posterior_density import Target
 from estimation.diagnostics.refit import require_fit
-from estimation.engine.solution import workspace
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.result import Result
 

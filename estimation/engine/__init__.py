@@ -3,7 +3,8 @@
 from estimation.engine.checks import Check, Finding
 from estimation.engine.model import Input, Model, Tensors
 from estimation.engine.parameters import Parameter
-from estimation.engine.solution import Solution, solve
+from estimation.engine.solution import Solution
+from estimation.engine.solving import solve
 from estimation.engine.uncertainty import Estimate
 
 __all__ = ["Check", "Estimate", "Finding", "Input", "Model", "Parameter", "Solution", "Tensors", "solve"]

@@ -9,7 +9,8 @@ import torch
 from estimation.engine import autodiff
 from estimation.engine.curvature import Curvature
 from estimation.engine.laplace import Marginal
-from estimation.engine.solution import Solution, workspace
+from estimation.engine.solution import Solution
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 
 

@@ -15,7 +15,9 @@ from estimation.engine.layout import Layout
 from estimation.engine.model import Model
 from estimation.engine.optimize import End
 from estimation.engine.parameters import Parameter
-from estimation.engine.solution import Solution, box_of, workspace
+from estimation.engine.solution import Solution
+from estimation.engine.solving import box_of
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 
 

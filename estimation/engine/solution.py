@@ -1,29 +1,23 @@
-"""Fit a model, and hold the numbers that come out."""
+"""The numbers that come out of a fit."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import cache
-from itertools import islice
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import torch
-from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 from estimation.engine.checks import Check, Examination
 from estimation.engine.curvature import Curvature
-from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.model import Model, Tensors
 from estimation.engine.optimize import Box, End
 from estimation.engine.parameters import Block
 from estimation.engine.propagation import Propagation
-from estimation.engine.search import approach, around, other_optima, search
+from estimation.engine.search import other_optima
 from estimation.engine.uncertainty import Estimate, Uncertainty
-from estimation.errors import InputError
+from estimation.engine.workspace import workspace
 
 
 class Solution:
@@ -91,7 +85,7 @@ class Solution:
 
     def starts_for(self, model: Model) -> dict[str, np.ndarray]:
         """These estimates as starts for a like model: wherever it has a free element of the same name and labels."""
-        return _as_starts(self.layout, self.values, model)
+        return as_starts(self.layout, self.values, model)
 
     def parameter_table(self, quantile: float, *, random: bool = False) -> pd.DataFrame:
         """A row per element. Limits lie `quantile` standard errors to each side, on the working scale."""
@@ -126,45 +120,7 @@ class Solution:
         return self.estimate(lambda named: torch.cat([named[block.name].reshape(-1) for block in blocks])).covariance()
 
 
-def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500) -> Solution:
-    """Minimise the model's objective, and work out the uncertainty at the optimum."""
-    if starts < 1 or max_steps < 0 or seed < 0:
-        raise InputError("starts must be at least 1, and seed and max_steps cannot be negative.")
-    with workspace():
-        marginal, early, box = _stages(model)
-        while True:
-            descent, table = search(marginal, early, box, starts, seed, max_steps)
-            marginal.joint.move(marginal.mode(descent.point).free)
-            if not marginal.joint.widen_pattern_if_needed():
-                solution = Solution(marginal, descent.end(), box, table, seed)
-                for each in (marginal, *early):
-                    each.joint.close()
-                return solution
-            marginal = Marginal(marginal.joint)
-
-
-def wander(
-    model: Model, spread: float, seed: int, which: range, max_steps: int
-) -> list[tuple[float, dict[str, np.ndarray]]]:
-    """The objective and the values at which some of a seed's disturbed starts end, with no finish and no check."""
-    with workspace():
-        marginal, early, box = _stages(model)
-        layout, ends = marginal.joint.layout, []
-        for point in islice(around(layout.start[: marginal.size], layout, box, spread, seed), which.start, which.stop):
-            descent = approach(marginal, early, box, point, max_steps, lambda step, value: None)
-            named = layout.named(*layout.split(layout.elements(marginal.mode(descent.point).free)))
-            ends.append(
-                (
-                    descent.value,
-                    _as_starts(layout, {name: named[name].detach().numpy() for name in layout.blocks}, model),
-                )
-            )
-        for each in (marginal, *early):
-            each.joint.close()
-        return ends
-
-
-def _as_starts(layout: Layout, estimates: dict[str, np.ndarray], model: Model) -> dict[str, np.ndarray]:
+def as_starts(layout: Layout, estimates: dict[str, np.ndarray], model: Model) -> dict[str, np.ndarray]:
     starts = {}
     for name in model.parameters.keys() & layout.blocks.keys():
         block = Block(name, model.parameters[name])
@@ -174,55 +130,3 @@ def _as_starts(layout: Layout, estimates: dict[str, np.ndarray], model: Model) -
         usable = np.isfinite(working) & np.isin(np.arange(block.size), list(block.keys))
         starts[name] = np.where(usable, block.transform.to_natural(working), block.natural_start).reshape(block.shape)
     return starts
-
-
-def _stages(model: Model) -> tuple[Marginal, list[Marginal], Box]:
-    """The objective, those of the early stages, and the bounds."""
-    first, *later = [*(replace(model, data={**model.data, **changes}) for changes in model.early), model]
-    stages = [_marginal(first)]  # only this one sets out from the starting values
-    stages += [Marginal(Joint(Layout(each, profile=stages[0].joint.layout.n_linear > 0))) for each in later]
-    *early, marginal = stages
-    return marginal, early, box_of(marginal)
-
-
-def box_of(marginal: Marginal) -> Box:
-    layout = marginal.joint.layout
-    logged = layout.per_free_value(lambda block: block.parameter.transform == "log") > 0
-    vanishing = logged & np.isfinite(layout.lower) & (layout.lower < np.log(1e-3))
-    return Box(*(each[: marginal.size] for each in (layout.lower, layout.upper, layout.units(layout.start), vanishing)))
-
-
-def _marginal(model: Model) -> Marginal:
-    """The objective to minimise, known to be finite at the start."""
-    # Confounded coefficients have no single mode. Left to the optimiser, they are fitted and named like any other.
-    for profile in (True, False):
-        layout = Layout(model, profile=profile)
-        terms, _ = layout.evaluate(layout.named(*layout.split(layout.elements(layout.start))))
-        if broken := [name for name, term in terms.items() if not term.isfinite()]:
-            raise InputError(
-                f'The term "{broken[0]}" is not finite at the starting values. '
-                "Check its data for missing or impossible values, or start elsewhere."
-            )
-        marginal = Marginal(Joint(layout))
-        if np.isfinite(marginal.value(layout.start[: marginal.size])):
-            return marginal
-    names = ", ".join(block.name for block in layout.free_blocks if block.parameter.random)
-    raise InputError(
-        f"The random effects ({names}) have no single mode at the starting values. "
-        "Check that the objective holds a density for each of them, or start elsewhere."
-    )
-
-
-@contextmanager
-def workspace() -> Iterator[None]:
-    """Gradients on, float64 constants, and one thread: matrices this small are slower on several."""
-    dtype = torch.get_default_dtype()
-    torch.set_default_dtype(torch.float64)
-    try:
-        with _thread_pools().limit(limits=1), torch.enable_grad():
-            yield
-    finally:
-        torch.set_default_dtype(dtype)
-
-
-_thread_pools = cache(ThreadpoolController)

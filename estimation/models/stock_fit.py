@@ -159,7 +159,7 @@ class StockFit(Result):
             "search": dict(self._search),
             "extra_terms": self._extra_terms is not None,
             "series": self.series,
-            "advice": advice and {"settings": given(advice._settings), **snapshot(advice), "charts": []},
+            "advice": advice and {"settings": given(advice._settings), **snapshot(advice)},
         }
 
     def _settings(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from estimation.errors import InputError
 from estimation.report.files import as_csv, as_json, write_folder
 from estimation.report.page import render
 from estimation.report.sections import Fit, Section, by_name
@@ -29,6 +30,8 @@ def save(
 
     `inputs` gives the SHA-256 of each file that was read. `sequels` are stages that follow the main result.
     """
+    if not isinstance(main, Fit) and (folder / FILE_NAME).exists():
+        raise InputError(f"{folder} holds a fit, whose report and tables these would replace. Choose another folder.")
     sequels = sequels or {}
     settings = _settings(main, stages)
     stages = {f"{name} input" if name in sequels else name: stage for name, stage in stages.items()}

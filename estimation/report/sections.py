@@ -80,13 +80,13 @@ class Fit(Section, Protocol):
 
 
 def snapshot(section: Section) -> dict[str, Any]:
-    """What a section shows, as plain values. A chart that needs code to draw it is left out."""
+    """What a section shows, as plain values. A chart loses its `drawing`, which is code."""
     return {
         "title": section.title,
         "warnings": list(section.warnings),
         "facts": section.facts(),
         "tables": section.tables(),
-        "charts": [vars(chart) for chart in section.charts() if chart.drawing is None],
+        "charts": [vars(chart) | {"drawing": None} for chart in section.charts()],
         "verdicts": [verdict._asdict() for verdict in getattr(section, "verdicts", ())],
     }
 

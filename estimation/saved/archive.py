@@ -46,7 +46,9 @@ def unpack(path: Path) -> State:
     try:
         content = (path := path / FILE_NAME if path.is_dir() else path).read_bytes()
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no saved fit here. Give a folder that a fit was saved in.") from None
+        within = sorted(each.parent for each in path.parent.glob(f"*/{FILE_NAME}")) if path.name == FILE_NAME else []
+        advice = f"Give a folder that a fit was saved in{f', such as {within[0]}' if within else ''}."
+        raise InputError(f"{path}: there is no saved fit here. {advice}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read this ({error.strerror}).") from None
     damaged = InputError(f"{path}: this is damaged, or is no saved fit. Restore it from a copy, or fit again.")

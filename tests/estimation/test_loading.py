@@ -88,9 +88,18 @@ def test_a_fit_that_did_not_converge_still_says_so(tmp_path):
 
 
 def test_a_production_fit_keeps_its_bootstrap_and_what_it_held(example, tmp_path):
-    stock = dataprep.load_stock(example("sea-bass-production"))
-    fit = estimation.fit(stock.replace({"production.bootstrap": 20, "advice": None}), starts=1)
-    assert len(reopened(fit, tmp_path).bootstrap)
+    fit = estimation.fit(dataprep.load_stock(example("sea-bass-production")), starts=1)
+    fit.bootstrap = fit.reference_points.assign(median=1.0)  # stands for the refits, which take minutes
+    assert reopened(fit, tmp_path).bootstrap["median"].eq(1).all()
+
+
+def test_advice_is_kept_as_it_was_given_and_no_grid_is_refitted(tmp_path):
+    fit = estimation.fit(stocks.stock())
+    fit.advice = estimation.advise(fit, runs=50, sensitivity={"biology.natural_mortality": [0.2, 0.3]})
+    advice = reopened(fit, tmp_path).advice
+    assert_same(advice, fit.advice)
+    assert advice.facts() == fit.advice.facts()
+    assert advice.plot("kobe").axes[0].get_xlabel() == "Biomass / target (ratio)"
 
 
 def test_extra_terms_must_be_given_again(tmp_path):

@@ -3,20 +3,17 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimation.advice.averaging.mixture import Mixture
-from estimation.diagnostics.titles import title
+from estimation.models.charts.words import title
 from estimation.models.stock.stock import Units
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import NOT_CONVERGED, Chart, marked
-from estimation.result import Summary, plot_one
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from estimation.report.shown import Shown, Summary
 
 _LOWER, _UPPER = 0.025, 0.975
 # What the figures show, where the fits have it.
@@ -26,7 +23,7 @@ _SHOWN = (
 )
 
 
-class Ensemble:
+class Ensemble(Shown):
     """What `average` returns. If any of its fits did not converge, its tables, plots and summary all say so.
 
     Attributes:
@@ -48,7 +45,6 @@ class Ensemble:
     ) -> None:
         self._fits, self._method, self._sample_sizes = dict(fits), method, sample_sizes
         self.title = f"{next(iter(fits.values())).title}: average of {len(fits)} fit{'s' * (len(fits) > 1)}"
-        self.converged = all(fit.converged for fit in fits.values())
         states = pd.DataFrame({"fit": list(fits), "converged": [fit.converged for fit in fits.values()]})
         self.weights = marked(states.join(weights), self.converged)
         self.members = marked(members, self.converged)
@@ -81,6 +77,10 @@ class Ensemble:
         if failed := ", ".join(f'"{name}"' for name, fit in fits.items() if not fit.converged):
             self.warnings.insert(0, f"The average includes {failed}, which did not converge. Refit, or leave out.")
 
+    @property
+    def converged(self) -> bool:
+        return all(fit.converged for fit in self._fits.values())
+
     def facts(self) -> dict[str, Any]:
         """The figures of summary.json."""
         weights = dict(zip(self.weights["fit"], self.weights["weight"].tolist(), strict=True))
@@ -98,7 +98,7 @@ class Ensemble:
         own = self.members.dropna(subset="year").assign(fit=lambda rows: rows["fit"].map(labels)).dropna(subset="fit")
         lines = pd.concat([yearly, own[["fit", "year", "quantity", "estimate"]]]).astype({"year": int})
         lines = pd.concat([lines[lines["quantity"] == name].assign(panel=words) for name, words in titles.items()])
-        caption = "The ensemble's weighted mean with its 95% limits, and the estimate of each fit, whose weight is in the key."
+        caption = "The ensemble's mean with its 95% limits, and each fit's estimate, with its weight in the key."
         trends = Chart("trends", caption, lines, "year", "", panel="panel", group="fit")
 
         last = self._headline()
@@ -125,22 +125,12 @@ class Ensemble:
         table = self._headline().astype({"year": "string"}).fillna({"year": ""})
         return Summary(head, [", ".join(self._labels().values()), *self.warnings], table)
 
-    def plot(self, name: str | None = None) -> "Figure":
-        """The ensemble's distribution, or the figure of that name among `charts()`."""
-        return plot_one(self, name)
-
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables, summary.json and report.html."""
         from estimation.report.folder import save
 
         inputs = {path: digest for fit in self._fits.values() for path, digest in fit._inputs.items()}
         save(Path(folder), self.title, self, {}, inputs)
-
-    def __repr__(self) -> str:
-        return f"<Ensemble {self.summary().splitlines()[0]}>"
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     def _headline(self) -> pd.DataFrame:
         """The last year of the main series, and every reference point."""

@@ -3,27 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from estimation.models.charts.words import LIMITS, axis_label
+from estimation.models.charts.words import LIMITS, axis_label, title
 from estimation.models.stock.stock import Units
 from estimation.report.sections import Chart
-
-
-def titles(units: Units) -> dict[str, str]:
-    """The name and unit of each yearly quantity."""
-    of_biomass = {
-        "ssb": "Spawning biomass",
-        "catch": "Fitted catch",
-        "biomass": "Biomass",
-        "exploitable_biomass": "Exploitable biomass",
-        "surplus_production": "Surplus production",
-    }
-    return {name: units.label(title, "biomass") for name, title in of_biomass.items()} | {
-        "recruitment": units.label("Recruitment", "numbers"),
-        "fbar": "F (per year)",
-        "exploitation": "Catch as a share of biomass",
-        "b_over_b_msy": "B / Bmsy",
-        "f_over_f_msy": "F / Fmsy",
-    }
 
 
 def of_assessment(series: pd.DataFrame, units: Units, fbar_ages: tuple[int, int]) -> list[Chart]:
@@ -35,7 +17,7 @@ def of_assessment(series: pd.DataFrame, units: Units, fbar_ages: tuple[int, int]
         for ending in ("catchability", "mortality")
         if name.endswith(ending)
     }
-    every = titles(units) | rates | {"fbar": f"F at {ages} (per year)"}
+    own = rates | {"fbar": f"F at {ages} (per year)", "catch": units.label("Fitted catch", "biomass")}
     groups = {
         "trends": (
             ["ssb", "fbar", "recruitment", "catch"],
@@ -48,12 +30,14 @@ def of_assessment(series: pd.DataFrame, units: Units, fbar_ages: tuple[int, int]
         "varying": (list(rates), "Rates that change over time, averaged over ages."),
     }
     return [
-        panels(name, text, series, {key: every[key] for key in keys}) for name, (keys, text) in groups.items() if keys
+        panels(name, text, series, {key: own.get(key) or title(key, units) for key in keys})
+        for name, (keys, text) in groups.items()
+        if keys
     ]
 
 
 def panels(name: str, caption: str, series: pd.DataFrame, titles: dict[str, str]) -> Chart:
-    data = pd.concat([series[series["quantity"] == key].assign(quantity=title) for key, title in titles.items()])
+    data = pd.concat([series[series["quantity"] == key].assign(quantity=words) for key, words in titles.items()])
     return Chart(name, f"{caption} {LIMITS}", data, "year", "", panel="quantity")
 
 

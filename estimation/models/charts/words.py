@@ -1,10 +1,35 @@
-"""The phrases and names that these figures share."""
+"""The phrases, names and units that figures of a stock share."""
 
 import pandas as pd
 
 from estimation.models.stock.stock import Units
 
 LIMITS = "Lines are estimates, and bands are 95% limits."
+_OF_BIOMASS = {
+    "ssb": "Spawning biomass",
+    "biomass": "Biomass",
+    "exploitable_biomass": "Exploitable biomass",
+    "surplus_production": "Surplus production",
+    "catch": "Catch",
+    "yield": "Yield",
+    "msy": "MSY",
+    "ofl": "Overfishing limit",
+    "abc": "Acceptable biological catch",
+}
+_OF_FIXED_UNIT = {
+    "fbar": "F (per year)",
+    "exploitation": "Catch / biomass (per year)",
+    "b_over_b_msy": "B / Bmsy (ratio)",
+    "f_over_f_msy": "F / Fmsy (ratio)",
+    "b_over_b_target": "Biomass / target (ratio)",
+    "f_over_f_target": "F / target (ratio)",
+}
+
+
+def title(quantity: str, units: Units) -> str:
+    if quantity == "recruitment":
+        return units.label("Recruitment", "numbers")
+    return _OF_FIXED_UNIT.get(quantity) or units.label(_OF_BIOMASS[quantity], "biomass")
 
 
 def axis_label(axis: str, units: Units) -> str:

@@ -11,6 +11,7 @@ import torch
 
 from estimation.engine import Finding, Model, Solution, Tensors, solve
 from estimation.models.charts import trends
+from estimation.models.charts.words import title
 from estimation.models.production.model import REFERENCE_POINTS, SERIES, SurplusProduction
 from estimation.models.stock.production import ProductionStock
 from estimation.models.stock_fit import StockFit, with_limits
@@ -71,7 +72,7 @@ class ProductionFit(StockFit):
 
     def _trends(self) -> list[Chart]:
         units, values = self.stock.settings.units, self._solution.derived
-        titles = {name: trends.titles(units)[name] for name in ("biomass", "fbar", "b_over_b_msy", "f_over_f_msy")}
+        titles = {name: title(name, units) for name in ("biomass", "fbar", "b_over_b_msy", "f_over_f_msy")}
         curve = self._model.curve(self._parameters())
         depletion = torch.linspace(1e-3, 1, 100, dtype=torch.float64)
         line = pd.DataFrame({"biomass": depletion * curve.capacity, "estimate": curve.surplus(depletion.log())})

@@ -12,6 +12,7 @@ from scipy import stats
 import estimation
 import stocks
 from estimation import InputError, Model, Parameter
+from estimation.advice.outlook import Outlook
 from estimation.diagnostics.batch import Batch
 from estimation.diagnostics.posterior_density import Target
 from estimation.diagnostics.sampling import sample
@@ -136,7 +137,7 @@ def test_each_run_of_a_projection_starts_from_a_posterior_draw(conjugate):
     fit = estimation.fit(stocks.stock())
     posterior = sample(fit, draws=20, warmup=40, chains=2)
     advice = estimation.advise(fit, posterior=posterior, runs=40, uncertainty=["parameters"], until=2023)
-    projector, draws = advice._outlook.projector(2023), posterior.data.posterior
+    projector, draws = Outlook(advice._fit, advice._settings, posterior).projector(2023), posterior.data.posterior
     # With no curve and fixed biology, the target is 40% of unfished SSB per recruit times a draw's mean recruitment.
     numbers = np.exp(-0.25 * np.arange(10)) / np.r_[np.ones(9), 1 - np.exp(-0.25)]
     unfished = np.sum(numbers * np.exp(-0.05) * projector.stock.values["mature_weight"][0].numpy())

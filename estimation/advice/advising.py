@@ -1,0 +1,99 @@
+"""Work out the advice that follows from a fit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from estimation.advice import charts
+from estimation.advice.cohorts import Cohorts
+from estimation.advice.outlook import Outlook
+from estimation.advice.result import HEADLINE, Advice
+from estimation.advice.scenarios import Scenarios
+from estimation.advice.sensitivity import refit_over_grid
+from estimation.diagnostics.posterior import Posterior
+from estimation.engine.workspace import workspace
+from estimation.errors import InputError
+from estimation.models.stock.advice import Advising
+from estimation.models.stock_fit import StockFit
+
+
+def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any) -> Advice:
+    """Reference points, status and projections from a fitted stock. The keywords are the keys of `[advice]`.
+
+    With the fit's `posterior`, each run of a projection takes its stock and its target biomass from one of the draws.
+    """
+    if not isinstance(fit, StockFit):
+        raise InputError("advise() takes a fitted stock, such as estimation.fit(stock) gives.")
+    parsed = Advising.parse(settings)
+    parsed.check(fit.stock.settings)
+    if posterior is not None:
+        if not isinstance(posterior, Posterior) or posterior._fit is not fit:
+            raise InputError("posterior should be what estimation.diagnostics.sample() gave for this same fit.")
+        if "parameters" not in parsed.uncertainty:
+            raise InputError('A posterior gives the uncertainty of "parameters". Add that to uncertainty.')
+    return work_out(fit, parsed, posterior)
+
+
+def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> Advice:
+    with workspace():
+        outlook = Outlook(fit, settings, posterior)
+        scenarios, equilibrium = Scenarios(outlook), charts.equilibrium_table(outlook)
+        tables = {"reference_points": outlook.table(), "series": outlook.series()}
+        tables |= {name: getattr(scenarios, name) for name in ("catch_options", "projections", "risks", "rebuilding")}
+        figures = [*charts.of_outlook(outlook, equilibrium), *charts.fans(scenarios.projections, outlook)]
+        warnings = [*_doubts(outlook), *scenarios.warnings]
+    if settings.sensitivity:
+        grid = tables["sensitivity"] = refit_over_grid(fit, settings)
+        figures.append(charts.grid(grid, settings, outlook.units))
+        if failed := (~grid["converged"]).sum():
+            warnings.append(
+                f"{failed} of the grid's refits did not converge. Its table marks them, and its figure leaves them out."
+            )
+    facts = _facts(outlook, dict(tables["reference_points"][["quantity", "estimate"]].itertuples(index=False)))
+    return Advice(fit, settings, tables | {"equilibrium": equilibrium}, figures, warnings, facts, work_out)
+
+
+def _facts(outlook: Outlook, points: dict[str, float]) -> dict[str, Any]:
+    settings = outlook.settings
+    return (
+        {
+            "year": outlook.years[-1],
+            "overfished": points["b_over_msst"] < 1 if "b_over_msst" in points else None,
+            "overfishing": points["f_over_f_target"] > 1 if "f_over_f_target" in points else None,
+            "basis": outlook.basis,
+            "measure_of_f": settings.f,
+        }
+        | {name: points[name] for name in ("msy", *HEADLINE) if name in points}
+        | {"year_of_ofl_and_abc": outlook.years.stop}
+        | {"recruitment_sd": outlook.recruits and outlook.recruits.sd, "runs": settings.runs, "seed": settings.seed}
+        | ({"parameter_draws": "posterior"} if outlook.posterior else {})
+    )
+
+
+def _doubts(outlook: Outlook) -> Iterator[str]:
+    settings = outlook.settings
+    stock, points = outlook.stock, outlook.points
+    if settings.target != "proxy" and "msy" not in points:
+        why = (
+            "recruitment does not depend on spawners"
+            if stock.curve is None
+            else "equilibrium yield has no peak between Fs of 0 and 10"
+        )
+        yield (f"MSY does not exist, because {why}. The proxy is the F at {settings.proxy:g}% SPR.")
+    elif settings.target == "simulated_msy" and outlook.basis == "msy":
+        yield ("The simulated yield has no peak near Fmsy, so the targets rest on deterministic MSY.")
+    wanted = (*settings.percentages, "f_max", "f_0.1") if isinstance(stock, Cohorts) else ()
+    if missing := [name for name in wanted if name not in points]:
+        yield (f"No F up to 10 gives {', '.join(missing)}.")
+    if outlook.basis == "none":
+        yield ("The proxy gives no lasting stock, so there is no target and no status. Choose another.")
+    if outlook.posterior is not None and outlook.sampled is not None:
+        yield from (f"The projections rest on the posterior. {each}" for each in outlook.posterior.warnings)
+        if share := outlook.sampled.without_target:
+            yield (f"In {share:.1%} of the runs the posterior draw has no target biomass, so the fit's stands in.")
+    elif np.isnan(outlook.estimates["state"].se).any() and "parameters" in settings.uncertainty:
+        yield (
+            "Some of the stock's values have no standard error. Projections take them as known, "
+            "so their risks are too small."
+        )

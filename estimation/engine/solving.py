@@ -1,0 +1,91 @@
+"""Fit a model: from its starting values, through its early stages, to a solution."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from estimation.engine.joint import Joint
+from estimation.engine.laplace import Marginal
+from estimation.engine.layout import Layout
+from estimation.engine.model import Model
+from estimation.engine.optimize import Box
+from estimation.engine.search import approach, around, search
+from estimation.engine.solution import Solution, as_starts
+from estimation.engine.workspace import workspace
+from estimation.errors import InputError
+
+
+def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500) -> Solution:
+    """Minimise the model's objective, and work out the uncertainty at the optimum."""
+    if starts < 1 or max_steps < 0 or seed < 0:
+        raise InputError("starts must be at least 1, and seed and max_steps cannot be negative.")
+    with workspace():
+        marginal, early, box = _stages(model)
+        while True:
+            descent, table = search(marginal, early, box, starts, seed, max_steps)
+            marginal.joint.move(marginal.mode(descent.point).free)
+            if not marginal.joint.widen_pattern_if_needed():
+                solution = Solution(marginal, descent.end(), box, table, seed)
+                for each in (marginal, *early):
+                    each.joint.close()
+                return solution
+            marginal = Marginal(marginal.joint)
+
+
+def wander(
+    model: Model, spread: float, seed: int, which: range, max_steps: int
+) -> list[tuple[float, dict[str, np.ndarray]]]:
+    """The objective and the values at which some of a seed's disturbed starts end, with no finish and no check."""
+    with workspace():
+        marginal, early, box = _stages(model)
+        layout, ends = marginal.joint.layout, []
+        for point in islice(around(layout.start[: marginal.size], layout, box, spread, seed), which.start, which.stop):
+            descent = approach(marginal, early, box, point, max_steps, lambda step, value: None)
+            named = layout.named(*layout.split(layout.elements(marginal.mode(descent.point).free)))
+            ends.append(
+                (
+                    descent.value,
+                    as_starts(layout, {name: named[name].detach().numpy() for name in layout.blocks}, model),
+                )
+            )
+        for each in (marginal, *early):
+            each.joint.close()
+        return ends
+
+
+def _stages(model: Model) -> tuple[Marginal, list[Marginal], Box]:
+    """The objective, those of the early stages, and the bounds."""
+    first, *later = [*(replace(model, data={**model.data, **changes}) for changes in model.early), model]
+    stages = [_marginal(first)]  # only this one sets out from the starting values
+    stages += [Marginal(Joint(Layout(each, profile=stages[0].joint.layout.n_linear > 0))) for each in later]
+    *early, marginal = stages
+    return marginal, early, box_of(marginal)
+
+
+def box_of(marginal: Marginal) -> Box:
+    layout = marginal.joint.layout
+    logged = layout.per_free_value(lambda block: block.parameter.transform == "log") > 0
+    vanishing = logged & np.isfinite(layout.lower) & (layout.lower < np.log(1e-3))
+    return Box(*(each[: marginal.size] for each in (layout.lower, layout.upper, layout.units(layout.start), vanishing)))
+
+
+def _marginal(model: Model) -> Marginal:
+    """The objective to minimise, known to be finite at the start."""
+    # Confounded coefficients have no single mode. Left to the optimiser, they are fitted and named like any other.
+    for profile in (True, False):
+        layout = Layout(model, profile=profile)
+        terms, _ = layout.evaluate(layout.named(*layout.split(layout.elements(layout.start))))
+        if broken := [name for name, term in terms.items() if not term.isfinite()]:
+            raise InputError(
+                f'The term "{broken[0]}" is not finite at the starting values. '
+                "Check its data for missing or impossible values, or start elsewhere."
+            )
+        marginal = Marginal(Joint(layout))
+        if np.isfinite(marginal.value(layout.start[: marginal.size])):
+            return marginal
+    names = ", ".join(block.name for block in layout.free_blocks if block.parameter.random)
+    raise InputError(
+        f"The random effects ({names}) have no single mode at the starting values. "
+        "Check that the objective holds a density for each of them, or start elsewhere."
+    )

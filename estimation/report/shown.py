@@ -1,0 +1,67 @@
+"""How any result shows itself in a terminal or a notebook."""
+
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from estimation.errors import InputError, suggest
+from estimation.report.sections import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Summary(str):
+    """Text that a terminal prints and a notebook formats."""
+
+    head: str
+    table: pd.DataFrame
+    _html: str
+
+    def __new__(cls, head: str, notes: Sequence[str], table: pd.DataFrame) -> "Summary":
+        style: dict[str, Any] = {"index": False, "na_rep": "", "float_format": "{:.5g}".format}
+        summary = super().__new__(cls, "\n".join([head, *notes, "", table.to_string(**style)]))
+        summary.head, summary.table = head, table
+        items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
+        summary._html = f"<p><strong>{html.escape(head)}</strong></p><ul>{items}</ul>{table.to_html(**style)}"
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+class Shown(ABC):
+    @property
+    @abstractmethod
+    def converged(self) -> bool: ...
+
+    @abstractmethod
+    def summary(self) -> Summary: ...
+
+    @abstractmethod
+    def charts(self) -> list[Chart]: ...
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """The main figure, or the one of that name among `charts()`."""
+        from matplotlib import pyplot
+
+        from estimation.report.figures import draw
+
+        charts = {chart.name: chart for chart in self.charts()}
+        if not charts:
+            raise InputError("This result has no figure. Its summary() says why.")
+        if name is not None and name not in charts:
+            raise InputError(f'There is no plot "{name}". {suggest(name, charts)}')
+        return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=self.converged)
+
+    def __repr__(self) -> str:
+        return f"<{self.summary().head}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
