@@ -66,14 +66,16 @@ def run(path: Path, checks: Checks, **search: Any) -> Workup:
     if file.outline is None:
         return Workup(file, file.prepare(), None)
 
+    with file.toml.pointing():
+        if advising := file.outline.settings.advice:
+            file.outline._variants(advising.sensitivity)
+
     from estimation.fitting import fit
     from estimation.models.catch_at_age.model import CatchAtAge
 
     with file.toml.pointing():
         if isinstance(file.outline, Stock):
-            CatchAtAge(file.outline)  # the last checks of the settings come before any fitting
-        if advising := file.outline.settings.advice:
-            file.outline._variants(advising.sensitivity)
+            CatchAtAge(file.outline)  # a start outside a default bound is found here, before any stage is fitted
         stages = file.prepare()
         logger.info("Assessing %s", file.name, extra={"stage": True})
         assessment = fit(file.stock(stages), **search)

@@ -122,7 +122,7 @@ def formula_columns(table: Table, formulas: list[ParsedFormula], options: CpueOp
             f"the years run from {year.min()} to {year.max()}, and the limit is {MAX_SPAN} years. "
             "Check for a mistyped one."
         )
-    columns = {options.year: year}
+    columns: dict[str, Any] = {options.year: year}
     numbers = {name for formula in formulas for name in formula.numbers}
     for name in names:
         if name not in factors and _holds_numbers(table.frame[table.require(name)], needed=name in numbers):

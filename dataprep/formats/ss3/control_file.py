@@ -220,8 +220,8 @@ class ControlFile:
             self.selectivity[kind, fleet] = list(
                 self._long([str(n) for n in range(1, count + 1)], f"{name}, parameter ").values()
             )
-        used = [controls["theta"][controls["error"] > 0] for controls in self._data.controls.values()]
-        count = int(max((each.max() for each in used if each.size), default=0))
+        numbers = [controls["theta"][controls["error"] > 0] for controls in self._data.controls.values()]
+        count = int(max((each.max() for each in numbers if each.size), default=0))
         self.thetas = list(self._long([f"ln theta {n}" for n in range(1, count + 1)]).values())
         self._vary([line for group in self.selectivity.values() for line in group], 4)
         for name in ("2D_AR1 selectivity", "Tag parameters"):

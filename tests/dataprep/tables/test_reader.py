@@ -1,7 +1,5 @@
 """Tables as people save them give the same numbers, or an error that points to the place."""
 
-import contextlib
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from damage import result_or_clear_error
 from dataprep import read_table
 from estimation import InputError
 
@@ -90,7 +89,7 @@ def test_numbers_survive_the_round_trip(read, values, marks):
 @settings(max_examples=300)
 @given(st.binary(max_size=40) | st.text(',;\t "\n#.-1a', max_size=40).map(str.encode))
 def test_any_content_gives_a_table_or_a_clear_error(read, content):
-    with contextlib.suppress(InputError):
+    with result_or_clear_error():
         assert len(read(content))
 
 
