@@ -1,6 +1,7 @@
 """Imports run one way, PyTorch waits until the input is good, and the public names stay as they are listed."""
 
 import json
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -107,6 +108,20 @@ def test_bad_tables_and_flags_do_not_import_torch(example):
         (["example", "workups"], "workups"),
     ]
     assert_no_torch(folder, 2, cases)
+
+
+def test_bad_settings_do_not_import_torch(example):
+    path = example("workup")
+    slips = {
+        "{ start = [0.2, 0.3] }": "Give one for each of the 10 ages",
+        "{ start = -0.2 }": "-0.2 is impossible",
+        "{ deviations = { sd = 0 } }": "an SD of 0",
+        "{ deviations = { sd = 0.1, blocks = [1900] } }": "first year of each block",
+    }
+    for number, value in enumerate(slips):
+        text = re.sub("natural_mortality = .*", f"natural_mortality = {value}", path.read_text())
+        path.with_name(f"{number}.toml").write_text(text)
+    assert_no_torch(path.parent, 2, [(["run", f"{number}.toml"], words) for number, words in enumerate(slips.values())])
 
 
 def test_the_public_names_are_those_listed():

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from estimation.population.steepness import STEEPEST
+
 
 class Curve(NamedTuple):
     recruits: Callable[[Tensor, Tensor], Tensor]
@@ -36,6 +38,6 @@ def ricker_equilibrium(spr: Tensor, steepness: Tensor) -> Tensor:
 
 
 CURVES = {
-    "beverton_holt": Curve(beverton_holt, beverton_holt_equilibrium, 1.0),
-    "ricker": Curve(ricker, ricker_equilibrium, 20.0),
+    "beverton_holt": Curve(beverton_holt, beverton_holt_equilibrium, STEEPEST["beverton_holt"]),
+    "ricker": Curve(ricker, ricker_equilibrium, STEEPEST["ricker"]),
 }

@@ -7,13 +7,12 @@ from torch import Tensor
 from estimation.distributions import Normal
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.biology import Biology
-from estimation.models.catch_at_age.declarations import Declarations, among, per_age, prior
+from estimation.models.catch_at_age.declarations import Declarations, prior
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.recruitment import Recruitment
 from estimation.models.catch_at_age.variation import Density, Deviations, Steps
 from estimation.population.dynamics import log_numbers_at_age, log_survivors
 from estimation.population.equilibrium import log_survivorship
-from estimation.settings import SettingError
 
 FIRST_YEAR, STATES = "initial.log_numbers", "survival.log_numbers"
 
@@ -38,19 +37,7 @@ class Abundance:
             STATES, 0.0, {"year": years[1:], "age": ages[1:]}, random=process.is_integrated, phase=process.phase
         )
         declare.guessed.add(STATES)
-        self._density = Density(declare, key, process, Steps(key, process, years[1:], True, ages[1:]))
-        if survival.with_recruitment:
-            own = settings.recruitment.deviations
-            if (
-                not self._initial.free_recruits
-                or own.process != "iid"
-                or own.sd_by_year is not None
-                or process.sd_by_year is not None
-            ):
-                raise SettingError(
-                    ("survival", "with_recruitment"),
-                    "it needs initial.free_recruits, and only an sd in recruitment.deviations.",
-                )
+        self._density = Density(declare, process, Steps(key, process, years[1:], True, ages[1:]))
 
     def __call__(
         self, ledger: Ledger, natural: Tensor, fishing: Tensor, at_start: Tensor, *, deterministic: bool = False
@@ -103,16 +90,8 @@ class Abundance:
     def _declare_first_year(self, declare: Declarations) -> None:
         initial, skip = self._initial, int(not self._initial.free_recruits)
         ages = list(declare.ages[skip:])
-        fixed = (
-            np.isin(ages, among(("initial", "fixed"), initial.fixed, ages))
-            if isinstance(initial.fixed, tuple)
-            else initial.fixed
-        )
-        start = (
-            0.0
-            if initial.numbers is None
-            else np.log(per_age(("initial", "numbers"), initial.numbers, list(declare.ages)))[skip:]
-        )
+        fixed = np.isin(ages, initial.fixed) if isinstance(initial.fixed, tuple) else initial.fixed
+        start = 0.0 if initial.numbers is None else np.log(initial.numbers)[skip:]
         declare.states(
             FIRST_YEAR,
             start,
@@ -125,9 +104,7 @@ class Abundance:
             declare.guessed.add(FIRST_YEAR)
         self._target = None
         if initial.penalty is not None and initial.penalty.numbers is not None:
-            self._target = declare.tensor(
-                np.log(per_age(("initial", "penalty", "numbers"), initial.penalty.numbers, list(declare.ages)))
-            )
+            self._target = declare.tensor(np.log(initial.penalty.numbers))
 
     def _first_year(
         self, ledger: Ledger, log_recruits: Tensor, level: Tensor, natural: Tensor, fishing: Tensor

@@ -30,9 +30,7 @@ class Misreading:
         self._way = torch.from_numpy((ages - first) / max(ages[-1] - first, 1))
         self._younger_share = torch.from_numpy((ages + 0.5) / (first + 0.5))
         self._values = {
-            name: Quantity(
-                declare, (*key, name), value, Default(0.0, "identity", spread=0.1) if "bias" in name else Default(0.5)
-            )
+            name: Quantity(declare, (*key, name), value, Default(0.0, spread=0.1) if "bias" in name else Default(0.5))
             for name in ("bias", "old_bias", "sd", "old_sd")
             if (value := getattr(setting, name)) is not None
         }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,8 +12,9 @@ from torch import Tensor
 from estimation.distributions import Lognormal, Normal
 from estimation.distributions.univariate import as_tensor
 from estimation.engine import Input, Parameter, Tensors
-from estimation.engine.parameters import TRANSFORMS, Labels
+from estimation.engine.parameters import Labels
 from estimation.models.catch_at_age.ledger import Ledger
+from estimation.models.stock.scales import scale_of
 from estimation.models.stock.stock import Described
 from estimation.models.stock.values import AgeGroups, Prior, Value
 from estimation.settings import Key, SettingError
@@ -24,7 +25,6 @@ class Default:
     """What a value is like unless its settings say otherwise."""
 
     start: ArrayLike
-    transform: Literal["identity", "log", "logit", "atanh"] = "log"
     lower: float = -np.inf
     upper: float = np.inf
     by_age: bool = False
@@ -36,7 +36,7 @@ class Default:
 Grid = Callable[[Ledger], Tensor]
 
 STANDARD_DEVIATION = Default(0.5, lower=1e-4, upper=100.0)
-CORRELATION = Default(0.4, "atanh", -0.9999, 0.9999)
+CORRELATION = Default(0.4, lower=-0.9999, upper=0.9999)
 
 
 class Declarations:
@@ -104,17 +104,10 @@ class Declarations:
     def value(self, key: Key, setting: Value, default: Default, ages: Iterable[int] | None = None) -> str:
         """Declare a scalar, or an array over `ages` if the settings tell ages apart."""
         name, ages = name_of(key), None if ages is None else list(ages)
-        lists = [item for item in (setting.start, setting.fixed, setting.shared) if isinstance(item, tuple)]
-        groups = setting.by_age if setting.by_age is not None else bool(lists) or default.by_age
-        if (groups or lists) and ages is None:
-            raise SettingError(key, "this is one number, and cannot differ by age. Remove the list or by_age.")
-        axis = ages if ages is not None and (groups or lists) else None
-        start = per_age((*key, "start"), default.start if setting.start is None else setting.start, axis)
-        fixed = (
-            np.isin(axis, among((*key, "fixed"), setting.fixed, axis))
-            if isinstance(setting.fixed, tuple) and axis
-            else setting.fixed
-        )
+        groups = setting.by_age if setting.by_age is not None else setting.has_list or default.by_age
+        axis = ages if groups or setting.has_list else None
+        start = _per_age(default.start if setting.start is None else setting.start, axis)
+        fixed = np.isin(axis or [], setting.fixed) if isinstance(setting.fixed, tuple) else setting.fixed
         lower, upper = (
             given if given is not None else usual
             for given, usual in ((setting.lower, default.lower), (setting.upper, default.upper))
@@ -122,11 +115,11 @@ class Declarations:
         if setting.start is None:
             self.guessed.add(name)
             start = _inside(start, lower, upper)
-        _check_start(key, start, np.asarray(fixed), lower, upper, default)
+        _check_start(key, start, np.asarray(fixed), lower, upper)
 
-        shared: Any = None if axis is None else age_groups((*key, "by_age"), groups, axis).astype(object)
+        shared: Any = None if axis is None else age_groups(groups, axis).astype(object)
         if isinstance(setting.shared, tuple):
-            labels = per_age((*key, "shared"), setting.shared, axis, object)
+            labels = np.array(setting.shared, dtype=object)
             shared = np.where(labels != "", labels, shared)
         elif setting.shared is not None:
             shared = (
@@ -137,7 +130,7 @@ class Declarations:
         self.parameters[name] = Parameter(
             start,
             labels=None if axis is None else {"age": axis},
-            transform=default.transform,
+            transform=scale_of(key),
             lower=lower,
             upper=upper,
             prior=prior((*key, "prior"), setting.prior, axis, (lower, upper)) if setting.prior else None,
@@ -200,7 +193,7 @@ class ScaledBeta:
 
 
 def prior(key: Key, setting: Prior, ages: list[int] | None, bounds: tuple[float, float] = (0, 1)) -> SomePrior:
-    named = ages if setting.ages is None else among((*key, "ages"), setting.ages, ages)
+    named = ages if setting.ages is None else list(setting.ages)
     centre, sd, applies = np.ones((3, *([len(ages)] if ages else [])))
     place: Any = [ages.index(age) for age in named] if ages and named else ...
     if setting.beta is not None:
@@ -209,7 +202,7 @@ def prior(key: Key, setting: Prior, ages: list[int] | None, bounds: tuple[float,
         return SomePrior(ScaledBeta(setting.beta, *bounds), torch.from_numpy(np.array(applies)))
     arrays = [np.array(centre), np.array(sd), np.zeros_like(applies)]
     for array, given in zip(arrays, (setting.median or setting.mean, setting.sd, 1.0), strict=True):
-        array[place] = per_age(key, given, named)
+        array[place] = given
     centre, sd, applies = map(torch.from_numpy, arrays)
     return SomePrior((Normal if setting.median is None else Lognormal)(centre, sd), applies)
 
@@ -219,26 +212,14 @@ def name_of(key: Key) -> str:
     return ".".join(map(str, key[1:] if key[0] in ("fleets", "surveys", "biology") else key))
 
 
-def per_age(key: Key, values: Any, ages: list[int] | None, dtype: type = float) -> np.ndarray:
-    array: np.ndarray = np.array(values, dtype=dtype)
-    if array.ndim and (ages is None or len(array) != len(ages)):
-        wanted = "one number" if ages is None else f"one for each of the {len(ages)} ages, {ages[0]} to {ages[-1]}"
-        raise SettingError(key, f"there are {len(array)} values. Give {wanted}.")
-    return array if ages is None else np.broadcast_to(array, len(ages)).copy()
+def _per_age(values: ArrayLike, ages: list[int] | None) -> np.ndarray:
+    return np.full(() if ages is None else len(ages), values, dtype=float)
 
 
-def among(key: Key, named: Iterable[int], ages: list[int] | None) -> list[int]:
-    named = list(named)
-    if set(named) - set(ages or []) or len(set(named)) < len(named):
-        raise SettingError(key, f"name each age at most once, and only from {ages or 'a value that differs by age'}.")
-    return named
-
-
-def age_groups(key: Key, groups: AgeGroups, ages: list[int]) -> np.ndarray:
+def age_groups(groups: AgeGroups, ages: list[int]) -> np.ndarray:
     """For each age, the position of the first age that shares its value."""
     first = np.arange(len(ages)) if groups else np.zeros(len(ages), dtype=int)
     if isinstance(groups, tuple):
-        among(key, [age for group in groups for age in group], ages)
         for group in filter(None, groups):
             first[np.isin(ages, group)] = ages.index(min(group))
     return first
@@ -250,12 +231,10 @@ def _inside(start: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
     return np.where(start <= lower, lower + margin, np.where(start >= upper, upper - margin, start))
 
 
-def _check_start(key: Key, start: np.ndarray, fixed: np.ndarray, lower: float, upper: float, default: Default) -> None:
-    low, high = TRANSFORMS[default.transform].domain
-    possible = (low <= start) & (start <= high) & (fixed | ((low < start) & (start < high)))
-    if not possible.all():
-        limits = "above 0" if default.transform == "log" else f"between {low:g} and {high:g}"
-        raise SettingError(key, f"{start[~possible][0]:g} is impossible. Give a value {limits}.")
+def _check_start(key: Key, start: np.ndarray, fixed: np.ndarray, lower: float, upper: float) -> None:
+    """Against the bounds that a value has by default, which depend on the stock's ages and lengths."""
+    if lower >= upper and not fixed.all():
+        raise SettingError(key, f"the bounds would be {lower:g} to {upper:g}. Give both lower and upper.")
     if not (allowed := fixed | ((lower <= start) & (start <= upper))).all():
         raise SettingError(
             key,

@@ -12,7 +12,7 @@ from estimation.models.catch_at_age.declarations import Declarations, Default, n
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.variation import Density, Quantity, Steps
 from estimation.models.stock.sources import Fishing, Fleet
-from estimation.settings import Key, SettingError, each
+from estimation.settings import Key, each
 from estimation.tables import runs
 
 
@@ -30,7 +30,7 @@ class FishingMortality:
         name = name_of(key)
         self._outside = (ages[0] - declare.ages[0], declare.ages[-1] - ages[-1]) if setting.by_age else None
         self._steps = Steps((*key, "f", "deviations"), process, declare.years, setting.by_age, ages)
-        self._density = process and Density(declare, (*key, "f", "deviations"), process, self._steps)
+        self._density = process and Density(declare, process, self._steps)
         self._first_prior = setting.first_year_prior and prior(
             (*key, "f", "first_year_prior"), setting.first_year_prior, None
         )
@@ -39,11 +39,6 @@ class FishingMortality:
         if fleet.effort is not None:
             effort = declare.aligned.arrays[*key, "effort"]
             self.closed = self.closed | (effort == 0)
-            if (impossible := (effort == 0) & (catch > 0)).any():
-                raise SettingError(
-                    (*key, "effort"),
-                    f"there is catch but no effort in {runs(np.array(declare.years)[impossible])}. Correct one.",
-                )
             self._effort = declare.tensor(np.where(effort > 0, effort, 1.0)[:, None])
             self._catchability = Quantity(
                 declare, (*key, "catchability"), fleet.catchability, Default(setting.start / effort.mean())
@@ -59,7 +54,7 @@ class FishingMortality:
         if fleet.effort is None:
             options |= {} if "random" in options else {"upper": np.log(setting.upper)}
             if process is None:
-                options |= self._held_without_catch(declare, key, setting, catch)
+                options |= self._held_without_catch(declare, setting, catch)
             self._states = declare.states(f"{name}.log_f", np.log(setting.start), self._steps.labels, **options)
             if process and process.process in ("iid", "ar1"):
                 ages_only = {axis: labels for axis, labels in self._steps.labels.items() if axis == "age"}
@@ -94,16 +89,13 @@ class FishingMortality:
             ledger.add(f"{self._name}.f.first_year_prior", self._first_prior.log_prob(fishing[0].amax()))
         return fishing if self._open is None else fishing * self._open, fishing
 
-    def _held_without_catch(
-        self, declare: Declarations, key: Key, setting: Fishing, catch: np.ndarray
-    ) -> dict[str, np.ndarray]:
+    def _held_without_catch(self, declare: Declarations, setting: Fishing, catch: np.ndarray) -> dict[str, np.ndarray]:
         """A free F needs a catch. Where that is zero it plays no part; where unknown, it repeats an earlier year's."""
         known = np.flatnonzero(catch > 0)
         source = known[np.maximum(np.searchsorted(known, np.arange(catch.size), side="right") - 1, 0)]
         unknown = np.isnan(catch)
         if setting.backfill_years is not None:
-            if not (averaged := np.isin(declare.years, each(setting.backfill_years)) & (catch > 0)).any():
-                raise SettingError((*key, "f", "backfill_years"), "none of these years has a catch. Choose others.")
+            averaged = np.isin(declare.years, each(setting.backfill_years)) & (catch > 0)
             before = np.arange(catch.size) < known[0]
             self._backfill = declare.tensor(np.where(before[:, None], averaged / averaged.sum(), np.eye(catch.size)))
             unknown &= ~before

@@ -20,7 +20,7 @@ from estimation.models.catch_at_age.variation import Quantity
 from estimation.models.stock.observations import AtAge, Composition, Total, observations
 from estimation.models.stock.sources import Fleet, Gear, Survey
 from estimation.population.mortality import log_alive_after, log_mean_numbers
-from estimation.settings import Key, SettingError, each
+from estimation.settings import Key, each
 
 #: For each kind of curve: each gear's own, and what a size limit made each fleet discard.
 AllCurves = dict[str, tuple[Tensors, Tensors]]
@@ -210,8 +210,6 @@ def _multiplier(declare: Declarations, key: Key, fleet: Fleet) -> tuple[str, Ten
     """The parameter, and the cells [year, age, element] that each of its elements scales."""
     setting = fleet.catch_multipliers[int(key[-1])]
     years, ages = each(setting.years), each(setting.ages) if setting.ages else declare.ages
-    if not (set(years) <= set(declare.years) and set(ages) <= set(declare.ages)):
-        raise SettingError(key, "its years and ages must lie within the stock's. Narrow them.")
     name = declare.value(key, setting.value, Default(1.0, spread=0.1))
     in_year = np.equal.outer(declare.years, years)
     if setting.yearly:

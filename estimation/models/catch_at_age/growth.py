@@ -10,7 +10,7 @@ from estimation.models.catch_at_age.variation import Quantity
 from estimation.models.stock.growth import Growth as Setting
 from estimation.models.stock.growth import GrowthValues
 from estimation.population.growth import asymptote, grown
-from estimation.settings import Key, SettingError
+from estimation.settings import Key
 
 # These belong to a cohort from its birth, even where they vary by year.
 _AT_BIRTH = ("t0", "first_length")
@@ -30,14 +30,12 @@ class Growth:
         for name in GrowthValues.model_fields:
             if (value := getattr(own, name)) is None:
                 continue
-            if getattr(setting, name) is None:
-                raise SettingError((*key, name), "[biology.growth] has no such parameter. Use the same ones for males.")
             default = _default(name, setting, declare.ages)
             if name in ("cv", "sd", "old_spread"):
                 self._spreads[name] = declare.value((*key, name), value, default, declare.ages)
             else:
                 cohorts = range(self._births.min(), self._births.max() + 1) if _by_cohort(value) else None
-                self._values[name] = Quantity(declare, (*key, name), value, default, years=cohorts, of_cohorts=True)
+                self._values[name] = Quantity(declare, (*key, name), value, default, years=cohorts)
         self._by_year = any(
             each.varies and name not in _AT_BIRTH and not _by_cohort(each.setting)
             for name, each in self._values.items()
@@ -129,5 +127,5 @@ def _default(name: str, setting: Setting, ages: range) -> Default:
         0.8 * largest * -np.expm1(-k * ((setting.first_age or 0) + 0.5)), 1.1 * setting.lengths[0]
     )
     starts["old_spread"] = starts["cv" if setting.cv else "sd"]
-    others = {"t0": Default(-0.5, "identity", spread=0.2), "shape": Default(1.0, "identity", -10.0, 10.0, spread=0.1)}
+    others = {"t0": Default(-0.5, spread=0.2), "shape": Default(1.0, lower=-10.0, upper=10.0, spread=0.1)}
     return others.get(name) or Default(starts[name], spread=0.1)

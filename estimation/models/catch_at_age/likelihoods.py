@@ -19,7 +19,7 @@ from estimation.models.catch_at_age.variation import standard_deviation
 from estimation.models.stock.observations import AtAge, Observed, Total
 from estimation.settings import Key
 
-POSITIVE_CORRELATION = Default(0.5, "logit", 1e-4, 0.9999)
+POSITIVE_CORRELATION = Default(0.5, lower=1e-4, upper=0.9999)
 
 
 class Likelihood:

@@ -14,6 +14,7 @@ from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.variation import Density, Steps
 from estimation.population.equilibrium import spawners_per_recruit
 from estimation.population.recruitment import CURVES
+from estimation.population.steepness import FLATTEST
 from estimation.settings import SettingError, each
 
 
@@ -41,21 +42,19 @@ class Recruitment:
         declare.guessed.add(self.name)
         # A walk sets out from the first year's recruits, even where those belong to the initial numbers.
         self._walks_from_first = self._given_first and process.process == "random_walk"
-        if self._walks_from_first and process.has_steps:
-            raise SettingError(key, "a walk in steps cannot start from initial.free_recruits. Remove one.")
         steps = Steps(key, process, years, False, [0]) if self._walks_from_first else self._steps
         wanted = each(process.years) if process.years else steps.years
         varying = [year for year in steps.years if year in wanted or year < years[0]]
         #: The year classes that have a deviation.
         self.varying_years = varying
-        if len(varying) < 2 or (process.years and not set(wanted) <= set(years)):
-            raise SettingError((*key, "years"), f"give two years or more, within {years[0]} to {years[-1]}.")
+        if len(varying) < 2:
+            raise SettingError(key, "only one year class would have a deviation. Give two years or more.")
         self._varying, self._still = (self._places(each) for each in (varying, set(steps.years) - set(varying)))
         summed = each(setting.sum_to_zero) if isinstance(setting.sum_to_zero, tuple) else wanted
         self._summed = self._places([year for year in varying if year in summed])
         declare.is_tight |= bool(setting.sum_to_zero) or len(varying) < len(steps.years)
         declare.parameters[self.name] = replace(declare.parameters[self.name], constrained=len(self._still) > 0)
-        self.density = Density(declare, key, process, Steps(key, None, varying, False, [0]))
+        self.density = Density(declare, process, Steps(key, None, varying, False, [0]))
 
         self.mean = (
             declare.value(("recruitment", "mean"), setting.mean, Default(1.0, spread=0.1)) if setting.has_mean else None
@@ -65,11 +64,8 @@ class Recruitment:
         )
         self.curve = CURVES.get(setting.curve)
         if self.curve is not None:
-            highest = self.curve.steepest
-            default = Default(0.7, lower=0.2001, upper=highest, spread=0.2)
+            default = Default(0.7, lower=FLATTEST + 1e-4, upper=self.curve.steepest, spread=0.2)
             self.steepness = declare.value(("recruitment", "steepness"), setting.steepness, default)
-            if not 0.2 < float(declare.parameters[self.steepness].start) <= highest:  # type: ignore[arg-type]
-                raise SettingError(("recruitment", "steepness"), f"give a value above 0.2 and at most {highest:g}.")
         self._ramp = None
         if (ramp := setting.bias_ramp) is not None:
             shares = np.interp(self._classes, np.add(ramp.years, [0, 1e-9, 1e-8, 1e-7]), [0, ramp.most, ramp.most, 0])

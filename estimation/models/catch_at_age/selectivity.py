@@ -15,7 +15,7 @@ from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.variation import Quantity
 from estimation.models.stock.selectivity import Selectivity
 from estimation.population import selectivity as curves
-from estimation.settings import Key, SettingError
+from estimation.settings import Key
 
 _LOG_CURVES: dict[str, Callable[..., Tensor]] = {
     "logistic": curves.log_logistic,
@@ -50,7 +50,7 @@ class Curve:
             for name, value in setting.parameters(at_length=at_length).items()
         }
         if setting.form == "by_age":
-            self._anchor(declare, key, ages, is_relative=kind == "selectivity")
+            self._anchor(declare, ages, is_relative=kind == "selectivity")
 
     def __call__(self, ledger: Ledger) -> Tensor:
         values = {name.replace("l50", "a50"): value(ledger) for name, value in self._values.items()}
@@ -88,20 +88,14 @@ class Curve:
             )
         return pad(self._normalised(selectivity), self._outside)
 
-    def _anchor(self, declare: Declarations, key: Key, ages: range, *, is_relative: bool) -> None:
+    def _anchor(self, declare: Declarations, ages: range, *, is_relative: bool) -> None:
         """Selectivities at age have no scale of their own. Without fixed values or a prior, the highest start stays."""
         quantity, setting = self._values["values"], self.setting.values
         parameter = declare.parameters[quantity.name]
-        if np.ndim(parameter.start) == 0:
-            raise SettingError((*key, "values", "by_age"), 'one value for all ages is the form "flat". Use that.')
-        if self.setting.curvature_sd is not None and not np.all(parameter.start):
-            raise SettingError(
-                (*key, "curvature_sd"), "it acts on logs, so no value may be 0. Narrow the ages instead."
-            )
         if not is_relative:
             declare.parameters[quantity.name] = replace(parameter, upper=np.minimum(parameter.upper, 1))
         elif not (setting.fixed or setting.prior):
-            groups = age_groups(key, setting.by_age or True, list(ages))
+            groups = age_groups(setting.by_age or True, list(ages))
             start = np.asarray(parameter.start)[groups]
             declare.parameters[quantity.name] = replace(
                 parameter, start=start, fixed=groups == groups[np.argmax(start)]
@@ -182,10 +176,10 @@ class Curves:
 def _default(name: str, x: np.ndarray) -> Default:
     span, step = max(float(np.ptp(x)), 1.0), float(np.ptp(x)) / max(x.size - 1, 1) or 1.0
     rising, steepness = x[0] + span / 4, min(2.0 / step, 8 / span)
-    position = Default(rising, "identity", x[0] - span, x[-1] + span, scale=max(step, span / 4), spread=1.0)
+    position = Default(rising, lower=x[0] - span, upper=x[-1] + span, scale=max(step, span / 4), spread=1.0)
     slope = Default(steepness, lower=0.01 / step, upper=20.0 / step)
-    logit = Default(0.0, "identity", -10.0, 10.0, scale=2.0)
-    log_width = Default(2 * np.log(span / 4), "identity", 2 * np.log(step) - 6, 2 * np.log(span) + 4)
+    logit = Default(0.0, lower=-10.0, upper=10.0, scale=2.0)
+    log_width = Default(2 * np.log(span / 4), lower=2 * np.log(step) - 6, upper=2 * np.log(span) + 4)
     return {
         "a50": position,
         "slope": slope,
@@ -200,7 +194,7 @@ def _default(name: str, x: np.ndarray) -> Default:
         "fall_log_width": replace(log_width, start=2 * np.log(span / 2)),
         "first_logit": replace(logit, start=-4.0),
         "last_logit": logit,
-        "height": Default(0.9, "logit"),
+        "height": Default(0.9),
         "values": Default(_ramp(x, rising, steepness), lower=1e-8, upper=1e4, by_age=True),
     }[name.replace("l50", "a50")]
 

@@ -19,25 +19,23 @@ from estimation.models.catch_at_age.declarations import (
     name_of,
 )
 from estimation.models.catch_at_age.ledger import Latent, Ledger
+from estimation.models.stock.scales import scale_of
 from estimation.models.stock.values import AgeGroups, Process, Value, Varying
 from estimation.settings import Key, SettingError, each
 
 
 class Steps:
-    """The cells [step, age group] in which something holds still, over some years and ages."""
+    """The cells [step, age group] in which something holds still, over some years and ages. `key` is its process's."""
 
     def __init__(
         self, key: Key, process: Process | None, years: Sequence[int], groups: AgeGroups, ages: Sequence[int]
     ) -> None:
+        self.key = key
         if process is not None and process.blocks is not None:
-            if not set(process.blocks) <= set(years) or (np.diff(process.blocks) <= 0).any():
-                raise SettingError(
-                    (*key, "blocks"), f"give the first year of each block, in order, from {years[0]} to {years[-1]}."
-                )
             self.years = sorted({years[0], *process.blocks})
         else:
             self.years = list(years[:: process.every if process else 1])
-        first, self.group_of_age = np.unique(age_groups((*key, "by_age"), groups, list(ages)), return_inverse=True)
+        first, self.group_of_age = np.unique(age_groups(groups, list(ages)), return_inverse=True)
         self.step_of_year = np.searchsorted(self.years, years, side="right") - 1
         self.all_ages, self.first_ages = list(ages), first
         self.labels = {"year": self.years} | ({"age": [ages[index] for index in first]} if groups else {})
@@ -55,8 +53,8 @@ class Steps:
 class Density:
     """A process's own parameters, and its term for given deviations [step, age group]."""
 
-    def __init__(self, declare: Declarations, key: Key, process: Process, steps: Steps) -> None:
-        self.name = name_of(key)
+    def __init__(self, declare: Declarations, process: Process, steps: Steps) -> None:
+        self.name = name_of(key := steps.key)
         self.process = process
         self._first_ages = torch.from_numpy(steps.first_ages)
         self._sd = self._rho = self._age_rho = self._sd_by_year = None
@@ -70,10 +68,6 @@ class Density:
         if process.process == "ar1":
             self._rho = declare.value((*key, "rho"), process.rho, CORRELATION)
         if process.age_correlation != "none":
-            if len(steps.first_ages) < 2:
-                raise SettingError(
-                    (*key, "age_correlation"), "the deviations do not differ by age. Set by_age, or remove this."
-                )
             lowest = CORRELATION.lower / (len(steps.first_ages) - 1 if process.age_correlation == "common" else 1)
             self._age_rho = declare.value((*key, "age_rho"), process.age_rho, replace(CORRELATION, lower=lowest))
         self._is_known = not process.estimates_sd and all(
@@ -125,13 +119,9 @@ class Deviations:
         ages: Sequence[int],
     ) -> None:
         own = each(process.years) if process.years else years
-        if not set(own) <= set(years):
-            raise SettingError((*key, "years"), f"these should lie within {years[0]} to {years[-1]}. Narrow them.")
         self._outside = (0, 0, own[0] - years[0], years[-1] - own[-1])
         self.steps = Steps(key, process, own, groups if process.by_age is None else process.by_age, ages)
         self._anchored = process.process in ("random_walk", "free")
-        if len(self.steps.years) < 2:
-            raise SettingError(key, "there is only one step, so nothing can vary. Shorten the steps, or remove this.")
         self._owner: Deviations = declare.shared.setdefault(process.shared, self) if process.shared else self
         self.process = process
         if self._owner is not self:
@@ -142,7 +132,7 @@ class Deviations:
             return
         labels = {**self.steps.labels, "year": self.steps.years[self._anchored :]}
         self.name = declare.states(name_of(key), 0.0, labels, random=process.is_integrated, phase=process.phase)
-        self._density = Density(declare, key, process, self.steps)
+        self._density = Density(declare, process, self.steps)
 
     def __call__(self, ledger: Ledger) -> Tensor:
         """[year, age] or [year, 1]."""
@@ -166,8 +156,6 @@ class Quantity:
         default: Default,
         ages: Sequence[int] | None = None,
         years: Sequence[int] | None = None,
-        *,
-        of_cohorts: bool = False,
     ) -> None:
         self.name = declare.value(key, setting, default, ages)
         self.setting = setting
@@ -175,16 +163,11 @@ class Quantity:
         self._deviations, self._periods = None, {}
         for number, period in enumerate(setting.periods):
             within = np.isin(self.years, each(period.years))
-            if not within.any():
-                raise SettingError((*key, "periods", number, "years"), "these miss the value's years. Correct them.")
             self._periods[declare.value((*key, "periods", number), period, default, ages)] = torch.from_numpy(
                 within[:, None]
             )
         if (process := setting.deviations) is not None:
-            process.refuse("by", not of_cohorts, "only growth can vary by cohort", *map(str, key), "deviations")
-            self._multiplies = default.transform == "log" if process.multiply is None else process.multiply
-            if ages is None:
-                process.refuse("by_age", True, "the value is one number", *map(str, key), "deviations")
+            self._multiplies = scale_of(key) == "log" if process.multiply is None else process.multiply
             # Unless told otherwise, the ages of a pattern deviate apart, and the ages of a level together.
             groups = default.by_age and (setting.by_age or True)
             self._deviations = Deviations(declare, (*key, "deviations"), process, self.years, groups, ages or [0])
@@ -211,7 +194,4 @@ class Quantity:
 def standard_deviation(
     declare: Declarations, key: Key, setting: Value, ages: Sequence[int] | None = None, start: float = 0.5
 ) -> str:
-    name = declare.value(key, setting, replace(STANDARD_DEVIATION, start=start), ages)
-    if key[-1] not in ("extra_sd", "added_sd") and not np.all(declare.parameters[name].start):
-        raise SettingError(key, "an SD of 0 leaves no room for error. Give a small positive one, or remove the term.")
-    return name
+    return declare.value(key, setting, replace(STANDARD_DEVIATION, start=start), ages)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimation.models.stock.observations import AtAge
-from estimation.models.stock.population import Initial
+from estimation.models.stock.population import Initial, Survival
+from estimation.models.stock.scales import check_possible
 from estimation.models.stock.sources import Fishing, Survey
 from estimation.models.stock.values import AgeGroups, Period, Prior, Process, Value, Varying
 from estimation.settings import Key, SettingError, Settings, each, walk
@@ -23,6 +24,10 @@ def check_values(stock: Settings, aligned: "Aligned") -> None:
     for key, setting in extents.settings.items():
         if isinstance(setting, Value):
             _check_value(key, setting, extents.ages(key), extents.differs_by_age(key))
+            if key[-1] in ("sd", "process_sd") and setting.has_zero and key[-2] != "ageing_error":
+                raise SettingError(
+                    key, "an SD of 0 leaves no room for error. Give a small positive one, or remove the term."
+                )
         if isinstance(setting, Period) and not set(each(setting.years)) & set(extents.years(key[:-2])):
             raise SettingError((*key, "years"), "these miss the value's years. Correct them.")
         if isinstance(setting, Prior) and key[-1] != "prior":
@@ -66,8 +71,7 @@ class _Extents:
 
     def differs_by_age(self, key: Key) -> bool:
         value = self.settings[key]
-        has_list = any(isinstance(item, tuple) for item in (value.start, value.fixed, value.shared))
-        return bool(value.by_age or has_list or (value.by_age is None and self._is_pattern(key)))
+        return bool(value.by_age or value.has_list or (value.by_age is None and self._is_pattern(key)))
 
     def groups(self, key: Key) -> AgeGroups:
         """The ages that deviate together in a process."""
@@ -113,6 +117,7 @@ def _check_value(key: Key, value: Value, ages: Ages, differs: bool) -> None:
         _check_named((*key, "fixed"), value.fixed, ages)
     if value.prior:
         _check_prior((*key, "prior"), value.prior, ages if differs else None)
+    check_possible(key, value, list(ages or ()))
 
 
 def _check_prior(key: Key, prior: Prior, ages: Ages) -> None:
@@ -142,7 +147,7 @@ def _check_process(key: Key, process: Process, extents: _Extents) -> None:
             (*key, "blocks"), f"give the first year of each block, in order, from {years[0]} to {years[-1]}."
         )
     steps = years[:: process.every] if process.blocks is None else {years[0], *process.blocks}
-    if len(steps) < 2 and isinstance(extents.settings[key[:-1]], Varying):
+    if len(steps) < 2 and isinstance(extents.settings[key[:-1]], Varying | Survival):
         raise SettingError(key, "there is only one step, so nothing can vary. Shorten the steps, or remove this.")
 
 

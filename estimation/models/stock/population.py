@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from estimation.models.stock.growth import Growth, LengthWeight, Male, MaturityAtLength
 from estimation.models.stock.inputs import Known
 from estimation.models.stock.values import KnownOrEstimated, Prior, Process, Value, settings_or_known
+from estimation.population.steepness import FLATTEST, STEEPEST
 from estimation.settings import Fraction, Positive, SettingError, Settings, Span
 
 
@@ -76,6 +77,9 @@ class Recruitment(Settings):
         process = self.deviations
         for key in ("steepness", "lag", "biology_year"):
             self.refuse(key, self.curve == "mean", "it needs a stock-recruit curve")
+        start, steepest = self.steepness.start, STEEPEST.get(self.curve, 1.0)
+        if isinstance(start, float) and not FLATTEST < start <= steepest:
+            raise SettingError(("steepness",), f"give a value above {FLATTEST:g} and at most {steepest:g}.")
         self.refuse(
             "bias_ramp",
             process.is_integrated or process.bias_correction or not self.has_mean,

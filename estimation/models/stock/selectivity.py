@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from estimation.models.stock.values import Varying
-from estimation.settings import Positive, Settings
+from estimation.settings import Positive, SettingError, Settings
 
 #: The parameters of each form.
 FORMS = {
@@ -76,6 +76,10 @@ class Selectivity(Settings):
                 self.refuse(name, usual not in FORMS[self.form], f'the form "{self.form}" has no such parameter')
                 self.refuse(name, name != given[-1], f"{given[-1]} takes its place")
         self.refuse("curvature_sd", self.form != "by_age", 'it applies only to the form "by_age"')
+        if self.form == "by_age" and self.values.by_age is False and not self.values.has_list:
+            raise SettingError(("values", "by_age"), 'one value for all ages is the form "flat". Use that.')
+        if self.curvature_sd is not None and self.values.has_zero:
+            raise SettingError(("curvature_sd",), "it acts on logs, so no value may be 0. Narrow the ages instead.")
         self.refuse("from_length", self.form != "double_normal", 'it applies only to the form "double_normal"')
         for key in self.model_fields_set - {"from_year", "same_as", "discards_from"}:
             self.refuse(key, self.same_as is not None, "same_as gives the whole curve")

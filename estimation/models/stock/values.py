@@ -44,6 +44,14 @@ class Value(Settings):
     by_age: AgeGroups | None = None
     shared: str | tuple[str, ...] | None = None
 
+    @property
+    def has_list(self) -> bool:
+        return any(isinstance(item, tuple) for item in (self.start, self.fixed, self.shared))
+
+    @property
+    def has_zero(self) -> bool:
+        return 0 in (self.start if isinstance(self.start, tuple) else [self.start])
+
     @model_validator(mode="before")
     @classmethod
     def _known(cls, value: Any) -> Any:

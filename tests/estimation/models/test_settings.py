@@ -150,8 +150,26 @@ def test_predictions_follow_baranovs_equation_and_the_surveys_timing():
         ({f"{FLEET}.catch.sd": None}, "the error is unknown"),
         ({f"{FLEET}.selectivity": {"slope": {"start": -1}}}, "-1 is impossible"),
         ({f"{SURVEY}.catchability.deviations": {"sd": 0.1, "blocks": [1980]}}, "first year of each block"),
+        ({f"{SURVEY}.catchability": {"start": [1, 2]}}, "2 values. Give one for each of the 10 ages"),
+        ({f"{SURVEY}.catchability": {"start": 1, "fixed": [11]}}, "name each age at most once"),
+        ({f"{SURVEY}.catchability": {"upper": 0}}, "cannot be below 0"),
+        ({f"{SURVEY}.catchability.deviations": AR1 | {"rho": 1.5}}, "Give a value between -1 and 1"),
+        ({f"{SURVEY}.catchability.deviations": {"sd": 0.1, "every": 30}}, "only one step"),
+        ({f"{SURVEY}.catchability.deviations": {"sd": 0.1, "age_correlation": "ar1"}}, "do not differ by age"),
+        ({f"{SURVEY}.catchability.periods": [{"years": [1980, 1985]}]}, "these miss the value's years"),
+        ({f"{FLEET}.selectivity": {"a50": [1, 2]}}, "cannot differ by age"),
+        ({f"{FLEET}.selectivity": {"form": "by_age", "values": {"by_age": False}}}, 'the form "flat"'),
+        ({"survival.deviations": {"sd": 0.1, "every": 30}}, "only one step"),
+        ({f"{FLEET}.catch.sd": 0}, "an SD of 0"),
+        ({"recruitment.curve": "beverton_holt", "recruitment.steepness": 1.5}, "above 0.2 and at most 1"),
+        ({"initial": {"state": "free", "numbers": [5, 4]}}, "initial.numbers: there are 2 values"),
     ],
 )
-def test_a_bad_setting_is_explained(changes, message):
+def test_a_bad_setting_is_explained_before_any_model_is_built(changes, message):
     with pytest.raises(estimation.InputError, match=message):
-        estimation.fit(stocks.stock(changes))
+        stocks.stock(changes)
+
+
+def test_a_start_beyond_the_default_bounds_is_explained():
+    with pytest.raises(estimation.InputError, match="the start, 50, is outside the bounds -8 to 19"):
+        estimation.fit(stocks.stock({f"{FLEET}.selectivity": {"a50": {"start": 50}}}))
