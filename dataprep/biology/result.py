@@ -14,6 +14,7 @@ from dataprep.biology.fish import Fish
 from estimation.engine import Finding, Solution, Tensors
 from estimation.report.sections import Chart, marked
 from estimation.result import Z95, Result
+from estimation.tables import unit_of
 
 Curve = Callable[[Tensors, Tensor], Tensor]
 
@@ -27,6 +28,7 @@ class CurveFit(Result):
         self, solution: Solution, title: str, fish: Fish, curve: Curve, link: str, axes: tuple[str, str]
     ) -> None:
         self._rows, self._curve, self._inverse_link, (self._x, self._y) = fish.rows, curve, _INVERSE_LINKS[link], axes
+        self._labels = {name: _label(name, fish) for name in axes}
         super().__init__(
             solution, title, [*solution.check, *(Finding("data", note) for note in fish.notes)], fish.table.inputs
         )
@@ -60,5 +62,18 @@ class CurveFit(Result):
         groups = x if x.nunique() <= 60 else pd.cut(x, 60, labels=False)
         means = self._rows.groupby(groups.to_numpy())[[self._x, self._y]].mean().rename(columns={self._y: "observed"})
         curve = self.predict(np.union1d(self.tables()["curve"][self._x], means[self._x]))
-        caption = "The fitted curve with 95% limits. Points are the means of the fish."
-        return [Chart("curve", caption, curve.merge(means, how="left"), self._x, self._y.capitalize())]
+        points = f"at each {self._x}" if groups is x else f"in narrow bins of {self._x}"
+        caption = (
+            f"{self.title}: the curve fitted to {len(x):,} fish (line), with 95% limits for the curve and not for "
+            f"single fish (band). Points are the means of the fish {points}."
+        )
+        if "limit" in self._rows:
+            caption += " The curve allows for the fish below the size limit, and the points do not."
+        data = curve.merge(means, how="left")
+        return [Chart("curve", caption, data, self._x, self._labels[self._y], x_label=self._labels[self._x])]
+
+
+def _label(name: str, fish: Fish) -> str:
+    if name in ("length", "weight"):
+        return f"{name.capitalize()} ({unit_of(fish.table.require(name)) or 'units of the data'})"
+    return "Age (years)" if name == "age" else name.capitalize()

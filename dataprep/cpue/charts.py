@@ -8,75 +8,58 @@ import pandas as pd
 from scipy.special import ndtri
 
 from dataprep.cpue.explanation import Influence
+from dataprep.cpue.options import CpueOptions
+from dataprep.cpue.reference import Reference
 from estimation.report.sections import Chart
 from estimation.result import Z95
+from estimation.tables import unit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_RESIDUAL = "Residual (standard deviations)"
 
-def index(table: pd.DataFrame, nominal: pd.DataFrame, label: str) -> list[Chart]:
+
+def index(
+    table: pd.DataFrame, nominal: pd.DataFrame, response: str, options: CpueOptions, reference: Reference
+) -> Chart:
     table = table.rename(columns={"index": "estimate"})
     table["observed"] = nominal["nominal"] * table["estimate"].mean() / nominal["nominal"].mean()
+    meaning = f'the expected "{response}" per ' + (f'unit of "{options.effort}"' if options.effort else "record")
+    meaning += "" if options.fits_zeros else " when there is a catch"
+    held = [f"{name} = {value if isinstance(value, str) else f'{value:g}'}" for name, value in reference.held.items()]
+    meaning += f", at {', '.join(held)}" if held else ""
+    meaning += f", averaged over a grid of {reference.weights.size:,} places" if reference.weights.size > 1 else ""
     caption = (
-        "The standardized index (line) with 95% limits (band). Points are the raw mean catch rates, "
-        "scaled to the same mean."
+        f"The standardized index (line) with 95% limits (band): {meaning}. "
+        "Points are the raw mean catch rates, zeros included, scaled to the same mean."
     )
+    unit = unit_of(response)
+    label = f"{unit} per {'unit of effort' if options.effort else 'record'}" if unit else "units of the data"
+    return Chart("index", caption, table, "year", f"Catch rate ({label})")
+
+
+def records(table: pd.DataFrame) -> Chart:
     counts = table[["year", "n"]].rename(columns={"n": "observed"})
-    return [
-        Chart("index", caption, table, "year", label),
-        Chart("records", "Records used in each year.", counts, "year", "Records"),
-    ]
+    caption = "The number of records, such as hauls or trips, behind each year's index."
+    return Chart("records", caption, counts, "year", "Records (number)")
 
 
 def choices(tables: dict[str, pd.DataFrame], criterion: str | None) -> list[Chart]:
     """Of trips, clusters and terms, where any were chosen."""
     charts = []
     if "species" in tables:
-        species, thresholds = tables["species"].sort_values("coefficient"), tables["thresholds"]
-        value, margin = species["coefficient"], Z95 * species["se"].where(species["se"] < 100)
-        points = species.assign(observed=value, observed_lower=value - margin, observed_upper=value + margin)
-        caption = "Trip selection: how each other species changes the log odds of the target, with 95% limits."
-        charts.append(Chart("species", caption, points, "species", "Change in log odds", from_zero=False))
-        caption = (
-            "Trips predicted to catch the target at each threshold, and trips that did. "
-            f"The lines come closest at {thresholds.query('chosen')['threshold'].iloc[0]:g}, "
-            "which is the threshold used."
-        )
-        lines = thresholds.melt("threshold", ["predicted", "caught"], "trips", "estimate")
-        charts.append(Chart("thresholds", caption, lines, "threshold", "Trips", group="trips"))
+        charts += [_species(tables["species"]), _thresholds(tables["thresholds"])]
     if "targeting" in tables:
-        shares = tables["targeting"].rename(columns={"share": "observed"})
-        charts.append(
-            Chart(
-                "targeting",
-                "The mean composition of each targeting cluster.",
-                shares,
-                "species",
-                "Share of the catch",
-                panel="targeting",
-            )
-        )
-    if "selection" in tables:
-        path = tables["selection"].query("chosen").rename(columns={str(criterion): "observed"})
-        label = "AIC" if criterion == "aic" else "Cross-validated deviance"
-        charts.append(
-            Chart(
-                "selection",
-                f"{label} as each chosen term joins the model.",
-                path,
-                "term",
-                label,
-                panel="part",
-                from_zero=False,
-            )
-        )
+        charts.append(_targeting(tables["targeting"]))
+    if criterion:
+        charts.append(_selection(tables["selection"], criterion))
     return charts
 
 
 def residuals(table: pd.DataFrame) -> list[Chart]:
     quantiles, spreads = [], []
-    for part, rows in table.groupby("part", sort=False):
+    for part, rows in _titled(table).groupby("part", sort=False):
         # Even steps in the normal score keep the tails, which a thinning by rank would lose.
         ranks = np.arange(len(rows))
         scores = ndtri((ranks + 0.5) / len(rows))
@@ -88,59 +71,132 @@ def residuals(table: pd.DataFrame) -> list[Chart]:
             )
         )
         bins = pd.qcut(rows["predictor"], 20, labels=False, duplicates="drop").fillna(0)
-        for axis, key in (("year", rows["year"]), ("predictor", rows["predictor"].groupby(bins).transform("mean"))):
+        for axis, key in (("year", rows["year"]), ("prediction", rows["predictor"].groupby(bins).transform("mean"))):
             quartiles = rows["residual"].groupby(key).quantile(np.array([0.25, 0.5, 0.75])).unstack()
             quartiles = quartiles.set_axis(["observed_lower", "observed", "observed_upper"], axis=1)
-            spreads.append(
-                quartiles.rename_axis("value").reset_index().assign(panel=f"{part}, by {axis}", estimate=0.0)
-            )
-    normal = "Randomized quantile residuals against normal quantiles. A model that fits keeps the points on the line."
-    spread = "The residuals' median and quartiles, by year and by linear predictor. They should lie near 0 and ±0.67."
+            spreads.append(quartiles.rename_axis("value").reset_index().assign(panel=f"{part}, by {axis}"))
+    normal = (
+        "The records' randomized quantile residuals, in order, against those of a normal distribution. If the model's "
+        "distribution suits the data, the points lie on the line."
+    )
+    spread = (
+        "The residuals' median (point) and quartiles (bar), by year and by the model's prediction. If the model fits, "
+        "the points lie near 0 and the bars run from -0.67 to 0.67, with no trend."
+    )
     return [
-        Chart("quantiles", normal, pd.concat(quantiles), "normal_quantile", "Residual", panel="part", from_zero=False),
+        Chart(
+            "quantiles",
+            normal,
+            pd.concat(quantiles),
+            "normal_quantile",
+            _RESIDUAL,
+            panel="part",
+            from_zero=False,
+            x_label="Normal quantile (standard deviations)",
+        ),
         Chart(
             "residuals",
             spread,
             pd.concat(spreads),
             "value",
-            "Residual",
+            _RESIDUAL,
             panel="panel",
-            from_zero=False,
-            x_label="Year, or linear predictor",
+            x_label="Year, or prediction (log odds of a catch, or log catch rate)",
+            level=0,
         ),
     ]
 
 
 def steps(table: pd.DataFrame) -> Chart:
-    caption = "The index as each term joins the model, over its geometric mean."
-    return Chart("steps", caption, table.rename(columns={"index": "estimate"}), "year", "Relative index", group="step")
-
-
-def influences(table: pd.DataFrame, each: list[Influence]) -> list[Chart]:
     caption = (
-        "The influence of each term. Above 1, the year's mix of records raised the raw catch rate, "
-        "so standardizing lowers that year. A binomial part's influence is on the odds."
+        "The index from the year alone, and as each further term joins the model. The gap from one line to the next "
+        "is what that term changes. Each is divided by its geometric mean."
     )
-    lines = table.rename(columns={"influence": "estimate"})
-    charts = [Chart("influence", caption, lines, "year", "Influence", panel="part", group="term", from_zero=False)]
-    for one in each:
-        caption = (
-            f"{one.term} in the {one.part.replace('_', ' ')} part: its effect with 95% limits (top), "
-            "each year's share of "
-            "records at each level (bubbles), and the influence that follows (right)."
-        )
-        data = one.mix.stack().rename("share").reset_index().merge(one.by_level)  # type: ignore[call-overload]
-        charts.append(
-            Chart(
-                f"{one.part}.{one.term}",
-                caption,
-                data,
-                "level",
-                "Effect",
-                drawing=partial(_coefficient_distribution, one),
-            )
-        )
-    return charts
+    lines = table.rename(columns={"index": "estimate"})
+    return Chart("steps", caption, lines, "year", "Index / its mean (ratio)", group="step")
+
+
+def influences(table: pd.DataFrame) -> Chart:
+    caption = (
+        "The influence of each term: the factor by which that year's mix of records raised the raw catch rate. "
+        "Where it is above 1, standardizing lowers the year."
+    )
+    caption += " For the chance of a catch, the factor is on the odds." if (table["part"] == "binomial").any() else ""
+    return Chart(
+        "influence",
+        caption,
+        _titled(table).rename(columns={"influence": "estimate"}),
+        "year",
+        "Influence (ratio)",
+        panel="part",
+        group="term",
+        from_zero=False,
+        level=1,
+    )
+
+
+def term(influence: Influence) -> Chart:
+    """Bentley's coefficient-distribution-influence plot."""
+    affected = "the odds of a catch" if influence.part == "binomial" else "the catch rate"
+    caption = (
+        f"How {influence.term} affects {affected}, in the {influence.part.replace('_', ' ')} model. "
+        "Top: its effect against the mean of all records, with 95% limits. Below: each year's share of records at "
+        "each level, as the area of a circle. Right: the factor by which that mix raised the year's raw value."
+    )
+    data = influence.mix.stack().rename("share").reset_index().merge(influence.by_level)  # type: ignore[call-overload]
+    name, drawing = f"{influence.part}.{influence.term}", partial(_coefficient_distribution, influence)
+    return Chart(name, caption, data, "level", "Effect (ratio)", drawing=drawing)
+
+
+def _titled(table: pd.DataFrame) -> pd.DataFrame:
+    """Each part named by what it describes, as well as by its distribution."""
+    subjects = {"binomial": "Chance of a catch"} | dict.fromkeys(["lognormal", "gamma"], "Positive catch rates")
+    titles = {part: f"{subjects.get(part, 'Catches')} ({part.replace('_', ' ')})" for part in table["part"].unique()}
+    return table.assign(part=table["part"].map(titles))
+
+
+def _species(table: pd.DataFrame) -> Chart:
+    table = table.sort_values("coefficient")
+    value, margin = table["coefficient"], Z95 * table["se"].where(table["se"] < 100)
+    points = table.assign(observed=value, observed_lower=value - margin, observed_upper=value + margin)
+    caption = (
+        "Trip selection: how the presence of each other species changes the odds that a trip caught the target, with "
+        "95% limits. Species above zero tend to be caught with it."
+    )
+    return Chart("species", caption, points, "species", "Change in the odds (log scale)", level=0)
+
+
+def _thresholds(table: pd.DataFrame) -> Chart:
+    caption = (
+        "Trip selection: the trips whose other species give a chance of the target above each threshold (predicted), "
+        f"and those that caught it. The two are closest at {table.query('chosen')['threshold'].iloc[0]:g}, "
+        "which is the threshold used."
+    )
+    lines = table.melt("threshold", ["predicted", "caught"], "trips", "estimate")
+    return Chart(
+        "thresholds", caption, lines, "threshold", "Trips (number)", group="trips", x_label="Threshold (probability)"
+    )
+
+
+def _targeting(table: pd.DataFrame) -> Chart:
+    caption = (
+        "The mean catch composition of each cluster of trips. Clusters stand in for what a trip was fishing for. "
+        "They are numbered from the largest, and named after their leading species."
+    )
+    shares = table.rename(columns={"share": "observed"})
+    return Chart(
+        "targeting", caption, shares, "species", "Share of the catch (proportion)", panel="targeting", same_scale=True
+    )
+
+
+def _selection(table: pd.DataFrame, criterion: str) -> Chart:
+    score = "AIC" if criterion == "aic" else "Cross-validated deviance"
+    caption = (
+        f"{score} as the chosen terms join the model, from left to right. Lower is better. A term that does not "
+        "lower it is left out."
+    )
+    path = _titled(table.query("chosen")).rename(columns={criterion: "observed"})
+    return Chart("selection", caption, path, "term", f"{score} (no units)", panel="part", from_zero=False)
 
 
 def _coefficient_distribution(influence: Influence, figure: "Figure") -> None:
@@ -157,16 +213,16 @@ def _coefficient_distribution(influence: Influence, figure: "Figure") -> None:
     top.plot(places, levels["effect"], "o", color=BLUE, markersize=4)
     top.vlines(places, levels["lower"], levels["upper"], color=BLUE, linewidth=0.8)
     top.axhline(1, color="#999999", linewidth=0.6)
-    top.set(ylabel="Relative effect", ylim=(0, min(top.get_ylim()[1], 3 * levels["effect"].max())))
+    top.set(ylabel="Effect (ratio)", ylim=(0, min(top.get_ylim()[1], 3 * levels["effect"].max())))
     top.tick_params(labelbottom=False)
     x, y = np.meshgrid(places, mix.index)
     bubbles.scatter(
         x, y, s=min(150, (250 / len(mix)) ** 2) * mix / mix.max().max(), color=BLUE, alpha=0.5, linewidths=0
     )
     bubbles.set_xticks(places, levels["level"], rotation=45, ha="right")
-    bubbles.set(xlabel=influence.term, ylabel="Year", xlim=(-0.5, len(places) - 0.5))
+    bubbles.set(xlabel=influence.level_label, ylabel="Year", xlim=(-0.5, len(places) - 0.5))
     bubbles.yaxis.set_major_locator(MaxNLocator(integer=True))
     side.plot(influence.by_year, influence.by_year.index, "o-", color=BLUE, markersize=3)
     side.axvline(1, color="#999999", linewidth=0.6)
-    side.set(xlabel="Influence")
+    side.set(xlabel="Influence (ratio)")
     side.tick_params(labelleft=False)

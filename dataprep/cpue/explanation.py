@@ -14,6 +14,7 @@ from dataprep.cpue.model import distribution, times
 from dataprep.cpue.records import Records
 from estimation.engine import Solution
 from estimation.result import log_limits
+from estimation.tables import unit_of
 
 _MOST_LEVELS, _BINS = 24, 10
 
@@ -40,6 +41,7 @@ class Influence:
         by_year: exp of the year's mean share, less the mean over all records.
         by_level: The same for each level, with 95% limits.
         mix: Each level's share of each year's records.
+        level_label: What the levels are, for an axis.
     """
 
     def __init__(self, solution: Solution, records: Records, part: str, design: Design, term: Term) -> None:
@@ -52,7 +54,8 @@ class Influence:
         year = columns[design.formula.year.columns[0]].rename("year")
         self.by_year = np.exp(share.groupby(year).mean() - share.mean())
 
-        level = _levels(columns[list(term.columns)], share).cat.remove_unused_categories().rename("level")
+        level, self.level_label = _levels(columns[list(term.columns)], share)
+        level = level.cat.remove_unused_categories().rename("level")
         counts = level.value_counts(sort=False).to_numpy()
         averaging = indicators(level.cat.codes.to_numpy(), counts.size).T
         sums = {name: (averaging @ matrix).toarray() for name, matrix in matrices.items()}
@@ -79,15 +82,18 @@ class Influence:
         }
 
 
-def _levels(columns: pd.DataFrame, share: pd.Series) -> pd.Series:
+def _levels(columns: pd.DataFrame, share: pd.Series) -> tuple[pd.Series, str]:
     """A factor's own levels, or bins of a number. Many levels, or several columns, are binned by their effect."""
-    values = columns.iloc[:, 0]
+    values, name = columns.iloc[:, 0], " and ".join(columns.columns)
+    is_number = columns.shape[1] == 1 and values.dtype == float
+    unit = unit_of(name) or "units of the data"
     if columns.shape[1] == 1 and values.nunique() <= _MOST_LEVELS:
-        return values.astype("category").cat.rename_categories(
+        levels = values.astype("category").cat.rename_categories(
             lambda each: each if isinstance(each, str) else f"{each:g}"
         )
-    by_value = columns.shape[1] == 1 and values.dtype == float
-    values = values if by_value else np.exp(share - share.mean())
+        return levels, f"{name} ({unit})" if is_number else name
+    values = values if is_number else np.exp(share - share.mean())
     bins = pd.qcut(values, _BINS, labels=False, duplicates="drop").fillna(0)
     middles = values.groupby(bins).transform("median").map(lambda value: float(f"{value:.3g}")).astype("category")
-    return middles.cat.rename_categories(lambda value: f"{value:g}" if by_value else f"near {value:g}")
+    levels = middles.cat.rename_categories(lambda value: f"{value:g}" if is_number else f"near {value:g}")
+    return levels, f"{name}, median of each bin ({unit})" if is_number else f"{name}, binned by effect (ratio)"

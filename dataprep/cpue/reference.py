@@ -19,7 +19,8 @@ MAX_CELLS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """
+    """The places, and the years, for which the index is predicted.
+
     Attributes:
         cells: Every place in every year, year by year. A group with no column here has its intercept at zero.
         weights: Of the places, summing to one.

@@ -37,6 +37,7 @@ class CpueFit(Result):
         self._refits = refits = Refits(task.records, task.reference, task.options)
         self._designs = solution.layout.model.data["designs"]
         self._formulas = {part: design.formula for part, design in self._designs.items()}
+        self._response = self._formulas[self._options.parts[0]].response
         self._years, self._log_index = pd.Index(refits.reference.years, name="year"), log_index(solution)
         self._explained = (
             self._records.catch.size <= _MOST_EXPLAINED if self._options.explain is None else self._options.explain
@@ -58,7 +59,7 @@ class CpueFit(Result):
                     f"{failed} of {len(replicates)} bootstrap refits failed, and are left out of the standard errors."
                 )
                 findings.append(Finding("bootstrap", message, fatal=failed > len(replicates) / 2))
-        title = f"Standardized index of {self._formulas[self._options.parts[0]].response}"
+        title = f"Standardized index of {self._response}"
         super().__init__(solution, title, findings, self._records.table.inputs | refits.reference.inputs)
 
     @property
@@ -128,13 +129,14 @@ class CpueFit(Result):
         } | super().tables()
 
     def charts(self) -> list[Chart]:
-        effort = f" per {self._options.effort}" if self._options.effort else ""
-        found = charts.index(self.index, self.nominal, self._formulas[self._options.parts[0]].response + effort)
+        table, column = self.index, self._records.table.require(self._response)
+        found = [charts.index(table, self.nominal, column, self._options, self._refits.reference)]
+        found.append(charts.records(table))
         found += charts.choices(self._choices, self._options.select_terms)
         if self._explained:
             found += charts.residuals(self.residuals)
         if self._explained and self._influences:
-            found += [charts.steps(self.steps), *charts.influences(self.influence, self._influences)]
+            found += [charts.steps(self.steps), charts.influences(self.influence), *map(charts.term, self._influences)]
         return found
 
     @cached_property
@@ -175,7 +177,8 @@ class CpueFit(Result):
             notes.append(
                 f"No catch is zero in {runs(share.index[share == 1])}, so the chance of a catch there is taken as 1."
             )
-        for term in {term for formula in self._formulas.values() for term in formula.terms if term.kind == "fixed"}:
+        fixed = [term for formula in self._formulas.values() for term in formula.terms if term.kind == "fixed"]
+        for term in dict.fromkeys(fixed):
             if year in term.columns and (held := [name for name in term.columns if name in reference.held]):
                 at = ", ".join(f"{name} = {reference.held[name]}" for name in held)
                 notes.append(

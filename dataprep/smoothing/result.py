@@ -109,23 +109,14 @@ class SmoothFit(Result):
         return {"smoothed": self.smoothed, "fitted": self.fitted} | compared | super().tables()
 
     def charts(self) -> list[Chart]:
-        observations, options, table = self._observations, self._options, self._table(self._estimate, self._options)
-        unit = f" ({observations.unit})" if observations.unit and not options.length_weight else ""
-        caption = f"Smoothed {self.measure} at each age (line) with 95% limits (band)."
-        if not options.length_weight:
-            comparable = observations.cells[observations.cells["age"] != options.plus_group]
-            table = table.merge(comparable.drop(columns="sd_log"), how="left")
-            caption += " Points are the observed means."
-        if options.plus_group is not None:
-            caption += f" Age {options.plus_group} is a plus group."
-        label, group = self.measure.capitalize() + unit, "source" if len(self.sources) > 1 else None
-        found = [Chart("smoothed", caption, table, "year", label, panel="age", group=group, from_zero=False)]
-        found += charts.residuals(self.fitted)
+        observations, measure = self._observations, self._observations.measure
+        found = [charts.smoothed(self._table(self._estimate, self._options), observations, self._options)]
+        found += charts.residuals(self.fitted, measure)
         vanished = {name for name, (sd, _) in PROCESSES.items() if sd in _vanished(self.check())}
         for name in ("age_effect", "offset", *PROCESSES):
             if name in self._solution.values and name not in vanished:
-                found.append(charts.effect(name, self.derived(name), observations.measure))
-        return found + ([] if self.comparison is None else [charts.comparison(self.comparison)])
+                found.append(charts.effect(name, self.derived(name), observations))
+        return found + ([] if self.comparison is None else [charts.comparison(self.comparison, measure)])
 
     def _state(self, sequels: Mapping[str, Section]) -> State:
         table = self.smoothed

@@ -85,3 +85,10 @@ def test_maturity_with_no_overlap_has_no_slope():
         assert not biology.fit_maturity(fish).converged
     with pytest.raises(InputError, match="List them from: 0, 1"):
         biology.fit_maturity(fish, mature=["spawning"])
+
+
+def test_a_figure_has_the_units_of_the_columns():
+    length = np.linspace(20, 60, 30)
+    weight = 1e-5 * length**3 * np.random.default_rng(0).lognormal(0, 0.1, 30)
+    [chart] = biology.fit_length_weight(pd.DataFrame({"Length (cm)": length, "weight": weight})).charts()
+    assert (chart.x_label, chart.y_label) == ("Length (cm)", "Weight (units of the data)")

@@ -110,12 +110,20 @@ def test_the_report_has_it_all_and_keeps_users_text_as_text(trips, command, tmp_
         words in report
         for words in (
             "Trip selection",
-            "targeting cluster",
-            "AIC as each",
+            "cluster of trips",
+            "AIC as the chosen terms",
             "quantile residuals",
             "influence of each",
-            "(bubbles)",
+            "share of records",
         )
     )
     assert "<b>" not in report
     assert "'=sole" in (tmp_path / "out" / "species.csv").read_text()
+
+
+@pytest.mark.parametrize(("column", "unit"), [("catch_kg", "kg per unit of effort"), ("catch", "units of the data")])
+def test_the_figure_of_the_index_says_what_it_measures_and_where(trips, column, unit):
+    records = trips.rename(columns={"catch": column}).assign(hours=2.0)
+    fit = standardize_cpue(records, "catch ~ year + depth", family="gamma", effort="hours", at={"depth": 0.5})
+    assert fit.charts()[0].y_label == f"Catch rate ({unit})"
+    assert f'"{column}" per unit of "hours" when there is a catch, at depth = 0.5.' in fit.charts()[0].caption

@@ -103,6 +103,19 @@ def test_a_zero_cv_is_replaced_and_the_fit_says_so():
     assert any("1 zero or missing errors" in warning for warning in fit.warnings)
 
 
+def test_the_figures_give_the_tables_unit_and_say_which_years_have_no_data(fitted):
+    main, unitless = fitted.charts()[0], smooth_at_age(TABLE.rename(columns={"weight_kg": "weight"}), starts=1)
+    assert (main.y_label, unitless.charts()[0].y_label) == ("Weight (kg)", "Weight (units of the data)")
+    assert "before 1991 have no data" in main.caption
+    assert "after 2015 are forecasts" in main.caption
+    assert "forecast" not in unitless.charts()[0].caption
+
+
+def test_the_age_effect_is_drawn_as_a_weight(fitted):
+    drawn = next(chart.data for chart in fitted.charts() if chart.name == "age_effect")
+    assert_allclose(drawn["estimate"], TRUTH.mean(axis=0), rtol=0.05)
+
+
 def test_the_function_and_the_stock_file_have_the_same_defaults():
     defaults = {name: each.default for name, each in inspect.signature(smooth_at_age).parameters.items()}
     assert defaults == {"frame": inspect.Parameter.empty} | dict(SmoothOptions())
