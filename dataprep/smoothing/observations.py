@@ -78,7 +78,12 @@ def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
     options.check_plus_group(ages)
     _check_comparison(cells, options.compare)
 
-    cells["sd_log"] = _shrunk(cells, options)
+    given, cells["sd_log"] = cells["sd_log"], _shrunk(cells, options)
+    if zeros := int(((given == 0) & (cells["sd_log"] > 0)).sum()):
+        notes.append(
+            f"{zeros} errors of zero were shrunk like the others, so those means count as the most precise at their "
+            "age. If they are single samples, leave their errors empty."
+        )
     if (unusable := ~(cells["sd_log"] > 0)).all() and options.extra_sd:
         cells["sd_log"] = 0.0
     elif unusable.any():

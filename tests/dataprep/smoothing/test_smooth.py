@@ -103,6 +103,13 @@ def test_a_zero_cv_is_replaced_and_the_fit_says_so():
     assert any("1 zero or missing errors" in warning for warning in fit.warnings)
 
 
+def test_a_zero_cv_is_shrunk_like_any_other_and_the_fit_says_so():
+    table = TABLE.assign(cv=TABLE["cv"].mask(TABLE.index == 0, 0))
+    fit = smooth_at_age(table, cv_shrinkage=0.5, starts=1)
+    assert fit.fitted["sd_log"][0] == pytest.approx(table.query("age == 1")["cv"].mean() / 2)
+    assert any("1 errors of zero were shrunk" in warning for warning in fit.warnings)
+
+
 def test_the_figures_give_the_tables_unit_and_say_which_years_have_no_data(fitted):
     main, unitless = fitted.charts()[0], smooth_at_age(TABLE.rename(columns={"weight_kg": "weight"}), starts=1)
     assert (main.y_label, unitless.charts()[0].y_label) == ("Weight (kg)", "Weight (units of the data)")
