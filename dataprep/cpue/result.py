@@ -1,6 +1,7 @@
 """A standardized index: its table, its covariance between years, and what explains it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +43,7 @@ class CpueFit(Result):
         self._explained = (
             self._records.catch.size <= _MOST_EXPLAINED if self._options.explain is None else self._options.explain
         )
-        findings = [*solution.check, *(Finding("data", note) for note in self._notes())]
+        findings = [*map(self._reworded, solution.check), *(Finding("data", note) for note in self._notes())]
         # The parts are independent. The mean's correction scales every year alike, so its own error is left out.
         self._covariance = np.sum(
             [
@@ -164,6 +165,19 @@ class CpueFit(Result):
 
     def _headline(self) -> pd.DataFrame:
         return self.index
+
+    def _reworded(self, finding: Finding) -> Finding:
+        """A spline whose SD is zero keeps its slope, so the usual advice to leave it out would be wrong."""
+        for part, design in self._designs.items():
+            for effect in design.effects:
+                vanished = finding.kind == "zero" and finding.parameters == (f"{part}.sd_{effect.name}",)
+                if vanished and effect.term.kind == "spline":
+                    message = (
+                        f"{effect.term.name} is a straight line in the {part.replace('_', ' ')} part. The standard "
+                        f"errors stay valid, and the plain term {effect.term.columns[0]} would give the same fit."
+                    )
+                    return replace(finding, message=message)
+        return finding
 
     def _notes(self) -> list[str]:
         records, reference, year = self._records, self._refits.reference, self._options.year

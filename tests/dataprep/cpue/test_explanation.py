@@ -127,3 +127,11 @@ def test_the_figure_of_the_index_says_what_it_measures_and_where(trips, column, 
     fit = standardize_cpue(records, "catch ~ year + depth", family="gamma", effort="hours", at={"depth": 0.5})
     assert fit.charts()[0].y_label == f"Catch rate ({unit})"
     assert f'"{column}" per unit of "hours" when there is a catch, at depth = 0.5.' in fit.charts()[0].caption
+
+
+def test_a_spline_with_no_curve_is_called_a_straight_line(trips):
+    spline, line = (
+        standardize_cpue(trips, f"catch ~ year + {term}", family="lognormal") for term in ("s(depth)", "depth")
+    )
+    assert spline.warnings[0].startswith("s(depth) is a straight line")
+    assert spline.objective == pytest.approx(line.objective, abs=1e-3)
