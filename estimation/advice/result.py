@@ -91,5 +91,8 @@ class Advice(Shown):
         """The same advice from a refit, for the diagnostics, which may not import what works it out."""
         return self._work_out(fit, self._settings)
 
+    def _meanings(self) -> dict[str, str]:
+        return self._fit._meanings()
+
     def _table(self, name: str) -> pd.DataFrame:
         return self._tables.get(name, pd.DataFrame())

@@ -57,7 +57,7 @@ def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
     figures, chart_of = charts(tables)
     verdicts = _verdicts(tables["statistics"], tables["runs"], chart_of)
     return Diagnostic(
-        fit, "residuals", "Residuals", tables, figures, verdicts, _warnings(fit, steps), {"seed": int(seed)}
+        fit, "residuals", "Residual checks", tables, figures, verdicts, _warnings(fit, steps), {"seed": int(seed)}
     )
 
 

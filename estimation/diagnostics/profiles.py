@@ -222,9 +222,9 @@ def _chart(short: str, name: str, table: pd.DataFrame, changes: pd.DataFrame) ->
     )
     caption = (
         f"Profile: the rise in the objective, and in the terms that change most, with {name} held at each value and "
-        "all else estimated again. The 95% limits lie where the total has risen by 1.92. Terms that are lowest at "
-        "different values pull against each other."
+        "all else estimated again. The 95% limits lie where the total has risen by 1.92 (grey line). Terms that are "
+        "lowest at different values pull against each other."
     )
     label = "Rise (log-likelihood units)"
     unit = "last year's biomass / first year's" if name == "depletion" else "in its own units"
-    return Chart(short, caption, data, "value", label, group="term", x_label=f"{name} ({unit})")
+    return Chart(short, caption, data, "value", label, group="term", x_label=f"{name} ({unit})", level=1.92)

@@ -30,7 +30,7 @@ def diagnose(
     require_whole("jitters", jitters, 0, MOST_JITTERS)
     require_whole("seed", seed, 0)
     peels, surveys = min(peels, len(stock.data.years) - FEWEST_YEARS), stock.settings.surveys
-    done = [attempted(fit, "Residuals", partial(residuals, fit, seed=seed))]
+    done = [attempted(fit, "Residual checks", partial(residuals, fit, seed=seed))]
     if fit.fitted["sample_size"].notna().any():
         done.append(attempted(fit, "Weighting", partial(reweight, fit, None)))
     if stock.settings.has_random_effects:

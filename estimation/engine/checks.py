@@ -72,6 +72,8 @@ class Examination:
                 advice = (
                     "The other standard errors hold it there. Fix it if that value is plausible; if not, "
                     "give it a prior or widen the bound."
+                    if (self.status == "bound").sum() == 1
+                    else "The same advice holds."
                 )
                 yield Finding("bound", f"{name} is on its {side} bound, {value:.6g}. {advice}", (name,))
             else:

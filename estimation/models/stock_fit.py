@@ -11,7 +11,8 @@ import torch
 
 from estimation.engine import Estimate, Finding, Solution, Tensors, solve
 from estimation.engine.resume import resume
-from estimation.models.charts import coverage, fits
+from estimation.engine.workspace import workspace
+from estimation.models.charts import coverage, fits, words
 from estimation.models.stock.inputs import Part
 from estimation.models.stock.stock import given
 from estimation.models.stock.stored import describe_stock
@@ -22,6 +23,8 @@ from estimation.saved.settings import listed
 
 if TYPE_CHECKING:
     from estimation.advice.result import Advice
+
+_MEDIAN_SIZE = 0.6745  # of standard normal residuals
 
 
 class StockFit(Result):
@@ -34,7 +37,8 @@ class StockFit(Result):
     def __init__(self, solution: Solution, model: Any, findings: Iterable[Finding] = ()) -> None:
         self.stock, self._model = model.stock, model
         stages = self.stock.data.stages
-        findings = [*solution.check, *findings, *(Finding("data", note) for note in model.declared.notes)]
+        misfit = _overconfidence(solution, model) if solution.check.converged else []
+        findings = [*misfit, *solution.check, *findings, *(Finding("data", note) for note in model.declared.notes)]
         findings += [
             Finding("input", f'the input "{name}" comes from a fit that did not converge.', fatal=True)
             for name, fit in stages.items()
@@ -95,6 +99,7 @@ class StockFit(Result):
                 "observed": natural(seen.value),
                 "predicted": natural(seen.predicted),
                 "residual": seen.distribution.residual(seen.value),
+                "sd_log": seen.sd_log,
             }
             source, _, kind = name.partition(".")
             tables.append(
@@ -111,6 +116,7 @@ class StockFit(Result):
             *table.columns.intersection(["sample", "sex", "length", "last_length"]),
             "age",
             "sample_size",
+            "sd_log",
         ]
         return marked(
             table.reindex(columns=[*order, "observed", "predicted", "residual"])
@@ -162,6 +168,9 @@ class StockFit(Result):
             "advice": advice and {"settings": given(advice._settings), **snapshot(advice)},
         }
 
+    def _meanings(self) -> dict[str, str]:
+        return words.titles(self.stock.settings.units)
+
     def _settings(self) -> dict[str, Any]:
         stages = {id(fit): f"{fit._kind}.{name}" for name, fit in self.stages.items()}
         own = {
@@ -186,6 +195,24 @@ class StockFit(Result):
             for name, estimate in estimates.items()
         ]
         return marked(pd.concat(tables, ignore_index=True), self.converged)
+
+
+def _overconfidence(solution: Solution, model: Any) -> list[Finding]:
+    """Name the data whose residuals are far larger than their errors allow. A median lets a few outliers pass."""
+    with workspace():
+        seen = model.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()}).observations
+    sizes = {}
+    for each in model.likelihoods:
+        if not each.exact and (one := seen.get(each.name)) and (counted := one.predicted != 0).sum() >= 10:
+            typical = float(one.distribution.residual(one.value)[counted].abs().nanmedian()) / _MEDIAN_SIZE
+            sizes[each.name] = typical * np.sqrt(each.weight / max(solution.dispersion, 1e-12))
+    if not (large := ", ".join(f"{name} ({size:.2g} times)" for name, size in sizes.items() if size > 2.5)):
+        return []
+    message = (
+        f"The residuals of {large} are far larger than their errors and weights allow, so the standard errors are "
+        "too small. Raise those SDs or lower those sample sizes, or look for what the model misses."
+    )
+    return [Finding("misfit", message)]
 
 
 def _origin(part: Part, stages: Mapping[int, str]) -> str:

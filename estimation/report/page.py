@@ -35,7 +35,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"image": _image, "numbers": _numbers, "cell": _cell}
+    environment.filters |= {"image": _image, "numbers": _numbers, "cell": _cell, "explained": _explained}
     environment.tests["numeric"] = pd.api.types.is_numeric_dtype
     return environment.get_template("page.html").render(
         title=title,
@@ -50,6 +50,13 @@ def render(
 def _chapter(section: Section, folder: str) -> Chapter:
     chapter = Chapter(section.title, section.converged, section.charts(), section.tables(), section.facts())
     return replace(chapter, folder=folder, verdicts=getattr(section, "verdicts", ()))
+
+
+def _explained(table: pd.DataFrame, meanings: Mapping[str, str]) -> pd.DataFrame:
+    """With its quantities in words. A quantity's name may be followed by its year."""
+    if not meanings or "quantity" not in table:
+        return table
+    return table.assign(meaning=[meanings.get(name.partition(" ")[0], "") for name in table["quantity"]])
 
 
 def _image(chart: Chart, converged: bool) -> str:

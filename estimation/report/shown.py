@@ -60,6 +60,10 @@ class Shown(ABC):
             raise InputError(f'There is no plot "{name}". {suggest(name, charts)}')
         return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=self.converged)
 
+    def _meanings(self) -> dict[str, str]:
+        """The quantities of its summary in words, with their units."""
+        return {}
+
     def __repr__(self) -> str:
         return f"<{self.summary().head}>"
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from estimation.distributions import Normal
 from estimation.distributions.processes import Separable
+from estimation.distributions.univariate import as_tensor
 from estimation.engine import Tensors
 
 #: The SD within which a constraint holds, at the end and in the stages that lead there. A constraint that is tight from
@@ -25,6 +27,14 @@ class Observation:
     predicted: Tensor
     cells: Mapping[str, np.ndarray]
     logged: bool
+
+    @property
+    def sd_log(self) -> Tensor:
+        """Of each value on its own. It is NaN for data that are not logs."""
+        if not self.logged:
+            return torch.full_like(self.value, torch.nan)
+        sd, axes = as_tensor(self.distribution.sd), getattr(self.distribution, "axes", None)
+        return (sd if axes is None else torch.sqrt(axes**2 @ sd**2)).expand_as(self.value)
 
 
 @dataclass(frozen=True, eq=False)

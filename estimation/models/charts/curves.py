@@ -15,7 +15,7 @@ def selectivity(table: pd.DataFrame, units: Units) -> list[Chart]:
         curves = [rows for _, rows in table[table[axis].notna()].groupby("name", sort=False)]
         if parts := [_some_years(rows) for rows in curves if not rows["estimate"].isin([0, 1]).all()]:
             data, caption = pd.concat(parts).astype({axis: float}), f"Selectivity at {axis}. {LIMITS}"
-            charts.append(_by_period(f"{axis}_selectivity", caption, data, axis, "Proportion selected", "name", units))
+            charts.append(_by_period(f"{axis}_selectivity", caption, data, axis, "Selectivity (ratio)", "name", units))
     return charts
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 from estimation.models.charts.words import axis_label, named
 from estimation.models.stock.stock import Units
 from estimation.report.sections import BUBBLES, Chart
+from estimation.result import log_limits
 
 _FITTED = "Observed (points) and fitted (lines)"
 _STANDARDIZED = "Residual (standard deviations)"
@@ -14,8 +15,10 @@ def fits(fitted: pd.DataFrame, units: Units) -> list[Chart]:
     totals, binned = _split(named(fitted))
     charts, at_age = [], binned["age"]
     if len(totals):
-        caption = f"{_FITTED} catches and indices."
-        charts.append(Chart("fits", caption, totals, "year", "Amount (units of each table)", panel="name"))
+        limits = log_limits(totals["observed"].to_numpy(), totals["sd_log"].to_numpy())
+        data = totals.assign(observed_lower=limits["lower"], observed_upper=limits["upper"])
+        caption = f"{_FITTED} catches and indices. Bars are the 95% limits that each observation's SD gives."
+        charts.append(Chart("fits", caption, data, "year", "Amount (units of each table)", panel="name"))
     for title, rows in at_age[at_age["kind"].isin(["catch_at_age", "index_at_age"])].groupby("name", sort=False):
         name, caption = f"{rows['source'].iloc[0]}_{rows['data'].iloc[0]}", f"{_FITTED} numbers, for {title}."
         rows = rows.sort_values(["age", "year"])
@@ -35,7 +38,10 @@ def residuals(fitted: pd.DataFrame, units: Units) -> list[Chart]:
     totals, binned = _split(named(fitted))
     charts = []
     if len(totals):
-        caption = "Standardized residuals of the catches and indices. Above zero, the observation exceeds the fit."
+        caption = (
+            "Standardized residuals of the catches and indices. Above zero, the observation exceeds the fit. "
+            "About 19 in 20 should lie within 2 of zero."
+        )
         data = totals.assign(observed=totals["residual"]).drop(columns="estimate")
         charts.append(Chart("residuals", caption, data, "year", _STANDARDIZED, panel="name", level=0))
     for axis, rows in binned.items():

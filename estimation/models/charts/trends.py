@@ -44,9 +44,9 @@ def panels(name: str, caption: str, series: pd.DataFrame, titles: dict[str, str]
 def cohorts(at_age: pd.DataFrame, units: Units) -> Chart:
     numbers = at_age[at_age["quantity"] == "numbers"]
     logs = np.log(numbers["estimate"].where(numbers["estimate"] > 0))
-    data = numbers[["year", "age"]].assign(residual=logs - logs.groupby(numbers["age"]).transform("mean"))
+    data = numbers[["year", "age"]].assign(residual=logs - logs.groupby(numbers["age"]).transform("median"))
     caption = (
-        "Log numbers at age, less that age's mean over the years. A strong year class is a diagonal of filled "
+        "Log numbers at age, less that age's median over the years. A strong year class is a diagonal of filled "
         "circles, and a weak one of open circles; area shows size."
     )
     return Chart("cohorts", caption, data, "year", axis_label("age", units), y="age")

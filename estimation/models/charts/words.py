@@ -12,12 +12,20 @@ _OF_BIOMASS = {
     "surplus_production": "Surplus production",
     "catch": "Catch",
     "yield": "Yield",
+    "capacity": "Carrying capacity, K",
     "msy": "MSY",
+    "b_msy": "Biomass that gives MSY",
+    "b_target": "Target biomass",
+    "yield_target": "Yield at the target",
+    "msst": "Minimum stock size threshold",
     "ofl": "Overfishing limit",
     "abc": "Acceptable biological catch",
 }
 _OF_FIXED_UNIT = {
     "fbar": "F (per year)",
+    "f_msy": "F that gives MSY (per year)",
+    "f_target": "Target F (per year)",
+    "r": "Intrinsic growth rate (per year)",
     "exploitation": "Catch / biomass (per year)",
     "b_over_b_msy": "B / Bmsy (ratio)",
     "f_over_f_msy": "F / Fmsy (ratio)",
@@ -26,10 +34,13 @@ _OF_FIXED_UNIT = {
 }
 
 
+def titles(units: Units) -> dict[str, str]:
+    of_biomass = {name: units.label(words, "biomass") for name, words in _OF_BIOMASS.items()}
+    return of_biomass | _OF_FIXED_UNIT | {"recruitment": units.label("Recruitment", "numbers")}
+
+
 def title(quantity: str, units: Units) -> str:
-    if quantity == "recruitment":
-        return units.label("Recruitment", "numbers")
-    return _OF_FIXED_UNIT.get(quantity) or units.label(_OF_BIOMASS[quantity], "biomass")
+    return titles(units)[quantity]
 
 
 def axis_label(axis: str, units: Units) -> str:

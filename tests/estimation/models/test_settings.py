@@ -173,3 +173,16 @@ def test_a_bad_setting_is_explained_before_any_model_is_built(changes, message):
 def test_a_start_beyond_the_default_bounds_is_explained():
     with pytest.raises(estimation.InputError, match="the start, 50, is outside the bounds -8 to 19"):
         estimation.fit(stocks.stock({f"{FLEET}.selectivity": {"a50": {"start": 50}}}))
+
+        estimation.fit(stocks.stock(changes))
+
+
+def test_errors_stated_five_times_too_small_are_named():
+    survey = stocks.TABLES["survey"]
+    tight = stocks.stock({"surveys.spring.index.table": survey.assign(sd_log=survey["sd_log"] / 5)})
+    honest, overconfident = (estimation.fit(each) for each in (stocks.stock(), tight))
+    assert not any("far larger" in warning for warning in honest.warnings)
+    assert overconfident.converged
+    assert overconfident.warnings[0].startswith("The residuals of spring.index (")
+    given = honest.fitted.query("data == 'index'")["sd_log"]
+    assert list(given) == pytest.approx(list(survey["sd_log"]))
