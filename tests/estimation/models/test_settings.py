@@ -174,8 +174,6 @@ def test_a_start_beyond_the_default_bounds_is_explained():
     with pytest.raises(estimation.InputError, match="the start, 50, is outside the bounds -8 to 19"):
         estimation.fit(stocks.stock({f"{FLEET}.selectivity": {"a50": {"start": 50}}}))
 
-        estimation.fit(stocks.stock(changes))
-
 
 def test_errors_stated_five_times_too_small_are_named():
     survey = stocks.TABLES["survey"]
