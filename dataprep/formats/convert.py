@@ -9,8 +9,9 @@ import numpy as np
 
 from dataprep.formats.asap import convert_asap
 from dataprep.formats.sam import convert_sam
-from dataprep.formats.ss3.convert import convert_ss3, find_starter
+from dataprep.formats.ss3.convert import convert_ss3
 from dataprep.stock_file import StockFile
+from dataprep.tables.text import find_file
 from estimation.errors import InputError
 from estimation.report.files import write_folder
 from estimation.settings import SettingError
@@ -33,7 +34,7 @@ def convert(
     source = Path(source)
     if model not in (None, "asap", "wham") or (model and source.is_dir()):
         raise SettingError(("model",), 'this is "asap" or "wham", and applies only to an ASAP3 file.')
-    starter = find_starter(source) if source.is_dir() else None
+    starter = find_file(source, "starter.ss") if source.is_dir() else None
     if config is not None and (starter or not source.is_dir()):
         raise SettingError(("config",), "this applies only to a Lowestoft folder.")
     with np.errstate(all="ignore"):  # a value that comes out infinite or undefined is refused, by name, below

@@ -78,6 +78,8 @@ def read_lowestoft(path: Path) -> pd.DataFrame:
         values = lines.row(len(ages), f"ages {ages[0]} to {ages[-1]}")
     elif code == 3:
         values = lines.row(1, "all years and ages")
+    elif code == 4:
+        raise lines.error("1, 2, 3 or 5 for the format code", "4")
     else:
         values = lines.run(len(years), f"years {years[0]} to {years[-1]}")[:, None]
     if not lines.at_end():

@@ -9,6 +9,7 @@ import pandas as pd
 from dataprep.formats.draft import Draft, Settings, age_groups
 from dataprep.formats.lowestoft import NAMES, TuningSeries, find_files, read_lowestoft, read_surveys
 from dataprep.formats.sam_config import SamConfig
+from dataprep.tables.text import find_file
 from estimation.errors import InputError
 from estimation.settings import MAX_SPAN
 from estimation.tables import runs
@@ -29,9 +30,7 @@ class _Converter:
                     f"{folder}: there is no {kind}.dat (or {NAMES[kind][1]}.txt) with the prefix of "
                     f"{self.files['cn'].name}. Add it."
                 )
-        config_path = config_path or next(
-            (path for name in ("model.cfg", "sam_config.json") if (path := folder / name).is_file()), None
-        )
+        config_path = config_path or find_file(folder, "model.cfg") or find_file(folder, "sam_config.json")
         self.config = config = SamConfig(config_path)
         origin = f"with SAM's configuration {config_path.name}" if config_path else "with SAM's default configuration"
         self.draft = draft = Draft(config_path or folder, f"the Lowestoft files in {folder.resolve().name}, {origin}")
@@ -300,6 +299,8 @@ class _Converter:
             for path in sorted(folder.iterdir())
             if path.suffix.lower() in (".dat", ".cfg") and path not in (*self.files.values(), self.config.path)
         ]
+        if unknown := self.config.unknown():
+            notes.append(f"Settings that are not known here, and as 0 or NA are taken as off: {', '.join(unknown)}.")
         if others:
             notes.append(f"Not read: {', '.join(others)}.")
         for kind, instead in {

@@ -63,6 +63,9 @@ class SamConfig:
             if key not in _USED and not _IDLE.fullmatch(key) and set(values) - {*allowed, -1}:
                 yield key, meaning
 
+    def unknown(self) -> list[str]:
+        return [key for key in self._values if key not in _LIMITED.keys() | _USED and not _IDLE.fullmatch(key)]
+
     def get(self, key: str, default: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
         """The setting, which must have the shape of its default unless `shape` is given."""
         default = np.asarray(default)

@@ -11,10 +11,6 @@ from dataprep.formats.ss3.values import Values
 from estimation.errors import InputError
 
 
-def find_starter(folder: Path) -> Path | None:
-    return next((path for path in sorted(folder.iterdir()) if path.name.lower() == "starter.ss"), None)
-
-
 def convert_ss3(starter_path: Path) -> Draft:
     name = starter_path.resolve().parent.name
     draft = Draft(starter_path.parent, f"the Stock Synthesis files in {name}")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dataprep.formats.draft import Draft
 from dataprep.formats.ss3.stream import Stream
+from dataprep.tables.text import find_file
 
 _SAMPLE = ["year", "month", "fleet", "sex", "partition"]
 _CONTROLS = ["compress_tails", "added", "pooled_bins", "dropped_bins", "error", "theta", "least_size"]
@@ -15,9 +16,8 @@ _CONTROLS = ["compress_tails", "added", "pooled_bins", "dropped_bins", "error", 
 class Starter:
     def __init__(self, path: Path, draft: Draft) -> None:
         stream = Stream(path)
-        self.data, self.control = (
-            path.parent / Path(stream.words(f"the {what} file's name")[0]).name for what in ("data", "control")
-        )
+        names = [Path(stream.words(f"the {what} file's name")[0]).name for what in ("data", "control")]
+        self.data, self.control = (find_file(path.parent, name) or path.parent / name for name in names)
         if stream.integer("the source of starting values", 0, 1):
             draft.unsupported("init_values_src", "values from a .par file; use control.ss_new as the control file")
         if stream.take(2, "the display and report options")[1] == 3:

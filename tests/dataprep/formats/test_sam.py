@@ -90,6 +90,17 @@ def test_a_row_that_lost_a_value_is_refused(cod, command, tmp_path):
     assert "cn.dat, line 12: expected 6 numbers for ages 1 to 6 in 1969, but found 5 numbers" in message
 
 
+def test_the_configuration_is_found_in_any_letter_case(cod, tmp_path):
+    (cod / "model.cfg").rename(cod / "Model.CFG")
+    dataprep.convert(cod, tmp_path / "stock")
+    assert "Model.CFG" in (tmp_path / "stock" / "stock.toml").read_text().splitlines()[0]
+
+
+def test_an_unknown_setting_that_is_off_is_noted(cod, tmp_path):
+    edit(cod / "model.cfg", "$corFlag", "$corflag\n0\n$corFlag")
+    assert any("corflag" in note for note in dataprep.convert(cod, tmp_path / "stock"))
+
+
 def test_an_edited_stock_file_is_never_replaced(cod, command, tmp_path):
     command("convert", cod, "--out", tmp_path)
     edit(tmp_path / "stock.toml", 'name = "cod"', 'name = "My cod"')

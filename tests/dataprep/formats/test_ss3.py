@@ -110,6 +110,13 @@ def test_a_variant_of_pacific_cod_converges(cod, name):
     assert (sds["se"] < sds["estimate"] / 3).sum() == 3 * (name == "integrated")
 
 
+def test_the_files_are_found_in_any_letter_case(simple, tmp_path):
+    for name in ("starter.ss", "data.ss", "control.ss"):
+        (simple / name).rename(simple / name.upper())
+    dataprep.convert(simple, tmp_path / "stock")
+    assert dataprep.load_stock(tmp_path / "stock").settings.years == (1971, 2001)
+
+
 def test_every_unsupported_setting_is_listed(simple, command, tmp_path):
     edit(simple / "control.ss", r"^3( +# F_Method.*\n.*\n).*\n", r"1\1")
     edit(simple / "control.ss", r"^0( +#_CV_Growth_Pattern)", r"4\1")
