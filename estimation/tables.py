@@ -17,6 +17,7 @@ _AGE = re.compile(
     re.IGNORECASE,
 )
 _LENGTH = re.compile(r"(?P<name>)(?:length|len|l|x)?[ _]?(?P<bin>\d+(?:\.\d+)?)\s*(?P<plus>\+)?", re.IGNORECASE)
+_LIKE_A_BIN = re.compile(r"[\W_]*(?:age|length|len|a|l|x)?[\W_]*\d", re.IGNORECASE)
 _WIDE = {"age": _AGE, "length": _LENGTH}
 #: A measurement with its unit typed after it. Capitals would take in the names of areas, such as 3M.
 WITH_UNIT = re.compile(rf"-?[\d.,]+\s*({'|'.join(_UNITS)}|lbs|m|km|nm|ft|fm|h|hrs?|hours?|min|days?|kn|hp|kW|%|°C?)\.?")
@@ -135,23 +136,26 @@ class Table:
         matches = [match for column in self.frame.columns if (match := _WIDE[axis].fullmatch(column))]
         if self.find(axis) or not matches:
             return self
+        # Passed over like any other column, it would leave its fish out of every sample.
+        for column in self.frame.columns:
+            if _LIKE_A_BIN.match(column) and not _WIDE[axis].fullmatch(column):
+                raise self.error(
+                    f"this heading is not clear. Give the {axis} alone, such as 3 or 10+, or remove the column.", column
+                )
         columns = {(match["name"] or value, float(match["bin"])): match[0] for match in matches}
         if len(columns) < len(matches):
             raise self.error(f"two columns are for the same {axis}. Remove one.")
-        names, ages = (list(dict.fromkeys(axis)) for axis in zip(*columns, strict=True))
-        if older := [match[0] for match in matches if match["plus"] and float(match["bin"]) < max(ages)]:
-            raise self.error(f"it is a plus group, but the ages go on to {max(ages):g}. Use one plus group.", older[0])
-        wide = self.frame.set_axis(self.labels)
-        kept = wide.drop(columns=list(columns.values()))
-        parts = [
-            kept.assign(**{axis: age}, **{name: wide.get(columns.get((name, age), ""), np.nan) for name in names})
-            for age in ages
-        ]
-        frame = pd.concat(parts)
-        frame.attrs = self.frame.attrs
-        table = Table(frame, self.source)
+        names, bins = (list(dict.fromkeys(part)) for part in zip(*columns, strict=True))
+        if older := [match[0] for match in matches if match["plus"] and float(match["bin"]) < max(bins)]:
+            problem = f"it is a plus group, but the {axis}s go on to {max(bins):g}. Use one plus group."
+            raise self.error(problem, older[0])
+        wide, empty = self.frame.set_axis(self.labels), np.full(len(self.frame), np.nan)
+        cells = {key: wide[column].to_numpy(dtype=object) for key, column in columns.items()}
+        stacked = {name: np.concatenate([cells.get((name, each), empty) for each in bins]) for name in names}
+        kept = wide.drop(columns=list(columns.values())).iloc[np.tile(np.arange(len(wide)), len(bins))]
+        table = Table(kept.assign(**{axis: np.repeat(bins, len(wide))}, **stacked).infer_objects(), self.source)
         table._headers = {
-            name: np.repeat([columns.get((name, age), name) for age in ages], len(wide)) for name in names
+            name: np.repeat([columns.get((name, each), name) for each in bins], len(wide)) for name in names
         }
         return table
 
@@ -198,7 +202,9 @@ def runs(numbers: Iterable[int]) -> str:
 
 
 def _remedy(missing: bool) -> str:
-    return "Correct it, or leave the cell empty if the value is unknown." if missing else "Correct it."
+    return (
+        "Correct it, or leave the cell empty if the value is unknown." if missing else "Correct it, or remove the row."
+    )
 
 
 def _plain(name: str) -> str:

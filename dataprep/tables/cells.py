@@ -1,6 +1,8 @@
 """Turn columns of text into numbers where that is beyond doubt."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +16,21 @@ _COMMA = r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?"
 _POINT = r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?"
 _LIKE_THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[^\S\n]\d{3})+(?:[.,]\d+)?")  # 1 329,4
+#: Numbers with this mark between their thousands, such as 1,329.4 and 1.329,4.
+_GROUPED = {
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"),
+}
+#: Signs that look like plain ones: the full-width forms of East Asian keyboards, and those of typeset text.
+_LOOK_ALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_LOOK_ALIKES |= {ord("\N{MINUS SIGN}"): ord("-"), ord("\N{NO-BREAK SPACE}"): ord(" ")}
 
 
 def typed(cells: pd.DataFrame, delimiter: str, path: Path) -> pd.DataFrame:
     """Numbers where a whole column is numbers or missing, and trimmed text elsewhere."""
     # Work on each column's distinct values: a logbook repeats most of them.
     factorized = {name: pd.factorize(cells[name]) for name in cells.columns}
-    distinct = {name: _cleaned(pd.Series(values, dtype=object)) for name, (_, values) in factorized.items()}
+    distinct = {name: _cleaned(values) for name, (_, values) in factorized.items()}
     decimal_comma = bool(delimiter) and _has_decimal_commas(distinct, cells, delimiter, path)
     columns = {}
     for name, values in distinct.items():
@@ -32,14 +42,26 @@ def typed(cells: pd.DataFrame, delimiter: str, path: Path) -> pd.DataFrame:
     return pd.DataFrame(columns, index=cells.index)
 
 
-def _cleaned(values: pd.Series) -> pd.Series:
-    values = pd.Series([_plain(value) for value in values], dtype=object)
-    return values.mask(np.array([value.lower() in _MISSING for value in values]))
-
-
-def _plain(cell: str) -> str:
-    cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+def plain(cell: str) -> str:
+    """Text that looks the same is spelled the same, so that one vessel does not become two."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_LOOK_ALIKES)
+    cell = cell.strip()
     return "".join(cell.split()) if _SPACED.fullmatch(cell) else cell
+
+
+def _cleaned(cells: Iterable[str]) -> pd.Series:
+    values = _ungrouped([plain(cell) for cell in cells])
+    return pd.Series([np.nan if value.lower() in _MISSING else value for value in values], dtype=object)
+
+
+def _ungrouped(column: list[str]) -> list[str]:
+    """Without its marks of thousands, if a number with two marks shows what they are, and no other belies it."""
+    for mark, pattern in _GROUPED.items():
+        marked = [cell for cell in column if mark in cell and cell.lower() not in _MISSING]
+        if all(map(pattern.fullmatch, marked)) and any(cell.count(",") + cell.count(".") > 1 for cell in marked):
+            return [cell.replace(mark, "") for cell in column]
+    return column
 
 
 def _matches(values: pd.Series, pattern: str) -> np.ndarray:
@@ -60,8 +82,8 @@ def _has_decimal_commas(distinct: dict[str, pd.Series], cells: pd.DataFrame, del
     if commas.empty and sure_points:
         return False
     doubtful = points if commas.empty or (sure_commas and len(points) < len(commas)) else commas
-    (column, _), value = next(iter(doubtful.items()))
-    line = cells.index[cells[column].map(_plain) == value][0]
+    (column, rank), value = next(iter(doubtful.items()))
+    line = cells.index[np.argmax(pd.factorize(cells[column])[0] == rank)]
     raise InputError(
         f'{path}, line {line}, column "{column}": it is not clear whether the mark in "{value}" is for decimals or '
         "thousands. Save the table as comma-separated text, with decimal points and no thousands separators."

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dataprep.tables.cells import typed
+from dataprep.tables.cells import plain, typed
 from dataprep.tables.rows import Row, split_rows
 from dataprep.tables.text import read_bytes
 from estimation.errors import InputError
@@ -27,7 +27,7 @@ def read_table(path: str | PathLike[str], *, sheet: str | None = None) -> pd.Dat
         raise InputError(f"{path}: the file is empty. It needs a header and rows of data.")
     first = _header_position(rows)
     (header_line, header), body = rows[first], rows[first + 1 :]
-    names = [name.strip() for name in header[: _filled_width(header)]]
+    names = [plain(name) for name in header[: _filled_width(header)]]
     columns = [name or f"column {number}" for number, name in enumerate(names, 1)]
     repeated = [name for name, count in Counter(columns).items() if count > 1]
     if repeated:

@@ -34,6 +34,12 @@ def read_bytes(path: Path) -> bytes:
     raise InputError(f"{path}: {problem}. Check the path.")
 
 
+def find_file(folder: Path, name: str) -> Path | None:
+    """In any letter case, since other programs' folders mostly come from Windows, where the case does not count."""
+    found = [path for path in sorted(folder.iterdir()) if path.name.lower() == name.lower()]
+    return folder / name if folder / name in found else next(iter(found), None)
+
+
 def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 from damage import result_or_clear_error
 from dataprep import read_table
 from estimation import InputError
+from estimation.tables import Table
 
 PLAIN = "year,area,weight\n2001,Bøm,1.25\n2002,Sør,\n2003,Bøm,0.5\n"
 EUROPEAN = PLAIN.replace(",", ";").replace(".", ",")
@@ -23,6 +24,7 @@ FORMS = {
     "title and notes": f"Mean weights,,\n\n{PLAIN},,\n# checked\n".encode(),
     "spaces and NA": PLAIN.replace(",\n", ",NA\n").replace(",", "   ").encode(),
     "padding": PLAIN.replace(",", " , ").replace("\n", ",\n").encode(),
+    "full-width digits": PLAIN.replace("1.25", "\uff11\uff0e\uff12\uff15").encode(),
     "R's quotes": PLAIN.replace("Bøm", '"Bøm"').replace("year", '"year"').encode(),
 }
 
@@ -99,6 +101,35 @@ def test_spaces_may_group_thousands(tmp_path, space):
         f"year;catch\n2001;1{space}329,4\n2002;2{space}000{space}000\n".encode()
     )
     assert read_table(path)["catch"].tolist() == [1329.4, 2e6]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b'year,catch,cv\n2001,"10,158.7",0.1\n2002,"11,510",0.1\n2003,950,0.1\n',
+        b"year;catch;cv\n2001;10.158,7;0,1\n2002;11.510;0,1\n2003;950;0,1\n",
+    ],
+)
+def test_a_number_with_two_marks_shows_which_is_for_thousands_in_its_column(read, content):
+    assert read(content)[["catch", "cv"]].to_dict("list") == {"catch": [10158.7, 11510, 950], "cv": [0.1] * 3}
+
+
+def test_another_columns_marks_do_not_settle_a_doubt(read):
+    with pytest.raises(InputError, match='line 3, column "weight": it is not clear'):
+        read(b'catch,weight\n"10,158.7",0.5\n"11,510.2","1,250"\n')
+
+
+def test_names_that_look_the_same_in_a_workbook_are_the_same(tmp_path):
+    names = ["Ren\u00e9 2", "Rene\u0301 2", "Ren\u00e9\u00a02", "Ren\u00e9 \uff12"]
+    pd.DataFrame({"year": 2001, "vessel": names}).to_excel(tmp_path / "trips.xlsx", index=False)
+    assert read_table(tmp_path / "trips.xlsx")["vessel"].tolist() == ["René 2"] * 4
+
+
+@pytest.mark.parametrize(("axis", "heading"), [("age", "2 yr"), ("age", "2.1"), ("length", "<10"), ("length", "10,5")])
+def test_a_bin_with_an_unclear_heading_is_not_passed_over(read, axis, heading):
+    table = Table(read(f"year;1;{heading};3;sample_size\n2001;5;6;7;50\n".encode()), "")
+    with pytest.raises(InputError, match=f'column "{heading}": this heading is not clear'):
+        table.long("proportion", axis)
 
 
 def test_a_file_joined_from_two_encodings_spells_a_name_one_way(tmp_path):
