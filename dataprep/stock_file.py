@@ -4,14 +4,14 @@ import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
-from pydantic import model_validator
 
 from dataprep.cpue.options import CpueOptions
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.smooth import Smoothing
+from dataprep.table_reference import Reference
 from dataprep.tables import read_table
 from dataprep.toml_file import TomlFile
 from estimation.errors import suggest
@@ -19,36 +19,12 @@ from estimation.models.stock import Stock
 from estimation.models.stock.inputs import Part, of_source
 from estimation.models.stock.production import ProductionStock
 from estimation.models.stock.stock import check_name
-from estimation.settings import SettingError, Settings
-from estimation.tables import Table
+from estimation.settings import SettingError
 
 FORMAT_VERSION = 1
 _OWN_KEYS = ("format_version", "smooth", "cpue")
 
 logger = logging.getLogger(__name__)
-
-
-class Reference(Settings):
-    """Where a table comes from: a file, or one of the stock file's stages."""
-
-    file: str | None = None
-    sheet: str | None = None
-    where: dict[str, str | float] = {}  # noqa: RUF012 - pydantic copies a default
-    columns: dict[str, str] = {}  # noqa: RUF012
-    smooth: str | None = None
-    cpue: str | None = None
-    source: str | None = None
-    covariance: bool = True
-
-    @model_validator(mode="after")
-    def _one_origin(self) -> Self:
-        if [self.file, self.smooth, self.cpue].count(None) != 2:
-            raise ValueError("give exactly one of file, smooth and cpue.")
-        for key in ("sheet", "where", "columns"):
-            self.refuse(key, self.file is None, "it applies only to a file")
-        self.refuse("source", self.smooth is None, "it applies only to a smoother's result")
-        self.refuse("covariance", self.file is not None, "for an index, it belongs beside table")
-        return self
 
 
 class StockFile:
@@ -74,7 +50,7 @@ class StockFile:
             for key in sorted(self._assessment.keys() - keys.keys()):
                 raise SettingError((key,), f"this key is unknown. {suggest(key, [*keys, *_OWN_KEYS])}")
         for kind in ("smooth", "cpue"):
-            self._check_stages(kind, values.get(kind, {}))
+            self._read_stages(kind, values.get(kind, {}))
         #: The stock with placeholders for what the stages will give, or None if the file only prepares data.
         self.outline = self.stock({}) if self._assessment.keys() - {"name"} or not self._stages else None
 
@@ -95,7 +71,7 @@ class StockFile:
         stock.data.inputs |= self.inputs
         return stock
 
-    def _check_stages(self, kind: str, stages: Any) -> None:
+    def _read_stages(self, kind: str, stages: Any) -> None:
         data_key = "table" if kind == "smooth" else "records"
         with self.toml.pointing(kind):
             if not isinstance(stages, dict) or not all(isinstance(stage, dict) for stage in stages.values()):
@@ -127,7 +103,7 @@ class StockFile:
     def _load(self, given: Any, fits: Mapping[str, Any]) -> Any:
         reference = Reference.parse({"file": given} if isinstance(given, str) else given)
         if reference.file is not None:
-            return _selected(self._file(reference.file, reference.sheet), reference)
+            return reference.select(self._file(reference.file, reference.sheet))
         kind, name = ("smooth", reference.smooth) if reference.smooth is not None else ("cpue", reference.cpue)
         if self._kinds.get(str(name)) != kind:
             names = [stage for stage, other in self._kinds.items() if other == kind]
@@ -147,18 +123,3 @@ class StockFile:
             self._frames[name, sheet] = frame = read_table(path, sheet=sheet)
             self.inputs[path] = frame.attrs["sha256"]
         return self._frames[name, sheet]
-
-
-def _selected(frame: pd.DataFrame, reference: Reference) -> pd.DataFrame:
-    for name, wanted in reference.where.items():
-        cells = frame[Table(frame, "").require(name)]
-        if not (matches := cells == wanted).any():
-            raise SettingError(
-                ("where", name),
-                f'no row has "{wanted}". {suggest(str(wanted), map(str, cells.dropna().unique()[:30]))}',
-            )
-        frame = frame[matches]
-    table = Table(frame, "")
-    renamed = {table.require(column): name for name, column in reference.columns.items()}
-    displaced = [column for name in reference.columns if (column := table.find(name)) and column not in renamed]
-    return frame.drop(columns=displaced).rename(columns=renamed)

@@ -1,6 +1,7 @@
 """The base of all settings, and their errors in plain words."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -25,6 +26,15 @@ class SettingError(InputError):
         return SettingError, (self.key, self.problem)
 
 
+@contextmanager
+def under(*parents: str | int) -> Iterator[None]:
+    """Complete the path of any setting that is refused inside."""
+    try:
+        yield
+    except SettingError as error:
+        raise error.under(*parents) from None
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
@@ -38,7 +48,7 @@ class Settings(BaseModel):
                 raise SettingError((key,), f"this key is unknown. {suggest(str(key), cls.model_fields)}")
         return values
 
-    def refuse(self, key: str, when: bool, reason: str, *parents: str) -> None:
+    def refuse(self, key: str, when: bool, reason: str, *parents: str | int) -> None:
         """Refuse a setting that was given but would have no effect, so that no one believes that it has."""
         value, default = getattr(self, key), type(self).model_fields[key].default
         if when and key in self.model_fields_set and (value is not None if default is None else value != default):

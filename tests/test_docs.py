@@ -10,7 +10,7 @@ import dataprep
 import estimation
 from dataprep.cpue.options import CpueOptions
 from dataprep.smoothing.options import SmoothOptions
-from dataprep.stock_file import Reference
+from dataprep.table_reference import Reference
 from estimation import diagnostics
 from estimation.models.stock.growth import MaturityAtLength
 from estimation.models.stock.observations import AgeingError, Composition

@@ -42,7 +42,7 @@ def ageing_error(
         if isinstance(values, tuple) and len(values) != true.size:
             raise SettingError((name,), f"there are {len(values)} values. Give one for each of the {true.size} ages.")
     cv = options.cv if readings is None else _cv_of(readings)
-    matrix = _matrix(
+    matrix = reading_chances(
         true, np.array(options.mean or true), np.array(options.sd) if cv is None else cv * np.maximum(true, 1)
     )
     table = pd.DataFrame(
@@ -52,7 +52,8 @@ def ageing_error(
     return table
 
 
-def _matrix(read: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def reading_chances(read: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """[true age, read age], for normal readings rounded to the nearest of the ages `read`."""
     edges = np.r_[-np.inf, read[:-1] + 0.5, np.inf]
     return np.diff(special.ndtr((edges - mean[:, None]) / np.maximum(sd, 1e-9).reshape(-1, 1)), axis=1)
 
@@ -69,7 +70,7 @@ def _cv_of(readings: pd.DataFrame) -> float:
     observed = (values.var(axis=1) / np.maximum(values.mean(axis=1), 1) ** 2).sum()
 
     def excess(cv: float) -> float:
-        matrix = _matrix(read, np.floor(true + 0.5), cv * np.maximum(true, 1))
+        matrix = reading_chances(read, np.floor(true + 0.5), cv * np.maximum(true, 1))
         return float(weights @ (matrix @ read**2 - (matrix @ read) ** 2) - observed)
 
     if excess(1.0) < 0:

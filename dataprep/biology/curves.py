@@ -15,6 +15,7 @@ from dataprep.biology.result import CurveFit
 from estimation.distributions import Bernoulli, Normal
 from estimation.engine import Model, Parameter, Tensors, solve
 from estimation.errors import InputError, suggest
+from estimation.population.growth import grown
 
 _SHARPNESS = 200  # rounds a break over about 1% of length, so that whole-centimetre data leave no kink to stop on
 
@@ -87,9 +88,8 @@ def fit_growth(
 
     def length_at(named: Tensors, age: Tensor) -> Tensor:
         if curve == "von_bertalanffy":
-            return named["linf"] * -torch.expm1(-named["k"] * (age - named["t0"]))
-        gap = torch.expm1(named["shape"] * torch.log(named["first_length"] / named["linf"]))
-        return named["linf"] * torch.exp(torch.log1p(gap * torch.exp(-named["k"] * (age - youngest))) / named["shape"])
+            return grown(age.new_zeros(()), named["linf"], named["k"], None, age - named["t0"])
+        return grown(named["first_length"], named["linf"], named["k"], named["shape"], age - youngest)
 
     def moments(named: Tensors, age: Tensor) -> tuple[Tensor, Tensor]:
         mean = length_at(named, age)

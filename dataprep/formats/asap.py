@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dataprep.formats.asap_file import AsapFile, Penalty, log_sd
-from dataprep.formats.draft import Draft, Settings, weighted
+from dataprep.formats.asap_file import AsapFile, Penalty, log_sd, usable_cv
+from dataprep.formats.draft import Draft, Section, weighted
 from estimation.tables import runs
 
 _UNITS = {1: "biomass", 2: "numbers"}
@@ -58,7 +58,7 @@ class _Converter:
             draft.notes.append("The settings for projections and MCMC do not affect the fit, and are left out.")
         draft.stop_if_unsupported()
 
-    def _recruitment(self) -> Settings:
+    def _recruitment(self) -> Section:
         file, draft = self.file, self.draft
         if self.wham:
             return {"deviations": {"process": "iid", "sd": {}, "bias_correction": True}}
@@ -74,7 +74,7 @@ class _Converter:
             draft.notes.append("Recruitment has a lambda of 0, so it is free, and the stock-recruit curve is left out.")
             return {"deviations": {"process": "free"}}
         sd = log_sd(file.recruitment_cv)
-        deviations: Settings = {"sd": sd[0]}
+        deviations: Section = {"sd": sd[0]}
         if np.ptp(sd):
             deviations = {"sd_by_year": draft.table("recruitment_sd", pd.DataFrame({"sd": sd}, file.years))}
         recruitment = {"deviations": deviations | weighted(file.recruitment_lambda), "sum_to_zero": True}
@@ -97,7 +97,7 @@ class _Converter:
             and file.first_numbers_option == 1
         )
 
-    def _initial(self) -> Settings:
+    def _initial(self) -> Section:
         file, penalty = self.file, self.file.penalties["first numbers"]
         if self.wham:
             return {"state": "free", "free_recruits": True}
@@ -105,12 +105,12 @@ class _Converter:
             return {"state": "free", "numbers": file.first_numbers.tolist(), "fixed": True}
         if not penalty.sd():
             return {"state": "free"} | self._unseen_ages()
-        about: Settings = {"numbers": file.first_numbers.tolist()}
+        about: Section = {"numbers": file.first_numbers.tolist()}
         if self._draws_first_year_to_equilibrium():
             about = {"penalise_expected": True}
         return {"state": "free", "penalty": {"sd": log_sd(penalty.cv)[0], **about, **weighted(penalty.weight[0])}}
 
-    def _unseen_ages(self) -> Settings:
+    def _unseen_ages(self) -> Section:
         """First-year fish older than any that are observed stay at their guesses in ASAP, and count towards SSB."""
         file = self.file
         spans = [*file.fleet_ages, *(ages for ages, used in zip(file.index_ages, file.used, strict=True) if used)]
@@ -123,7 +123,7 @@ class _Converter:
         )
         return {"numbers": file.first_numbers.tolist(), "fixed": unseen}
 
-    def _fleet(self, fleet: int) -> Settings:
+    def _fleet(self, fleet: int) -> Section:
         file, name = self.file, self.fleet_names[fleet]
         ages, catch = file.ages if self.wham else file.fleet_ages[fleet], file.catch[fleet]
         within = {} if ages == file.ages else {"ages": _ends(ages)}
@@ -142,9 +142,9 @@ class _Converter:
         discards = self._discards(fleet, ages, within)
         return settings | ({"discards": discards} if discards else {})
 
-    def _fishing(self, fleet: int) -> Settings:
+    def _fishing(self, fleet: int) -> Section:
         file = self.file
-        fishing: Settings = {"upper": file.maximum_f} | ({"start": file.maximum_f / 2} if file.maximum_f < 0.6 else {})
+        fishing: Section = {"upper": file.maximum_f} | ({"start": file.maximum_f / 2} if file.maximum_f < 0.6 else {})
         if not file.estimated["first F"]:
             self.draft.unsupported("Phase for F mult in 1st Year", "a fixed F in the first year")
         if sd := file.penalties["first F"].sd(fleet):
@@ -155,7 +155,7 @@ class _Converter:
             fishing["deviations"] = {"process": "random_walk", "sd": sd}
         return fishing
 
-    def _discards(self, fleet: int, ages: range, within: Settings) -> Settings:
+    def _discards(self, fleet: int, ages: range, within: Section) -> Section:
         file, name, observed = self.file, self.fleet_names[fleet], self.file.discards[fleet]
         if not file.released[fleet].any():
             if (observed > 0).any():
@@ -186,11 +186,11 @@ class _Converter:
             discards["age_composition"] = composition | within
         return discards
 
-    def _survey(self, index: int) -> tuple[str, Settings] | None:
+    def _survey(self, index: int) -> tuple[str, Section] | None:
         file, draft = self.file, self.draft
         name, rows = draft.name(file.index_names[index], f"index_{index + 1}"), file.indices[index]
         ages, seen = file.ages if self.wham else file.index_ages[index], rows[:, 0] > 0
-        settings: Settings = {"timing": "average" if file.month[index] == -1 else (file.month[index] - 1) / 12}
+        settings: Section = {"timing": "average" if file.month[index] == -1 else (file.month[index] - 1) / 12}
         settings |= {} if ages == file.ages else {"ages": _ends(ages)}
         if file.used[index] and seen.any() and (self.wham or file.index_lambda[index] > 0):
             total = self._total(
@@ -214,23 +214,23 @@ class _Converter:
             return name, settings | {"selectivity": {"same_as": self.fleet_names[file.linked_fleet[index] - 1]}}
         return name, settings | {"selectivity": self._curve(file.index_forms[index], file.index_rows[index], ages)}
 
-    def _catchability(self, index: int, years: np.ndarray) -> Settings:
+    def _catchability(self, index: int, years: np.ndarray) -> Section:
         file = self.file
         catchability = self._guess("q", file.catchability[index], index)
         if file.estimated["q deviations"] and len(years) > 1:  # ASAP steps from each observation to the next
             sd = file.penalties["q deviations"].sd(index)
-            process: Settings = {"process": "random_walk", "sd": sd} if sd else {"process": "free"}
+            process: Section = {"process": "random_walk", "sd": sd} if sd else {"process": "free"}
             catchability["deviations"] = process | {"blocks": years[1:].tolist()}
         return catchability
 
-    def _guess(self, name: str, value: float, index: int = 0) -> Settings:
+    def _guess(self, name: str, value: float, index: int = 0) -> Section:
         """A guess matters only if it is fixed or penalised."""
         if not self.file.estimated[name]:
             return {"start": value, "fixed": True}
         sd = self.file.penalties[name].sd(index)
         return {"start": value, "prior": {"median": value, "sd": sd}} if sd else {}
 
-    def _periods(self, fleet: int) -> Settings | list[Settings]:
+    def _periods(self, fleet: int) -> Section | list[Section]:
         file, blocks = self.file, self.file.blocks[fleet]
         periods = []
         for row in np.flatnonzero(np.diff([0, *blocks])):
@@ -244,12 +244,12 @@ class _Converter:
             periods.append({"from_year": year} | curve)
         return periods if len(periods) > 1 else curve
 
-    def _curve(self, form: int, rows: np.ndarray, ages: range) -> Settings:
+    def _curve(self, form: int, rows: np.ndarray, ages: range) -> Section:
         oldest = len(self.file.ages)
         if form == 1:
             return {"form": "by_age", "values": self._values(rows[ages[0] - 1 : ages[-1]], ages)}
         names = ("a50", "slope") if form == 2 else ("a50", "slope", "falling_a50", "falling_slope")
-        curve: Settings = {"form": ("logistic", "double_logistic")[form - 2]}
+        curve: Section = {"form": ("logistic", "double_logistic")[form - 2]}
         for name, (start, phase, weight, cv) in zip(names, rows[oldest + 2 * (form - 2) :], strict=False):
             lower, upper = (1 / oldest, _STEEPEST) if "slope" in name else (0.0, float(oldest))
             value = 1 / max(start, 1e-6) if "slope" in name else start  # ASAP divides by its slope parameter
@@ -260,7 +260,7 @@ class _Converter:
                 curve[name]["prior"] = {"median": value, "sd": sd}
         return curve
 
-    def _values(self, rows: np.ndarray, ages: range) -> Settings | list[float]:
+    def _values(self, rows: np.ndarray, ages: range) -> Section | list[float]:
         start, free, penalty = rows[:, 0], rows[:, 1] > 0, Penalty(rows[:, 2], rows[:, 3])
         if not free.any():
             return start.tolist()
@@ -274,13 +274,11 @@ class _Converter:
             }
         return values
 
-    def _total(self, file: str, column: str, values: np.ndarray, cv: np.ndarray, weight: float) -> Settings:
-        table = pd.DataFrame(
-            {column: values, "cv": np.where(values > 0, np.where(cv > 0, cv, 100.0), np.nan)}, self.file.years
-        )
+    def _total(self, file: str, column: str, values: np.ndarray, cv: np.ndarray, weight: float) -> Section:
+        table = pd.DataFrame({column: values, "cv": np.where(values > 0, usable_cv(cv), np.nan)}, self.file.years)
         return {"table": self.draft.table(file, table)} | ({"bias_correction": True} if self.wham else weighted(weight))
 
-    def _composition(self, file: str, at_age: np.ndarray, sizes: np.ndarray, ages: range) -> Settings:
+    def _composition(self, file: str, at_age: np.ndarray, sizes: np.ndarray, ages: range) -> Section:
         table = pd.DataFrame(at_age, self.file.years, self.file.ages)[list(ages)]
         sampled = (sizes > 0) & (table > 0).any(axis=1)
         if negative := int((table[sampled] < 0).sum().sum()):

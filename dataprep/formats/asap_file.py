@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dataprep.formats.lines import Lines
+from estimation.models.stock.tables import sd_of_log
 
 _CHECK_VALUE = -23456
 
@@ -22,9 +23,13 @@ class Penalty:
         return float(log_sd(self.cv[index]) / np.sqrt(self.weight[index])) if self.weight[index] > 0 else None
 
 
-def log_sd(cv: np.ndarray) -> np.ndarray:
+def usable_cv(cv: np.ndarray) -> np.ndarray:
     """ASAP puts 100 in place of a CV that is not positive."""
-    return np.sqrt(np.log1p(np.where(cv > 0, cv, 100.0) ** 2))
+    return np.where(cv > 0, cv, 100.0)
+
+
+def log_sd(cv: np.ndarray) -> np.ndarray:
+    return sd_of_log(usable_cv(cv))
 
 
 class AsapFile:

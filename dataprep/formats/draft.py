@@ -2,22 +2,20 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomlkit
 
+from dataprep.formats.toml_text import WIDTH, toml_lines
 from dataprep.stock_file import FORMAT_VERSION
 from estimation.errors import InputError
 from estimation.models.stock.stock import RESERVED
 
-#: A table of the stock file.
-Settings = dict[str, Any]
-
-_WIDTH = 110
+#: The keys under one heading of the stock file.
+Section = dict[str, Any]
 
 
 class Draft:
@@ -25,7 +23,7 @@ class Draft:
 
     def __init__(self, source: Path, origin: str) -> None:
         self.source, self._origin = source, origin
-        self.settings: Settings = {"format_version": FORMAT_VERSION}
+        self.settings: Section = {"format_version": FORMAT_VERSION}
         self.tables: dict[str, pd.DataFrame] = {}
         self.notes: list[str] = []
         self._unsupported: list[str] = []
@@ -64,7 +62,7 @@ class Draft:
 
     def files(self) -> dict[str, str]:
         notes = [
-            textwrap.fill(note, _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
+            textwrap.fill(note, WIDTH, initial_indent="# - ", subsequent_indent="#   ")
             for note in dict.fromkeys(self.notes)
         ]
         # A file's name may hold characters that a comment may not.
@@ -73,10 +71,10 @@ class Draft:
             name: table.to_csv(index=False, lineterminator="\n", float_format="%.15g")
             for name, table in self.tables.items()
         }
-        return {"stock.toml": "\n".join([*head, *_toml(self.settings, ()), ""]), **tables}
+        return {"stock.toml": "\n".join([*head, *toml_lines(self.settings), ""]), **tables}
 
 
-def weighted(weight: float) -> Settings:
+def weighted(weight: float) -> Section:
     return {} if weight == 1 else {"likelihood_weight": weight}
 
 
@@ -84,29 +82,3 @@ def age_groups(ages: Sequence[int], keys: Iterable[Any]) -> bool | list[list[int
     """Ages with equal keys, as the setting by_age gives them."""
     groups = pd.Series(list(ages)).groupby(list(keys), sort=False).agg(list).tolist()
     return False if len(groups) == 1 else [group for group in groups if len(group) > 1] or True
-
-
-def _toml(table: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
-    """The first levels get headings, and so does any table too long for a line."""
-    lines, below = [], list[str]()
-    for key, value in table.items():
-        line, inner = f"{tomlkit.key(key).as_string()} = {_inline(value)}", (*path, key)
-        heading = tomlkit.key(list(inner)).as_string()
-        if isinstance(value, Mapping) and (len(line) > _WIDTH or not path or path in (("fleets",), ("surveys",))):
-            body = _toml(value, inner)
-            below += body if body[:1] == [""] else ["", f"[{heading}]", *body]
-        elif isinstance(value, list) and value and isinstance(value[0], Mapping) and len(line) > _WIDTH:
-            below += [each for item in value for each in ("", f"[[{heading}]]", *_toml(item, inner))]
-        else:
-            lines.append(line)
-    return lines + below
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, Mapping):
-        pairs = ", ".join(f"{tomlkit.key(key).as_string()} = {_inline(item)}" for key, item in value.items())
-        return f"{{ {pairs} }}" if pairs else "{}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_inline, value))}]"
-    value = value.item() if isinstance(value, np.generic) else value
-    return tomlkit.item(float(f"{value:.10g}") if isinstance(value, float) else value).as_string()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dataprep.formats.draft import Draft, Settings, age_groups
+from dataprep.formats.draft import Draft, Section, age_groups
 from dataprep.formats.lowestoft import NAMES, TuningSeries, find_files, read_lowestoft, read_surveys
 from dataprep.formats.sam_config import SamConfig
 from dataprep.tables.text import find_file
@@ -98,7 +98,7 @@ class _Converter:
             if kind in self.files
         }
         code = int(config.get("stockRecruitmentModelCode", 0))
-        recruitment: Settings = {"curve": ("ricker", "beverton_holt")[code - 1]} if code in (1, 2) else {}
+        recruitment: Section = {"curve": ("ricker", "beverton_holt")[code - 1]} if code in (1, 2) else {}
         variances = config.get("keyVarLogN", np.minimum(np.arange(len(ages)), 1))
         shares = [
             f"process_sd_{key}" if key == variances[0] and (variances[1:] == key).any() else "" for key in variances
@@ -122,7 +122,7 @@ class _Converter:
             "surveys": dict(self._survey(row) for row in range(1, len(self.series))),
         }
 
-    def _fleet(self) -> Settings:
+    def _fleet(self) -> Section:
         config, states = self.config, self.keys["keyLogFsta"][0]
         fished = self._span("keyLogFsta", states >= 0)
         states = states[states >= 0]
@@ -134,7 +134,7 @@ class _Converter:
         process = {"process": "random_walk", "sd": _sharing(fished, variances)} | (
             {"age_correlation": ("common", "ar1")[flag - 1]} if flag else {}
         )
-        fleet: Settings = {} if fished == self.ages else {"ages": [fished[0], fished[-1]]}
+        fleet: Section = {} if fished == self.ages else {"ages": [fished[0], fished[-1]]}
         if "cw" in self.files:
             fleet["weight"] = self._known("cw", "catch_weight")
         observed = self._span(
@@ -144,11 +144,11 @@ class _Converter:
         fleet["f"] = {"by_age": age_groups(fished, states), "deviations": process}
         return fleet | ({"catch_multipliers": multipliers} if (multipliers := self._multipliers()) else {})
 
-    def _survey(self, row: int) -> tuple[str, Settings]:
+    def _survey(self, row: int) -> tuple[str, Section]:
         series, draft = self.series[row], self.draft
         name = draft.name(series.name, f"survey_{row}")
         if self.biomass[row]:
-            index: Settings = {
+            index: Section = {
                 "table": draft.table(f"{name}_index", self._positive(series.values.set_axis(["index"], axis=1), name))
             }
             index |= {
@@ -174,13 +174,13 @@ class _Converter:
             survey["power"] = self._keyed("keyQpow", row, observed, unused=1.0)
         return name, survey
 
-    def _at_age(self, row: int, file: str, observed: range, ages: range) -> Settings:
+    def _at_age(self, row: int, file: str, observed: range, ages: range) -> Section:
         values = self.series[row].values
         if dropped := set(self.series[row].ages) - set(observed):
             self.draft.notes.append(
                 f"Catches at age {runs(dropped)} are left out, as in SAM: keyLogFsta gives those ages no F."
             )
-        at_age: Settings = {
+        at_age: Section = {
             "table": self.draft.table(file, self._positive(values[list(observed)], file)),
             "sd": self._keyed("keyVarObs", row, observed),
         }
@@ -198,7 +198,7 @@ class _Converter:
             )
         return values.where(values > 0)
 
-    def _keyed(self, key: str, row: int, ages: range, unused: float | None = None) -> Settings:
+    def _keyed(self, key: str, row: int, ages: range, unused: float | None = None) -> Section:
         """The value that a row of keys describes. Keys that stand in other rows too become shared labels."""
         matrix, keys = self.keys[key], self.keys[key][row, ages[0] - self.ages[0] : ages.stop - self.ages[0]]
         if (keys < 0).any() and unused is None:
@@ -211,7 +211,7 @@ class _Converter:
             value |= {"start": unused, "fixed": [age for age, each in zip(ages, keys, strict=True) if each < 0]}
         return value
 
-    def _multipliers(self) -> list[Settings]:
+    def _multipliers(self) -> list[Section]:
         count = int(self.config.get("noScaledYears", 0))
         if not count:
             return []
@@ -220,7 +220,7 @@ class _Converter:
                 raise self.config.error("noScaledYears", f"0, as there is no {name},", str(count))
         years = self.config.get("keyScaledYears", [0], (count,))
         keys = self.config.get("keyParScaledYA", [0], (count, len(self.ages)))
-        blocks: list[Settings] = []
+        blocks: list[Section] = []
         for key in np.unique(keys[keys >= 0]):
             in_years = np.sort(years[(keys == key).any(axis=1)])
             at_ages = np.array(self.ages)[(keys == key).any(axis=0)]
@@ -313,8 +313,8 @@ class _Converter:
                 notes.append(f"There is no {kind}.dat, so {instead}.")
 
 
-def _sharing(ages: range, keys: Any, labels: list[str] | None = None) -> Settings:
+def _sharing(ages: range, keys: Any, labels: list[str] | None = None) -> Section:
     """An estimated value in which ages with equal keys share, and labelled ones share with other settings too."""
     groups = age_groups(ages, keys)
-    value: Settings = {"by_age": groups} if groups else {}
+    value: Section = {"by_age": groups} if groups else {}
     return value | ({"shared": labels if groups else labels[0]} if labels and any(labels) else {})

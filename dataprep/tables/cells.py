@@ -83,7 +83,7 @@ def _has_decimal_commas(distinct: dict[str, pd.Series], cells: pd.DataFrame, del
         return False
     doubtful = points if commas.empty or (sure_commas and len(points) < len(commas)) else commas
     (column, rank), value = next(iter(doubtful.items()))
-    line = cells.index[np.argmax(pd.factorize(cells[column])[0] == rank)]
+    line = cells.index[pd.factorize(cells[column])[0] == rank][0]
     raise InputError(
         f'{path}, line {line}, column "{column}": it is not clear whether the mark in "{value}" is for decimals or '
         "thousands. Save the table as comma-separated text, with decimal points and no thousands separators."

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 
 import dataprep
 from damage import damaged_settings, damaged_table, damaged_text, randoms, result_or_clear_error
-from dataprep.stock_file import Reference, StockFile
+from dataprep.stock_file import StockFile
+from dataprep.table_reference import Reference
 from estimation.settings import walk
 
 EXAMPLES = ["workup", "drifting-catchability", "black-sea-bass", "sea-bass-production"]

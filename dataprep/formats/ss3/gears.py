@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dataprep.formats.draft import Draft, Settings, weighted
+from dataprep.formats.draft import Draft, Section, weighted
 from dataprep.formats.ss3.control_file import ControlFile
 from dataprep.formats.ss3.data_file import DataFile
 from dataprep.formats.ss3.population import size_timing
@@ -22,8 +22,8 @@ class Gears:
 
     def __init__(self, data: DataFile, control: ControlFile, value: Values, draft: Draft) -> None:
         self.data, self.control, self.value, self.draft = data, control, value, draft
-        self.fleets: Settings = {}
-        self.surveys: Settings = {}
+        self.fleets: Section = {}
+        self.surveys: Section = {}
         self._owners: dict[tuple[str, int], str] = {}
         samples = Samples(data, control, value, draft)
         tables = {
@@ -62,7 +62,7 @@ class Gears:
             self.draft.unsupported(f"The {kind} data", "super-periods")
         return rows[used]
 
-    def _fleet(self, fleet: int, name: str, about: dict) -> Settings:
+    def _fleet(self, fleet: int, name: str, about: dict) -> Section:
         control, unit = self.control, {"unit": "numbers"} if about["units"] == 2 else {}
         rows = (
             self.data.catch[self.data.catch["fleet"] == fleet]
@@ -85,13 +85,13 @@ class Gears:
             settings["initial_catch"] = initial | unit | weighted(control.lambdas.get((9, fleet), 1))
         return settings
 
-    def _timing(self, name: str, months: pd.Series) -> Settings:
+    def _timing(self, name: str, months: pd.Series) -> Section:
         if months.nunique() > 1 or not 1 <= months.iloc[0] <= 13:
             self.draft.unsupported(name, "observations in more than one month, or with a timing of their own")
         time = (months.iloc[0] - 1) / 12
         return {"timing": time} | ({} if (size := size_timing(time, self.data)) == time else {"size_timing": size})
 
-    def _index(self, fleet: int, name: str, about: dict, rows: pd.DataFrame) -> Settings:
+    def _index(self, fleet: int, name: str, about: dict, rows: pd.DataFrame) -> Section:
         control = self.control
         link = control.links.loc[fleet] if fleet in control.links.index else None
         if link is None or link["link"] != 1 or about["index_error"] or about["index_units"] not in _INDEX_UNITS:
@@ -104,7 +104,7 @@ class Gears:
             .astype({"year": int})
             .set_index("year")
         )
-        index: Settings = {
+        index: Section = {
             "table": self.draft.table(f"{name}_index", table[["index", "sd_log"]]),
             "unit": _INDEX_UNITS[about["index_units"]],
         }
@@ -115,12 +115,12 @@ class Gears:
         line = replace(lines["ln q"], phase=1, lower=-50, upper=50) if link["floats"] else lines["ln q"]
         return {"index": index, "catchability": self.value(line, logged=True)}
 
-    def _selectivity(self, fleet: int, name: str) -> Settings:
+    def _selectivity(self, fleet: int, name: str) -> Section:
         if self.data.fleets["index_units"][fleet] == 30:
             return {"selectivity": "flat"}
         return {"selectivity": "flat"} | self._curve("age", fleet, name) | self._curve("length", fleet, name)
 
-    def _curve(self, kind: str, fleet: int, name: str) -> Settings:
+    def _curve(self, kind: str, fleet: int, name: str) -> Section:
         (pattern, _, _, special), lines = self.control.patterns[kind, fleet], self.control.selectivity[kind, fleet]
         key, oldest = "selectivity" if kind == "age" else "length_selectivity", self.data.ages[-1]
         if (pattern == 15 or (pattern == 5 and all(line.value <= 0 for line in lines))) and 0 < special < fleet:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from dataprep.formats.draft import Draft, Settings, weighted
+from dataprep.formats.draft import Draft, Section, weighted
 from dataprep.formats.ss3.control_file import ControlFile, Line
 from dataprep.formats.ss3.data_file import DataFile
 from dataprep.formats.ss3.values import Values
@@ -17,10 +17,10 @@ class Population:
     def __init__(self, data: DataFile, control: ControlFile, value: Values, draft: Draft) -> None:
         self.data, self.control, self.value, self.draft = data, control, value, draft
 
-    def biology(self) -> Settings:
+    def biology(self) -> Section:
         data, control, (female, *male) = self.data, self.control, self._own_lines()
         time = (data.spawning_month - 1) / 12
-        biology: Settings = self._sex(0, female) | {"maturity": self._maturity()}
+        biology: Section = self._sex(0, female) | {"maturity": self._maturity()}
         biology |= {"spawning_time": time, "spawning_size_timing": size_timing(time, data)} if time else {}
         growth = biology.pop("growth") | {"first_age": control.first_age, "lengths": as_bins(data.lengths)}
         growth |= {} if control.second_age == 999 else {"second_age": control.second_age}
@@ -42,10 +42,10 @@ class Population:
         share = 1 - self.value.known(control.fraction_female)
         return biology | {"growth": growth} | ({"male": {"share": share} | self._sex(1, male[0])} if male else {})
 
-    def recruitment(self) -> Settings:
+    def recruitment(self) -> Section:
         control, lines, years = self.control, self.control.recruitment, self.data.years
         steepness = lines["steepness"]
-        recruitment: Settings = {"mean": self.value(self._steady(lines["ln R0"]), logged=True)}
+        recruitment: Section = {"mean": self.value(self._steady(lines["ln R0"]), logged=True)}
         if control.curve == 2 and not steepness.prior_kind:
             value, lower, upper = (
                 float(np.clip(np.exp(each / 1.25) / 5, 0.2002, 20))
@@ -85,9 +85,9 @@ class Population:
             recruitment["bias_ramp"] = {"years": [0, 0, 9999, 9999]}
         return recruitment
 
-    def initial(self) -> Settings:
+    def initial(self) -> Section:
         control, first, regime = self.control, self.data.years[0], self.control.recruitment["regime"]
-        initial: Settings = {
+        initial: Section = {
             "state": "fished" if control.initial_f else "unfished",
             "deviations": max(first - self._first_deviation(), 0),
         }
@@ -132,7 +132,7 @@ class Population:
             sexes = [{name: line for name, line in own.items() if name != "old_spread"} for own in sexes]
         return sexes
 
-    def _sex(self, number: int, lines: dict[str, Line]) -> Settings:
+    def _sex(self, number: int, lines: dict[str, Line]) -> Section:
         control, settings = self.control, {}
         if control.mortality_at_age is not None:
             settings["natural_mortality"] = control.mortality_at_age[number].tolist()
@@ -148,7 +148,7 @@ class Population:
         }
         return settings | {"length_weight": {name: self.value(lines[name]) for name in ("a", "b")}}
 
-    def _maturity(self) -> Settings | list[float]:
+    def _maturity(self) -> Section | list[float]:
         control, lines, ages = self.control, self.control.sexes[0], np.array(self.data.ages)
         middle, slope, *eggs = (
             self.value.known(lines[name]) for name in ("maturity 50%", "maturity slope", "eggs a", "eggs b")
@@ -170,7 +170,7 @@ def size_timing(time: float, data: DataFile) -> float:
     return float(np.floor(time * data.subseasons + 1e-5) / data.subseasons)
 
 
-def as_bins(edges: np.ndarray) -> Settings | list[float]:
+def as_bins(edges: np.ndarray) -> Section | list[float]:
     widths = np.diff(edges)
     if widths.size and np.allclose(widths, widths[0]):
         return {"first": edges[0], "last": edges[-1], "width": widths[0]}

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from dataprep.formats.draft import Draft, Settings, weighted
+from dataprep.biology.ageing import reading_chances
+from dataprep.formats.draft import Draft, Section, weighted
 from dataprep.formats.ss3.control_file import ControlFile
 from dataprep.formats.ss3.data_file import DataFile
 from dataprep.formats.ss3.population import as_bins
@@ -23,9 +23,9 @@ class Samples:
     def __init__(self, data: DataFile, control: ControlFile, value: Values, draft: Draft) -> None:
         self.data, self.control, self.value, self.draft = data, control, value, draft
 
-    def of(self, fleet: int, name: str, rows: dict[str, pd.DataFrame]) -> Settings:
+    def of(self, fleet: int, name: str, rows: dict[str, pd.DataFrame]) -> Section:
         """Rows that differ in their sexes or ageing error are separate sets."""
-        ages, sets = self._with_ranges(rows["age"]), dict[str, list[Settings]]()
+        ages, sets = self._with_ranges(rows["age"]), dict[str, list[Section]]()
         kinds = {"length_composition": rows["length"].assign(reading=0), "age_composition": ages[ages["length"].isna()]}
         kinds |= {"age_at_length": ages[ages["length"].notna()], "mean_length": rows["mean"]}
         for key, kind_rows in kinds.items():
@@ -44,7 +44,7 @@ class Samples:
                 sets.setdefault(key, []).append(settings)
         return {key: each if len(each) > 1 else each[0] for key, each in sets.items()}
 
-    def _composition(self, fleet: int, rows: pd.DataFrame, halves: dict[int, str]) -> tuple[pd.DataFrame, Settings]:
+    def _composition(self, fleet: int, rows: pd.DataFrame, halves: dict[int, str]) -> tuple[pd.DataFrame, Section]:
         kind = "age" if "first" in rows else "length"
         controls = self.data.controls[kind].to_dict("index")[fleet]
         bins = self.data.age_bins if kind == "age" else self.data.length_bins
@@ -64,7 +64,7 @@ class Samples:
             table = table.melt([*samples.columns, "sex"], var_name=kind, value_name="proportion").astype({kind: float})
             table["sex"] = table["sex"].mask(table[kind] <= kept[int(controls["pooled_bins"]) - 1], "both")
             table = table.groupby([*samples.columns, "sex", kind], as_index=False).sum()
-        settings: Settings = {"bins": as_bins(kept), "added": controls["added"]} | weighted(
+        settings: Section = {"bins": as_bins(kept), "added": controls["added"]} | weighted(
             self.control.lambdas.get((component, fleet), 1)
         )
         settings |= {"compress_tails": controls["compress_tails"]} if controls["compress_tails"] >= 0 else {}
@@ -80,7 +80,7 @@ class Samples:
             )
         return table, settings
 
-    def _mean_lengths(self, fleet: int, rows: pd.DataFrame, halves: dict[int, str]) -> tuple[pd.DataFrame, Settings]:
+    def _mean_lengths(self, fleet: int, rows: pd.DataFrame, halves: dict[int, str]) -> tuple[pd.DataFrame, Section]:
         bins, (adjustment, component), parts = self.data.age_bins, _CODES["mean"], []
         counts = self._halves(rows, {half + self.data.n_sexes: sex for half, sex in halves.items()}, bins.size)
         for (sex, lengths), (_, count) in zip(self._halves(rows, halves, bins.size), counts, strict=True):
@@ -118,7 +118,7 @@ class Samples:
             self.draft.notes.append("Age samples from all length bins but the very last are taken to be from all.")
         return rows.assign(length=np.where(whole, np.nan, edges[low]), last_length=edges[high])
 
-    def _ageing_error(self, number: int) -> Settings:
+    def _ageing_error(self, number: int) -> Section:
         if number <= 0:
             return {}
         if number > len(self.data.readings):
@@ -127,10 +127,8 @@ class Samples:
         (mean, sd), ages = self.data.readings[number - 1], np.array(self.data.ages)
         if sd[0] < 0:
             return {"ageing_error": self._estimated_error()}
-        edges = np.r_[-np.inf, ages[1:], np.inf]
-        matrix = np.diff(
-            ndtr((edges - np.where(mean == -1, ages + 0.5, mean)[:, None]) / np.maximum(sd, 1e-9)[:, None]), axis=1
-        )
+        # Stock Synthesis rounds a reading down, so that an unbiased one has the mean age + 0.5. So does the code -1.
+        matrix = reading_chances(ages, np.where(mean == -1, ages, mean - 0.5), sd)
         if np.allclose(matrix, np.eye(ages.size)):
             return {}
         table = pd.DataFrame(matrix.round(12), ages, ages)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dataprep.formats.draft import Draft, Settings, weighted
+from dataprep.formats.draft import Draft, Section, weighted
 from dataprep.formats.ss3.control_file import ControlFile, Line
 
 
@@ -24,7 +24,7 @@ class Values:
             for years, block in self._replacements(line)
             if years[0] <= self._years[-1] and years[1] >= self._years[0]
         ]
-        varying: Settings = {"periods": periods} if periods else {}
+        varying: Section = {"periods": periods} if periods else {}
         if line.link and line.deviation_phase > 0:
             varying["deviations"] = self._deviations(line, logged) | ({"shared": shared} if shared else {})
         if varying and self._control.bounded_variation:
@@ -48,7 +48,7 @@ class Values:
         natural = _mapped(line, np.exp) if logged else line
         if line.phase <= 0:
             return natural.value
-        value: Settings = {
+        value: Section = {
             "start": natural.value,
             "lower": max(natural.lower, 0) if positive else natural.lower,
             "upper": natural.upper,
@@ -59,7 +59,7 @@ class Values:
                 self._draft.unsupported(line.name, "a beta prior that reaches below zero")
         return value | ({"shared": shared} if shared else {})
 
-    def _prior(self, line: Line, logged: bool, weight: float) -> Settings:
+    def _prior(self, line: Line, logged: bool, weight: float) -> Section:
         centre, sd, kind = line.prior, line.prior_sd, line.prior_kind
         if kind == 6 or (kind in (3, 4) and not logged):
             about = (
@@ -86,12 +86,12 @@ class Values:
             replacements.append((years, before := block))
         return replacements
 
-    def _deviations(self, line: Line, logged: bool) -> Settings:
+    def _deviations(self, line: Line, logged: bool) -> Section:
         first, last = int(max(line.first_year, self._years[0])), int(min(line.last_year, self._years[-1]))
         link = line.link - 20 if line.link > 20 and last == self._years[-1] else line.link
         if link not in (1, 2, 3) or (link == 1 and logged) or (link == 3 and first == self._years[0]):
             self._draft.unsupported(line.name, f"deviations with the link {line.link:g} from {first}")
-        process: Settings = {
+        process: Section = {
             "sd": self.known(line.deviation_sd) if line.deviation_sd else 1,
             "multiply": logged or link == 1,
         }
@@ -101,7 +101,7 @@ class Values:
         return process | weighted(self._control.lambdas.get((12, 0), 1))
 
 
-def _as_table(value: Any) -> Settings:
+def _as_table(value: Any) -> Section:
     return value if isinstance(value, dict) else {"start": value, "fixed": True}
 
 

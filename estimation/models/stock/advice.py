@@ -9,7 +9,7 @@ from estimation.settings import Fraction, Key, NonNegative, Positive, SettingErr
 
 Percent = Annotated[float, Field(gt=0, lt=100)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
-Source = Literal["parameters", "recruitment", "processes", "weights"]
+Uncertainty = Literal["parameters", "recruitment", "processes", "weights"]
 
 _WINDOWS = ("weight_years", "selectivity_years", "f_years", "recruitment_years")
 _NEED_AGES = (
@@ -98,7 +98,7 @@ class Advising(Settings):
     runs: int = Field(default=1000, ge=1, le=20_000)
     seed: int = Field(default=0, ge=0)
     max_f: Positive = 5.0
-    uncertainty: tuple[Source, ...] = ("parameters", "recruitment", "processes", "weights")
+    uncertainty: tuple[Uncertainty, ...] = ("parameters", "recruitment", "processes", "weights")
     recruitment: Literal["curve", "resampled"] = "curve"
     recruitment_sd: NonNegative | None = None
     truncate: Positive | None = None

@@ -1,22 +1,20 @@
 """Line up all of a stock's tables by year and age."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from estimation.models.stock import compositions, tables
+from estimation.models.stock.aligned import Aligned
 from estimation.models.stock.consistency import check_consistency
 from estimation.models.stock.extents import check_values
 from estimation.models.stock.inputs import Part
 from estimation.models.stock.observations import AgeingError, Binned, Composition, Observed, Total
 from estimation.models.stock.sources import Fleet, Survey
 from estimation.models.stock.values import Process
-from estimation.settings import Key, SettingError, Settings, each, walk
+from estimation.settings import Key, SettingError, Settings, each, under, walk
 from estimation.tables import Table
 
 if TYPE_CHECKING:
@@ -27,47 +25,6 @@ MAX_AGES = 150
 _KNOWN = {"weight": np.inf, "spawning_weight": np.inf, "natural_mortality": np.inf, "pattern": np.inf}
 _KNOWN |= {"maturity": 1, "f_before_spawning": 1, "m_before_spawning": 1, "released": 1}
 _KNOWN |= {"proportion_male": 1, "male_maturity": 1, "a": np.inf, "b": np.inf}
-
-
-@dataclass(eq=False)
-class Aligned:
-    """A stock's tables as arrays, under the paths of their settings.
-
-    Attributes:
-        lengths: The lower edges of the length bins; none without a growth curve.
-        spans: The ages that each fleet, survey and observation covers.
-        stages: The fits that prepared any of the tables.
-        exact: The catches that F is solved to match, which need no errors.
-        errors: For values that carry a stage's errors, that fit and their places in its covariance.
-        inputs: The SHA-256 of each file that a table came from.
-    """
-
-    years: range
-    ages: range
-    lengths: np.ndarray
-    n_sexes: int
-    arrays: dict[Key, Any] = field(default_factory=dict)
-    spans: dict[Key, range] = field(default_factory=dict)
-    stages: dict[str, Any] = field(default_factory=dict)
-    exact: set[Key] = field(default_factory=set)
-    errors: dict[Key, tuple[Any, np.ndarray]] = field(default_factory=dict)
-    inputs: dict[Path, str] = field(default_factory=dict)
-
-    @property
-    def midpoints(self) -> np.ndarray:
-        """The last bin is as wide as the one before."""
-        widths = np.diff(self.lengths)
-        return self.lengths + np.r_[widths, widths[-1:]] / 2
-
-    def table(self, source: pd.DataFrame | Part, key: Key) -> Table:
-        name = ".".join(map(str, key))
-        if isinstance(source, Part):
-            if source.fit not in self.stages.values():
-                self.stages["_".join(map(str, key[1:]))] = source.fit
-            source = source.table()
-        table = Table(source, name)
-        self.inputs |= table.inputs
-        return table
 
 
 def align(stock: "Description") -> Aligned:
@@ -110,7 +67,7 @@ def _align_one(aligned: Aligned, key: Key, settings: Settings, plus_group: bool)
 
 
 def align_observation(aligned: Aligned, key: Key, settings: Observed) -> None:
-    with under(key):
+    with under(*key):
         aligned.arrays[key] = _observed(aligned, key, settings)
 
 
@@ -140,15 +97,14 @@ def _totals(aligned: Aligned, key: Key, settings: Total, table: Table, name: str
 
 
 def _samples(aligned: Aligned, key: Key, settings: Binned, table: Table, name: str) -> compositions.Samples:
-    lengths = aligned.lengths if aligned.lengths.size else None
-    axes = compositions.Axes(aligned.years, aligned.ages, lengths, aligned.n_sexes, aligned.spans[key])
+    if name != "age_composition":
+        aligned.require_lengths()
+    axes = compositions.Axes(aligned.years, aligned.ages, aligned.lengths, aligned.n_sexes, aligned.spans[key])
     for unused in ("ages", "plus_group", "ageing_error"):
         settings.refuse(unused, name == "length_composition", "these are lengths")
     if isinstance(settings, Composition):
         settings.refuse("unit", name == "age_at_length", "ages at length are in numbers")
         samples = compositions.proportions(table, name, axes, settings)
-    elif lengths is None:
-        raise SettingError((), "lengths need a growth curve. Add [biology.growth].")
     else:
         samples = compositions.mean_lengths(table, axes, settings)
     if settings.ageing_error is None or isinstance(settings.ageing_error, AgeingError):
@@ -195,12 +151,3 @@ def _within(span: tuple[int, int] | None, ages: range, key: Key) -> range:
     if span is not None and (span[0] < ages[0] or span[1] > ages[-1]):
         raise SettingError(key, f"{span[0]} to {span[1]} is not within the ages {ages[0]} to {ages[-1]}. Narrow it.")
     return ages if span is None else each(span)
-
-
-@contextmanager
-def under(key: Key) -> Iterator[None]:
-    """Complete the path of any setting that is refused inside."""
-    try:
-        yield
-    except SettingError as error:
-        raise error.under(*key) from None

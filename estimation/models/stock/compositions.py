@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from estimation.models.stock.observations import Binned, Composition
-from estimation.models.stock.tables import stock_years, value_column
+from estimation.models.stock.tables import check_ages, stock_years, value_column
 from estimation.settings import SettingError
-from estimation.tables import Table, runs
+from estimation.tables import Table
 
 SEXES = ("female", "male")
 _SPELLINGS = {"f": "female", "m": "male", "": "both", "combined": "both"} | {each: each for each in (*SEXES, "both")}
@@ -42,7 +42,7 @@ class Axes:
 
     years: range
     ages: range
-    lengths: np.ndarray | None
+    lengths: np.ndarray
     n_sexes: int
     span: range
 
@@ -139,26 +139,14 @@ def _age_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, n
             raise SettingError(("bins",), f"each should be one of the stock's ages, {ages[0]} to {ages[-1]}.")
         table.reject(~np.isin(age, settings.bins), column, "is not the first age of a bin. Pool it, or change bins.")
         return age, np.array(settings.bins, dtype=int), _grouping(ages, np.array(settings.bins))
-    first, last = axes.span[0], axes.span[-1]
-    table.reject(
-        ~np.isin(age, axes.span),
-        column,
-        f"is outside the ages {first} to {last}. Pool or remove such ages, or change the setting ages.",
-    )
-    if isinstance(settings, Composition) and (absent := {first, last} - set(age)):
-        raise table.error(
-            f"there is no row for age {runs(absent)}, but the ages run from {first} to {last}. "
-            "Add the rows, or set ages (and plus_group, if the oldest holds all older fish).",
-            column,
-        )
-    counted = (ages >= first) & ((ages <= last) | settings.plus_group)
+    check_ages(table, age, axes.span, both_ends=isinstance(settings, Composition))
+    counted = (ages >= axes.span[0]) & ((ages <= axes.span[-1]) | settings.plus_group)
     return age, np.array(axes.span), _grouping(ages, np.array(axes.span)) * counted[:, None]
 
 
 def _length_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Without stated bins, they are even, so that a bin with no row in any year is not joined to its neighbour."""
     length, column = _edges(table, table.require("length"), axes), table.require("length")
-    assert axes.lengths is not None
     seen = np.unique(length)
     width = np.diff(seen).min(initial=np.inf)
     wanted = np.array(settings.bins) if settings.bins else np.arange(seen[0], seen[-1] + 1e-6, width)
@@ -173,8 +161,6 @@ def _length_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray
 
 def _edges(table: Table, column: str, axes: Axes) -> np.ndarray:
     """The column as the stock's own edges, free of rounding."""
-    if axes.lengths is None:
-        raise SettingError((), "lengths need a growth curve. Add [biology.growth].")
     matches = np.isclose(table.numbers(column)[:, None], axes.lengths)
     table.reject(
         ~matches.any(axis=1), column, "is not the lower edge of one of the bins in growth.lengths. Make them agree."

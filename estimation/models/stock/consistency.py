@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from estimation.errors import suggest
+from estimation.models.stock.aligned import Aligned
 from estimation.models.stock.selectivity import FORMS, Selectivity
 from estimation.models.stock.sources import Fleet
 from estimation.settings import Key, SettingError, each
 from estimation.tables import runs
 
 if TYPE_CHECKING:
-    from estimation.models.stock.alignment import Aligned
     from estimation.models.stock.stock import Description
 
 
-def check_consistency(stock: "Description", aligned: "Aligned") -> None:
+def check_consistency(stock: "Description", aligned: Aligned) -> None:
     for kind, gears in stock.curves().items():
         _check_periods(kind, gears, aligned)
     _check_joins(stock)
@@ -24,7 +24,7 @@ def check_consistency(stock: "Description", aligned: "Aligned") -> None:
         _check_fleet(("fleets", name), fleet, aligned)
 
 
-def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: "Aligned") -> None:
+def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned) -> None:
     years, at_length = aligned.years, kind.startswith("length_")
     owned = [
         f"{key[1]}.{curve.from_year or years[0]}"
@@ -38,8 +38,8 @@ def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned
         if all(curve.same_as is None or "." in curve.same_as for curve in curves)
     ]
     for key, curves in gears.items():
-        if at_length and not aligned.lengths.size:
-            raise SettingError(key, "lengths need a growth curve. Add [biology.growth].")
+        if at_length:
+            aligned.require_lengths(*key)
         starts = [curve.from_year or years[0] for curve in curves]
         if starts[0] != years[0] or starts[-1] > years[-1] or (np.diff(starts) <= 0).any():
             raise SettingError(
@@ -47,8 +47,8 @@ def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned
             )
         for curve in curves:
             for name in ("a50", "falling_a50") if at_length else ("l50", "falling_l50", "from_length"):
-                curve.refuse(name, True, f"this curve is at {'length' if at_length else 'age'}", *map(str, key))
-            curve.refuse("form", at_length and curve.form == "by_age", "this curve is at length", *map(str, key))
+                curve.refuse(name, True, f"this curve is at {'length' if at_length else 'age'}", *key)
+            curve.refuse("form", at_length and curve.form == "by_age", "this curve is at length", *key)
             for other in {curve.same_as, curve.discards_from} - {None, *owned}:
                 problem = f'"{other}" is no form, nor a fleet, survey or period with such a curve of its own.'
                 raise SettingError(key, f"{problem} {suggest(str(other), [*FORMS, *owned])}")
@@ -92,7 +92,7 @@ def _check_male_growth(stock: "Description") -> None:
             )
 
 
-def _check_fleet(key: Key, fleet: Fleet, aligned: "Aligned") -> None:
+def _check_fleet(key: Key, fleet: Fleet, aligned: Aligned) -> None:
     for number, multiplier in enumerate(fleet.catch_multipliers):
         ages = each(multiplier.ages) if multiplier.ages else aligned.ages
         if not (set(each(multiplier.years)) <= set(aligned.years) and set(ages) <= set(aligned.ages)):

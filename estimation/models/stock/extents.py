@@ -1,10 +1,11 @@
 """Check each value, prior and process against the ages and years over which it extends."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from estimation.models.stock.aligned import Aligned
 from estimation.models.stock.observations import AtAge
 from estimation.models.stock.population import Initial, Survival
 from estimation.models.stock.scales import check_possible
@@ -12,14 +13,11 @@ from estimation.models.stock.sources import Fishing, Survey
 from estimation.models.stock.values import AgeGroups, Period, Prior, Process, Value, Varying
 from estimation.settings import Key, SettingError, Settings, each, walk
 
-if TYPE_CHECKING:
-    from estimation.models.stock.alignment import Aligned
-
 #: None where a value is one number.
 Ages = Sequence[int] | None
 
 
-def check_values(stock: Settings, aligned: "Aligned") -> None:
+def check_values(stock: Settings, aligned: Aligned) -> None:
     extents = _Extents(stock, aligned)
     for key, setting in extents.settings.items():
         if isinstance(setting, Value):
@@ -43,7 +41,7 @@ def check_values(stock: Settings, aligned: "Aligned") -> None:
 class _Extents:
     """The ages and years of the setting at each path."""
 
-    def __init__(self, stock: Any, aligned: "Aligned") -> None:
+    def __init__(self, stock: Any, aligned: Aligned) -> None:
         self.settings: dict[Key, Any] = dict(walk(stock))
         self._stock, self._aligned, self.stock_years = stock, aligned, aligned.years
 
@@ -129,8 +127,8 @@ def _check_prior(key: Key, prior: Prior, ages: Ages) -> None:
 def _check_process(key: Key, process: Process, extents: _Extents) -> None:
     ages, groups, years = extents.ages(key), extents.groups(key), extents.years(key[:-1])
     is_of_growth = key[0] == "biology" and "growth" in key
-    process.refuse("by", not is_of_growth, "only growth can vary by cohort", *map(str, key))
-    process.refuse("by_age", ages is None, "the value is one number", *map(str, key))
+    process.refuse("by", not is_of_growth, "only growth can vary by cohort", *key)
+    process.refuse("by_age", ages is None, "the value is one number", *key)
     _check_groups((*key, "by_age"), process.by_age, ages)
     joined = sum(len(group) - 1 for group in groups if group) if isinstance(groups, tuple) else 0
     if process.age_correlation != "none" and (not groups or len(ages or ()) - joined < 2):

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from estimation.models.stock.alignment import Aligned, align_observation
+from estimation.models.stock.aligned import Aligned
+from estimation.models.stock.alignment import align_observation
 from estimation.models.stock.extents import check_values
 from estimation.models.stock.observations import Total
 from estimation.models.stock.stock import Common, Described, Fitting

@@ -76,7 +76,7 @@ class Selectivity(Settings):
                 self.refuse(name, usual not in FORMS[self.form], f'the form "{self.form}" has no such parameter')
                 self.refuse(name, name != given[-1], f"{given[-1]} takes its place")
         self.refuse("curvature_sd", self.form != "by_age", 'it applies only to the form "by_age"')
-        if self.form == "by_age" and self.values.by_age is False and not self.values.has_list:
+        if self.form == "by_age" and self.values.by_age in (False, ()) and not self.values.has_list:
             raise SettingError(("values", "by_age"), 'one value for all ages is the form "flat". Use that.')
         if self.curvature_sd is not None and self.values.has_zero:
             raise SettingError(("curvature_sd",), "it acts on logs, so no value may be 0. Narrow the ages instead.")

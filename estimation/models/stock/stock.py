@@ -9,12 +9,13 @@ from pydantic import ValidationError, field_validator
 
 from estimation.errors import InputError
 from estimation.models.stock.advice import Advising
-from estimation.models.stock.alignment import Aligned, align
+from estimation.models.stock.aligned import Aligned
+from estimation.models.stock.alignment import align
 from estimation.models.stock.population import Biology, Initial, Recruitment, Survival
 from estimation.models.stock.selectivity import Selectivity
 from estimation.models.stock.sources import Fleet, Survey
 from estimation.models.stock.values import Process
-from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, plain_error, walk
+from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, plain_error, under, walk
 
 RESERVED = (
     "recruitment",
@@ -135,10 +136,8 @@ class Described(Generic[Kind]):
             raise plain_error(error) from None
         self.data = self._align()
         if self.settings.advice is not None:
-            try:
+            with under("advice"):
                 self.settings.advice.check(self.settings)
-            except SettingError as error:
-                raise error.under("advice") from None
 
     def _align(self) -> Aligned:
         raise NotImplementedError

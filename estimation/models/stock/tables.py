@@ -93,7 +93,12 @@ def totals(table: Table, name: str, years: range, settings: Total, *, exact: boo
     table.reject(
         ~(errors > 0) & (values[year - years[0]] > 0), column, "An observation needs an error above zero. Give one."
     )
-    return Totals(values, _placed(np.sqrt(np.log1p(errors**2)) if column == table.find("cv") else errors, year, years))
+    return Totals(values, _placed(sd_of_log(errors) if column == table.find("cv") else errors, year, years))
+
+
+def sd_of_log(cv: np.ndarray) -> np.ndarray:
+    """Of a lognormal: sqrt(log(1 + cv^2))."""
+    return np.sqrt(np.log1p(cv**2))
 
 
 def covariance(table: Table, years: np.ndarray, totals: Totals) -> np.ndarray:
@@ -115,19 +120,24 @@ def at_age(table: Table, names: tuple[str, ...], years: range, ages: range) -> n
     """Observations [year, age], with NaN where there is none."""
     year, age, column = stock_years(table, years), table.ages(), value_column(table, *names)
     table.reject_repeats(year=year, age=age)
-    advice = "Pool or remove such ages, or change the setting ages."
-    table.reject(~np.isin(age, ages), table.require("age"), f"is outside the ages {ages[0]} to {ages[-1]}. {advice}")
-    if absent := {ages[0], ages[-1]} - set(age):
-        problem = f"there is no row for age {runs(absent)}, but the ages run from {ages[0]} to {ages[-1]}."
-        raise table.error(
-            f"{problem} Add the rows, or set ages (and plus_group, if the oldest holds all older fish).",
-            table.require("age"),
-        )
+    check_ages(table, age, ages, both_ends=True)
     grid = np.full((len(years), len(ages)), np.nan)
     grid[year - years[0], age - ages[0]] = table.amounts(column)
     if not (grid > 0).any():
         raise table.error("no value is above zero, so there is nothing to fit. Add data, or remove the table.", column)
     return grid
+
+
+def check_ages(table: Table, age: np.ndarray, ages: range, *, both_ends: bool) -> None:
+    """A table that stops short of an end was most likely pooled there, which the settings must say."""
+    advice = "Pool or remove such ages, or change the setting ages."
+    table.reject(~np.isin(age, ages), table.require("age"), f"is outside the ages {ages[0]} to {ages[-1]}. {advice}")
+    if both_ends and (absent := {ages[0], ages[-1]} - set(age)):
+        raise table.error(
+            f"there is no row for age {runs(absent)}, but the ages run from {ages[0]} to {ages[-1]}. "
+            "Add the rows, or set ages (and plus_group, if the oldest holds all older fish).",
+            table.require("age"),
+        )
 
 
 def ageing_error(table: Table, ages: range) -> np.ndarray:

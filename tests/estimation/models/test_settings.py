@@ -160,6 +160,7 @@ def test_predictions_follow_baranovs_equation_and_the_surveys_timing():
         ({f"{FLEET}.selectivity": {"a50": [1, 2]}}, "cannot differ by age"),
         ({f"{FLEET}.selectivity": {"form": "by_age", "values": {"by_age": False}}}, 'the form "flat"'),
         ({"survival.deviations": {"sd": 0.1, "every": 30}}, "only one step"),
+        ({f"{FLEET}.selectivity": {"form": "by_age", "values": {"by_age": []}}}, 'the form "flat"'),
         ({f"{FLEET}.catch.sd": 0}, "an SD of 0"),
         ({"recruitment.curve": "beverton_holt", "recruitment.steepness": 1.5}, "above 0.2 and at most 1"),
         ({"initial": {"state": "free", "numbers": [5, 4]}}, "initial.numbers: there are 2 values"),
