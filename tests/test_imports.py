@@ -23,6 +23,7 @@ LAYERS = [
     "estimation.saved",
     "estimation.report",
     "estimation.result",
+    "estimation.sequel",
     "estimation.models",
     "estimation.diagnostics",
     "estimation.advice",
@@ -104,6 +105,7 @@ def test_bad_tables_and_flags_do_not_import_torch(example):
         (["smooth", "weights.csv", "--ages", "old"], "--ages"),
         (["cpue", "logbooks.csv", "--formula", "catch_kg ~ year + grund"], "grund"),
         (["cpue", "logbooks.csv", "--formula", "catch_kg ~ year", "--family", "gama"], "--family"),
+        (["compare", "absent", "too"], "no saved fit"),
         (["convert", "absent.dat"], "absent.dat"),
         (["example", "workups"], "workups"),
     ]

@@ -1,21 +1,20 @@
 """Advice as tables and figures."""
 
 from collections.abc import Callable, Iterable, Mapping
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from estimation.models.stock.advice import Advising
 from estimation.models.stock_fit import StockFit
-from estimation.report.sections import NOT_CONVERGED, Chart, marked
-from estimation.report.shown import Shown, Summary
+from estimation.report.sections import NOT_CONVERGED, Chart
+from estimation.report.shown import Summary
+from estimation.sequel import Sequel
 
 HEADLINE = ("f_target", "b_target", "yield_target", "msst", "f_over_f_target", "b_over_b_target", "ofl", "abc")
 
 
-class Advice(Shown):
+class Advice(Sequel):
     """If the fit did not converge, every table, plot and summary here says so.
 
     Attributes:
@@ -27,8 +26,6 @@ class Advice(Shown):
         rebuilding, sensitivity: A row for each plan, and for each cell of the grid.
     """
 
-    title = "Advice"
-
     def __init__(
         self,
         fit: StockFit,
@@ -39,17 +36,13 @@ class Advice(Shown):
         facts: Mapping[str, Any],
         work_out: Callable[[StockFit, Advising], "Advice"],
     ) -> None:
-        self._fit, self._settings, self._work_out = fit, settings, work_out
-        self._tables = {name: marked(table, fit.converged) for name, table in tables.items() if len(table)}
-        self._charts, self.warnings, self._facts = list(charts), list(warnings), dict(facts)
+        filled = {name: table for name, table in tables.items() if len(table)}
+        super().__init__(fit, "advice", "Advice", filled, charts, warnings, facts)
+        self._settings, self._work_out = settings, work_out
         self.reference_points, self.series = self._table("reference_points"), self._table("series")
         self.projections, self.risks = self._table("projections"), self._table("risks")
         self.catch_options, self.rebuilding = self._table("catch_options"), self._table("rebuilding")
         self.sensitivity = self._table("sensitivity")
-
-    @property
-    def converged(self) -> bool:
-        return self._fit.converged
 
     @property
     def overfished(self) -> bool | None:
@@ -61,17 +54,6 @@ class Advice(Shown):
         """Whether the last year's F is above the target F. None if there is no target."""
         return self._facts["overfishing"]
 
-    def facts(self) -> dict[str, Any]:
-        """The figures of summary.json."""
-        return dict(self._facts)
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The tidy tables that `save` writes, by name."""
-        return dict(self._tables)
-
-    def charts(self) -> list[Chart]:
-        return list(self._charts)
-
     def summary(self) -> Summary:
         """The stock's status, and the main reference points."""
         year, points = self._facts["year"], self.reference_points
@@ -82,10 +64,6 @@ class Advice(Shown):
         fishing = "overfishing" if self.overfishing else "no overfishing"
         head += f" the stock is {biomass}, with {fishing}. The OFL and ABC are for {year + 1}."
         return Summary(head, self.warnings, points[points["quantity"].isin(HEADLINE)])
-
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the fit's tables and report, with this advice."""
-        self._fit._save(Path(folder), {**self._fit._sequels, "advice": self})
 
     def _for(self, fit: StockFit) -> "Advice":
         """The same advice from a refit, for the diagnostics, which may not import what works it out."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typer.main import get_command
 
 import cli
+from estimation.report.shown import Shown
 
 LISTING = Path(__file__).resolve().parents[1] / "public_api.txt"
 PACKAGES = ("dataprep", "dataprep.biology", "estimation", "estimation.diagnostics", "estimation.distributions")
@@ -37,14 +38,14 @@ def listing():
 
 
 def _class_lines(name, kind):
-    """With what it inherits from the project's own classes."""
+    """With what it inherits from the project's own classes. A result's constructor is not public."""
     own = [base for base in kind.__mro__ if base.__module__.startswith(PACKAGES)]
     members = {}
     for base in reversed(own):
         assigned = re.findall(r"\bself\.([a-z]\w*)(?=(?:, self\.\w+)*(?:: [^=\n]+)? = )", inspect.getsource(base))
         members |= dict.fromkeys([*inspect.get_annotations(base), *assigned]) | vars(base)
     shown = sorted(member for member in members if not member.startswith("_"))
-    built = _signature(kind) if "__init__" in members else ""
+    built = _signature(kind) if "__init__" in members and not issubclass(kind, Shown) else ""
     return [f"class {name}{built}", *(f"    .{key}{_signature(getattr(kind, key, None))}" for key in shown)]
 
 

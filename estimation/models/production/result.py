@@ -21,6 +21,7 @@ from estimation.saved.archive import State
 
 _START = "production.initial_depletion"
 _HALF_CHI_SQUARE = 1.92
+_HELD = "The bootstrap holds B1/K at its estimate, so its limits for the early years are too narrow."
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +41,8 @@ class ProductionFit(StockFit):
     def _from_solution(cls, solution: Solution, parts: SurplusProduction) -> Self:
         (solution, findings), limits = _weigh_start(solution), None
         if (count := parts.stock.settings.production.bootstrap) and solution.check.converged:
-            limits, failed = _bootstrap(solution, parts, count)
+            limits, failed = _bootstrap(solution, parts, count, hold_start=bool(findings))
+            findings += [Finding("bootstrap", _HELD, (_START,))] if findings else []
             message = f"{failed} of {count} bootstrap refits did not converge, and are left out of its limits."
             findings += [Finding("bootstrap", message)] if failed else []
         fit = cls(solution, parts, findings)
@@ -104,9 +106,8 @@ def _weigh_start(solution: Solution) -> tuple[Solution, list[Finding]]:
     if start.fixed or not (converged or any(_START in finding.parameters for finding in solution.check)):
         return solution, []
     other = float(np.asarray(start.start)) if not converged else value / 2 if value > 0.4 else value * 2
-    held = replace(start, start=other, fixed=True, lower=0.0, upper=np.inf)
     model = model.starting_at(solution.starts_for(model)) if converged else model
-    refit = solve(replace(model, parameters={**model.parameters, _START: held}), seed=solution.seed)
+    refit = solve(_starting_from(other, model), seed=solution.seed)
     if (refit.objective - solution.objective) / solution.dispersion > _HALF_CHI_SQUARE:
         return solution, []
     replaced = refit.check.converged and not converged
@@ -119,8 +120,16 @@ def _weigh_start(solution: Solution) -> tuple[Solution, list[Finding]]:
     return refit if replaced else solution, [Finding("vague", message, (_START,))]
 
 
-def _bootstrap(solution: Solution, parts: SurplusProduction, count: int) -> tuple[pd.DataFrame, int]:
-    """Refit to the fitted indices plus their resampled residuals, pooled on the scale of their SDs."""
+def _starting_from(depletion: float, model: Model) -> Model:
+    held = replace(model.parameters[_START], start=depletion, fixed=True, lower=0.0, upper=np.inf)
+    return replace(model, parameters={**model.parameters, _START: held})
+
+
+def _bootstrap(solution: Solution, parts: SurplusProduction, count: int, hold_start: bool) -> tuple[pd.DataFrame, int]:
+    """Refit to the fitted indices plus their resampled residuals, pooled on the scale of their SDs.
+
+    With a start that is barely identified, most refits would have no optimum, and the rest would be a biased sample.
+    """
     random, stock, indices = np.random.default_rng(solution.seed), parts.stock, parts.likelihoods[1:]
     ledger = parts.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()})
     seen = [ledger.observations[each.name] for each in indices]
@@ -135,7 +144,8 @@ def _bootstrap(solution: Solution, parts: SurplusProduction, count: int) -> tupl
             values = each.distribution.at(torch.from_numpy(random.choice(pool, len(each.value)))).numpy()
             changes |= likelihood.changes_for(values)
         model: Model = SurplusProduction(stock.replace(changes)).model()
-        refit = solve(model.starting_at(solution.starts_for(model)))
+        model = model.starting_at(solution.starts_for(model))
+        refit = solve(_starting_from(float(solution.values[_START]), model) if hold_start else model)
         draws += [refit.derived] if refit.check.converged else []
     tables = []
     for name in (*REFERENCE_POINTS, *SERIES) if draws else ():

@@ -99,3 +99,14 @@ def test_the_example_runs_to_a_report(command, example, tmp_path):
     result = command("run", example("sea-bass-production"), "--out", tmp_path / "out")
     assert result.exit_code == 0
     assert "Objective 4.0186" in result.stdout
+
+
+@pytest.mark.slow
+def test_a_bootstrap_holds_the_start_that_the_data_barely_identify(example):
+    stock = dataprep.load_stock(example("sea-bass-production"))
+    fit = estimation.fit(stock.replace({"production.bootstrap": 20, "advice": None}))
+    assert any("bootstrap holds B1/K" in warning for warning in fit.warnings)
+    first = fit.bootstrap.query("quantity == 'b_over_b_msy' and year == 1950").iloc[0]
+    assert (first["lower"], first["upper"]) == pytest.approx((first["estimate"], first["estimate"]))
+    msy = fit.bootstrap.query("quantity == 'msy'").iloc[0]
+    assert msy["lower"] < 1142 < msy["upper"]  # the published estimate
