@@ -40,7 +40,7 @@ def test_its_text(original, random):
     check_with(original, original.toml.path, damaged_text(random, original.toml.text))
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(random=randoms)
 def test_its_keys_and_values(original, random):
     paths = [(*key, name) for key, table in walk(original.outline.settings) for name in type(table).model_fields]

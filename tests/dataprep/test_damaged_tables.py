@@ -161,3 +161,20 @@ SUMMARIES = {
 def test_individual_fish(summary, random):
     with result_or_clear_error():
         assert np.isfinite(SUMMARIES[summary](damaged_table(random, FISH))).all(axis=None)
+
+
+CURVES = {
+    "length-weight": biology.fit_length_weight,
+    "growth": biology.fit_growth,
+    "maturity": lambda fish: biology.fit_maturity(fish, column="haul", mature=[0, 1], immature=[2, 3]),
+}
+
+
+@pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.filterwarnings("ignore::estimation.ConvergenceWarning")
+@settings(max_examples=4)
+@given(random=randoms)
+def test_fish_for_a_curve(curve, random):
+    with result_or_clear_error():
+        fit = CURVES[curve](damaged_table(random, FISH))
+        assert np.isfinite(fit.params).all() or not fit.converged
