@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     Run = Result | str | PathLike[str]
 
-_MAIN = ("ssb", "fbar", "recruitment", "biomass", "b_over_b_msy", "f_over_f_msy")
+_MAIN = ("ssb", "biomass", "fbar", "recruitment", "b_over_b_msy", "f_over_f_msy")
 _MEANINGS = ("units.biomass", "units.numbers", "fbar_ages")
 
 
@@ -111,7 +111,8 @@ class Comparison(Shown):
         status = "" if self.converged else f" ({NOT_CONVERGED})"
         head = f"{self.title}{status}. Mean relative change in {name} from {self._first}: {changes}."
         notes = [] if len(self.differences) else ["Their settings and data are the same."]
-        return Summary(head, [*self.warnings, *notes], self.differences if len(self.differences) else self.runs)
+        brief = self.differences.map(lambda words: words if len(words) <= 100 else f"{words[:97]}...")
+        return Summary(head, [*self.warnings, *notes], brief if len(brief) else self.runs)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables, summary.json and report.html."""

@@ -50,12 +50,15 @@ def _text(column: pd.Series) -> list[str]:
 def _words(value: Any, base: Any = None) -> str:
     if not isinstance(value, pd.DataFrame) or not isinstance(base, pd.DataFrame):
         return str(shown(value)).lower() if isinstance(value, bool) else str(shown(value))
-    if unshared := sorted(map(str, set(value.columns) ^ set(base.columns))):
-        return f"{shown(value)}: differs in having the columns {', '.join(unshared)}"
-    own, other = _rows(value), _rows(base)
-    new, gone = own - other, other - own
-    if not new and not gone:
-        return "the same as the first"
-    years = sorted({cell for row in new + gone for name, cell in row if name.lower() == "year" and cell})
-    when = "" if not years else f", in {', '.join(years)}" if len(years) <= 5 else f", from {years[0]} to {years[-1]}"
-    return f"{shown(value)}: {new.total():,} not in the first run's table, and {gone.total():,} only there{when}"
+    shared = [name for name in value.columns if name in base.columns]
+    own, other = _rows(value[shared]), _rows(base[shared])
+    new, gone, parts = own - other, other - own, []
+    if new or gone:
+        years = sorted({cell for row in new + gone for name, cell in row if name.lower() == "year" and cell})
+        when = f", in {', '.join(years)}" if len(years) <= 5 else f", from {years[0]} to {years[-1]}"
+        counts = f"{new.total():,} not in the first run's table, and {gone.total():,} only there"
+        parts.append(counts + when if years else counts)
+    for words, table in (("with", value), ("without", base)):
+        if unshared := [str(name) for name in table.columns if name not in shared]:
+            parts.append(f"{words} the columns {', '.join(unshared)}")
+    return f"{shown(value)}: {'; '.join(parts)}" if parts else "the same as the first"

@@ -88,6 +88,8 @@ def test_a_changed_table_is_told_by_its_years():
     revised = pd.concat([CATCH[CATCH["year"] != 1995], pd.DataFrame({"year": [1995, 2050], "catch_t": 1.0})])
     table = differences({"old": {"catch": CATCH, "m": 0.2}, "new": {"catch": revised}, "same": {"catch": CATCH}})
     assert table["new"][0].endswith("2 not in the first run's table, and 1 only there, in 1995, 2050")
+    noted = differences({"old": {"catch": CATCH}, "new": {"catch": CATCH.assign(sd_log=0.1)}})
+    assert noted["new"][0] == "a table, 30 rows: with the columns sd_log"
     assert table["same"].tolist() == ["the same as the first", "(default, or absent)"]
 
 
