@@ -11,13 +11,29 @@ from estimation.errors import InputError
 Unit = Literal["numbers", "biomass"]
 
 
-def age_length_key(fish: pd.DataFrame, *, width: float = 1.0, plus_group: int | None = None) -> pd.DataFrame:
+def age_length_key(
+    fish: pd.DataFrame,
+    *,
+    haul: str | None = None,
+    catch: pd.Series | None = None,
+    unit: Unit = "numbers",
+    width: float = 1.0,
+    plus_group: int | None = None,
+) -> pd.DataFrame:
     """year, length (a bin's lower edge), age, the proportion of the bin at that age, and the bin's n_aged.
 
     The key covers every length that was measured. A bin with no aged fish is filled from a multinomial logit of age
     on log length in its year. A year with no ages has no key: another year's would carry that year's year classes.
+
+    Args:
+        haul, catch, unit: As for `length_composition`. Each aged fish then counts as it is raised. Where fish school
+            by age, a key without them leans towards the ages of the small hauls.
     """
-    sample = _with_ages(fish, width, plus_group)
+    if (haul is None) != (catch is None):
+        raise InputError("A key is raised by haul and catch together. Give both, or neither.")
+    sample = _with_ages(fish, width, plus_group, *["weight"] * (unit == "biomass"))
+    if haul is not None:
+        _raise(sample, haul, catch, unit)
     key = _keys(sample).stack().rename("proportion").reset_index()  # type: ignore[call-overload]
     counts = sample.rows.groupby(["year", "bin"])["age"].count().rename("n_aged").reset_index()
     key = key.merge(counts, how="left").fillna({"n_aged": 0}).astype({"n_aged": int})
@@ -37,7 +53,8 @@ def length_composition(
     sample = Fish(fish, "year", "length", *["weight"] * (unit == "biomass"))
     sample.require("length")
     sample.add_bins(width)
-    table = _table(_at_length(sample, haul, catch, unit), sample.rows)
+    _raise(sample, haul, catch, unit)
+    table = _table(_at_length(sample), sample.rows)
     return sample.finished(table.assign(bin=table["bin"] * width).rename(columns={"bin": "length"}))
 
 
@@ -52,12 +69,11 @@ def age_composition(
 ) -> pd.DataFrame:
     """year, age, proportion, and sample_size, which counts hauls with an aged fish: a table for a stock.
 
-    It is `length_composition` taken through `age_length_key`.
+    It is `length_composition` taken through `age_length_key`, with both raised to the catch.
     """
     sample = _with_ages(fish, width, plus_group, *["weight"] * (unit == "biomass"))
-    keys = _keys(sample)
-    lengths = _at_length(sample, haul, catch, unit).stack()
-    ages = keys.mul(lengths, axis=0).dropna().groupby("year").sum()
+    _raise(sample, haul, catch, unit)
+    ages = _keys(sample).mul(_at_length(sample).stack(), axis=0).dropna().groupby("year").sum()
     return sample.finished(_table(ages, sample.rows.dropna(subset="age")))
 
 
@@ -67,6 +83,7 @@ def _with_ages(fish: pd.DataFrame, width: float, plus_group: int | None, *more: 
     sample.drop(sample.rows.groupby("year")["age"].transform("count") == 0, "no fish of their year was aged")
     sample.add_bins(width)
     sample.pool(plus_group)
+    sample.rows["raised"] = 1.0
     return sample
 
 
@@ -77,18 +94,20 @@ def _keys(sample: Fish) -> pd.DataFrame:
     bins, ages = (_span(sample.rows[name]) for name in ("bin", "age"))
     keys = {}
     for year, aged in sample.rows.dropna(subset="age").astype({"age": int}).groupby("year"):
-        key = pd.crosstab(aged["bin"], aged["age"], normalize="index").reindex(bins)
+        totals = aged.pivot_table("raised", "bin", "age", "sum", fill_value=0)
+        key = totals.div(totals.sum(axis=1), axis=0).reindex(bins)
         if (gaps := key.isna().all(axis=1)).any() and key.shape[1] > 1:
             logs = np.log(aged[["bin"]].to_numpy() + 0.5)
             centre, spread = logs.mean(), logs.std() or 1.0
-            model = LogisticRegression(C=100, max_iter=2000).fit((logs - centre) / spread, aged["age"])
+            model = LogisticRegression(C=100, max_iter=2000)
+            model.fit((logs - centre) / spread, aged["age"], sample_weight=aged["raised"] / aged["raised"].mean())
             key[gaps] = model.predict_proba((np.log(bins[gaps].to_numpy()[:, None] + 0.5) - centre) / spread)
         keys[year] = key.fillna(1.0).reindex(columns=ages, fill_value=0.0)
     return pd.concat(keys, names=["year"])
 
 
-def _at_length(sample: Fish, haul: str, catch: pd.Series | None, unit: Unit) -> pd.DataFrame:
-    """Proportions [year, bin]."""
+def _raise(sample: Fish, haul: str, catch: pd.Series | None, unit: Unit) -> None:
+    """Add each fish's haul, and the number of the catch that it stands for."""
     if unit not in ("numbers", "biomass"):
         raise InputError(f'unit is "numbers" or "biomass", and not "{unit}".')
     sample.add_labels("haul", haul)
@@ -101,6 +120,10 @@ def _at_length(sample: Fish, haul: str, catch: pd.Series | None, unit: Unit) -> 
         rows = sample.rows
         amount = _weights(sample) if unit == "biomass" else rows["raised"]
         rows["raised"] = rows["haul"].map(catch) / amount.groupby(rows["haul"]).transform("sum")
+
+
+def _at_length(sample: Fish) -> pd.DataFrame:
+    """Proportions [year, bin]."""
     rows = sample.rows
     totals = rows.pivot_table("raised", "year", "bin", "sum", fill_value=0).reindex(
         columns=_span(rows["bin"]), fill_value=0

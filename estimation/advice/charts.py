@@ -123,8 +123,11 @@ def fans(projections: pd.DataFrame, outlook: Outlook) -> list[Chart]:
                 f"Projected {words} in each scenario: the median (line) and the middle 95% (band) of "
                 f"{outlook.settings.runs:,} runs."
             )
+            target = None if name == "catch" else outlook.points.get("b_target")
+            caption += "" if target is None else " The grey line is the target."
             data, label = rows.rename(columns={"median": "estimate"}), title(name, outlook.units)
-            charts.append(Chart(f"projected_{name}", caption, data, "year", label, panel="scenario", same_scale=True))
+            layout: dict[str, Any] = {"panel": "scenario", "same_scale": True, "level": target}
+            charts.append(Chart(f"projected_{name}", caption, data, "year", label, **layout))
     return charts
 
 

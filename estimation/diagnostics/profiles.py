@@ -216,7 +216,7 @@ def _limits(table: pd.DataFrame) -> tuple[float, float]:
 
 
 def _chart(short: str, name: str, table: pd.DataFrame, changes: pd.DataFrame) -> Chart:
-    largest = changes.groupby("term")["rise"].max().nlargest(9).index
+    largest = changes.groupby("term")["rise"].max().nlargest(6).index  # with the total, a colour each
     data = pd.concat([table.assign(term="total"), changes[changes["term"].isin(largest)]]).rename(
         columns={"rise": "estimate"}
     )

@@ -112,3 +112,12 @@ def test_the_prior_on_m_is_the_lognormal_of_the_estimates():
     assert biology.natural_mortality_prior([0.1, 0.2, 0.4]) == pytest.approx({"median": 0.2, "sd": np.log(2)})
     with pytest.raises(InputError, match="above zero"):
         biology.natural_mortality_prior([0.2, -0.1])
+
+
+def test_the_key_is_raised_too_so_a_large_haul_of_young_fish_counts_in_full():
+    """All are of one length. Two of each haul's four fish are aged."""
+    fish = pd.DataFrame({"year": 2020, "length": 30, "haul": [*"aaaabbbb"], "age": [2, None] * 2 + [5, None] * 2})
+    raising = {"haul": "haul", "catch": pd.Series({"a": 900, "b": 100})}
+    for table in (biology.age_composition(fish, **raising), biology.age_length_key(fish, **raising)):
+        assert list(table["proportion"]) == pytest.approx([0.9, 0, 0, 0.1])
+    assert list(biology.age_length_key(fish)["proportion"]) == [0.5, 0, 0, 0.5]
