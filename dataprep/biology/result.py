@@ -1,37 +1,42 @@
 """A curve fitted to individual fish."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import ArrayLike
-from scipy.special import expit
-from torch import Tensor
 
-from dataprep.biology.fish import Fish
-from estimation.engine import Finding, Solution, Tensors
-from estimation.report.sections import Chart, marked
+from dataprep.biology.forms import FORMS, Form
+from estimation.engine import Finding, Solution
+from estimation.engine.resume import resume
+from estimation.report.sections import Chart, Section, marked
 from estimation.result import Z95, Result
-from estimation.tables import unit_of
+from estimation.saved.archive import State
 
-Curve = Callable[[Tensors, Tensor], Tensor]
 
-_INVERSE_LINKS: dict[str, Callable[[np.ndarray], np.ndarray]] = {"identity": np.asarray, "log": np.exp, "logit": expit}
+class Recipe(NamedTuple):
+    """What rebuilds a curve's model: its form's name and options, the fish, and any estimates for `for_errors`."""
+
+    form: str
+    options: Mapping[str, Any]
+    rows: pd.DataFrame
+    labels: Mapping[str, str]
+    errors_at: Mapping[str, np.ndarray] | None
 
 
 class CurveFit(Result):
     """Quantities that follow from the parameters, such as an ogive's midpoint "x50", come from `derived`."""
 
+    _kind = "curve"
+
     def __init__(
-        self, solution: Solution, title: str, fish: Fish, curve: Curve, link: str, axes: tuple[str, str]
+        self, solution: Solution, form: Form, recipe: Recipe, notes: Iterable[str], inputs: Mapping[Path, str]
     ) -> None:
-        self._rows, self._curve, self._inverse_link, (self._x, self._y) = fish.rows, curve, _INVERSE_LINKS[link], axes
-        self._labels = {name: _label(name, fish) for name in axes}
-        super().__init__(
-            solution, title, [*solution.check, *(Finding("data", note) for note in fish.notes)], fish.table.inputs
-        )
+        self._form, self._recipe, self._rows, (self._x, self._y) = form, recipe, recipe.rows, form.axes
+        super().__init__(solution, form.title, [*solution.check, *(Finding("data", note) for note in notes)], inputs)
 
     @property
     def log_likelihood(self) -> float:
@@ -41,11 +46,10 @@ class CurveFit(Result):
     def predict(self, values: ArrayLike) -> pd.DataFrame:
         """The curve at these ages or lengths, with 95% limits. A weight is the median."""
         at = np.array(values, dtype=float, ndmin=1)
-        linked = self._solution.estimate(lambda named: self._curve(named, torch.from_numpy(at)))
-        shifts = {"estimate": 0, "lower": -Z95, "upper": Z95}
-        columns = {
-            name: self._inverse_link(linked.value + (shift and shift * linked.se)) for name, shift in shifts.items()
-        }
+        linked = self._solution.estimate(lambda named: self._form.curve(named, torch.from_numpy(at)))
+        value, half = linked.value, Z95 * linked.se
+        on_link = {"estimate": value, "lower": value - half, "upper": value + half}
+        columns = {name: self._form.inverse_link(each) for name, each in on_link.items()}
         return marked(pd.DataFrame({self._x: at} | columns), self.converged)
 
     def facts(self) -> dict[str, Any]:
@@ -70,10 +74,18 @@ class CurveFit(Result):
         if "limit" in self._rows:
             caption += " The curve allows for the fish below the size limit, and the points do not."
         data = curve.merge(means, how="left")
-        return [Chart("curve", caption, data, self._x, self._labels[self._y], x_label=self._labels[self._x])]
+        labels = self._recipe.labels
+        return [Chart("curve", caption, data, self._x, labels[self._y], x_label=labels[self._x])]
+
+    def _state(self, sequels: Mapping[str, Section]) -> State:
+        return super()._state(sequels) | {"recipe": self._recipe._asdict()}
+
+    def _settings(self) -> dict[str, Any]:
+        return {"fish": self._rows, **self._recipe.options}
 
 
-def _label(name: str, fish: Fish) -> str:
-    if name in ("length", "weight"):
-        return f"{name.capitalize()} ({unit_of(fish.table.require(name)) or 'units of the data'})"
-    return "Age (years)" if name == "age" else name.capitalize()
+def restore(state: State) -> CurveFit:
+    recipe = Recipe(**state["recipe"])
+    form = FORMS[recipe.form](recipe.rows, **recipe.options)
+    model = form.for_errors(recipe.errors_at) if form.for_errors and recipe.errors_at else form.model
+    return CurveFit(resume(model, state["solution"]), form, recipe, [], {})

@@ -13,6 +13,7 @@ import dataprep
 import estimation
 import simulated
 import stocks
+from dataprep import biology
 from estimation import InputError, Model, Parameter, diagnostics
 from estimation.distributions import Normal
 from estimation.engine.optimize import Descent
@@ -136,6 +137,24 @@ def test_an_index_keeps_its_choices_and_only_the_columns_that_it_read(tmp_path):
     fit = dataprep.standardize_cpue(records, "catch_kg ~ year + ground + moon + targeting", family="gamma", **options)
     assert_allclose(reopened(fit, tmp_path).covariance(), fit.covariance())
     assert set(fit._state({})["records"]) == {"date", "catch_kg", "ground", "moon", "sole", "wrasse"}
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (biology.fit_length_weight, {"segmented": True}),
+        (biology.fit_growth, {"curve": "richards", "spread": "proportional"}),
+        (biology.fit_growth, {"minimum_length": 20}),
+        (biology.fit_maturity, {"by": "length"}),
+    ],
+)
+def test_a_curve_of_individual_fish_predicts_as_it_did(tmp_path, function, options):
+    random = np.random.default_rng(0)
+    age = random.integers(1, 12, 400)
+    length = 70 * (1 - np.exp(-0.3 * age)) * random.normal(1, 0.08, 400)
+    weight = length**3 * np.maximum(length / 45, 1) * random.lognormal(0, 0.05, 400)
+    fish = pd.DataFrame({"age": age, "length": length, "weight": weight, "maturity": random.normal(length, 8) > 45})
+    assert reopened(function(fish, **options), tmp_path).converged
 
 
 def own_model(values):
