@@ -197,7 +197,7 @@ class Stock(Described[Description]):
 def given(value: Any) -> Any:
     """The settings as plain containers, without the defaults that were filled in."""
     if isinstance(value, Settings):
-        return {key: given(getattr(value, key)) for key in value.model_fields_set}
+        return {key: given(getattr(value, key)) for key in sorted(value.model_fields_set)}
     if isinstance(value, dict):
         return {key: given(item) for key, item in value.items()}
     return [given(item) for item in value] if isinstance(value, tuple) else value
