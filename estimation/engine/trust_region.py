@@ -1,7 +1,7 @@
 """The step that minimises a quadratic model within a ball and a box."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, norm
 
 
 def bounded_step(
@@ -34,7 +34,7 @@ def movable(gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.nd
 
 def _by_factoring(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray | None:
     """More and Sorensen's search for the shift of the diagonal. On a large matrix, a few factors beat eigenvectors."""
-    shift, safe = 0.0, float(np.linalg.norm(gradient)) / radius
+    shift, safe = 0.0, float(norm(gradient, check_finite=False)) / radius  # SciPy's norm cannot overflow
     for _ in range(8 if gradient.size > 60 else 1):
         root, indefinite = lapack.dpotrf(hessian + shift * np.eye(gradient.size))
         if indefinite:

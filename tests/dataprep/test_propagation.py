@@ -1,5 +1,7 @@
 """The errors of prepared inputs reach the assessment's, and are the right size."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,11 +108,12 @@ def test_propagated_errors_agree_with_refits_on_draws_of_the_weights(inputs):
 
 def covered(seed, error):
     """A workup that does not converge counts as a miss."""
-    tables, smoothed, index = prepared(seed, error)
-    if not smoothed.converged:
-        return [False, False]
-    plain = workup(tables, smoothed.as_input(), index.as_input())
-    fits = [estimation.fit(stock.replace(INTEGRATED)) for stock in (workup(tables, smoothed, index), plain)]
+    with warnings.catch_warnings(action="ignore", category=estimation.ConvergenceWarning):
+        tables, smoothed, index = prepared(seed, error)
+        if not smoothed.converged:
+            return [False, False]
+        plain = workup(tables, smoothed.as_input(), index.as_input())
+        fits = [estimation.fit(stock.replace(INTEGRATED)) for stock in (workup(tables, smoothed, index), plain)]
     truth = tables["truth"]["ssb"].iloc[-1]
     return [
         fit.converged and series(fit, "ssb", "lower")[-1] <= truth <= series(fit, "ssb", "upper")[-1] for fit in fits

@@ -17,6 +17,7 @@ from estimation.diagnostics.batch import Batch
 from estimation.diagnostics.posterior_density import Target
 from estimation.diagnostics.sampling import sample
 from estimation.distributions.univariate import Lognormal, Normal
+from estimation.engine.workspace import workspace
 from validation import agree, note
 
 #: Ten counts that total 7, with a gamma(2, 1) prior; 3 successes in 10; and priors that meet no data.
@@ -137,7 +138,8 @@ def test_each_run_of_a_projection_starts_from_a_posterior_draw(conjugate):
     fit = estimation.fit(stocks.stock())
     posterior = sample(fit, draws=20, warmup=40, chains=2)
     advice = estimation.advise(fit, posterior=posterior, runs=40, uncertainty=["parameters"], until=2023)
-    projector, draws = Outlook(advice._fit, advice._settings, posterior).projector(2023), posterior.data.posterior
+    with workspace():
+        projector, draws = Outlook(fit, advice._settings, posterior).projector(2023), posterior.data.posterior
     # With no curve and fixed biology, the target is 40% of unfished SSB per recruit times a draw's mean recruitment.
     numbers = np.exp(-0.25 * np.arange(10)) / np.r_[np.ones(9), 1 - np.exp(-0.25)]
     unfished = np.sum(numbers * np.exp(-0.05) * projector.stock.values["mature_weight"][0].numpy())
