@@ -1,6 +1,8 @@
 """Advice as tables and figures."""
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -25,6 +27,8 @@ class Advice(Sequel):
         catch_options: Each scenario's first year of choice, and what follows from it.
         rebuilding, sensitivity: A row for each plan, and for each cell of the grid.
     """
+
+    _fit: StockFit
 
     def __init__(
         self,
@@ -64,6 +68,12 @@ class Advice(Sequel):
         fishing = "overfishing" if self.overfishing else "no overfishing"
         head += f" the stock is {biomass}, with {fishing}. The OFL and ABC are for {year + 1}."
         return Summary(head, self.warnings, points[points["quantity"].isin(HEADLINE)])
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the fit's tables and report, with this advice and its settings in place of the stock file's."""
+        advised = copy(self._fit)
+        advised.advice = self
+        advised.save(folder)
 
     def _for(self, fit: StockFit) -> "Advice":
         """The same advice from a refit, for the diagnostics, which may not import what works it out."""

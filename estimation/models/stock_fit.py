@@ -173,9 +173,10 @@ class StockFit(Result):
 
     def _settings(self) -> dict[str, Any]:
         stages = {id(fit): f"{fit._kind}.{name}" for name, fit in self.stages.items()}
+        settings = self.stock.settings.model_copy(update={"advice": self.advice._settings} if self.advice else {})
         own = {
             path: _origin(value, stages) if isinstance(value, Part) else value
-            for path, value in listed(self.stock.settings).items()
+            for path, value in listed(settings).items()
         }
         return own | {
             f"{stages[id(fit)]}.{path}": value

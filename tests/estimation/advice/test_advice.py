@@ -198,6 +198,14 @@ def test_a_grid_has_the_status_of_each_refit(fit, tmp_path):
     assert len(pd.read_csv(tmp_path / "advice" / "sensitivity.csv")) == 4
 
 
+def test_saved_advice_lists_its_own_settings_and_not_the_stock_files(tmp_path):
+    fit = estimation.fit(stock({"advice": {"runs": 3, "seed": 7}}))
+    advise(fit, runs=5).save(tmp_path)
+    settings = json.loads((tmp_path / "summary.json").read_text())["settings"]
+    assert {path: value for path, value in settings.items() if path.startswith("advice")} == {"advice.runs": 5}
+    assert "advice.runs" in estimation.compare([fit, tmp_path]).differences["setting"].tolist()
+
+
 @given(st.floats(0, 1.2), st.floats(0.01, 1), st.floats(0.1, 5))
 def test_the_f_for_a_catch_solves_baranovs_equation(wanted, natural, cap):
     def catch(f):
