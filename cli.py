@@ -133,14 +133,11 @@ def smooth(
         **{name: value for name, value in locals().items() if name not in ("table", "out", "sheet", "lowestoft")}
     )
     with _working(out, "Smoothing"):
-        from dataprep import read_table, smooth_at_age, write_lowestoft
+        from dataprep import read_table, smooth_at_age
 
         fit = smooth_at_age(read_table(table, sheet=sheet), **options)
         _announce("Writing the report")
-        fit.save(out)
-        for number, source in enumerate(fit.sources if lowestoft else [], 1):
-            name = "smoothed.dat" if len(fit.sources) == 1 else f"smoothed_{number}.dat"
-            write_lowestoft(fit.at_age(source=source), out / name, f"{fit.title} {source}")
+        fit.save(out, lowestoft=lowestoft)
     _finish([fit], out)
 
 

@@ -141,10 +141,10 @@ class Result(Shown):
         """What follows from this fit, by name."""
         return dict(self.diagnostics)
 
-    def _save(self, folder: Path, sequels: Mapping[str, Section]) -> None:
+    def _save(self, folder: Path, sequels: Mapping[str, Section], exports: Mapping[str, str] | None = None) -> None:
         from estimation.report.folder import save
 
-        save(folder, self.title, self, self.stages, self._inputs, sequels)
+        save(folder, self.title, self, self.stages, self._inputs, sequels, exports)
 
     def _state(self, sequels: Mapping[str, Section]) -> State:
         """All that `load` needs, and the settings and series that `compare` reads."""

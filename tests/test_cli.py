@@ -26,6 +26,11 @@ def test_smooth_writes_its_tables_and_a_file_for_sam(command, example, tmp_path)
     )
     assert {"parameters.csv", "report.html"} < {path.name for path in out.iterdir()}
 
+    earlier = (out / "smoothed.dat").read_bytes()
+    assert command("smooth", table, *flags, "--no-interaction", "--out", out).exit_code == 0
+    assert not (out / "smoothed.dat").exists()
+    assert (out / "outdated" / "smoothed.dat").read_bytes() == earlier
+
 
 def test_cpue_writes_an_index_and_its_covariance(command, example, tmp_path):
     records, out = example("workup").with_name("logbooks.csv"), tmp_path / "out"

@@ -116,6 +116,10 @@ def read_surveys(path: Path) -> list[TuningSeries]:
 
 def write_lowestoft(table: pd.DataFrame, path: str | PathLike[str], title: str = "Written by yearclass") -> None:
     """Write a table with a row per year and a column per age, such as `SmoothFit.at_age()` gives, for SAM to read."""
+    write_folder(Path(path).parent, {Path(path).name: as_lowestoft(table, title)})
+
+
+def as_lowestoft(table: pd.DataFrame, title: str) -> str:
     if "warning" in table:
         title, table = f"{table['warning'].iloc[0]}: {title}", table.drop(columns="warning")
     for axis, labels in (("index", list[Any](table.index)), ("columns", list[Any](table.columns))):
@@ -132,7 +136,7 @@ def write_lowestoft(table: pd.DataFrame, path: str | PathLike[str], title: str =
         "1",
     ]
     body = table.to_csv(sep=" ", header=False, index=False, na_rep="NA", float_format="%.8g", lineterminator="\n")
-    write_folder(Path(path).parent, {Path(path).name: "\n".join([*head, body])})
+    return "\n".join([*head, body])
 
 
 def _span(lines: Lines, what: str, lowest: int, highest: int) -> range:

@@ -1,11 +1,14 @@
 """The fitted smoother: its table of sizes, their covariance, and its figures."""
 
 from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from dataprep.formats.lowestoft import as_lowestoft
 from dataprep.smoothing import charts
 from dataprep.smoothing.model import PROCESSES, reported
 from dataprep.smoothing.options import SmoothOptions
@@ -117,6 +120,14 @@ class SmoothFit(Result):
             if name in self._solution.values and name not in vanished:
                 found.append(charts.effect(name, self.derived(name), observations))
         return found + ([] if self.comparison is None else [charts.comparison(self.comparison, measure)])
+
+    def save(self, folder: str | PathLike[str], *, lowestoft: bool = False) -> None:
+        """Write the tables, summary.json, report.html and fit.zip; with `lowestoft`, also smoothed.dat for SAM."""
+        exports = {}
+        for number, source in enumerate(self.sources if lowestoft else [], 1):
+            name = "smoothed.dat" if len(self.sources) == 1 else f"smoothed_{number}.dat"
+            exports[name] = as_lowestoft(self.at_age(source=source), f"{self.title} {source}")
+        self._save(Path(folder), self._sequels, exports)
 
     def _state(self, sequels: Mapping[str, Section]) -> State:
         table = self.smoothed

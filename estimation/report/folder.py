@@ -25,10 +25,12 @@ def save(
     stages: Mapping[str, Section],
     inputs: Mapping[Path, str],
     sequels: Mapping[str, Section] | None = None,
+    exports: Mapping[str, str] | None = None,
 ) -> None:
     """The main result's tables go in `folder`, and each stage's in a folder of its name.
 
-    `inputs` gives the SHA-256 of each file that was read. `sequels` are stages that follow the main result.
+    `inputs` gives the SHA-256 of each file that was read. `sequels` are stages that follow the main result, and
+    `exports` are files for other programs.
     """
     if not isinstance(main, Fit) and (folder / FILE_NAME).exists():
         raise InputError(f"{folder} holds a fit, whose report and tables these would replace. Choose another folder.")
@@ -42,6 +44,7 @@ def save(
     for name, section in others.items():
         own = _files(section, {}) | {_SUMMARY: as_json(_summary(section) | provenance)}
         files |= {f"{name}/{file}": content for file, content in own.items()}
+    files |= exports or {}
     files["report.html"] = render(title, main, stages, sequels, provenance | {"settings": settings})
 
     summary: dict[str, Any] = _summary(main) if main else {"format_version": FORMAT_VERSION, "warnings": []}
