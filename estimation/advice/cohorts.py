@@ -7,12 +7,12 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from estimation.advice.schedule import Schedule, averaged, rows, summed
+from estimation.advice.schedule import Schedule, averaged, rows
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.stock.advice import Advising
-from estimation.population.dynamics import log_survivors
+from estimation.population.dynamics import log_survivors, survivors
 from estimation.population.recruitment import Curve
 
 
@@ -66,10 +66,10 @@ class Cohorts:
         return Schedule(**own | {name: own[name] * factor for name, factor in factors.items()})
 
     def spawners_per_recruit(self, f: Tensor) -> Tensor:
-        return self.schedule.spawners(self.schedule.per_recruit(f, self.plus_group), f).sum((-2, -1))
+        return self.schedule.spawners(self.schedule.per_recruit(f, self.plus_group), f)
 
     def yield_per_recruit(self, f: Tensor, with_discards: bool) -> Tensor:
-        return self.schedule.catch(torch.exp(self.schedule.per_recruit(f, self.plus_group)), f, with_discards)
+        return self.schedule.catch(self.schedule.per_recruit(f, self.plus_group), f, with_discards)
 
     def steady_recruits(self, f: Tensor) -> Tensor:
         values = self.values
@@ -85,7 +85,7 @@ class Cohorts:
         return self.steady_recruits(f) * self.yield_per_recruit(f, self.with_discards)
 
     def steady(self, f: Tensor) -> Self:
-        older = self.steady_recruits(f) * torch.exp(self.schedule.per_recruit(f, self.plus_group))[..., 1:]
+        older = self.steady_recruits(f) * self.schedule.per_recruit(f, self.plus_group)[..., 1:]
         parents = {} if self.curve is None else {"parents": self.steady_biomass(f).expand_as(self.values["parents"])}
         return replace(self, values=self.values | {"older": older} | parents)
 
@@ -104,19 +104,17 @@ class Cohorts:
         return replace(self, values=values)
 
     def biomass(self, f: Tensor) -> Tensor:
-        return self.schedule.spawners(self._log_numbers(f), f).sum((-2, -1))
+        return self.schedule.spawners(self._numbers(f), f)
 
     def catch(self, f: Tensor) -> Tensor:
-        return self.schedule.catch(torch.exp(self._log_numbers(f)), f, self.with_discards)
+        return self.schedule.catch(self._numbers(f), f, self.with_discards)
 
     def fished(self, f: Tensor) -> tuple[Tensors, Self]:
         """This year's outcome, and the stock at the start of the next."""
-        log_numbers, schedule = self._log_numbers(f), self.schedule
-        numbers = torch.exp(log_numbers)
-        ssb = summed(numbers, schedule.spawners(torch.zeros(()), f))
-        catch = schedule.catch(numbers, f, self.with_discards)
+        numbers, schedule = self._numbers(f), self.schedule
+        ssb, catch = schedule.spawners(numbers, f), schedule.catch(numbers, f, self.with_discards)
         outcome = {"ssb": ssb, "catch": catch, "recruitment": numbers[..., 0].sum(-1)}
-        values = {"older": torch.exp(log_survivors(log_numbers, self.schedule.total(f), plus_group=self.plus_group))}
+        values = {"older": survivors(numbers, schedule.total(f), plus_group=self.plus_group)}
         if self._is_lagged:
             values["parents"] = _joined(self.values["parents"][..., 1:], ssb[..., None])
         return outcome, replace(self, values=self.values | values)
@@ -125,31 +123,31 @@ class Cohorts:
     def _is_lagged(self) -> bool:
         return self.curve is not None and self.values["parents"].shape[-1] > 0
 
-    def _log_numbers(self, f: Tensor) -> Tensor:
+    def _numbers(self, f: Tensor) -> Tensor:
         """F matters only where this year's spawners give this year's recruits."""
         if self.curve is None or self._is_lagged:
-            return self._known_log_numbers
-        log_numbers, before = _joined(torch.tensor([-torch.inf]), self._log_older), torch.zeros(())
+            return self._known_numbers
+        numbers, before = _joined(torch.zeros(1), self._older), torch.zeros(())
         for _ in range(50):  # any mature recruits count among their own parents, as in the fit
-            ssb = self.schedule.spawners(log_numbers, f).sum((-2, -1))
-            log_numbers = self._with_recruits(ssb)
+            ssb = self.schedule.spawners(numbers, f)
+            numbers = self._with_recruits(ssb)
             if not self.schedule.mature_weight[..., 0].any() or torch.allclose(ssb, before, rtol=1e-11):
                 break
             before = ssb
-        return log_numbers
+        return numbers
 
     @cached_property
-    def _known_log_numbers(self) -> Tensor:
+    def _known_numbers(self) -> Tensor:
         return self._with_recruits(self.values["parents"][..., 0] if self.curve else self.values["recruits"])
 
     @cached_property
-    def _log_older(self) -> Tensor:
-        older, extra = torch.log(self.values["older"]), self.conditions.survival
-        return older if extra is None else older + extra
+    def _older(self) -> Tensor:
+        older, extra = self.values["older"], self.conditions.survival
+        return older if extra is None else older * torch.exp(extra)
 
     def _with_recruits(self, parents: Tensor) -> Tensor:
-        log_recruits = torch.log(self.expected_recruits(parents)) + self.conditions.recruitment
-        return _joined(log_recruits[..., None, None] + torch.log(self.schedule.shares), self._log_older)
+        recruits = self.expected_recruits(parents) * torch.exp(self.conditions.recruitment)
+        return _joined(recruits[..., None, None] * self.schedule.shares, self._older)
 
 
 def recruitment_rows(model: CatchAtAge, settings: Advising) -> slice:
@@ -159,6 +157,6 @@ def recruitment_rows(model: CatchAtAge, settings: Advising) -> slice:
 
 
 def _joined(first: Tensor, second: Tensor) -> Tensor:
-    """Along the last axis, broadcasting the others."""
+    """Along the last axis, broadcasting the others. It is faster with the runs side by side in memory."""
     leading = max(first.shape[:-1], second.shape[:-1], key=len)
-    return torch.cat([first.expand(*leading, -1), second.expand(*leading, -1)], -1)
+    return torch.cat([each.expand(*leading, -1).movedim(-1, 0) for each in (first, second)]).movedim(0, -1)

@@ -41,7 +41,7 @@ def per_recruit(stock: Cohorts, first_age: int, settings: Advising) -> Tensors:
 def _generation_time(stock: Cohorts, first_age: int) -> Tensor:
     """The mean age of unfished spawners, by biomass. A plus group's fish are older than its name."""
     none, schedule = torch.zeros(()), stock.schedule
-    spawners = schedule.spawners(schedule.per_recruit(none, stock.plus_group), none)
+    spawners = schedule.per_recruit(none, stock.plus_group) * schedule.spawning(none)
     ages = first_age + torch.arange(spawners.shape[-1])
     beyond = stock.plus_group * (spawners[:, -1] / torch.expm1(schedule.natural[:, -1])).sum()
     return ((spawners * ages).sum() + beyond) / spawners.sum()

@@ -40,21 +40,24 @@ class Schedule:
         return self.natural + f[..., None, None] * self.dying
 
     def per_recruit(self, f: Tensor, plus_group: bool) -> Tensor:
-        """Log numbers in equilibrium."""
-        return torch.log(self.shares) + log_survivorship(self.total(f), plus_group=plus_group)
+        """Numbers in equilibrium."""
+        return self.shares * torch.exp(log_survivorship(self.total(f), plus_group=plus_group))
 
-    def spawners(self, log_numbers: Tensor, f: Tensor) -> Tensor:
-        """At age."""
+    def spawning(self, f: Tensor) -> Tensor:
+        """What one fish of each age adds to SSB."""
         before = self.m_before + self.f_before * self.dying * f[..., None, None]
-        return spawners_at_age(log_numbers, self.mature_weight, before)
+        return spawners_at_age(torch.zeros(()), self.mature_weight, before)
+
+    def spawners(self, numbers: Tensor, f: Tensor) -> Tensor:
+        return _summed(numbers, self.spawning(f))
 
     def catch(self, numbers: Tensor, f: Tensor, with_discards: bool) -> Tensor:
         """In weight, over all ages."""
         taken = self.landed + self.discarded if with_discards else self.landed
-        return f * summed(numbers, torch.exp(log_mean_numbers(torch.zeros(()), self.total(f))) * taken)
+        return f * _summed(numbers, torch.exp(log_mean_numbers(torch.zeros(()), self.total(f))) * taken)
 
 
-def summed(numbers: Tensor, per_fish: Tensor) -> Tensor:
+def _summed(numbers: Tensor, per_fish: Tensor) -> Tensor:
     """Over sexes and ages. Where the runs share `per_fish`, a matrix product is several times faster."""
     if per_fish.ndim == 2 and numbers.shape[-2:] == per_fish.shape:
         return numbers.flatten(-2) @ per_fish.flatten()

@@ -5,8 +5,16 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 
+def survivors(numbers: Tensor, total: Tensor, *, plus_group: bool) -> Tensor:
+    """Next year's numbers above the first age: N exp(-Z), and a plus group keeps its own survivors too."""
+    surviving = numbers * torch.exp(-total)
+    if plus_group:
+        surviving[..., -2] += surviving[..., -1]
+    return surviving[..., :-1]
+
+
 def log_survivors(log_numbers: Tensor, total: Tensor, *, plus_group: bool) -> Tensor:
-    """Next year's log numbers above the first age: log N - Z, and a plus group keeps its own survivors too."""
+    """`survivors` on the log scale, where a fit keeps its states."""
     surviving = log_numbers - total
     if not plus_group:
         return surviving[..., :-1]

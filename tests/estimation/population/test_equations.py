@@ -27,6 +27,7 @@ def test_numbers_at_age_agree_with_a_loop_over_years(years, ages, seed):
     )
     assert_allclose(found, expected, atol=1e-10)
     assert_allclose(dynamics.log_survivors(found, tensor(total), plus_group=True)[:-1], expected[1:, 1:], atol=1e-10)
+    assert_allclose(dynamics.survivors(found.exp(), tensor(total), plus_group=True)[:-1], np.exp(expected[1:, 1:]))
 
 
 def test_without_a_plus_group_the_oldest_fish_leave():
