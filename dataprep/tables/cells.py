@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from dataprep.tables.codes import are_codes
 from estimation.errors import InputError
+from estimation.tables import spellings
 
 _MISSING = {"", ".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?"}
 _MISSING |= {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
@@ -26,20 +28,27 @@ _LOOK_ALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LOOK_ALIKES |= {ord("\N{MINUS SIGN}"): ord("-"), ord("\N{NO-BREAK SPACE}"): ord(" ")}
 
 
-def typed(cells: pd.DataFrame, delimiter: str, path: Path) -> pd.DataFrame:
+def typed(cells: pd.DataFrame, delimiter: str, path: Path, labels: Collection[str]) -> pd.DataFrame:
     """Numbers where a whole column is numbers or missing, and trimmed text elsewhere."""
     # Work on each column's distinct values: a logbook repeats most of them.
     factorized = {name: pd.factorize(cells[name]) for name in cells.columns}
     distinct = {name: _cleaned(values) for name, (_, values) in factorized.items()}
     decimal_comma = bool(delimiter) and _has_decimal_commas(distinct, cells, delimiter, path)
-    columns = {}
+    columns, records = {}, {}
     for name, values in distinct.items():
         text = values.where(~_matches(values, _COMMA), values.str.replace(",", ".")) if decimal_comma else values
         numbers = pd.to_numeric(text, errors="coerce")
         is_numeric = (numbers.isna() == text.isna()).all()
         codes, _ = factorized[name]
-        columns[name] = (numbers if is_numeric else text).to_numpy()[codes]
-    return pd.DataFrame(columns, index=cells.index)
+        if name in labels or not is_numeric or are_codes(name, list(text.dropna())):
+            columns[name] = text.to_numpy()[codes]
+            continue
+        columns[name] = numbers.to_numpy()[codes]
+        if record := spellings.record(text.to_numpy(), numbers.to_numpy(), codes, cells.index.to_numpy()):
+            records[name] = record
+    frame = pd.DataFrame(columns, index=cells.index)
+    frame.attrs["spellings"] = records
+    return frame
 
 
 def plain(cell: str) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from dataprep.tables.text import read_bytes
 from estimation.errors import InputError
 
 
-def read_table(path: str | PathLike[str], *, sheet: str | None = None) -> pd.DataFrame:
+def read_table(path: str | PathLike[str], *, sheet: str | None = None, labels: Sequence[str] = ()) -> pd.DataFrame:
     """Read a table, whatever its encoding, delimiter and decimal mark.
 
     Titles above the header, comment lines that start with #, and empty rows are passed over. The index holds
@@ -44,10 +45,10 @@ def read_table(path: str | PathLike[str], *, sheet: str | None = None) -> pd.Dat
             )
         del cells[len(names) :]
     index = pd.Index([line for line, _ in body], name="line")
-    frame = typed(pd.DataFrame([cells for _, cells in body], index, columns, dtype=object), delimiter, path)
+    frame = typed(pd.DataFrame([cells for _, cells in body], index, columns, dtype=object), delimiter, path, labels)
     unnamed = [column for column in columns if column not in names]
     frame = frame.drop(columns=[column for column in unnamed if frame[column].isna().all()])
-    frame.attrs = {"source": str(path), "header_line": header_line, "sha256": hashlib.sha256(content).hexdigest()}
+    frame.attrs |= {"source": str(path), "header_line": header_line, "sha256": hashlib.sha256(content).hexdigest()}
     return frame
 
 

@@ -47,6 +47,7 @@ class Encoder:
             "index": levels,
             # The name of its file lets errors point into it. Its folder would tell of the machine.
             "source": PurePath(str(frame.attrs["source"])).name if "source" in frame.attrs else None,
+            **{key: frame.attrs[key] for key in _FROM_READER if frame.attrs.get(key)},
         }
 
     def _column(self, column: pd.Series | pd.Index) -> dict[str, Any]:
@@ -90,6 +91,7 @@ class Decoder:
         frame = pd.DataFrame(dict(enumerate(map(self._column, table["columns"]))), pd.RangeIndex(len(index)))
         frame = frame.set_axis(index).set_axis(list(map(_hashable, self.decode(table["names"]))), axis=1)
         frame.attrs = {} if table["source"] is None else {"source": table["source"]}
+        frame.attrs |= {key: table[key] for key in _FROM_READER if key in table}
         return frame
 
     def _column(self, column: dict[str, Any]) -> pd.Series:
@@ -102,6 +104,7 @@ class Decoder:
         return pd.Series(cells, dtype=None if kind == "text" else kind)
 
 
+_FROM_READER = ("spellings", "notes")  # a refit needs its labels as they were typed
 _NULLABLE = {"i": "Int64", "u": "Int64", "f": "Float64", "b": "boolean"}
 
 

@@ -1,4 +1,4 @@
-"""Take checked columns from a data frame, with errors that point to the cell."""
+"""A data frame whose columns are checked as they are taken, with errors that point to the cell."""
 
 import re
 from collections.abc import Iterable
@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from estimation.errors import InputError, suggest
+from estimation.tables import spellings
+from estimation.tables.headings import UNITS, WITH_UNIT, plain_name
 
-_UNITS = ("kg", "g", "t", "mt", "tonnes", "lb", "cm", "mm", "thousands", "millions")
 _AGE = re.compile(
     r"(?P<name>(?:weight|length|cv|sd|n)(?:_(?:kg|g|cm|mm))?)?"
     r"[ _.]?(?:age|a|x)?[ _.]?(?P<bin>\d+)(?:\.0)?\s*(?P<plus>\+|plus)?",
@@ -19,8 +20,6 @@ _AGE = re.compile(
 _LENGTH = re.compile(r"(?P<name>)(?:length|len|l|x)?[ _]?(?P<bin>\d+(?:\.\d+)?)\s*(?P<plus>\+)?", re.IGNORECASE)
 _LIKE_A_BIN = re.compile(r"[\W_]*(?:age|length|len|a|l|x)?[\W_]*\d", re.IGNORECASE)
 _WIDE = {"age": _AGE, "length": _LENGTH}
-#: A measurement with its unit typed after it. Capitals would take in the names of areas, such as 3M.
-WITH_UNIT = re.compile(rf"-?[\d.,]+\s*({'|'.join(_UNITS)}|lbs|m|km|nm|ft|fm|h|hrs?|hours?|min|days?|kn|hp|kW|%|°C?)\.?")
 _LARGEST = 1e30  # sums of squares stay finite, and the fill value of NetCDF, 9.97e36, is caught
 
 
@@ -35,6 +34,8 @@ class Table:
         #: The file that the frame came from, with its SHA-256.
         self.inputs = {Path(self.source): frame.attrs["sha256"]} if "sha256" in frame.attrs else {}
         self.labels = frame.index
+        #: What was passed over or looked doubtful, for a result to repeat. It grows as columns are taken.
+        self.notes: list[str] = list(frame.attrs.get("notes", []))
         self._headers: dict[str, np.ndarray] = {}  # after `long`, the column that each value came from
         self.frame = frame.reset_index(drop=True).rename(columns=lambda column: str(column).strip())
         if self.frame.columns.has_duplicates:
@@ -49,8 +50,8 @@ class Table:
         for name in names:
             if name in self.frame:
                 return name
-            spellings = {_plain(name), *(f"{_plain(name)}_{unit}" for unit in _UNITS)}
-            matches = [column for column in self.frame.columns if _plain(column) in spellings]
+            accepted = {plain_name(name), *(f"{plain_name(name)}_{unit}" for unit in UNITS)}
+            matches = [column for column in self.frame.columns if plain_name(column) in accepted]
             if len(matches) > 1:
                 raise self.error(f'both "{matches[0]}" and "{matches[1]}" could be the column "{name}". Rename one.')
             if matches:
@@ -65,6 +66,18 @@ class Table:
                 f"{self.source}{header}: there is no column {wanted}. {remedy} {suggest(names[0], self.frame.columns)}"
             )
         return column
+
+    def as_typed(self, column: str) -> pd.Series:
+        """A column of labels, as the text that was typed in the file: 27.10 is not 27.1. An empty cell is NaN."""
+        lines = self.labels if self._place == "line" else None
+        try:
+            return spellings.as_typed(self.frame[column], lines, self.frame.attrs.get("spellings", {}))
+        except spellings.LostSpellingError as error:
+            raise self.error(
+                f"the file has {' and '.join(error.args)}, which are one number, and the frame has changed too much "
+                f'to tell them apart. Keep them as text, with read_table(..., labels=["{column}"]).',
+                column,
+            ) from None
 
     def numbers(self, column: str, *, missing: bool = False) -> np.ndarray:
         """Finite numbers; NaN for an empty cell if `missing` allows them."""
@@ -188,12 +201,6 @@ class Table:
         return InputError(f'{self.source}, column "{column}": {problem}' if column else f"{self.source}: {problem}")
 
 
-def unit_of(column: str) -> str | None:
-    """The unit that ends a name such as "weight_kg" or "Weight (kg)"."""
-    _, separator, last = _plain(column).rpartition("_")
-    return last if separator and last in _UNITS else None
-
-
 def runs(numbers: Iterable[int]) -> str:
     """Such as "1990 to 1994, 1997"."""
     values = np.unique(list(numbers))
@@ -205,10 +212,6 @@ def _remedy(missing: bool) -> str:
     return (
         "Correct it, or leave the cell empty if the value is unknown." if missing else "Correct it, or remove the row."
     )
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
 def _shown(cell: Any) -> str:
