@@ -16,7 +16,7 @@ from dataprep.cpue.records import Records
 from dataprep.cpue.reference import Reference
 from estimation.distributions import AR1, Bernoulli, Gamma, NegativeBinomial, Normal, Poisson, Tweedie
 from estimation.distributions.tweedie import series_nodes
-from estimation.engine import Model, Parameter, Solution, Tensors
+from estimation.engine import Estimate, Model, Parameter, Solution, Tensors
 
 #: Each part's distribution, and the parameters that it takes after its predictor.
 PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {
@@ -50,18 +50,37 @@ def objective(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tenso
             sd, rho = (parameters.get(f"{part}.{name}_{effect.name}") for name in ("sd", "rho"))
             process = Normal(0.0, sd) if rho is None else AR1(sd, rho)  # type: ignore[arg-type]
             terms[f"{part}.{effect.name}"] = -process.log_prob(parameters[f"{part}.effect_{effect.name}"]).sum()
-    return terms, _log_indices(parameters, data["designs"], data["reference"])
+    return terms, {"log_index": _log_mean_over_places(parameters, data["designs"], data["reference"])}
 
 
-def _log_indices(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensors:
-    """The log of the weighted mean over places, once for each part, which alone is then differentiated."""
-    logs = {}
+def _log_mean_over_places(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensor:
+    """For each year, the log of the weighted mean over places of the product of the parts."""
+    log_rate = torch.from_numpy(np.log(reference.weights))
     for part, design in designs.items():
         effects = [times(matrix, parameters[name]) for name, matrix in matrices(part, design, "reference").items()]
         predictor = torch.stack(effects).sum(0).view(len(reference.years), -1)
-        logs[part] = logsigmoid(predictor) if part == "binomial" else predictor
-    whole = torch.stack(list(logs.values())).sum(0).detach() + torch.from_numpy(np.log(reference.weights))
-    return {f"{part}.log_index": torch.logsumexp(whole + (log - log.detach()), 1) for part, log in logs.items()}
+        if part == "binomial":
+            predictor = logsigmoid(predictor)
+        log_rate = log_rate + predictor
+    return torch.logsumexp(log_rate, 1)
+
+
+def log_index_by_part(solution: Solution) -> dict[str, Estimate]:
+    """The log index with the error that each part gives it, while any other part is held at its estimates."""
+    data = solution.layout.model.data
+    designs, reference = data["designs"], data["reference"]
+    estimates = {
+        name: torch.tensor(solution.values[name]) for part in designs for name in matrices(part, designs[part])
+    }
+
+    def by_part(named: Tensors) -> Tensors:
+        indices = {}
+        for part, design in designs.items():
+            own = {name: named[name] for name in matrices(part, design)}
+            indices[part] = _log_mean_over_places(estimates | own, designs, reference)
+        return indices
+
+    return solution.estimate_each(by_part)
 
 
 def matrices(part: str, design: Design, rows: str = "records") -> dict[str, sparse.csr_array]:
@@ -99,13 +118,13 @@ def regression(
             )
         parameters |= {f"{part}.{name}": each for name, each in _parameters(part, design, rate, records).items()}
     predictors = {f"{part}.predictor": matrices(part, design) for part, design in designs.items()}
-    labels = {f"{part}.log_index": {"year": reference.years.tolist()} for part in designs}
+    labels = {"log_index": {"year": reference.years.tolist()}}
     return Model(objective, parameters, data, predictors=predictors, labels=labels)
 
 
 def log_index(solution: Solution) -> np.ndarray:
     """For a lognormal part, that of the mean and not of the median."""
-    value = next(iter(solution.derived.values()))
+    value = solution.derived["log_index"]
     if "lognormal.sigma" not in solution.values:
         return value
     return value + variance_inflation(solution, "lognormal") * solution.values["lognormal.sigma"] ** 2 / 2

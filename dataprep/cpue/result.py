@@ -1,19 +1,20 @@
 """A standardized index: its table, its covariance between years, and what explains it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from torch import Tensor
 
 from dataprep.cpue import charts
 from dataprep.cpue.explanation import Influence, quantile_residuals
-from dataprep.cpue.model import log_index, variance_inflation
+from dataprep.cpue.model import log_index, log_index_by_part, variance_inflation
 from dataprep.cpue.refits import Refits
 from dataprep.cpue.targeting import TARGETING
-from estimation.engine import Finding, Solution
+from estimation.engine import Estimate, Finding, Solution, Tensors
 from estimation.report.sections import Chart, Section, marked
 from estimation.result import Result, log_limits
 from estimation.saved.archive import State
@@ -45,14 +46,9 @@ class CpueFit(Result):
         )
         findings = [*map(self._reworded, solution.check), *(Finding("data", note) for note in self._notes())]
         # The parts are independent. The mean's correction scales every year alike, so its own error is left out.
-        self._covariance = np.sum(
-            [
-                variance_inflation(solution, part)
-                * solution.estimates(f"{part}.log_index")[f"{part}.log_index"].covariance()
-                for part in self._designs
-            ],
-            axis=0,
-        )
+        self._covariance = np.zeros((self._years.size, self._years.size))
+        for part, estimate in log_index_by_part(solution).items():
+            self._covariance += variance_inflation(solution, part) * estimate.covariance()
         if (replicates := choices.get("bootstrap")) is not None:
             self._covariance = replicates.dropna().map(np.log).cov().to_numpy()
             if failed := len(replicates) - len(replicates.dropna()):
@@ -165,6 +161,13 @@ class CpueFit(Result):
 
     def _headline(self) -> pd.DataFrame:
         return self.index
+
+    def _quantity(self, quantity: str | Callable[[Tensors], Tensor]) -> tuple[Estimate, Mapping[str, Any]]:
+        """The name "PART.log_index" gives the log index with the error of that part alone."""
+        for part in self._designs:
+            if quantity == f"{part}.log_index":
+                return log_index_by_part(self._solution)[part], {"year": self._years.tolist()}
+        return super()._quantity(quantity)
 
     def _reworded(self, finding: Finding) -> Finding:
         """A spline whose SD is zero keeps its slope, so the usual advice to leave it out would be wrong."""

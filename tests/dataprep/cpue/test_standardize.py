@@ -168,3 +168,10 @@ def test_too_many_levels_are_refused_at_once():
 def test_levels_that_look_alike_are_named():
     misspelt = LOGBOOKS["ground"].mask((LOGBOOKS["ground"] == "bank") & (LOGBOOKS.index % 3 == 0), "Bank.")
     assert any('"Bank.", "bank"' in warning for warning in standardized(LOGBOOKS.assign(ground=misspelt)).warnings)
+
+
+def test_the_log_index_has_the_errors_of_both_parts_together():
+    fit = standardized(family="delta_gamma")
+    parts = [fit.derived(f"{part}.log_index")["se"] for part in ("binomial", "gamma")]
+    assert_allclose(fit.derived("log_index")["se"], np.hypot(*parts), rtol=1e-6)
+    assert_allclose(fit.derived("log_index")["se"], fit.index["se_log"], rtol=1e-6)
