@@ -2,7 +2,6 @@
 
 import logging
 import shlex
-import shutil
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,15 +14,46 @@ from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 from typer import Argument, Option
+from typer.core import TyperGroup
 
 from estimation.errors import ConvergenceWarning, InputError
+from estimation.report import terminal
+from estimation.report.lock import reserved
 
 if TYPE_CHECKING:
     from estimation.report.shown import Shown
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+class _Commands(TyperGroup):
+    """Every command works in any locale, and ends with a message if the disk, a permission or the memory fails it."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        terminal.use_utf8()
+        with _failures_explained():  # --help and --version print here
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with _failures_explained(), terminal.plain_warnings():
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _failures_explained() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        message = terminal.explain(error)
+        if message is None:
+            raise
+        terminal.say_last(message)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Starts = Annotated[int | None, Option(metavar="N", help="Search from this many starts, and keep the lowest optimum.")]
@@ -44,7 +74,8 @@ def main(
 ) -> None:
     """Fish stock assessment, from raw tables to a report.
 
-    Exit status: 0 done; 2 bad input; 3 not converged (results are written, and marked so).
+    Exit status: 0 done; 2 bad input, or no room or permission to write; 3 not converged (results are written, and
+    marked so).
     """
 
 
@@ -75,12 +106,11 @@ def run(
 
         search = _given(starts=starts, seed=seed, max_steps=max_steps)
         Search.parse(search)
-        kept = out.absolute().with_name(f".{out.absolute().name}.refits")  # so that an interrupted run resumes
-        checks = Checks(Batch(jobs, scheduler, kept), diagnose, retro, jitter, profile or [])
-        done = workup.run(stock, checks, **search)
-        _announce("Writing the report")
-        done.save(out)
-        shutil.rmtree(kept, ignore_errors=True)
+        with workup.kept_refits(out) as kept:
+            checks = Checks(Batch(jobs, scheduler, kept), diagnose, retro, jitter, profile or [])
+            done = workup.run(stock, checks, **search)
+            _announce("Writing the report")
+            done.save(out)
     _finish(done.results, out, done.sequels)
 
 
@@ -285,19 +315,19 @@ class _Progress(logging.Handler):
 
 @contextmanager
 def _working(out: Path, stage: str) -> Iterator[None]:
-    """Show progress on a terminal, and turn bad input into a message and its exit status."""
-    from estimation.report.files import check_writable
+    """Hold the folder, show progress on a terminal, and turn bad input into a message and its exit status."""
     from estimation.settings import SettingError
 
     loggers = [logging.getLogger(name) for name in ("dataprep", "estimation")]
+    levels = [logger.level for logger in loggers]
     status = Console(stderr=True).status(stage)
     handler = _Progress(status)
     for logger in loggers:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
     try:
-        with status, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # _finish says it better
-            check_writable(out)
+        # _finish says better that a fit did not converge.
+        with reserved(out), status, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             _announce(stage)
             yield
     except InputError as error:
@@ -310,8 +340,9 @@ def _working(out: Path, stage: str) -> Iterator[None]:
         )
         raise typer.Exit(BAD_INPUT) from None
     finally:
-        for logger in loggers:
+        for logger, level in zip(loggers, levels, strict=True):
             logger.removeHandler(handler)
+            logger.setLevel(level)
 
 
 def _finish(results: "Sequence[Shown]", out: Path, sequels: "Sequence[Shown]" = ()) -> None:

@@ -19,6 +19,7 @@ from estimation.models.stock import Stock
 from estimation.models.stock.inputs import Part, of_source
 from estimation.models.stock.production import ProductionStock
 from estimation.models.stock.stock import check_name
+from estimation.report.names import on_disk
 from estimation.settings import SettingError
 
 FORMAT_VERSION = 1
@@ -115,7 +116,7 @@ class StockFile:
         return of_source(outline, reference.source)
 
     def _file(self, name: str, sheet: str | None) -> pd.DataFrame:
-        path = self.toml.path.parent / name
+        path = self.toml.path.parent / on_disk(name)
         if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
             siblings = [sibling.name for sibling in self.toml.path.parent.glob("*.*")]
             raise SettingError((), f'there is no file "{name}" beside the stock file. {suggest(name, siblings)}')

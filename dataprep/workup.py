@@ -1,6 +1,9 @@
 """Run a stock file's stages in order: prepare the data, assess, and advise."""
 
 import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -57,6 +60,17 @@ class Workup:
             self.file.inputs,
             self.assessment._sequels if self.assessment else {},
         )
+
+
+@contextmanager
+def kept_refits(out: Path) -> Iterator[Path]:
+    """The folder for a run's finished refits. It stays if the run is interrupted, so that the next one resumes."""
+    kept = out / ".refits"
+    for path in (kept, *kept.glob("*")):
+        if path.is_symlink():
+            raise InputError(f"{path} is a link, which could lead the refits out of {out}. Remove it.")
+    yield kept
+    shutil.rmtree(kept, ignore_errors=True)
 
 
 def run(path: Path, checks: Checks, **search: Any) -> Workup:

@@ -14,11 +14,13 @@ def example_names() -> list[str]:
 def write_example(name: str, folder: str | PathLike[str]) -> Path:
     """Copy an example into a folder, ready to run and edit. Returns the path of its stock file."""
     from estimation.report.files import write_folder
+    from estimation.report.lock import reserved
 
     if name not in example_names():
         raise InputError(f'There is no example "{name}". {suggest(name, example_names())}')
     contents = {
         file.name: file.read_text(encoding="utf-8") for file in (files(__name__) / name).iterdir() if file.is_file()
     }
-    write_folder(Path(folder), contents, overwrite=False)
+    with reserved(Path(folder)):
+        write_folder(Path(folder), contents, overwrite=False)
     return Path(folder, "stock.toml")

@@ -14,6 +14,7 @@ from dataprep.stock_file import StockFile
 from dataprep.tables.text import find_file
 from estimation.errors import InputError
 from estimation.report.files import write_folder
+from estimation.report.lock import reserved
 from estimation.settings import SettingError
 
 
@@ -46,7 +47,8 @@ def convert(
             draft = convert_asap(source, wham=model == "wham")
     files = draft.files()
     _check_loads(files, source)
-    write_folder(Path(folder), files, overwrite=False)
+    with reserved(Path(folder)):
+        write_folder(Path(folder), files, overwrite=False)
     return list(dict.fromkeys(draft.notes))
 
 

@@ -8,13 +8,15 @@ import signal
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from estimation.errors import InputError
+from estimation.report.lock import cannot_write
+from estimation.report.names import on_disk, readable
 
 
 def write_folder(
@@ -27,41 +29,30 @@ def write_folder(
 ) -> None:
     """Write every file aside first, then move them into place and the `outdated` ones out of the way.
 
-    An input, given with its SHA-256 in `protect`, is never touched. Without `overwrite`, no file that differs is
-    replaced: someone may have edited it.
+    Nothing outside the folder is touched, and neither is an input, given with its SHA-256 in `protect`. Without
+    `overwrite`, no file that differs is replaced: someone may have edited it.
     """
-    contents = {folder / name: each.encode() if isinstance(each, str) else each for name, each in files.items()}
-    for path, content in contents.items():
-        if not overwrite and path.is_file() and path.read_bytes() != content:
-            raise InputError(
-                f"{path} exists, and differs from what would be written. Remove it, or choose another folder."
-            )
-        if _is_input(path, protect or {}):
-            raise InputError(f"{path} is an input, and the results would replace it. Choose another folder for them.")
-        if path.is_dir():
-            raise InputError(f"{path} is a folder, where a file must go. Move it, or choose another folder.")
-    stale = [folder / name for name in outdated if name not in files and not _is_input(folder / name, protect or {})]
+    inputs = protect or {}
     try:
-        for path in contents:
-            path.parent.mkdir(parents=True, exist_ok=True)
+        contents = {_place(folder, name): _as_bytes(content) for name, content in files.items()}
+        for path, content in contents.items():
+            _check_replaceable(path, content, inputs, overwrite)
+        stale = _stale_files(folder, [name for name in outdated if name not in files], inputs)
+
+        folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
-            for number, content in enumerate(contents.values()):
-                Path(aside, str(number)).write_bytes(content)
+            moves = list(stale.items())
+            for number, (path, content) in enumerate(contents.items()):
+                written = Path(aside, str(number))
+                written.write_bytes(content)
+                moves.append((written, path))
             with _uninterrupted():
-                for number, path in enumerate(contents):
-                    Path(aside, str(number)).replace(path)
-                _set_aside(stale, folder)
+                _move_all_or_none(moves, Path(aside))
     except OSError as error:
-        raise InputError(f"{folder}: cannot write here ({error.strerror}). Choose another folder.") from None
-
-
-def check_writable(folder: Path) -> None:
-    """Refuse a hopeless folder before any long work."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(
-            f"{folder}: cannot write here, since {nearest} is not a folder open to writing. Choose another."
-        )
+        raise cannot_write(folder, error) from None
+    for path in stale:
+        with suppress(OSError):
+            path.parent.rmdir()  # only if it is now empty
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -92,15 +83,57 @@ def _is_input(path: Path, inputs: Mapping[Path, str]) -> bool:
     unplaced = {digest for each, digest in inputs.items() if each.name == path.name and not each.exists()}
     if unplaced and path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() in unplaced:
         return True
-    return path.resolve() in {each.resolve() for each in inputs if each.exists()}
+    return os.path.realpath(path) in {os.path.realpath(each) for each in inputs if each.exists()}
 
 
-def _set_aside(paths: Iterable[Path], folder: Path) -> None:
-    for path in filter(Path.is_file, paths):
-        (kept := folder / "outdated" / path.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
-        path.replace(kept)
-        if not any(path.parent.iterdir()):
-            path.parent.rmdir()
+def _as_bytes(content: str | bytes) -> bytes:
+    return readable(content).encode() if isinstance(content, str) else content
+
+
+def _place(folder: Path, name: str) -> Path:
+    """Where the file of this name goes, which must be inside the folder."""
+    steps = Path(name)
+    if steps.anchor or not steps.parts or ".." in steps.parts or "\0" in name:
+        raise InputError(f"{name!r} does not name a file inside {folder}, so nothing was written. Use a plain name.")
+    path = folder / on_disk(name)
+    if not Path(os.path.realpath(path.parent)).is_relative_to(os.path.realpath(folder)):
+        raise InputError(f"{path.parent} is a link that leads out of {folder}. Remove it, or choose another folder.")
+    return path
+
+
+def _check_replaceable(path: Path, content: bytes, inputs: Mapping[Path, str], overwrite: bool) -> None:
+    if not overwrite and path.is_file() and path.read_bytes() != content:
+        raise InputError(f"{path} exists, and differs from what would be written. Remove it, or choose another folder.")
+    if _is_input(path, inputs):
+        raise InputError(f"{path} is an input, and the results would replace it. Choose another folder for them.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, where a file must go. Move it, or choose another folder.")
+
+
+def _stale_files(folder: Path, names: Iterable[str], inputs: Mapping[Path, str]) -> dict[Path, Path]:
+    """Those of the named files that lie in the folder, each with the place where it is to be kept."""
+    stale = {}
+    for name in names:
+        try:
+            path = _place(folder, name)
+        except InputError:
+            continue  # no run of ours wrote it
+        if path.is_file() and not _is_input(path, inputs):
+            stale[path] = _place(folder, f"outdated/{name}")
+    return stale
+
+
+def _move_all_or_none(moves: Iterable[tuple[Path, Path]], aside: Path) -> None:
+    """If a file cannot be moved, as when a spreadsheet holds it open, those before it are moved back."""
+    with ExitStack() as undo:
+        for number, (source, target) in enumerate(moves):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if target.is_file():
+                earlier = target.replace(aside / f"earlier-{number}")
+                undo.callback(earlier.replace, target)
+            source.replace(target)
+            undo.callback(target.replace, source)
+        undo.pop_all()
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import Any
 
 from estimation.errors import InputError
 from estimation.report.files import as_csv, as_json, write_folder
+from estimation.report.lock import reserved
 from estimation.report.page import render
 from estimation.report.sections import Fit, Section, by_name
 from estimation.saved.archive import FILE_NAME, pack
@@ -32,8 +33,6 @@ def save(
     `inputs` gives the SHA-256 of each file that was read. `sequels` are stages that follow the main result, and
     `exports` are files for other programs.
     """
-    if not isinstance(main, Fit) and (folder / FILE_NAME).exists():
-        raise InputError(f"{folder} holds a fit, whose report and tables these would replace. Choose another folder.")
     sequels = sequels or {}
     settings = _settings(main, stages)
     stages = {f"{name} input" if name in sequels else name: stage for name, stage in stages.items()}
@@ -55,7 +54,12 @@ def save(
         summary["stages"] = {name: _summary(section) for name, section in others.items()}
     kind = main._kind if isinstance(main, Fit) else type(main).__name__.lower() if main else "preparation"
     files[_SUMMARY] = as_json(summary | {"kind": kind, "settings": settings} | provenance | {"files": sorted(files)})
-    write_folder(folder, files, protect=inputs, outdated=_earlier_files(folder, kind))
+    with reserved(folder):
+        if not isinstance(main, Fit) and (folder / FILE_NAME).exists():
+            raise InputError(
+                f"{folder} holds a fit, whose report and tables these would replace. Choose another folder."
+            )
+        write_folder(folder, files, protect=inputs, outdated=_earlier_files(folder, kind))
 
 
 def _files(section: Section, sequels: Mapping[str, Section]) -> dict[str, str | bytes]:
@@ -85,6 +89,6 @@ def _earlier_files(folder: Path, kind: str) -> list[str]:
     try:
         earlier = json.loads((folder / _SUMMARY).read_bytes())
         names = earlier["files"] if earlier["kind"] == kind else []
-        return [name for name in names if not Path(name).anchor and ".." not in Path(name).parts]
+        return [name for name in names if isinstance(name, str)]
     except (OSError, ValueError, KeyError, TypeError):
         return []

@@ -73,3 +73,35 @@ def test_a_loaded_fit_does_not_replace_its_input(tmp_path):
     dataprep.smooth_at_age(dataprep.read_table(table), starts=1).save(tmp_path / "out")
     with pytest.raises(estimation.InputError, match=r"fitted\.csv is an input"):
         estimation.load(tmp_path / "out").save(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["../a.csv", "stage/../../a.csv", "link/a.csv", "link/new/a.csv", "", "a\0"])
+def test_no_name_or_link_leads_out_of_the_folder(tmp_path, name):
+    write_folder(out := tmp_path / "out", EARLIER)
+    (tmp_path / "elsewhere").mkdir()
+    (out / "link").symlink_to(tmp_path / "elsewhere")
+    before = set(tmp_path.rglob("*"))
+    for attempt in (name, str(tmp_path / "a.csv")):
+        with pytest.raises(estimation.InputError, match=r"inside|leads out"):
+            write_folder(out, LATER | {attempt: "new"})
+    assert set(tmp_path.rglob("*")) == before
+    assert contents(out) == dict.fromkeys(EARLIER, b"old")
+
+
+def test_files_elsewhere_are_neither_replaced_nor_set_aside(tmp_path):
+    write_folder(elsewhere := tmp_path / "elsewhere", {"mine.csv": "mine"})
+    write_folder(out := tmp_path / "out", {"stale.csv": "old"})
+    (out / "a.csv").symlink_to(elsewhere / "mine.csv")
+    (out / "link").symlink_to(elsewhere)
+    write_folder(out, {"a.csv": "new"}, outdated=["link/mine.csv", "../elsewhere/mine.csv"])
+    (out / "outdated").symlink_to(elsewhere)
+    with pytest.raises(estimation.InputError, match="outdated is a link"):
+        write_folder(out, {"a.csv": "new"}, outdated=["stale.csv"])
+    assert contents(elsewhere) == {"mine.csv": b"mine"}
+
+
+def test_a_file_that_cannot_be_placed_leaves_the_earlier_set(tmp_path):
+    write_folder(tmp_path, EARLIER)
+    with pytest.raises(estimation.InputError, match="cannot write here"):
+        write_folder(tmp_path, {"c.csv": "new", "a.csv": "new", "summary.json/d.csv": "new"}, outdated=["stage/b.csv"])
+    assert contents(tmp_path) == dict.fromkeys(EARLIER, b"old")
