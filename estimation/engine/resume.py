@@ -36,6 +36,7 @@ def describe(solution: Solution) -> dict[str, Any]:
         "end": asdict(solution.end),
         "starts": solution.starts,
         "seed": solution.seed,
+        "max_steps": solution.max_steps,
     }
 
 
@@ -56,6 +57,7 @@ def resume(model: Model, saved: dict[str, Any]) -> Solution:
         marginal.restart(free)
         end = End(**saved["end"]).reordered(order[: marginal.size])
         solution = Solution(marginal, end, box_of(marginal), saved["starts"], saved["seed"])
+        solution.max_steps = saved.get("max_steps", solution.max_steps)
         joint.close()
     if not np.isclose(solution.objective, saved["objective"], rtol=1e-8, atol=1e-5):
         message = (

@@ -29,7 +29,10 @@ class Solution:
         components: The objective's terms. With random effects, "laplace" is what integration adds.
         starts: Where each start ended.
         free: Every free value at the optimum, on its working scale.
+        max_steps: The limit under which it was found, which its refits obey too.
     """
+
+    max_steps = 500
 
     def __init__(self, marginal: Marginal, end: End, box: Box, starts: pd.DataFrame, seed: int) -> None:
         self.layout = layout = marginal.joint.layout

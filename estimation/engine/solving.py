@@ -27,6 +27,7 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
             marginal.joint.move(marginal.mode(descent.point).free)
             if not marginal.joint.widen_pattern_if_needed():
                 solution = Solution(marginal, descent.end(), box, table, seed)
+                solution.max_steps = max_steps
                 for each in (marginal, *early):
                     each.joint.close()
                 return solution

@@ -107,7 +107,7 @@ def _weigh_start(solution: Solution) -> tuple[Solution, list[Finding]]:
         return solution, []
     other = float(np.asarray(start.start)) if not converged else value / 2 if value > 0.4 else value * 2
     model = model.starting_at(solution.starts_for(model)) if converged else model
-    refit = solve(_starting_from(other, model), seed=solution.seed)
+    refit = solve(_starting_from(other, model), seed=solution.seed, max_steps=solution.max_steps)
     if (refit.objective - solution.objective) / solution.dispersion > _HALF_CHI_SQUARE:
         return solution, []
     replaced = refit.check.converged and not converged
@@ -145,7 +145,9 @@ def _bootstrap(solution: Solution, parts: SurplusProduction, count: int, hold_st
             changes |= likelihood.changes_for(values)
         model: Model = SurplusProduction(stock.replace(changes)).model()
         model = model.starting_at(solution.starts_for(model))
-        refit = solve(_starting_from(float(solution.values[_START]), model) if hold_start else model)
+        if hold_start:
+            model = _starting_from(float(solution.values[_START]), model)
+        refit = solve(model, max_steps=solution.max_steps)
         draws += [refit.derived] if refit.check.converged else []
     tables = []
     for name in (*REFERENCE_POINTS, *SERIES) if draws else ():
