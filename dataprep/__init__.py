@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from dataprep import biology
-from estimation.lazy import lazy_exports
+from estimation.lazy import lazy_exports, public_listing
 
 if TYPE_CHECKING:
     from dataprep.cpue.result import CpueFit
@@ -28,6 +28,7 @@ __all__ = [
     "write_example",
     "write_lowestoft",
 ]
+__dir__ = public_listing(__name__)
 __getattr__ = lazy_exports(
     __name__,
     {

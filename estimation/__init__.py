@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 from estimation.errors import ConvergenceWarning, DataWarning, InputError
-from estimation.lazy import lazy_exports
+from estimation.lazy import lazy_exports, public_listing
 
 if TYPE_CHECKING:
+    from estimation import diagnostics, distributions
     from estimation.advice.advising import advise
     from estimation.advice.averaging import Ensemble, average
     from estimation.advice.result import Advice
@@ -38,10 +39,13 @@ __all__ = [
     "advise",
     "average",
     "compare",
+    "diagnostics",
+    "distributions",
     "fit",
     "load",
     "simulate",
 ]
+__dir__ = public_listing(__name__)
 __getattr__ = lazy_exports(
     __name__,
     {

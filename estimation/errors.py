@@ -1,7 +1,11 @@
 """The error for bad input and the warnings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+_on_trial = ContextVar("on_trial", default=False)
 
 
 class InputError(ValueError):
@@ -14,6 +18,23 @@ class ConvergenceWarning(UserWarning):
 
 class DataWarning(UserWarning):
     """Rows were left out, gaps filled or letters misread, on the way to a table."""
+
+
+@contextmanager
+def trial_fits() -> Iterator[None]:
+    """Fits made inside give no `ConvergenceWarning`, since the caller reports on them itself.
+
+    A filter of warnings would silence other threads too, and stay for good if two threads overlapped.
+    """
+    token = _on_trial.set(True)
+    try:
+        yield
+    finally:
+        _on_trial.reset(token)
+
+
+def is_trial() -> bool:
+    return _on_trial.get()
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """Open a saved fit, whatever its kind."""
 
-import warnings
 from collections.abc import Callable
 from importlib.metadata import entry_points
 from os import PathLike
@@ -13,7 +12,7 @@ from estimation.advice.result import Advice
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.engine import Model
 from estimation.engine.resume import resume
-from estimation.errors import ConvergenceWarning, InputError
+from estimation.errors import InputError, trial_fits
 from estimation.models.assessment import Assessment
 from estimation.models.catch_at_age.model import ExtraTerms
 from estimation.models.production.result import ProductionFit
@@ -48,7 +47,7 @@ def load(path: str | PathLike[str], *, model: Model | None = None, extra_terms: 
             raise InputError(f"{path}: this fit needs its {name}, which no file can hold. Add {name}=... to load().")
         if given is not None and not needed:
             raise InputError(f"{path}: this fit was given no {name}. Leave that out of load().")
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with trial_fits():
         fit = _restore(state, model, extra_terms)
     fit._warn_unless_converged(stacklevel=3)
     return fit

@@ -17,7 +17,8 @@ from torch import Tensor
 from estimation.engine import Check, Estimate, Finding, Model, Solution, Tensors
 from estimation.engine.parameters import element_names
 from estimation.engine.resume import describe
-from estimation.errors import ConvergenceWarning, InputError, suggest
+from estimation.errors import ConvergenceWarning, InputError, is_trial, suggest
+from estimation.pickling import Picklable
 from estimation.report.sections import NOT_CONVERGED, Chapter, Chart, Section, by_name, marked, snapshot
 from estimation.report.shown import Shown, Summary
 from estimation.saved.archive import State
@@ -25,7 +26,7 @@ from estimation.saved.archive import State
 Z95 = NormalDist().inv_cdf(0.975)
 
 
-class Result(Shown):
+class Result(Shown, Picklable):
     """A fitted model. If it did not converge, its tables, plots and summary all say so.
 
     Attributes:
@@ -174,7 +175,7 @@ class Result(Shown):
         return []
 
     def _warn_unless_converged(self, stacklevel: int) -> None:
-        if not self.converged:
+        if not self.converged and not is_trial():
             reasons = " ".join(str(finding) for finding in self._check if finding.fatal)
             warnings.warn(f"{self.title}. {reasons}", ConvergenceWarning, stacklevel=stacklevel)
 

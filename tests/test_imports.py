@@ -15,6 +15,7 @@ from sources import MODULES, imports
 LAYERS = [
     "estimation.errors",
     "estimation.lazy",
+    "estimation.pickling",
     "estimation.settings",
     "estimation.tables",
     "estimation.engine",

@@ -5,7 +5,7 @@ A table of fish has a row for each, with whichever of year (or date), age, lengt
 
 from typing import TYPE_CHECKING
 
-from estimation.lazy import lazy_exports
+from estimation.lazy import lazy_exports, public_listing
 
 if TYPE_CHECKING:
     from dataprep.biology.ageing import ageing_error
@@ -28,6 +28,7 @@ __all__ = [
     "natural_mortality_prior",
     "size_at_age",
 ]
+__dir__ = public_listing(__name__)
 __getattr__ = lazy_exports(
     __name__,
     dict.fromkeys(["age_composition", "age_length_key", "length_composition"], "compositions")

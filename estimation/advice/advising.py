@@ -28,7 +28,7 @@ def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any
     parsed = Advising.parse(settings)
     parsed.check(fit.stock.settings)
     if posterior is not None:
-        if not isinstance(posterior, Posterior) or posterior._fit is not fit:
+        if not isinstance(posterior, Posterior) or not posterior._is_about(fit):
             raise InputError("posterior should be what estimation.diagnostics.sample() gave for this same fit.")
         if "parameters" not in parsed.uncertainty:
             raise InputError('A posterior gives the uncertainty of "parameters". Add that to uncertainty.')

@@ -2,13 +2,12 @@
 
 import json
 import logging
-import warnings
 from typing import Any
 
 import pandas as pd
 
 from estimation.advice.outlook import Outlook
-from estimation.errors import ConvergenceWarning
+from estimation.errors import trial_fits
 from estimation.models.stock.advice import Advising
 from estimation.models.stock_fit import StockFit
 
@@ -22,7 +21,7 @@ def refit_over_grid(fit: StockFit, settings: Advising) -> pd.DataFrame:
     rows, cells = [], fit.stock._variants(settings.sensitivity)
     for number, (changes, stock) in enumerate(cells, 1):
         logger.info("Sensitivity %d of %d", number, len(cells), extra={"stage": True})
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with trial_fits():
             refit = fit._refit(stock, fit)
             refit = refit if refit.converged else fit._refit(stock, None)
         outlook = Outlook(refit, settings)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from estimation.diagnostics.batch import Batch
-from estimation.lazy import lazy_exports
+from estimation.lazy import lazy_exports, public_listing
 
 if TYPE_CHECKING:
     from estimation.diagnostics.hindcasting import hindcast
@@ -41,6 +41,7 @@ __all__ = [
     "self_test",
     "tune_sds",
 ]
+__dir__ = public_listing(__name__)
 __getattr__ = lazy_exports(
     __name__,
     {

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from estimation.diagnostics.outcome import Diagnostic
 from estimation.diagnostics.refit import failure
-from estimation.errors import ConvergenceWarning
+from estimation.errors import ConvergenceWarning, trial_fits
 from estimation.models.stock_fit import StockFit
 from estimation.settings import Settings
 
@@ -45,6 +45,6 @@ class Iterated(Diagnostic):
 
 def quiet_refit(fit: StockFit, changes: Mapping[str, Any], start: StockFit) -> tuple[StockFit, str]:
     """The stock with those changes, fitted from `start`; and why that failed, if it did."""
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with trial_fits():
         refit = fit._refit(fit.stock.replace(changes), start)
     return refit, failure(refit._solution).get("failed", "")

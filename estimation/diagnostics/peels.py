@@ -1,6 +1,5 @@
 """Refit a stock without its last years, or without one survey, and see how its trends move."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -13,7 +12,7 @@ from estimation.diagnostics.batch import Batch, Task, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Frozen, Recipe, failure, require_stock, with_stages
 from estimation.diagnostics.shortening import shortened
-from estimation.errors import ConvergenceWarning, InputError
+from estimation.errors import InputError, trial_fits
 from estimation.models.assessment import Assessment
 from estimation.models.charts.words import title
 from estimation.models.stock_fit import StockFit
@@ -86,7 +85,7 @@ def leave_out(fit: StockFit, *, batch: Batch | None = None) -> Diagnostic:
 
 
 def _prepared_until(last: int, stage: Any) -> Frozen:
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with trial_fits():
         again = stage._until(last)
     if not again.converged:
         raise InputError(f'"{stage.title}" does not converge on the data up to {last}.')

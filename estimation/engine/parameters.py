@@ -39,8 +39,12 @@ class Transform(NamedTuple):
         return self.working(torch.tensor(np.clip(natural, *self.domain), dtype=torch.float64)).numpy()
 
 
+def _unchanged(value: Tensor) -> Tensor:
+    return value  # a lambda could not be pickled
+
+
 TRANSFORMS = {
-    "identity": Transform(lambda value: value, lambda value: value, (-np.inf, np.inf), np.inf),
+    "identity": Transform(_unchanged, _unchanged, (-np.inf, np.inf), np.inf),
     "log": Transform(torch.exp, torch.log, (0.0, np.inf), np.inf),
     "logit": Transform(torch.sigmoid, torch.logit, (0.0, 1.0), 25.0),
     "atanh": Transform(torch.tanh, torch.atanh, (-1.0, 1.0), 10.0),

@@ -1,5 +1,8 @@
 """Draw a chart with Matplotlib."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import ceil
 from textwrap import fill
 from typing import Any
@@ -25,11 +28,19 @@ _STYLE = {
     "axes.titlesize": 9,
     "text.parse_math": False,
 }
+_styling = threading.RLock()
+
+
+@contextmanager
+def styled(style: Any) -> Iterator[None]:
+    """Matplotlib's settings are the whole process's. Threads take turns, or one would restore another's style."""
+    with _styling, matplotlib.rc_context(style):
+        yield
 
 
 def draw(chart: Chart, figure: Figure, *, converged: bool) -> Figure:
     figure.set_layout_engine("constrained")
-    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+    with styled(_STYLE):
         chart.drawing(figure) if chart.drawing else _panels(figure, chart)
         if not converged:
             figure.suptitle(NOT_CONVERGED, color=VERMILION, fontweight="bold", fontsize=14, x=0.02, ha="left")

@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import matplotlib
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from estimation.report.figures import draw
+from estimation.report.figures import draw, styled
 from estimation.report.files import as_csv
 from estimation.report.sections import Chapter, Chart, Fit, Section, marked
 
@@ -61,7 +60,7 @@ def _explained(table: pd.DataFrame, meanings: Mapping[str, str]) -> pd.DataFrame
 
 def _image(chart: Chart, converged: bool) -> str:
     image = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "yearclass"}):  # the same results give the same bytes
+    with styled({"svg.hashsalt": "yearclass"}):  # the same results give the same bytes
         draw(chart, Figure(), converged=converged).savefig(image, format="svg", dpi=200, metadata={"Date": None})
     return _embedded("image/svg+xml", image.getvalue())
 

@@ -19,15 +19,20 @@ class Summary(str):
 
     head: str
     table: pd.DataFrame
+    _notes: list[str]
     _html: str
 
     def __new__(cls, head: str, notes: Sequence[str], table: pd.DataFrame) -> "Summary":
         style: dict[str, Any] = {"index": False, "na_rep": "", "float_format": "{:.5g}".format}
         summary = super().__new__(cls, "\n".join([head, *notes, "", table.to_string(**style)]))
         summary.head, summary.table = head, table
+        summary._notes = list(notes)
         items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
         summary._html = f"<p><strong>{html.escape(head)}</strong></p><ul>{items}</ul>{table.to_html(**style)}"
         return summary
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Summary, (self.head, self._notes, self.table)
 
     def __repr__(self) -> str:
         return str(self)

@@ -1,0 +1,94 @@
+"""Every result survives pickle and deepcopy, comes back from joblib, and works afterwards."""
+
+import copy
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import Parallel, delayed
+from numpy.testing import assert_allclose
+
+import estimation
+from estimation import Model, Parameter, diagnostics
+from estimation.distributions import Normal
+from estimation.engine import solve
+
+SAVED = Path(__file__).parents[1] / "formats" / "1"
+VALUES = np.array([1.0, 2.0, 3.0, 6.0])
+
+
+def pickled(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+def mean_model():
+    def objective(named, data):
+        return {"data": -Normal(named["mean"], named["sd"]).log_prob(data["values"])}, {"twice": 2 * named["mean"]}
+
+    return Model(objective, {"mean": Parameter(0.0), "sd": Parameter(1.0, transform="log")}, {"values": VALUES})
+
+
+@pytest.fixture(scope="module")
+def results():
+    loaded = estimation.load(SAVED / "assessment")
+    fit = estimation.fit(loaded.stock, start=loaded)
+    return {
+        "own model": estimation.fit(mean_model()),
+        "loaded": loaded,
+        "assessment": fit,
+        "smoother": fit.stages["weights"],
+        "index": fit.stages["logbooks"],
+        "curve": estimation.load(SAVED / "curve"),
+        "production": estimation.load(SAVED / "production"),
+        "diagnostic": diagnostics.residuals(fit),
+        "advice": fit.advice,
+        "average": estimation.average({"fit": fit, "loaded": loaded}),
+        "comparison": estimation.compare([fit, loaded]),
+    }
+
+
+@pytest.mark.parametrize("duplicate", [pickled, copy.deepcopy])
+def test_a_copy_shows_what_the_result_shows(results, duplicate):
+    for name, result in results.items():
+        twin, summary = duplicate(result), result.summary()
+        assert (type(twin), twin.summary()) == (type(result), summary), name
+        for table, twins in zip(result.tables().values(), twin.tables().values(), strict=True):
+            pd.testing.assert_frame_equal(twins, table, check_exact=True, obj=name)
+        assert duplicate(summary) == summary
+        assert duplicate(summary)._repr_html_() == summary._repr_html_()
+
+
+@pytest.mark.parametrize("duplicate", [pickled, copy.deepcopy])
+def test_a_copy_derives_refits_and_saves(results, duplicate, tmp_path, monkeypatch):
+    fit = results["assessment"]
+    twin = duplicate(fit)
+    halved = twin.derived(lambda named: named["ssb"] / 2)
+    assert_allclose(halved[["estimate", "se"]], fit.derived("ssb")[["estimate", "se"]] / 2)
+    again = estimation.fit(twin.stock.replace({"advice": None}), start=twin)
+    assert again.objective == pytest.approx(fit.objective, abs=1e-6)
+
+    monkeypatch.setattr("estimation.report.folder.render", lambda *_: "")  # the figures are slow to draw
+    twin.save(tmp_path)
+    assert_allclose(estimation.load(tmp_path).series["se"], fit.series["se"], rtol=1e-5)
+
+
+def test_a_fit_comes_back_from_another_process():
+    (fit,) = Parallel(2)([delayed(estimation.fit)(mean_model())])
+    assert_allclose(fit.derived("twice")[["estimate", "se"]], [[2 * VALUES.mean(), VALUES.std()]], rtol=1e-6)
+
+
+def test_a_diagnostic_that_travelled_alone_still_belongs_to_its_fit(results):
+    twin = pickled(results["diagnostic"])
+    assert twin._is_about(results["assessment"])
+    assert not twin._is_about(results["production"])
+
+
+def squares(named, data):
+    return {"squares": (named["mean"] - data["values"]) ** 2 / 2}
+
+
+def test_the_solution_of_an_importable_model_is_pickled():
+    solution = pickled(solve(Model(squares, {"mean": Parameter(0.0)}, {"values": VALUES})))
+    assert solution.estimate(lambda named: named["mean"]).se == pytest.approx(1 / np.sqrt(VALUES.size))
