@@ -1,24 +1,22 @@
 """Build the design matrices of one regression, and make sure that they can give an index."""
 
-import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, model_matrix
-from formulaic.errors import FormulaicError
 from scipy import linalg, sparse
 
 from dataprep.cpue.effects import Effect, effect
-from dataprep.cpue.formula import FUNCTIONS, ParsedFormula, Term, first_line
+from dataprep.cpue.formula import ParsedFormula, Term
+from dataprep.cpue.formula.evaluation import LARGEST
+from dataprep.cpue.formula.expressions import columns_of
+from dataprep.cpue.formula.matrix import FixedEffects, Product, UndefinedVariableError
+from dataprep.cpue.formula.terms import Variable
 from dataprep.cpue.records import Records
 from dataprep.cpue.reference import Reference
+from estimation.errors import InputError
 from estimation.settings import SettingError
-
-MAX_COEFFICIENTS = 2000
-_LARGEST = 1e100  # its square is still finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,36 +67,51 @@ def _fixed_effects(
     data = records.columns[[year, *variables]].astype({year: pd.CategoricalDtype(list(reference.years))})
     for name in data[variables].select_dtypes("category"):
         data[name] = _with_sound_base(data[name], records.catch > 0)
-    # With a coefficient for every year there is no intercept. A spline's straight part is a fixed effect.
-    owners: dict = {formula.year.parts: formula.year} if formula.year.parts else {Formula("1")[0]: None}
-    for term in sorted(formula.terms, key=lambda term: term.parts.degree if term.parts else 1):
-        if term.kind == "spline" and data[term.columns[0]].dtype != float:
-            raise SettingError(("formula",), f"{term.name} needs a number, and not a factor.")
-        if term.kind in ("fixed", "spline"):
-            owners.setdefault(term.parts or Formula(f"0 + `{term.columns[0]}`")[0], term)
-    _check_size(list(filter(None, owners.values())), data)
+    cells = reference.cells[list(data)].astype(data.dtypes.to_dict())
+    owners = _owners(formula, data)
+
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # what is not finite is named below
-            terms = Formula(list(owners), _ordering="none")
-            matrix = model_matrix(terms, data, output="sparse", na_action="ignore", context=FUNCTIONS)
-            cells = reference.cells[list(data)].astype(data.dtypes.to_dict())
-            at = sparse.csr_array(matrix.model_spec.get_model_matrix(cells, context=FUNCTIONS).__wrapped__)
-    except (FormulaicError, ValueError, TypeError, AttributeError) as error:
-        raise SettingError(("formula",), f"it does not suit the records: {first_line(error)}") from None
-    fixed, spec = sparse.csr_array(matrix.__wrapped__), matrix.model_spec
-    names = [name.replace("[T.", "[") for name in spec.column_names]
-    _check_count(len(names))
-    owner_of = [owners[term] for term, columns in spec.term_indices.items() for _ in columns]
-    if not (usable := np.abs(fixed.data) < _LARGEST).all():
-        row, column = (index[np.argmin(usable)] for index in fixed.tocoo().coords)
-        culprit = next(name for name in (*owner_of[column].columns, year) if records.table.find(name))
-        bad = np.arange(len(records.table.frame)) == records.rows[row]
-        records.table.reject(
-            bad, records.table.require(culprit), f"leaves {names[column]} undefined. Correct it, or change the formula."
-        )
-    if not (np.abs(at.data) < _LARGEST).all():
-        raise SettingError(("at",), "the formula is undefined at these values, or on the grid. State others.")
-    return fixed, names, owner_of, at
+        fixed_effects = FixedEffects(list(owners), data)
+        matrix = fixed_effects.matrix(data)
+    except UndefinedVariableError as error:
+        raise _undefined(records, error.row, error.variable.name, columns_of(error.variable.expression)) from None
+    terms = list(owners.values())
+    owner_of = [terms[position] for position in matrix.products]
+    if not (usable := np.abs(matrix.values.data) < LARGEST).all():
+        row, column = (index[np.argmin(usable)] for index in matrix.values.tocoo().coords)
+        raise _undefined(records, row, matrix.names[column], (owner_of[column] or formula.year).columns)
+
+    undefined = "is undefined at these values or on the grid, or has a level there that no record has. State others."
+    try:
+        at = fixed_effects.matrix(cells).values
+    except UndefinedVariableError as error:
+        raise SettingError(("at",), f"{error.variable.name} {undefined}") from None
+    if not (np.abs(at.data) < LARGEST).all():
+        raise SettingError(("at",), f"the formula {undefined}")
+    return matrix.values, matrix.names, owner_of, at
+
+
+def _owners(formula: ParsedFormula, data: pd.DataFrame) -> dict[Product, Term | None]:
+    """The term behind each fixed effect, with main effects first. A spline's straight part is a fixed effect."""
+    # With a coefficient for every year there is no intercept.
+    owners: dict[Product, Term | None] = {formula.year.variables: formula.year if formula.year.variables else None}
+    for term in sorted(formula.terms, key=lambda term: term.order):
+        if term.kind == "fixed":
+            owners.setdefault(term.variables, term)
+        elif term.kind == "spline":
+            if data[term.columns[0]].dtype != float:
+                raise SettingError(("formula",), f"{term.name} needs a number, and not a factor.")
+            owners.setdefault((Variable.of_column(term.columns[0]),), term)
+    return owners
+
+
+def _undefined(records: Records, row: int, name: str, columns: Sequence[str]) -> InputError:
+    """The error for a record that leaves a column of the matrix without a value."""
+    table = records.table
+    problem = f"leaves {name} undefined. Correct it, or change the formula."
+    for column in filter(None, map(table.find, columns)):
+        table.reject(np.arange(len(table.frame)) == records.rows[row], column, problem)
+    return table.error(f"a record {problem}")
 
 
 def _with_sound_base(factor: pd.Series, caught: np.ndarray) -> pd.Series:
@@ -106,20 +119,6 @@ def _with_sound_base(factor: pd.Series, caught: np.ndarray) -> pd.Series:
     share = pd.Series(caught).groupby(factor, observed=False).mean()
     base = (1 * (share > 0) + 1 * share.between(0, 1, inclusive="neither")).idxmax()
     return factor.cat.reorder_categories(sorted(factor.cat.categories, key=lambda level: level != base))
-
-
-def _check_size(terms: list[Term], data: pd.DataFrame) -> None:
-    """Refuse an interaction of large factors before it is built."""
-    levels = {name: len(data[name].cat.categories) for name in data.select_dtypes("category")}
-    for term in terms:
-        _check_count(math.prod(max(levels.get(name, 1) - 1, 1) for name in term.columns))
-
-
-def _check_count(count: int) -> None:
-    if count > MAX_COEFFICIENTS:
-        raise SettingError(
-            ("formula",), f"it has {count:,} coefficients or more, and the limit is {MAX_COEFFICIENTS:,}. Simplify it."
-        )
 
 
 def _independent_columns(matrix: sparse.csr_array, reference: sparse.csr_array, names: list[str]) -> np.ndarray:

@@ -119,8 +119,7 @@ def _formulas(options: CpueOptions) -> dict[str, ParsedFormula]:
     formulas = dict.fromkeys(options.parts, main := parse_formula(options.formula, options.year))
     if options.presence_formula is not None:
         try:
-            terms = options.presence_formula.rpartition("~")[2]
-            formulas["binomial"] = parse_formula(f"`{main.response}` ~ {terms}", options.year)
+            formulas["binomial"] = parse_formula(options.presence_formula, options.year, main.response)
         except SettingError as error:
             raise SettingError(("presence_formula",), error.problem) from None
     return formulas

@@ -1,0 +1,122 @@
+"""Work out an expression's tree on the columns of a table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dataprep.cpue.formula.expressions import Column, Constant, Expression, Operation
+from dataprep.cpue.formula.operations import ARITHMETIC, BASES, COMPARISONS, FUNCTIONS, SCALINGS, SETTINGS
+from dataprep.cpue.formula.tokens import formula_error
+from estimation.tables.spellings import as_label
+
+LARGEST = 1e100  # its square is still finite
+_ELEMENTWISE = ARITHMETIC | FUNCTIONS
+_KEEP_WHOLE = {*ARITHMETIC, "abs", "floor", "minimum", "maximum"} - {"/"}
+
+Values = np.ndarray | pd.Categorical | str
+#: What each scaling or basis took from the first table that it saw, to use again on the next.
+Learned = dict[Operation, dict[str, Any]]
+
+
+class UndefinedError(Exception):
+    """A value is not finite in this `row`."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+def evaluate(expression: Expression, columns: pd.DataFrame, learned: Learned) -> Values:
+    if isinstance(expression, Column):
+        column = columns[expression.name]
+        return column.array if isinstance(column.array, pd.Categorical) else column.to_numpy()
+    if isinstance(expression, Constant):
+        return _constant(expression.value)
+
+    name = expression.name
+    operands = [evaluate(operand, columns, learned) for operand in expression.operands]
+    if name == "C":
+        return operands[0]
+    if name in ("==", "!=") and not all(isinstance(operand, np.ndarray) for operand in operands):
+        return np.asarray(COMPARISONS[name](*map(_labels, operands)))
+    numbers = [_numbers(operand) for operand in operands]
+    if name in COMPARISONS:
+        return np.asarray(COMPARISONS[name](*map(defined, numbers)))
+    if name in _ELEMENTWISE:
+        return _calculate(name, numbers)
+    function = (SCALINGS | BASES)[name]
+    state = learned.setdefault(expression, {})
+    return function(defined(numbers[0]).astype(float), **settings_of(expression), _state=state)
+
+
+def settings_of(operation: Operation) -> dict[str, Any]:
+    """As plain numbers, text and lists, each of the kind that the function takes."""
+    settings = {}
+    for name, expression in operation.settings:
+        value = _plain(expression)
+        setting = SETTINGS[operation.name][name]
+        if not setting.accepts(value):
+            raise formula_error(f"the {name} of {operation.name}() should be {setting.wanted}.")
+        settings[name] = int(value) if name in ("df", "degree") else value
+    return settings
+
+
+def defined(numbers: np.ndarray) -> np.ndarray:
+    usable = np.abs(numbers.astype(float)) < LARGEST
+    if not usable.all():
+        raise UndefinedError(int(np.argmin(usable)))
+    return numbers
+
+
+def _plain(expression: Expression) -> Any:
+    if isinstance(expression, Constant):
+        return expression.value if isinstance(expression.value, str) else _constant_number(expression.value).item()
+    if not isinstance(expression, Operation):
+        return None
+    operands = [_plain(operand) for operand in expression.operands]
+    if expression.name == "list":
+        return operands
+    if expression.name in _ELEMENTWISE and all(isinstance(operand, int | float) for operand in operands):
+        return _calculate(expression.name, [np.asarray(operand) for operand in operands]).item()
+    return None
+
+
+def _constant(value: bool | int | float | str) -> Values:
+    return value if isinstance(value, str) else _constant_number(value)
+
+
+def _constant_number(value: bool | int | float) -> np.ndarray:
+    """A whole number beyond 64 bits would be calculated exactly, at any cost in time and memory."""
+    return np.asarray(float(value) if value > 2**53 else value)
+
+
+def _calculate(name: str, operands: list[np.ndarray]) -> np.ndarray:
+    """In floats, which cannot wrap around. Whole numbers stay whole, since they may name the levels of a factor."""
+    with np.errstate(all="ignore"):
+        result = np.asarray(_ELEMENTWISE[name](*(operand.astype(float) for operand in operands)))
+        whole = result.astype(np.result_type(*operands))
+    if name in _KEEP_WHOLE and np.array_equal(whole, result):
+        return whole
+    return result
+
+
+def _numbers(values: Values) -> np.ndarray:
+    """A column that is a factor in one term, such as the year or the month, may be a number in another."""
+    if isinstance(values, np.ndarray):
+        return values
+    if isinstance(values, str):
+        raise formula_error(f'"{values}" is text, and cannot be calculated with. Compare it with == or !=.')
+    levels = np.asarray(pd.to_numeric(values.categories, errors="coerce"))
+    if np.isnan(levels).any():
+        text = values.categories[np.isnan(levels)][0]
+        raise formula_error(f'it calculates with a factor that has the level "{text}". Compare it with == or !=.')
+    return levels[values.codes]
+
+
+def _labels(values: Values) -> np.ndarray:
+    if isinstance(values, str):
+        return np.array(values, dtype=object)
+    if isinstance(values, np.ndarray):
+        values = pd.Categorical(values.ravel())
+    labels = np.array([*map(as_label, values.categories), None], dtype=object)
+    return labels[values.codes]
