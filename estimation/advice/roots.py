@@ -6,15 +6,18 @@ import torch
 from scipy.optimize import brentq
 from torch import Tensor
 
+from estimation.engine.workspace import gradients_on
+
 OfF = Callable[[Tensor], Tensor]
 
-#: The Fs over which reference points are sought.
-GRID = torch.logspace(-5, 1, 400, dtype=torch.float64)
+with gradients_on():
+    #: The Fs over which reference points are sought.
+    GRID = torch.logspace(-5, 1, 400, dtype=torch.float64)
 
 
 def slope(function: OfF, f: Tensor) -> Tensor:
     """Itself differentiable, in F and in all else."""
-    with torch.enable_grad():
+    with gradients_on():
         at = f if f.requires_grad else f.clone().requires_grad_()
         return torch.autograd.grad(function(at).sum(), at, create_graph=True)[0]
 

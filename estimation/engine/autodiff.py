@@ -3,7 +3,7 @@
 `torch.func` would serve, but importing what it needs takes two seconds.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from scipy import sparse
 from torch import Tensor
 from torch.autograd.graph import _engine_run_backward
 
+from estimation.engine.escapes import in_plain_words
 from estimation.engine.sparsity import Compression, Product, batches, find_pattern
 
 
@@ -18,9 +19,26 @@ def gradient(value: Tensor, inputs: Sequence[Tensor], *, differentiable: bool = 
     """The gradient of a scalar, with zeros for an input that it does not depend on."""
     if not value.requires_grad:
         return [torch.zeros_like(each) for each in inputs]
-    return list(
-        torch.autograd.grad(value, inputs, retain_graph=True, create_graph=differentiable, materialize_grads=True)
-    )
+    with in_plain_words():
+        parts = torch.autograd.grad(
+            value, inputs, retain_graph=True, create_graph=differentiable, materialize_grads=True
+        )
+    return list(parts)
+
+
+def graph_of(value: Tensor) -> tuple[Hashable, ...]:
+    """The kind of each step that a gradient would take back from `value`, and the steps that it leads to."""
+    nodes = [value.grad_fn]
+    numbers = {None: -1, value.grad_fn: 0}
+    steps = []
+    for node in filter(None, nodes):
+        following = [each for each, _ in node.next_functions]
+        for each in following:
+            if each not in numbers:
+                numbers[each] = len(nodes)
+                nodes.append(each)
+        steps.append((type(node), *(numbers[each] for each in following)))
+    return tuple(steps)
 
 
 def products(output: Tensor, inputs: Sequence[Tensor], vectors: Tensor, *, differentiable: bool = False) -> Tensor:

@@ -23,6 +23,9 @@ def quantities_at(layout: Layout, free: np.ndarray, names: list[str]) -> dict[st
     def flat(outer: torch.Tensor, inner: torch.Tensor) -> Tensors:
         return {"all": torch.cat([each.reshape(-1) for each in evaluate(outer, inner)])}
 
+    def plainly(elements: np.ndarray) -> np.ndarray:
+        return flat(*layout.split(elements))["all"].detach().numpy()
+
     outer, inner = layout.split(layout.elements(free[0]))
     tape = record(partial(flat, outer, inner), {"outer": outer, "inner": inner}, layout.data_tensors())
     replay, rows = Replay(Schedule(tape), layout.data_tensors()), []
@@ -32,7 +35,10 @@ def quantities_at(layout: Layout, free: np.ndarray, names: list[str]) -> dict[st
         try:
             rows.append(replay.get("all"))
         except PathChangedError:
-            rows.append(flat(*layout.split(elements))["all"].detach().numpy())
+            rows.append(plainly(elements))
+    # A derived quantity that passes through NumPy, say, is frozen in the recording.
+    if not np.allclose(rows[-1], plainly(layout.elements(free[-1])), rtol=1e-8, atol=1e-12, equal_nan=True):
+        rows = [plainly(layout.elements(row)) for row in free]
     like = evaluate(outer, inner)
     parts = np.hsplit(np.array(rows), np.cumsum([each.numel() for each in like])[:-1])
     return {name: part.reshape(len(free), *each.shape) for name, part, each in zip(names, parts, like, strict=True)}

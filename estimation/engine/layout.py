@@ -8,7 +8,7 @@ The elements come in two parts. The *inner* part holds the random effects, the r
 the predictors, whose Hessian is sparse. The *outer* part holds the rest.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
+from estimation.engine.escapes import INSTEAD_OF_SPARSE, in_plain_words
 from estimation.engine.model import Model, Tensors
 from estimation.engine.parameters import Block
 from estimation.errors import InputError, suggest
@@ -27,7 +28,7 @@ class Layout:
         """Without `profile`, regression coefficients are always left to the optimiser."""
         self.model = model
         self.blocks = {name: Block(name, parameter) for name, parameter in model.parameters.items()}
-        self.data = {name: _as_tensor(value) for name, value in model.data.items()}
+        self.data = {name: _as_tensor(name, value) for name, value in model.data.items()}
         self._designs = {name: self._checked_designs(name) for name in model.predictors}
         in_predictor = {name for designs in self._designs.values() for name in designs}
 
@@ -91,7 +92,8 @@ class Layout:
 
     def evaluate(self, named: Tensors) -> tuple[Tensors, Tensors]:
         """The objective's terms, priors included, and the derived quantities."""
-        returned = self.model.function(dict(named), self.data)
+        with in_plain_words():
+            returned = self.model.function(copies(named), copies(self.data))
         terms, derived = returned if isinstance(returned, tuple) else (returned, {})
         if not isinstance(terms, dict) or not terms or not all(isinstance(t, Tensor) for t in terms.values()):
             raise InputError('A model\'s function must return a dictionary of tensors, such as {"data": nll}.')
@@ -138,10 +140,18 @@ class Layout:
         return sparse.vstack(matrices, format="csr"), np.concatenate(offsets)
 
 
-def _as_tensor(value: Any) -> Any:
+def copies(values: Mapping[str, Any]) -> dict[str, Any]:
+    """For a function that may change what it is given in place. A recording keeps no step for them."""
+    return {name: value.clone() if isinstance(value, Tensor) else value for name, value in values.items()}
+
+
+def _as_tensor(name: str, value: Any) -> Any:
     if isinstance(value, Tensor):
+        if value.layout != torch.strided:
+            raise InputError(f'The data "{name}" are a sparse tensor. {INSTEAD_OF_SPARSE}')
         whole = value.is_contiguous() and value.untyped_storage().nbytes() == value.nbytes
-        if whole and value.dtype in (torch.float64, torch.int64, torch.bool) and not value.requires_grad:
+        plain = not value.requires_grad and not value.is_inference()
+        if whole and plain and value.dtype in (torch.float64, torch.int64, torch.bool):
             return value  # kept as it is, so that a function which holds this very tensor is seen to read data
         value = value.detach().numpy()
     if not isinstance(value, np.ndarray | pd.Series | pd.DataFrame):

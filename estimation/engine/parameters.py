@@ -10,6 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from estimation.engine.workspace import gradients_on
 from estimation.errors import InputError, suggest
 
 Labels = Mapping[str, Collection[Any]]
@@ -31,8 +32,8 @@ class Transform(NamedTuple):
         return self.natural(torch.tensor(working, dtype=torch.float64)).numpy()
 
     def slope(self, working: np.ndarray) -> np.ndarray:
-        value = torch.tensor(working, requires_grad=True)
-        with torch.enable_grad():
+        with gradients_on():
+            value = torch.tensor(working, requires_grad=True)
             return torch.autograd.grad(self.natural(value).sum(), value)[0].numpy()
 
     def to_working(self, natural: ArrayLike) -> np.ndarray:

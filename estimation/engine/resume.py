@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from estimation.engine.checks import Check, Finding
+from estimation.engine.escapes import RecordingError
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
@@ -58,6 +59,11 @@ def resume(model: Model, saved: dict[str, Any]) -> Solution:
         end = End(**saved["end"]).reordered(order[: marginal.size])
         solution = Solution(marginal, end, box_of(marginal), saved["starts"], saved["seed"])
         solution.max_steps = saved.get("max_steps", solution.max_steps)
+        try:
+            solution.audit(joint)
+        except RecordingError as error:
+            message = f"the model is not the one that was fitted. {error} Then fit again."
+            solution.check = Check([*solution.check, Finding("changed", message, fatal=True)])
         joint.close()
     if not np.isclose(solution.objective, saved["objective"], rtol=1e-8, atol=1e-5):
         message = (

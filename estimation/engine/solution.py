@@ -7,8 +7,10 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from estimation.engine.audit import Surroundings, check_derivatives, check_value, evaluate_plainly
 from estimation.engine.checks import Check, Examination
 from estimation.engine.curvature import Curvature
+from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.model import Model, Tensors
@@ -49,10 +51,8 @@ class Solution:
         curvature.covariance *= self.dispersion
         self._uncertainty = Uncertainty(layout, mode, tangent, curvature, propagation)
 
-        named = {
-            name: value.detach() for name, value in layout.named(*layout.split(layout.elements(mode.free))).items()
-        }
-        terms, derived = layout.evaluate(named)
+        terms, named, derived = evaluate_plainly(layout, mode.free)
+        self._terms = terms
         self.values = {name: value.numpy() for name, value in named.items()}
         self.objective = mode.value
         self.components = {name: float(term) for name, term in terms.items()}
@@ -71,6 +71,15 @@ class Solution:
     @property
     def aic(self) -> float:
         return 2 * self.objective + 2 * self.n_parameters
+
+    def audit(self, joint: Joint) -> None:
+        """Raise `RecordingError` unless what was minimised is the model's own function, with its true derivatives."""
+        check_value(joint, self.free, self._terms)
+        if self.end.usable:
+            around = self._uncertainty.around
+            if around.layout is not self.layout:
+                around = Surroundings(self.layout, self.free, around.sizes[-self.free.size :])
+            check_derivatives(joint, around, self._terms)
 
     def estimates(self, *names: str) -> dict[str, Estimate]:
         """Named parameters or derived quantities with their standard errors, which are worked out once."""

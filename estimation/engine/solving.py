@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from estimation.engine.audit import check_value, evaluate_plainly
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
@@ -28,6 +29,7 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
             if not marginal.joint.widen_pattern_if_needed():
                 solution = Solution(marginal, descent.end(), box, table, seed)
                 solution.max_steps = max_steps
+                solution.audit(marginal.joint)
                 for each in (marginal, *early):
                     each.joint.close()
                 return solution
@@ -76,13 +78,14 @@ def _marginal(model: Model) -> Marginal:
     # Confounded coefficients have no single mode. Left to the optimiser, they are fitted and named like any other.
     for profile in (True, False):
         layout = Layout(model, profile=profile)
-        terms, _ = layout.evaluate(layout.named(*layout.split(layout.elements(layout.start))))
+        terms = evaluate_plainly(layout, layout.start).terms
         if broken := [name for name, term in terms.items() if not term.isfinite()]:
             raise InputError(
                 f'The term "{broken[0]}" is not finite at the starting values. '
                 "Check its data for missing or impossible values, or start elsewhere."
             )
         marginal = Marginal(Joint(layout))
+        check_value(marginal.joint, layout.start, terms)
         if np.isfinite(marginal.value(layout.start[: marginal.size])):
             return marginal
     names = ", ".join(block.name for block in layout.free_blocks if block.parameter.random)

@@ -15,12 +15,12 @@ from torch import Tensor
 
 from estimation.engine import autodiff
 from estimation.engine.assembly import Assembly
+from estimation.engine.escapes import escape_error
 from estimation.engine.factorization import Elimination
 from estimation.engine.layout import Layout
 from estimation.engine.replay import Schedule
 from estimation.engine.sparsity import Compression, find_pattern
 from estimation.engine.tracing import Tape, record
-from estimation.errors import InputError
 
 _DIRECTIONS = 32  # products per pass of a dense Hessian
 _BATCH_CELLS = 20_000  # and the most numbers in a pass, beyond which single products are faster
@@ -105,20 +105,22 @@ def structure_of(layout: Layout) -> tuple[Structure, np.ndarray]:
 def _fingerprint(layout: Layout) -> tuple[Tape, *tuple[Hashable, ...]]:
     """The objective's own tape identifies a model, so an edit to anything that its function reads is noticed."""
     outer, inner = layout.split(layout.elements(layout.start))
-    tape = record(
-        lambda: {"value": layout.objective(outer, inner)}, {"outer": outer, "inner": inner}, layout.data_tensors()
-    )
+    outputs: dict[str, Tensor] = {}
+
+    def objective() -> dict[str, Tensor]:
+        outputs["value"] = layout.objective(outer, inner)
+        return outputs
+
+    tape = record(objective, {"outer": outer, "inner": inner}, layout.data_tensors())
     for stage in Schedule(tape).stages:
         if stage.inputs and any(isinstance(step.expected, float) for step in stage.steps):
-            raise InputError(
-                "The model turns a parameter into a Python number, by float(), .item() or the math module, "
-                "which hides it from differentiation. Use torch functions instead."
-            )
+            problem = "The model turns a parameter into a Python number, which hides it from differentiation."
+            raise escape_error(problem, objective)
     digest = hashlib.blake2b()
     for array in (layout.matrix.data, layout.matrix.indices, layout.matrix.indptr):
         digest.update(array)
-    code = getattr(layout.model.function, "__code__", None)  # a change to detach() alone leaves no mark on a tape
-    return tape, code, digest.digest(), layout.n_linear, layout.n_random
+    graph = autodiff.graph_of(outputs["value"])  # detach() leaves no mark on a tape
+    return tape, graph, digest.digest(), layout.n_linear, layout.n_random
 
 
 def _probe(layout: Layout) -> np.ndarray:

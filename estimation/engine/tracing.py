@@ -14,6 +14,8 @@ from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils.weak import WeakIdKeyDictionary
 
+from estimation.engine.escapes import INSTEAD_OF_SPARSE, RecordingError, in_plain_words
+
 aten = torch.ops.aten
 
 # These read the shape of their argument and none of its values.
@@ -25,7 +27,8 @@ _FILLS = {
     aten.ones_like: 1,
     aten.new_ones: 1,
 }
-_SCALAR_THAT_CHANGES_NOTHING = {aten.mul: 1, aten.div: 1, aten.pow: 1, aten.add: 0, aten.sub: 0}
+# With these further arguments, an operator returns its first.
+_CHANGES_NOTHING = {aten.clone: (), aten.mul: (1,), aten.div: (1,), aten.pow: (1,), aten.add: (0,), aten.sub: (0,)}
 
 
 class Window(NamedTuple):
@@ -72,7 +75,7 @@ def record(compute: Callable[[], Mapping[str, Tensor]], inputs: Mapping[str, Ten
     recorder = _Recorder()
     input_windows = tuple((name, recorder.allocate(tensor)) for name, tensor in inputs.items())
     data_windows = tuple(recorder.allocate(tensor) for tensor in data)
-    with recorder:
+    with in_plain_words(), recorder:
         outputs = compute()
     output_windows = tuple((name, recorder.window(tensor)) for name, tensor in outputs.items())
     constants = tuple((buffer, content) for content, buffer in recorder.constants.items())
@@ -94,6 +97,9 @@ class _Recorder(TorchDispatchMode):
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
+        _refuse_sparse(args)
+        if torch.Tag.nondeterministic_seeded in func.tags:
+            return self._as_constant(func(*args, **kwargs))
         if func.is_view or torch.Tag.inplace_view in func.tags:
             return func(*args, **kwargs)
         if func is aten._efficientzerotensor.default:
@@ -105,6 +111,7 @@ class _Recorder(TorchDispatchMode):
         tensors = [
             item for item in (result if isinstance(result, tuple | list) else [result]) if isinstance(item, Tensor)
         ]
+        _refuse_sparse(tensors)
         if not tensors:
             self.steps.append(step._replace(expected=result))
         elif tensors[0].untyped_storage() not in self._buffers:
@@ -125,6 +132,12 @@ class _Recorder(TorchDispatchMode):
         return Window(
             self._buffers[storage], tensor.dtype, tuple(tensor.shape), tensor.stride(), int(tensor.storage_offset())
         )
+
+    def _as_constant(self, drawn: Any) -> Any:
+        """Keep random numbers as they were drawn, since a replay would not repeat the function's seed."""
+        if isinstance(drawn, Tensor):
+            self._buffers.pop(drawn.untyped_storage(), None)
+        return drawn
 
     def _new_buffer(self, size: int) -> int:
         self.sizes.append(size)
@@ -160,6 +173,12 @@ class _Recorder(TorchDispatchMode):
         return func(*args, **kwargs)
 
 
+def _refuse_sparse(values: Sequence[Any]) -> None:
+    for value in values:
+        if isinstance(value, Tensor) and value.layout is not torch.strided:
+            raise RecordingError(f"The function uses a sparse tensor. {INSTEAD_OF_SPARSE}")
+
+
 @cache
 def _written_arguments(op: Any) -> list[tuple[int, str]]:
     arguments = enumerate(op._schema.arguments)
@@ -173,9 +192,9 @@ def _without_unread_arguments(step: Step, result: Tensor) -> Step:
 
 
 def _unchanged_argument(step: Step, result: Tensor) -> tuple[Window] | None:
-    """The argument of x * 1, x + 0 and their like, if it lies in memory as the result does."""
-    neutral = _SCALAR_THAT_CHANGES_NOTHING.get(step.op.overloadpacket)
-    if neutral is not None and step.args[1:] == (neutral,) and not step.kwargs and isinstance(step.args[0], Window):
+    """The argument of x.clone(), x * 1, x + 0 and their like, if it lies in memory as the result does."""
+    neutral = _CHANGES_NOTHING.get(step.op.overloadpacket)
+    if step.args[1:] == neutral and not step.kwargs and isinstance(step.args[0], Window):
         argument = step.args[0]
         if (argument.dtype, argument.strides, argument.offset) == (result.dtype, result.stride(), 0):
             return (argument,)

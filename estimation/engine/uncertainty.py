@@ -9,16 +9,18 @@ An input with the covariance V adds J V J', where J is the total derivative of g
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
-import torch
 from scipy import sparse
 from torch import Tensor
 
 from estimation.engine import autodiff
+from estimation.engine.audit import Surroundings, check_jacobian, flattened
 from estimation.engine.curvature import Curvature
+from estimation.engine.escapes import in_plain_words
 from estimation.engine.laplace import Mode
-from estimation.engine.layout import Layout
+from estimation.engine.layout import Layout, copies
 from estimation.engine.model import Tensors
 from estimation.engine.propagation import Propagation
 
@@ -63,16 +65,28 @@ class Uncertainty:
         self._first_solved = self._first + tangent.shape[1]
         self._total = np.vstack([np.zeros((self._first, tangent.shape[1])), np.eye(tangent.shape[1]), tangent])
 
+    @cached_property
+    def around(self) -> Surroundings:
+        """Where derivatives are tested. A value that is known closely moves less than its unit."""
+        sizes = self._layout.units(self._free)
+        optimised = slice(self._first, self._first_solved)
+        se = np.sqrt(np.abs(self.curvature.covariance.diagonal()))
+        sizes[optimised] = np.where(se > 0, np.minimum(sizes[optimised], 100 * se), sizes[optimised])
+        return Surroundings(self._layout, self._free, sizes)
+
     def of(self, function: Callable[[Tensors], Tensors]) -> dict[str, Estimate]:
         """Estimates of the tensors that `function` makes from the named parameters and derived quantities."""
         layout = self._layout
         outer, inner = layout.split(layout.elements(self._free))
         named = layout.named(outer, inner)
-        tensors = function(named | layout.evaluate(named)[1])
+        with in_plain_words():
+            tensors = function(copies(named | layout.evaluate(named)[1]))
         if not tensors:
             return {}
-        values = torch.cat([tensor.reshape(-1) for tensor in tensors.values()]).double()
-        whole = self._of_linear(values.detach().numpy(), autodiff.jacobian(values, outer, inner) @ layout.matrix)
+        values = flattened(tensors)
+        jacobian = autodiff.jacobian(values, outer, inner) @ layout.matrix
+        check_jacobian(function, tensors, jacobian, self.around)
+        whole = self._of_linear(values.detach().numpy(), jacobian)
         ends = np.cumsum([tensor.numel() for tensor in tensors.values()])
         return {name: _part(whole, end, tensor) for (name, tensor), end in zip(tensors.items(), ends, strict=True)}
 

@@ -1,8 +1,9 @@
-"""The numerical settings under which the engine works."""
+"""The numerical settings under which the engine works, and their return to the user's own."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
+from threading import Lock
 
 import torch
 from threadpoolctl import ThreadpoolController
@@ -11,13 +12,43 @@ from threadpoolctl import ThreadpoolController
 @contextmanager
 def workspace() -> Iterator[None]:
     """Gradients on, float64 constants, and one thread: matrices this small are slower on several."""
-    dtype = torch.get_default_dtype()
-    torch.set_default_dtype(torch.float64)
-    try:
-        with _thread_pools().limit(limits=1), torch.enable_grad():
-            yield
-    finally:
-        torch.set_default_dtype(dtype)
+    with _process_settings, _thread_pool("openmp").limit(limits=1), gradients_on():
+        yield
 
 
-_thread_pools = cache(ThreadpoolController)
+@contextmanager
+def gradients_on() -> Iterator[None]:
+    """Whether or not the caller is within `torch.no_grad` or `torch.inference_mode`."""
+    with torch.inference_mode(False), torch.enable_grad():
+        yield
+
+
+class _ProcessSettings:
+    """Those that all threads share. The first fit to begin sets them, and the last to end puts them back."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._users = 0
+        self._undo = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._undo.enter_context(_thread_pool("blas").limit(limits=1))
+                self._undo.callback(torch.set_default_dtype, torch.get_default_dtype())
+                torch.set_default_dtype(torch.float64)
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+
+@cache
+def _thread_pool(kind: str) -> ThreadpoolController:
+    return ThreadpoolController().select(user_api=kind)
+
+
+_process_settings = _ProcessSettings()

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from estimation.distributions import Normal
 from estimation.engine import Model, Tensors
+from estimation.engine.workspace import gradients_on
 from estimation.models.catch_at_age.abundance import Abundance
 from estimation.models.catch_at_age.biology import Biology, both_sexes
 from estimation.models.catch_at_age.declarations import Declarations
@@ -48,6 +49,7 @@ class State:
 
 
 class CatchAtAge:
+    @gradients_on()
     def __init__(self, stock: Stock) -> None:
         self.stock, settings = stock, stock.settings
         self.declared = declare = Declarations(stock)

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from estimation.distributions.processes import Separable
 from estimation.engine import Model, Tensors
+from estimation.engine.workspace import gradients_on
 from estimation.models.catch_at_age.declarations import Declarations, Default
 from estimation.models.catch_at_age.ledger import Latent, Ledger
 from estimation.models.catch_at_age.likelihoods import Likelihood, TotalLikelihood
@@ -29,6 +30,7 @@ STATES, LOG_F = "production.log_depletion", "production.log_f"
 
 
 class SurplusProduction:
+    @gradients_on()
     def __init__(self, stock: ProductionStock) -> None:
         self.stock, self._setting = stock, stock.settings.production
         self.declared = declare = Declarations(stock)
