@@ -1,22 +1,23 @@
 """Run many refits on one machine or on a Dask cluster, keeping each result as it comes."""
 
-import hashlib
 import json
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
+from pickle import PicklingError
 from typing import TYPE_CHECKING, Any
 
+from estimation.diagnostics import kept
 from estimation.errors import InputError
 
 if TYPE_CHECKING:
     from estimation.result import Result
 
 #: Returns what JSON can hold, in which arrays become lists. The key "failed" holds the reason for a failure.
+#: A failure that is marked "retry" may be the machine's, such as a lack of memory, and so is not kept.
 Task = Callable[[], dict[str, Any]]
 
 _DEATHS = 2
@@ -32,7 +33,8 @@ class Batch:
     Attributes:
         jobs: The number of processes on this machine.
         scheduler: The address of a Dask scheduler, to use instead.
-        folder: Where each finished refit is kept, so that an interrupted batch resumes.
+        folder: Where each finished refit is kept, so that an interrupted batch resumes. A kept refit is used only
+            for the same data, settings and code.
     """
 
     jobs: int = 1
@@ -46,27 +48,35 @@ class Batch:
             raise InputError("Give jobs or a scheduler, not both: a cluster has its own workers.")
 
     def _run(self, title: str, fit: "Result", tasks: Mapping[str, Task]) -> dict[str, dict[str, Any]]:
-        """Results in the order of the tasks. With the fit and the title, a task's name must say all that it does."""
-        places = {name: self._place(title, fit, name) for name in tasks}
-        done = {name: kept for name, place in places.items() if (kept := _read(place)) is not None}
+        """Results in the order of the tasks."""
+        places = self._places(title, fit, tasks)
+        done = {name: result for name, place in places.items() if (result := kept.read(place)) is not None}
         left = {name: task for name, task in tasks.items() if name not in done}
-        for name, text in (self._on_cluster if self.scheduler else self._here)(left) if left else ():
+        run = self._on_cluster if self.scheduler else self._here
+        for name, text in run(left) if left else ():
             done[name] = json.loads(text)
-            if (place := places[name]) is not None and not done[name].get("lost"):
-                place.parent.mkdir(parents=True, exist_ok=True)
-                place.with_suffix(".part").write_text(text)
-                place.with_suffix(".part").replace(place)
+            if name in places and not done[name].get("retry") and not kept.write(places[name], done[name]):
+                places.clear()
             logger.info("%s: %d of %d done", title, len(done), len(tasks), extra={"stage": True})
         return {name: done[name] for name in tasks}
 
-    def _place(self, title: str, fit: "Result", name: str) -> Path | None:
-        """Any change to the data or the settings changes the fit's terms or estimates, and so every place."""
+    def _places(self, title: str, fit: "Result", tasks: Mapping[str, Task]) -> dict[str, Path]:
+        """The file of each task that can be kept, named by a digest of all that its result depends on."""
         if self.folder is None:
-            return None
-        digest = hashlib.sha256(repr((version("yearclass"), title, name, fit.components)).encode())
-        for value in (*fit._solution.values.values(), *fit._solution.derived.values()):
-            digest.update(value.tobytes())
-        return Path(self.folder, f"{digest.hexdigest()[:32]}.json")
+            return {}
+        from estimation.diagnostics.fingerprint import fingerprint
+        from estimation.diagnostics.refit import terms_now
+
+        # The terms show a change that no reading of the code can, such as one in a file that the model opens.
+        terms = terms_now(fit)
+        digests = {name: fingerprint((title, name, terms, task)) for name, task in tasks.items()}
+        if None in digests.values():
+            logger.warning(
+                "%s: refits are not kept, because the model or function holds something that cannot be compared "
+                "between runs, such as an open file. Give it plain arrays and tables instead.",
+                title,
+            )
+        return {name: Path(self.folder, f"{digest[:32]}.json") for name, digest in digests.items() if digest}
 
     def _here(self, tasks: dict[str, Task]) -> Iterator[tuple[str, str]]:
         """If a worker dies, the pool is started again on what is left. After that, tasks go one by one."""
@@ -84,6 +94,11 @@ class Batch:
                 if (deaths := deaths + 1) > _DEATHS:
                     del left[name := next(iter(left))]
                     yield name, _lost()
+            except PicklingError:
+                raise InputError(
+                    "The model holds something that cannot be sent to another process, such as an open file. "
+                    "Give it plain arrays and tables instead, or use Batch(jobs=1)."
+                ) from None
 
     def _on_cluster(self, tasks: dict[str, Task]) -> Iterator[tuple[str, str]]:
         """Dask gives a dead worker's tasks to the others."""
@@ -96,6 +111,8 @@ class Batch:
                     yield future.result()
                 except KilledWorker:
                     yield names[future], _lost()
+                except Exception as error:
+                    yield names[future], json.dumps(failed_with(error))
 
     def _client(self) -> Any:
         try:
@@ -122,25 +139,26 @@ def given_batch(batch: Batch | None) -> Batch:
     return batch or Batch()
 
 
+def failed_with(error: Exception) -> dict[str, Any]:
+    """The result of a refit that raised this error."""
+    if isinstance(error, InputError):
+        return {"failed": str(error)}
+    detail = str(error).strip().partition("\n")[0].rstrip(".")
+    reason = f"{type(error).__name__}: {detail}" if detail else type(error).__name__
+    return {"failed": f"It failed with {reason}.", "retry": True}
+
+
 def _attempt(name: str, task: Task) -> tuple[str, str]:
     """Every result passes through JSON, so that a kept one equals a fresh one."""
     try:
         outcome = task()
-    except (InputError, ArithmeticError) as error:
-        outcome = {"failed": str(error)}
+    except Exception as error:
+        outcome = failed_with(error)
     return name, json.dumps(outcome, default=lambda array: array.tolist())
 
 
 def _lost() -> str:
-    return json.dumps({"failed": "Its worker died, perhaps for lack of memory.", "lost": True})
-
-
-def _read(place: Path | None) -> dict[str, Any] | None:
-    try:
-        kept = None if place is None else json.loads(place.read_text())
-    except (OSError, ValueError):
-        return None
-    return kept if isinstance(kept, dict) else None
+    return json.dumps({"failed": "It failed because its worker died, perhaps for lack of memory.", "retry": True})
 
 
 def sift(results: Mapping[str, dict[str, Any]]) -> tuple[dict[str, dict[str, Any]], list[str]]:

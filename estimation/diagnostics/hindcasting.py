@@ -8,11 +8,10 @@ import pandas as pd
 import torch
 
 from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
-from estimation.diagnostics.batch import Batch, Task, given_batch, sift
+from estimation.diagnostics.batch import Batch, Task, failed_with, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
-from estimation.diagnostics.refit import Recipe, failure, require_stock, with_stages
+from estimation.diagnostics.refit import Recipe, failure, max_steps_of, require_stock, with_stages
 from estimation.diagnostics.shortening import shortened, withhold, without_idle_surveys
-from estimation.errors import InputError
 from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
@@ -28,10 +27,11 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
     for year in years[-peels:]:
         try:
             seeing = with_stages(whole, lambda stage: stage, partial(shortened, last=year, stock=whole))
-            blind = Recipe(with_stages(seeing, lambda stage: stage, partial(_blind, year=year)), fit._extra_terms)
-            tasks[str(year)] = partial(_predictions, blind, Recipe(seeing), fit._solution.starts_for(blind.model()))
-        except InputError as error:
-            tasks[str(year)] = partial(dict, failed=str(error))
+            withheld = with_stages(seeing, lambda stage: stage, partial(_blind, year=year))
+            blind = Recipe(withheld, fit._extra_terms, max_steps_of(fit))
+            tasks[str(year)] = partial(_predictions, blind, Recipe(seeing), blind.starts_from(fit))
+        except Exception as error:
+            tasks[str(year)] = partial(dict, failed_with(error))
     results, failures = sift(given_batch(batch)._run("Hindcast", fit, tasks))
 
     seen = _indices(fit._model.evaluate(fit._parameters()))

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
+from estimation.diagnostics.batch import failed_with
 from estimation.diagnostics.outcome import Diagnostic
 from estimation.diagnostics.refit import failure
 from estimation.errors import ConvergenceWarning, trial_fits
@@ -44,7 +45,10 @@ class Iterated(Diagnostic):
 
 
 def quiet_refit(fit: StockFit, changes: Mapping[str, Any], start: StockFit) -> tuple[StockFit, str]:
-    """The stock with those changes, fitted from `start`; and why that failed, if it did."""
-    with trial_fits():
-        refit = fit._refit(fit.stock.replace(changes), start)
+    """The stock with those changes, fitted from `start`; and why that failed, if it did. An error leaves `start`."""
+    try:
+        with trial_fits():
+            refit = fit._refit(fit.stock.replace(changes), start)
+    except Exception as error:
+        return start, failed_with(error)["failed"]
     return refit, failure(refit._solution).get("failed", "")

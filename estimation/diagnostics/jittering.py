@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.diagnostics.arguments import JITTERS, MOST_JITTERS, require_whole
-from estimation.diagnostics.batch import Batch, given_batch, sift
+from estimation.diagnostics.batch import Batch, failed_with, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refit import Recipe, failure, require_fit
 from estimation.engine import Model, solve
@@ -39,13 +39,11 @@ def jitter(
         raise InputError(f"spread is {spread!r}, but should lie between 0 and 100.")
     recipe = Recipe.of(fit)
     own = {"objective": float(fit.objective)} | _last_values(fit._solution.derived)
-    descend = partial(
-        _descend, recipe, fit._solution.starts_for(recipe.model()), own if fit.converged else None, spread, seed
-    )
+    descend = partial(_descend, recipe, recipe.starts_from(fit), own if fit.converged else None, spread, seed)
     runs = [range(jitters)[first : first + _RUN] for first in range(0, jitters, _RUN)]
     tasks = {f"starts {each.start + 1} to {each.stop}": partial(descend, each) for each in runs}
     finished, lost = sift(given_batch(batch)._run(f"Jitter by {spread:g} with seed {seed}", fit, tasks))
-    results, failures = sift({name: end for each in finished.values() for name, end in each.items()})
+    results, failures = sift({name: end for each in finished.values() for name, end in each["ends"].items()})
 
     rows = [{"start": name} | {key: each[key] for key in own} for name, each in results.items()]
     ends = pd.DataFrame([{"start": "the fit"} | own, *rows]).sort_values("objective", kind="stable")
@@ -55,7 +53,8 @@ def jitter(
     gain = float(fit.objective - ends["objective"].iloc[0])
     lower = (
         f'A lower optimum, {fit.objective - gain:.3f}, exists. Its estimates are in the table "best". '
-        "Start from them, or search from more starts."
+        "Start from them, with estimation.fit(model, start=jitter.best), or search from more starts, "
+        "with starts=20 or --starts 20."
     )
     blocks = fit._solution.layout.blocks
     best = {name: fit._solution.values[name] for name in blocks}
@@ -106,11 +105,27 @@ def _descend(
     which: range,
 ) -> dict[str, Any]:
     """A start that comes back to the fit's objective is there. Any other is finished and checked like a fit."""
-    model, ends = recipe.model().starting_at(estimates), dict[str, Any]()
-    for number, (objective, values) in zip(which, wander(model, spread, seed, which, recipe.max_steps), strict=True):
-        is_back = known is not None and abs(objective - known["objective"]) < _SAME / 10
-        ends[f"start {number + 1}"] = known if is_back else _finished(model, objective, values, recipe.max_steps)
-    return ends
+    model = recipe.model().starting_at(estimates)
+    ends = {}
+    for number, stop in zip(which, _stops(model, spread, seed, which, recipe.max_steps), strict=True):
+        if isinstance(stop, Exception):
+            end = failed_with(stop)
+        elif known is not None and abs(stop[0] - known["objective"]) < _SAME / 10:
+            end = known
+        else:
+            end = _finished(model, *stop, recipe.max_steps)
+        ends[f"start {number + 1}"] = end
+    return {"ends": ends, "retry": any(end.get("retry") for end in ends.values())}
+
+
+def _stops(model: Model, spread: float, seed: int, which: range, max_steps: int) -> list[Any]:
+    """The objective and values at which each start stops, or else its error, which costs the others nothing."""
+    try:
+        return wander(model, spread, seed, which, max_steps)
+    except Exception as error:
+        if len(which) == 1:
+            return [error]
+    return [_stops(model, spread, seed, range(number, number + 1), max_steps)[0] for number in which]
 
 
 def _finished(model: Model, objective: float, starts: dict[str, np.ndarray], max_steps: int) -> dict[str, Any]:
@@ -118,8 +133,8 @@ def _finished(model: Model, objective: float, starts: dict[str, np.ndarray], max
         return {"failed": "The objective is not finite there."}
     try:
         solution = solve(replace(model.starting_at(starts), early=()), max_steps=max_steps)
-    except InputError as error:
-        return {"failed": str(error)}
+    except Exception as error:
+        return failed_with(error)
     if failed := failure(solution):
         return {"failed": f"It stopped at {solution.objective:.3f}. {failed['failed']}"}
     values = {name: solution.values[name] for name in starts}

@@ -59,14 +59,15 @@ def check_laplace(fit: Result, draws: int = 1000, *, seed: int = 0) -> Diagnosti
         warnings.append(
             f"The Laplace approximation cannot be judged: a few draws carry the weight ({whole.effective:.0f} "
             f"effective of {pairs} pairs), as happens with many random effects even where it is good. {instead} "
-            "Sample the posterior, or refit simulated data."
+            "In Python, sample the posterior with diagnostics.sample(fit), or refit a stock to simulated data with "
+            "diagnostics.self_test(fit)."
         )
     if found.degenerate:
         found = found.without_figures()
     table = pd.DataFrame(
         {"parameter": layout.fixed_effect_names(), "shift": found.shift, "monte_carlo_se": found.shift_error}
     )
-    verdict, doubts = _judge(table.dropna())
+    verdict, doubts = _judge(table.dropna(), draws)
     if whole.degenerate:
         verdict, doubts = verdict._replace(passed=None), []
     method = "none" if found.degenerate else "leading term" if whole.degenerate else "importance sampling"
@@ -167,7 +168,7 @@ def _tail_shape(shares: np.ndarray) -> float:
         return float(genpareto.fit(excess / np.median(excess), 0.3, floc=0, scale=1)[0])
 
 
-def _judge(table: pd.DataFrame) -> tuple[Verdict, list[str]]:
+def _judge(table: pd.DataFrame, draws: int) -> tuple[Verdict, list[str]]:
     check, wanted = "Largest shift by exact integration", f"under {_LARGEST_SHIFT} standard errors"
     if table.empty:
         return Verdict(check, np.nan, wanted, None), []
@@ -177,10 +178,13 @@ def _judge(table: pd.DataFrame) -> tuple[Verdict, list[str]]:
         worst = table.iloc[int((size - margin).argmax())]
         return verdict._replace(passed=False), [
             f"Exact integration would move {worst['parameter']} by about {worst['shift']:.2f} standard errors. "
-            "Sampling the posterior needs no such approximation."
+            "Sampling the posterior, with diagnostics.sample(fit) in Python, needs no such approximation."
         ]
     if (size + margin).max() > _LARGEST_SHIFT:
-        return verdict._replace(passed=None), ["The Monte Carlo error leaves the Laplace check open. Use more draws."]
+        return verdict._replace(passed=None), [
+            "The Monte Carlo error leaves the Laplace check open. "
+            f"Use more draws, with diagnostics.check_laplace(fit, draws={10 * draws}) in Python."
+        ]
     return verdict, []
 
 

@@ -32,7 +32,9 @@ def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
     fit = require_stock(fit, "residuals")
     require_whole("seed", seed, 0)
     if not any(each.weight and not each.exact for each in fit._model.likelihoods):
-        raise InputError("No observations have weight in this fit, so it has no residuals. Give some a weight.")
+        raise InputError(
+            "No observations have weight in this fit, so it has no residuals. Give some a likelihood_weight above 0."
+        )
     random = np.random.default_rng(seed)
     with workspace():
         states = States(fit)

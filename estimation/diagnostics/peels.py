@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
-from estimation.diagnostics.batch import Batch, Task, given_batch, sift
+from estimation.diagnostics.batch import Batch, Task, failed_with, given_batch, sift
 from estimation.diagnostics.outcome import Diagnostic, Verdict
-from estimation.diagnostics.refit import Frozen, Recipe, failure, require_stock, with_stages
+from estimation.diagnostics.refit import Frozen, Recipe, failure, max_steps_of, require_stock, with_stages
 from estimation.diagnostics.shortening import shortened
 from estimation.errors import InputError, trial_fits
 from estimation.models.assessment import Assessment
@@ -26,7 +26,8 @@ def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = No
 
     def peeled(last: int) -> Recipe:
         edit = partial(shortened, last=last, stock=fit.stock)
-        return Recipe(with_stages(fit.stock, partial(_prepared_until, last), edit), fit._extra_terms)
+        stock = with_stages(fit.stock, partial(_prepared_until, last), edit)
+        return Recipe(stock, fit._extra_terms, max_steps_of(fit))
 
     recipes = {str(last): partial(peeled, last) for last in years[-2 : -2 - peels : -1]}
     series, failures = _refit_series(fit, "Retrospective", recipes, batch)
@@ -100,9 +101,9 @@ def _refit_series(
     for name, make in recipes.items():
         try:
             recipe = make()
-            tasks[name] = partial(_series_of, recipe, fit._solution.starts_for(recipe.model()), _quantities(fit))
-        except InputError as error:
-            tasks[name] = partial(dict, failed=str(error))
+            tasks[name] = partial(_series_of, recipe, recipe.starts_from(fit), _quantities(fit))
+        except Exception as error:
+            tasks[name] = partial(dict, failed_with(error))
     results, failures = sift(given_batch(batch)._run(heading, fit, tasks))
     rows = [
         (run, quantity, year, value, value / whole - 1 if whole else np.nan)

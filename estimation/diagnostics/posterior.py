@@ -135,7 +135,7 @@ def _judge(parameters: pd.DataFrame, statistics: Mapping[str, np.ndarray]) -> tu
     largest, passed = (float(r_hat.max()), bool(r_hat.max() < _R_HAT)) if several else (np.nan, None)
     verdicts = [Verdict("Largest R-hat", largest, f"under {_R_HAT}", passed, chart)]
     if not several:
-        notes.append("One chain cannot show whether the sampler has converged. Use four.")
+        notes.append("One chain cannot show whether the sampler has converged. Use chains=4.")
     elif not passed:
         notes.append(
             f"The chains disagree: R-hat is {largest:.3f} for {names[r_hat.argmax()]}. "

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,15 @@ Quantity = Callable[[Tensors], Tensor]
 _HOLD, _TIGHT = "profile", 0.03  # the term that holds the quantity, and its SD in standard errors
 _SCORES = np.array([-3.2, -2.4, -1.6, -0.8, 0.8, 1.6, 2.4, 3.2])
 _NOTICEABLE = 0.05
+_OF_FUNCTION = "quantity"  # the name of a profile of a function
+
+
+class _Held(NamedTuple):
+    """The quantity to hold. Its estimate and error also tell apart the kept refits of functions that read alike."""
+
+    function: Quantity
+    estimate: float
+    se: float
 
 
 def profile(
@@ -41,7 +50,7 @@ def profile(
         values: By default, up to about three standard errors to each side. A setting needs them.
     """
     require_fit(fit, "profile")
-    name = quantity if isinstance(quantity, str) else "quantity"
+    name = quantity if isinstance(quantity, str) else _OF_FUNCTION
     given = _checked(values)
     solution, stock = fit._solution, fit.stock if isinstance(fit, StockFit) else None
     function = (
@@ -66,9 +75,9 @@ def profile(
     table = pd.DataFrame({"objective": total, "rise": rise}).reset_index()
     lower, upper = _limits(table)
     notes = [
-        f"The profile does not rise far enough for a {side} limit. Give wider values."
+        f"The profile does not rise far enough for its {side} limit. {_wider(name, isinstance(fit, StockFit))}"
         for side, limit in (("lower", lower), ("upper", upper))
-        if np.isnan(limit)
+        if np.isnan(limit) and results
     ]
     changes = ((terms - terms.min()) / scale).melt(ignore_index=False, var_name="term", value_name="rise").reset_index()
     gain = -float(rise.min())
@@ -90,6 +99,13 @@ def profile(
         failures + notes,
         {"estimate": estimate, "lower": lower, "upper": upper},
     )
+
+
+def _wider(name: str, has_flag: bool) -> str:
+    remedy = "Give wider values, with profile(..., values=[...])"
+    if has_flag and name != _OF_FUNCTION:
+        return f'{remedy} or --profile "{name}=V,V,...".'
+    return f"{remedy}."
 
 
 def check_profile(stock: Any, name: str, values: Iterable[float] | None) -> None:
@@ -153,7 +169,7 @@ def _of_setting(fit: Any, path: str, values: Any) -> dict[str, Task]:
     tasks: dict[str, Task] = {}
     for value in values.tolist():
         recipe = Recipe.of(fit, fit.stock.replace({path: value}))
-        tasks[repr(value)] = partial(_refit, recipe, fit._solution.starts_for(recipe.model()), value)
+        tasks[repr(value)] = partial(_refit, recipe, recipe.starts_from(fit), value)
     return tasks
 
 
@@ -173,34 +189,31 @@ def _of_quantity(
     if values is None:
         values = estimate * np.exp(_SCORES * min(se / estimate, 0.7)) if is_positive else estimate + _SCORES * se
     recipe = Recipe.of(fit)
-    starts = fit._solution.starts_for(recipe.model())
-    return estimate, {
-        repr(value): partial(_refit, recipe, starts, value, function, se)
-        for value in sorted({estimate, *values.tolist()})
-    }
+    starts = recipe.starts_from(fit)
+    held = _Held(function, estimate, se)
+    points = sorted({estimate, *values.tolist()})
+    return estimate, {repr(value): partial(_refit, recipe, starts, value, held) for value in points}
 
 
-def _refit(
-    recipe: Recipe, starts: dict[str, np.ndarray], value: float, function: Quantity | None = None, se: float = 1.0
-) -> dict[str, Any]:
-    """A stiff spring holds the quantity. Where it settles is a point of the profile, less the spring's term."""
-
-    def held(model: Model) -> Model:
-        def with_spring(named: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
-            returned = model.function(named, data)
-            terms, derived = returned if isinstance(returned, tuple) else (returned, {})
-            assert function is not None
-            reached, (target, sd) = function(named | derived).reshape(()), data[_HOLD]
-            return terms | {_HOLD: ((reached - target) / sd) ** 2 / 2}, derived | {_HOLD: reached}
-
-        loose = [{**each, _HOLD: np.array([value, se / 2])} for each in model.early or [{}]]
-        return replace(
-            model, function=with_spring, data={**model.data, _HOLD: np.array([value, _TIGHT * se])}, early=loose
-        )
-
-    solution = recipe.solve(starts) if function is None else recipe.solve(starts, held)
+def _refit(recipe: Recipe, starts: dict[str, np.ndarray], value: float, held: _Held | None = None) -> dict[str, Any]:
+    solution = recipe.solve(starts) if held is None else recipe.solve(starts, partial(_holding, held, value))
     terms = {name: term for name, term in solution.components.items() if name != _HOLD}
     return failure(solution) or {"value": float(solution.derived.get(_HOLD, value)), "components": terms}
+
+
+def _holding(held: _Held, value: float, model: Model) -> Model:
+    """A stiff spring holds the quantity. Where it settles is a point of the profile, less the spring's term."""
+
+    def with_spring(named: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
+        returned = model.function(named, data)
+        terms, derived = returned if isinstance(returned, tuple) else (returned, {})
+        reached = held.function(named | derived).reshape(())
+        target, sd = data[_HOLD]
+        return terms | {_HOLD: ((reached - target) / sd) ** 2 / 2}, derived | {_HOLD: reached}
+
+    loose = [{**each, _HOLD: np.array([value, held.se / 2])} for each in model.early or [{}]]
+    tight = {**model.data, _HOLD: np.array([value, _TIGHT * held.se])}
+    return replace(model, function=with_spring, data=tight, early=loose)
 
 
 def _limits(table: pd.DataFrame) -> tuple[float, float]:

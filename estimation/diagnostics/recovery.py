@@ -62,7 +62,6 @@ def self_test(
         list(labels),
         list(truth.index),
         {name: each for name, each in solution.layout.model.parameters.items() if each.fixed is True},
-        fit.stock.settings.fit.max_steps,
     )
     tasks = {f"replicate {number} of seed {seed}": partial(task, (seed, number)) for number in range(1, replicates + 1)}
     results, notes = sift(given_batch(batch)._run(f"Self-test with new {', '.join(['data', *drawn])}", fit, tasks))
@@ -90,7 +89,6 @@ def _replicate(
     quantities: list[str],
     parameters: list[str],
     held: Mapping[str, Parameter],
-    max_steps: int,
     seed: tuple[int, int],
 ) -> dict[str, Any]:
     """One simulation, refitted from its truth. `held` includes any value that the fit itself had to fix."""
@@ -102,7 +100,7 @@ def _replicate(
         model = Recipe(stock, recipe.extra_terms).model()
     model = replace(model, parameters={**model.parameters, **held})
     starts = {name: truth.parameters[name].numpy() for name in model.parameters}
-    solution = solve(model.starting_at(starts), max_steps=max_steps)
+    solution = solve(model.starting_at(starts), max_steps=recipe.max_steps)
     if failed := failure(solution):
         return failed
     series = {

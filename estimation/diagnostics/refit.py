@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 
 from estimation.engine import Model, Solution, solve
+from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
 from estimation.models.catch_at_age.starts import suit_starts_to_data
@@ -40,20 +42,19 @@ class Frozen:
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """A stock, or else a model of the user's own."""
+    """A stock, or else a model of the user's own, with the limit on the steps of each refit."""
 
     source: Any
     extra_terms: ExtraTerms | None = None
+    max_steps: int = Search().max_steps
 
     @classmethod
     def of(cls, fit: Result, stock: Any = None) -> "Recipe":
         """The fit's own, or the same for another stock."""
         if not isinstance(fit, StockFit):
-            return cls(fit._solution.layout.model)
-        return cls(
-            with_stages(stock or fit.stock, lambda stage: Frozen(stage.as_input(), stage.covariance())),
-            fit._extra_terms,
-        )
+            return cls(fit._solution.layout.model, max_steps=max_steps_of(fit))
+        frozen = with_stages(stock or fit.stock, lambda stage: Frozen(stage.as_input(), stage.covariance()))
+        return cls(frozen, fit._extra_terms, max_steps_of(fit))
 
     def parts(self) -> Parts:
         return parts_of(self.source)
@@ -65,15 +66,36 @@ class Recipe:
         self, starts: Mapping[str, np.ndarray], change: Callable[[Model], Model] = lambda model: model
     ) -> Solution:
         """From these starts, and if that fails, from those that a fit would take."""
-        solution = solve(change(self.model().starting_at(starts)), max_steps=self.max_steps)
-        if solution.check.converged or not isinstance(self.source, Stock):
-            return solution
+        has_other_starts = isinstance(self.source, Stock)
+        try:
+            solution = solve(change(self.model().starting_at(starts)), max_steps=self.max_steps)
+            if solution.check.converged or not has_other_starts:
+                return solution
+        except (np.linalg.LinAlgError, torch.linalg.LinAlgError):
+            if not has_other_starts:
+                raise
         suit_starts_to_data(parts := CatchAtAge(self.source))
         return solve(change(parts.model(self.extra_terms)), max_steps=self.max_steps)
 
-    @property
-    def max_steps(self) -> int:
-        return Search().max_steps if isinstance(self.source, Model) else self.source.settings.fit.max_steps
+    def starts_from(self, fit: Result) -> dict[str, np.ndarray]:
+        """The fit's estimates, wherever this model has the same parameter, in an order that never varies."""
+        starts = fit._solution.starts_for(self.model())
+        return {name: starts[name] for name in sorted(starts)}
+
+
+def max_steps_of(fit: Result) -> int:
+    """The limit that the fit was given, whether by an argument, a flag or its stock file."""
+    if isinstance(fit, StockFit):
+        return fit._search["max_steps"]
+    return fit._solution.max_steps
+
+
+def terms_now(fit: Result) -> dict[str, float]:
+    """The terms of the objective at the estimates, as the model's function gives them today."""
+    named = {name: torch.tensor(value) for name, value in fit._solution.values.items()}
+    with workspace():
+        terms, _ = fit._solution.layout.evaluate(named)
+    return {name: term.item() for name, term in terms.items()}
 
 
 def with_stages(stock: Any, change: Callable[[Any], Any], edit: Callable[[dict[str, Any]], Any] = dict) -> Any:

@@ -15,6 +15,7 @@ from estimation.diagnostics.posterior_density import Target
 from estimation.diagnostics.refit import require_fit
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
+from estimation.models.stock_fit import StockFit
 from estimation.result import Result
 
 _STATISTICS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps", "step_size": "step_size"}
@@ -51,9 +52,10 @@ def sample(
     if not layout.start.size:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to sample.")
     if layout.model.n_residuals is not None:
+        setting = "fit.relative_errors" if isinstance(fit, StockFit) else "n_residuals"
         raise InputError(
             "This fit's objective is a sum of squares of unknown variance, which is no log density. "
-            "To sample it, give its data their SDs, and leave out relative_errors."
+            f"To sample it, give its data their SDs, and leave out {setting}."
         )
     libraries()
     with workspace():

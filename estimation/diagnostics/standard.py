@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from estimation.diagnostics.arguments import FEWEST_YEARS, JITTERS, MOST_JITTERS, PEELS, require_whole
-from estimation.diagnostics.batch import Batch
+from estimation.diagnostics.batch import Batch, failed_with
 from estimation.diagnostics.hindcasting import hindcast
 from estimation.diagnostics.jittering import jitter
 from estimation.diagnostics.laplace_check import check_laplace
@@ -14,7 +14,6 @@ from estimation.diagnostics.peels import leave_out, retrospective
 from estimation.diagnostics.profiles import profile
 from estimation.diagnostics.refit import require_stock
 from estimation.diagnostics.weighting import reweight
-from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 
 
@@ -52,8 +51,7 @@ def attempted(fit: StockFit, title: str, check: Callable[[], Diagnostic]) -> Dia
     """A check that cannot be made says why, and costs a run none of its other results."""
     try:
         return check()
-    except InputError as error:
+    except Exception as error:
         verdict = Verdict(title, float("nan"), "", None)
-        return Diagnostic(
-            fit, slug(title), title, {}, verdicts=[verdict], warnings=[f"This could not be done. {error}"]
-        )
+        warning = f"This could not be done. {failed_with(error)['failed']}"
+        return Diagnostic(fit, slug(title), title, {}, verdicts=[verdict], warnings=[warning])

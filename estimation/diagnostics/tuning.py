@@ -178,10 +178,7 @@ def _integrated(fit: StockFit, paths: Mapping[str, list[str]], starts: pd.Series
     columns = {"estimate": "integrated", "lower": "integrated_lower", "upper": "integrated_upper"}
     table = pd.DataFrame(np.nan, list(paths), list(columns.values()))
     logger.info("Tuning: the integrated fit", extra={"stage": True})
-    try:
-        refit, failed = quiet_refit(fit, changes, fit)
-    except InputError as error:
-        return table, str(error)
+    refit, failed = quiet_refit(fit, changes, fit)
     if not failed:
         estimates = refit.parameters()
         for name in paths:

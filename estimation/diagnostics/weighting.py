@@ -61,7 +61,8 @@ def reweight(
     free = [name for name, each in sets.items() if each.setting.likelihood != "dirichlet_multinomial"]
     if method != "harmonic":
         notes += [
-            f"{name} has {count} samples, which say little of Francis's weight. Prefer the harmonic mean."
+            f"{name} has {count} samples, which say little of Francis's weight. "
+            'Prefer the harmonic mean, with diagnostics.reweight(fit, "harmonic") in Python.'
             if count > 1
             else f"{name} has one sample, which gives no Francis weight. It keeps its size."
             for name, count in counts.items()

@@ -81,7 +81,7 @@ def test_an_interrupted_batch_resumes_but_not_for_another_fit(fit, tmp_path):
 
 
 def test_a_failed_refit_is_listed_and_not_averaged(fit):
-    hurried = estimation.fit(fit.stock.replace({"fit.max_steps": 1}), start=fit, max_steps=50)
+    hurried = estimation.fit(fit.stock, start=fit, max_steps=1)
     retro = diagnostics.retrospective(hurried, 2)
     assert [each[:30] for each in retro.warnings] == [f"The refit for {year} is left out" for year in (2019, 2018)]
     assert retro["mohn_rho"]["rho"].isna().all()
