@@ -21,6 +21,7 @@ from estimation.report import terminal
 from estimation.report.lock import reserved
 
 if TYPE_CHECKING:
+    from dataprep.tables.options import ReadOptions
     from estimation.report.shown import Shown
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -59,7 +60,20 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Starts = Annotated[int | None, Option(metavar="N", help="Search from this many starts, and keep the lowest optimum.")]
 Seed = Annotated[int | None, Option(help="The seed that draws the starts.")]
 MaxSteps = Annotated[int | None, Option(metavar="N", help="The limit on the optimiser's steps from each start.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read from a workbook.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook, or the object in an R file.")]
+Missing = Annotated[
+    list[str] | None, Option(metavar="[COLUMN=]CODE", help="A code that means missing, such as -999. May be repeated.")
+]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, if 1,234 leaves it in doubt.")]
+RowNames = Annotated[str | None, Option(metavar="HEADING", help="What the first column holds, such as year or age.")]
+Comments = Annotated[bool, Option(help="Pass over rows that start with #.")]
+FishingYear = Annotated[
+    str | None, Option(metavar="first|last", help="Whether 2006/07 is 2006 or 2007. [default: first]")
+]
+DateOrigin = Annotated[
+    str | None, Option(metavar="DATE", help="The day from which dates that are numbers count. R's is 1970-01-01.")
+]
+_READING = ("sheet", "missing", "decimal", "row_names", "comments", "fishing_year", "date_origin")
 
 
 def _print_version(asked: bool) -> None:
@@ -96,19 +110,22 @@ def run(
     ] = None,
     jobs: Annotated[int, Option(metavar="N", help="Share the refits among this many processes.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Send the refits to this Dask scheduler.")] = None,
+    missing: Missing = None,
 ) -> None:
     """Run every stage of a stock file: smooth, standardize, assess and advise."""
     with _working(out, "Reading"):
         from dataprep import workup
+        from dataprep.tables.options import ReadOptions
         from estimation.diagnostics.batch import Batch
         from estimation.diagnostics.checks import Checks
         from estimation.settings import Search
 
         search = _given(starts=starts, seed=seed, max_steps=max_steps)
         Search.parse(search)
+        codes = ReadOptions.parse(_given(missing=missing)).missing
         with workup.kept_refits(out) as kept:
             checks = Checks(Batch(jobs, scheduler, kept), diagnose, retro, jitter, profile or [])
-            done = workup.run(stock, checks, **search)
+            done = workup.run(stock, checks, codes, **search)
             _announce("Writing the report")
             done.save(out)
     _finish(done.results, out, done.sequels)
@@ -154,18 +171,23 @@ def smooth(
     ] = None,
     lowestoft: Annotated[bool, Option("--lowestoft", help="Also write smoothed.dat, for SAM to read.")] = False,
     sheet: Sheet = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
+    row_names: RowNames = None,
+    comments: Comments = True,
+    fishing_year: FishingYear = None,
     starts: Starts = None,
     seed: Seed = None,
     max_steps: MaxSteps = None,
 ) -> None:
     """Smooth weight or length at age."""
-    options = _given(
-        **{name: value for name, value in locals().items() if name not in ("table", "out", "sheet", "lowestoft")}
-    )
+    options = _given(**{name: value for name, value in locals().items() if name not in ("table", "out", "lowestoft")})
     with _working(out, "Smoothing"):
-        from dataprep import read_table, smooth_at_age
+        from dataprep import smooth_at_age
+        from dataprep.tables.reader import read_with
 
-        fit = smooth_at_age(read_table(table, sheet=sheet), **options)
+        reading = _take_reading(options)
+        fit = smooth_at_age(read_with(table, reading, "flags"), **options)
         _announce("Writing the report")
         fit.save(out, lowestoft=lowestoft)
     _finish([fit], out)
@@ -211,18 +233,31 @@ def cpue(
         bool | None, Option(help="Report residuals, steps and influence. [default: up to 200,000 records]")
     ] = None,
     sheet: Sheet = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
+    row_names: RowNames = None,
+    comments: Comments = True,
+    fishing_year: FishingYear = None,
+    date_origin: DateOrigin = None,
     starts: Starts = None,
     seed: Seed = None,
     max_steps: MaxSteps = None,
 ) -> None:
     """Standardize catch rates into a yearly index."""
-    options = _given(**{name: value for name, value in locals().items() if name not in ("records", "out", "sheet")})
+    options = _given(**{name: value for name, value in locals().items() if name not in ("records", "out")})
     with _working(out, "Standardizing"):
-        from dataprep import read_table, standardize_cpue
+        from dataprep import standardize_cpue
+        from dataprep.tables.options import ReadOptions
+        from dataprep.tables.reader import read_with
 
+        reading = _take_reading(options)
+        if grid:
+            options["grid"] = read_with(
+                grid, ReadOptions(decimal=reading.decimal), "flags", also_missing=reading.missing
+            )
         options |= {"family": family.replace("-", "_"), "at": _pairs("--at", at)}
-        options |= _given(grid=grid and read_table(grid), species=species and list(map(str.strip, species.split(","))))
-        fit = standardize_cpue(read_table(records, sheet=sheet), **options)
+        options |= _given(species=species and list(map(str.strip, species.split(","))))
+        fit = standardize_cpue(read_with(records, reading, "flags"), **options)
         _announce("Writing the report")
         fit.save(out)
     _finish([fit], out)
@@ -288,6 +323,13 @@ def _offer_to_run(folder: Path) -> None:
 
 def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
+
+
+def _take_reading(options: dict[str, Any]) -> "ReadOptions":
+    """Remove the table reader's flags from a command's options, and return them."""
+    from dataprep.tables.options import ReadOptions
+
+    return ReadOptions.parse({name: options.pop(name) for name in _READING if name in options})
 
 
 def _pairs(flag: str, pairs: list[str] | None) -> dict[str, str]:

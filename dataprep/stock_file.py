@@ -12,7 +12,8 @@ from dataprep.cpue.options import CpueOptions
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.smooth import Smoothing
 from dataprep.table_reference import Reference
-from dataprep.tables import read_table
+from dataprep.tables.options import MissingCodes, ReadOptions
+from dataprep.tables.reader import read_with
 from dataprep.toml_file import TomlFile
 from estimation.errors import suggest
 from estimation.models.stock import Stock
@@ -21,9 +22,10 @@ from estimation.models.stock.production import ProductionStock
 from estimation.models.stock.stock import check_name
 from estimation.report.names import on_disk
 from estimation.settings import SettingError
+from estimation.tables.headings import plain_name
 
 FORMAT_VERSION = 1
-_OWN_KEYS = ("format_version", "smooth", "cpue")
+_OWN_KEYS = ("format_version", "missing", "smooth", "cpue")
 
 logger = logging.getLogger(__name__)
 
@@ -31,10 +33,11 @@ logger = logging.getLogger(__name__)
 class StockFile:
     """Everything is checked when the file is opened, so that no mistake waits behind a long fit."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, missing: MissingCodes = ()) -> None:
+        """`missing` has codes for all of its tables, beyond those that the file names."""
         self.toml = TomlFile(path / "stock.toml" if path.is_dir() else path)
         self.inputs = {self.toml.path: self.toml.sha256}
-        self._frames: dict[tuple[str, str | None], pd.DataFrame] = {}
+        self._frames: dict[tuple[str, ReadOptions], pd.DataFrame] = {}
         self._kinds: dict[str, str] = {}
         self._stages: dict[str, Any] = {}
         values = self.toml.values
@@ -50,10 +53,15 @@ class StockFile:
                 )
             for key in sorted(self._assessment.keys() - keys.keys()):
                 raise SettingError((key,), f"this key is unknown. {suggest(key, [*keys, *_OWN_KEYS])}")
+            stated = ReadOptions.parse({"missing": values.get("missing", ())}).missing
+        self._missing = stated + missing
         for kind in ("smooth", "cpue"):
             self._read_stages(kind, values.get(kind, {}))
         #: The stock with placeholders for what the stages will give, or None if the file only prepares data.
         self.outline = self.stock({}) if self._assessment.keys() - {"name"} or not self._stages else None
+        self._check_columns_of(missing)
+        with self.toml.pointing():
+            self._check_columns_of(stated)
 
     def prepare(self) -> dict[str, Any]:
         """Fit each stage."""
@@ -71,6 +79,12 @@ class StockFile:
         stock.data.stages = {name: fit for name, fit in fits.items() if fit in stock.data.stages.values()}
         stock.data.inputs |= self.inputs
         return stock
+
+    def _check_columns_of(self, missing: MissingCodes) -> None:
+        headings = sorted({heading for frame in self._frames.values() for heading in frame.columns})
+        for column, _ in missing:
+            if column and plain_name(column) not in map(plain_name, headings):
+                raise SettingError(("missing",), f'no table has a column "{column}". {suggest(column, headings)}')
 
     def _read_stages(self, kind: str, stages: Any) -> None:
         data_key = "table" if kind == "smooth" else "records"
@@ -104,7 +118,7 @@ class StockFile:
     def _load(self, given: Any, fits: Mapping[str, Any]) -> Any:
         reference = Reference.parse({"file": given} if isinstance(given, str) else given)
         if reference.file is not None:
-            return reference.select(self._file(reference.file, reference.sheet))
+            return reference.select(self._file(reference.file, reference.reading))
         kind, name = ("smooth", reference.smooth) if reference.smooth is not None else ("cpue", reference.cpue)
         if self._kinds.get(str(name)) != kind:
             names = [stage for stage, other in self._kinds.items() if other == kind]
@@ -115,12 +129,13 @@ class StockFile:
         outline.attrs["source"] = f"{self.toml.path}, the result of [{kind}.{name}]"
         return of_source(outline, reference.source)
 
-    def _file(self, name: str, sheet: str | None) -> pd.DataFrame:
+    def _file(self, name: str, options: ReadOptions) -> pd.DataFrame:
         path = self.toml.path.parent / on_disk(name)
         if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
             siblings = [sibling.name for sibling in self.toml.path.parent.glob("*.*")]
             raise SettingError((), f'there is no file "{name}" beside the stock file. {suggest(name, siblings)}')
-        if (name, sheet) not in self._frames:
-            self._frames[name, sheet] = frame = read_table(path, sheet=sheet)
+        if (name, options) not in self._frames:
+            frame = read_with(path, options, "stock file", also_missing=self._missing)
+            self._frames[name, options] = frame
             self.inputs[path] = frame.attrs["sha256"]
-        return self._frames[name, sheet]
+        return self._frames[name, options]

@@ -5,16 +5,17 @@ from typing import Self
 import pandas as pd
 from pydantic import model_validator
 
+from dataprep.tables.options import ReadOptions
 from estimation.errors import suggest
-from estimation.settings import SettingError, Settings
+from estimation.settings import SettingError
 from estimation.tables import Table
+from estimation.tables.spellings import as_label
 
 
-class Reference(Settings):
-    """Where a table comes from: a file, or one of the stock file's stages."""
+class Reference(ReadOptions):
+    """Where a table comes from: a file, with the settings for reading it, or one of the stock file's stages."""
 
     file: str | None = None
-    sheet: str | None = None
     where: dict[str, str | float] = {}  # noqa: RUF012 - pydantic copies a default
     columns: dict[str, str] = {}  # noqa: RUF012
     smooth: str | None = None
@@ -26,23 +27,45 @@ class Reference(Settings):
     def _one_origin(self) -> Self:
         if [self.file, self.smooth, self.cpue].count(None) != 2:
             raise ValueError("give exactly one of file, smooth and cpue.")
-        for key in ("sheet", "where", "columns"):
+        for key in (*ReadOptions.model_fields, "where", "columns"):
             self.refuse(key, self.file is None, "it applies only to a file")
         self.refuse("source", self.smooth is None, "it applies only to a smoother's result")
         self.refuse("covariance", self.file is not None, "for an index, it belongs beside table")
         return self
 
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions.model_construct(**{key: getattr(self, key) for key in ReadOptions.model_fields})
+
     def select(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The rows that are wanted of the file, with its columns renamed."""
         for name, wanted in self.where.items():
-            cells = frame[Table(frame, "").require(name)]
-            if not (matches := cells == wanted).any():
-                raise SettingError(
-                    ("where", name),
-                    f'no row has "{wanted}". {suggest(str(wanted), map(str, cells.dropna().unique()[:30]))}',
-                )
-            frame = frame[matches]
+            frame = frame[_rows_with(Table(frame, ""), name, wanted).to_numpy()]
         table = Table(frame, "")
-        renamed = {table.require(column): name for name, column in self.columns.items()}
+        renamed = {_heading(table, column): name for name, column in self.columns.items()}
         displaced = [column for name in self.columns if (column := table.find(name)) and column not in renamed]
-        return frame.drop(columns=displaced).rename(columns=renamed)
+        frame = frame.drop(columns=displaced).rename(columns=renamed)
+        spellings = frame.attrs.get("spellings", {})
+        frame.attrs["spellings"] = {renamed.get(old, old): spellings[old] for old in spellings if old not in displaced}
+        return frame
+
+
+def _heading(table: Table, name: str) -> str:
+    return name if name in table.frame else table.require(name)
+
+
+def _rows_with(table: Table, name: str, wanted: str | float) -> pd.Series:
+    """Text must match as it was typed. A number matches any spelling of itself, unless those are different codes."""
+    column = _heading(table, name)
+    labels = table.as_typed(column)
+    matches = labels == wanted
+    if not isinstance(wanted, str):
+        matches = pd.to_numeric(labels, errors="coerce") == wanted
+    if not matches.any():
+        choices = suggest(as_label(wanted), labels.dropna().unique()[:30])
+        raise SettingError(("where", name), f'no row has "{as_label(wanted)}". {choices}')
+    spelled = labels[matches].unique()
+    if len(spelled) > 1 and not pd.api.types.is_numeric_dtype(table.frame[column]):
+        problem = f'both "{spelled[0]}" and "{spelled[1]}" are this number. Give the one that you mean, in quotes.'
+        raise SettingError(("where", name), problem)
+    return matches

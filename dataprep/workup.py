@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dataprep.stock_file import StockFile
+from dataprep.tables.options import MissingCodes
 from estimation.diagnostics.checks import Checks
 from estimation.errors import InputError
 from estimation.models.stock import Stock
@@ -73,9 +74,9 @@ def kept_refits(out: Path) -> Iterator[Path]:
     shutil.rmtree(kept, ignore_errors=True)
 
 
-def run(path: Path, checks: Checks, **search: Any) -> Workup:
-    """`search` overrides the assessment's starts, seed or max_steps."""
-    file = StockFile(path)
+def run(path: Path, checks: Checks, missing: MissingCodes = (), **search: Any) -> Workup:
+    """`search` overrides the assessment's starts, seed or max_steps. `missing` has codes for every table."""
+    file = StockFile(path, missing)
     checks.check(file.outline)
     if file.outline is None:
         return Workup(file, file.prepare(), None)

@@ -21,7 +21,8 @@ from sources import MODULES, ROOT, imports
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 REQUIRED = [Requirement(text) for text in PROJECT["dependencies"]]
-OPTIONAL = [Requirement(text) for extra in ("dask", "sampling") for text in PROJECT["optional-dependencies"][extra]]
+EXTRAS = ("dask", "parquet", "r", "sampling")
+OPTIONAL = [Requirement(text) for extra in EXTRAS for text in PROJECT["optional-dependencies"][extra]]
 EXAMPLES = sorted(path.parent.name for path in ROOT.glob("dataprep/examples/*/stock.toml"))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dataprep.smoothing.options import SmoothOptions
 from estimation.settings import MAX_SPAN, SettingError, each
-from estimation.tables import Table, runs, unit_of
+from estimation.tables import VALUE_HEADINGS, Table, runs, unit_of
 
 _COUNTS = ("n", "n_otoliths", "n_fish", "sample_size")
 _MAX_CELLS = 50_000
@@ -42,7 +42,7 @@ def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
     table = Table(frame, "the table").long("length" if options.length_weight else "weight")
     year, age, source = table.years(), table.ages(), _sources(table)
     table.reject_repeats(year=year, age=age, **({"source": source} if len(set(source)) > 1 else {}))
-    column = table.require(*(["length"] if options.length_weight else ["weight", "length"]))
+    column = _size_column(table, options)
     size = table.amounts(column, zero=False)
     error, notes = _given_errors(table, column, size, options)
     cells = pd.DataFrame({"source": source, "year": year, "age": age, "observed": size, "sd_log": error})
@@ -93,7 +93,7 @@ def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
         notes.append(
             f"{unusable.sum()} zero or missing errors were replaced by the 95th percentile of those at the same age."
         )
-    measure = "length" if column == table.find("length") else "weight"
+    measure = "length" if options.length_weight or column == table.find("length") else "weight"
     return Observations(
         cells.sort_values(["year", "age"], ignore_index=True),
         measure,
@@ -101,7 +101,7 @@ def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
         sources,
         years,
         ages,
-        notes,
+        [*table.notes, *notes],
         table.inputs,
     )
 
@@ -117,11 +117,17 @@ def _check_comparison(cells: pd.DataFrame, withheld: int) -> None:
         )
 
 
+def _size_column(table: Table, options: SmoothOptions) -> str:
+    """Values that are not named, as in FLR's column data, are weights unless the options ask for lengths."""
+    names = ["length"] if options.length_weight else ["weight", "length"]
+    return table.find(*names, *VALUE_HEADINGS) or table.require(*names)
+
+
 def _sources(table: Table) -> np.ndarray:
     if (column := table.find("source")) is None:
         return np.full(len(table.frame), "")
     table.reject(table.frame[column].isna().to_numpy(), column, "Name the row's source.")
-    return table.frame[column].astype(str).str.strip().to_numpy(dtype=str)
+    return table.as_typed(column).to_numpy(dtype=str)
 
 
 def _given_errors(

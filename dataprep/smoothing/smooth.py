@@ -91,4 +91,4 @@ class Smoothing:
         """The fit as it would have been in an earlier year."""
         first = self.options.years[0] if self.options.years else self.observations.years[0]
         options = SmoothOptions.parse(dict(self.options) | {"years": (first, last), "compare": 0})
-        return Smoothing(self.frame[Table(self.frame, "the table").years() <= last], options).fit()
+        return Smoothing(Table(self.frame, "the table").until(last), options).fit()

@@ -2,53 +2,77 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dataprep.tables.codes import are_codes
-from estimation.errors import InputError
+from dataprep.tables.codes import are_areas, are_codes
+from dataprep.tables.marks import with_decimal_points
+from dataprep.tables.reading import Reading
 from estimation.tables import spellings
+from estimation.tables.headings import names_a_quantity, plain_name
 
 _MISSING = {"", ".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?"}
 _MISSING |= {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
-_COMMA = r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?"
-_POINT = r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?"
-_LIKE_THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[^\S\n]\d{3})+(?:[.,]\d+)?")  # 1 329,4
-#: Numbers with this mark between their thousands, such as 1,329.4 and 1.329,4.
-_GROUPED = {
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"),
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"),
-}
 #: Signs that look like plain ones: the full-width forms of East Asian keyboards, and those of typeset text.
 _LOOK_ALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LOOK_ALIKES |= {ord("\N{MINUS SIGN}"): ord("-"), ord("\N{NO-BREAK SPACE}"): ord(" ")}
 
 
-def typed(cells: pd.DataFrame, delimiter: str, path: Path, labels: Collection[str]) -> pd.DataFrame:
+def typed(cells: pd.DataFrame, delimiter: str, reading: Reading) -> pd.DataFrame:
     """Numbers where a whole column is numbers or missing, and trimmed text elsewhere."""
     # Work on each column's distinct values: a logbook repeats most of them.
-    factorized = {name: pd.factorize(cells[name]) for name in cells.columns}
-    distinct = {name: _cleaned(values) for name, (_, values) in factorized.items()}
-    decimal_comma = bool(delimiter) and _has_decimal_commas(distinct, cells, delimiter, path)
+    codes, distinct = {}, {}
+    for name in cells.columns:
+        codes[name], unique = pd.factorize(cells[name])
+        distinct[name] = _cleaned(unique.tolist(), _missing_codes(name, reading))
+    labels = {name for name in distinct if _is_named(name, reading.options.labels) or are_codes(name, distinct[name])}
+
+    def line_of(name: str, place: int) -> int:
+        return cells.index[codes[name] == place][0]
+
+    # An area such as 27.4 is no evidence of the table's decimal mark.
+    measured = {name: text for name, text in distinct.items() if name not in labels and not are_areas(name, text)}
+    distinct |= with_decimal_points(measured, delimiter, reading, line_of)
+
     columns, records = {}, {}
     for name, values in distinct.items():
-        text = values.where(~_matches(values, _COMMA), values.str.replace(",", ".")) if decimal_comma else values
+        text = _as_text(values)
         numbers = pd.to_numeric(text, errors="coerce")
-        is_numeric = (numbers.isna() == text.isna()).all()
-        codes, _ = factorized[name]
-        if name in labels or not is_numeric or are_codes(name, list(text.dropna())):
-            columns[name] = text.to_numpy()[codes]
+        if name in labels or not np.array_equal(pd.isna(numbers), pd.isna(text)):
+            columns[name] = text[codes[name]]
             continue
-        columns[name] = numbers.to_numpy()[codes]
-        if record := spellings.record(text.to_numpy(), numbers.to_numpy(), codes, cells.index.to_numpy()):
+        columns[name] = numbers[codes[name]]
+        if record := spellings.record(text, numbers, codes[name], cells.index.to_numpy()):
             records[name] = record
     frame = pd.DataFrame(columns, index=cells.index)
     frame.attrs["spellings"] = records
     return frame
+
+
+def cleaned_column(cells: pd.Series, name: str, reading: Reading) -> Any:
+    """A column from a format that has types. Its text stays text, unless the heading names a quantity."""
+    missing = _missing_codes(name, reading)
+    is_label = _is_named(name, reading.options.labels)
+    is_factor = isinstance(cells.dtype, pd.CategoricalDtype)
+    if pd.api.types.is_datetime64_any_dtype(cells) or pd.api.types.is_bool_dtype(cells):
+        return cells.array
+    if cells.dtype == np.float32:
+        cells = cells.astype(str).astype(float)  # 27.1, and not 27.100000381
+    if pd.api.types.is_numeric_dtype(cells) and not is_label:
+        return cells.mask(cells.isin([_value(code) for code in missing])).to_numpy()
+
+    codes, distinct = pd.factorize(cells)
+    text = _as_text([*_cleaned([spellings.as_label(cell) for cell in distinct], missing), ""])
+    if is_factor:
+        return pd.Categorical(text[codes])  # a code of -1 reads the last
+    numbers = pd.to_numeric(text, errors="coerce")
+    if names_a_quantity(name) and not is_label and np.array_equal(pd.isna(numbers), pd.isna(text)):
+        return pd.to_numeric(text[codes])
+    return text[codes]
 
 
 def plain(cell: str) -> str:
@@ -59,41 +83,35 @@ def plain(cell: str) -> str:
     return "".join(cell.split()) if _SPACED.fullmatch(cell) else cell
 
 
-def _cleaned(cells: Iterable[str]) -> pd.Series:
-    values = _ungrouped([plain(cell) for cell in cells])
-    return pd.Series([np.nan if value.lower() in _MISSING else value for value in values], dtype=object)
+def is_empty(cell: Any) -> bool:
+    return plain(cell).lower() in _MISSING if isinstance(cell, str) else bool(pd.isna(cell))
 
 
-def _ungrouped(column: list[str]) -> list[str]:
-    """Without its marks of thousands, if a number with two marks shows what they are, and no other belies it."""
-    for mark, pattern in _GROUPED.items():
-        marked = [cell for cell in column if mark in cell and cell.lower() not in _MISSING]
-        if all(map(pattern.fullmatch, marked)) and any(cell.count(",") + cell.count(".") > 1 for cell in marked):
-            return [cell.replace(mark, "") for cell in column]
-    return column
+def _is_named(heading: str, names: Sequence[str]) -> bool:
+    return plain_name(heading) in map(plain_name, names)
 
 
-def _matches(values: pd.Series, pattern: str) -> np.ndarray:
-    return values.fillna("").astype(str).str.fullmatch(pattern).to_numpy(dtype=bool)
+def _missing_codes(heading: str, reading: Reading) -> list[str]:
+    return [code for column, code in reading.options.missing if column is None or _is_named(heading, [column])]
 
 
-def _has_decimal_commas(distinct: dict[str, pd.Series], cells: pd.DataFrame, delimiter: str, path: Path) -> bool:
-    """Whether the comma is this table's decimal mark. 1,234 and 1.234 are each either a thousand or near one."""
-    everything = pd.concat(distinct, names=["column", "rank"]).dropna()
-    commas = everything[["," in value for value in everything]]
-    commas = commas[_matches(commas, _COMMA)]
-    if commas.empty and delimiter != ";":
-        return False
-    points = everything[_matches(everything, _POINT)]
-    sure_commas, sure_points = (not _matches(values, _LIKE_THOUSANDS).all() for values in (commas, points))
-    if points.empty and (sure_commas or delimiter == ";"):
-        return True
-    if commas.empty and sure_points:
-        return False
-    doubtful = points if commas.empty or (sure_commas and len(points) < len(commas)) else commas
-    (column, rank), value = next(iter(doubtful.items()))
-    line = cells.index[pd.factorize(cells[column])[0] == rank][0]
-    raise InputError(
-        f'{path}, line {line}, column "{column}": it is not clear whether the mark in "{value}" is for decimals or '
-        "thousands. Save the table as comma-separated text, with decimal points and no thousands separators."
-    )
+def _cleaned(cells: list[str], missing_codes: list[str]) -> list[str]:
+    """With "" for whatever is missing. The code -999 stands for -999.0 too."""
+    words = _MISSING | {code.lower() for code in missing_codes}
+    if re.search(r"[^!-~]", "".join(cells)):  # most columns have no space or accent to mend
+        cells = list(map(plain, cells))
+    cells = ["" if cell.lower() in words else cell for cell in cells]
+    if numbers := {_value(code) for code in missing_codes} - {None}:
+        return ["" if _value(cell) in numbers else cell for cell in cells]
+    return cells
+
+
+def _value(cell: str) -> float | None:
+    """Of a plain number with either decimal mark. 099 is a label, and 9,000 may be thousands."""
+    if re.fullmatch(r"[-+]?(?:0|[1-9]\d*)(?:[.,]\d+)?", cell) and not re.fullmatch(r"\d{1,2}[.,]000", cell):
+        return float(cell.replace(",", "."))
+    return None
+
+
+def _as_text(cells: list[str]) -> np.ndarray:
+    return np.array([cell or np.nan for cell in cells], dtype=object)

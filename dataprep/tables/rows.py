@@ -1,4 +1,4 @@
-"""Split a text file or a workbook into numbered rows of text cells."""
+"""Split delimited text into numbered rows of text cells."""
 
 import csv
 import io
@@ -8,26 +8,26 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from dataprep.tables.text import decode
-from estimation.errors import InputError, suggest
+from estimation.errors import InputError
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MAX_CELLS = 30_000_000
 
-
-def split_rows(content: bytes, path: Path, sheet: str | None) -> tuple[list[Row], str]:
-    """The rows that hold anything, and the delimiter, which is empty for a workbook."""
-    if content.startswith(_WORKBOOK_MARKS):
-        return _workbook_rows(content, path, sheet), ""
-    if sheet is not None:
-        raise InputError(f"{path}: this is not a workbook, so it has no sheets. Leave the sheet out.")
-    text = decode(content, path)
+def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
+    """The rows that hold anything, and the delimiter."""
     if declared := re.match(r'"?sep=(.)"?[,;]*\n', text):  # Excel's own hint
         text, delimiter = text[declared.end() - 1 :], declared[1]
     else:
         delimiter = max("\t;,| ", key=lambda candidate: _evidence(text[:20_000], candidate))
+    try:
+        return _all_rows(text, delimiter, path), delimiter
+    except InputError:
+        if '\\"' not in text:
+            raise
+    return _all_rows(text.replace('\\"', '""'), delimiter, path), delimiter  # R's write.table escapes its quotes
+
+
+def _all_rows(text: str, delimiter: str, path: Path) -> list[Row]:
     rows: list[Row] = []
     try:
         rows.extend(_text_rows(text, delimiter, strict=True))
@@ -36,7 +36,7 @@ def split_rows(content: bytes, path: Path, sheet: str | None) -> tuple[list[Row]
         raise InputError(
             f"{path}, line {line}: the quotes from here on do not pair up ({error}). Correct them."
         ) from None
-    return rows, delimiter
+    return rows
 
 
 def _text_rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
@@ -64,36 +64,3 @@ def _evidence(sample: str, delimiter: str) -> tuple[bool, float]:
     # Decimal commas split the data evenly too, but leave no header of the same width.
     has_header = any(len(cells) >= max(width - 1, 2) and not re.search(r"[;\t]", "".join(cells)) for cells in rows)
     return width > 1 and has_header, count / max(len(rows), 1) - 0.5 * (delimiter == " ")
-
-
-def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        if sheet is not None and sheet not in workbook.sheet_names:
-            raise InputError(f'{path}: there is no sheet "{sheet}". {suggest(sheet, workbook.sheet_names)}')
-        names = workbook.sheet_names if sheet is None else [sheet]
-        sheets = {name: workbook.get_sheet_by_name(name) for name in names}
-    except CalamineError as error:
-        raise InputError(f"{path}: this workbook cannot be opened ({error}). Save it again, or as CSV.") from None
-    filled = [name for name, each in sheets.items() if each.height]
-    if len(filled) > 1:
-        raise InputError(
-            f"{path}: the workbook has several sheets ({', '.join(filled)}). Name the one to read as the sheet."
-        )
-    if not filled:
-        return []
-    chosen = sheets[filled[0]]
-    last_row, last_column = (place + 1 for place in chosen.end or (0, 0))
-    if last_row * last_column > _MAX_CELLS:
-        raise InputError(
-            f"{path}: the sheet reaches to row {last_row} and column {last_column}, which is more than "
-            f"{_MAX_CELLS:,} cells. Clear any stray cell beyond the table, or save it as CSV."
-        )
-    rows = ([_cell_text(cell) for cell in row] for row in chosen.to_python(skip_empty_area=False))
-    return [(number, cells) for number, cells in enumerate(rows, 1) if "".join(cells).strip()]
-
-
-def _cell_text(cell: object) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

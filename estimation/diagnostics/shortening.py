@@ -48,8 +48,7 @@ def _cut(value: Any, last: int, first: int | None) -> Any:
             else value
         )
     if isinstance(value, pd.DataFrame):
-        rows = Table(value, "a table")
-        return value[rows.years() <= last] if rows.find("year") else value
+        return Table(value, "a table").until(last)
     if isinstance(value, list) and any(isinstance(each, dict) for each in value):
         return [each for item in value if (each := _cut(item, last, first)) is not None]
     if not isinstance(value, dict):

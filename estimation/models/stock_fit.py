@@ -39,6 +39,7 @@ class StockFit(Result):
         stages = self.stock.data.stages
         misfit = _overconfidence(solution, model) if solution.check.converged else []
         findings = [*misfit, *solution.check, *findings, *(Finding("data", note) for note in model.declared.notes)]
+        findings += [Finding("data", note) for note in self.stock.data.all_notes()]
         findings += [
             Finding("input", f'the input "{name}" comes from a fit that did not converge.', fatal=True)
             for name, fit in stages.items()

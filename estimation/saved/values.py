@@ -104,7 +104,7 @@ class Decoder:
         return pd.Series(cells, dtype=None if kind == "text" else kind)
 
 
-_FROM_READER = ("spellings", "notes")  # a refit needs its labels as they were typed
+_FROM_READER = ("spellings", "notes", "date_origin", "codes_noticed")  # a refit reads the cells as the fit did
 _NULLABLE = {"i": "Int64", "u": "Int64", "f": "Float64", "b": "boolean"}
 
 

@@ -1,6 +1,6 @@
 """Take checked columns from a data frame, with errors that point to the cell."""
 
 from estimation.tables.headings import WITH_UNIT, unit_of
-from estimation.tables.table import Table, runs
+from estimation.tables.table import VALUE_HEADINGS, Table, runs
 
-__all__ = ["WITH_UNIT", "Table", "runs", "unit_of"]
+__all__ = ["VALUE_HEADINGS", "WITH_UNIT", "Table", "runs", "unit_of"]

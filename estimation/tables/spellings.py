@@ -7,7 +7,6 @@ frame's `attrs` at every step, and writes them into Parquet files.
 
 import json
 import re
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,19 +25,22 @@ def as_label(cell: Any) -> str:
 
 def record(texts: np.ndarray, numbers: np.ndarray, codes: np.ndarray, lines: np.ndarray) -> str | None:
     """The record of a column whose distinct `texts` stand for `numbers`, and whose rows hold `texts[codes]`."""
-    filled = np.flatnonzero(pd.notna(numbers))
-    unusual = {place for place in filled if not _ORDINARY.fullmatch(texts[place])}
+    places = np.flatnonzero(pd.notna(numbers))
+    unusual = [place for place, text in zip(places, texts[places], strict=True) if not _ORDINARY.fullmatch(text)]
     if not unusual:
         return None
-    spelled: dict[float, set[str]] = defaultdict(set)
-    labels = np.empty(len(texts), dtype=object)
-    for place in np.flatnonzero(np.isin(numbers, numbers[list(unusual)])):
-        labels[place] = texts[place] if place in unusual else as_label(numbers[place])
-        spelled[float(numbers[place])].add(labels[place])
+    is_unusual = np.isin(np.arange(len(texts)), unusual)
+    has_twin = pd.Series(numbers).duplicated(keep=False).to_numpy() & np.isin(numbers, numbers[unusual])
+    labels = texts.copy()
+    for place in np.flatnonzero(has_twin & ~is_unusual):
+        labels[place] = as_label(numbers[place])
+    # Twins that differ only in the spaces around them are one spelling.
+    ways = pd.Series(labels[has_twin]).groupby(numbers[has_twin]).nunique()
+    is_shared = np.isin(numbers, ways.index[ways > 1])
 
-    by_value = [label for ways in spelled.values() if len(ways) == 1 for label in ways]
-    shared = np.isin(numbers, [number for number, ways in spelled.items() if len(ways) > 1])[codes]
-    by_line = {"lines": lines[shared].tolist(), "labels": labels[codes[shared]].tolist()}
+    by_value = labels[is_unusual & ~is_shared].tolist()
+    rows = is_shared[codes]
+    by_line = {"lines": lines[rows].tolist(), "labels": labels[codes[rows]].tolist()}
     return json.dumps({"by_value": by_value} | by_line, separators=(",", ":"))
 
 

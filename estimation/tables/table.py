@@ -1,26 +1,28 @@
 """A data frame whose columns are checked as they are taken, with errors that point to the cell."""
 
-import re
+import warnings
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from estimation.errors import InputError, suggest
-from estimation.tables import spellings
+from estimation.errors import DataWarning, InputError, suggest
+from estimation.tables import axes, reshaping, spellings
+from estimation.tables.bins import Bin, bins_named, is_unnumbered_plus_group, resembles_a_bin
 from estimation.tables.headings import UNITS, WITH_UNIT, plain_name
+from estimation.tables.missing import is_code, likely_codes
+from estimation.tables.remedies import setting
+from estimation.tables.years import doubt, fishing_year, impossible, is_calendar_year, year_named
 
-_AGE = re.compile(
-    r"(?P<name>(?:weight|length|cv|sd|n)(?:_(?:kg|g|cm|mm))?)?"
-    r"[ _.]?(?:age|a|x)?[ _.]?(?P<bin>\d+)(?:\.0)?\s*(?P<plus>\+|plus)?",
-    re.IGNORECASE,
-)
-_LENGTH = re.compile(r"(?P<name>)(?:length|len|l|x)?[ _]?(?P<bin>\d+(?:\.\d+)?)\s*(?P<plus>\+)?", re.IGNORECASE)
-_LIKE_A_BIN = re.compile(r"[\W_]*(?:age|length|len|a|l|x)?[\W_]*\d", re.IGNORECASE)
-_WIDE = {"age": _AGE, "length": _LENGTH}
+#: Headings for a table's values that do not say what they are. FLR writes data, and R's tables Freq.
+VALUE_HEADINGS = ("value", "estimate", "data", "freq")
+
 _LARGEST = 1e30  # sums of squares stay finite, and the fill value of NetCDF, 9.97e36, is caught
+#: The columns that have a use beside those of a wide table's ages, lengths or years.
+_BESIDE_BINS = {"year", "first_year", "from_year", "last_year", "age", "true_age", "length", "last_length"}
+_BESIDE_BINS |= {"source", "sex", "sample", "sample_size", "n", "n_otoliths", "n_fish", "cv", "sd", "sd_log", "se_log"}
 
 
 class Table:
@@ -36,22 +38,35 @@ class Table:
         self.labels = frame.index
         #: What was passed over or looked doubtful, for a result to repeat. It grows as columns are taken.
         self.notes: list[str] = list(frame.attrs.get("notes", []))
-        self._headers: dict[str, np.ndarray] = {}  # after `long`, the column that each value came from
-        self.frame = frame.reset_index(drop=True).rename(columns=lambda column: str(column).strip())
-        if self.frame.columns.has_duplicates:
-            raise self.error(
-                f'two columns are named "{self.frame.columns[self.frame.columns.duplicated()][0]}". Rename one.'
-            )
+        #: The years of the stock that the table belongs to. Years that agree with them are beyond doubt.
+        self.stock_years: range | None = None
+        # Once a wide table is long, the column and the line that each value came from.
+        self._headers: dict[str, np.ndarray] = {}
+        self._places: dict[str, np.ndarray] = {}
+
+        frame = frame.rename(columns=lambda column: str(column).strip())
+        if frame.columns.has_duplicates:
+            raise self.error(f'two columns are named "{frame.columns[frame.columns.duplicated()][0]}". Rename one.')
         if frame.empty:
             raise self.error("there are no rows of data.")
+        frame = axes.with_index_as_columns(frame).reset_index(drop=True)
+        self.frame = axes.without_unused_axis(frame)
+        self._meanings = axes.plain_headings(self.frame)
+        self._note_totals()
 
     def find(self, *names: str) -> str | None:
         """The column with the first of these names, in any letter case, and with or without a unit after it."""
+        # The corner AGE, above a column of years, does not hold ages.
+        misleading = [column for column in self._meanings if plain_name(column) in ("year", "age")]
+        columns = [column for column in self.frame.columns if column not in misleading]
         for name in names:
-            if name in self.frame:
+            for column, meaning in self._meanings.items():
+                if meaning == name:
+                    return column
+            if name in columns:
                 return name
             accepted = {plain_name(name), *(f"{plain_name(name)}_{unit}" for unit in UNITS)}
-            matches = [column for column in self.frame.columns if plain_name(column) in accepted]
+            matches = [column for column in columns if plain_name(column) in accepted]
             if len(matches) > 1:
                 raise self.error(f'both "{matches[0]}" and "{matches[1]}" could be the column "{name}". Rename one.')
             if matches:
@@ -71,106 +86,158 @@ class Table:
         """A column of labels, as the text that was typed in the file: 27.10 is not 27.1. An empty cell is NaN."""
         lines = self.labels if self._place == "line" else None
         try:
-            return spellings.as_typed(self.frame[column], lines, self.frame.attrs.get("spellings", {}))
+            labels = spellings.as_typed(self.frame[column], lines, self.frame.attrs.get("spellings", {}))
         except spellings.LostSpellingError as error:
             raise self.error(
                 f"the file has {' and '.join(error.args)}, which are one number, and the frame has changed too much "
-                f'to tell them apart. Keep them as text, with read_table(..., labels=["{column}"]).',
+                f"to tell them apart. Keep them as text, with {setting('python', 'labels', [column])}.",
                 column,
             ) from None
+        self.notice_codes(column)
+        return labels
 
     def numbers(self, column: str, *, missing: bool = False) -> np.ndarray:
         """Finite numbers; NaN for an empty cell if `missing` allows them."""
-        cells = self.frame[column]
-        values = np.array(pd.to_numeric(cells, errors="coerce").astype(float))
-        empty = cells.isna().to_numpy()
-        if (unreadable := ~np.isfinite(values) & ~empty).any():
-            has_unit = WITH_UNIT.fullmatch(str(cells[unreadable].iloc[0]))
-            advice = "Give the number alone, in one unit for the whole column." if has_unit else _remedy(missing)
-            self.reject(unreadable, column, f"is not a number. {advice}")
-        self.reject(np.abs(values) > _LARGEST, column, f"is too large to be a measurement. {_remedy(missing)}")
-        self.reject(empty & (not missing), column, "Fill it in, or remove the row.")
+        values = self._numbers(column, missing=missing)
+        self.notice_codes(column)
         return values
 
     def amounts(self, column: str, *, zero: bool = True, missing: bool = True) -> np.ndarray:
         """Numbers that cannot be negative, nor zero unless `zero` allows it."""
-        values = self.numbers(column, missing=missing)
-        self.reject(values < 0, column, f"is negative. {_remedy(missing)}")
+        values = self._numbers(column, missing=missing)
+        self._reject_negative(values, column, missing=missing)
         self.reject((values == 0) & (not zero), column, f"is not above zero. {_remedy(missing)}")
+        self.notice_codes(column)
         return values
 
     def whole_numbers(self, column: str) -> np.ndarray:
-        values = self.numbers(column)
-        self.reject(
-            (values != np.round(values)) | (np.abs(values) > 1e6),
-            column,
-            "is not a year or an age. Give a whole number.",
-        )
-        return values.astype(int)
+        return self._whole(self._numbers(column, missing=False), column)
 
-    def years(self) -> np.ndarray:
-        return self.whole_numbers(self.require("year"))
+    def years(self, column: str | None = None) -> np.ndarray:
+        """From the column year, unless another is named. A fishing year such as 2006/07 is its first year."""
+        column = column or self.require("year")
+        years = self.year_numbers(column)
+        if self.stock_years is not None:
+            own, stock = set(years), set(self.stock_years)
+            if own <= stock or stock <= own:
+                return years
+        wrong, problem = impossible(years)
+        self.reject(wrong, column, problem)
+        self.notice_codes(column)
+        if self.stock_years is None and (oddity := doubt(years)):
+            self.note(oddity, column, warn=True)
+        return years
+
+    def year_numbers(self, column: str) -> np.ndarray:
+        """The same, with no judgement of whether they are likely."""
+        if pd.api.types.is_numeric_dtype(self.frame[column]):
+            return self.whole_numbers(column)
+        distinct = self.frame[column].dropna().unique()
+        named = {cell: year_named(cell) for cell in distinct if is_calendar_year(cell)}
+        self._note_fishing_years(distinct)
+        return self._whole(self._numbers(column, missing=False, meanings=named), column)
 
     def ages(self) -> np.ndarray:
-        """Whole ages. The oldest may be written as a plus group, such as 14+."""
+        """Whole ages. The oldest may be written as a plus group, such as 14+ or +gp."""
         column = self.require("age")
-        cells = self.frame[column]
-        plus = cells.astype(str).str.fullmatch(r"\s*\d+\s*\+\s*").to_numpy(dtype=bool, na_value=False)
-        if plus.any():
-            self.frame[column] = cells.astype(object).where(~plus, cells.astype(str).str.strip().str.rstrip("+ "))
-        ages = self.whole_numbers(column)
-        self.frame[column] = cells
-        self.reject(ages < 0, column, "is negative. Correct it.")
+        cells = self.frame[column].astype(object)
+        distinct = {cell: spellings.as_label(cell) for cell in cells.dropna().unique()}
+        named = bins_named(distinct.values(), "age")
+        bins = {cell: named[label] for cell, label in distinct.items() if label in named}
+        edges = {cell: each.edge for cell, each in bins.items() if not each.quantity}
+        ages = self._whole(self._numbers(column, missing=False, meanings=edges), column)
+        self._reject_negative(ages, column, missing=False)
         self.reject(
-            plus & (ages < ages.max()),
+            cells.isin([cell for cell, each in bins.items() if each.is_plus_group]).to_numpy() & (ages < ages.max()),
             column,
             f"is a plus group, but the ages go on to {ages.max()}. Use one plus group.",
         )
+        unnumbered = cells.isin([cell for cell in bins if is_unnumbered_plus_group(distinct[cell])]).to_numpy()
+        if unnumbered.any() and (year := self.find("year")):
+            years = self.frame[year]
+            follows_oldest = years.isin(years[ages == ages.max() - 1]).to_numpy()
+            self.reject(
+                unnumbered & ~follows_oldest, column, "starts at another age than in other years. Write it as 9+."
+            )
         return ages
 
     def by_year(self, years: range) -> "Table":
         """This table with a row per year, if it has periods from `first_year` to `last_year`, or on to the next."""
         if self.find("year") or not (column := self.find("first_year", "from_year")):
             return self
-        first = self.whole_numbers(column)
+        first = self.year_numbers(column)
         if end := self.find("last_year"):
-            last = self.whole_numbers(end)
+            last = self.year_numbers(end)
         else:
             starts = np.r_[np.unique(first), years.stop]
             last = starts[np.searchsorted(starts[:-1], first, "right")] - 1
         row, year = np.nonzero((first[:, None] <= years) & (years <= last[:, None]))
-        return Table(self.frame.set_axis(self.labels).iloc[row].assign(year=years[0] + year), self.source)
+        return self._derived(reshaping.Stacked(self.labelled().iloc[row].assign(year=years[0] + year), {}, {}))
+
+    def years_down(self) -> "Table":
+        """This table with the columns year and value, if it has a column for each year instead."""
+        wide = self._plainly_headed()
+        if not (years := reshaping.years_across(wide)):
+            return self
+        self._check_other_columns(years, "year")
+        if len(set(years.values())) < len(years):
+            raise self.error("two columns are for the same year. Remove one.")
+        self._note_fishing_years(years)
+        self._note_row_numbers()
+        return self._derived(reshaping.stack_years(wide, years))
 
     def long(self, value: str, axis: str = "age") -> "Table":
-        """This table with a row per age or length, if it has a column for each instead.
+        """This table with a row per year and age or length, if it has a column for each of either instead.
 
         A column headed by a number alone holds `value`. Others name what they hold, as weight_3 and cv_3 do.
         """
-        matches = [match for column in self.frame.columns if (match := _WIDE[axis].fullmatch(column))]
-        if self.find(axis) or not matches:
+        if self.find(axis):
+            return self if self.find(value) else self.years_down()
+        wide = self._plainly_headed()
+        if reshaping.years_across(wide):
+            return self.years_down()
+        if not (bins := bins_named(wide.columns, axis)):
             return self
-        # Passed over like any other column, it would leave its fish out of every sample.
-        for column in self.frame.columns:
-            if _LIKE_A_BIN.match(column) and not _WIDE[axis].fullmatch(column):
-                raise self.error(
-                    f"this heading is not clear. Give the {axis} alone, such as 3 or 10+, or remove the column.", column
-                )
-        columns = {(match["name"] or value, float(match["bin"])): match[0] for match in matches}
-        if len(columns) < len(matches):
-            raise self.error(f"two columns are for the same {axis}. Remove one.")
-        names, bins = (list(dict.fromkeys(part)) for part in zip(*columns, strict=True))
-        if older := [match[0] for match in matches if match["plus"] and float(match["bin"]) < max(bins)]:
-            problem = f"it is a plus group, but the {axis}s go on to {max(bins):g}. Use one plus group."
-            raise self.error(problem, older[0])
-        wide, empty = self.frame.set_axis(self.labels), np.full(len(self.frame), np.nan)
-        cells = {key: wide[column].to_numpy(dtype=object) for key, column in columns.items()}
-        stacked = {name: np.concatenate([cells.get((name, each), empty) for each in bins]) for name in names}
-        kept = wide.drop(columns=list(columns.values())).iloc[np.tile(np.arange(len(wide)), len(bins))]
-        table = Table(kept.assign(**{axis: np.repeat(bins, len(wide))}, **stacked).infer_objects(), self.source)
-        table._headers = {
-            name: np.repeat([columns.get((name, each), name) for each in bins], len(wide)) for name in names
-        }
-        return table
+        self._check_bins(bins, value, axis)
+        return self._derived(reshaping.stack_bins(wide, bins, value, axis))
+
+    def labelled(self) -> pd.DataFrame:
+        """The frame with the index that it came with."""
+        return self.frame.set_axis(self.labels)
+
+    def until(self, last: int) -> pd.DataFrame:
+        """The frame without the years after `last`, whether they run down or across. Empty if none is left."""
+        frame = self.labelled()
+        if column := self.find("year"):
+            return frame[self.year_numbers(column) <= last]
+        years = reshaping.years_across(self._plainly_headed())
+        later = [heading for heading, year in years.items() if year > last]
+        if years and len(later) == len(years):
+            return frame.iloc[:0]
+        return frame.drop(columns=later)
+
+    def note(self, remark: str, column: str | None = None, *, warn: bool) -> None:
+        """Keep a remark for the result. It names the file without its folder, since results are passed on."""
+        name = PurePath(self.source).name
+        note = f'{name}, column "{column}": {remark}' if column else f"{name}: {remark}"
+        if note not in self.notes:
+            self.notes.append(note)
+            if warn:
+                warnings.warn(note, DataWarning, stacklevel=2)
+
+    def notice_codes(self, column: str) -> None:
+        """Note any number such as -999 that seems to stand for a missing value, and warn unless the reader did."""
+        if not (codes := likely_codes(column, _as_numbers(self.frame[column]))):
+            return
+        counts = " and ".join(f"{code} in {count} of {len(self.frame)} rows" for code, count in codes.items())
+        remark = f"{counts} looks like a code for a missing value, but is taken as it stands."
+        is_news = not self.frame.attrs.get("codes_noticed")
+        self.note(f"{remark} {self._naming(list(codes), column)}", column, warn=is_news)
+
+    def reader_setting(self, name: str, value: Any) -> str | None:
+        """How the user would give the reader this setting; None if the frame did not come from the reader."""
+        interface = self.frame.attrs.get("interface")
+        return setting(interface, name, value) if interface else None
 
     def reject(self, bad: np.ndarray, column: str, problem: str) -> None:
         """Raise for the first bad row. The message is the cell's value followed by `problem`, or by a sentence."""
@@ -178,12 +245,11 @@ class Table:
             row, others = int(np.argmax(bad)), int(bad.sum()) - 1
             cell = self.frame[column].iloc[row]
             header = self._headers[column][row] if column in self._headers else column
+            place = self._places.get(column, self.labels)[row]
             more = f" ({others} more like it)" if others else ""
             if problem[0].isupper() and not pd.isna(cell):
                 problem = f"will not do. {problem}"
-            raise InputError(
-                f'{self.source}, {self._place} {self.labels[row]}, column "{header}"{more}: {_shown(cell)} {problem}'
-            )
+            raise InputError(f'{self.source}, {self._place} {place}, column "{header}"{more}: {_shown(cell)} {problem}')
 
     def reject_repeats(self, **keys: np.ndarray) -> None:
         frame = pd.DataFrame(keys)
@@ -200,12 +266,118 @@ class Table:
     def error(self, problem: str, column: str | None = None) -> InputError:
         return InputError(f'{self.source}, column "{column}": {problem}' if column else f"{self.source}: {problem}")
 
+    def _numbers(self, column: str, *, missing: bool, meanings: dict[Any, Any] | None = None) -> np.ndarray:
+        """`meanings` has the numbers that some of the text stands for."""
+        cells = self.frame[column]
+        values = _as_numbers(cells, meanings)
+        empty = cells.isna().to_numpy()
+        if (unreadable := ~np.isfinite(values) & ~empty).any():
+            has_unit = WITH_UNIT.fullmatch(str(cells[unreadable].iloc[0]))
+            advice = "Give the number alone, in one unit for the whole column." if has_unit else _remedy(missing)
+            self.reject(unreadable, column, f"is not a number. {advice}")
+        self.reject(np.abs(values) > _LARGEST, column, f"is too large to be a measurement. {_remedy(missing)}")
+        self.reject(empty & (not missing), column, "Fill it in, or remove the row.")
+        return values
+
+    def _whole(self, values: np.ndarray, column: str) -> np.ndarray:
+        wrong = (values != np.round(values)) | (np.abs(values) > 1e6)
+        self.reject(wrong, column, "is not a year or an age. Give a whole number.")
+        return values.astype(int)
+
+    def _reject_negative(self, values: np.ndarray, column: str, *, missing: bool) -> None:
+        if not (negative := values < 0).any():
+            return
+        advice = _remedy(missing)
+        if missing and is_code(first := values[negative][0]):
+            advice += " " + self._naming([int(first) if first.is_integer() else float(first)], column)
+        self.reject(negative, column, f"is negative. {advice}")
+
+    def _naming(self, codes: list[float], column: str) -> str:
+        """How to say that these codes mean missing."""
+        is_in_file = column in self.frame.attrs.get("headings", ()) and column not in self._headers
+        if written := self.reader_setting("missing", {column: codes} if is_in_file else codes):
+            return f"If it means missing, say so with {written}."
+        return f"If it means missing, say so with frame.replace({codes}, float('nan'))."
+
+    def _plainly_headed(self) -> pd.DataFrame:
+        return self.labelled().rename(columns=self._meanings)
+
+    def _derived(self, stacked: reshaping.Stacked) -> "Table":
+        table = Table(stacked.frame, self.source)
+        table.notes, table.stock_years = self.notes, self.stock_years
+        table._headers = stacked.headings
+        table._places = stacked.places
+        return table
+
+    def _check_bins(self, bins: dict[str, Bin], value: str, axis: str) -> None:
+        self._check_other_columns(bins, axis)
+        if len({(each.quantity or value, each.edge) for each in bins.values()}) < len(bins):
+            raise self.error(f"two columns are for the same {axis}. Remove one.")
+        last = max(each.edge for each in bins.values())
+        for heading, each in bins.items():
+            if each.is_plus_group and each.edge < last:
+                raise self.error(f"it is a plus group, but the {axis}s go on to {last:g}. Use one plus group.", heading)
+        is_placed = axes.has_years_down(self._plainly_headed()) or self.find("true_age")
+        if axes.has_row_names(self.frame) and len(self.frame) > 1 and not is_placed:
+            ways = [self.reader_setting("row_names", name) for name in ("year", axis)]
+            choice = f"Say which with {ways[0]} or {ways[1]}." if all(ways) else f'Head them "year" or "{axis}".'
+            raise self.error(f"the rows could be years with {axis}s across, or {axis}s with years across. {choice}")
+
+    def _check_other_columns(self, wide: Iterable[str], axis: str) -> None:
+        """A column that is passed over like any other could leave its fish out of every sample."""
+        others = self.frame.drop(columns=[*wide, *self._meanings])
+        example = "2006" if axis == "year" else "3 or 10+"
+        for heading in others.columns:
+            if resembles_a_bin(heading) and not axes.is_row_names(heading):
+                advice = f"Give the {axis} alone, such as {example}, or remove the column."
+                raise self.error(f"this heading is not clear. {advice}", heading)
+            has_a_use = plain_name(heading) in _BESIDE_BINS or axes.is_row_names(heading)
+            values = _as_numbers(others[heading])
+            is_one_label = len(values) > 1 and (values == values[0]).all()
+            if not has_a_use and np.isfinite(values).any() and not is_one_label:
+                self.note(f"this heading gives no {axis}, so its numbers are passed over.", heading, warn=True)
+
+    def _note_fishing_years(self, cells: Iterable[Any]) -> None:
+        for cell in cells:
+            if first := fishing_year(cell):
+                remark = f"fishing years are named by their first year, so {cell} is {first}."
+                if other := self.reader_setting("fishing_year", "last"):
+                    remark += f" To make it {first + 1}, use {other}."
+                self.note(remark, warn=False)
+                return
+
+    def _note_row_numbers(self) -> None:
+        column = self.find("age")
+        if column is None or not axes.is_row_names(column):
+            return
+        if np.array_equal(_as_numbers(self.frame[column]), np.arange(len(self.frame)) + 1):
+            remark = f"the rows' names are taken as the ages 1 to {len(self.frame)}."
+            self.note(f'{remark} If they only number the rows, add a column "age".', warn=False)
+
+    def _note_totals(self) -> None:
+        """The reader keeps a total that has a year of its own, since it may be the row that is wanted."""
+        lines = self.frame.attrs.get("total_lines")
+        if lines and self._place == "line" and 0 < (count := self.labels.isin(lines).sum()) < len(self.labels):
+            first = self.labels[self.labels.isin(lines)][0]
+            remark = f"{count} rows, from line {first}, are called a total but are taken as data like the others."
+            self.note(f"{remark} Remove them if they repeat those.", warn=False)
+
 
 def runs(numbers: Iterable[int]) -> str:
     """Such as "1990 to 1994, 1997"."""
     values = np.unique(list(numbers))
     parts = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
     return ", ".join(f"{part[0]} to {part[-1]}" if len(part) > 1 else str(part[0]) for part in parts)
+
+
+def _as_numbers(cells: pd.Series, meanings: dict[Any, Any] | None = None) -> np.ndarray:
+    """With NaN for whatever is not a number."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    codes, distinct = pd.factorize(cells)
+    meant = pd.Series([(meanings or {}).get(cell, cell) for cell in distinct], dtype=object)
+    numbers = pd.to_numeric(meant, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    return np.append(numbers, np.nan)[codes]  # a code of -1 reads the last
 
 
 def _remedy(missing: bool) -> str:

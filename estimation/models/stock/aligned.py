@@ -23,6 +23,7 @@ class Aligned:
         exact: The catches that F is solved to match, which need no errors.
         errors: For values that carry a stage's errors, that fit and their places in its covariance.
         inputs: The SHA-256 of each file that a table came from.
+        notes: What was passed over in each table, or looked doubtful.
     """
 
     years: range
@@ -35,6 +36,7 @@ class Aligned:
     exact: set[Key] = field(default_factory=set)
     errors: dict[Key, tuple[Any, np.ndarray]] = field(default_factory=dict)
     inputs: dict[Path, str] = field(default_factory=dict)
+    notes: dict[Key, list[str]] = field(default_factory=dict)
 
     @property
     def midpoints(self) -> np.ndarray:
@@ -53,5 +55,11 @@ class Aligned:
                 self.stages["_".join(map(str, key[1:]))] = source.fit
             source = source.table()
         table = Table(source, name)
+        table.stock_years = self.years
         self.inputs |= table.inputs
+        self.notes[key] = table.notes  # the list grows as the table's columns are taken
         return table
+
+    def all_notes(self) -> list[str]:
+        """Each once, though one file may give several tables."""
+        return list(dict.fromkeys(note for notes in self.notes.values() for note in notes))

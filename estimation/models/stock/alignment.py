@@ -56,9 +56,9 @@ def _align_one(aligned: Aligned, key: Key, settings: Settings, plus_group: bool)
     if isinstance(settings, Fleet) and settings.f.solved:
         aligned.exact.add((*key, "catch"))
     if isinstance(settings, Fleet) and settings.effort is not None:
-        table = aligned.table(settings.effort, (*key, "effort"))
+        table = aligned.table(settings.effort, (*key, "effort")).years_down()
         aligned.arrays[*key, "effort"] = tables.yearly(table, "effort", aligned.years, complete=True)
-        table.amounts(table.require("effort", "value", "estimate"), missing=False)
+        table.amounts(tables.value_column(table, "effort"), missing=False)
     if isinstance(settings, Process) and settings.sd_by_year is not None:
         aligned.arrays[*key, "sd_by_year"] = _sd_by_year(aligned, (*key, "sd_by_year"), settings.sd_by_year)
     if isinstance(settings, Observed):
@@ -141,7 +141,7 @@ def _sd_by_year(aligned: Aligned, key: Key, value: Any) -> np.ndarray:
     if isinstance(value, float | tuple):
         sd = np.atleast_1d(value)
     else:
-        sd = tables.yearly(aligned.table(value, key), "sd", aligned.years, complete=True)
+        sd = tables.yearly(aligned.table(value, key).years_down(), "sd", aligned.years, complete=True)
     if sd.size != len(aligned.years) or not (sd > 0).all():
         raise SettingError(key, f"give an SD above zero for each of the stock's {len(aligned.years)} years.")
     return sd

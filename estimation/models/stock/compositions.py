@@ -77,11 +77,10 @@ def proportions(table: Table, kind: str, axes: Axes, settings: Composition) -> S
 
 
 def mean_lengths(table: Table, axes: Axes, settings: Binned) -> Samples:
+    table = table.long("length")
     grid = _Grid(table, "age", axes, settings, conditional=False)
-    lengths, counts = (
-        table.amounts(table.require("length"), zero=False),
-        table.amounts(table.require("n", "sample_size")),
-    )
+    lengths = table.amounts(value_column(table, "length"), zero=False)
+    counts = table.amounts(table.require("n", "sample_size"))
     table.reject(np.isnan(counts) & (lengths > 0), table.require("n", "sample_size"), "Give the number of fish.")
     if not (sizes := np.nan_to_num(grid.placed(counts * (lengths > 0)))).any():
         raise table.error("no row has both a length and fish. Add data, or remove the table.")
@@ -94,7 +93,7 @@ class _Grid:
     def __init__(self, table: Table, axis: str, axes: Axes, settings: Binned, *, conditional: bool) -> None:
         self.table, keys = table, {"year": stock_years(table, axes.years)}
         if column := table.find("sample"):
-            keys["sample"] = table.frame[column].astype(str).to_numpy()
+            keys["sample"] = table.as_typed(column).fillna("").to_numpy(dtype=str)
         if conditional:
             keys["length"] = _edges(table, table.require("length"), axes)
             keys["last_length"] = (

@@ -6,9 +6,9 @@ import numpy as np
 
 from estimation.models.stock.observations import Total
 from estimation.settings import SettingError
-from estimation.tables import Table, runs
-
-_VALUE = ("value", "estimate")
+from estimation.tables import VALUE_HEADINGS, Table, runs
+from estimation.tables.axes import has_row_names
+from estimation.tables.years import FOUR_DIGITS, impossible, year_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,8 @@ def yearly(table: Table, name: str, years: range, *, complete: bool) -> np.ndarr
     year = stock_years(table, years)
     table.reject_repeats(year=year)
     if complete and (absent := set(years) - set(year)):
+        wrong, problem = impossible(year)
+        table.reject(wrong, table.require("year"), problem)
         advice = f"Add the rows, with 0 for no {name} and an empty cell if it is unknown; or change the stock's years."
         raise table.error(f"there is no row for {runs(absent)}. {advice}", table.require("year"))
     column = value_column(table, name)
@@ -72,6 +74,7 @@ def yearly(table: Table, name: str, years: range, *, complete: bool) -> np.ndarr
 
 
 def totals(table: Table, name: str, years: range, settings: Total, *, exact: bool = False) -> Totals:
+    table = table.years_down()
     values = yearly(table, name, years, complete=name == "catch")
     if exact:
         for key in ("sd", "extra_sd", "added_sd", "bias_correction", "likelihood_weight"):
@@ -108,7 +111,9 @@ def covariance(table: Table, years: np.ndarray, totals: Totals) -> np.ndarray:
     if absent := set(years) - set(year):
         raise table.error(f"there is no row for {runs(absent)}, which the index has. Add it.", table.require("year"))
     rows = [list(year).index(each) for each in years]
-    matrix = np.array([table.numbers(table.require(str(each)))[rows] for each in years])
+    headings = {year_named(heading): heading for heading in table.frame.columns}
+    columns = [headings.get(each) or table.require(str(each)) for each in years]
+    matrix = np.array([table.numbers(column)[rows] for column in columns])
     if not np.allclose(matrix, matrix.T, rtol=1e-4) or np.linalg.eigvalsh(matrix)[0] <= 0:
         raise table.error("this is no covariance matrix: it is not symmetric and positive definite. Correct it.")
     if totals.sd is None or not np.allclose(np.sqrt(matrix.diagonal()), totals.sd[totals.values > 0], rtol=0.01):
@@ -142,6 +147,8 @@ def check_ages(table: Table, age: np.ndarray, ages: range, *, both_ends: bool) -
 
 def ageing_error(table: Table, ages: range) -> np.ndarray:
     """The chance of each read age, from columns true_age, age and probability, or true_age and a column per age."""
+    if has_row_names(table.frame) and not table.find("true_age", "age"):
+        table = Table(table.labelled().rename(columns={table.frame.columns[0]: "true_age"}), table.source)
     table = table.long("probability")
     true, read = table.whole_numbers(table.require("true_age")), table.ages()
     table.reject_repeats(true_age=true, age=read)
@@ -164,6 +171,8 @@ def ageing_error(table: Table, ages: range) -> np.ndarray:
 def stock_years(table: Table, years: range) -> np.ndarray:
     year = table.years()
     advice = "Remove the row, or change the stock's years."
+    if year.max() < 100 < years[0]:
+        advice = FOUR_DIGITS
     table.reject(
         ~np.isin(year, years),
         table.require("year"),
@@ -179,4 +188,4 @@ def _placed(values: np.ndarray, year: np.ndarray, years: range) -> np.ndarray:
 
 
 def value_column(table: Table, *names: str) -> str:
-    return table.require(*dict.fromkeys([*names, *_VALUE]))
+    return table.require(*dict.fromkeys([*names, *VALUE_HEADINGS]))

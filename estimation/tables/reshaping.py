@@ -1,0 +1,68 @@
+"""Give a wide table a row for each year, or for each age or length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from estimation.tables.axes import has_years_down
+from estimation.tables.bins import Bin
+from estimation.tables.headings import plain_name
+from estimation.tables.spellings import as_label
+from estimation.tables.years import is_calendar_year, year_named
+
+#: With years across, a row of this name describes each year's values.
+_ERROR_ROWS = {"sample_size", "n", "cv", "sd_log", "se_log"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stacked:
+    """A long frame. For its new columns, `headings` and `places` give each cell's column and row in the wide one."""
+
+    frame: pd.DataFrame
+    headings: dict[str, np.ndarray]
+    places: dict[str, np.ndarray]
+
+
+def years_across(frame: pd.DataFrame) -> dict[str, int]:
+    """The headings that are years, in a table that has no column of years."""
+    names = set(map(plain_name, frame.columns))
+    if has_years_down(frame) or "true_age" in names:
+        return {}
+    years = {heading: year for heading in frame.columns if (year := year_named(heading)) is not None}
+    if "age" in names and len(years) > 1:
+        return years
+    return years if years and all(map(is_calendar_year, years)) else {}
+
+
+def stack_years(wide: pd.DataFrame, years: dict[str, int]) -> Stacked:
+    """With the columns year and value."""
+    described = wide.drop(columns=list(years))
+    names = wide.iloc[:, 0].map(lambda cell: plain_name(as_label(cell))).to_numpy()
+    is_error = np.isin(names, list(_ERROR_ROWS)) & (len(wide) > 1)
+    rows = np.flatnonzero(~is_error)
+    cells = wide[list(years)].to_numpy(dtype=object)
+
+    columns = {"year": np.repeat(list(years.values()), rows.size), "value": cells[rows].ravel(order="F")}
+    places = {}
+    for row in np.flatnonzero(is_error).tolist():
+        columns[names[row]] = np.repeat(cells[row], rows.size)
+        places[names[row]] = wide.index[[row]].repeat(rows.size * len(years)).to_numpy()
+    frame = described.iloc[np.tile(rows, len(years))].assign(**columns).infer_objects()
+    return Stacked(frame, dict.fromkeys(columns, np.repeat(list(years), rows.size)), places)
+
+
+def stack_bins(wide: pd.DataFrame, bins: dict[str, Bin], value: str, axis: str) -> Stacked:
+    """With a column for the axis, and one for each quantity. A heading that names no quantity holds `value`."""
+    heading_of = {(each.quantity or value, each.edge): heading for heading, each in bins.items()}
+    quantities = list(dict.fromkeys(quantity for quantity, _ in heading_of))
+    edges = list(dict.fromkeys(edge for _, edge in heading_of))
+    empty = np.full(len(wide), np.nan)
+
+    columns, headings = {axis: np.repeat(edges, len(wide))}, {}
+    for quantity in quantities:
+        sources = [heading_of.get((quantity, edge)) for edge in edges]
+        columns[quantity] = np.concatenate([wide[each].to_numpy(dtype=object) if each else empty for each in sources])
+        headings[quantity] = np.repeat([each or quantity for each in sources], len(wide))
+    repeated = wide.drop(columns=list(bins)).iloc[np.tile(np.arange(len(wide)), len(edges))]
+    return Stacked(repeated.assign(**columns).infer_objects(), headings, {})
