@@ -232,6 +232,9 @@ def cpue(
     explain: Annotated[
         bool | None, Option(help="Report residuals, steps and influence. [default: up to 200,000 records]")
     ] = None,
+    dispersion: Annotated[
+        str | None, Option(metavar="overall|by_year", help="Take the spread from the residuals, not from the family.")
+    ] = None,
     sheet: Sheet = None,
     missing: Missing = None,
     decimal: Decimal = None,

@@ -54,7 +54,7 @@ def designs(records: Records, formulas: Mapping[str, ParsedFormula], reference: 
         dropped = ", ".join(name for column, name in enumerate(names) if column not in kept)
         notes = [f"The {part} model has no data of its own for {dropped}, and leaves that out."] if dropped else []
         terms = [term for term in (formula.year, *formula.terms) if term.kind != "fixed"]
-        effects = [effect(term, records.columns[rows], reference.cells) for term in terms]
+        effects = [effect(term, records.columns[rows], reference) for term in terms]
         names, owners = [names[column] for column in kept], [owners[column] for column in kept]
         built[part] = Design(formula, rows, fixed[:, kept], names, owners, at[:, kept], effects, notes)
     return built

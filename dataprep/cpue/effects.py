@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from dataprep.cpue.formula import Term
+from dataprep.cpue.reference import Reference
 from estimation.settings import SettingError
 
 _SPLINE_BASIS = 10
@@ -27,9 +28,10 @@ class Effect:
         return ":".join(self.term.columns) + "_spline" * (self.term.kind == "spline")
 
 
-def effect(term: Term, columns: pd.DataFrame, cells: pd.DataFrame) -> Effect:
-    names, count = list(term.columns), len(columns)
-    stated = set(names) <= set(cells)
+def effect(term: Term, columns: pd.DataFrame, reference: Reference) -> Effect:
+    names, count, cells = list(term.columns), len(columns), reference.cells
+    # A level that is only the default for some fixed term would make the index that one level's trend.
+    stated = term.kind == "spline" or set(names) <= reference.stated
     both = pd.concat([columns[names], cells[names]], ignore_index=True) if stated else columns[names]
     if term.kind == "spline":
         matrix = sparse.csr_array(_wiggles(term, both[names[0]].to_numpy(), count))

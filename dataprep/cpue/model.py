@@ -130,6 +130,12 @@ def log_index(solution: Solution) -> np.ndarray:
     return value + variance_inflation(solution, "lognormal") * solution.values["lognormal.sigma"] ** 2 / 2
 
 
+def expected_response(solution: Solution, part: str) -> np.ndarray:
+    """Each record's mean catch, or for a gamma part its mean catch rate."""
+    log_mean = solution.values[f"{part}.predictor"] + solution.layout.model.data.get("log_effort", 0)
+    return np.exp(np.clip(log_mean, -100, 100))
+
+
 def variance_inflation(solution: Solution, part: str) -> float:
     """An ordinary regression's variance has n - p degrees of freedom, and not the n of maximum likelihood."""
     design = solution.layout.model.data["designs"][part]

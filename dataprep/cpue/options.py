@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from estimation.settings import Search, SettingError
 
 Family = Literal["lognormal", "gamma", "delta_lognormal", "delta_gamma", "tweedie", "poisson", "negative_binomial"]
+Allowance = Literal["overall", "by_year"]
 
 
 class CpueOptions(Search):
@@ -29,6 +30,7 @@ class CpueOptions(Search):
     bootstrap: int = Field(default=0, ge=0, le=100_000)
     resample_by: str | None = None
     explain: bool | None = None
+    dispersion: Allowance | None = None
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -49,6 +51,9 @@ class CpueOptions(Search):
             not self.bootstrap and self.select_terms != "cv",
             "it serves the bootstrap and cross-validation",
         )
+        is_lognormal = "lognormal" in self.parts
+        self.refuse("dispersion", is_lognormal and self.dispersion == "overall", "a lognormal estimates its overall SD")
+        self.refuse("dispersion", self.bootstrap > 0 and not is_lognormal, "the bootstrap gives the errors")
         if (self.select_trips or self.targeting) and not self.species:
             raise SettingError(("species",), "name the columns that hold the catch of other species.")
         if 0 < self.bootstrap < 20:

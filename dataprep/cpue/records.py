@@ -1,5 +1,6 @@
 """Check catch and effort records, and keep those that the model can use."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from dataprep.cpue.formula import ParsedFormula
+from dataprep.cpue.levels import as_factor, code_notes, holds_numbers, look_alike_notes, slope_notes
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.targeting import TARGETING, Findings, cluster_trips, select_trips
 from dataprep.tables.dates import add_from_date
 from estimation.settings import MAX_SPAN, SettingError
-from estimation.tables import WITH_UNIT, Table, runs
+from estimation.tables import Table, runs
 
 MAX_RECORDS, MAX_FACTOR_LEVELS, MAX_GROUP_LEVELS = 5_000_000, 500, 200_000
 
@@ -94,7 +96,7 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
         columns[TARGETING] = as_factor(cluster_trips(others[used], options.targeting, options.seed, findings))
     for name in columns.select_dtypes("category"):
         columns[name] = columns[name].cat.remove_unused_categories()
-        notes += _look_alikes(str(name), columns[name].cat.categories)
+    notes = [*table.notes, *notes, *_level_notes(table, columns, formulas)]
     return Records(table, np.flatnonzero(used), columns, catch[used], effort[used], nominal, notes, findings)
 
 
@@ -112,7 +114,7 @@ def _catch_and_effort(table: Table, response: str, options: CpueOptions) -> tupl
 def formula_columns(table: Table, formulas: list[ParsedFormula], options: CpueOptions) -> pd.DataFrame:
     covariates = [name for formula in formulas for name in formula.columns("fixed", "spline")]
     groups = [name for formula in formulas for name in formula.columns("intercept")]
-    factors = {*groups, *(name for formula in formulas for name in formula.factors)}
+    factors = {name for formula in formulas for name in formula.factors}
     names = [name for name in dict.fromkeys([*covariates, *groups]) if not (options.targeting and name == TARGETING)]
     if options.targeting and TARGETING not in [*covariates, *groups]:
         raise SettingError(("targeting",), f'the formula does not use the clusters. Add the term "{TARGETING}".')
@@ -125,7 +127,7 @@ def formula_columns(table: Table, formulas: list[ParsedFormula], options: CpueOp
     columns: dict[str, Any] = {options.year: year}
     numbers = {name for formula in formulas for name in formula.numbers}
     for name in names:
-        if name not in factors and _holds_numbers(table.frame[table.require(name)], needed=name in numbers):
+        if name not in factors and holds_numbers(table.frame[table.require(name)], needed=name in numbers):
             columns[name] = table.numbers(table.require(name), missing=True)
         else:
             columns[name] = _factor(table, name, MAX_FACTOR_LEVELS if name in covariates else MAX_GROUP_LEVELS)
@@ -134,41 +136,23 @@ def formula_columns(table: Table, formulas: list[ParsedFormula], options: CpueOp
     return pd.DataFrame(columns)
 
 
-def _holds_numbers(cells: pd.Series, *, needed: bool) -> bool:
-    """Neither a stray word nor a unit typed in the cells may turn a column of depths into a factor."""
-    if isinstance(cells.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(cells):
-        return False
-    sample = cells.dropna().iloc[:10_000]
-    text = sample[pd.to_numeric(sample, errors="coerce").isna()]
-    return needed or sum(not WITH_UNIT.fullmatch(str(cell)) for cell in text) < len(sample) / 2
-
-
 def _factor(table: Table, name: str, most_levels: int) -> pd.Categorical:
-    cells = table.frame[column := table.require(name)]
-    if (levels := cells.nunique()) > most_levels:
+    column = table.require(name)
+    if (levels := table.frame[column].nunique()) > most_levels:
         advice = f"If they are numbers, correct the column; if groups, merge some, or use (1 | {name})."
         raise table.error(f'column "{column}" has {levels:,} levels, and the limit is {most_levels:,}. {advice}')
-    return as_factor(cells)
+    return as_factor(table.as_typed(column))
 
 
-def _look_alikes(name: str, levels: pd.Index) -> list[str]:
-    plain = levels.str.casefold().str.rstrip(". ")
-    if not (alike := ", ".join(f'"{level}"' for level in levels[plain.duplicated(keep=False)][:6])):
-        return []
-    return [f'"{name}" has levels that look alike and are fitted apart: {alike}. Merge any that are one.']
-
-
-def as_factor(cells: pd.Series) -> pd.Categorical:
-    """With text for levels, in natural order."""
-    codes, distinct = pd.factorize(cells)
-    labels = [label(level) for level in distinct]
-    levels = pd.Index(sorted(set(labels), key=_natural_order), dtype=object)
-    return pd.Categorical.from_codes(np.r_[levels.get_indexer(pd.Index(labels)), -1][codes], levels)
-
-
-def label(level: Any) -> str:
-    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level).strip()
-
-
-def _natural_order(text: str) -> tuple[float, str]:
-    return (float(text) if text.removeprefix("-").replace(".", "", 1).isdecimal() else np.inf), text
+def _level_notes(table: Table, columns: pd.DataFrame, formulas: list[ParsedFormula]) -> Iterator[str]:
+    """Of levels that may be one, and of columns that the formula leaves free to be labels or numbers."""
+    covariates = {name for formula in formulas for name in formula.columns("fixed")}
+    settled = {name for formula in formulas for name in formula.factors | formula.numbers}
+    bare = {name for formula in formulas for name in formula.bare_columns} & covariates - settled
+    for name in map(str, columns):
+        if isinstance(columns[name].dtype, pd.CategoricalDtype):
+            yield from look_alike_notes(name, columns[name].cat.categories)
+            if name in bare:
+                yield from code_notes(name, columns[name].cat.categories)
+        elif name in bare:
+            yield from slope_notes(name, table.frame[table.require(name)])

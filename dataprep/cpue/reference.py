@@ -1,5 +1,6 @@
 """The conditions under which an index is stated: one value of each covariate, or a weighted grid of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from dataprep.cpue.formula import ParsedFormula
+from dataprep.cpue.grid import Grid
+from dataprep.cpue.levels import quoted, respellings, same_number
 from dataprep.cpue.options import CpueOptions
-from dataprep.cpue.records import Records, label
+from dataprep.cpue.records import Records
 from estimation.errors import suggest
 from estimation.settings import SettingError
 from estimation.tables import Table
+from estimation.tables.spellings import as_label
 
 MAX_CELLS = 1_000_000
 
@@ -22,84 +26,96 @@ class Reference:
     """The places, and the years, for which the index is predicted.
 
     Attributes:
-        cells: Every place in every year, year by year. A group with no column here has its intercept at zero.
+        cells: Every place in every year, year by year.
         weights: Of the places, summing to one.
         held: The covariates that are the same in every place.
+        stated: The year, and the columns that the user gave in the grid or in `at`. A random intercept is at zero
+            unless all of its columns are among these.
     """
 
     years: np.ndarray
     cells: pd.DataFrame
     weights: np.ndarray
     held: dict[str, Any]
+    stated: frozenset[str]
     notes: list[str]
     inputs: dict[Path, str]
 
 
 def reference(records: Records, formulas: list[ParsedFormula], options: CpueOptions) -> Reference:
-    columns, years = records.columns, np.unique(records.columns[options.year])
+    columns = records.columns
+    years = np.unique(columns[options.year])
     covariates = [name for formula in formulas for name in formula.columns("fixed", "spline")]
-    names = list(dict.fromkeys([*covariates, *(name for formula in formulas for name in formula.columns("intercept"))]))
+    groups = [name for formula in formulas for name in formula.columns("intercept")]
+    names = list(dict.fromkeys([*covariates, *groups]))
     for name in options.at.keys() - set(names):
         raise SettingError(("at", name), f"this is not a covariate of the formula. {suggest(name, names)}")
-    places, weights, inputs = pd.DataFrame(index=[0]), np.ones(1), {}
+
+    places, weights = pd.DataFrame(index=[0]), np.ones(1)
+    notes: list[str] = []
+    inputs: dict[Path, str] = {}
     if options.grid is not None:
         table = Table(options.grid, "the grid")
-        (places, weights), inputs = _places(table, columns[names], covariates, options), table.inputs
+        if len(table.frame) > MAX_CELLS:
+            raise table.error(f"it has more than {MAX_CELLS:,} rows. Use a coarser grid.")
+        grid = Grid(table, columns[names], covariates, options.year)
+        places, weights = grid.places, grid.weights
+        notes, inputs = [*table.notes, *grid.notes], table.inputs
         if len(places) * years.size > MAX_CELLS:
             raise table.error(f"its rows times the years are more than {MAX_CELLS:,}. Use a coarser grid.")
+    for name in options.at.keys() & set(places):
+        raise SettingError(("at", name), "the grid gives this too. Remove one.")
+
+    stated = frozenset([options.year, *map(str, places), *options.at])
     held = {
         name: _held(name, columns[name], options.at.get(name))
         for name in names
         if name not in places and (name in covariates or name in options.at)
     }
-    places, notes = places.assign(**held), []
+    places = places.assign(**held)
+    notes += _extrapolations(places, columns)
+    notes += _partly_stated(formulas, stated, options.year)
+    cells = pd.DataFrame({options.year: years}).merge(places, how="cross")
+    return Reference(years, cells, weights / weights.sum(), held, stated, notes, inputs)
+
+
+def _extrapolations(places: pd.DataFrame, columns: pd.DataFrame) -> Iterator[str]:
     for name in columns[list(places)].select_dtypes("number").columns:
-        (low, high), own = columns[name].agg(["min", "max"]), places[name]
-        if (outside := own[~own.between(low, high)]).size:
-            notes.append(
+        low, high = columns[name].agg(["min", "max"])
+        outside = places[name][~places[name].between(low, high)]
+        if outside.size:
+            yield (
                 f"The index is extrapolated to {name} = {outside.iloc[0]:g}; the records run from {low:g} to {high:g}."
             )
-    cells = pd.DataFrame({options.year: years}).merge(places, how="cross")
-    return Reference(years, cells, weights / weights.sum(), held, notes, inputs)
 
 
-def _places(
-    table: Table, columns: pd.DataFrame, covariates: list[str], options: CpueOptions
-) -> tuple[pd.DataFrame, np.ndarray]:
-    if table.find(options.year):
-        raise table.error("a grid is the same in every year. Keep one year's rows, and remove the column of years.")
-    places = {}
-    for name, values in columns.items():
-        if (column := table.find(str(name))) is None:
-            continue
-        if name in options.at:
-            raise SettingError(("at", str(name)), "the grid gives this too. Remove one.")
-        if not isinstance(values.dtype, pd.CategoricalDtype):
-            places[name] = table.numbers(column)
-            continue
-        places[name] = levels = table.frame[column].map(label).to_numpy()
-        known = np.isin(levels, values.cat.categories)
-        # A random intercept can be predicted for a level with no records, but a grid of nothing else is a mistake.
-        unknown = ~known if name in covariates or not known.any() else table.frame[column].isna().to_numpy()
-        table.reject(unknown, column, "is a level that no record has. Correct it, or remove the row.")
-    if not places:
-        raise table.error(f"it has none of the formula's columns ({', '.join(columns.columns)}). Add one.")
-    column = table.find("weight", "area_weight")
-    weights = np.ones(len(table.frame)) if column is None else table.amounts(column, missing=False)
-    if not weights.any():
-        raise table.error("every weight is zero. Give the size of each area.")
-    return pd.DataFrame(places)[weights > 0], weights[weights > 0]
+def _partly_stated(formulas: list[ParsedFormula], stated: frozenset[str], year: str) -> Iterator[str]:
+    """A grid of areas is no use to (1 | year:area:season) without the seasons."""
+    for term in dict.fromkeys(term for formula in formulas for term in formula.terms if term.kind == "intercept"):
+        groups = [name for name in term.columns if name != year]
+        lacking = [name for name in groups if name not in stated]
+        if year in term.columns and 0 < len(lacking) < len(groups):
+            yield (
+                f"{term.name} is at zero in the index, since neither the grid nor the setting at gives "
+                f"{quoted(lacking)}. Give that too, for the trend to be that of the stated places."
+            )
 
 
 def _held(name: str, values: pd.Series, stated: float | str | None) -> Any:
     """The stated value; otherwise a number's mean, and a factor's most common level."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        if (level := label(values.mode()[0] if stated is None else stated)) not in values.cat.categories:
-            raise SettingError(
-                ("at", name), f'no record has the level "{level}". {suggest(level, values.cat.categories)}'
-            )
-        return level
+        return values.mode()[0] if stated is None else _stated_level(name, values.cat.categories, stated)
     try:
         return float(values.mean() if stated is None else stated)
     except ValueError:
         raise SettingError(("at", name), f'"{stated}" is not a number. Give one.') from None
+
+
+def _stated_level(name: str, levels: pd.Index, stated: float | str) -> str:
+    if not isinstance(stated, str) and len(alike := same_number(stated, levels)) > 1:
+        raise SettingError(("at", name), f"this number could be any of {quoted(alike)}. Put it in quotation marks.")
+    label = as_label(stated)
+    label = respellings([label], levels).get(label, label)
+    if label not in levels:
+        raise SettingError(("at", name), f'no record has the level "{label}". {suggest(label, levels[:100])}')
+    return label

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from dataprep.cpue.checks.dispersion import Dispersion
 from dataprep.cpue.design import designs
 from dataprep.cpue.formula import ParsedFormula, Term
+from dataprep.cpue.levels import as_factor
 from dataprep.cpue.model import log_index, regression
 from dataprep.cpue.options import CpueOptions
-from dataprep.cpue.records import Records, as_factor
+from dataprep.cpue.records import Records
 from dataprep.cpue.reference import Reference
 from estimation.distributions.univariate import Normal, as_tensor
 from estimation.engine import Model, Solution, solve
@@ -43,7 +45,7 @@ class Refits:
             _announce(f"Refitting up to {term.name}")
             kept = {part: formula.keeping(terms[:count]) for part, formula in formulas.items()}
             solution = self.solve(self.model(kept)) if count < len(terms) else full
-            logs, name = log_index(solution), "+ " * bool(count) + term.name
+            logs, name = self._log_index(solution), "+ " * bool(count) + term.name
             name += "" if solution.check.converged else f" ({NOT_CONVERGED})"
             columns = {"year": self.reference.years, "index": np.exp(logs - logs.mean()), "aic": solution.aic}
             tables.append(pd.DataFrame({"step": name} | columns))
@@ -91,12 +93,18 @@ class Refits:
                 sample.columns[self.options.resample_by] = as_factor(
                     pd.Series(np.repeat(range(len(drawn)), list(map(len, drawn))))
                 )
+            resampled = replace(self, records=sample)
             try:
-                solution = self.solve(replace(self, records=sample).model(formulas), fitted)
+                solution = self.solve(resampled.model(formulas), fitted)
             except InputError:  # such as a year left without a catch
                 continue
-            replicates[number] = log_index(solution) if solution.check.converged else np.nan
+            replicates[number] = resampled._log_index(solution) if solution.check.converged else np.nan
         return pd.DataFrame(replicates, columns=self.reference.years)
+
+    def _log_index(self, solution: Solution) -> np.ndarray:
+        if self.options.dispersion is None:
+            return log_index(solution)
+        return Dispersion(solution, self.records).log_index(self.options.dispersion)
 
     def _has_intercept(self, formulas: Formulas) -> bool:
         name = self.options.resample_by

@@ -10,8 +10,11 @@ import pandas as pd
 from torch import Tensor
 
 from dataprep.cpue import charts
+from dataprep.cpue.checks.dispersion import Dispersion
+from dataprep.cpue.checks.outliers import outlier_notes
+from dataprep.cpue.checks.spread import spread_notes
 from dataprep.cpue.explanation import Influence, quantile_residuals
-from dataprep.cpue.model import log_index, log_index_by_part, variance_inflation
+from dataprep.cpue.model import log_index_by_part, variance_inflation
 from dataprep.cpue.refits import Refits
 from dataprep.cpue.targeting import TARGETING
 from estimation.engine import Estimate, Finding, Solution, Tensors
@@ -40,15 +43,22 @@ class CpueFit(Result):
         self._designs = solution.layout.model.data["designs"]
         self._formulas = {part: design.formula for part, design in self._designs.items()}
         self._response = self._formulas[self._options.parts[0]].response
-        self._years, self._log_index = pd.Index(refits.reference.years, name="year"), log_index(solution)
+        self._years = pd.Index(refits.reference.years, name="year")
         self._explained = (
             self._records.catch.size <= _MOST_EXPLAINED if self._options.explain is None else self._options.explain
         )
-        findings = [*map(self._reworded, solution.check), *(Finding("data", note) for note in self._notes())]
         # The parts are independent. The mean's correction scales every year alike, so its own error is left out.
-        self._covariance = np.zeros((self._years.size, self._years.size))
+        self._model_covariance = np.zeros((self._years.size, self._years.size))
         for part, estimate in log_index_by_part(solution).items():
-            self._covariance += variance_inflation(solution, part) * estimate.covariance()
+            self._model_covariance += variance_inflation(solution, part) * estimate.covariance()
+
+        dispersion = Dispersion(solution, self._records)
+        self._log_index = dispersion.log_index(self._options.dispersion)
+        self._covariance = self._model_covariance
+        if self._options.dispersion and solution.check.converged:
+            self._covariance = self._model_covariance + dispersion.added_covariance(self._options.dispersion)
+        notes = [*self._notes(), *self._checks(solution, dispersion)]
+        findings = [*map(self._reworded, solution.check), *(Finding("data", note) for note in notes)]
         if (replicates := choices.get("bootstrap")) is not None:
             self._covariance = replicates.dropna().map(np.log).cov().to_numpy()
             if failed := len(replicates) - len(replicates.dropna()):
@@ -116,6 +126,8 @@ class CpueFit(Result):
             "covariance": self.covariance().rename(columns=str).reset_index(),
             "nominal": self.nominal,
         }
+        if self.converged:
+            tables["dispersion"] = self._dispersion_table()
         if self._explained:
             tables |= {"residuals": self.residuals}
         if self._explained and self._influences:
@@ -181,6 +193,22 @@ class CpueFit(Result):
                     )
                     return replace(finding, message=message)
         return finding
+
+    def _dispersion_table(self) -> pd.DataFrame:
+        """Each year's variance over the one that the family assumes, and the index that allows for it."""
+        dispersion = Dispersion(self._solution, self._records)
+        covariance = self._model_covariance + dispersion.added_covariance("by_year")
+        table = pd.DataFrame({"year": self._years, "variance_ratio": dispersion.by_year})
+        table["index"] = np.exp(dispersion.log_index("by_year"))
+        table["se_log"] = np.sqrt(np.maximum(covariance.diagonal(), 0))
+        return table
+
+    @np.errstate(all="ignore")
+    def _checks(self, solution: Solution, dispersion: Dispersion) -> list[str]:
+        notes = list(outlier_notes(self._records, self._designs[dispersion.part], self._options))
+        if solution.check.converged:
+            notes += spread_notes(dispersion, self._model_covariance, self._options)
+        return notes
 
     def _notes(self) -> list[str]:
         records, reference, year = self._records, self._refits.reference, self._options.year

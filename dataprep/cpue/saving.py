@@ -1,21 +1,70 @@
 """Rebuild a standardized index from what it saved."""
 
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.refits import Refits
 from dataprep.cpue.result import CpueFit
 from dataprep.cpue.standardize import Standardization
+from estimation.engine import Check, Finding, Model
+from estimation.engine.parameters import Block
 from estimation.engine.resume import resume
 from estimation.saved.archive import State
 
 
 def restore(state: State) -> CpueFit:
-    task = Standardization(state["records"], CpueOptions.parse(state["options"]), state["clusters"])
+    records = _with_saved_slopes(state["records"], state["solution"]["names"])
+    task = Standardization(records, CpueOptions.parse(state["options"]), state["clusters"])
     formulas = {
         part: formula.keeping([term for term in formula.terms if term.name in state["terms"][part]])
         for part, formula in task.formulas.items()
     }
-    refits = Refits(task.records, task.reference, task.options)
-    fit = CpueFit(resume(refits.model(formulas), state["solution"]), task, state["choices"])
-    if state["steps"] is not None:
+    model = Refits(task.records, task.reference, task.options).model(formulas)
+    solution = resume(model, _with_levels_of(model, state["solution"]))
+    fit = CpueFit(solution, task, state["choices"])
+
+    saved, index = state["series"]["estimate"], fit.index["index"]
+    if len(saved) != len(index) or not np.allclose(index, saved, rtol=1e-6, atol=0, equal_nan=True):
+        message = (
+            "This index differs from the one that was saved. The estimates are the same, but the version that saved "
+            "them took no account of part of the grid, or gave one group's random effects to the whole index. "
+            "Fit again, and redo whatever used it."
+        )
+        solution.check = Check([*solution.check, Finding("changed", message)])
+    elif state["steps"] is not None:
         fit.steps = state["steps"]
     return fit
+
+
+def _with_saved_slopes(records: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Version 0.1.0 took text such as "007" for a number. A column that was fitted as a slope stays one."""
+    slopes = {name.partition(".coefficient[")[2].removesuffix("]") for name in names}
+    records = records.copy()
+    for column in slopes.intersection(records.select_dtypes(exclude="number")):
+        records[column] = pd.to_numeric(records[column], errors="coerce")
+    return records
+
+
+def _with_levels_of(model: Model, saved: dict[str, Any]) -> dict[str, Any]:
+    """The saved solution with the model's levels for each random intercept.
+
+    Version 0.1.0 had other levels for the places of the index. A level with no records is at zero, and has no part
+    in the objective, so it can come or go. One with records cannot, and the objective then shows the change.
+    """
+    free = dict(zip(saved["names"], saved["free"], strict=False))
+    parameters = dict(saved["parameters"])
+    for name, parameter in model.parameters.items():
+        if not parameter.random or name not in parameters:
+            continue
+        levels = Block(name, parameter).element_names()
+        dropped = {element for element in free if element.startswith(f"{name}[")} - set(levels)
+        if dropped or not free.keys() >= set(levels):
+            values = {level: free.get(level, 0.0) for level in levels}
+            free = {element: value for element, value in free.items() if element not in dropped} | values
+            parameters[name] = {"start": np.zeros(len(levels)), "fixed": np.zeros(len(levels), dtype=bool)}
+    if all(parameters[name] is saved["parameters"][name] for name in parameters):
+        return saved
+    return saved | {"parameters": parameters, "names": list(free), "free": np.array(list(free.values()))}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dataprep.cpue.design import designs
 from dataprep.cpue.formula import ParsedFormula, parse_formula
-from dataprep.cpue.options import CpueOptions, Family
+from dataprep.cpue.options import Allowance, CpueOptions, Family
 from dataprep.cpue.records import formula_columns, records
 from dataprep.cpue.reference import reference
 from dataprep.cpue.targeting import TARGETING
@@ -38,6 +38,7 @@ def standardize_cpue(
     bootstrap: int = 0,
     resample_by: str | None = None,
     explain: bool | None = None,
+    dispersion: Allowance | None = None,
     starts: int = 1,
     seed: int = 0,
     max_steps: int = 500,
@@ -62,6 +63,8 @@ def standardize_cpue(
         bootstrap: Take the covariance from this many resamples.
         resample_by: The column, such as a trip or a vessel, whose records stay together in a resample or a fold.
         explain: Whether the report has residuals, steps and influence. By default, up to 200,000 records.
+        dispersion: Take the spread from the residuals, "overall" or "by_year", and not from the family. That changes
+            the errors, and by year also a lognormal's trend.
         starts, seed, max_steps: The number of starts in the search, the seed of every draw, and the limit for each.
     """
     given = {name: value for name, value in locals().items() if name != "frame"}
@@ -112,7 +115,8 @@ class Standardization:
         """The fit as it would have been in an earlier year."""
         table, options = self.records.table, self.options
         years = formula_columns(table, list(self.formulas.values()), options)[options.year].to_numpy(dtype=float)
-        return Standardization(table.frame[years <= last], options.model_copy(update={"explain": False})).fit()
+        earlier = table.frame.set_axis(table.labels)[years <= last]
+        return Standardization(earlier, options.model_copy(update={"explain": False})).fit()
 
 
 def _formulas(options: CpueOptions) -> dict[str, ParsedFormula]:

@@ -106,7 +106,7 @@ def _numbers(values: Values) -> np.ndarray:
         return values
     if isinstance(values, str):
         raise formula_error(f'"{values}" is text, and cannot be calculated with. Compare it with == or !=.')
-    levels = np.asarray(pd.to_numeric(values.categories, errors="coerce"))
+    levels = np.asarray(pd.to_numeric(values.categories.to_numpy(), errors="coerce"))
     if np.isnan(levels).any():
         text = values.categories[np.isnan(levels)][0]
         raise formula_error(f'it calculates with a factor that has the level "{text}". Compare it with == or !=.')
@@ -116,7 +116,6 @@ def _numbers(values: Values) -> np.ndarray:
 def _labels(values: Values) -> np.ndarray:
     if isinstance(values, str):
         return np.array(values, dtype=object)
-    if isinstance(values, np.ndarray):
-        values = pd.Categorical(values.ravel())
-    labels = np.array([*map(as_label, values.categories), None], dtype=object)
-    return labels[values.codes]
+    factor = pd.Categorical(values.ravel())
+    labels = np.array([*map(as_label, factor.categories), None], dtype=object)
+    return labels[factor.codes]

@@ -82,6 +82,11 @@ class ParsedFormula:
                 names.add(variable.expression.name)
         return names
 
+    @property
+    def bare_columns(self) -> set[str]:
+        """The columns that stand in a term by their names alone."""
+        return {variable.name for variable in self._variables() if variable == Variable.of_column(variable.name)}
+
     def keeping(self, terms: Collection[Term]) -> "ParsedFormula":
         return replace(self, terms=tuple(term for term in self.terms if term in terms))
 

@@ -1,4 +1,6 @@
-"""Indices from real survey hauls, against R's lm, glm and glmmTMB."""
+"""Indices from real survey hauls and a real logbook, against R's lm, glm and glmmTMB."""
+
+import json
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,7 @@ MODELS = [
     EVERYWHERE + WEIGHTS,
     EVERYWHERE + COUNTS,
 ]
+ALARMS = ("dispersed", "spread differs", "far from all", "The typical")
 
 
 @pytest.mark.parametrize(
@@ -44,9 +47,32 @@ def test_an_index_agrees_with_r(shared, name, model):
     else:
         expected = pd.read_csv(folder / "expected_index.csv").query("model == @model")
     assert fit.converged
+    alarms = [finding.message for finding in fit.check() if any(words in finding.message for words in ALARMS)]
+    assert len(alarms) == (model == "poisson")  # these counts vary over 30 times as much as a Poisson's
     case = f"R, {name}, every model"
     agree(
         case, "log-likelihood", fit.log_likelihood, fits[model.replace("delta_", "binomial ").split()].sum(), atol=0.01
     )
     agree(case, "index", fit.index["index"], expected["index"], rtol=0.005)
     agree(case, "its SE", fit.index["se_log"], expected["se_log"], rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("family", "parts"), [("tweedie", ["tweedie"]), ("delta_lognormal", ["binomial", "lognormal"])]
+)
+def test_the_command_agrees_with_glmmtmb_on_a_real_logbook(shared, command, tmp_path, family, parts):
+    folder = shared / "indices" / "cpue_bc_trawl_logbook"
+    formula = "perch_kg ~ year + C(month) + log(depth_m/250) + I(log(depth_m/250)^2) + (1 | vessel) + (1 | cell)"
+    flags = ["--family", family, "--effort", "hours", "--at", "depth_m=250", "--at", "month=6", "--no-explain"]
+    done = command("cpue", folder / "tows.csv", "--formula", formula, *flags, "--out", tmp_path)
+    assert done.exit_code == 0
+    assert not any(words in done.output for words in ALARMS)
+
+    ours = pd.read_csv(tmp_path / "index.csv")
+    theirs = pd.read_csv(folder / "expected_index.csv").query("model == @family")
+    log_likelihood = pd.read_csv(folder / "expected_fits.csv").set_index("model")["loglik"][parts].sum()
+    case = f"glmmTMB, British Columbia trawl logbook, {family}"
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    agree(case, "log-likelihood", summary["log_likelihood"], log_likelihood, atol=0.01)
+    agree(case, "index", ours["index"], theirs["index"], rtol=0.001)
+    agree(case, "its SE", ours["se_log"], theirs["se_log"], rtol=0.001)

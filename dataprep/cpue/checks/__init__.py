@@ -1,0 +1,1 @@
+"""What a careful analyst would look for before trusting an index."""

@@ -1,0 +1,178 @@
+"""Set the records' spread beside the one that the family assumes, overall and in each year.
+
+The errors of every family rest on that spread. So does the lognormal's trend, since its mean is exp(b + sigma^2 / 2).
+"""
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse.linalg import splu
+
+from dataprep.cpue.effects import Effect
+from dataprep.cpue.model import expected_response, log_index, matrices, variance_inflation
+from dataprep.cpue.options import Allowance
+from dataprep.cpue.records import Records
+from estimation.engine import Solution
+
+_BORROWED = 4  # degrees of freedom at the overall spread, which steady a year with few records
+_CHANCE = 1e-4  # of a warning when the family is right
+_FEWEST = 10  # degrees of freedom, for a year's spread to be tested
+
+
+class Dispersion:
+    """The variance that the records show, over the variance that the model gives them.
+
+    Records count as they do in the index: by their information. A chance of a catch has no spread of its own to check.
+
+    Attributes:
+        overall, by_year: That ratio, which is 1 if the family is right.
+    """
+
+    @np.errstate(all="ignore")  # a perfect fit has no spread
+    def __init__(self, solution: Solution, records: Records) -> None:
+        data = solution.layout.model.data
+        self._solution = solution
+        self._reference = data["reference"]
+        self._designs = data["designs"]
+        self.part = next(part for part in self._designs if part != "binomial")
+        self._design = self._designs[self.part]
+        years = records.columns[self._design.formula.year.columns[0]].to_numpy()[self._design.rows]
+        self.years = self._reference.years
+        self._year = np.searchsorted(self.years, years)
+
+        self._scores, self._information = self._scores_and_information()
+        self._free = self._freedom()
+        self._squares = self._scores**2
+        self._expected = self._information * self._free
+        self.overall = float(self._squares.sum() / self._expected.sum())
+        if self.part == "lognormal":  # its sigma is estimated from these very squares
+            self._expected *= self.overall
+            self.overall = 1.0
+
+        self._degrees = self._sum_by_year(self._free)
+        expected = self._sum_by_year(self._expected)
+        self._raw = np.divide(self._sum_by_year(self._squares), expected, np.zeros(expected.size), where=expected > 0)
+        self.by_year = (self._degrees * self._raw + _BORROWED * self.overall) / (self._degrees + _BORROWED)
+
+    def log_index(self, allowance: Allowance | None) -> np.ndarray:
+        logs = log_index(self._solution)
+        if self.part == "lognormal" and allowance == "by_year":
+            return logs + self.log_variance * (self.by_year - 1) / 2
+        return logs
+
+    def added_covariance(self, allowance: Allowance) -> np.ndarray:
+        """What the spread adds to the covariance of the log index: the sandwich estimate, less the model's own."""
+        ratio = self.by_year[self._year] if allowance == "by_year" else self.overall
+        matrix = sparse.hstack(list(matrices(self.part, self._design).values()), format="csr")
+        curvature = self._curvature()
+        information = matrix.T @ sparse.diags_array(curvature) @ matrix
+        excess = matrix.T @ sparse.diags_array(self._information * ratio - curvature) @ matrix
+
+        # The ridge holds a coefficient that has no information, such as that of an area with no catch.
+        ridge = 1e-10 * information.diagonal()[: len(self._design.names)] + 1e-12
+        priors = [sparse.diags_array(ridge), *map(self._precision, self._design.effects)]
+        hessian = sparse.csc_array(information + sparse.block_diag(priors))
+        factor = splu(hessian, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        sensitivity = factor.solve(self._jacobian().T.toarray())
+        added = sensitivity.T @ (excess @ sensitivity)
+        if self.part == "lognormal" and allowance == "by_year":  # each year's sigma^2 / 2 now has an error of its own
+            added += np.diag((self.log_variance * self.by_year) ** 2 / (2 * (self._degrees + _BORROWED)))
+        return added
+
+    def overall_error(self) -> float:
+        """Of the log of the overall ratio."""
+        misses = self._squares - self.overall * self._expected
+        return float(np.sqrt(max((misses**2).sum() / self._squares.sum() ** 2, 2 / self._free.sum())))
+
+    def sure_by_year(self) -> np.ndarray:
+        """Each year's ratio over the usual year's, shrunk for its own error; all 1 if chance explains them."""
+        tested = (self._degrees >= _FEWEST) & (self._raw > 0)
+        sure = np.ones(tested.size)
+        if tested.sum() < 2:
+            return sure
+        logs = np.log(self._raw[tested])
+        misses = self._squares - self._raw[self._year] * self._expected
+        variances = self._sum_by_year(misses**2)[tested] / self._sum_by_year(self._squares)[tested] ** 2
+        # A year that happens to lack the largest catches looks both narrow and precise.
+        typical = np.mean(variances * self._degrees[tested])
+        variances = np.maximum(variances, max(typical, 2) / self._degrees[tested])
+
+        # Cochran's test, and DerSimonian and Laird's variance between years.
+        weights = 1 / variances
+        deviations = logs - np.average(logs, weights=weights)
+        statistic = weights @ deviations**2
+        if special.chdtrc(logs.size - 1, statistic) < _CHANCE:
+            between = (statistic - (logs.size - 1)) / (weights.sum() - weights @ weights / weights.sum())
+            sure[tested] = np.exp(deviations * between / (between + variances))
+        return sure
+
+    @property
+    def log_variance(self) -> float:
+        """The lognormal's sigma^2."""
+        return variance_inflation(self._solution, "lognormal") * float(self._value("sigma")) ** 2
+
+    def _value(self, name: str) -> np.ndarray:
+        return self._solution.values[f"{self.part}.{name}"]
+
+    def _sum_by_year(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._year, values, minlength=self._reference.years.size)
+
+    def _scores_and_information(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's slope of the log-likelihood in its predictor, and the variance that the family gives that."""
+        response = self._solution.layout.model.data[f"{self.part}.response"]
+        if self.part == "lognormal":
+            information = np.full(response.size, 1 / self.log_variance)
+            return (response - self._value("predictor")) * information, information
+        mean = expected_response(self._solution, self.part)
+        information = mean**2 / self._variance(mean)
+        return (response / mean - 1) * information, information
+
+    def _curvature(self) -> np.ndarray:
+        """Of each record's log-likelihood, as observed. The model's own errors rest on this."""
+        if self.part == "lognormal":
+            return self._information
+        mean, step = expected_response(self._solution, self.part), 1e-6
+        power = np.log(self._variance(mean * np.exp(step)) / self._variance(mean)) / step
+        return self._information + (power - 1) * self._scores
+
+    def _variance(self, mean: np.ndarray) -> np.ndarray:
+        if self.part == "gamma":
+            return mean**2 / self._value("shape")
+        if self.part == "tweedie":
+            return self._value("phi") * mean ** self._value("power")
+        if self.part == "negative_binomial":
+            return mean + mean**2 / self._value("theta")
+        return mean
+
+    def _freedom(self) -> np.ndarray:
+        """One less each record's leverage, roughly: each column of the model is taken by itself."""
+        blocks = [(self._design.fixed, 1e-300)]
+        blocks += [(effect.matrix, self._value(f"sd_{effect.name}") ** -2.0) for effect in self._design.effects]
+        free = np.ones(self._year.size)
+        for matrix, precision in blocks:
+            squares = sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape)
+            share = self._information * (squares @ (1 / (self._information @ squares + precision)))
+            free *= np.maximum(1 - share, 1e-3)
+        return free
+
+    def _precision(self, effect: Effect) -> sparse.sparray:
+        """The inverse of a random effect's covariance."""
+        size, variance = len(effect.levels), float(self._value(f"sd_{effect.name}")) ** 2
+        if effect.term.kind != "ar1":
+            return sparse.eye_array(size) / variance
+        rho = float(self._value(f"rho_{effect.name}"))
+        diagonal = np.r_[1, np.full(size - 2, 1 + rho**2), 1]
+        beside = np.full(size - 1, -rho)
+        return sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1]) / (variance * (1 - rho**2))
+
+    def _jacobian(self) -> sparse.csr_array:
+        """Of the log index, in this part's coefficients and effects. A place counts by its share of the index."""
+        reference = self._reference
+        log_rate = np.tile(np.log(reference.weights), reference.years.size)
+        for part, design in self._designs.items():
+            at_places = matrices(part, design, "reference")
+            predictor = sum(matrix @ self._solution.values[name] for name, matrix in at_places.items())
+            log_rate += special.log_expit(predictor) if part == "binomial" else predictor
+        shares = special.softmax(log_rate.reshape(reference.years.size, -1), axis=1)
+        averaging = sparse.block_diag([row[None] for row in shares], format="csr")
+        own = sparse.hstack(list(matrices(self.part, self._design, "reference").values()), format="csr")
+        return sparse.csr_array(averaging @ own)

@@ -1,0 +1,102 @@
+"""Read the places that an index is averaged over, and account for each column and level that matches nothing."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from dataprep.cpue.levels import quoted, respellings
+from estimation.tables import Table
+from estimation.tables.headings import plain_name
+
+#: Such as area_km2 or "Size (sq nm)". A column named "area" alone may well hold the areas' codes.
+_SIZE = re.compile(
+    r"(?:(?:\w+_)?(?:area|surface|size)_(?:in_)?)?(?:(?:km|nm|nmi|mi|m)_?[2²]|sq(?:uare)?_?(?:km|nm|nmi|mi|m)|hectares)"
+    r"|(?:\w+_)?(?:area|surface|size)_ha|surface_area|area_size|weights|weighting"
+)
+
+
+class Grid:
+    """A table of places, checked against the formula's `columns` in the records.
+
+    `covariates` are the columns of fixed effects and splines. The others are the groups of random intercepts.
+
+    Attributes:
+        places, weights: The rows that have any weight.
+        notes: What was not used, or was taken in another spelling.
+    """
+
+    def __init__(self, table: Table, columns: pd.DataFrame, covariates: Collection[str], year: str) -> None:
+        if table.find(year):
+            raise table.error("a grid is the same in every year. Keep one year's rows, and remove the column of years.")
+        self._table = table
+        self.notes: list[str] = []
+        headings = {str(name): heading for name in columns if (heading := table.find(str(name)))}
+        if not headings:
+            raise table.error(f"it has none of the formula's columns ({', '.join(columns.columns)}). Add one.")
+
+        places = {}
+        for name, heading in headings.items():
+            if isinstance(columns[name].dtype, pd.CategoricalDtype):
+                places[name] = self._levels(heading, columns[name], is_fixed=name in covariates)
+            else:
+                places[name] = table.numbers(heading)
+        weights = self._weights([heading for heading in table.frame.columns if heading not in headings.values()])
+        self.places = pd.DataFrame(places)[weights > 0]
+        self.weights = weights[weights > 0]
+
+    def _levels(self, heading: str, records: pd.Series, *, is_fixed: bool) -> np.ndarray:
+        table, levels = self._table, records.cat.categories
+        labels = table.as_typed(heading)
+        table.reject(labels.isna().to_numpy(), heading, "Fill it in, or remove the row.")
+        if respelled := respellings(labels.unique(), levels):
+            labels = labels.map(respelled).fillna(labels)
+            self._note(f"{quoted(respelled)} taken to be the records' {quoted(respelled.values())}.", heading)
+
+        # A random intercept can be predicted for a level with no records, but a grid of nothing else is a mistake.
+        unknown = ~labels.isin(levels).to_numpy()
+        if is_fixed or unknown.all():
+            table.reject(unknown, heading, "is a level that no record has. Correct it, or remove the row.")
+        if unknown.any():
+            self._note(
+                f"no record has {quoted(labels[unknown].unique())}, so the index takes each to be an average place. "
+                "Check the spelling.",
+                heading,
+            )
+        if len(absent := levels[~levels.isin(labels)]):
+            self._note(
+                f"the index leaves out {quoted(absent)}, with {records.isin(absent).mean():.1%} of the records. "
+                "Add a row for each, with a weight of 0 if that is meant.",
+                heading,
+            )
+        return labels.to_numpy()
+
+    def _weights(self, others: list[str]) -> np.ndarray:
+        """`others` are the columns that the formula has no use for."""
+        table = self._table
+        heading = table.find("weight", "area_weight")
+        sizes = [other for other in others if _SIZE.fullmatch(plain_name(other)) and "swept" not in other.lower()]
+        if heading is None and len(sizes) == 1 and _are_sizes(table.frame[sizes[0]]):
+            heading = sizes[0]
+            self._note('the places are weighted by this column, since none is named "weight".', heading)
+
+        if unused := [other for other in others if other != heading]:
+            remedy = "Check the spelling, or remove what is not needed."
+            if heading is None:
+                remedy = 'Every row has the same weight. If one of these holds their sizes, name it "weight".'
+            self.notes.append(f"{table.source}: the formula has no use for the columns {quoted(unused)}. {remedy}")
+        if heading is None:
+            return np.ones(len(table.frame))
+        weights = table.amounts(heading, missing=False)
+        if not weights.any():
+            raise table.error("every weight is zero. Give the size of each area.")
+        return weights
+
+    def _note(self, text: str, heading: str) -> None:
+        self.notes.append(f'{self._table.source}, column "{heading}": {text}')
+
+
+def _are_sizes(cells: pd.Series) -> bool:
+    sizes = pd.to_numeric(cells, errors="coerce")
+    return bool(sizes.between(0, 1e30).all() and sizes.any())
