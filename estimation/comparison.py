@@ -13,7 +13,8 @@ from estimation.models.charts.words import title
 from estimation.models.stock.stock import Units
 from estimation.report.sections import NOT_CONVERGED, Chart, Fit, marked
 from estimation.report.shown import Shown, Summary
-from estimation.saved.archive import FILE_NAME, State, unpack
+from estimation.saved.archive import FILE_NAME, State
+from estimation.saved.contents import read_fit
 from estimation.saved.differences import differences
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ class Comparison(Shown):
 
     def charts(self) -> list[Chart]:
         first = self._settings[self._first]
-        units = Units(**{kind: first.get(f"units.{kind}", "") for kind in ("biomass", "numbers")})
+        units = Units(**{kind: str(first.get(f"units.{kind}", "")) for kind in ("biomass", "numbers")})
         data = self.series.replace({"run": {name: f"{name} ({NOT_CONVERGED})" for name in self._failed}})
         titles = [title(name, units) if name in _MAIN else name.capitalize() for name in data["quantity"]]
         label = "" if self._headline in _MAIN else "Estimate (units of the data)"
@@ -132,8 +133,8 @@ def _named(runs: "Sequence[Run]") -> "dict[str, Run]":
 def _state(name: str, run: "Run") -> State:
     if not isinstance(run, str | PathLike | Fit):
         raise InputError(f"A run should be a fit, or a folder with a {FILE_NAME}, but one is a {type(run).__name__}.")
-    state = run._state({}) if isinstance(run, Fit) else unpack(Path(run))
-    if "series" not in state:
+    state = run._state({}) if isinstance(run, Fit) else read_fit(Path(run))
+    if state.get("series") is None:
         raise InputError(f'"{name}" has no yearly estimates. Compare assessments, smoothers or indices.')
     return state
 

@@ -22,6 +22,7 @@ from estimation.pickling import Picklable
 from estimation.report.sections import NOT_CONVERGED, Chapter, Chart, Section, by_name, marked, snapshot
 from estimation.report.shown import Shown, Summary
 from estimation.saved.archive import State
+from estimation.saved.contents import explaining_misfits
 
 Z95 = NormalDist().inv_cdf(0.975)
 
@@ -145,7 +146,8 @@ class Result(Shown, Picklable):
     def _save(self, folder: Path, sequels: Mapping[str, Section], exports: Mapping[str, str] | None = None) -> None:
         from estimation.report.folder import save
 
-        save(folder, self.title, self, self.stages, self._inputs, sequels, exports)
+        with explaining_misfits(self._loaded_from):
+            save(folder, self.title, self, self.stages, self._inputs, sequels, exports)
 
     def _state(self, sequels: Mapping[str, Section]) -> State:
         """All that `load` needs, and the settings and series that `compare` reads."""

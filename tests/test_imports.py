@@ -29,6 +29,7 @@ LAYERS = [
     "estimation.diagnostics",
     "estimation.advice",
     "estimation.fitting",
+    "estimation.restoring",
     "estimation.loading",
     "estimation.comparison",
     "estimation",

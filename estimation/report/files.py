@@ -17,6 +17,7 @@ import pandas as pd
 from estimation.errors import InputError
 from estimation.report.lock import cannot_write
 from estimation.report.names import on_disk, readable
+from estimation.saved.names import stays_inside
 
 
 def write_folder(
@@ -56,8 +57,10 @@ def write_folder(
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    text_columns = [column for column in table.columns if not pd.api.types.is_numeric_dtype(table[column])]
-    safe = table.assign(**{column: table[column].map(_inert) for column in text_columns}).rename(columns=_inert)
+    safe = table.rename(columns=_inert)
+    for place, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(place, table.iloc[:, place].map(_inert).array)
     return safe.to_csv(index=False, lineterminator="\n", float_format="%.10g")
 
 
@@ -92,8 +95,7 @@ def _as_bytes(content: str | bytes) -> bytes:
 
 def _place(folder: Path, name: str) -> Path:
     """Where the file of this name goes, which must be inside the folder."""
-    steps = Path(name)
-    if steps.anchor or not steps.parts or ".." in steps.parts or "\0" in name:
+    if not stays_inside(name):
         raise InputError(f"{name!r} does not name a file inside {folder}, so nothing was written. Use a plain name.")
     path = folder / on_disk(name)
     if not Path(os.path.realpath(path.parent)).is_relative_to(os.path.realpath(folder)):

@@ -3,12 +3,14 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from estimation.errors import InputError, suggest
 from estimation.report.sections import Chart
+from estimation.saved.contents import explaining_misfits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +44,8 @@ class Summary(str):
 
 
 class Shown(ABC):
+    _loaded_from: Path | None = None  # the saved fit that its values came from
+
     @property
     @abstractmethod
     def converged(self) -> bool: ...
@@ -58,12 +62,14 @@ class Shown(ABC):
 
         from estimation.report.figures import draw
 
-        charts = {chart.name: chart for chart in self.charts()}
+        with explaining_misfits(self._loaded_from):
+            charts = {chart.name: chart for chart in self.charts()}
         if not charts:
             raise InputError("This result has no figure. Its summary() says why.")
         if name is not None and name not in charts:
             raise InputError(f'There is no plot "{name}". {suggest(name, charts)}')
-        return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=self.converged)
+        with explaining_misfits(self._loaded_from):
+            return draw(charts[name or next(iter(charts))], pyplot.figure(), converged=self.converged)
 
     def _meanings(self) -> dict[str, str]:
         """The quantities of its summary in words, with their units."""

@@ -1,1 +1,1 @@
-"""The file of a saved fit, which holds data and never code. Nothing here knows what a fit is."""
+"""The file of a saved fit, which holds data and never code."""

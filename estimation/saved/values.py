@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_USES_OF_A_TABLE, _SPARE_CELLS = 5, 10_000_000
+_LONG_TEXT, _MOST_CHARACTERS = 200, 100_000_000
+
 
 class Encoder:
     """Gathers the `arrays` and `tables` that the encoded values refer to by number."""
@@ -61,16 +64,19 @@ class Encoder:
 
 
 class Decoder:
+    """Raises `ValueError` where a little input would make a great deal, as by naming one array many times."""
+
     def __init__(self, arrays: list[np.ndarray], tables: list[dict[str, Any]]) -> None:
-        self._arrays = arrays
+        self._arrays = dict(enumerate(arrays))
         self._tables = [self._table(table) for table in tables]
+        self._cells_left = _SPARE_CELLS + _USES_OF_A_TABLE * sum(map(_cells, self._tables))
 
     def decode(self, value: Any) -> Any:
         match value:
             case {"$table": number}:
-                return self._tables[number]
+                return self._use(self._tables[number])
             case {"$array": number}:
-                return self._arrays[number]
+                return self._arrays.pop(number)
             case {"$items": items}:
                 return {_hashable(key): item for key, item in self.decode(items)}
             case {"$number": text}:
@@ -83,12 +89,21 @@ class Decoder:
                 return [self.decode(item) for item in value]
         return value
 
+    def _use(self, table: pd.DataFrame) -> pd.DataFrame:
+        self._cells_left -= _cells(table)
+        if self._cells_left < 0:
+            raise ValueError("a table is used too many times")
+        return table
+
     def _table(self, table: dict[str, Any]) -> pd.DataFrame:
         levels, names = [self._column(level) for level in table["index"]], self.decode(table["index_names"])
         index = (
             pd.MultiIndex.from_arrays(levels, names=names) if len(levels) > 1 else pd.Index(levels[0], name=names[0])
         )
-        frame = pd.DataFrame(dict(enumerate(map(self._column, table["columns"]))), pd.RangeIndex(len(index)))
+        columns = [self._column(column) for column in table["columns"]]
+        if any(len(column) != len(index) for column in columns):
+            raise ValueError("the columns differ in length")
+        frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(index)))
         frame = frame.set_axis(index).set_axis(list(map(_hashable, self.decode(table["names"]))), axis=1)
         frame.attrs = {} if table["source"] is None else {"source": table["source"]}
         frame.attrs |= {key: table[key] for key in _FROM_READER if key in table}
@@ -96,16 +111,27 @@ class Decoder:
 
     def _column(self, column: dict[str, Any]) -> pd.Series:
         if (kind := column["kind"]) == "plain":
-            return pd.Series(self.decode(column["values"]))
-        codes, levels = self.decode(column["codes"]), self.decode(column["levels"])
+            return pd.Series(self._arrays.pop(column["values"]["$array"]))
+        codes, levels = self._arrays.pop(column["codes"]["$array"]), self.decode(column["levels"])
+        if not all(map(pd.api.types.is_scalar, levels)):
+            raise ValueError("a cell holds more than one value")
+        longest = max((len(str(level)) for level in levels), default=0)
+        if longest > _LONG_TEXT and longest * len(codes) > _MOST_CHARACTERS:
+            raise ValueError("a long text is repeated too many times")
         if kind in ("category", "ordered"):
             return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=kind == "ordered"))
+        if kind not in ("text", *_NULLABLE.values()):
+            raise ValueError("this kind of column is unknown")
         cells = np.array([*levels, np.nan], dtype=object)[codes]  # a code of -1 reads the last
         return pd.Series(cells, dtype=None if kind == "text" else kind)
 
 
 _FROM_READER = ("spellings", "notes", "date_origin", "codes_noticed")  # a refit reads the cells as the fit did
 _NULLABLE = {"i": "Int64", "u": "Int64", "f": "Float64", "b": "boolean"}
+
+
+def _cells(table: pd.DataFrame) -> int:
+    return len(table) + table.size
 
 
 def _scalar(value: Any) -> Any:

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from estimation.errors import InputError
 from estimation.models.stock.inputs import Part, Prepared
-from estimation.models.stock.stock import given
+from estimation.models.stock.stock import Description, given
+from estimation.settings import each
 
 _FIT = "prepared_fit"
+_MOST_CELLS = 20_000_000
 
 
 def describe_stock(stock: Any) -> dict[str, Any]:
@@ -27,7 +30,7 @@ def describe_stock(stock: Any) -> dict[str, Any]:
 
 
 def restore_stock(kind: Any, state: Mapping[str, Any], restore_fit: Callable[[Any], Any]) -> Any:
-    fits = [restore_fit(each) for each in state["fits"]]
+    fits = [restore_fit(fit) for fit in state["fits"]]
 
     def visit(value: Any) -> Any:
         if isinstance(value, dict) and isinstance(part := value.get(_FIT), dict) and "number" in part:
@@ -36,6 +39,23 @@ def restore_stock(kind: Any, state: Mapping[str, Any], restore_fit: Callable[[An
             return {key: visit(item) for key, item in value.items()}
         return [visit(item) for item in value] if isinstance(value, list) else value
 
-    stock = kind(**visit(state["settings"]))
+    settings = visit(state["settings"])
+    _check_size(kind._schema.parse(settings))
+    stock = kind(**settings)
     stock.data.stages = dict(zip(state["stages"], fits, strict=False))
     return stock
+
+
+def _check_size(settings: Any) -> None:
+    """Each axis has its own limit, but together they could fill the memory."""
+    if not isinstance(settings, Description):
+        return
+    layers = len(settings.fleets) + len(settings.surveys)
+    if settings.biology.growth:
+        layers += len(settings.biology.growth.lengths)
+    years, ages = len(each(settings.years)), len(each(settings.ages))
+    if years * ages * layers > _MOST_CELLS:
+        raise InputError(
+            f"{years} years by {ages} ages by {layers} fleets, surveys and lengths is over {_MOST_CELLS:,} cells, "
+            "which is too large to open. Fit the stock from its stock file."
+        )

@@ -1,0 +1,70 @@
+"""Rebuild a fit of any kind, with its advice and diagnostics, from its saved state."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from estimation.advice.advising import work_out
+from estimation.advice.charts import drawn
+from estimation.advice.result import Advice
+from estimation.diagnostics.outcome import Diagnostic, Verdict
+from estimation.engine import Model
+from estimation.engine.resume import resume
+from estimation.errors import InputError
+from estimation.models.assessment import Assessment
+from estimation.models.catch_at_age.model import ExtraTerms
+from estimation.models.production.result import ProductionFit
+from estimation.models.stock import Stock
+from estimation.models.stock.advice import Advising
+from estimation.models.stock.production import ProductionStock
+from estimation.models.stock.stored import restore_stock
+from estimation.models.stock_fit import StockFit
+from estimation.report.sections import Chart
+from estimation.result import Result
+from estimation.saved.archive import State
+
+_STOCKS: dict[str, tuple[Any, type[StockFit]]] = {
+    Assessment._kind: (Stock, Assessment),
+    ProductionFit._kind: (ProductionStock, ProductionFit),
+}
+
+
+def restore(path: Path, state: State, model: Model | None = None, extra_terms: ExtraTerms | None = None) -> Result:
+    """`path` is the file that the state came from, for later errors to name."""
+    if model is not None:
+        fit = Result(resume(model, state["solution"]), state["title"], [], {})
+    elif state["kind"] in _STOCKS:
+        stock_kind, fit_kind = _STOCKS[state["kind"]]
+        stock = restore_stock(stock_kind, state["stock"], partial(restore, path))
+        fit = fit_kind._restore(state, stock, extra_terms)
+    else:
+        fit = _restorer(state["kind"])(state)
+    fit._reinstate(state)
+    if isinstance(fit, StockFit) and state["advice"] is not None:
+        fit.advice = _advice(fit, state["advice"])
+        fit.advice._loaded_from = path
+        fit.advice.summary()  # a missing fact is better found here than when the advice is first shown
+    fit.diagnostics = {name: _diagnostic(fit, name, each) for name, each in state["diagnostics"].items()}
+    for each in (fit, *fit.diagnostics.values()):
+        each._loaded_from = path
+    return fit
+
+
+def _restorer(kind: str) -> Callable[[State], Result]:
+    """The fits that prepare data are another package's, which declares how to restore them."""
+    for entry in entry_points(group="yearclass.fits", name=kind):
+        restore: Callable[[State], Result] = entry.load()
+        return restore
+    raise InputError(f'This yearclass cannot open a fit of the kind "{kind}". Upgrade it, or install it again.')
+
+
+def _advice(fit: StockFit, state: State) -> Advice:
+    settings, charts = Advising.parse(state["settings"]), [drawn(Chart(**each)) for each in state["charts"]]
+    return Advice(fit, settings, state["tables"], charts, state["warnings"], state["facts"], work_out)
+
+
+def _diagnostic(fit: Result, name: str, state: State) -> Diagnostic:
+    charts, verdicts = [Chart(**each) for each in state["charts"]], [Verdict(**each) for each in state["verdicts"]]
+    return Diagnostic(fit, name, state["title"], state["tables"], charts, verdicts, state["warnings"], state["facts"])
