@@ -1,6 +1,7 @@
 """From individual fish to an assessment's inputs: curves, mean sizes, keys, compositions and priors.
 
-A table of fish has a row for each, with whichever of year (or date), age, length and weight a function needs.
+A table of fish has a row for each, with whichever of year (or date), age, length and weight a function needs. A
+tally, with a column that counts the fish of each row, serves as well.
 """
 
 from typing import TYPE_CHECKING

@@ -1,125 +1,201 @@
 """Age-length keys, and the length and age compositions of a catch."""
 
-from typing import Literal
+import warnings
 
 import numpy as np
 import pandas as pd
 
+from dataprep.biology import strata
 from dataprep.biology.fish import Fish
+from dataprep.biology.hauls import Haul, Unit, haul_columns, raise_to_catch
+from dataprep.biology.tallies import Count, mean_and_sd
 from estimation.errors import InputError
-
-Unit = Literal["numbers", "biomass"]
 
 
 def age_length_key(
     fish: pd.DataFrame,
     *,
-    haul: str | None = None,
+    haul: Haul | None = None,
     catch: pd.Series | None = None,
     unit: Unit = "numbers",
     width: float = 1.0,
     plus_group: int | None = None,
+    count: Count = None,
 ) -> pd.DataFrame:
-    """year, length (a bin's lower edge), age, the proportion of the bin at that age, and the bin's n_aged.
+    """The proportion at each age in each length bin, for each year.
 
     The key covers every length that was measured. A bin with no aged fish is filled from a multinomial logit of age
     on log length in its year. A year with no ages has no key: another year's would carry that year's year classes.
 
-    Args:
-        haul, catch, unit: As for `length_composition`. Each aged fish then counts as it is raised. Where fish school
-            by age, a key without them leans towards the ages of the small hauls.
+    Parameters
+    ----------
+    fish : DataFrame
+        Year, length and age. Include the fish that were measured and not aged.
+    haul, catch, unit, width, count
+        As for `length_composition`. With a catch, each aged fish counts as it is raised. Where fish school by age, a
+        key without one leans towards the ages of the small hauls.
+    plus_group : int, optional
+        The age that takes in all older fish.
+
+    Returns
+    -------
+    DataFrame
+        year, length (a bin's lower edge), age, proportion, and the bin's n_aged. By year, `attrs["filled_share"]` is
+        the share of the fish in bins with no aged fish, and `attrs["beyond_share"]` that beyond the aged lengths.
+
+    Examples
+    --------
+    >>> key = age_length_key(fish, width=2, plus_group=10)
     """
     if (haul is None) != (catch is None):
         raise InputError("A key is raised by haul and catch together. Give both, or neither.")
-    sample = _with_ages(fish, width, plus_group, *["weight"] * (unit == "biomass"))
-    if haul is not None:
-        _raise(sample, haul, catch, unit)
+    hauls = [] if haul is None else haul_columns(haul)
+    sample = _raised(fish, ["length", "age"], hauls, catch, unit, width, count)
+    sample.pool(plus_group)
+    shares = strata.as_attrs(_unaged_shares(sample))
+
     key = _keys(sample).stack().rename("proportion").reset_index()  # type: ignore[call-overload]
-    counts = sample.rows.groupby(["year", "bin"])["age"].count().rename("n_aged").reset_index()
-    key = key.merge(counts, how="left").fillna({"n_aged": 0}).astype({"n_aged": int})
-    return sample.finished(key.assign(bin=key["bin"] * width).rename(columns={"bin": "length"}))
+    n_aged = sample.rows.dropna(subset="age").groupby(["year", "bin"])["count"].sum()
+    key = key.merge(np.ceil(n_aged).rename("n_aged").reset_index(), how="left")
+    key = key.fillna({"n_aged": 0}).astype({"n_aged": int})
+    return sample.finished(_by_length(key, width), **shares)
 
 
 def length_composition(
-    fish: pd.DataFrame, *, haul: str, catch: pd.Series | None = None, unit: Unit = "numbers", width: float = 1.0
+    fish: pd.DataFrame,
+    *,
+    haul: Haul,
+    catch: pd.Series | None = None,
+    unit: Unit = "numbers",
+    width: float = 1.0,
+    count: Count = None,
 ) -> pd.DataFrame:
-    """year, length (a bin's lower edge), proportion, and sample_size, which counts hauls.
+    """The proportion at length in each year, with each haul raised to its catch.
 
-    Args:
-        haul: The column that tells hauls or trips apart.
-        catch: Each haul's catch, or catch rate, indexed by haul. Its fish are raised to it; or else count once.
-        unit: Of the catch. For "biomass", a fish that was not weighed takes the weight of its length.
+    Parameters
+    ----------
+    fish : DataFrame
+        Year, length and haul, with a row for each fish, or a tally.
+    haul : str or list of str
+        The column that tells a year's hauls or trips apart, or the columns that do so together.
+    catch : Series, optional
+        Each haul's catch, or catch rate. Its index is the haul, with the year too if hauls are numbered afresh each
+        year. Without it, each fish counts once.
+    unit : {"numbers", "biomass"}
+        Of the catch. For "biomass", a fish that was not weighed takes the weight of its length.
+    width : float
+        Of the length bins.
+    count : str or False, optional
+        The column that counts the fish of each row, or False if each row is one fish. By default, a column with a
+        heading such as "count" or "frequency".
+
+    Returns
+    -------
+    DataFrame
+        year, length (a bin's lower edge), proportion, and sample_size, which counts hauls.
+
+    Examples
+    --------
+    >>> catch = hauls.set_index(["year", "haul"])["catch"]
+    >>> lengths = length_composition(fish, haul="haul", catch=catch, width=2)
     """
-    sample = Fish(fish, "year", "length", *["weight"] * (unit == "biomass"))
-    sample.require("length")
-    sample.add_bins(width)
-    _raise(sample, haul, catch, unit)
-    table = _table(_at_length(sample), sample.rows)
-    return sample.finished(table.assign(bin=table["bin"] * width).rename(columns={"bin": "length"}))
+    sample = _raised(fish, ["length"], haul_columns(haul), catch, unit, width, count)
+    return sample.finished(_by_length(_table(_at_length(sample), sample.rows), width))
 
 
 def age_composition(
     fish: pd.DataFrame,
     *,
-    haul: str,
+    haul: Haul,
     catch: pd.Series | None = None,
     unit: Unit = "numbers",
     width: float = 1.0,
     plus_group: int | None = None,
+    count: Count = None,
 ) -> pd.DataFrame:
-    """year, age, proportion, and sample_size, which counts hauls with an aged fish: a table for a stock.
+    """The proportion at age in each year: `length_composition` taken through `age_length_key`, with both raised.
 
-    It is `length_composition` taken through `age_length_key`, with both raised to the catch.
+    Parameters
+    ----------
+    fish, haul, catch, unit, width, plus_group, count
+        As for those two.
+
+    Returns
+    -------
+    DataFrame
+        year, age, proportion, and sample_size, which counts hauls with an aged fish: a table for a stock. Its `attrs`
+        are as for `age_length_key`.
+
+    Examples
+    --------
+    >>> ages = age_composition(fish, haul=["vessel", "haul"], width=2, plus_group=10)
     """
-    sample = _with_ages(fish, width, plus_group, *["weight"] * (unit == "biomass"))
-    _raise(sample, haul, catch, unit)
-    ages = _keys(sample).mul(_at_length(sample).stack(), axis=0).dropna().groupby("year").sum()
-    return sample.finished(_table(ages, sample.rows.dropna(subset="age")))
-
-
-def _with_ages(fish: pd.DataFrame, width: float, plus_group: int | None, *more: str) -> Fish:
-    sample = Fish(fish, "year", "length", "age", *more)
-    sample.require("length")
-    sample.drop(sample.rows.groupby("year")["age"].transform("count") == 0, "no fish of their year was aged")
-    sample.add_bins(width)
+    sample = _raised(fish, ["length", "age"], haul_columns(haul), catch, unit, width, count)
     sample.pool(plus_group)
-    sample.rows["raised"] = 1.0
+    shares = strata.as_attrs(_unaged_shares(sample))
+    ages = _keys(sample).mul(_at_length(sample).stack(), axis=0).dropna().groupby("year").sum()
+    return sample.finished(_table(ages, sample.rows.dropna(subset="age")), **shares)
+
+
+def _raised(
+    fish: pd.DataFrame,
+    measures: list[str],
+    hauls: list[str],
+    catch: pd.Series | None,
+    unit: Unit,
+    width: float,
+    count: Count,
+) -> Fish:
+    """The usable fish, each row with its length `bin` and the number that it is `raised` to."""
+    if unit == "biomass":
+        measures = [*measures, "weight"]
+    sample = Fish(fish, "year", *measures, count=count, hauls=hauls)
+    sample.require("length")
+    sample.rows["raised"] = sample.rows["count"]
+    if hauls:
+        raise_to_catch(sample, hauls, catch, unit)
+    if "age" in measures:
+        sample.drop(sample.rows.groupby("year")["age"].transform("count") == 0, "no fish of their year was aged")
+    sample.add_bins(width)
+    sample.doubt_outliers(*measures)
     return sample
+
+
+def _unaged_shares(sample: Fish) -> pd.DataFrame:
+    shares = strata.unaged_shares(sample.rows, sample.rows["age"].notna(), sample.rows["raised"])
+    sample.doubts += strata.doubts_by_year(shares)
+    return shares
 
 
 def _keys(sample: Fish) -> pd.DataFrame:
     """[year and bin, age]."""
-    from sklearn.linear_model import LogisticRegression
-
     bins, ages = (_span(sample.rows[name]) for name in ("bin", "age"))
     keys = {}
     for year, aged in sample.rows.dropna(subset="age").astype({"age": int}).groupby("year"):
         totals = aged.pivot_table("raised", "bin", "age", "sum", fill_value=0)
         key = totals.div(totals.sum(axis=1), axis=0).reindex(bins)
         if (gaps := key.isna().all(axis=1)).any() and key.shape[1] > 1:
-            logs = np.log(aged[["bin"]].to_numpy() + 0.5)
-            centre, spread = logs.mean(), logs.std() or 1.0
-            model = LogisticRegression(C=100, max_iter=2000)
-            model.fit((logs - centre) / spread, aged["age"], sample_weight=aged["raised"] / aged["raised"].mean())
-            key[gaps] = model.predict_proba((np.log(bins[gaps].to_numpy()[:, None] + 0.5) - centre) / spread)
+            key[gaps] = _modelled(aged, bins[gaps].to_numpy())
         keys[year] = key.fillna(1.0).reindex(columns=ages, fill_value=0.0)
     return pd.concat(keys, names=["year"])
 
 
-def _raise(sample: Fish, haul: str, catch: pd.Series | None, unit: Unit) -> None:
-    """Add each fish's haul, and the number of the catch that it stands for."""
-    if unit not in ("numbers", "biomass"):
-        raise InputError(f'unit is "numbers" or "biomass", and not "{unit}".')
-    sample.add_labels("haul", haul)
-    sample.require("haul")
-    sample.rows["raised"] = 1.0
-    if catch is not None:
-        if not isinstance(catch, pd.Series) or catch.index.has_duplicates or not pd.api.types.is_numeric_dtype(catch):
-            raise InputError(f'catch should hold one number for each haul, as hauls.set_index("{haul}")["catch"] does.')
-        sample.drop(~(sample.rows["haul"].map(catch) > 0), "their haul has no catch above zero")
-        rows = sample.rows
-        amount = _weights(sample) if unit == "biomass" else rows["raised"]
-        rows["raised"] = rows["haul"].map(catch) / amount.groupby(rows["haul"]).transform("sum")
+def _modelled(aged: pd.DataFrame, bins: np.ndarray) -> np.ndarray:
+    """Proportions [bin, age] from a multinomial logit of age on log length."""
+    from sklearn.linear_model import LogisticRegression
+
+    cells = aged.groupby(["bin", "age"], as_index=False)[["count", "raised"]].sum()
+    centre, spread = mean_and_sd(np.log(cells["bin"] + 0.5), cells["count"])
+
+    def scaled(bins: np.ndarray) -> np.ndarray:
+        return (np.log(bins[:, None] + 0.5) - centre) / (spread if spread > 1e-9 else 1.0)
+
+    weights = cells["raised"] * cells["count"].sum() / cells["raised"].sum()
+    model = LogisticRegression(C=100, max_iter=2000)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The number of unique classes")  # it counts the cells, and not their fish
+        model.fit(scaled(cells["bin"].to_numpy()), cells["age"], sample_weight=weights)
+    return model.predict_proba(scaled(bins))
 
 
 def _at_length(sample: Fish) -> pd.DataFrame:
@@ -131,20 +207,13 @@ def _at_length(sample: Fish) -> pd.DataFrame:
     return totals.div(totals.sum(axis=1), axis=0)
 
 
-def _weights(sample: Fish) -> pd.Series:
-    logs = sample.rows[["length", "weight"]].apply(np.log)
-    if logs["weight"].notna().all():
-        return sample.rows["weight"]
-    if (weighed := logs.dropna())["length"].nunique() < 3:
-        raise sample.table.error("a catch in biomass needs the weights of fish of at least three lengths. Add some.")
-    slope, intercept = np.polyfit(weighed["length"], weighed["weight"], 1)
-    predicted = np.exp(intercept + slope * logs["length"])
-    return sample.rows["weight"].fillna(predicted * (sample.rows["weight"] / predicted).mean())
-
-
 def _table(proportions: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
     table = proportions.stack().rename("proportion").reset_index()  # type: ignore[call-overload]
     return table.assign(sample_size=table["year"].map(counted.groupby("year")["haul"].nunique()).fillna(0).astype(int))
+
+
+def _by_length(table: pd.DataFrame, width: float) -> pd.DataFrame:
+    return table.assign(bin=table["bin"] * width).rename(columns={"bin": "length"})
 
 
 def _span(values: pd.Series) -> pd.Index:

@@ -1,23 +1,53 @@
-"""Checked columns of a table of individual fish, with a count of every row that is left out."""
+"""Checked columns of a table of fish, with a count of every fish that is left out."""
 
 import warnings
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dataprep.biology.outliers import suspects
+from dataprep.biology.tallies import Count, counts_of, optional_column
 from dataprep.tables.dates import add_from_date
 from estimation.errors import DataWarning, InputError
 from estimation.tables import Table
 
 MAX_BINS = 2000
+_MOST_NAMED = 20
 
 
 class Fish:
-    """`rows` has the named columns, and shrinks as fish are dropped. A size of zero counts as not measured."""
+    """`rows` has the named columns and each row's `count`, and shrinks as fish are dropped.
 
-    def __init__(self, frame: pd.DataFrame, *names: str, whole_ages: bool = True) -> None:
-        self.table, self.notes = Table(frame, "the fish"), list[str]()
+    A size of zero counts as not measured.
+
+    Attributes:
+        remarks: Which fish were not used and why, and how the others were.
+        doubts: Reasons to distrust the result.
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, *names: str, whole_ages: bool = True, count: Count = None, hauls: Sequence[str] = ()
+    ) -> None:
+        self.table = Table(frame, "the fish")
+        self.remarks: list[str] = []
         self.rows = pd.DataFrame({name: self._column(name, whole_ages) for name in names})
+
+        haul_columns = [column for name in hauls if (column := self.table.find(name))]
+        counts, _, self.doubts = counts_of(self.table, count, haul_columns)
+        if (uncounted := np.isnan(counts)).any():
+            self.remarks.append(f"{uncounted.sum()} of {counts.size} rows were left out: they have no count.")
+        self.rows = self.rows.assign(count=counts)[counts > 0]
+        self._total = self.rows["count"].sum()
+        self._require_some()
+        self._measures = pd.DataFrame({name: self.if_known(name) for name in ("age", "length", "weight")})
+        self._measures["count"] = self.rows["count"]
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.doubts, *self.table.notes, *self.remarks]
 
     def require(self, *names: str) -> None:
         for name in names:
@@ -25,29 +55,82 @@ class Fish:
 
     def drop(self, unusable: pd.Series, reason: str) -> None:
         if unusable.any():
-            self.notes.append(f"{unusable.sum()} of {len(self.table.frame)} fish were left out: {reason}.")
+            number = self.rows["count"][unusable].sum()
+            self.remarks.append(f"{number:.10g} of {self._total:.10g} fish were left out: {reason}.")
             self.rows = self.rows[~unusable]
-        if self.rows.empty:
-            raise self.table.error(f"no fish is left to use. {' '.join(self.notes)}")
+        self._require_some()
 
-    def add_labels(self, name: str, column: str) -> None:
-        self.rows[name] = self.table.frame[self.table.require(column)]
+    def if_known(self, name: str) -> pd.Series:
+        """A measure that the result can do without: NaN where it is absent or unreadable."""
+        if name in self.rows:
+            return self.rows[name]
+        column = optional_column(self.table, name)
+        if column is None:
+            return pd.Series(np.nan, self.rows.index)
+        values = pd.to_numeric(self.table.frame[column], errors="coerce").astype(float)[self.rows.index]
+        is_possible = values.between(0, 300) if name == "age" else values.between(0, 1e30, inclusive="right")
+        return values.where(is_possible)
 
     def add_bins(self, width: float) -> None:
         """Number each fish's length bin. Bin k runs from k times the width."""
-        if not width > 0 or np.ptp(self.rows["length"]) / width > MAX_BINS:
-            raise InputError(f"width is {width}, but should be above 0 and give at most {MAX_BINS} length bins.")
-        self.rows["bin"] = np.floor(self.rows["length"] / width + 1e-9).astype(int)
+        lengths = self.rows["length"]
+        if not width > 0 or (lengths.max() - lengths.min()) / width > MAX_BINS:
+            problem = f"width is {width}, but should be above 0 and give at most {MAX_BINS} length bins."
+            raise InputError(" ".join([problem, *self._outliers(["length"])]))
+        self.rows["bin"] = np.floor(lengths / width + 1e-9).astype(int)
 
     def pool(self, plus_group: int | None) -> None:
         self.rows["age"] = self.rows["age"].clip(upper=plus_group)
 
-    def finished(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Warn of what was left out, and keep the notes with the table."""
-        if self.notes:
-            warnings.warn(" ".join(self.notes), DataWarning, stacklevel=3)
+    def doubt_outliers(self, *measures: str) -> None:
+        """Name the fish still in use that have a gross error in one of these measures."""
+        self.doubts += self._outliers(measures)
+        if "weight" in measures:
+            self._doubt_total_weights()
+
+    def doubt_raised_counts(self) -> None:
+        """For results with standard errors, which take each count as that many fish in hand."""
+        if not np.allclose(self.rows["count"], self.rows["count"].round()):
+            self.doubts.append(
+                "Some counts are not whole, so they are not the numbers of fish that were sampled, and the errors of "
+                "this result are wrong. Give the counts as they were before raising."
+            )
+
+    def finished(self, table: pd.DataFrame, **attrs: Any) -> pd.DataFrame:
+        """Warn of what was left out or is in doubt, and keep the notes with the table."""
+        if news := [*self.doubts, *self.remarks]:  # the table has warned of its own
+            warnings.warn(" ".join(news), DataWarning, stacklevel=3)
         table.attrs = {"notes": self.notes}
+        table.attrs.update(attrs.items())
         return table
+
+    def _outliers(self, measures: Sequence[str]) -> list[str]:
+        found = []
+        for measure, is_suspect, problem in suspects(self._measures):
+            rows = self._measures[is_suspect & self._measures.index.isin(self.rows.index)]
+            if measure in measures and len(rows):
+                found.append(
+                    f"{rows['count'].sum():.10g} of {self._total:.10g} fish have {problem}: "
+                    f"{named_cells(self.table, rows[measure])}. They were used as they are. "
+                    "Correct them, or leave those cells empty."
+                )
+        return found
+
+    def _doubt_total_weights(self) -> None:
+        """A tally's weight is that of one fish. Say so if it rises in step with the count instead."""
+        weighed = self._measures.dropna(subset=["length", "weight"])
+        if (weighed["count"] > 1).sum() < 3:
+            return
+        each = np.log(weighed["weight"] / weighed["length"] ** 3)
+        if (each - np.log(weighed["count"])).std() < 0.7 * each.std():
+            self.doubts.append(
+                "The weights look like the totals of each row's fish, but were taken for the weight of one. "
+                "Divide them by the counts."
+            )
+
+    def _require_some(self) -> None:
+        if self.rows.empty:
+            raise self.table.error(" ".join(["no fish is left to use.", *self.remarks]))
 
     def _column(self, name: str, whole_ages: bool) -> np.ndarray:
         if name == "year":
@@ -58,3 +141,15 @@ class Fish:
         self.table.reject(values > 300, column, "is no age. Correct it, or leave the cell empty if the age is unknown.")
         self.table.reject((values % 1 > 0) & whole_ages, column, "is not a whole age. Round it down.")
         return values
+
+
+def named_cells(table: Table, values: pd.Series) -> str:
+    """Such as "age 99 in fish.csv, lines 2, 3, 4". The values are indexed by their place in the table."""
+    least, most = values.min(), values.max()
+    span = f"{least:g}" if least == most else f"{least:g} to {most:g}"
+    place = "line" if table.labels.name == "line" else "row"
+    places = values.index.unique()
+    listed = ", ".join(str(label) for label in table.labels[places[:_MOST_NAMED]])
+    if len(places) > _MOST_NAMED:
+        listed += f" and {len(places) - _MOST_NAMED} more"
+    return f"{values.name} {span} in {PurePath(table.source).name}, {place}{'s' * (len(places) > 1)} {listed}"

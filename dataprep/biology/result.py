@@ -9,7 +9,7 @@ import pandas as pd
 import torch
 from numpy.typing import ArrayLike
 
-from dataprep.biology.forms import FORMS, Form
+from dataprep.biology.forms import Form, form_of, shares_of
 from estimation.engine import Finding, Solution
 from estimation.engine.resume import resume
 from estimation.report.sections import Chart, Section, marked
@@ -25,6 +25,8 @@ class Recipe(NamedTuple):
     rows: pd.DataFrame
     labels: Mapping[str, str]
     errors_at: Mapping[str, np.ndarray] | None
+    #: For a curve that is corrected for length-stratified ageing, each year's shares of fish in bins with no age.
+    unaged: pd.DataFrame | None = None
 
 
 class CurveFit(Result):
@@ -35,13 +37,28 @@ class CurveFit(Result):
     def __init__(
         self, solution: Solution, form: Form, recipe: Recipe, notes: Iterable[str], inputs: Mapping[Path, str]
     ) -> None:
-        self._form, self._recipe, self._rows, (self._x, self._y) = form, recipe, recipe.rows, form.axes
-        super().__init__(solution, form.title, [*solution.check, *(Finding("data", note) for note in notes)], inputs)
+        self._form = form
+        self._recipe = recipe
+        self._rows = recipe.rows
+        self._x, self._y = form.axes
+        findings = [Finding("data", form.no_optimum, fatal=True)] if form.no_optimum else list(solution.check)
+        findings += [Finding("data", note) for note in notes]
+        super().__init__(solution, form.title, findings, inputs)
 
     @property
     def log_likelihood(self) -> float:
-        """For weights, of their logs."""
+        """For weights, of their logs. It is weighted if the curve is corrected for length-stratified ageing."""
         return -self.objective
+
+    @property
+    def aic(self) -> float:
+        """For a weighted likelihood, the penalty is tr(inv(A) B), which allows for the sampling."""
+        count = self._solution.layout.model.data.get("effective_parameters", self._solution.n_parameters)
+        return float(2 * self.objective + 2 * count)
+
+    @property
+    def _n_fish(self) -> int:
+        return round(self._rows["count"].sum())
 
     def predict(self, values: ArrayLike) -> pd.DataFrame:
         """The curve at these ages or lengths, with 95% limits. A weight is the median."""
@@ -54,23 +71,29 @@ class CurveFit(Result):
 
     def facts(self) -> dict[str, Any]:
         derived = {name: float(value) for name, value in self._solution.derived.items()}
-        return super().facts() | {"aic": self.aic, "n_observations": len(self._rows)} | derived
+        return super().facts() | {"aic": self.aic, "n_observations": self._n_fish} | derived
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "curve": self.predict(np.linspace(self._rows[self._x].min(), self._rows[self._x].max(), 101))
-        } | super().tables()
+        x = self._rows[self._x]
+        tables = {"curve": self.predict(np.linspace(x.min(), x.max(), 101))}
+        if self._recipe.unaged is not None:
+            tables["unaged"] = self._recipe.unaged.copy()
+        return tables | super().tables()
 
     def charts(self) -> list[Chart]:
         x = self._rows[self._x]
         groups = x if x.nunique() <= 60 else pd.cut(x, 60, labels=False)
-        means = self._rows.groupby(groups.to_numpy())[[self._x, self._y]].mean().rename(columns={self._y: "observed"})
+        shares = shares_of(self._rows)
+        totals = self._rows[[self._x, self._y]].mul(shares, axis=0).groupby(groups.to_numpy()).sum()
+        means = totals.div(shares.groupby(groups.to_numpy()).sum(), axis=0).rename(columns={self._y: "observed"})
         curve = self.predict(np.union1d(self.tables()["curve"][self._x], means[self._x]))
         points = f"at each {self._x}" if groups is x else f"in narrow bins of {self._x}"
         caption = (
-            f"{self.title}: the curve fitted to {len(x):,} fish (line), with 95% limits for the curve and not for "
-            f"single fish (band). Points are the means of the fish {points}."
+            f"{self.title}: the curve fitted to {self._n_fish:,} fish (line), with 95% limits for the curve and not "
+            f"for single fish (band). Points are the means of the fish {points}."
         )
+        if "stratum" in self._rows:
+            caption += " In both, each aged fish stands for the fish that were measured at its length."
         if "limit" in self._rows:
             caption += " The curve allows for the fish below the size limit, and the points do not."
         data = curve.merge(means, how="left")
@@ -86,6 +109,8 @@ class CurveFit(Result):
 
 def restore(state: State) -> CurveFit:
     recipe = Recipe(**state["recipe"])
-    form = FORMS[recipe.form](recipe.rows, **recipe.options)
+    if "count" not in recipe.rows:  # as the first release saved them
+        recipe = recipe._replace(rows=recipe.rows.assign(count=1.0))
+    form = form_of(recipe.form, recipe.rows, recipe.options)
     model = form.for_errors(recipe.errors_at) if form.for_errors and recipe.errors_at else form.model
     return CurveFit(resume(model, state["solution"]), form, recipe, [], {})

@@ -5,7 +5,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from dataprep.biology import strata
 from dataprep.biology.fish import Fish
+from dataprep.biology.tallies import Count
 from estimation.errors import InputError
 
 
@@ -15,44 +17,70 @@ def size_at_age(
     measure: Literal["weight", "length"] = "weight",
     width: float = 1.0,
     plus_group: int | None = None,
+    count: Count = None,
 ) -> pd.DataFrame:
-    """year, age, the mean, its cv, and n_aged: a table for `smooth_at_age`.
+    """Mean weight or length by year and age, corrected for length-stratified ageing.
 
-    Include the fish that were measured and not aged. Each aged fish then stands for its share of its year's length
-    bin, which corrects for sampling a fixed number from each bin. The CV is that of two-phase sampling, and takes fish
+    Each aged fish stands for its share of its year's length bin. The CV is that of two-phase sampling, and takes fish
     as independent. A mean of one fish has the typical CV among fish of its age.
+
+    Parameters
+    ----------
+    fish : DataFrame
+        Year, age, length and the measure. Include the fish that were measured and not aged.
+    measure : {"weight", "length"}
+    width : float
+        Of the length bins.
+    plus_group : int, optional
+        The age that takes in all older fish.
+    count : str or False, optional
+        As for `length_composition`.
+
+    Returns
+    -------
+    DataFrame
+        year, age, the mean, its cv, and n_aged: a table for `smooth_at_age`. Its `attrs` are as for `age_length_key`.
+
+    Examples
+    --------
+    >>> means = size_at_age(fish, measure="weight", width=2)
     """
     if measure not in ("weight", "length"):
         raise InputError(f'measure is "weight" or "length", and not "{measure}".')
-    sample = Fish(fish, *dict.fromkeys(["year", "age", "length", measure]))
+    sample = Fish(fish, *dict.fromkeys(["year", "age", "length", measure]), count=count)
     sample.require("length")
+    is_aged = sample.rows[["age", measure]].notna().all(axis=1)
+    in_aged_year = is_aged.groupby(sample.rows["year"]).transform("any")
+    sample.drop(~in_aged_year, f"no fish of their year has both an age and a {measure}")
+    is_aged = is_aged[in_aged_year]
     sample.add_bins(width)
     sample.pool(plus_group)
-    aged = sample.rows[["age", measure]].notna().all(axis=1)
-    sample.drop(
-        ~aged.groupby(sample.rows["year"]).transform("any"), f"no fish of their year has both an age and a {measure}"
-    )
-    table = pd.concat(_one_year(rows, measure).assign(year=year) for year, rows in sample.rows.groupby("year"))
+
+    sample.doubt_outliers("age", "length", measure)
+    sample.doubt_raised_counts()
+    shares = strata.unaged_shares(sample.rows, is_aged, sample.rows["count"])
+    sample.doubts += strata.doubts_by_year(shares)
+
+    aged = strata.with_strata(sample.rows, is_aged)
+    table = pd.concat(_one_year(rows, measure).assign(year=year) for year, rows in aged.groupby("year"))
     individual = (table["cv"] * np.sqrt(table["n_aged"])).where(table["n_aged"] > 1)
     typical = individual.groupby("age").transform("median").fillna(individual.median())
     table["cv"] = np.where(individual > 1e-9, table["cv"], typical / np.sqrt(table["n_aged"]))
-    return sample.finished(table.reset_index().astype({"age": int})[["year", "age", measure, "cv", "n_aged"]])
+    table["n_aged"] = np.ceil(table["n_aged"])
+    table = table.reset_index().astype({"age": int, "n_aged": int})
+    return sample.finished(table[["year", "age", measure, "cv", "n_aged"]], **strata.as_attrs(shares))
 
 
-def _one_year(measured: pd.DataFrame, measure: str) -> pd.DataFrame:
-    aged = measured.dropna(subset=["age", measure])
-    # A bin in which no fish was aged joins the nearest in which one was.
-    bins = pd.Index(np.unique(aged["bin"]))
-    in_bin = np.bincount(bins.get_indexer(pd.Index(measured["bin"]), method="nearest"))
-    stratum = bins.get_indexer(pd.Index(aged["bin"]))
-    aged_in_bin = np.bincount(stratum)
-    weight, size, rows = (in_bin / aged_in_bin)[stratum], aged[measure].to_numpy(), {}
-    for age in np.unique(aged["age"]):
-        own = (aged["age"] == age).to_numpy()
-        mean, count = np.average(size[own], weights=weight[own]), own.sum()
-        # Each fish's pull on the mean varies over the first phase, and within its bin over the second.
-        pull = pd.Series(own * (size - mean) / weight[own].sum())
-        within = pull.groupby(stratum).var().fillna((pull**2).groupby(stratum).sum())
-        variance = weight @ pull**2 + within @ (in_bin * (in_bin / aged_in_bin - 1))
-        rows[age] = mean, np.sqrt(variance * count / max(count - 1, 1)) / mean, count
-    return pd.DataFrame(rows.values(), pd.Index(rows, name="age"), [measure, "cv", "n_aged"])
+def _one_year(aged: pd.DataFrame, measure: str) -> pd.DataFrame:
+    ages = np.unique(aged["age"])
+    is_of_age = aged[["age"]].to_numpy() == ages  # [row, age]
+    sizes = aged[[measure]].to_numpy()
+    stands_for = strata.stands_for(aged).to_numpy()
+
+    numbers = stands_for @ is_of_age
+    mean = stands_for @ (is_of_age * sizes) / numbers
+    pull_on_mean = is_of_age * (sizes - mean) / numbers
+    n_aged = aged["count"].to_numpy() @ is_of_age
+    variance = strata.covariance_of_totals(aged, pull_on_mean).diagonal() * n_aged / np.maximum(n_aged - 1, 1)
+    cv = np.sqrt(np.maximum(variance, 0)) / mean
+    return pd.DataFrame({measure: mean, "cv": cv, "n_aged": n_aged}, pd.Index(ages, name="age"))

@@ -113,7 +113,8 @@ def _descend(
         elif known is not None and abs(stop[0] - known["objective"]) < _SAME / 10:
             end = known
         else:
-            end = _finished(model, *stop, recipe.max_steps)
+            objective, values = stop
+            end = _finished(model, objective, values, recipe.max_steps)
         ends[f"start {number + 1}"] = end
     return {"ends": ends, "retry": any(end.get("retry") for end in ends.values())}
 

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from dataprep import biology, read_table
-from estimation import ConvergenceWarning, InputError
+from estimation import ConvergenceWarning, DataWarning, InputError
+from simulated_fish import simulated_fish
 from validation import agree
 
 NAMES = {"Linf": "linf", "K": "k", "log_a": "intercept", "b": "slope"}
@@ -13,7 +14,7 @@ NAMES = {"Linf": "linf", "K": "k", "log_a": "intercept", "b": "slope"}
 
 def fitted(fish, model):
     if model == "von_bertalanffy":
-        return biology.fit_growth(fish)
+        return biology.fit_growth(fish.dropna(subset="age"))  # R makes no correction for the unaged fish
     if model == "length_weight":
         return biology.fit_length_weight(fish)
     stages = fish["maturity"].dropna().unique()
@@ -79,12 +80,43 @@ def test_a_sex_ratio_counts_the_unsexed_fish_out(tmp_path):
     assert "9 of 2000 fish were left out" in (tmp_path / "report.html").read_text()
 
 
-def test_maturity_with_no_overlap_has_no_slope():
-    fish = pd.DataFrame({"age": np.arange(40) // 5, "maturity": np.arange(40) >= 20})
-    with pytest.warns(ConvergenceWarning):
-        assert not biology.fit_maturity(fish).converged
+@pytest.mark.parametrize(
+    ("by", "rule", "jump"),
+    [
+        ("age", "age >= 3", "from 0 to 1 between ages 2 and 3"),
+        ("age", "age > 3 or (age == 3 and haul > 5)", "from 0 to 1 at age 3"),
+        ("length", "length < 40", "from 1 to 0 between lengths 39 and 40"),
+    ],
+)
+def test_maturity_with_no_overlap_has_no_slope(by, rule, jump):
+    fish = simulated_fish()
+    with pytest.warns(ConvergenceWarning, match=f"jumps {jump}, so the slope has no finite estimate"):
+        fit = biology.fit_maturity(fish.assign(maturity=fish.eval(rule)), by=by)
+    assert not fit.converged
+    assert len(fit.warnings) == 1
+
+
+def test_maturity_with_no_overlap_in_age_can_be_fitted_by_length():
+    fish = simulated_fish().eval("maturity = age >= 3")
+    with pytest.warns(ConvergenceWarning, match='fit with by="length"'):
+        biology.fit_maturity(fish)
+    assert biology.fit_maturity(fish, by="length").converged
+
+
+def test_stages_that_match_nothing_are_refused_with_those_that_there_are():
     with pytest.raises(InputError, match="List them from: 0, 1"):
-        biology.fit_maturity(fish, mature=["spawning"])
+        biology.fit_maturity(simulated_fish(), mature=["spawning"])
+
+
+@pytest.mark.filterwarnings("ignore::estimation.ConvergenceWarning")
+def test_growth_that_has_not_slowed_gives_no_linf_until_older_fish_are_added():
+    random = np.random.default_rng(0)
+    age = random.integers(1, 13, 1000)
+    fish = pd.DataFrame({"age": age, "length": np.minimum(10 * age, 60) + random.normal(0, 2, 1000)})
+    with pytest.warns(DataWarning, match="growth has not slowed at these ages"):
+        young = biology.fit_growth(fish.query("age <= 5"))
+    assert young.predict([3])["estimate"].item() == pytest.approx(30, abs=0.5)
+    assert biology.fit_growth(fish).warnings == []
 
 
 def test_a_figure_has_the_units_of_the_columns():
