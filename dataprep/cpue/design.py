@@ -44,15 +44,15 @@ def designs(records: Records, formulas: Mapping[str, ParsedFormula], reference: 
     built = {}
     for part, formula in formulas.items():
         rows = records.catch > 0 if part in ("lognormal", "gamma") else np.ones(records.catch.size, dtype=bool)
-        fixed, names, owners, at = matrices[formula]
+        fixed, names, owners, at, notes = matrices[formula]
         fixed = fixed[rows]
         kept = _independent_columns(fixed, at, names)
         if rows.sum() <= kept.size:
             raise records.table.error(
                 f"{rows.sum()} records cannot determine {kept.size} coefficients. Simplify the formula."
             )
-        dropped = ", ".join(name for column, name in enumerate(names) if column not in kept)
-        notes = [f"The {part} model has no data of its own for {dropped}, and leaves that out."] if dropped else []
+        if dropped := ", ".join(name for column, name in enumerate(names) if column not in kept):
+            notes = [*notes, f"The {part} model has no data of its own for {dropped}, and leaves that out."]
         terms = [term for term in (formula.year, *formula.terms) if term.kind != "fixed"]
         effects = [effect(term, records.columns[rows], reference) for term in terms]
         names, owners = [names[column] for column in kept], [owners[column] for column in kept]
@@ -62,7 +62,7 @@ def designs(records: Records, formulas: Mapping[str, ParsedFormula], reference: 
 
 def _fixed_effects(
     records: Records, formula: ParsedFormula, reference: Reference
-) -> tuple[sparse.csr_array, list[str], list[Term | None], sparse.csr_array]:
+) -> tuple[sparse.csr_array, list[str], list[Term | None], sparse.csr_array, list[str]]:
     [year], variables = formula.year.columns, formula.columns("fixed", "spline")
     data = records.columns[[year, *variables]].astype({year: pd.CategoricalDtype(list(reference.years))})
     for name in data[variables].select_dtypes("category"):
@@ -81,14 +81,32 @@ def _fixed_effects(
         row, column = (index[np.argmin(usable)] for index in matrix.values.tocoo().coords)
         raise _undefined(records, row, matrix.names[column], (owner_of[column] or formula.year).columns)
 
+    at, notes = _at_reference(fixed_effects, cells, reference.stated - {year})
+    return matrix.values, matrix.names, owner_of, at, notes
+
+
+def _at_reference(
+    fixed_effects: FixedEffects, cells: pd.DataFrame, stated: frozenset[str]
+) -> tuple[sparse.csr_array, list[str]]:
+    """A number that is not `stated` is at its mean, where a factor such as C(month % 2) may have no level."""
     undefined = "is undefined at these values or on the grid, or has a level there that no record has. State others."
     try:
-        at = fixed_effects.matrix(cells).values
+        first_levels = {
+            variable: level
+            for variable, level in fixed_effects.without_a_level(cells).items()
+            if stated.isdisjoint(columns_of(variable.expression))
+        }
+        at = fixed_effects.matrix(cells, at_first_level=first_levels).values
     except UndefinedVariableError as error:
         raise SettingError(("at",), f"{error.variable.name} {undefined}") from None
     if not (np.abs(at.data) < LARGEST).all():
         raise SettingError(("at",), f"the formula {undefined}")
-    return matrix.values, matrix.names, owner_of, at
+    notes = [
+        f"{variable.name} has no level at the records' mean, so the index is stated at its first level, {level}. "
+        "For another, give a value in the setting at."
+        for variable, level in first_levels.items()
+    ]
+    return at, notes
 
 
 def _owners(formula: ParsedFormula, data: pd.DataFrame) -> dict[Product, Term | None]:

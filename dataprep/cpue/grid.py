@@ -43,6 +43,8 @@ class Grid:
             else:
                 places[name] = table.numbers(heading)
         weights = self._weights([heading for heading in table.frame.columns if heading not in headings.values()])
+        if not any(pd.api.types.is_float_dtype(values) for values in places.values()):
+            self._note_repeats(pd.DataFrame(places), weights)
         self.places = pd.DataFrame(places)[weights > 0]
         self.weights = weights[weights > 0]
 
@@ -81,6 +83,8 @@ class Grid:
             heading = sizes[0]
             self._note('the places are weighted by this column, since none is named "weight".', heading)
 
+        if heading is not None and heading not in others:
+            self._note("it is both a covariate and the weight of each place. If that is not meant, rename it.", heading)
         if unused := [other for other in others if other != heading]:
             remedy = "Check the spelling, or remove what is not needed."
             if heading is None:
@@ -92,6 +96,16 @@ class Grid:
         if not weights.any():
             raise table.error("every weight is zero. Give the size of each area.")
         return weights
+
+    def _note_repeats(self, places: pd.DataFrame, weights: np.ndarray) -> None:
+        """A grid of cells names each area many times. A list of areas and their sizes should name each once."""
+        repeated = places.duplicated()
+        if np.ptp(weights) > 0 and 0 < repeated.sum() <= (~repeated).sum() / 2:
+            names = places[repeated].drop_duplicates().agg(", ".join, axis=1)
+            self.notes.append(
+                f"{self._table.source}: more than one row gives {quoted(names)}, and their weights are added. "
+                "Remove any row that is there twice."
+            )
 
     def _note(self, text: str, heading: str) -> None:
         self.notes.append(f'{self._table.source}, column "{heading}": {text}')

@@ -12,6 +12,7 @@ from dataprep.cpue.levels import as_factor, code_notes, holds_numbers, look_alik
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.targeting import TARGETING, Findings, cluster_trips, select_trips
 from dataprep.tables.dates import add_from_date
+from estimation.errors import suggest
 from estimation.settings import MAX_SPAN, SettingError
 from estimation.tables import Table, runs
 
@@ -145,7 +146,7 @@ def _factor(table: Table, name: str, most_levels: int) -> pd.Categorical:
 
 
 def _level_notes(table: Table, columns: pd.DataFrame, formulas: list[ParsedFormula]) -> Iterator[str]:
-    """Of levels that may be one, and of columns that the formula leaves free to be labels or numbers."""
+    """Of levels that may be one, text that matches no level, and columns that could be labels or numbers."""
     covariates = {name for formula in formulas for name in formula.columns("fixed")}
     settled = {name for formula in formulas for name in formula.factors | formula.numbers}
     bare = {name for formula in formulas for name in formula.bare_columns} & covariates - settled
@@ -156,3 +157,7 @@ def _level_notes(table: Table, columns: pd.DataFrame, formulas: list[ParsedFormu
                 yield from code_notes(name, columns[name].cat.categories)
         elif name in bare:
             yield from slope_notes(name, table.frame[table.require(name)])
+    for name, label in dict.fromkeys(pair for formula in formulas for pair in formula.compared_labels):
+        levels = columns[name].drop_duplicates().astype(str).tolist()
+        if label not in levels:
+            yield f'The formula compares "{name}" with "{label}", which no record has. {suggest(label, levels[:100])}'

@@ -215,7 +215,7 @@ class CpueFit(Result):
         notes = [
             *records.notes,
             *reference.notes,
-            *(note for design in self._designs.values() for note in design.notes),
+            *dict.fromkeys(note for design in self._designs.values() for note in design.notes),
         ]
         share = pd.Series(records.catch > 0).groupby(records.columns[year]).mean()
         if "binomial" in self._formulas and self._formulas["binomial"].year.kind == "fixed" and (share == 1).any():

@@ -23,7 +23,8 @@ def restore(state: State) -> CpueFit:
         for part, formula in task.formulas.items()
     }
     model = Refits(task.records, task.reference, task.options).model(formulas)
-    solution = resume(model, _with_levels_of(model, state["solution"]))
+    saved_solution = _with_names_of(model, _with_levels_of(model, state["solution"]))
+    solution = resume(model, saved_solution)
     fit = CpueFit(solution, task, state["choices"])
 
     saved, index = state["series"]["estimate"], fit.index["index"]
@@ -68,3 +69,20 @@ def _with_levels_of(model: Model, saved: dict[str, Any]) -> dict[str, Any]:
     if all(parameters[name] is saved["parameters"][name] for name in parameters):
         return saved
     return saved | {"parameters": parameters, "names": list(free), "free": np.array(list(free.values()))}
+
+
+def _with_names_of(model: Model, saved: dict[str, Any]) -> dict[str, Any]:
+    """The saved solution with the model's names for its coefficients.
+
+    Version 0.1.0 misspelled a few, such as that of a level "T. albacares". They pair up in their order, and the
+    objective shows whether that was right.
+    """
+    renamed: dict[str, str] = {}
+    for name, parameter in model.parameters.items():
+        if not name.endswith(".coefficient"):
+            continue
+        old = [element for element in saved["names"] if element.startswith(f"{name}[")]
+        new = Block(name, parameter).element_names()
+        if len(old) == len(new) and set(old) != set(new):
+            renamed.update(zip(old, new, strict=True))
+    return saved | {"names": [renamed.get(name, name) for name in saved["names"]]}

@@ -9,7 +9,9 @@ from dataprep.cpue.options import CpueOptions
 
 _SURE = 3  # standard errors
 #: Ratios of variances. A family that estimates its spread seldom follows the tail of real catches closely.
-_POISSON_RATIO, _OTHER_RATIO, _YEARLY_RATIO = 1.5, 4, 2.5
+_POISSON_RATIO = 1.25
+_OTHER_RATIO = 4
+_YEARLY_RATIO = 2.5
 _TREND = 1.1  # the least distortion worth a warning, as a ratio between two years
 
 
@@ -22,7 +24,7 @@ def spread_notes(dispersion: Dispersion, covariance: np.ndarray, options: CpueOp
 
     sure = dispersion.sure_by_year()
     if dispersion.part == "lognormal" and np.ptp(sure) * dispersion.log_variance / 2 > np.log(_TREND):
-        yield _trend_note(dispersion, sure)
+        yield _trend_note(dispersion, sure, options.family)
     elif sure.max() > _YEARLY_RATIO * sure.min() and not options.bootstrap:
         yield _yearly_note(dispersion, sure, covariance)
 
@@ -46,7 +48,7 @@ def _overall_note(dispersion: Dispersion, covariance: np.ndarray) -> str:
     return note
 
 
-def _trend_note(dispersion: Dispersion, sure: np.ndarray) -> str:
+def _trend_note(dispersion: Dispersion, sure: np.ndarray, family: str) -> str:
     narrow, wide = np.argmin(sure), np.argmax(sure)
     sd = np.sqrt(dispersion.log_variance * dispersion.by_year)
     assumed, seen = np.exp(dispersion.log_index(None)), np.exp(dispersion.log_index("by_year"))
@@ -55,7 +57,8 @@ def _trend_note(dispersion: Dispersion, sure: np.ndarray) -> str:
         f"The spread differs between years, which distorts the trend: the SD of the log catch rates is "
         f"{sd[narrow]:.2g} in {years[narrow]} and {sd[wide]:.2g} in {years[wide]}, but the index assumes one SD. "
         f"With each year's own, {years[wide]} over {years[narrow]} is {seen[wide] / seen[narrow]:.3g}, and not "
-        f"{assumed[wide] / assumed[narrow]:.3g}. For that index, {_setting('by_year')}."
+        f"{assumed[wide] / assumed[narrow]:.3g}. For that index, {_setting('by_year')}. "
+        f"Or use the family {family.replace('lognormal', 'gamma')}, whose trend does not rest on the spread."
     )
 
 

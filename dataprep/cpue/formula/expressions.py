@@ -139,7 +139,9 @@ class _Reader:
             raise formula_error(f'it cannot call "{name}". {suggest(name, CALLABLE)}')
         function.id = name
 
-        arguments = [self.tree(argument, depth + 1) for argument in call.args]
+        data = [keyword.value for keyword in call.keywords if keyword.arg == "data"]  # as in scale(data=x)
+        keywords = [keyword for keyword in call.keywords if keyword.arg != "data"]
+        arguments = [self.tree(argument, depth + 1) for argument in (*data, *call.args)]
         count = FUNCTIONS[name].nin if name in FUNCTIONS else 1
         known = list(SETTINGS.get(name, {}))
         if not count <= len(arguments) <= count + len(known):
@@ -147,7 +149,7 @@ class _Reader:
             raise self._error(f"gives {name} the wrong number of values. It is {name}({takes}).")
 
         settings = dict(zip(known, arguments[count:], strict=False))
-        for keyword in call.keywords:
+        for keyword in keywords:
             if keyword.arg not in known:
                 raise self._error(
                     f'has a setting "{keyword.arg}" that {name} lacks. {suggest(str(keyword.arg), known)}'
@@ -158,7 +160,8 @@ class _Reader:
         for setting, value in settings.items():
             if columns_of(value):
                 raise self._error(f"has a name for {setting}, which should be {SETTINGS[name][setting].wanted}.")
-        if name == "I":
+        is_factor = isinstance(arguments[0], Operation) and arguments[0].name == "C"
+        if name == "I" or (name == "C" and is_factor and not settings):
             return arguments[0]
         return Operation(name, tuple(arguments[:count]), tuple(settings.items()))
 

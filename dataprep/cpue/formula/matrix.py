@@ -7,7 +7,7 @@ v0, v1 and so on, with numbers for their levels, and so never a user's text.
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -69,14 +69,26 @@ class FixedEffects:
         }
         self._check_coefficients()
 
-    def matrix(self, columns: pd.DataFrame) -> Matrix:
+    def without_a_level(self, columns: pd.DataFrame) -> dict[Variable, str]:
+        """The factors whose level in some row is one that no record has, each with its first level."""
+        with np.errstate(all="ignore"):
+            return {
+                variable: as_label(levels[0])
+                for variable, levels in self._levels.items()
+                if (_positions(self._values(variable, columns), levels) < 0).any()
+            }
+
+    def matrix(self, columns: pd.DataFrame, at_first_level: Collection[Variable] = ()) -> Matrix:
         """Build it for the records first, and then for any other rows."""
         self._check_entries(len(columns))
         formula = formulaic.Formula([self._own_term(product) for product in self._products], _ordering="none")
         rows = pd.DataFrame(index=pd.RangeIndex(len(columns)))
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                plain = {f"v{number}": self._plain(each, columns) for number, each in enumerate(self._variables)}
+                plain = {
+                    f"v{number}": self._plain(variable, columns, at_first_level=variable in at_first_level)
+                    for number, variable in enumerate(self._variables)
+                }
                 built = formulaic.model_matrix(formula, rows, output="sparse", na_action="ignore", context=plain)
         except (FormulaicError, ValueError, TypeError, IndexError, ArithmeticError) as error:
             if isinstance(error, SettingError):
@@ -110,13 +122,15 @@ class FixedEffects:
             column = self._levels[variable][int(column)]
         return f"{variable.name}[{column}]"
 
-    def _plain(self, variable: Variable, columns: pd.DataFrame) -> Any:
+    def _plain(self, variable: Variable, columns: pd.DataFrame, *, at_first_level: bool) -> Any:
         """Numbers, a basis, or a factor whose levels are numbered."""
         values = self._values(variable, columns)
         if variable not in self._levels:
             return values if _is_basis(variable) else np.asarray(values, dtype=float)
         levels = self._levels[variable]
         codes = _positions(values, levels)
+        if at_first_level:
+            codes[:] = 0
         if (codes < 0).any():
             raise UndefinedVariableError(variable, int(np.argmin(codes)))
         settings = {name: value for name, value in _settings(variable).items() if name != "levels"}

@@ -87,6 +87,15 @@ class ParsedFormula:
         """The columns that stand in a term by their names alone."""
         return {variable.name for variable in self._variables() if variable == Variable.of_column(variable.name)}
 
+    @property
+    def compared_labels(self) -> list[tuple[str, str]]:
+        """The column and the text of each comparison such as ground == 'bank'."""
+        pairs = set()
+        for operation in self._operations():
+            texts = [operand.value for operand in operation.operands if isinstance(operand, Constant)]
+            pairs |= {(name, text) for name in _direct_columns(operation) for text in texts if isinstance(text, str)}
+        return sorted(pairs)
+
     def keeping(self, terms: Collection[Term]) -> "ParsedFormula":
         return replace(self, terms=tuple(term for term in self.terms if term in terms))
 

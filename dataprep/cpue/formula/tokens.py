@@ -8,11 +8,12 @@ from estimation.settings import SettingError
 MAX_LENGTH = 2000
 MAX_BRACKETS = 50
 
+_DIGITS = "[0-9]+(?:_[0-9]+)*"
 _TOKEN = re.compile(
-    r"""
+    rf"""
       (?P<quoted_name> `[^`]+` )
     | (?P<text> '(?:[^'\\]|\\.)*' | "(?:[^"\\]|\\.)*" )
-    | (?P<number> (?:[0-9]+\.?[0-9]* | \.[0-9]+) (?:[eE][-+]?[0-9]+)? (?![\w.]) )
+    | (?P<number> (?:{_DIGITS} (?:\.(?:{_DIGITS})?)? | \.{_DIGITS}) (?:[eE][-+]?[0-9]+)? (?![\w.]) )
     | (?P<name> [\w.]+ )
     | (?P<sign> %in% | \*\* | // | [<>=!]= | \S )
     """,

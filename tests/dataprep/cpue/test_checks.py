@@ -40,6 +40,10 @@ def test_a_lognormal_whose_spread_changes_is_warned_of_and_can_allow_for_it(fold
     assert allowed.warnings == []
     assert_allclose(assumed.tables()["dispersion"][["index", "se_log"]], allowed.index[["index", "se_log"]])
 
+    assert "Or use the family delta_gamma" in warning
+    gamma = standardize_cpue(rates, "cpue ~ year", family="delta_gamma")
+    assert_allclose(gamma.index["index"], rates.groupby("year")["cpue"].mean(), rtol=1e-4)
+
 
 def test_overdispersed_counts_are_warned_of_everywhere_with_their_true_error(folder, command, tmp_path):
     flags = ["cpue", folder / "counts.csv", "--formula", "fish ~ year", "--family", "poisson", "--no-explain"]
@@ -92,6 +96,12 @@ def test_each_familys_errors_can_follow_a_spread_that_changes(family):
     assert_allclose(fit.index["se_log"], counts.sem() / counts.mean(), rtol=0.05)
 
 
+def test_counts_that_vary_a_little_too_much_are_warned_of():
+    counts = np.random.default_rng(0).negative_binomial(5, 1 / 1.7, 800)  # the variance is 1.7 times the mean
+    records = pd.DataFrame({"year": np.arange(800) % 8, "n": counts})
+    assert "overdispersed" in standardize_cpue(records, "n ~ year", family="poisson").warnings[0]
+
+
 def test_counts_that_vary_too_little_are_warned_of():
     records = pd.DataFrame({"year": np.arange(300) % 3, "n": np.random.default_rng(0).binomial(10, 0.8, 300)})
     assert "underdispersed" in standardize_cpue(records, "n ~ year", family="poisson").warnings[0]
@@ -104,9 +114,9 @@ def warnings_of(records, family="delta_lognormal"):
 @pytest.mark.parametrize(
     ("column", "value", "family"),
     [
-        ("catch_kg", 99999, "delta_lognormal"),
-        ("catch_kg", 99999, "delta_gamma"),
-        ("catch_kg", 99999, "tweedie"),
+        ("catch_kg", 86500, "delta_lognormal"),
+        ("catch_kg", 86500, "delta_gamma"),
+        ("catch_kg", 86500, "tweedie"),
         ("catch_kg", 0.05, "delta_lognormal"),
         ("hours", 600, "delta_lognormal"),
         ("hours", 0.01, "delta_lognormal"),

@@ -27,6 +27,8 @@ TRIPS["ground"] = RANDOM.choice(["bank", "bay", "shelf"], 240)
 TRIPS["gear"] = RANDOM.choice(["line", "net"], 240)
 TRIPS["month"] = RANDOM.integers(1, 5, 240)
 OPENS_A_FILE = "catch ~ year + C(ground, '`', open('ran.txt', 'w'), '`')"
+THREE_SPLINES = "bs(x,df=30):bs(y,df=30):bs(z,df=30)"
+CUBED_TWICE = f"(({' + '.join(f'a{number}' for number in range(20))})^3)^3"
 
 
 def design(terms, records=TRIPS, **options):
@@ -44,6 +46,7 @@ def design(terms, records=TRIPS, **options):
         "(x + ground + gear) ** 2 - x:gear",
         "year:ground + 2:x",
         "log(x/2+1) + I(-x**2 % 7) + I(y//2) + maximum(x, y):gear",
+        "log(x + 1_000) + scale(data=y) + C(C(gear))",
         "`sea temp` + sqrt(`sea temp`)",
         "I(ground == 'bay') + I(x > 4)",
         "C(floor(x / 3)) + C(y > 5) + C((z > 3) * 1 + (z > 6) * 1)",
@@ -74,6 +77,21 @@ def test_a_factor_in_one_term_is_a_number_in_another():
     assert_allclose(columns["gear[line]:I(year - 2001)"], (TRIPS["gear"] == "line") * (TRIPS["year"] - 2001))
 
 
+def test_a_factor_with_no_level_at_the_mean_is_stated_at_its_first_level():
+    formula = "catch ~ year + C(minimum(month, 3))"
+    by_default = standardize_cpue(TRIPS, formula, family="lognormal", explain=False)
+    in_january = standardize_cpue(TRIPS, formula, family="lognormal", explain=False, at={"month": 1})
+    assert_allclose(by_default.index, in_january.index)
+    [warning] = by_default.warnings
+    assert "the index is stated at its first level, 1." in warning
+    assert in_january.warnings == []
+
+
+def test_text_that_no_record_has_is_named():
+    fit = standardize_cpue(TRIPS, "catch ~ year + x:I(ground != 'bnak')", family="lognormal", explain=False)
+    assert fit.warnings == ['The formula compares "ground" with "bnak", which no record has. Did you mean "bank"?']
+
+
 def test_two_true_conditions_add_up_to_two():
     column = design("I((x > 3) + (x > 6))").fixed.toarray()[:, -1]
     assert_allclose(column, np.digitize(TRIPS["x"], [3, 6]))
@@ -82,12 +100,12 @@ def test_two_true_conditions_add_up_to_two():
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ("bs(x,df=30):bs(y,df=30):bs(z,df=30)", "27,000 coefficients"),
+        (THREE_SPLINES, "27,000 coefficients"),
         ("bs(x,df=40) * bs(y,df=40) + bs(x,df=40):bs(z,df=40)", "limit is 2,000"),
         (f"bs(x, knots={list(range(99))}):poly(y, 50)", "limit is 2,000"),
         ("C(x):C(y)", "limit is 2,000"),
         ("C(x + 0):C(y + 0)", "limit is 2,000"),
-        (f"(({' + '.join(f'a{number}' for number in range(20))})^3)^3", "more than 200 terms"),
+        (CUBED_TWICE, "more than 200 terms"),
         (" * ".join(f"a{number}" for number in range(60)), "more than 200 terms"),
         (f"({' + '.join(f'a{number}' for number in range(30))})^99999999999", "more than 200 terms"),
         (":".join(f"C(x > {number / 9 + 2})" for number in range(40)), "more than 8 factors"),
@@ -192,6 +210,24 @@ def test_any_formula_gets_a_result_or_a_clear_error_and_runs_nothing(terms, host
     with contextlib.chdir(tmp_path), nothing_run(), result_or_clear_error():
         assert np.isfinite(design(terms).fixed.data).all()
     assert not list(tmp_path.iterdir())
+
+
+def test_the_stock_file_that_once_ran_code_is_refused_at_its_line(shared, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with nothing_run():
+        done = command("run", shared / "faults" / "files" / "formula-runs-code" / "stock.toml", "--out", "results")
+    assert done.exit_code == 2
+    assert 'line 4, column 1, cpue.trips.formula: it cannot call "open"' in " ".join(done.output.split())
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("terms", "message"), [(THREE_SPLINES, "27,000 coefficients"), (CUBED_TWICE, "200 terms")])
+def test_the_command_refuses_a_huge_formula_before_it_is_built(terms, message, shared, command, tmp_path, monkeypatch):
+    monkeypatch.delattr(formulaic, "model_matrix")
+    trips = shared / "faults" / "files" / "checked-after-building" / "trips.csv"
+    done = command("cpue", trips, "--family", "lognormal", "--formula", f"catch ~ year + {terms}", "--out", tmp_path)
+    assert done.exit_code == 2
+    assert message in done.output
 
 
 @pytest.mark.parametrize("setting", ["formula", "presence_formula"])

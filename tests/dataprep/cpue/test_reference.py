@@ -62,12 +62,26 @@ def test_levels_in_other_capitals_are_the_records_levels(records, folder):
         ({"zone": SIZES.index, "wieght": SIZES}, 'no use for the columns "wieght"'),
         ({"zone": SIZES.index, "weight": SIZES, "area_km2": 1}, 'no use for the columns "area_km2"'),
         ({"zone": [*SIZES.index, "suoth"]}, 'no record has "suoth"'),
+        ({"zone": [*SIZES.index, "south"], "weight": [*SIZES, 2000]}, 'more than one row gives "south"'),
         ({"zone": ["north", "south"]}, 'the index leaves out "middle"'),
     ],
 )
 def test_what_matches_nothing_is_named(records, grid, words):
     [warning] = fitted(records, "cpue ~ year + (1 | year:zone)", grid=pd.DataFrame(grid)).warnings
     assert words in warning
+
+
+def test_a_grid_of_cells_may_name_a_zone_many_times(records):
+    cells = pd.DataFrame({"zone": SIZES.index.repeat([2, 3, 20]), "weight": [50, 50] + [100] * 23})
+    fit = fitted(records, grid=cells)
+    assert change(fit) == pytest.approx(0.29, abs=0.005)
+    assert fit.warnings == []
+
+
+def test_a_covariate_that_is_also_the_weight_is_named(records):
+    gears = records.assign(weight=np.resize([1, 2, 5], len(records)))
+    [warning] = fitted(gears, "cpue ~ year * zone + weight", grid=gears[["zone", "weight"]].drop_duplicates()).warnings
+    assert "both a covariate and the weight of each place" in warning
 
 
 def test_a_zone_with_no_weight_is_left_out_without_a_word(records, log_means):
@@ -121,3 +135,15 @@ def test_a_fit_saved_with_a_slope_for_codes_opens_with_that_slope(records, tmp_p
     state["records"] = state["records"].assign(mesh=gears["mesh"].map("{:03}".format))
     (tmp_path / "fit.zip").write_bytes(pack(state))
     assert_allclose(estimation.load(tmp_path).index, fit.index)
+
+
+def test_a_fit_saved_with_a_misspelled_level_opens_with_the_right_name(records, tmp_path):
+    tunas = records.assign(target=np.resize(["T. albacares", "T. obesus"], len(records)), depth=range(len(records)))
+    fit = fitted(tunas, "cpue ~ year + target:depth")
+    state = fit._state({})
+    state["solution"]["names"] = [name.replace("[T.", "[") for name in state["solution"]["names"]]
+    (tmp_path / "fit.zip").write_bytes(pack(state))
+    opened = estimation.load(tmp_path)
+    assert opened.converged
+    assert "lognormal.coefficient[target[T. obesus]:depth]" in opened.params
+    assert_allclose(opened.index, fit.index)
