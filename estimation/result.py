@@ -19,6 +19,7 @@ from estimation.engine.parameters import element_names
 from estimation.engine.resume import describe
 from estimation.errors import ConvergenceWarning, InputError, is_trial, suggest
 from estimation.pickling import Picklable
+from estimation.remedies import Remedies
 from estimation.report.sections import NOT_CONVERGED, Chapter, Chart, Section, by_name, marked, snapshot
 from estimation.report.shown import Shown, Summary
 from estimation.saved.archive import State
@@ -41,7 +42,7 @@ class Result(Shown, Picklable):
 
     def __init__(self, solution: Solution, title: str, findings: Iterable[Finding], inputs: Mapping[Path, str]) -> None:
         self._solution, self.title = solution, title
-        self._check = Check(findings)
+        self._check = Check(map(self._remedies().added_to, findings))
         self._inputs = inputs
         self.objective, self.components = solution.objective, solution.components
         self.stages: Mapping[str, Result] = {}
@@ -167,6 +168,9 @@ class Result(Shown, Picklable):
         saved = [Finding(**each | {"parameters": tuple(each["parameters"])}) for each in state["findings"]]
         self._check = Check([*saved, *(each for each in self._solution.check if each.kind == "changed")])
         self.title, self._inputs = state["title"], {Path(name): digest for name, digest in state["inputs"].items()}
+
+    def _remedies(self) -> Remedies:
+        return Remedies(self._solution)
 
     def _settings(self) -> dict[str, Any]:
         """Those that differ from their defaults, by path. Data are among them, as tables."""

@@ -23,6 +23,7 @@ LAYERS = [
     "estimation.population",
     "estimation.saved",
     "estimation.report",
+    "estimation.remedies",
     "estimation.result",
     "estimation.sequel",
     "estimation.models",

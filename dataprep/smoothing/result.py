@@ -12,6 +12,7 @@ from dataprep.formats.lowestoft import as_lowestoft
 from dataprep.smoothing import charts
 from dataprep.smoothing.model import PROCESSES, reported
 from dataprep.smoothing.options import SmoothOptions
+from dataprep.smoothing.remedies import SmootherRemedies
 from estimation.engine import Check, Estimate, Finding, Solution
 from estimation.errors import InputError, suggest
 from estimation.models.stock.inputs import Part
@@ -138,6 +139,9 @@ class SmoothFit(Result):
             "comparison": self.comparison,
             "series": table.assign(quantity=quantity + table["age"].astype(str)),
         }
+
+    def _remedies(self) -> SmootherRemedies:
+        return SmootherRemedies(self._solution)
 
     def _settings(self) -> dict[str, Any]:
         return {"table": self._task.frame} | listed(self._options)

@@ -12,6 +12,7 @@ from estimation.advice.result import HEADLINE, Advice
 from estimation.advice.scenarios import Scenarios
 from estimation.advice.sensitivity import refit_over_grid
 from estimation.diagnostics.posterior import Posterior
+from estimation.engine.checks import listed
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.stock.advice import Advising
@@ -88,6 +89,8 @@ def _doubts(outlook: Outlook) -> Iterator[str]:
         yield (f"No F up to 10 gives {', '.join(missing)}.")
     if outlook.basis == "none":
         yield ("The proxy gives no lasting stock, so there is no target and no status. Choose another.")
+    if open_points := [name for name in points if outlook.estimates[name].undetermined]:
+        yield (f"The data do not fix {listed(open_points)}: other values fit as well. See the assessment's warnings.")
     if outlook.posterior is not None and outlook.sampled is not None:
         yield from (f"The projections rest on the posterior. {each}" for each in outlook.posterior.warnings)
         if share := outlook.sampled.without_target:

@@ -1,9 +1,11 @@
-"""Say whether a fit converged, and name each parameter that is in trouble, with a remedy."""
+"""Say whether a fit converged, and name each parameter that is in trouble. Each kind of fit adds its own remedies."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from estimation.engine.optimize import End
 from estimation.engine.uncertainty import Estimate, Uncertainty
@@ -11,6 +13,7 @@ from estimation.engine.uncertainty import Estimate, Uncertainty
 _DISTANCE = 1e-3  # from the optimum, in standard errors
 _CORRELATION = 0.999
 _VAGUE = 10.0  # a standard error, in units of a large step
+_HARMLESS = "No derived quantity depends on this."
 
 
 @dataclass(frozen=True)
@@ -48,53 +51,56 @@ class Examination:
     def __init__(
         self, end: End, uncertainty: Uncertainty, working: Estimate, derived: Callable[[], dict[str, Estimate]]
     ) -> None:
-        self._end, self._curvature, self._derived = end, uncertainty.curvature, derived
+        self._end = end
+        self._curvature = uncertainty.curvature
         self._layout = layout = uncertainty.layout
-        self._working, self._names = working, np.array(layout.fixed_effect_names(), dtype=object)
+        self._working = working
+        self._derived = derived
+        self._names = np.array(layout.fixed_effect_names(), dtype=object)
         self._blocks = [block for block in layout.free_blocks for _ in block.leaders if not block.parameter.random]
         self.status = np.full(self._names.size, "estimated", dtype=object)
-        self.findings = [*self._held(), *self._stationary(), *self._confounded(), *self._vague()]
+        self.findings = [
+            *self._held(),
+            *self._flat(),
+            *self._stationary(),
+            *self._confounded(),
+            *self._correlated(),
+            *self._vague(),
+        ]
 
     def _held(self) -> Iterator[Finding]:
         point, layout = self._end.point, self._layout
         for index in np.flatnonzero(~self._curvature.firm):
             block, name = self._blocks[index], self._names[index]
-            value = float(block.transform.to_natural(point[index]))
             if block.parameter.transform == "log" and point[index] < min(layout.start[index], 0) - np.log(500):
                 self.status[index] = "zero"
-                advice = (
-                    "The other standard errors hold it there and stay valid. Its part of the model can be left out."
-                )
-                yield Finding("zero", f"{name} has gone to zero. {advice}", (name,))
+                message = f"{name} has gone to zero. The other standard errors hold it there and stay valid."
+                yield Finding("zero", message, (name,))
             elif self._curvature.on_bound[index]:
-                self.status[index] = "bound"
                 side = "lower" if point[index] <= layout.lower[index] else "upper"
-                advice = (
-                    "The other standard errors hold it there. Fix it if that value is plausible; if not, "
-                    "give it a prior or widen the bound."
-                    if (self.status == "bound").sum() == 1
-                    else "The same advice holds."
-                )
-                yield Finding("bound", f"{name} is on its {side} bound, {value:.6g}. {advice}", (name,))
+                message = f"{name} is on its {side} bound, {float(block.transform.to_natural(point[index])):.6g}."
+                if "bound" not in self.status:
+                    message += " The other standard errors hold it there."
+                self.status[index] = "bound"
+                yield Finding("bound", message, (name,))
             else:
                 self.status[index] = "flat"
-        if flat := tuple(self._names[self.status == "flat"]):
-            lost = [name for name, estimate in self._derived().items() if estimate.undetermined]
-            outcome = f"Results depend on this: {_listed(lost)}." if lost else "No derived quantity depends on this."
-            advice = "Fix the value, give it a prior, or simplify the model."
-            message = (
-                f"{'the' if lost else 'The'} data do not identify {_listed(flat)}: the objective is flat there. "
-                f"{outcome} {advice}"
-            )
-            yield Finding("flat", message, flat, fatal=bool(lost))
+
+    def _flat(self) -> Iterator[Finding]:
+        """Parameters that have no effect on the objective."""
+        names = tuple(self._names[self.status == "flat"])
+        if not names:
+            return
+        problem = f"data do not identify {listed(names)}: the objective is flat there."
+        if results := self._results_moved_by(range(self._curvature.flat.sum())):
+            yield Finding("flat", f"the {problem} Results depend on this: {listed(results)}.", names, fatal=True)
+        else:
+            yield Finding("flat", f"The {problem} {_HARMLESS}", names)
 
     def _stationary(self) -> Iterator[Finding]:
         end, curvature = self._end, self._curvature
         if not (end.usable and curvature.finite):
-            message = (
-                "the objective's derivatives are not finite at the last point. Try other starting values, "
-                "or bounds that keep the model defined."
-            )
+            message = "the objective or its derivatives are not finite at the last point."
             yield Finding("gradient", message, fatal=True)
             return
         gradient = end.gradient
@@ -102,39 +108,64 @@ class Examination:
         loose = np.r_[gradient @ curvature.lost, gradient[curvature.on_bound]]
         if gradient @ curvature.covariance @ gradient > _DISTANCE**2 or (np.abs(loose) > 1e-3).any():
             worst = int(np.argmax(np.abs(gradient)))
-            advice = "Raise max_steps." if end.out_of_steps else "Try more starts, other starting values, or phases."
             message = f"after {end.steps} steps the gradient is still {gradient[worst]:.2g} for {self._names[worst]}."
-            yield Finding("gradient", f"{message} {advice}", (self._names[worst],), fatal=True)
+            yield Finding("gradient", message, (self._names[worst],), fatal=True)
         elif curvature.downward.size:
             names = self._involved(curvature.downward[:, 0])
-            message = f"the objective curves downward along {_listed(names)}, so this is no minimum. Try more starts."
+            message = f"the objective curves downward along {listed(names)}, so this is no minimum."
             yield Finding("saddle", message, names, fatal=True)
 
     def _confounded(self) -> Iterator[Finding]:
-        advice = "Fix one of them, or give it a prior."
-        for names in dict.fromkeys(self._involved(direction) for direction in self._curvature.singular.T):
-            message = f"the data do not separate {names[0]} from {_listed(names[1:])}. {advice}"
+        """Parameters that can move together with no effect on the objective."""
+        harmful, harmless = {}, {}
+        for step, direction in enumerate(self._curvature.singular.T, start=self._curvature.flat.sum()):
+            # In a model that derives nothing, the parameters are the results.
+            if self._results_moved_by([step]) or not self._results:
+                harmful[step] = self._involved(direction)
+            else:
+                harmless[step] = self._involved(direction)
+        for steps, names in self._tangles(harmful):
+            message = f"the data do not separate {names[0]} from {listed(names[1:])}."
+            if self._results:
+                message += f" Results depend on this: {listed(self._results_moved_by(steps))}."
             yield Finding("confounded", message, names, fatal=True)
+        for _, names in self._tangles(harmless):
+            yield Finding("flat", f"The data do not separate {names[0]} from {listed(names[1:])}. {_HARMLESS}", names)
+
+    def _tangles(self, involved: dict[int, tuple[str, ...]]) -> Iterator[tuple[list[int], tuple[str, ...]]]:
+        """Steps that share a parameter are one problem. Gives the steps of each, and their parameters."""
+        if not involved:
+            return
+        steps = np.array(list(involved))
+        moves = np.array([np.isin(self._names, names) for names in involved.values()])
+        count, tangle_of_step = connected_components(moves @ moves.T)
+        for tangle in range(count):
+            own = tangle_of_step == tangle
+            yield steps[own].tolist(), tuple(self._names[moves[own].any(axis=0)])
+
+    def _correlated(self) -> Iterator[Finding]:
         known = np.flatnonzero(self._working.se > 0)
         se = self._working.se[known]
         correlation = np.tril(self._working.covariance()[np.ix_(known, known)] / np.outer(se, se), -1)
         constrained = np.array([self._blocks[index].parameter.constrained for index in known], dtype=bool)
         pairs = np.argwhere((np.abs(correlation) > _CORRELATION) & ~constrained & ~constrained[:, None])
         for row, column in sorted(pairs, key=lambda pair: -abs(correlation[*pair]))[:3]:
-            names = self._names[known[column]], self._names[known[row]]
-            message = (
-                f"The data barely separate {names[0]} from {names[1]} (correlation {correlation[row, column]:.5f})."
-            )
-            yield Finding("confounded", f"{message} {advice}", names)
+            first, second = self._names[known[column]], self._names[known[row]]
+            message = f"The data barely separate {first} from {second} (correlation {correlation[row, column]:.5f})."
+            yield Finding("confounded", message, (first, second))
 
     def _vague(self) -> Iterator[Finding]:
         units = self._layout.units(np.r_[self._working.value, np.zeros(self._layout.n_random)])[: self._names.size]
         if names := tuple(self._names[self._working.se > _VAGUE * units]):
-            message = (
-                f"The data barely determine {_listed(names)}: see the standard error. Fix the value, "
-                "or give it a prior."
-            )
-            yield Finding("vague", message, names)
+            yield Finding("vague", f"The data barely determine {listed(names)}: see the standard error.", names)
+
+    @cached_property
+    def _results(self) -> dict[str, Estimate]:
+        return self._derived()
+
+    def _results_moved_by(self, steps: Sequence[int]) -> list[str]:
+        """`steps` are columns of the curvature's `lost`."""
+        return [name for name, estimate in self._results.items() if estimate.moved_by()[list(steps)].any()]
 
     def _involved(self, direction: np.ndarray) -> tuple[str, ...]:
         """The parameters that a direction moves, in their own order; at least two."""
@@ -143,6 +174,6 @@ class Examination:
         return tuple(self._names[: sizes.size][sizes >= threshold])
 
 
-def _listed(names: Sequence[str], most: int = 6) -> str:
+def listed(names: Sequence[str], most: int = 6) -> str:
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimation.engine.optimize import FLAT, Box
+from estimation.engine.valleys import SHALLOW
 
 
 class Curvature:
@@ -12,7 +13,8 @@ class Curvature:
         on_bound, flat: Masks of those parameters.
         singular, downward: Directions, as columns in standardized units, with no curvature or a negative one.
         covariance: The inverse Hessian over the directions that remain.
-        lost: Steps, as columns, that the objective cannot tell from standing still.
+        lost: Steps of one unit, as columns, that the objective cannot tell from standing still: one for each flat
+            parameter, then each singular direction, then each downward one.
     """
 
     def __init__(self, hessian: np.ndarray, error: float, point: np.ndarray, box: Box) -> None:
@@ -28,10 +30,15 @@ class Curvature:
         directions[firm], steps[firm] = vectors, vectors * scale[:, None]
 
         # A direction is lost if its curvature is within the Hessian's error, or is flat in the sense above.
-        floor = np.maximum(max(1e-11, 5 * error), FLAT * np.max((steps / box.units[:, None]) ** 2, axis=0, initial=0))
-        positive, negative = curvatures > floor, curvatures < -np.maximum(floor, 1e-6)
-        self.singular, self.downward = directions[:, ~positive & ~negative], directions[:, negative]
+        reach = np.max(np.abs(steps) / box.units[:, None], axis=0, initial=0)
+        floor = np.maximum(max(1e-11, 5 * error), FLAT * reach**2)
+        positive = curvatures > floor
+        negative = curvatures < -np.maximum(floor, np.maximum(1e-6, SHALLOW * reach**2))
+        level = ~positive & ~negative
+        self.singular = directions[:, level]
+        self.downward = directions[:, negative]
         self.covariance = (steps[:, positive] / curvatures[positive]) @ steps[:, positive].T
         if not self.finite:
             self.covariance[:] = np.nan
-        self.lost = np.hstack([np.diag(box.units)[:, self.flat], steps[:, ~positive]])
+        large = steps / reach
+        self.lost = np.hstack([np.diag(box.units)[:, self.flat], large[:, level], large[:, negative]])

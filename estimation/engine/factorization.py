@@ -206,10 +206,23 @@ class BandFactor:
         return lapack.dpbtrs(self._root, right[self._elimination.order], lower=True)[0][self._elimination.position]
 
     def selected_inverse(self) -> np.ndarray:
-        return Factor(self._elimination, self._entries).selected_inverse()
+        frontal = self._frontal()
+        if frontal is None:
+            return np.full(self._entries.shape, np.nan)
+        return frontal.selected_inverse()
 
     def quadratic_forms(self, vectors: sparse.csr_array) -> np.ndarray:
-        return Factor(self._elimination, self._entries).quadratic_forms(vectors)
+        frontal = self._frontal()
+        if frontal is None:
+            return np.full(vectors.shape[0], np.nan)
+        return frontal.quadratic_forms(vectors)
+
+    def _frontal(self) -> Factor | None:
+        """None for a matrix so near singular that the other order of rounding finds it so."""
+        try:
+            return Factor(self._elimination, self._entries)
+        except np.linalg.LinAlgError:
+            return None
 
 
 AnyFactor = Factor | BandFactor

@@ -12,11 +12,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from estimation.engine.trust_region import bounded_step, movable
+from estimation.engine.valleys import valley_heading, valley_leaders
 
 # Tolerances are on the fall in the objective that one more step promises.
 _PHASE, _ROUGH, _COMPARABLE, _CLOSE, _FINAL = 1.0, 1e-3, 1e-5, 1e-8, 1e-15
 _MAX_RADIUS, _LARGE = 100.0, 50
 _FAR = 3.0  # after the objective has fallen this much, a new guess at the Hessian beats an updated old one
+_STRIDE, _STRIDES = 0.3, 4  # along a level valley: the length, in units, and the most
 #: A parameter is flat if a step of one unit changes the objective by less than about this.
 FLAT = 1e-5
 
@@ -112,6 +114,7 @@ class Descent:
         self._polish()
         if self._settle_at_zero():
             self._polish()
+        self._follow_valleys()
 
     def _polish(self) -> None:
         for _ in range(10):
@@ -274,6 +277,58 @@ class Descent:
         self._box = box._replace(upper=np.where(idle, box.lower, box.upper))
         self._origin = np.where(idle, box.lower, self._origin)
         return self._accept(point, value, self._objective.gradient(point), learn=False)
+
+    def _follow_valleys(self) -> None:
+        """Walk down each all but level valley, such as that of a logistic on its way to a knife edge.
+
+        Free steps fail where such a valley bends. Here one parameter leads, and the rest follow along the floor.
+        """
+        box = self._box
+        if not self.usable or self.out_of_steps:
+            return
+        firm = (box.lower < self.point) & (self.point < box.upper) & ~self._flat(self.hessian)
+        leaders = valley_leaders(self.hessian * np.outer(box.units, box.units), firm)
+        if not leaders.any():
+            return
+        before, hessian = self.point, self.hessian
+        self._reach_floor(leaders)
+        for leader in np.flatnonzero(leaders).tolist():
+            for _ in range(_STRIDES):
+                if not self._stride(leader, leaders, followers=firm & ~leaders):
+                    break
+        if self.point is before:
+            self.hessian = hessian
+        elif not self._objective.exact:
+            self._difference_hessian()
+
+    def _stride(self, leader: int, leaders: np.ndarray, followers: np.ndarray) -> bool:
+        """Whether a stride down the leader's valley gained anything. If not, it is taken back."""
+        lower, upper, units, _ = self._box
+        slope = self.gradient[leader] * units[leader]
+        if abs(slope) < _CLOSE or self.out_of_steps:
+            return False
+        heading = valley_heading(self.hessian, leader, followers) * units[leader] * -np.sign(slope)
+        curvature = heading @ self.hessian @ heading
+        before = self.point, self.value, self.gradient, self.hessian
+        # A long stride suits a valley that falls for ever, and Newton's one that has a lowest point.
+        for length in (_STRIDE, abs(slope) / max(curvature, 2 * abs(slope) / _STRIDE)):
+            point = np.clip(self.point + length * heading, lower, upper)
+            value = self._objective.value(point)
+            if np.isfinite(value) and self._accept(point, value, self._objective.gradient(point), learn=False):
+                self._reach_floor(leaders)
+                if self.value < before[1] - 1e-13 * (1 + abs(self.value)):
+                    return True
+            self.point, self.value, self.gradient, self.hessian = before
+        return False
+
+    def _reach_floor(self, leaders: np.ndarray) -> None:
+        box = self._box
+        lower = np.where(leaders, self.point, box.lower)
+        upper = np.where(leaders, self.point, box.upper)
+        self._box = box._replace(lower=lower, upper=upper)
+        self._radius = 1.0
+        self._descend(_FINAL)
+        self._box = box
 
     def _leave_plateau(self) -> bool:
         """Try parameters that feel no slope at points on the way back to their start, where they might."""

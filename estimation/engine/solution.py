@@ -1,6 +1,7 @@
 """The numbers that come out of a fit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -41,11 +42,15 @@ class Solution:
         self.end, self.starts, self.seed = end, starts, seed
         mode = marginal.mode(end.point)
         self.free = mode.free
+        if not np.isfinite(mode.value):
+            self.end = end = replace(end, usable=False)
         curvature = Curvature(end.hessian, end.hessian_error, end.point, box)
         count = layout.model.n_residuals
         #: The factor on the covariance.
         self.dispersion = 1.0 if count is None else 2 * mode.value / max(count - layout.n_fixed_effects, 1)
-        tangent = marginal.linearize(end.point)[1] if mode.factor else np.zeros((0, marginal.size))
+        tangent = np.zeros((mode.free.size - marginal.size, marginal.size))
+        if mode.factor is not None:
+            tangent = marginal.linearize(end.point)[1]
         carried = layout.model.inputs and end.usable and curvature.finite
         propagation = Propagation(layout, mode, tangent, curvature, box) if carried else None
         curvature.covariance *= self.dispersion

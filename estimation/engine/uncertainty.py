@@ -24,6 +24,9 @@ from estimation.engine.layout import Layout, copies
 from estimation.engine.model import Tensors
 from estimation.engine.propagation import Propagation
 
+_NEGLIGIBLE = 1e-4  # a change in a value, as a share of itself
+_VANISHED = 1e-5  # and as a share of its array's largest
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -31,15 +34,20 @@ class Estimate:
 
     value: np.ndarray
     se: np.ndarray
-    #: How far the value moves when the parameters take a step that the objective cannot feel.
+    #: [element, step]: how far the value moves with each step of the parameters that the objective cannot feel.
     drift: np.ndarray = field(repr=False)
     _jacobian: sparse.csr_array = field(repr=False)
     _source: "Uncertainty" = field(repr=False)
 
     @property
     def undetermined(self) -> bool:
-        """Whether the data leave open an element that matters. One that has all but vanished does not."""
-        return bool((np.isnan(self.se) & (self.drift > 1e-5 * np.abs(self.value).max(initial=0))).any())
+        return bool(self.moved_by().any())
+
+    def moved_by(self) -> np.ndarray:
+        """For each lost step, whether it moves an element that matters. One that has all but vanished does not."""
+        sizes = np.abs(self.value).reshape(-1, 1)
+        matters = self.drift > np.maximum(_NEGLIGIBLE * sizes, _VANISHED * sizes.max(initial=0))
+        return (np.isnan(self.se).reshape(-1, 1) & matters).any(axis=0)
 
     def variance_by_input(self) -> dict[str, np.ndarray]:
         moves = self._source.moves(self._jacobian)
@@ -115,8 +123,8 @@ class Uncertainty:
         if self.mode.factor is not None:
             variance += self.mode.factor.quadratic_forms(jacobian[:, self._first_solved :])
         se = np.sqrt(np.maximum(variance, 0))
-        drift = np.abs(total @ self.curvature.lost).max(axis=1, initial=0)
-        se[drift > 1e-2 * se + 1e-6 * np.abs(value) + 1e-12] = np.nan
+        drift = np.abs(total @ self.curvature.lost)
+        se[drift.max(axis=1, initial=0) > 1e-2 * se + _NEGLIGIBLE * np.abs(value) + 1e-12] = np.nan
         return Estimate(value, se, drift, jacobian, self)
 
     def _added(self, jacobian: sparse.csr_array) -> list[np.ndarray]:
@@ -131,5 +139,5 @@ def _times(jacobian: sparse.csr_array, dense: np.ndarray) -> np.ndarray:
 
 def _part(whole: Estimate, end: int, like: Tensor) -> Estimate:
     rows, shape = slice(end - like.numel(), end), tuple(like.shape)
-    value, se, drift = (array[rows].reshape(shape) for array in (whole.value, whole.se, whole.drift))
-    return Estimate(value, se, drift, whole._jacobian[rows], whole._source)
+    value, se = (array[rows].reshape(shape) for array in (whole.value, whole.se))
+    return Estimate(value, se, whole.drift[rows], whole._jacobian[rows], whole._source)

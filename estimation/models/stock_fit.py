@@ -13,6 +13,7 @@ from estimation.engine import Estimate, Finding, Solution, Tensors, solve
 from estimation.engine.resume import resume
 from estimation.engine.workspace import workspace
 from estimation.models.charts import coverage, fits, words
+from estimation.models.remedies import StockRemedies, dotted
 from estimation.models.stock.inputs import Part
 from estimation.models.stock.stock import given
 from estimation.models.stock.stored import describe_stock
@@ -76,6 +77,9 @@ class StockFit(Result):
     @classmethod
     def _from_solution(cls, solution: Solution, parts: Any) -> Self:
         return cls(solution, parts)
+
+    def _remedies(self) -> StockRemedies:
+        return StockRemedies(self._solution, self.stock, self._model.declared)
 
     def _series_names(self) -> Iterable[str]:
         raise NotImplementedError
@@ -203,16 +207,19 @@ def _overconfidence(solution: Solution, model: Any) -> list[Finding]:
     """Name the data whose residuals are far larger than their errors allow. A median lets a few outliers pass."""
     with workspace():
         seen = model.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()}).observations
-    sizes = {}
+    sizes, weights = [], []
     for each in model.likelihoods:
         if not each.exact and (one := seen.get(each.name)) and (counted := one.predicted != 0).sum() >= 10:
             typical = float(one.distribution.residual(one.value)[counted].abs().nanmedian()) / _MEDIAN_SIZE
-            sizes[each.name] = typical * np.sqrt(each.weight / max(solution.dispersion, 1e-12))
-    if not (large := ", ".join(f"{name} ({size:.2g} times)" for name, size in sizes.items() if size > 2.5)):
+            size = typical * np.sqrt(each.weight / max(solution.dispersion, 1e-12))
+            if size > 2.5:
+                sizes.append(f"{each.name} ({size:.2g} times)")
+                weights.append(f"{dotted(each.key)}.likelihood_weight = {each.weight / size**2:.2g}")
+    if not sizes:
         return []
     message = (
-        f"The residuals of {large} are far larger than their errors and weights allow, so the standard errors are "
-        "too small. Raise those SDs or lower those sample sizes, or look for what the model misses."
+        f"The residuals of {', '.join(sizes)} are far larger than their errors and weights allow, so the standard "
+        f"errors are too small. Look for what the model misses, or trust those data less: {' and '.join(weights)}."
     )
     return [Finding("misfit", message)]
 

@@ -84,7 +84,7 @@ def test_a_saved_fit_tells_nothing_of_the_machine(workup):
 def test_a_fit_that_did_not_converge_still_says_so(tmp_path):
     with pytest.warns(estimation.ConvergenceWarning):
         fit = estimation.fit(stocks.stock(), max_steps=2)
-    with pytest.warns(estimation.ConvergenceWarning, match="Raise max_steps"):
+    with pytest.warns(estimation.ConvergenceWarning, match="Allow more steps"):
         assert not reopened(fit, tmp_path).converged
 
 

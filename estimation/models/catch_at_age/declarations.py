@@ -46,6 +46,8 @@ class Declarations:
         self.settings, self.aligned = stock.settings, stock.data
         self.years, self.ages = stock.data.years, stock.data.ages
         self.parameters: dict[str, Parameter] = {}
+        #: The path and the setting of each parameter that is a value in the stock file.
+        self.values: dict[str, tuple[Key, Value]] = {}
         self.data: Tensors = {}
         self.inputs: dict[str, Input] = {}
         self.labels: dict[str, Labels] = {}
@@ -104,6 +106,7 @@ class Declarations:
     def value(self, key: Key, setting: Value, default: Default, ages: Iterable[int] | None = None) -> str:
         """Declare a scalar, or an array over `ages` if the settings tell ages apart."""
         name, ages = name_of(key), None if ages is None else list(ages)
+        self.values[name] = key, setting
         groups = setting.by_age if setting.by_age is not None else setting.has_list or default.by_age
         axis = ages if groups or setting.has_list else None
         start = _per_age(default.start if setting.start is None else setting.start, axis)

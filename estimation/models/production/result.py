@@ -115,7 +115,8 @@ def _weigh_start(solution: Solution) -> tuple[Solution, list[Finding]]:
         f"The first year's biomass over K (B1/K, {_START}) is barely identified: "
         f"{other:.3g} fits about as well as {value:.3g}. "
         + (f"It is held at {other:.3g}, so the standard errors leave its uncertainty out. " if replaced else "")
-        + "Give it a prior or fix it, and see whether the advice changes."
+        + f"Give it a prior, with your own values in {_START}.prior = {{ median = 0.8, sd = 0.3 }}, "
+        + "and see whether the advice changes."
     )
     return refit if replaced else solution, [Finding("vague", message, (_START,))]
 

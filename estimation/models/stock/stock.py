@@ -149,7 +149,7 @@ class Described(Generic[Kind]):
         """
         settings = given(self.settings)
         for path, value in changes.items():
-            *parents, last = path.split(".")
+            *parents, last = (key.strip('"') for key in path.split("."))  # TOML quotes a name with a space
             table = settings
             for depth, key in enumerate(parents):
                 if isinstance(table, list) and len(table) == 1 and not key.isdigit():  # a selectivity's only curve

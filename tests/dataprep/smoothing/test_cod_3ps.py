@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from dataprep import read_table, smooth_at_age
+from remedies import flags_in, settings_in
 from validation import agree
 
 LINE = (-11.57858, 2.95824, 3.30484, 44.1565)
@@ -66,6 +67,27 @@ def test_the_vanished_year_effect_is_reported_and_every_cell_keeps_its_error(wei
         ("zero", ("sd_year",))
     ]
     assert (weights.smoothed["se_log"] > 0).all()
+
+
+def test_the_remedy_for_the_vanished_year_effect_gives_the_same_weights(weights, reference, command, tmp_path):
+    (warning,) = [each for each in weights.warnings if "gone to zero" in each]
+    assert settings_in(warning) == {"year_effect": False}
+    options = [
+        "--ages",
+        "3:21",
+        "--years",
+        "1959:2017",
+        "--cv-shrinkage",
+        "0.5",
+        "--shrinkage-ignores",
+        "1993",
+        "--starts",
+        "1",
+    ]
+    result = command("smooth", reference / "catch_weight.csv", *options, *flags_in(warning), "--out", tmp_path)
+    assert "gone to zero" not in result.output
+    simpler = pd.read_csv(tmp_path / "smoothed.csv")
+    assert simpler["estimate"].to_numpy() == pytest.approx(weights.smoothed["estimate"].to_numpy(), rel=1e-4)
 
 
 def test_length_parameters_match_table_2(lengths, reference):

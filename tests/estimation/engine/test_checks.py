@@ -8,6 +8,7 @@ import torch
 from matplotlib import pyplot
 
 from estimation import ConvergenceWarning, Model, Parameter, fit
+from estimation.distributions import Normal
 
 
 def minimised(function, derived=None, *, parameters, **search):
@@ -53,7 +54,7 @@ def test_a_flat_parameter_that_results_depend_on_fails_the_fit():
 
 def test_confounded_parameters_are_named_together():
     parameters = {name: Parameter(1.0, transform="log") for name in ("q", "biomass", "other")}
-    with pytest.warns(ConvergenceWarning, match="do not separate q from biomass. Fix one of them"):
+    with pytest.warns(ConvergenceWarning, match="do not separate q from biomass"):
         fitted = minimised(lambda q, biomass, other: (q * biomass - 6) ** 2 + (other - 2) ** 2, parameters=parameters)
     assert kinds(fitted) == {"confounded": ("q", "biomass")}
     assert fitted.parameters()["se"].notna().tolist() == [False, False, True]
@@ -80,7 +81,7 @@ def test_an_objective_without_a_minimum_does_not_converge():
 
 
 def test_a_fit_that_did_not_converge_says_so_everywhere(tmp_path):
-    with pytest.warns(ConvergenceWarning, match="Raise max_steps"):
+    with pytest.warns(ConvergenceWarning, match="Allow more steps"):
         fitted = minimised(rosenbrock, rosenbrock, parameters={"x": Parameter(-1.2), "y": Parameter(1.0)}, max_steps=1)
     fitted.save(tmp_path)
     figure = fitted.plot()
@@ -90,3 +91,47 @@ def test_a_fit_that_did_not_converge_says_so_everywhere(tmp_path):
     shown += [(tmp_path / name).read_text() for name in ("parameters.csv", "report.html")]
     assert all("NOT CONVERGED" in str(each) for each in shown)
     assert json.loads((tmp_path / "summary.json").read_text())["converged"] is False
+
+
+def test_a_knife_edge_is_named_and_the_fit_is_converged():
+    # No fish of age 2 is selected, and 30% of age 3. Any steep enough logistic through that point fits.
+    ages = torch.arange(1.0, 7.0, dtype=torch.float64)
+    seen = torch.tensor([0, 0, 0.3, 1, 1, 1], dtype=torch.float64)
+
+    def selected(a50, slope):
+        return torch.sigmoid(slope * (ages - a50))
+
+    def misfit(a50, slope):
+        return 1000 * (selected(a50, slope) - seen).abs().square().sum() + 1000 * (1 - selected(a50, slope)[3])
+
+    parameters = {"a50": Parameter(3.0), "slope": Parameter(1.0, transform="log")}
+    fitted = minimised(misfit, selected, parameters=parameters)
+    assert fitted.converged
+    assert kinds(fitted) == {"flat": ("a50", "slope")}
+    assert fitted.derived("result")["estimate"].tolist() == pytest.approx(seen.tolist(), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("result", "converged"), [(lambda q, biomass: q * biomass, True), (lambda q, biomass: biomass, False)]
+)
+def test_a_confounded_pair_fails_the_fit_only_if_a_result_depends_on_it(result, converged, recwarn):
+    parameters = {name: Parameter(1.0, transform="log") for name in ("q", "biomass")}
+    fitted = minimised(lambda q, biomass: (q * biomass - 6) ** 2, result, parameters=parameters)
+    assert fitted.converged == converged
+    assert len(recwarn) == (not converged)
+    assert "do not separate q from biomass" in fitted.warnings[0]
+
+
+def test_directions_that_share_parameters_are_one_finding():
+    parameters = {"x": Parameter([0.0, 1.0, 2.0, 3.0]), "y": Parameter([0.0, 1.0])}
+    with pytest.warns(ConvergenceWarning):
+        fitted = minimised(lambda x, y: (x.sum() - 1) ** 2 + (y.sum() - 1) ** 2, parameters=parameters)
+    assert sorted(len(finding.parameters) for finding in fitted.check()) == [2, 4]
+
+
+@pytest.mark.parametrize("remedy", [{"fixed": True}, {"prior": Normal(0.0, 1.0)}])
+def test_fixing_one_of_a_confounded_pair_or_giving_it_a_prior_mends_the_fit(remedy):
+    parameters = {"x": Parameter(0.0, **remedy), "y": Parameter(0.0)}
+    fitted = minimised(lambda x, y: (x + y - 6) ** 2, lambda x, y: y, parameters=parameters)
+    assert repr(fitted.check()) == "Converged."
+    assert fitted.params["y"] == pytest.approx(6)
