@@ -51,7 +51,7 @@ class _Converter:
             )
         else:
             draft.notes.append(
-                "Phases only say here whether a parameter is estimated. "
+                "Phases only say here whether a parameter is estimated, but a double logistic keeps their order. "
                 "The objective differs from ASAP's by a constant."
             )
         if file.projects or file.samples:
@@ -258,6 +258,10 @@ class _Converter:
             )
             if phase > 0 and not self.wham and (sd := Penalty(weight[None], cv[None]).sd()):
                 curve[name]["prior"] = {"median": value, "sd": sd}
+            if phase > 0 and form == 3 and not self.wham:
+                # A dome has several optima, and the file's guesses choose among them. They hold through the first
+                # phase, in which the population leaves its own starts, and are then released in the file's order.
+                curve[name]["phase"] = int(phase) + 1
         return curve
 
     def _values(self, rows: np.ndarray, ages: range) -> Section | list[float]:

@@ -1,5 +1,7 @@
 """ASAP3 files, converted and run from default starts, against the answers of ASAP and of WHAM."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -14,6 +16,12 @@ FILES = {
     "snema_yellowtail": "ASAP_SNEMAYT_.dat",
     "american_plaice": "ASAP_PLAICE_.dat",
 }
+FROM_THE_COMMANDS = [
+    ("asap_pollock", "POLLOCK_ASAP.dat", False),
+    ("asap_pollock_simple", "ASAP_POLLOCK_.dat", True),
+    ("asap_gb_haddock_2016", "ASAP_GBhaddock_.dat", True),
+    ("asap_gb_haddock_original", "BASE_3.DAT", False),
+]
 
 
 @pytest.fixture
@@ -53,12 +61,24 @@ def test_a_converted_stock_gives_asaps_answers(shared, converted, name):
     check_against_asap(estimation.fit(converted(name, FILES[name])), shared / "peers" / name)
 
 
-def test_haddock_gives_asaps_answers_at_the_survey_months_of_the_stored_run(shared, converted):
-    # The stored results come from the months that the folder's README lists. The input file has 4.5, 10, 3 and 4.5.
-    stock = converted("asap_gb_haddock", "BASE_3.DAT")
-    months = dict(zip(stock.settings.surveys, [0.292, 0.75, 0.167, 0.292], strict=True))
-    stock = stock.replace({f"surveys.{name}.timing": (month - 1) / 12 for name, month in months.items()})
-    check_against_asap(estimation.fit(stock), shared / "peers" / "asap_gb_haddock")
+def converted_and_run(command, source, folder):
+    """The summary and the series that the two commands write."""
+    assert command("convert", source, "--out", folder).exit_code == 0
+    assert command("run", folder / "stock.toml", "--out", folder / "results").exit_code == 0
+    summary = json.loads((folder / "results" / "summary.json").read_text())
+    return summary, pd.read_csv(folder / "results" / "series.csv").set_index("quantity")["estimate"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "file", "has_knife_edge"), FROM_THE_COMMANDS)
+def test_convert_and_run_reach_asaps_optimum(shared, command, tmp_path, name, file, has_knife_edge):
+    source = shared / "assessments" / "sam_asap" / name
+    summary, series = converted_and_run(command, source / file, tmp_path)
+    expected = pd.read_csv(source / "expected_series.csv")
+    assert summary["converged"]
+    agree(f"ASAP, {name}", "SSB", series["ssb"], expected["ssb"], rtol=0.001)
+    if has_knife_edge:
+        assert any("a50" in each and "No derived quantity depends" in each for each in summary["warnings"])
 
 
 def test_a_stock_recruit_curve_gives_asaps_answers(shared, converted):
