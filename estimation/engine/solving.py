@@ -17,6 +17,18 @@ from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 
 
+class NoModeError(InputError):
+    """The Laplace approximation does not exist at the starting values."""
+
+    def __init__(self, effects: str, remedy: str) -> None:
+        super().__init__(effects, remedy)
+        self.effects = effects
+
+    def __str__(self) -> str:
+        effects, remedy = self.args
+        return f"The random effects ({effects}) have no single mode at the starting values. {remedy}"
+
+
 def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500) -> Solution:
     """Minimise the model's objective, and work out the uncertainty at the optimum."""
     if starts < 1 or max_steps < 0 or seed < 0:
@@ -89,7 +101,4 @@ def _marginal(model: Model) -> Marginal:
         if np.isfinite(marginal.value(layout.start[: marginal.size])):
             return marginal
     names = ", ".join(block.name for block in layout.free_blocks if block.parameter.random)
-    raise InputError(
-        f"The random effects ({names}) have no single mode at the starting values. "
-        "Check that the objective holds a density for each of them, or start elsewhere."
-    )
+    raise NoModeError(names, "Check that the objective holds a density for each of them, or start elsewhere.")

@@ -1,18 +1,20 @@
 """A fitted catch-at-age model and its tables."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import torch
 
-from estimation.models.catch_at_age.model import SERIES, CatchAtAge
+from estimation.models.catch_at_age.gaps import solve_with_gaps
+from estimation.models.catch_at_age.model import SERIES, CatchAtAge, ExtraTerms
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.models.charts import curves, trends
 from estimation.models.stock import Stock
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart, marked
-from estimation.result import grid
+from estimation.result import Start, grid
 
 
 class Assessment(StockFit):
@@ -25,6 +27,14 @@ class Assessment(StockFit):
     def _parts(stock: Stock) -> CatchAtAge:
         suit_starts_to_data(parts := CatchAtAge(stock))
         return parts
+
+    @classmethod
+    def _of(cls, stock: Any, start: Start, search: Mapping[str, int], extra_terms: ExtraTerms | None) -> Self:
+        parts = cls._parts(stock)
+        solved = solve_with_gaps(parts, start, search, extra_terms)
+        fit = cls(solved.solution, solved.parts, solved.findings)
+        fit._search, fit._extra_terms = search, extra_terms
+        return fit
 
     def _series_names(self) -> list[str]:
         return [*SERIES, *(name for name in self._solution.derived if name.endswith("_by_year"))]

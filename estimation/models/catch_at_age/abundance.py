@@ -15,6 +15,8 @@ from estimation.population.dynamics import log_numbers_at_age, log_survivors
 from estimation.population.equilibrium import log_survivorship
 
 FIRST_YEAR, STATES = "initial.log_numbers", "survival.log_numbers"
+#: Of the log of a year class's size over that of the next. It allows sevenfold either way.
+STEADY_SD = 1.0
 
 
 class Abundance:
@@ -25,6 +27,7 @@ class Abundance:
         if self._initial.state == "free":
             self._declare_first_year(declare)
         self._depletion = self._initial.depletion and prior(("initial", "depletion"), self._initial.depletion, None)
+        self._steady = [ages.index(age) for age in sorted(set(self._initial.steady_ages or ()))]
         self._density = self._extra_survival = None
         self._survival = survival = settings.survival
         if survival is None:
@@ -70,6 +73,8 @@ class Abundance:
             else:
                 self._density.add(ledger, deviations, lambda change: {STATES: change})
         self._penalise_start(ledger, first_year, expected[0] + self.per_recruit(total[..., :1, :]), natural)
+        if self._steady:
+            self._draw_towards_steady(ledger, first_year, total[..., :1, :])
         return log_numbers, spawners
 
     def per_recruit(self, total: Tensor) -> Tensor:
@@ -125,6 +130,17 @@ class Abundance:
 
         sd = torch.cat([self.recruitment.density.sd(ledger).reshape(1), density.sd(ledger).expand(survival.shape[1])])
         density.add(ledger, torch.cat([recruitment[:, None], survival], dim=1), nudge, sd)
+
+    def _draw_towards_steady(self, ledger: Ledger, first_year: Tensor, z: Tensor) -> None:
+        """Each of these year classes was about as strong as the next younger, and died at the first year's Z."""
+        n_ages = first_year.shape[-1]
+        log_numbers = first_year.reshape(-1, n_ages).logsumexp(0)
+        log_per_recruit = self.per_recruit(z).reshape(-1, n_ages).logsumexp(0)
+        log_recruits = log_numbers - log_per_recruit
+        younger = [age - 1 for age in self._steady]
+        steps = log_recruits[self._steady] - log_recruits[younger]
+        about = Normal(0.0, STEADY_SD)
+        ledger.add("initial.steady_ages", about.log_prob(steps), at_best=lambda: about.log_prob(0 * steps))
 
     def _penalise_start(self, ledger: Ledger, first_year: Tensor, equilibrium: Tensor, natural: Tensor) -> None:
         self.recruitment.penalise_multiplier(ledger, natural)

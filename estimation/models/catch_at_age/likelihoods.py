@@ -41,6 +41,16 @@ class Likelihood:
         """The settings that put other values in place of the observed ones."""
         raise NotImplementedError
 
+    def single_ages(self, observation: Observation) -> set[tuple[int, int]]:
+        """The years and ages in which fish of that age alone were seen."""
+        if "age" not in observation.cells:
+            return set()
+        years, ages = (np.ravel(observation.cells[name]) for name in ("year", "age"))
+        seen = np.ravel(observation.value > 0) | observation.logged
+        if self._pooled:
+            seen = seen & (ages != self._ages[-1])
+        return set(zip(years[seen].tolist(), ages[seen].tolist(), strict=True))
+
     def changes_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
         """The same by their whole paths, for `Stock.replace`."""
         return {".".join(map(str, (*self.key, key))): table for key, table in self.settings_for(values).items()}

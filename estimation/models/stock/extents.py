@@ -152,6 +152,8 @@ def _check_process(key: Key, process: Process, extents: _Extents) -> None:
 def _check_initial(initial: Initial, ages: range) -> None:
     _check_length(("initial", "numbers"), initial.numbers, ages)
     _check_length(("initial", "penalty", "numbers"), initial.penalty and initial.penalty.numbers, ages)
+    if initial.steady_ages:
+        _check_named(("initial", "steady_ages"), initial.steady_ages, ages[1:])
     if isinstance(initial.fixed, tuple):
         _check_named(("initial", "fixed"), initial.fixed, ages if initial.free_recruits else ages[1:])
 

@@ -143,6 +143,7 @@ class Initial(Settings):
     integrated: bool = False
     phase: int = Field(default=1, ge=1)
     penalty: InitialPenalty | None = None
+    steady_ages: tuple[int, ...] | None = None
 
     def n_early(self, n_ages: int, plus_group: bool) -> int:
         """The year classes before the first year that have a deviation. Unless told, a plus group has none."""
@@ -155,7 +156,7 @@ class Initial(Settings):
         for key in ("deviations", "multiplier", "on_curve", "with_recruits"):
             self.refuse(key, self.state == "free", "it applies only to an equilibrium")
         self.refuse("penalise_multiplier", self.multiplier is None, "there is no multiplier")
-        for key in ("free_recruits", "numbers", "fixed", "integrated", "phase", "penalty"):
+        for key in ("free_recruits", "numbers", "fixed", "integrated", "phase", "penalty", "steady_ages"):
             self.refuse(key, self.state != "free", 'it applies only to the state "free"')
         for key in ("phase", "fixed"):
             self.refuse(key, self.integrated, "the numbers are integrated")

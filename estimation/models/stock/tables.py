@@ -125,18 +125,21 @@ def at_age(table: Table, names: tuple[str, ...], years: range, ages: range) -> n
     """Observations [year, age], with NaN where there is none."""
     year, age, column = stock_years(table, years), table.ages(), value_column(table, *names)
     table.reject_repeats(year=year, age=age)
-    check_ages(table, age, ages, both_ends=True)
+    amounts = table.amounts(column)
+    used = np.isin(age, ages) | ~np.isnan(amounts)  # an empty cell at another age holds nothing
+    check_ages(table, age, ages, both_ends=True, among=used)
     grid = np.full((len(years), len(ages)), np.nan)
-    grid[year - years[0], age - ages[0]] = table.amounts(column)
+    grid[year[used] - years[0], age[used] - ages[0]] = amounts[used]
     if not (grid > 0).any():
         raise table.error("no value is above zero, so there is nothing to fit. Add data, or remove the table.", column)
     return grid
 
 
-def check_ages(table: Table, age: np.ndarray, ages: range, *, both_ends: bool) -> None:
+def check_ages(table: Table, age: np.ndarray, ages: range, *, both_ends: bool, among: np.ndarray | bool = True) -> None:
     """A table that stops short of an end was most likely pooled there, which the settings must say."""
     advice = "Pool or remove such ages, or change the setting ages."
-    table.reject(~np.isin(age, ages), table.require("age"), f"is outside the ages {ages[0]} to {ages[-1]}. {advice}")
+    outside = ~np.isin(age, ages) & among
+    table.reject(outside, table.require("age"), f"is outside the ages {ages[0]} to {ages[-1]}. {advice}")
     if both_ends and (absent := {ages[0], ages[-1]} - set(age)):
         raise table.error(
             f"there is no row for age {runs(absent)}, but the ages run from {ages[0]} to {ages[-1]}. "
