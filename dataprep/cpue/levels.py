@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 import pandas as pd
 
+from dataprep.cpue.formula.tokens import as_written
 from dataprep.tables.codes import are_codes
 from estimation.tables import WITH_UNIT
 from estimation.tables.headings import names_a_label, plain_name
@@ -42,7 +43,7 @@ def slope_notes(name: str, cells: pd.Series) -> list[str]:
     """For a column that stands alone in the formula, and is fitted as a number."""
     if not _named_and_repeated(cells) or cells.nunique() < 3:
         return []
-    term = name if name.isidentifier() else f"`{name}`"
+    term = as_written(name)
     return [
         f'"{name}" holds numbers, so it is fitted as one slope. If they are labels, write C({term}) in the formula; '
         f"if a slope is meant, write I({term})."
@@ -54,7 +55,7 @@ def code_notes(name: str, levels: pd.Index) -> list[str]:
     padded = levels[levels.str.fullmatch(r"0\d+")]
     if padded.empty or not levels.str.isdecimal().all() or names_a_label(name):
         return []
-    term = name if name.isidentifier() else f"`{name}`"
+    term = as_written(name)
     return [
         f'"{name}" holds codes such as {padded[0]}, so it is fitted as a factor. If that is meant, write C({term}) in '
         f"the formula; for a slope, write I({term})."

@@ -50,7 +50,10 @@ def objective(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tenso
             sd, rho = (parameters.get(f"{part}.{name}_{effect.name}") for name in ("sd", "rho"))
             process = Normal(0.0, sd) if rho is None else AR1(sd, rho)  # type: ignore[arg-type]
             terms[f"{part}.{effect.name}"] = -process.log_prob(parameters[f"{part}.effect_{effect.name}"]).sum()
-    return terms, {"log_index": _log_mean_over_places(parameters, data["designs"], data["reference"])}
+    derived = {"log_index": _log_mean_over_places(parameters, data["designs"], data["reference"])}
+    if "lognormal" in data["designs"]:  # the index rests on this too, so a fit that leaves it open has not converged
+        derived["lognormal.bias_correction"] = parameters["lognormal.sigma"] ** 2 / 2
+    return terms, derived
 
 
 def _log_mean_over_places(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensor:

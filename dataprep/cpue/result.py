@@ -1,7 +1,6 @@
 """A standardized index: its table, its covariance between years, and what explains it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +15,7 @@ from dataprep.cpue.checks.spread import spread_notes
 from dataprep.cpue.explanation import Influence, quantile_residuals
 from dataprep.cpue.model import log_index_by_part, variance_inflation
 from dataprep.cpue.refits import Refits
+from dataprep.cpue.remedies import CpueRemedies
 from dataprep.cpue.targeting import TARGETING
 from estimation.engine import Estimate, Finding, Solution, Tensors
 from estimation.report.sections import Chart, Section, marked
@@ -58,7 +58,7 @@ class CpueFit(Result):
         if self._options.dispersion and solution.check.converged:
             self._covariance = self._model_covariance + dispersion.added_covariance(self._options.dispersion)
         notes = [*self._notes(), *self._checks(solution, dispersion)]
-        findings = [*map(self._reworded, solution.check), *(Finding("data", note) for note in notes)]
+        findings = [*solution.check, *(Finding("data", note) for note in notes)]
         if (replicates := choices.get("bootstrap")) is not None:
             self._covariance = replicates.dropna().map(np.log).cov().to_numpy()
             if failed := len(replicates) - len(replicates.dropna()):
@@ -181,18 +181,8 @@ class CpueFit(Result):
                 return log_index_by_part(self._solution)[part], {"year": self._years.tolist()}
         return super()._quantity(quantity)
 
-    def _reworded(self, finding: Finding) -> Finding:
-        """A spline whose SD is zero keeps its slope, so the usual advice to leave it out would be wrong."""
-        for part, design in self._designs.items():
-            for effect in design.effects:
-                vanished = finding.kind == "zero" and finding.parameters == (f"{part}.sd_{effect.name}",)
-                if vanished and effect.term.kind == "spline":
-                    message = (
-                        f"{effect.term.name} is a straight line in the {part.replace('_', ' ')} part. The standard "
-                        f"errors stay valid, and the plain term {effect.term.columns[0]} would give the same fit."
-                    )
-                    return replace(finding, message=message)
-        return finding
+    def _remedies(self) -> CpueRemedies:
+        return CpueRemedies(self._solution)
 
     def _dispersion_table(self) -> pd.DataFrame:
         """Each year's variance over the one that the family assumes, and the index that allows for it."""

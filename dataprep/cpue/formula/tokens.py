@@ -73,5 +73,10 @@ def closing_bracket(tokens: list[Token], opening: int) -> int:
     return position
 
 
+def as_written(column: str) -> str:
+    """A column's name as it must be typed in a formula."""
+    return column if column.isidentifier() else f"`{column}`"
+
+
 def formula_error(problem: str) -> SettingError:
     return SettingError(("formula",), problem)

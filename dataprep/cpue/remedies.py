@@ -1,0 +1,184 @@
+"""What to do about a parameter in trouble, by changing the formula or the family: the user can set nothing else."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dataprep.cpue.design import Design
+from dataprep.cpue.formula import Term
+from dataprep.cpue.formula.expressions import Constant
+from dataprep.cpue.formula.tokens import as_written
+from dataprep.cpue.model import expected_response
+from estimation.engine import Finding, Solution
+from estimation.remedies import Element, StageRemedies
+
+_LEAST_CV = 1 / 3  # a covariate that varies less is much like a constant
+
+
+class CpueRemedies(StageRemedies):
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution)
+        self._data = solution.layout.model.data
+        self._designs: dict[str, Design] = self._data["designs"]
+
+    def added_to(self, finding: Finding) -> Finding:
+        """A spline whose SD is zero keeps its slope, so it has not vanished as another random term would."""
+        if finding.kind == "zero":
+            [element] = self._elements(finding.parameters)
+            term = self._term(element)
+            if term and term.kind == "spline":
+                message = (
+                    f"{term.name} is a straight line in the {_part(element).replace('_', ' ')} part. The standard "
+                    f"errors stay valid, and the plain term {term.columns[0]} would give the same fit."
+                )
+                return replace(finding, message=message)
+        return super().added_to(finding)
+
+    def for_zero(self, element: Element) -> str:
+        term = self._term(element)
+        if term is None:
+            return self._for_spread(element)
+        if term == self._designs[_part(element)].formula.year:
+            return f"The years do not differ in this part. {self._fixed_years(element)}"
+        return f"For the same fit, {self._removal(term, element)}."
+
+    def for_bound(self, element: Element) -> str:
+        return self.for_weak([element])
+
+    def for_harmless(self, elements: list[Element]) -> str:
+        return self.for_weak(elements)
+
+    def for_weak(self, elements: list[Element]) -> str:
+        others = [element for element in elements if not _is_coefficient(element)]
+        if not others:
+            return self._for_coefficients(elements)
+        for element in others:
+            term = self._term(element)
+            if term == self._designs[_part(element)].formula.year:
+                return self._fixed_years(element)
+            if term:
+                return f"To do without it, {self._removal(term, element)}."
+        return self._for_spread(others[0])
+
+    def _for_coefficients(self, elements: list[Element]) -> str:
+        for element in elements:
+            if self._is_separated(element):
+                return self._for_separation(element)
+
+        covariates = [(term, element) for element in elements if (term := self._covariate(element))]
+        far = _far_from_zero(self._designs[_part(elements[0])])
+        if far and (not covariates or any(term in far for term, _ in covariates)):
+            return _centring(*next(iter(far.items())))
+        if covariates:
+            return f"To do without it, {self._removal(*covariates[-1])}."
+        return ""
+
+    def _is_separated(self, element: Element) -> bool:
+        """Whether it is a level that never has a catch, or in a model of presence always has one."""
+        part = _part(element)
+        if part in ("lognormal", "gamma"):
+            return False
+        rows, _ = self._designs[part].fixed[:, [element.place]].nonzero()
+        caught = self._data[f"{part}.response"][rows] > 0
+        return not caught.any() or (part == "binomial" and caught.all())
+
+    def _for_separation(self, element: Element) -> str:
+        if term := self._covariate(element):
+            return f"Merge a level that always or never has a catch with another, or {self._removal(term, element)}."
+        part = _part(element)
+        year = as_written(self._designs[part].formula.year.columns[0])
+        return f"For such a year to borrow from the others, write (1 | {year}) for {year} in {_setting(part)}."
+
+    def _for_spread(self, element: Element) -> str:
+        """A family whose own parameter runs to an extreme has become another family."""
+        catch = self._data[f"{_part(element)}.response"]
+        match element.block.name:
+            case "negative_binomial.theta" if element.estimate > 1:
+                return f"The counts vary no more than a Poisson's. {_family('poisson')}"
+            case "tweedie.power" | "tweedie.phi" if not element.on_upper and _are_counts(catch):
+                return _family("negative_binomial" if self._pearson_ratio(catch) > 1 else "poisson")
+            case "tweedie.power" | "tweedie.phi" | "negative_binomial.theta":
+                return _family("gamma" if catch.all() else "delta_gamma")
+        return ""
+
+    def _pearson_ratio(self, counts: np.ndarray) -> float:
+        """The variance of the counts that a Tweedie was fitted to, over a Poisson's."""
+        mean = expected_response(self.solution, "tweedie")
+        return float(np.mean((counts - mean) ** 2 / mean))
+
+    def _fixed_years(self, element: Element) -> str:
+        part = _part(element)
+        year = self._designs[part].formula.year
+        return (
+            f"For a coefficient in each year, write {as_written(year.columns[0])} for {year.name} in {_setting(part)}."
+        )
+
+    def _removal(self, term: Term, element: Element) -> str:
+        """The two parts of a delta model share the formula, until the chance of a catch is given its own."""
+        part = _part(element)
+        if part == "binomial":
+            return f"leave {term.name} out of {_setting(part)}"
+        removal = f"leave {term.name} out of the formula"
+        if "binomial" in self._designs and term in self._designs["binomial"].formula.terms:
+            return f"{removal}, and keep it for the chance of a catch in {_setting('binomial')}"
+        return removal
+
+    def _term(self, element: Element) -> Term | None:
+        """None for the intercept, and for a parameter of the family."""
+        part, _, name = element.block.name.partition(".")
+        design = self._designs[part]
+        if _is_coefficient(element):
+            return design.owners[element.place]
+        for effect in design.effects:
+            if name in (f"sd_{effect.name}", f"rho_{effect.name}"):
+                return effect.term
+        return None
+
+    def _covariate(self, element: Element) -> Term | None:
+        """Its term, unless that is the year's."""
+        term = self._term(element)
+        if term == self._designs[_part(element)].formula.year:
+            return None
+        return term
+
+
+@np.errstate(all="ignore")  # a centred column has a mean of zero
+def _far_from_zero(design: Design) -> dict[Term, str]:
+    """The terms whose numbers vary little for their size, each with the name of such a column.
+
+    A year's coefficient is its value where every covariate is zero, which is then far from any record.
+    """
+    filled = (design.fixed != 0).sum(axis=0)
+    mean = design.fixed.sum(axis=0) / filled
+    squared_cv = design.fixed.power(2).sum(axis=0) / filled / mean**2 - 1
+    far = (squared_cv > 1e-10) & (squared_cv < _LEAST_CV**2)  # a factor's column does not vary at all
+    return {term: design.names[column] for column in np.flatnonzero(far) if (term := design.owners[column])}
+
+
+def _centring(term: Term, column: str) -> str:
+    for variable in term.variables:
+        is_one_number = f"{variable.name}[" not in column and not isinstance(variable.expression, Constant)
+        if is_one_number:
+            name = as_written(variable.name) if variable.name in term.columns else variable.name
+            return f"Write center({name}) wherever the formula has {name}, whose values are far from zero."
+    return f'Subtract a typical value from the column "{term.columns[0]}", whose values are far from zero.'
+
+
+def _part(element: Element) -> str:
+    return element.block.name.partition(".")[0]
+
+
+def _is_coefficient(element: Element) -> bool:
+    return element.block.name == f"{_part(element)}.coefficient"
+
+
+def _are_counts(catch: np.ndarray) -> bool:
+    return not (catch % 1).any()
+
+
+def _setting(part: str) -> str:
+    return "presence_formula (the flag is --presence-formula)" if part == "binomial" else "the formula"
+
+
+def _family(name: str) -> str:
+    return f'Set family = "{name}" (the flag is --family {name}).'
