@@ -40,6 +40,7 @@ class Marginal:
     def value(self, point: np.ndarray) -> float:
         return self.mode(point).value
 
+    @np.errstate(all="ignore")  # far from the optimum it may overflow, and the optimiser then steps back
     def gradient(self, point: np.ndarray) -> np.ndarray:
         mode = self._anchor = self.mode(point)
         if not np.isfinite(mode.value):
