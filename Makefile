@@ -24,7 +24,7 @@ LOWEST_TESTS ?= \
 
 .PHONY: demo test validate notebooks lowest figures api lint bench install
 
-demo: install
+demo: .venv/runnable
 	for name in $(EXAMPLES); do \
 		rm -rf demo/$$name && $(BIN)/yearclass example $$name --out demo/$$name > /dev/null && \
 		$(BIN)/yearclass run demo/$$name/stock.toml --out demo/$$name/results || exit 1; \
@@ -62,9 +62,13 @@ bench: install
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml
+.venv/runnable: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet $(TORCH)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed: .venv/runnable
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
