@@ -13,10 +13,17 @@ from estimation.errors import ConvergenceWarning, trial_fits
 from estimation.models.stock_fit import StockFit
 from estimation.settings import Settings
 
+_MOST_REFITS = 1000
+
 
 class Iteration(Settings):
     tolerance: float = Field(gt=0, lt=1)
-    max_refits: int = Field(ge=1, le=1000)
+    max_refits: int = Field(ge=1, le=_MOST_REFITS)
+
+    @property
+    def more_refits(self) -> int:
+        """A limit to suggest when this one was too low."""
+        return min(max(20, 2 * self.max_refits), _MOST_REFITS)
 
 
 class Iterated(Diagnostic):

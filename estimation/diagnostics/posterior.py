@@ -134,25 +134,23 @@ def _judge(parameters: pd.DataFrame, statistics: Mapping[str, np.ndarray]) -> tu
     r_hat, several = parameters["r_hat"].fillna(np.inf).to_numpy(), len(statistics["diverging"]) > 1
     largest, passed = (float(r_hat.max()), bool(r_hat.max() < _R_HAT)) if several else (np.nan, None)
     verdicts = [Verdict("Largest R-hat", largest, f"under {_R_HAT}", passed, chart)]
+    more_draws = f"Use more draws, as in draws={max(1000, 4 * statistics['diverging'].shape[1])}."
     if not several:
         notes.append("One chain cannot show whether the sampler has converged. Use chains=4.")
     elif not passed:
-        notes.append(
-            f"The chains disagree: R-hat is {largest:.3f} for {names[r_hat.argmax()]}. "
-            "Use more draws, or give it a prior."
-        )
+        notes.append(f"The chains disagree: R-hat is {largest:.3f} for {names[r_hat.argmax()]}. {more_draws}")
     for part in ("bulk", "tail"):
         sizes = parameters[f"ess_{part}"].fillna(0).to_numpy()
         least, check = float(sizes.min()), f"Smallest effective sample size, {part}"
         verdicts.append(Verdict(check, least, f"at least {_EFFECTIVE}", least >= _EFFECTIVE, chart))
         if least < _EFFECTIVE:
-            notes.append(f"The {part} of {names[sizes.argmin()]} has only {least:.0f} effective draws. Use more draws.")
+            notes.append(f"The {part} of {names[sizes.argmin()]} has only {least:.0f} effective draws. {more_draws}")
     divergent = int(statistics["diverging"].sum())
     verdicts.append(Verdict("Divergences", divergent, "none", divergent == 0, chart))
     if divergent:
         notes.append(
             f"{divergent} of {statistics['diverging'].size} transitions diverged, so the draws may miss part of the "
-            "posterior. Raise target_accept, or give priors to what the data say little about."
+            "posterior. Take shorter steps, with a target_accept nearer to 1, as in target_accept=0.99."
         )
     if (share := statistics["reached_max_treedepth"].mean()) > 0.05:
         notes.append(f"{share:.0%} of the transitions stopped at the limit on steps: the posterior is far from normal.")
@@ -164,7 +162,7 @@ def _caveats(solution: Solution) -> list[str]:
     if is_flat(solution):
         notes.append(
             "The objective is flat in some direction, so the posterior may be improper. "
-            "Give a prior to the parameters that the fit's check() names."
+            "The fit's check() names the parameters, and says what can be done."
         )
     if exact := [name for name, each in solution.layout.model.inputs.items() if not each.counted]:
         notes.append(f"The draws take these inputs as exact, unlike the fit's standard errors: {', '.join(exact)}.")

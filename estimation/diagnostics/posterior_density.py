@@ -72,7 +72,9 @@ class Target:
         variances, axes = np.linalg.eigh(covariance / np.outer(sd, sd))
         root = sd[:, None] * (axes * np.sqrt(np.maximum(variances, 1e-14))) @ axes.T
         if (layout.lower >= layout.upper).any():
-            raise InputError("A parameter's bounds are equal, which leaves no room to sample. Fix it instead.")
+            raise InputError(
+                "A Parameter's bounds are equal, which leaves no room to sample. Give it fixed=True instead."
+            )
         width = layout.upper - layout.lower
         root *= np.minimum(1, width / sd)[:, None]
         joint.move(mode)

@@ -70,11 +70,11 @@ def tune_sds(
         elif gap <= options.tolerance:
             break
         elif (vanishing := last["next_sd"] < np.minimum(last["sd"], _SMALLEST)).any():
-            problem = f"The SD of {vanishing.idxmax()} falls towards 0: the data show no such variation. Remove it."
+            problem = _no_variation(str(vanishing.idxmax()), paths)
         elif len(steps) > options.max_refits:
             problem = (
                 f"After {options.max_refits} refits, the SD of {gaps.idxmax()} would still change by {gap:.1%}. "
-                "Raise max_refits, or tune fewer processes."
+                f"Allow more, with max_refits={options.more_refits}."
             )
         if problem:
             break
@@ -107,6 +107,15 @@ def tune_sds(
         notes,
         {"refits": len(steps) - 1},
     )._ended(current, settled=not problem)
+
+
+def _no_variation(name: str, paths: Mapping[str, list[str]]) -> str:
+    """Leaving a process out is no remedy: recruitment and F would then vary more, and not less."""
+    settings = " and ".join(f"{path}.sd = {10 * _SMALLEST:g}" for path in paths[name])
+    problem = f"The SD of {name} falls towards 0: the data show no such variation. Keep it small, with {settings}."
+    if others := [other for other in paths if other != name]:
+        return f"{problem} Then tune the others, with processes={others}."
+    return problem
 
 
 def _chosen(fit: StockFit, processes: str | Collection[str] | None) -> tuple[dict[str, list[str]], list[str]]:

@@ -98,9 +98,10 @@ def reweight(
         if len(fits) <= options.max_refits:
             problem = advance(last[f"{method}_multiplier"])
         else:
+            other = "harmonic" if method == "francis" else "francis"
             problem = (
                 f"After {options.max_refits} refits, {gaps.idxmax()} would still change by {gap:.1%}. "
-                "Raise max_refits, or try the other method."
+                f'Allow more, with max_refits={options.more_refits}, or try method="{other}".'
             )
     if options.constrain is not None and not problem:
         keys = [sets[name].key for name in free]

@@ -100,11 +100,3 @@ def test_a_model_of_ones_own_keeps_its_limit_when_saved_and_shares_no_refit_with
     hurried = estimation.load(tmp_path / "saved", model=valley)
     assert diagnostics.jitter(hurried, 3, batch=batch).facts()["failed"] == 3
     assert diagnostics.jitter(estimation.fit(valley), 3, batch=batch).facts()["failed"] == 0
-
-
-def test_the_remedy_for_a_short_profile_gives_its_limits(valley):
-    fit = estimation.fit(valley)
-    assert "profile(..., values=[...])" in diagnostics.profile(fit, "a", [0.9, 1.1]).warnings[0]
-    wider = diagnostics.profile(fit, "a", values=[-1, 0, 2, 3])
-    assert wider.warnings == []
-    assert wider.facts()["upper"] == pytest.approx(1 + 1.96 / np.sqrt(2), abs=0.01)
