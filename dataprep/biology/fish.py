@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import PurePath
 from typing import Any
 
@@ -74,8 +75,8 @@ class Fish:
     def add_bins(self, width: float) -> None:
         """Number each fish's length bin. Bin k runs from k times the width."""
         lengths = self.rows["length"]
-        if not width > 0 or (lengths.max() - lengths.min()) / width > MAX_BINS:
-            problem = f"width is {width}, but should be above 0 and give at most {MAX_BINS} length bins."
+        if not (isinstance(width, Real) and width > 0) or (lengths.max() - lengths.min()) / width > MAX_BINS:
+            problem = f"width is {width}, but should be a number above 0 that gives at most {MAX_BINS} length bins."
             raise InputError(" ".join([problem, *self._outliers(["length"])]))
         self.rows["bin"] = np.floor(lengths / width + 1e-9).astype(int)
 

@@ -10,6 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from dataprep.biology.forms import Form, form_of, shares_of
+from dataprep.biology.remedies import CurveRemedies
 from estimation.engine import Finding, Solution
 from estimation.engine.resume import resume
 from estimation.report.sections import Chart, Section, marked
@@ -99,6 +100,9 @@ class CurveFit(Result):
         data = curve.merge(means, how="left")
         labels = self._recipe.labels
         return [Chart("curve", caption, data, self._x, labels[self._y], x_label=labels[self._x])]
+
+    def _remedies(self) -> CurveRemedies:
+        return CurveRemedies(self._solution, self._recipe.options, self._x)
 
     def _state(self, sequels: Mapping[str, Section]) -> State:
         return super()._state(sequels) | {"recipe": self._recipe._asdict()}

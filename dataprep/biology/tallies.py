@@ -20,6 +20,7 @@ _COUNTS = re.compile(
 )
 _PERHAPS_COUNTS = re.compile(r"n|no|nr|num|numbers?|qty|quantity|individuals|(n|no|num|number)(measured|aged|caught)")
 _NEVER_COUNTS = re.compile(r"year|age|length.*|weight.*|sex|maturity|stage")
+_TALLIED_BY = ("sex", "age", "maturity", "species", "quarter", "vessel", "trip", "station", "tow", "set", "sample")
 _ENOUGH_ROWS = 20  # to tell a tally from single fish by its pattern
 _ENOUGH_TIES = 10  # expected among single fish, so that none would come by a chance of exp(-10)
 
@@ -139,7 +140,7 @@ def _unnamed_tally(table: Table, hauls: list[str]) -> list[str]:
     lengths = _present(table, "length")
     if not lengths or not pd.api.types.is_numeric_dtype(frame[lengths[0]]):
         return []
-    keys = list(dict.fromkeys([*_haul_keys(table, hauls), *_present(table, "sex", "age", "maturity", "species")]))
+    keys = list(dict.fromkeys([*_haul_keys(table, hauls), *_present(table, *_TALLIED_BY)]))
     others = frame.select_dtypes("number").columns.difference([*keys, *_headed(table, _NEVER_COUNTS)], sort=False)
     if others.empty or frame.duplicated([*keys, *lengths]).any():
         return []

@@ -14,6 +14,7 @@ from estimation.diagnostics.refit import Recipe, failure, require_fit
 from estimation.engine import Model, solve
 from estimation.engine.solving import wander
 from estimation.errors import InputError
+from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
 from estimation.result import Result
 
@@ -51,11 +52,6 @@ def jitter(
     optima = groups.first().drop(columns="start")
     optima["starts"] = groups["start"].agg(lambda names: (names != "the fit").sum())
     gain = float(fit.objective - ends["objective"].iloc[0])
-    lower = (
-        f'A lower optimum, {fit.objective - gain:.3f}, exists. Its estimates are in the table "best". '
-        "Start from them, with estimation.fit(model, start=jitter.best), or search from more starts, "
-        "with starts=20 or --starts 20."
-    )
     blocks = fit._solution.layout.blocks
     best = {name: fit._solution.values[name] for name in blocks}
     if gain > _SAME:
@@ -77,11 +73,21 @@ def jitter(
         },
         [_chart(ends, fit.objective)],
         [Verdict("Fall in the objective by jitter", gain, f"below {_SAME}", passed, "jitter")],
-        ([lower] if gain > _SAME else []) + lost + failures,
+        ([_lower_optimum(fit, fit.objective - gain)] if gain > _SAME else []) + lost + failures,
         {"starts": jitters, "failed": jitters - len(results), "optima": len(optima), "seed": seed},
     )
     outcome.best = best
     return outcome
+
+
+def _lower_optimum(fit: Result, objective: float) -> str:
+    """Only a stock, or a model of the user's own, can be given starting values."""
+    sentences = [f'A lower optimum, {objective:.3f}, exists. Its estimates are in the table "best".']
+    if isinstance(fit, StockFit):
+        sentences.append("In Python, start from them with estimation.fit(stock, start=jitter.best).")
+    elif type(fit) is Result:
+        sentences.append("Start from them with estimation.fit(model, start=jitter.best).")
+    return " ".join([*sentences, fit._remedies().more_starts()])
 
 
 def _chart(ends: pd.DataFrame, objective: float) -> Chart:

@@ -95,6 +95,13 @@ def test_a_doubtful_heading_is_named_with_both_readings(lengths, heading):
         assert mean_length(composition) == pytest.approx(rows["length"].mean())
 
 
+def test_a_curve_notices_a_tally_by_tow_with_an_unknown_heading():
+    fish = simulated_fish(n=1000)[["haul", "age", "length"]].rename(columns={"haul": "tow"})
+    with pytest.warns(DataWarning, match='No length comes twice.*count="antal"'):
+        biology.fit_growth(tallied(fish, "antal"))
+    assert biology.fit_growth(fish).warnings == []
+
+
 def test_the_numbers_of_fish_and_the_totals_of_hauls_are_not_counts(lengths):
     hauls = lengths.groupby("haul")["length"]
     for other in ({"no": hauls.cumcount() + 1}, {"count": hauls.transform("size")}):

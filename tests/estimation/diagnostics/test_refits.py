@@ -135,6 +135,7 @@ def test_jitter_finds_flounders_optima_and_offers_the_best(flounder):
     note("Winter flounder", "listed optima that 16 jitters find", len(found), 4)
     assert len(found) >= 3
     assert jitter.verdicts[0].passed is False
+    assert "start=jitter.best). Search from more starts: fit.starts = 10," in jitter.warnings[0]
     assert estimation.fit(flounder.stock, start=jitter.best).objective == pytest.approx(3390.3, abs=0.1)
 
 

@@ -39,6 +39,14 @@ def normal():
     return estimation.fit(Model(bowl, {"x": Parameter(0.0)}))
 
 
+def test_a_lower_optimum_is_reached_from_its_estimates_or_from_more_starts():
+    model = Model(lambda named, _: {"data": 5 * (named["x"] ** 2 - 1) ** 2 + named["x"]}, {"x": Parameter(1.0)})
+    jitter = diagnostics.jitter(estimation.fit(model), 10, spread=2)
+    assert "estimation.fit(model, start=jitter.best)" in jitter.warnings[0]
+    for remedy in ({"start": jitter.best}, argument("starts", jitter)):
+        assert estimation.fit(model, **remedy).params["x"] == pytest.approx(np.roots([20, 0, -20, 1]).min())
+
+
 def test_wider_values_give_a_profile_its_limits(normal):
     assert "profile(..., values=[...])" in diagnostics.profile(normal, "x", [0.9, 1.1]).warnings[0]
     wider = diagnostics.profile(normal, "x", values=[-2, 0, 2, 4])
@@ -83,7 +91,7 @@ def test_more_refits_settle_an_sd(fit):
 
 def test_an_sd_that_falls_to_zero_is_kept_small_and_the_others_are_tuned(fit):
     """The index is given several times its true error, which leaves nothing for catchability to explain."""
-    table = stocks.TABLES["survey"].assign(cv=1.0)
+    table = stocks.TABLES["survey"].assign(sd_log=1.0)
     changes = {"surveys.spring.catchability.deviations.sd": 0.02, "surveys.spring.index.table": table}
     drifting = estimation.fit(stocks.stock(changes), start=fit)
     with pytest.warns(ConvergenceWarning, match="falls towards 0"):
@@ -136,12 +144,12 @@ def test_a_model_that_cannot_be_sampled_says_what_to_change():
 
 def test_more_draws_close_the_laplace_check():
     random = np.random.default_rng(1)
-    successes = random.binomial(3, expit(random.normal(size=60))).astype(float)
+    successes = random.binomial(6, expit(random.normal(size=60))).astype(float)
 
     def function(named, data):
         logit = named["mean"] + named["effects"]
         return {
-            "data": 3 * torch.log1p(torch.exp(logit)) - data["successes"] * logit,
+            "data": 6 * torch.log1p(torch.exp(logit)) - data["successes"] * logit,
             "effects": (named["effects"] / named["sd"]) ** 2 / 2 + torch.log(named["sd"]),
         }
 
@@ -150,7 +158,7 @@ def test_more_draws_close_the_laplace_check():
     fit = estimation.fit(Model(function, parameters, {"successes": successes}))
     few = diagnostics.check_laplace(fit, draws=400)
     assert few.verdicts[0].passed is None
-    assert diagnostics.check_laplace(fit, **argument("draws", few)).verdicts[0].passed is not None
+    assert diagnostics.check_laplace(fit, **argument("draws", few)).verdicts[0].passed
 
 
 def test_one_job_refits_a_model_that_cannot_be_sent_to_workers():
