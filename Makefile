@@ -15,7 +15,9 @@ LOWEST_TESTS ?= \
 	tests/dataprep/cpue \
 	tests/dataprep/examples/test_workup.py \
 	tests/dataprep/formats/test_sam.py \
+	tests/dataprep/tables/test_r_files.py \
 	tests/dataprep/tables/test_reader.py \
+	tests/dataprep/tables/test_sizes.py \
 	tests/estimation/advice/test_advice.py \
 	tests/estimation/diagnostics/test_batch.py \
 	tests/estimation/diagnostics/test_sampling.py \

@@ -255,9 +255,10 @@ def cpue(
 
         reading = _take_reading(options)
         if grid:
-            options["grid"] = read_with(
-                grid, ReadOptions(decimal=reading.decimal), "flags", also_missing=reading.missing
+            in_common = ReadOptions(
+                decimal=reading.decimal, comments=reading.comments, fishing_year=reading.fishing_year
             )
+            options["grid"] = read_with(grid, in_common, "flags", also_missing=reading.missing)
         options |= {"family": family.replace("-", "_"), "at": _pairs("--at", at)}
         options |= _given(species=species and list(map(str.strip, species.split(","))))
         fit = standardize_cpue(read_with(records, reading, "flags"), **options)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from estimation.tables.headings import names_a_label, names_a_quantity
 
 #: Programs write scientific notation with one digit before the point, or with a sign in the exponent.
-_RECTANGLE = re.compile(r"^\d{2,}[eE]\d+$", re.MULTILINE)
+_RECTANGLE = re.compile(r"\n\d{2,}[eE]\d+(?=\n)")
 #: With a leading zero, or with more digits than a float can hold.
-_SERIAL = re.compile(r"^(?:0\d+|\d{16,})$", re.MULTILINE)
+_SERIAL = re.compile(r"\n(?:0\d+|\d{16,})\n")
 _SUBAREA = re.compile(r"[1-9]\d*\.[1-9]\d?")
 _ICES_SUBAREAS = 14
 
@@ -18,7 +18,7 @@ def are_codes(heading: str, cells: Sequence[str]) -> bool:
     if names_a_quantity(heading):
         return False
     cells = [cell for cell in cells if cell and cell[:2] != "-9"]  # a code for a missing value is evidence of neither
-    column = "\n".join(cells)  # one search is far quicker than one for each cell
+    column = "\n".join(["", *cells, ""])  # one search is far quicker than one for each cell
     if _SERIAL.search(column):
         return "".join(cells).isalnum()
     if rectangles := _RECTANGLE.findall(column):

@@ -15,6 +15,8 @@ _MAX_CELLS = 30_000_000
 _MAX_CELLS_IF_MOSTLY_EMPTY = 3_000_000
 _MAX_LETTERS = 400_000_000
 _ADDRESS = re.compile(r"([A-Za-z]+)(\d+)")
+_ANY_CELL = re.compile(rb"[<:]c[\s/>]")
+_USUAL_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"(?: [st]="\w+")* ?/?>')
 
 
 @dataclass
@@ -171,8 +173,20 @@ def zipped_extents(members: dict[str, bytes], sheet: str | None) -> list[Extent]
         if any(each.endswith("workbook.bin") for each in parts):
             extents.append(_xlsb_extent(parts[name]))
         else:
-            extents.append(_XlsxSheet(parts[name], shared[0] if shared else []).extent)
+            extents.append(_xlsx_extent(parts[name], shared[0] if shared else []))
     return extents
+
+
+def _xlsx_extent(content: bytes, shared_lengths: list[int]) -> Extent:
+    """Where every cell is written in the usual way, their addresses give a bound, in a fraction of the time."""
+    addresses = _USUAL_CELL.findall(content)
+    if addresses and len(addresses) == len(_ANY_CELL.findall(content)):
+        rows = max(int(row) for _, row in addresses)
+        columns = max(_place(f"{letters.decode()}1")[1] for letters in {letters for letters, _ in addresses})
+        bound = Extent(rows, columns, len(addresses), len(addresses) * max(shared_lengths, default=0))
+        if not bound.problem:
+            return bound
+    return _XlsxSheet(content, shared_lengths).extent
 
 
 def _sheet_parts(parts: dict[str, bytes], sheet: str | None) -> set[str]:

@@ -41,10 +41,11 @@ def _with_point(cell: str) -> str:
 
 def _ungrouped(cells: list[str], decimal: str | None) -> list[str]:
     """Without its marks of thousands, if the user or a number with two marks shows them, and no other belies it."""
+    column = " ".join(cells)
     for mark in _OTHER[decimal] if decimal else ",.":
-        if not all(_GROUPED[mark].fullmatch(cell) for cell in cells if mark in cell):
+        if mark not in column or not all(_GROUPED[mark].fullmatch(cell) for cell in cells if mark in cell):
             continue
-        if decimal or re.search(r"[.,]\d+[.,]", " ".join(cells)):
+        if decimal or re.search(r"[.,]\d+[.,]", column):
             return [cell.replace(mark, "") for cell in cells]
     return cells
 
@@ -67,17 +68,17 @@ class _Marks:
             raise self._refusal(*commas[0])
         if points and not sure_points and self._delimiter == ";":
             raise self._refusal(*points[0])
-        # Commas part the cells only where points mark the decimals.
-        is_settled = sure_commas or sure_points or self._delimiter == ","
         mark = "," if commas else "."
         for name in self._columns:
-            self._check_column(name, mark, is_settled)
+            self._check_column(name, mark, is_sure=sure_commas or sure_points)
         return mark
 
     def _marked(self, mark: str) -> list[tuple[str, str]]:
         """Each number with this mark, and its column. One that is sure to be a decimal speaks for its column."""
         marked = []
         for name, cells in self._columns.items():
+            if mark not in "".join(cells):
+                continue
             for cell in cells:
                 if mark in cell and _DECIMAL[mark].fullmatch(cell):
                     marked.append((name, cell))
@@ -88,19 +89,29 @@ class _Marks:
     def _is_sure(self, marked: list[tuple[str, str]]) -> bool:
         return not all(_LIKE_THOUSANDS.fullmatch(cell) for _, cell in marked)
 
-    def _check_column(self, name: str, mark: str, is_settled: bool) -> None:
-        """Read as decimals, 17,872 and 15,116 would be far smaller than their neighbour 980."""
+    def _check_column(self, name: str, mark: str, *, is_sure: bool) -> None:
+        """Read as decimals, 17,872 and 15,116 would be far smaller than their neighbour 980.
+
+        `is_sure` says that a number elsewhere in the table has this mark for its decimals.
+        """
         cells = self._columns[name]
-        marked = [cell for cell in cells if mark in cell]
-        if not marked or not all(map(_LIKE_THOUSANDS.fullmatch, marked)) or may_be_negative(name):
+        if may_be_negative(name) or not all(_LIKE_THOUSANDS.fullmatch(cell) for cell in cells if mark in cell):
+            return
+        if not (marked := [cell for cell in cells if mark in cell]):
             return
         as_decimals = np.abs([float(cell.replace(",", ".")) for cell in marked])
-        whole = [float(cell) for cell in cells if cell.isdecimal() and cell.strip("0")]
-        are_larger = bool(whole) and np.median(whole) > 3 * np.median(as_decimals)
-        if are_larger and not is_settled:
+        whole = np.array([float(cell) for cell in cells if cell.isdecimal() and cell.strip("0")])
+        if (whole >= 10_000).any():  # it would have had a mark of thousands too
+            return
+        times_larger = whole / np.median(as_decimals) if whole.size else np.ones(1)
+        are_larger = np.median(times_larger) > 3
+        are_far_larger = times_larger.min() > 10
+        # Commas mostly part the cells where points mark the decimals.
+        is_usual = self._delimiter == ","
+        if not is_sure and (are_far_larger or (are_larger and not is_usual)):
             raise self._refusal(name, marked[0])
-        are_all_larger = are_larger and len(marked) > 1 and min(whole) > 3 * np.median(as_decimals)
-        if are_all_larger or not is_settled:
+        are_all_larger = times_larger.min() > 3 and len(marked) > 1
+        if are_far_larger or are_all_larger or not (is_sure or is_usual):
             self._reading.notes.append(
                 f'{self._reading.path.name}, column "{name}": the mark in "{marked[0]}" is read as for decimals, but '
                 f"could be for thousands. {self._choice(mark)}"

@@ -9,31 +9,17 @@ import pandas as pd
 
 from dataprep.tables.cells import is_empty, plain
 from dataprep.tables.reading import Reading
-from dataprep.tables.rows import Row
+from dataprep.tables.rows import Cells, Row
 from estimation.tables.bins import bins_named
 from estimation.tables.headings import UNITS, plain_name
 from estimation.tables.years import is_calendar_year
 
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
-_UNIT_WORDS = {*UNITS, "kgs", "tons", "ton", "tonne", "lbs", "grams", "kilograms", "m", "metres", "meters", "km", "nm"}
-_UNIT_WORDS |= {
-    "fm",
-    "ft",
-    "h",
-    "hr",
-    "hrs",
-    "hour",
-    "hours",
-    "min",
-    "minutes",
-    "day",
-    "days",
-    "y",
-    "yr",
-    "yrs",
-    "year",
-}
-_UNIT_WORDS |= {"years", "yyyy", "kn", "knots", "kw", "hp", "deg", "degrees", "percent", "proportion", "fraction"}
+_UNIT_WORDS = {*UNITS, "kgs", "tons", "ton", "tonne", "lbs", "grams", "kilograms"}
+_UNIT_WORDS |= {"m", "metres", "meters", "km", "nm", "fm", "ft"}
+_UNIT_WORDS |= {"h", "hr", "hrs", "hour", "hours", "min", "minutes", "day", "days"}
+_UNIT_WORDS |= {"y", "yr", "yrs", "year", "years", "yyyy"}
+_UNIT_WORDS |= {"kn", "knots", "kw", "hp", "deg", "degrees", "percent", "proportion", "fraction"}
 _UNIT_WORDS |= {"number", "numbers", "count", "fish", "hooks", "unit", "units", "unitless", "000", "000s"}
 _TOTAL = re.compile(
     r"(?:\S+ )?(?:sub-?)?totals?(?:[ :(].*)?|(?:sum|mean|average|avg)(?:[ :.(].*)?|all (?:years|ages)"
@@ -48,9 +34,10 @@ def cells_of(rows: list[Row], reading: Reading, *, quoted_rows: bool = False) ->
 
     `quoted_rows` says that each row starts with quoted text, as when R writes its name.
     """
-    comments = [row for row in rows if _is_comment(row[1])] if reading.options.comments else []
-    comment_lines = {line for line, _ in comments}
-    rows = [row for row in rows if row[0] not in comment_lines and not _is_lone_axis(row[1])]
+    marked = [row for row in rows if row[1][0].startswith("#")]
+    comments = [row for row in marked if _is_comment(row[1])] if reading.options.comments else []
+    not_data = {line for line, _ in comments} | {line for line, cells in rows[:10] if _is_lone_axis(cells)}
+    rows = [row for row in rows if row[0] not in not_data]
     if not rows:
         raise reading.error("the file is empty. It needs a header and rows of data.")
     rows = _with_commented_header(rows, comments)
@@ -84,13 +71,12 @@ def cells_of(rows: list[Row], reading: Reading, *, quoted_rows: bool = False) ->
     return without_totals(_without_units(cells, reading), reading), header_line
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """A line that starts with #, unless it is a row whose first cell does, such as #N/A or a haul's #12."""
-    first = cells[0]
-    return first.startswith("#") and (first[1:2] in ("", " ", "#") or _filled_width(cells) == 1)
+def _is_comment(cells: Cells) -> bool:
+    """Of a line that starts with #. A row's first cell may do so too, as #N/A and a haul's #12 do."""
+    return cells[0][1:2] in ("", " ", "#") or _filled_width(cells) == 1
 
 
-def _is_lone_axis(cells: list[str]) -> bool:
+def _is_lone_axis(cells: Cells) -> bool:
     """Reports and R print the word AGE or YEAR on a line of its own, beside a header that has the other."""
     return cells[0].lower() in ("age", "year") and _filled_width(cells) == 1
 
@@ -99,14 +85,14 @@ def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(plain(cell)))
 
 
-def _is_full(cells: list[str], width: int) -> bool:
+def _is_full(cells: Cells, width: int) -> bool:
     """Whether it could be a row of data. Where spaces part the cells, a leading # is a cell more."""
     if cells[0] == "#" and len(cells) == width + 1:
         cells = cells[1:]
     return _filled_width(cells) <= width <= len(cells) and any(map(_is_number, cells[1:]))
 
 
-def _filled_width(cells: list[str]) -> int:
+def _filled_width(cells: Cells) -> int:
     return max((position for position, cell in enumerate(cells, 1) if cell.strip()), default=0)
 
 
@@ -114,13 +100,13 @@ def _with_commented_header(rows: list[Row], comments: list[Row]) -> list[Row]:
     """The header may itself start with #, as NumPy writes it."""
     first_line, first_cells = rows[0]
     before = [row for row in comments if row[0] < first_line]
-    if not before or not _is_number(first_cells[0]):
+    if not before or _names_a_key(first_cells) or not any(map(_is_number, first_cells)):
         return rows
     line, cells = before[-1]
-    cells = [cells[0].lstrip("# "), *cells[1:]]
+    cells = (cells[0].lstrip("# "), *cells[1:])
     if not cells[0] and len(cells) > len(first_cells):
         cells = cells[1:]
-    is_header = len(cells) == len(first_cells) and not _KEYS.isdisjoint(map(plain_name, cells))
+    is_header = _names_a_key(cells) and _filled_width(cells) == len(first_cells) == len(rows[-1][1])
     return [(line, cells), *rows] if is_header else rows
 
 
@@ -144,12 +130,12 @@ def _header_position(rows: list[Row]) -> int:
     return wide[0] if header == wide[-1] else header
 
 
-def _heads_one_named_column(above: list[str], row: list[str]) -> bool:
+def _heads_one_named_column(above: Cells, row: Cells) -> bool:
     """Row names and one column of numbers have a header of one word, which would pass for a title."""
     return _is_number(row[-1]) and (len(above) == 1 or not above[0].strip())
 
 
-def _names_a_key(cells: list[str]) -> bool:
+def _names_a_key(cells: Cells) -> bool:
     return not _KEYS.isdisjoint(map(plain_name, cells))
 
 
@@ -188,17 +174,18 @@ def _lacks_row_names_heading(names: list[str], body: list[Row], reading: Reading
         return True
     raise reading.error(
         f"this row has {width} cells, as all do, but the header has {len(names)}. Either the first cell is the row's "
-        f"name, as R writes it: then use {reading.setting('row_names', 'name')}. Or a heading is missing: then add it.",
+        f"name, as R writes it: then use {reading.setting('row_names', 'name')}. Or a heading is missing, "
+        "or a delimiter stands inside a cell: then correct the file.",
         body[0][0],
     )
 
 
-def _fitted(row: Row, width: int, header_line: int, reading: Reading) -> list[str]:
+def _fitted(row: Row, width: int, header_line: int, reading: Reading) -> Cells:
     line, cells = row
     if len(cells) == width:
         return cells
     if _TOTAL.fullmatch(plain(cells[0])) and len(cells) < width:
-        return cells + [""] * (width - len(cells))
+        return cells + ("",) * (width - len(cells))
     if len(cells) < width or _filled_width(cells) > width:
         raise reading.error(
             f"this row has {len(cells)} cells, but the header on line {header_line} has {width}. "
@@ -213,7 +200,9 @@ def _without_units(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     first, below = cells.iloc[0], cells.iloc[1:100]
     above_numbers = [first[name] for name in cells.columns if _holds_numbers(below[name])]
     has_data = any(plain(cell)[:1].isdigit() and not _is_unit(cell) for cell in first)
-    if has_data or not any(_is_unit(cell) and not _is_number(cell) for cell in above_numbers):
+    has_units = any(_is_unit(cell) and not _is_number(cell) for cell in above_numbers)
+    is_unitless = bool(above_numbers) and all(re.fullmatch(r"\s*-*\s*", cell) for cell in first)
+    if has_data or not (has_units or is_unitless):
         return cells
     reading.passed_over([cells.index[0]], f"units ({', '.join(filter(None, map(plain, first)))[:80]})")
     return cells.iloc[1:]
@@ -250,7 +239,9 @@ def without_totals(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def _words_for_total(cells: pd.Series) -> list[str]:
-    words = [cell for cell in cells.unique() if isinstance(cell, str) and not cell.isdigit()]
+    words = [cell for cell in cells.unique() if isinstance(cell, str)]
+    if not re.search("[a-zA-Z]", "".join(words)):
+        return []
     return [word for word in words if _TOTAL.fullmatch(word.strip())]
 
 

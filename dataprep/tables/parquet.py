@@ -4,19 +4,23 @@ import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dataprep.tables.packing import size_limit, too_large
+from dataprep.tables.reading import Reading
 from estimation.errors import InputError
 
 PARQUET_MARK = b"PAR1"
+_ALWAYS_ALLOWED_LETTERS = 200_000_000
 
 
 def is_parquet(content: bytes) -> bool:
     return content.startswith(PARQUET_MARK) and b"\0" in content
 
 
-def parquet_frame(content: bytes, path: Path) -> pd.DataFrame:
+def parquet_frame(content: bytes, reading: Reading) -> pd.DataFrame:
+    path = reading.path
     try:
         import pyarrow as pa
         from pyarrow import parquet
@@ -27,21 +31,25 @@ def parquet_frame(content: bytes, path: Path) -> pd.DataFrame:
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
         _check_size(file.metadata, path, len(content))
-        fields = list(file.schema_arrow)
+        fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        names = [field.name for field in fields]
         # As a dictionary, a text that many rows share is held once.
-        text = [field.name for field in fields if field.type in (pa.string(), pa.large_string())]
-        table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=text).read()
+        table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=names).read(names)
+        if sum(map(_letters, table.columns)) > max(_ALWAYS_ALLOWED_LETTERS, size_limit(len(content))):
+            raise too_large(path, len(content))
         columns = [_column(cells, field) for cells, field in zip(table.columns, fields, strict=True)]
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: this Parquet file cannot be read ({error}). Save it again, or as CSV.") from None
 
-    frame = pd.DataFrame(dict(enumerate(columns)))
-    frame.columns = pd.Index([field.name for field in fields])
+    for name in file.schema_arrow.names:
+        if name not in names:
+            reading.notes.append(f'{path.name}, column "{name}": its cells are lists or records, and are passed over.')
+    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
     if "__index_level_0__" in frame:  # a pandas index that had no name
         frame.insert(0, "", frame.pop("__index_level_0__"), allow_duplicates=True)
-    return _with_counted_index(frame, table.schema)
+    return _with_counted_index(frame, file.schema_arrow)
 
 
 def _check_size(metadata: Any, path: Path, packed_size: int) -> None:
@@ -49,20 +57,34 @@ def _check_size(metadata: Any, path: Path, packed_size: int) -> None:
     chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
     cells = max(sum(chunk.num_values for chunk in chunks), metadata.num_rows * metadata.num_columns)
     stored = sum(chunk.total_uncompressed_size for chunk in chunks)
-    if max(cells, stored) > size_limit(packed_size):
+    row_bytes = sum(metadata.schema.column(number).length for number in range(metadata.num_columns))  # of fixed widths
+    if max(cells, stored, metadata.num_rows * row_bytes) > size_limit(packed_size):
         raise too_large(path, packed_size)
+
+
+def _letters(cells: Any) -> int:
+    """In a column of text, once each row has its own copy."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    if not pa.types.is_dictionary(cells.type):
+        return 0
+    lengths = [compute.binary_length(chunk.dictionary).take(chunk.indices) for chunk in cells.chunks]
+    return sum(compute.sum(each).as_py() or 0 for each in lengths)
 
 
 def _column(cells: Any, field: Any) -> pd.Series:
     import pyarrow as pa
 
-    if pa.types.is_nested(field.type):
-        return pd.Series([str(cell) for cell in cells.to_pylist()], dtype=object)
     if pa.types.is_decimal(field.type):
         return cells.to_pandas().astype(float)
     column = cells.to_pandas(date_as_object=False)
     was_text = isinstance(column.dtype, pd.CategoricalDtype) and not pa.types.is_dictionary(field.type)
-    return column.astype(object) if was_text else column
+    if not was_text:
+        return column
+    # Some programs store text as bytes.
+    texts = [each.decode(errors="replace") if isinstance(each, bytes) else each for each in column.cat.categories]
+    return pd.Series(np.array([*texts, None], dtype=object)[column.cat.codes], dtype=object)  # -1 reads the last
 
 
 def _with_counted_index(frame: pd.DataFrame, schema: Any) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dataprep.tables.reading import Reading
 from dataprep.tables.text import decode
 from estimation.errors import InputError, suggest
 
@@ -24,8 +25,9 @@ def is_r_data(content: bytes) -> bool:
     return bool(_HEADER.match(content))
 
 
-def r_frame(content: bytes, path: Path, name: str | None) -> pd.DataFrame:
-    """`name` chooses among the tables of a workspace or a list. Row names come first, in a column with no heading."""
+def r_frame(content: bytes, reading: Reading) -> pd.DataFrame:
+    """The sheet is a table of a workspace or a list. Row names come first, in a column with no heading."""
+    path = reading.path
     try:
         from rdata import parser
     except ImportError:
@@ -36,7 +38,7 @@ def r_frame(content: bytes, path: Path, name: str | None) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore"):  # about the file's extension
             sequences = _bounded(parser.DEFAULT_ALTREP_MAP, len(content) + _SPARE_CELLS)
             root = _Node(parser.parse_data(content, altrep_constructor_dict=sequences).object, path)
-        table = _chosen(root, name, path)
+        table = _chosen(root, reading)
         return _data_frame(table) if table.is_a("data.frame") else _array(table)
     except InputError:
         raise
@@ -118,7 +120,8 @@ class _Node:
         return [None if each == np.iinfo(np.int64).min else str(each) for each in integers]
 
 
-def _chosen(root: _Node, name: str | None, path: Path) -> _Node:
+def _chosen(root: _Node, reading: Reading) -> _Node:
+    path, name = reading.path, reading.options.sheet
     if root.is_table:
         if name is not None:
             raise InputError(f"{path}: this file holds one table, so there is none to name. Leave the sheet out.")
@@ -130,9 +133,7 @@ def _chosen(root: _Node, name: str | None, path: Path) -> _Node:
     if not tables:
         raise InputError(f"{path}: this R file holds no data frame or matrix. Save one, with saveRDS or write.csv.")
     if name is None and len(tables) > 1:
-        raise InputError(
-            f"{path}: this R file holds several tables ({', '.join(tables)}). Name the one to read as the sheet."
-        )
+        raise reading.several("this R file holds several tables", list(tables))
     if name is not None and name not in tables:
         raise InputError(f'{path}: there is no table "{name}". {suggest(name, tables)}')
     return tables[name or next(iter(tables))]

@@ -121,18 +121,18 @@ def _frame(content: bytes, reading: Reading) -> pd.DataFrame:
     """A file is known by its first bytes, whatever its name."""
     path, sheet = reading.path, reading.options.sheet
     if content.startswith(XLS_MARK):
-        return _from_rows(workbook_rows(content, path, sheet), "", reading)
+        return _from_rows(workbook_rows(content, reading), "", reading)
     if content.startswith(ZIP_MARK):
         members = zip_members(content, path)
         if is_workbook(members):
-            return _from_rows(workbook_rows(members, path, sheet), "", reading)
+            return _from_rows(workbook_rows(members, reading), "", reading)
         content = _only_member(members, reading)
     if is_r_data(content):
-        return _from_columns(r_frame(content, path, sheet), reading)
+        return _from_columns(r_frame(content, reading), reading)
     if sheet is not None:
         raise reading.error("this is not a workbook, so it has no sheets. Leave the sheet out.")
     if is_parquet(content):
-        return _from_columns(parquet_frame(content, path), reading)
+        return _from_columns(parquet_frame(content, reading), reading)
     for mark, name in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise reading.error(f"this is {name}, which yearclass does not read. Save the table as CSV.")

@@ -27,6 +27,11 @@ class Reading:
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}, line {line}: {problem}" if line else f"{self.path}: {problem}")
 
+    def several(self, problem: str, names: list[str]) -> InputError:
+        return self.error(
+            f"{problem} ({', '.join(names)}). Name the one to read, as in {self.setting('sheet', names[0])}."
+        )
+
     def passed_over(self, lines: list[int], reason: str, remedy: str = "") -> None:
         if not lines:
             return

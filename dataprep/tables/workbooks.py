@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.parsers.expat import ExpatError
 
 from dataprep.tables.extents import Extent, xls_extents, zipped_extents
+from dataprep.tables.reading import Reading
 from dataprep.tables.rows import Row
 from estimation.errors import InputError, suggest
 
@@ -17,10 +18,11 @@ def is_workbook(members: dict[str, bytes]) -> bool:
     return any(name.lower().endswith((".xml", ".bin")) for name in members)
 
 
-def workbook_rows(book: bytes | dict[str, bytes], path: Path, sheet: str | None) -> list[Row]:
+def workbook_rows(book: bytes | dict[str, bytes], reading: Reading) -> list[Row]:
     """`book` is an xls file, or the members of a zipped workbook."""
     from python_calamine import CalamineError, CalamineWorkbook
 
+    path, sheet = reading.path, reading.options.sheet
     for extent in _extents(book, path, sheet):
         if extent.problem:
             raise InputError(f"{path}: {extent.problem}")
@@ -37,12 +39,11 @@ def workbook_rows(book: bytes | dict[str, bytes], path: Path, sheet: str | None)
     except CalamineError as error:
         raise _unreadable(path, error) from None
     if len(filled) > 1:
-        raise InputError(
-            f"{path}: the workbook has several sheets ({', '.join(filled)}). Name the one to read as the sheet."
-        )
+        raise reading.several("the workbook has several sheets", filled)
     if chosen is None:
         return []
-    rows = ([_cell_text(cell) for cell in row] for row in chosen.to_python(skip_empty_area=False))
+    mark = reading.options.decimal or "."
+    rows = (tuple([_cell_text(cell, mark) for cell in row]) for row in chosen.to_python(skip_empty_area=False))
     return [(number, cells) for number, cells in enumerate(rows, 1) if "".join(cells).strip()]
 
 
@@ -67,6 +68,10 @@ def _unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: this workbook cannot be opened ({str(error)[:200]}). Save it again, or as CSV.")
 
 
-def _cell_text(cell: object) -> str:
-    is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
-    return format(cell, ".0f") if is_whole else str(cell)
+def _cell_text(cell: object, decimal_mark: str) -> str:
+    """A true number gets the mark that the user gave for those stored as text, so 1.234 never becomes a thousand."""
+    if not isinstance(cell, float):
+        return str(cell)
+    if cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    return str(cell).replace(".", decimal_mark)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from estimation.tables.headings import may_be_negative, names_an_amount
+from estimation.tables.headings import may_be_negative, names_a_label, names_an_amount, plain_name
 
 _NEGATIVE = [-1, -9, -9.9, -9.99, -9.999, -77, -88, -98, -99, -99.9, -99.99, -777, -888, -998, -999, -999.9, -999.99]
 _NEGATIVE += [-8888, -9998, -9999, -9999.9, -9999.99, -32767, -32768, -99999, -999999, -9999999]
-_POSITIVE = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
+_POSITIVE = [99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
 _CODES = np.array([*_NEGATIVE, *_POSITIVE], dtype=float)
+#: 99 is a common enough count or size, so it is suspect only in these columns.
+_SHORT_SCALES = {"age", "sex", "maturity", "month", "quarter"}
 
 
 def is_code(value: float) -> bool:
@@ -27,10 +29,13 @@ def likely_codes(heading: str, values: np.ndarray) -> dict[float, int]:
 
 
 def _stands_out(code: float, count: int, others: np.ndarray, heading: str) -> bool:
-    if not others.size:
-        return code <= -999
+    if not others.size:  # the code fills the column, or stands among text
+        return code <= -999 or (code <= -9 and not may_be_negative(heading))
+    if code == 99 and plain_name(heading) not in _SHORT_SCALES:
+        return False
     if code > 0:
-        return 0 < 5 * np.abs(others).max() < code
+        times_larger = 2 if count > 1 and not names_a_label(heading) else 5
+        return 0 < times_larger * np.abs(others).max() < code
     if others.min() < 0 or may_be_negative(heading):
         return _is_far(code, others) or _is_heaped(count, others)
     if code == -1 and not names_an_amount(heading):

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 #: What `as_label` gives back unaided. 5.0 counts as 5, since programs write whole numbers in either way.
-_ORDINARY = re.compile(r"-?(?:0|[1-9]\d*)(?:\.\d*[1-9]|\.0+)?")
+_ORDINARY = r"-?(?:0|[1-9]\d*)(?:\.\d*[1-9]|\.0+)?"
+_UNUSUAL_LINE = re.compile(rf"\n(?!{_ORDINARY}\n)(.+)")
 
 
 def as_label(cell: Any) -> str:
@@ -25,12 +26,11 @@ def as_label(cell: Any) -> str:
 
 def record(texts: np.ndarray, numbers: np.ndarray, codes: np.ndarray, lines: np.ndarray) -> str | None:
     """The record of a column whose distinct `texts` stand for `numbers`, and whose rows hold `texts[codes]`."""
-    places = np.flatnonzero(pd.notna(numbers))
-    unusual = [place for place, text in zip(places, texts[places], strict=True) if not _ORDINARY.fullmatch(text)]
-    if not unusual:
+    column = "\n".join(texts[pd.notna(numbers)])  # one search is far quicker than one for each cell
+    if not (unusual := _UNUSUAL_LINE.findall(f"\n{column}\n")):
         return None
-    is_unusual = np.isin(np.arange(len(texts)), unusual)
-    has_twin = pd.Series(numbers).duplicated(keep=False).to_numpy() & np.isin(numbers, numbers[unusual])
+    is_unusual = pd.Series(texts, dtype=object).isin(unusual).to_numpy()
+    has_twin = pd.Series(numbers).duplicated(keep=False).to_numpy() & np.isin(numbers, numbers[is_unusual])
     labels = texts.copy()
     for place in np.flatnonzero(has_twin & ~is_unusual):
         labels[place] = as_label(numbers[place])
@@ -42,6 +42,11 @@ def record(texts: np.ndarray, numbers: np.ndarray, codes: np.ndarray, lines: np.
     rows = is_shared[codes]
     by_line = {"lines": lines[rows].tolist(), "labels": labels[codes[rows]].tolist()}
     return json.dumps({"by_value": by_value} | by_line, separators=(",", ":"))
+
+
+def has_leading_zero(column: str, records: Mapping[str, str]) -> bool:
+    """Whether any of its numbers was typed as 07 is."""
+    return bool(re.search(r'"0\d', records.get(column, "")))
 
 
 class LostSpellingError(Exception):

@@ -1,5 +1,6 @@
 """A data frame whose columns are checked as they are taken, with errors that point to the cell."""
 
+import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path, PurePath
@@ -124,7 +125,8 @@ class Table:
         wrong, problem = impossible(years)
         self.reject(wrong, column, problem)
         self.notice_codes(column)
-        if self.stock_years is None and (oddity := doubt(years)):
+        has_leading_zero = spellings.has_leading_zero(column, self.frame.attrs.get("spellings", {}))
+        if self.stock_years is None and (oddity := doubt(years, has_leading_zero=has_leading_zero)):
             self.note(oddity, column, warn=True)
         return years
 
@@ -135,6 +137,10 @@ class Table:
         distinct = self.frame[column].dropna().unique()
         named = {cell: year_named(cell) for cell in distinct if is_calendar_year(cell)}
         self._note_fishing_years(distinct)
+        short = [cell for cell in distinct if re.fullmatch(r"\d\d ?[-/] ?\d\d", str(cell))]
+        self.reject(
+            self.frame[column].isin(short).to_numpy(), column, "has no century. Write a fishing year as 1999/00."
+        )
         return self._whole(self._numbers(column, missing=False, meanings=named), column)
 
     def ages(self) -> np.ndarray:
@@ -272,12 +278,20 @@ class Table:
         values = _as_numbers(cells, meanings)
         empty = cells.isna().to_numpy()
         if (unreadable := ~np.isfinite(values) & ~empty).any():
-            has_unit = WITH_UNIT.fullmatch(str(cells[unreadable].iloc[0]))
-            advice = "Give the number alone, in one unit for the whole column." if has_unit else _remedy(missing)
+            advice = self._advice_on(str(cells[unreadable].iloc[0])) or _remedy(missing)
             self.reject(unreadable, column, f"is not a number. {advice}")
         self.reject(np.abs(values) > _LARGEST, column, f"is too large to be a measurement. {_remedy(missing)}")
         self.reject(empty & (not missing), column, "Fill it in, or remove the row.")
         return values
+
+    def _advice_on(self, cell: str) -> str | None:
+        """For text that is nearly a number."""
+        if WITH_UNIT.fullmatch(cell):
+            return "Give the number alone, in one unit for the whole column."
+        ways = [self.reader_setting("decimal", mark) for mark in ",."]
+        if re.fullmatch(r"-?\d+,\d+", cell) and all(ways):
+            return f"If the comma is for decimals, use {ways[0]}; if for thousands, use {ways[1]}."
+        return None
 
     def _whole(self, values: np.ndarray, column: str) -> np.ndarray:
         wrong = (values != np.round(values)) | (np.abs(values) > 1e6)

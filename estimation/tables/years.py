@@ -11,7 +11,7 @@ CALENDAR = range(1500, 2700)  # wide enough for the oldest catch series, and for
 FOUR_DIGITS = "Write each year with four digits, such as 1997."
 
 #: 2006/07 and 2006-2007, and X2006.07 as R names such a column.
-_FISHING_YEAR = re.compile(r"(?:x(?=\d{4}\.)|fy ?)?(\d{4}) ?[-/._\N{EN DASH}] ?(\d\d|\d{4})", re.IGNORECASE)
+_FISHING_YEAR = re.compile(r"(?:x(?=\d{4}\.)|fy ?)?(\d{4}) ?[-/._\N{EN DASH}] ?(\d\d?|\d{4})", re.IGNORECASE)
 _HEADING = re.compile(r"(?:x|y|yr|year)?[ _.]?(\d{1,4})(?:\.0)?\*?", re.IGNORECASE)
 _MISTYPED_GAP = 30
 
@@ -46,10 +46,10 @@ def impossible(years: np.ndarray) -> tuple[np.ndarray, str]:
     return np.zeros(years.size, dtype=bool), ""
 
 
-def doubt(years: np.ndarray) -> str | None:
-    """What is odd about years that are possible."""
+def doubt(years: np.ndarray, *, has_leading_zero: bool = False) -> str | None:
+    """What is odd about years that are possible. A simulation's start low, and are not typed as 05."""
     distinct = np.unique(years)
-    if distinct[0] >= 50 and distinct[-1] <= 99:
+    if distinct[-1] < CALENDAR.start and (distinct[0] >= 10 or has_leading_zero):
         return f"the years {distinct[0]} to {distinct[-1]} are taken as they stand, with no century. {FOUR_DIGITS}"
     if distinct.size < 4:
         return None
@@ -65,4 +65,7 @@ def _crosses_a_century(distinct: np.ndarray) -> bool:
     if distinct.size < 2 or distinct[0] < 0 or distinct[-1] > 99:
         return False
     gap_through_100 = distinct[0] + 100 - distinct[-1]
-    return bool(np.diff(distinct).max() > max(2 * gap_through_100, 10))
+    widest_gap = np.diff(distinct).max()
+    if gap_through_100 == 1:
+        return bool(widest_gap > 3)
+    return bool(widest_gap > max(2 * gap_through_100, 10))

@@ -37,7 +37,8 @@ def named(caught):
 
 
 def test_coded_ages_are_named_and_the_curve_is_right_without_them(shared):
-    fish = read_table(shared / FOLDER / "age_code.csv")
+    with pytest.warns(DataWarning, match="99 in 15 of 300 rows"):
+        fish = read_table(shared / FOLDER / "age_code.csv")
     with pytest.warns(DataWarning, match=r"15 of 300 fish .* age 99 in age_code\.csv") as caught:
         fit = biology.fit_growth(fish)
     assert named(caught) == list(fish.query("age == 99").index)
