@@ -1,11 +1,13 @@
 """The error for bad input and the warnings."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 
 _on_trial = ContextVar("on_trial", default=False)
+_quiet = ContextVar("quiet", default=False)
 
 
 class InputError(ValueError):
@@ -35,6 +37,29 @@ def trial_fits() -> Iterator[None]:
 
 def is_trial() -> bool:
     return _on_trial.get()
+
+
+class _OnlyWhileQuiet(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _quiet.get()
+
+
+class _QuietedWarning(Warning, metaclass=_OnlyWhileQuiet):
+    """Every warning counts as one of these in a thread that is within `quietly`, and none does elsewhere."""
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Ignore the warnings of this thread alone.
+
+    Python's filters are the whole process's. A plain one would also hide that another thread's fit did not converge.
+    """
+    token = _quiet.set(True)
+    try:
+        with warnings.catch_warnings(action="ignore", category=_QuietedWarning):
+            yield
+    finally:
+        _quiet.reset(token)
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 import estimation
 import public_api
-from estimation.errors import trial_fits
+from estimation.errors import quietly, trial_fits
 from estimation.report.figures import draw
 from estimation.report.sections import Chart
 
@@ -75,6 +75,19 @@ def test_one_threads_trial_does_not_silence_anothers_warning():
         assert not estimation.fit(model, max_steps=0).converged
         with pytest.warns(estimation.ConvergenceWarning):
             pool.submit(estimation.fit, model, max_steps=0).result()
+
+
+def test_one_threads_quiet_hides_no_warning_of_anothers():
+    with pytest.warns(UserWarning, match="thread") as shown, ThreadPoolExecutor() as pool, quietly():  # noqa: PT031
+        warnings.warn("this thread", stacklevel=1)
+        pool.submit(warnings.warn, "another thread").result()
+    assert [str(each.message) for each in shown] == ["another thread"]
+
+
+def test_fits_that_overlap_leave_float32_and_a_smoother_is_pickled(shared):
+    folder = shared / "faults" / "files" / "library-state"
+    done = subprocess.run([sys.executable, "show.py"], cwd=folder, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "torch.float32\n"), done.stderr
 
 
 def test_figures_drawn_in_two_threads_leave_matplotlib_as_it_was():

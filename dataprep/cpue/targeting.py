@@ -1,10 +1,9 @@
 """What the rest of a trip's catch says about where, and for what, it was fishing."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
+from estimation.errors import quietly
 from estimation.settings import SettingError
 
 TARGETING = "targeting"
@@ -28,7 +27,7 @@ def select_trips(caught: np.ndarray, others: pd.DataFrame, rule: str, findings: 
             f"it needs trips with and without the target, and another species on at least {_RARE:.0%} of trips "
             "but not all.",
         )
-    with warnings.catch_warnings(action="ignore"):  # a species that predicts perfectly shows in its standard error
+    with quietly():  # a species that predicts perfectly shows in its standard error
         regression = sm.GLM(caught.astype(float), np.c_[np.ones(len(present)), present], sm.families.Binomial()).fit()
     chance, thresholds = regression.fittedvalues, np.arange(101) / 100
     predicted = np.array([(chance > threshold).sum() for threshold in thresholds])

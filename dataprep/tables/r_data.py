@@ -4,7 +4,6 @@ The file is only parsed into a tree of vectors. Any function or promise in it is
 """
 
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import pandas as pd
 
 from dataprep.tables.reading import Reading
 from dataprep.tables.text import decode
-from estimation.errors import InputError, suggest
+from estimation.errors import InputError, quietly, suggest
 
 _HEADER = re.compile(rb"(?P<workspace>RD[XAB][23]\r?\n)?(?:[XB]\n[\0\2\3]{4}|A\r?\n[23]\r?\n\d{6}\r?\n)")
 _VECTORS = ("LGL", "INT", "REAL", "STR")
@@ -35,7 +34,7 @@ def r_frame(content: bytes, reading: Reading) -> pd.DataFrame:
             f'{path}: reading R\'s files needs rdata. In the clone of yearclass, run: pip install ".[r]"'
         ) from None
     try:
-        with warnings.catch_warnings(action="ignore"):  # about the file's extension
+        with quietly():  # about the file's extension
             sequences = _bounded(parser.DEFAULT_ALTREP_MAP, len(content) + _SPARE_CELLS)
             root = _Node(parser.parse_data(content, altrep_constructor_dict=sequences).object, path)
         table = _chosen(root, reading)

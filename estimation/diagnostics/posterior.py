@@ -15,7 +15,7 @@ from estimation.engine.layout import Layout
 from estimation.engine.local_normal import is_flat
 from estimation.engine.parameters import element_names
 from estimation.engine.workspace import workspace
-from estimation.errors import InputError
+from estimation.errors import InputError, quietly
 from estimation.models.charts.words import title
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
@@ -83,8 +83,7 @@ class Posterior(Diagnostic):
 
 def libraries() -> tuple[Any, Any]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # ArviZ announces its next version on import
+        with quietly():  # ArviZ announces its next version on import
             import arviz
             import nutpie.compiled_pyfunc
     except ImportError:

@@ -6,7 +6,6 @@ v0, v1 and so on, with numbers for their levels, and so never a user's text.
 
 import math
 import re
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -25,6 +24,7 @@ from dataprep.cpue.formula.expressions import Column, Constant, Operation
 from dataprep.cpue.formula.operations import BASES, basis_width
 from dataprep.cpue.formula.terms import Variable
 from dataprep.cpue.formula.tokens import formula_error
+from estimation.errors import quietly
 from estimation.settings import SettingError
 from estimation.tables.spellings import as_label
 
@@ -84,7 +84,7 @@ class FixedEffects:
         formula = formulaic.Formula([self._own_term(product) for product in self._products], _ordering="none")
         rows = pd.DataFrame(index=pd.RangeIndex(len(columns)))
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"), quietly():
                 plain = {
                     f"v{number}": self._plain(variable, columns, at_first_level=variable in at_first_level)
                     for number, variable in enumerate(self._variables)
