@@ -34,8 +34,9 @@ def mean_model():
 def results():
     loaded = estimation.load(SAVED / "assessment")
     fit = estimation.fit(loaded.stock, start=loaded)
+    own = estimation.fit(mean_model())
     return {
-        "own model": estimation.fit(mean_model()),
+        "own model": own,
         "loaded": loaded,
         "assessment": fit,
         "smoother": fit.stages["weights"],
@@ -43,6 +44,9 @@ def results():
         "curve": estimation.load(SAVED / "curve"),
         "production": estimation.load(SAVED / "production"),
         "diagnostic": diagnostics.residuals(fit),
+        "jitter": diagnostics.jitter(own, 2),
+        "retrospective": diagnostics.retrospective(fit, peels=1),
+        "reweighting": diagnostics.reweight(fit, tolerance=0.9),
         "advice": fit.advice,
         "average": estimation.average({"fit": fit, "loaded": loaded}),
         "comparison": estimation.compare([fit, loaded]),
@@ -77,6 +81,33 @@ def test_a_copy_derives_refits_and_saves(results, duplicate, tmp_path, monkeypat
 def test_a_fit_comes_back_from_another_process():
     (fit,) = Parallel(2)([delayed(estimation.fit)(mean_model())])
     assert_allclose(fit.derived("twice")[["estimate", "se"]], [[2 * VALUES.mean(), VALUES.std()]], rtol=1e-6)
+
+
+def test_every_result_and_summary_goes_to_another_process_and_back(results):
+    def shown_there(sent):
+        return sent, {name: result.summary() for name, result in sent.items()}
+
+    ((twins, summaries),) = Parallel(2)([delayed(shown_there)(results)])
+    for name, result in results.items():
+        assert twins[name].summary() == summaries[name] == result.summary(), name
+    assert twins["reweighting"].fit.objective == results["reweighting"].fit.objective
+
+
+@pytest.mark.parametrize("duplicate", [pickled, copy.deepcopy])
+def test_a_copy_of_a_posterior_keeps_its_draws(results, duplicate):
+    posterior = diagnostics.sample(results["own model"], draws=20, warmup=20, chains=2)
+    twin = duplicate(posterior)
+    assert twin.summary() == posterior.summary()
+    assert twin.data.posterior.equals(posterior.data.posterior)
+
+
+@pytest.mark.parametrize("duplicate", [pickled, copy.deepcopy])
+def test_a_copy_of_a_simulation_keeps_its_stock_and_truth(results, duplicate):
+    simulation = estimation.simulate(results["assessment"], seed=0)
+    twin = duplicate(simulation)
+    pd.testing.assert_frame_equal(twin.series, simulation.series)
+    again, wanted = (estimation.simulate(each.stock, seed=1) for each in (twin, simulation))
+    pd.testing.assert_frame_equal(again.series, wanted.series)
 
 
 def test_a_diagnostic_that_travelled_alone_still_belongs_to_its_fit(results):

@@ -34,6 +34,8 @@ def test_a_folder_in_use_is_refused_until_its_run_is_killed(fit, command, tmp_pa
         assert (result.exit_code, "another run is writing here" in result.stderr) == (2, True)
         with pytest.raises(estimation.InputError, match="another run is writing here"):
             fit.save(tmp_path)
+        with pytest.raises(estimation.InputError, match="another run is writing here"):
+            dataprep.write_example("workup", tmp_path)
         other_run.kill()
     assert command("example", "workup", "--out", tmp_path).exit_code == 0
 
