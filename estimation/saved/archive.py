@@ -125,15 +125,15 @@ def _members(archive: zipfile.ZipFile, packed: int) -> dict[str, bytes]:
 
 def _decoded(members: dict[str, bytes], packed: int) -> State:
     header = json.loads(members.pop(_HEADER))
-    if header["format"] != FORMAT:
+    if header["format"] != FORMAT or header["format_version"] < 1:
         raise ValueError("this is another program's file")
-    if header.get("format_version") != FORMAT_VERSION:
+    if header["format_version"] > FORMAT_VERSION:
         raise InputError(
-            f"this has format {header.get('format_version')}, from yearclass {header.get('yearclass')}, and this "
+            f"this has format {header['format_version']}, from yearclass {header.get('yearclass')}, and this "
             f"yearclass reads formats up to {FORMAT_VERSION}. Upgrade yearclass."
         )
     if header["sha256"] != _digest(members):
-        raise ValueError("a member has changed")
+        raise InputError(f"this is damaged: its contents have changed since it was saved. {REMEDY}")
     text = members.pop(_STATE)
     arrays = [_array(members.pop(_array_name(number))) for number in range(len(members))]
     if _has_too_many_values(text, arrays, packed):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from estimation.errors import InputError
 from estimation.saved.archive import REMEDY, State, unpack
@@ -16,7 +16,10 @@ from estimation.saved.names import stays_inside
 _MOST_PANELS = 1000
 _MARKS = ("estimate", "lower", "upper", "observed", "observed_lower", "observed_upper", "residual")
 #: How code fails when a value is not of the type, shape or size that it was written for.
-_MISFITS = (ArithmeticError, AssertionError, AttributeError, LookupError, RuntimeError, TypeError, ValueError)
+_MISFITS = (
+    *(ArithmeticError, AssertionError, AttributeError, LookupError, RuntimeError),
+    *(StopIteration, TypeError, ValueError, pd.errors.InvalidIndexError),
+)
 
 
 def read_fit(path: Path) -> State:
@@ -79,7 +82,7 @@ def _yearly(series: pd.DataFrame) -> pd.DataFrame:
 
 
 #: It becomes the name of a file or a folder.
-_Name = Annotated[str, AfterValidator(_inside_a_folder)]
+_Name = Annotated[str, BeforeValidator(str), AfterValidator(_inside_a_folder)]
 
 
 class _Part(BaseModel):

@@ -87,6 +87,12 @@ def test_a_newer_format_asks_for_an_upgrade(opened):
         opened(newer)
 
 
+@pytest.mark.parametrize("number", ["1", 0, None])
+def test_a_format_that_no_release_wrote_is_damage(opened, number):
+    with pytest.raises(InputError, match="this is damaged"):
+        opened(edited("header.json", lambda text: json.dumps(json.loads(text) | {"format_version": number})))
+
+
 def test_a_folder_without_a_fit_is_named(tmp_path):
     with pytest.raises(InputError, match="there is no saved fit here"):
         unpack(tmp_path)
