@@ -19,8 +19,9 @@ def is_code(value: float) -> bool:
 def likely_codes(heading: str, values: np.ndarray) -> dict[float, int]:
     """The usual codes that do not belong among the column's other values, each with its count."""
     suspects = np.unique(values[(values <= -1) | (values >= min(_POSITIVE))])
-    codes = [code for code in _CODES if np.isclose(suspects, code, rtol=1e-7).any()]
-    if not codes:
+    margin = 1e-7 * np.abs(_CODES)
+    codes = _CODES[suspects.searchsorted(_CODES - margin) < suspects.searchsorted(_CODES + margin)]
+    if not codes.size:
         return {}
     places = {code: np.isclose(values, code, rtol=1e-7) for code in codes}
     others = values[np.isfinite(values) & ~np.any(list(places.values()), axis=0)]

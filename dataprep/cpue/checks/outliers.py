@@ -6,7 +6,6 @@ Catches have long tails, so distance alone proves nothing. A wide gap must also 
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, sparse
 
 from dataprep.cpue.design import Design
@@ -117,12 +116,13 @@ def _beyond_a_gap(values: np.ndarray, least_gap: float, *, gap: float, distance:
 
 def _jumps(subject: str, logs: np.ndarray, years: np.ndarray, least: float) -> Iterator[str]:
     """A whole year in another unit has no outliers of its own."""
-    by_year = pd.Series(logs).groupby(years).agg(["median", "size"])
-    steps = by_year["median"][by_year["size"] >= _FEWEST / 2].diff().abs()
+    distinct, counts = np.unique(years, return_counts=True)
+    sampled = distinct[counts >= _FEWEST / 2]
+    steps = np.abs(np.diff([np.median(logs[years == year]) for year in sampled]))
     if (steps > np.log(least)).any():
         yield (
             f"The typical {subject} changes up to {_factor(steps.max())}-fold from the year before, in "
-            f"{runs(steps.index[steps > np.log(least)])}. Check that its unit is the same in every year."
+            f"{runs(sampled[1:][steps > np.log(least)])}. Check that its unit is the same in every year."
         )
 
 
