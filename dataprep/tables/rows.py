@@ -94,5 +94,5 @@ def _has_spaced_decimal_commas(sample: str) -> bool:
     lines = [line for line in sample.split("\n")[:50] if line.strip() and not line.startswith("#")]
     if len(lines) < 2 or "," in lines[0] or " " not in lines[0].strip():
         return False
-    words = [word for line in lines for word in line.split() if "," in word]
+    words = [word.strip('"') for line in lines for word in line.split() if "," in word]
     return all(re.fullmatch(r"-?\d+,\d+(?:e[-+]\d+)?", word) for word in words)

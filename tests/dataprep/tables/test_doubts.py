@@ -71,8 +71,8 @@ def test_a_code_is_noticed_in_a_frame_that_came_from_elsewhere():
 
 
 @given(
-    st.lists(st.integers(1000, 30_000), min_size=1, max_size=6),
-    st.lists(st.integers(400, 999), min_size=1, max_size=3),
+    st.lists(st.integers(1000, 30_000).filter(lambda catch: catch != 9999), min_size=1, max_size=6),
+    st.lists(st.integers(400, 998), min_size=1, max_size=3),  # 999 and 9999 would be noticed as codes
     st.sampled_from([";,", ";.", "\t,", "\t.", "|.", " ,", ",."]),
 )
 def test_thousands_are_never_taken_for_decimals(read_text, large, small, marks):

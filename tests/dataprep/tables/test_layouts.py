@@ -83,6 +83,10 @@ def test_tabs_after_commas_and_a_commented_header_change_nothing(read_text, text
     assert weights_in(read_text(text)) == WEIGHTS
 
 
+def test_spaces_may_part_quoted_numbers_with_decimal_commas(read_text):
+    assert read_text('"year" "weight"\n"2001" "0,25"\n"2002" "0,5"\n')["weight"].tolist() == [0.25, 0.5]
+
+
 def test_a_commented_header_does_not_cost_the_first_row(read_text):
     trips = read_text("# vessel,year,catch\nTern,2001,3\nSkua,2002,4\n")
     assert trips.to_dict("list") == {"vessel": ["Tern", "Skua"], "year": [2001, 2002], "catch": [3, 4]}
