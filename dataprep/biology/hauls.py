@@ -43,6 +43,7 @@ def raise_to_catch(sample: Fish, names: list[str], catch: pd.Series | None, unit
     sample.drop(unlisted, f"their haul has no catch listed (such as {', '.join(examples)})")
     sample.drop(sample.rows["catch"] <= 0, "their haul has no catch above zero")
     _doubt_hauls_of_several_years(sample, names)
+    _count_unsampled_hauls(sample, catch)
 
     rows = sample.rows
     sampled = rows["count"] * _weights(sample) if unit == "biomass" else rows["count"]
@@ -150,6 +151,16 @@ def _doubt_hauls_of_several_years(sample: Fish, names: list[str]) -> None:
         sample.doubts.append(
             f"{(span > 0).sum()} of {len(span)} hauls have fish of several years, which share one catch. If hauls are "
             f"numbered afresh each year, index the catch by year too, as in {_indexing(['year', *names])}."
+        )
+
+
+def _count_unsampled_hauls(sample: Fish, catch: pd.Series) -> None:
+    sampled = sample.rows.groupby("haul")["catch"].first()
+    caught = catch[catch > 0]
+    if len(caught) > len(sampled):
+        sample.doubts.append(
+            f"{len(caught) - len(sampled)} of the {len(caught)} hauls with a catch have no measured fish, and play no "
+            f"part. They hold {1 - sampled.sum() / caught.sum():.1%} of the catch."
         )
 
 

@@ -85,5 +85,6 @@ def _free_names(layout: Layout) -> list[str]:
 def _require_same(saved: set[Any], given: set[Any]) -> None:
     if differing := sorted(each[0] if isinstance(each, tuple) else each for each in saved ^ given):
         raise InputError(
-            f'The saved fit and its model differ in the parameter "{differing[0]}". Load it with the model it had.'
+            f'The saved fit and its model differ in the parameter "{differing[0]}". If the model is your own, load the '
+            "fit with the one that it had. If not, the file is damaged: fit again."
         )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from estimation.models.stock.observations import Total
 from estimation.settings import SettingError
@@ -96,7 +97,19 @@ def totals(table: Table, name: str, years: range, settings: Total, *, exact: boo
     table.reject(
         ~(errors > 0) & (values[year - years[0]] > 0), column, "An observation needs an error above zero. Give one."
     )
-    return Totals(values, _placed(sd_of_log(errors) if column == table.find("cv") else errors, year, years))
+    if column == table.find("cv"):
+        return Totals(values, _placed(sd_of_log(errors), year, years))
+    _note_other_errors(table, column, errors)
+    return Totals(values, _placed(errors, year, years))
+
+
+def _note_other_errors(table: Table, column: str, sd_log: np.ndarray) -> None:
+    """A table may give the same errors twice, as a CV and as the SD of the log. If they differ, say which is used."""
+    if (cv_column := table.find("cv")) is None:
+        return
+    cv = pd.to_numeric(table.frame[cv_column], errors="coerce").to_numpy(dtype=float)
+    if not np.allclose(sd_of_log(cv), sd_log, rtol=0.05, equal_nan=True):
+        table.note(f'this is not used, since "{column}" gives other errors.', cv_column, warn=False)
 
 
 def sd_of_log(cv: np.ndarray) -> np.ndarray:

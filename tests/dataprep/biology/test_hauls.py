@@ -84,3 +84,11 @@ def test_hauls_known_by_several_columns_are_as_hauls_with_one_name(seed, order, 
     each_fish = fish["name"].map(hauls.set_index("name")["catch"] / fish["name"].value_counts())
     expected = each_fish.groupby([fish["year"], fish["age"]]).sum() / each_fish.groupby(fish["year"]).sum()
     assert list(by_name.query("proportion > 0")["proportion"]) == pytest.approx(list(expected))
+
+
+def test_a_haul_with_a_catch_and_no_measured_fish_is_counted(restarting):
+    fish, hauls = restarting
+    catch = hauls.set_index(["year", "haul"])["catch"]
+    catch.loc[2020, 3] = catch.sum()
+    with pytest.warns(DataWarning, match=r"1 of the 5 hauls with a catch have no measured fish.* 50\.0% of the catch"):
+        assert at_20_cm(fish, "haul", catch) == pytest.approx([0.9, 0.1])

@@ -185,3 +185,9 @@ def test_errors_stated_five_times_too_small_are_named():
     assert overconfident.warnings[0].startswith("The residuals of spring.index (")
     given = honest.fitted.query("data == 'index'")["sd_log"]
     assert list(given) == pytest.approx(list(survey["sd_log"]))
+
+
+@pytest.mark.parametrize(("cv", "is_noted"), [(0.254, False), (0.6, True)])
+def test_a_cv_that_differs_from_the_sd_of_the_log_is_not_passed_over_in_silence(cv, is_noted):
+    stock = stocks.stock({f"{SURVEY}.index.table": TABLES["survey"].assign(cv=cv)})
+    assert any('column "cv": this is not used' in note for note in stock.data.all_notes()) == is_noted
