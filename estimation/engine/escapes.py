@@ -42,6 +42,7 @@ _RAW_ERRORS = {
         "The function uses a tensor from torch.inference_mode(), which has no derivatives. Remove that mode from "
         "the function, and pass any tensor that was made in it as one of the model's data."
     ),
+    "is being modified inplace": "The function changes a parameter in place. Write x = x * y for x *= y.",
     "modified by an inplace operation": (
         "The function changes in place a value that its derivatives still need. Write x = x * y for x *= y, and "
         "x[i].clone() for x[i] where x is filled in a loop."

@@ -29,6 +29,7 @@ class Layout:
         self.model = model
         self.blocks = {name: Block(name, parameter) for name, parameter in model.parameters.items()}
         self.data = {name: _as_tensor(name, value) for name, value in model.data.items()}
+        self._left_alone: set[str] = set()
         self._designs = {name: self._checked_designs(name) for name in model.predictors}
         in_predictor = {name for designs in self._designs.values() for name in designs}
 
@@ -92,8 +93,7 @@ class Layout:
 
     def evaluate(self, named: Tensors) -> tuple[Tensors, Tensors]:
         """The objective's terms, priors included, and the derived quantities."""
-        with in_plain_words():
-            returned = self.model.function(copies(named), copies(self.data))
+        returned = self._call(named)
         terms, derived = returned if isinstance(returned, tuple) else (returned, {})
         if not isinstance(terms, dict) or not terms or not all(isinstance(t, Tensor) for t in terms.values()):
             raise InputError('A model\'s function must return a dictionary of tensors, such as {"data": nll}.')
@@ -103,6 +103,20 @@ class Layout:
                 log_prob = block.parameter.prior.log_prob(named[block.name])
                 terms[f"{block.name}.prior"] = -log_prob.reshape(-1)[torch.tensor(block.leaders)].sum()
         return terms, derived
+
+    def _call(self, named: Tensors) -> Any:
+        """The function gets copies, which it may change in place.
+
+        A copy adds a step to every derivative, so there is none of a parameter that the first call left alone.
+        """
+        copied = copies(
+            {name: value for name, value in named.items() if not (value.requires_grad and name in self._left_alone)}
+        )
+        with in_plain_words():
+            returned = self.model.function(named | copied, copies(self.data))
+        if not self._left_alone:
+            self._left_alone = {name for name, value in copied.items() if value._version == 0}
+        return returned
 
     def objective(self, outer: Tensor, inner: Tensor) -> Tensor:
         first, *others = self.evaluate(self.named(outer, inner))[0].values()
