@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dataprep.cpue.formula.expressions import Column, Constant, Expression, Operation
+from dataprep.cpue.formula.expressions import Column, Constant, Expression, Operation, basis_in
 from dataprep.cpue.formula.operations import ARITHMETIC, BASES, COMPARISONS, FUNCTIONS, SCALINGS, SETTINGS
 from dataprep.cpue.formula.tokens import formula_error
 from estimation.tables.spellings import as_label
@@ -35,6 +35,8 @@ def evaluate(expression: Expression, columns: pd.DataFrame, learned: Learned) ->
 
     name = expression.name
     operands = [evaluate(operand, columns, learned) for operand in expression.operands]
+    if any(map(basis_in, expression.operands)):
+        return _on_each_column(expression, operands, learned)
     if name == "C":
         return operands[0]
     if name in ("==", "!=") and not all(isinstance(operand, np.ndarray) for operand in operands):
@@ -47,6 +49,24 @@ def evaluate(expression: Expression, columns: pd.DataFrame, learned: Learned) ->
     function = (SCALINGS | BASES)[name]
     state = learned.setdefault(expression, {})
     return function(defined(numbers[0]).astype(float), **settings_of(expression), _state=state)
+
+
+def _on_each_column(operation: Operation, operands: list[Any], learned: Learned) -> Any:
+    """A calculation with a basis, such as scale(poly(depth, 2)), whose columns keep their numbers."""
+    place = next(place for place, operand in enumerate(operation.operands) if basis_in(operand))
+    basis = operands[place]
+    if not isinstance(basis, dict):
+        basis = dict(enumerate(np.asarray(basis).T))
+    results = {}
+    for number, column in basis.items():
+        if operation.name in SCALINGS:
+            state = learned.setdefault(operation, {}).setdefault(str(number), {})
+            result = SCALINGS[operation.name](column, **settings_of(operation), _state=state)
+        else:
+            values = [*operands[:place], np.asarray(column), *operands[place + 1 :]]
+            result = _calculate(operation.name, [_numbers(each) for each in values])
+        results[number] = defined(np.asarray(result))
+    return results
 
 
 def settings_of(operation: Operation) -> dict[str, Any]:

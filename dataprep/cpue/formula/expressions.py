@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from dataprep.cpue.formula.operations import BASES, CALLABLE, FUNCTIONS, SETTINGS
+from dataprep.cpue.formula.operations import ARITHMETIC, BASES, CALLABLE, FUNCTIONS, SCALINGS, SETTINGS
 from dataprep.cpue.formula.tokens import Token, formula_error
 from estimation.errors import suggest
 from estimation.settings import SettingError
@@ -65,6 +65,14 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def columns_of(expression: Expression) -> list[str]:
     return [node.name for node in walk(expression) if isinstance(node, Column)]
+
+
+def basis_in(expression: Expression) -> Operation | None:
+    """The spline or polynomial that gives an expression several columns."""
+    for node in walk(expression):
+        if isinstance(node, Operation) and node.name in BASES:
+            return node
+    return None
 
 
 def parse_expression(tokens: list[Token], typed: str) -> tuple[str, Expression]:
@@ -166,14 +174,21 @@ class _Reader:
         return Operation(name, tuple(arguments[:count]), tuple(settings.items()))
 
     def check_nesting(self, expression: Expression) -> None:
-        """Lists belong in settings, and neither a factor nor a basis is one number to calculate with."""
+        """Lists belong in settings, and a factor is no number. A basis may only be scaled, or meet plain numbers."""
         for node in walk(expression):
             if not isinstance(node, Operation):
                 continue
             if node.name == "list":
                 raise self._not_allowed()
-            if node is not expression and node.name in ("C", *BASES):
-                raise self._error(f"has {node.name}() inside a calculation. Put it outermost, and join terms with :.")
+            if node is not expression and node.name == "C":
+                raise self._misplaced(node)
+            for basis in filter(None, map(basis_in, node.operands)):
+                with_columns = [operand for operand in node.operands if columns_of(operand)]
+                if len(with_columns) != 1 or node.name not in (*ARITHMETIC, *FUNCTIONS, *SCALINGS):
+                    raise self._misplaced(basis)
+
+    def _misplaced(self, inner: Operation) -> SettingError:
+        return self._error(f"has {inner.name}() inside a calculation. Put it outermost, and join terms with :.")
 
     def _not_allowed(self) -> SettingError:
         return self._error(

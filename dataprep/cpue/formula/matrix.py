@@ -20,8 +20,8 @@ from formulaic.transforms import C
 from scipy import sparse
 
 from dataprep.cpue.formula.evaluation import Learned, UndefinedError, defined, evaluate, settings_of
-from dataprep.cpue.formula.expressions import Column, Constant, Operation
-from dataprep.cpue.formula.operations import BASES, basis_width
+from dataprep.cpue.formula.expressions import Column, Constant, Operation, basis_in
+from dataprep.cpue.formula.operations import basis_width
 from dataprep.cpue.formula.terms import Variable
 from dataprep.cpue.formula.tokens import formula_error
 from estimation.errors import quietly
@@ -192,10 +192,9 @@ class FixedEffects:
         return self._filled(variable)
 
     def _filled(self, variable: Variable) -> int:
-        settings = _settings(variable)
-        if isinstance(variable.expression, Operation) and _is_basis(variable):
-            return max(basis_width(variable.expression.name, settings), 1)
-        rows = settings.get("contrasts", [])
+        if basis := basis_in(variable.expression):
+            return max(basis_width(basis.name, settings_of(basis)), 1)
+        rows = _settings(variable).get("contrasts", [])
         return max([1, *(len(row) for row in rows if isinstance(row, list))])
 
     def _can_lose_a_column(self, variable: Variable) -> bool:
@@ -210,7 +209,7 @@ def _is_factor(variable: Variable, records: pd.DataFrame) -> bool:
 
 
 def _is_basis(variable: Variable) -> bool:
-    return isinstance(variable.expression, Operation) and variable.expression.name in BASES
+    return basis_in(variable.expression) is not None
 
 
 def _settings(variable: Variable) -> dict[str, Any]:

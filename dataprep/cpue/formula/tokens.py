@@ -14,6 +14,7 @@ _TOKEN = re.compile(
       (?P<quoted_name> `[^`]+` )
     | (?P<text> '(?:[^'\\]|\\.)*' | "(?:[^"\\]|\\.)*" )
     | (?P<number> (?:{_DIGITS} (?:\.(?:{_DIGITS})?)? | \.{_DIGITS}) (?:[eE][-+]?[0-9]+)? (?![\w.]) )
+    | (?P<hexadecimal> 0[xX][0-9a-fA-F]+ (?![\w.]) )
     | (?P<name> [\w.]+ )
     | (?P<sign> %in% | \*\* | // | [<>=!]= | \S )
     """,

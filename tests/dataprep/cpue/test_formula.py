@@ -52,6 +52,8 @@ def design(terms, records=TRIPS, **options):
         "C(floor(x / 3)) + C(y > 5) + C((z > 3) * 1 + (z > 6) * 1)",
         "C(ground, levels=['shelf', 'bay', 'bank'])",
         "C(ground, [[1, 0], [0, 1], [-1, -1]])",
+        "scale(poly(x, 2)) + center(bs(y, df=4)):gear + exp(poly(z, 2) / 2)",
+        "I(x * 0x10)",
         "bs(log(x), df=5):gear + bs(y, knots=[3, 2 * 3], degree=2)",
         "cr(x, df=4, constraints='center') + cc(y, df=3, constraints='center', lower_bound=0, upper_bound=10)",
         "poly(x, 3) + poly(y, degree=2, raw=True) + I(scale(z) ** 2) + center(z)",
@@ -140,6 +142,8 @@ def test_a_wide_formula_on_many_records_is_refused_before_it_is_built(monkeypatc
     ("terms", "options", "message"),
     [
         ("log(x, 10)", {}, r"It is log\(x\)"),
+        ("I(poly(x, 2) * y)", {}, "Put it outermost"),
+        ("0x10", {}, "formula"),
         ("bs(x, dof=4)", {}, 'Did you mean "df"'),
         ("bs(x, df=4, _state=[])", {}, "that bs lacks"),
         ("s(x, k=5)", {}, "takes one column alone"),
