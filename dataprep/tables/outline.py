@@ -163,7 +163,9 @@ def _lacks_row_names_heading(names: list[str], body: list[Row], reading: Reading
     if reading.options.row_names is not None:
         return True
     is_numbered = row_names == [str(number + 1) for number in range(len(body))]
-    is_matrix = len(bins_named(names, "length") | bins_named(names, "age")) == len(names) > 1
+    has_bins_across = len(bins_named(names, "length") | bins_named(names, "age")) == len(names)
+    has_years_across = all(map(is_calendar_year, names))
+    is_matrix = len(names) > 1 and (has_bins_across or has_years_across)
     has_shifted_years = any(
         plain_name(name) == "year" and all(is_calendar_year(cells[place + 1]) for _, cells in body)
         for place, name in enumerate(names)

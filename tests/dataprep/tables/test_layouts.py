@@ -83,6 +83,11 @@ def test_tabs_after_commas_and_a_commented_header_change_nothing(read_text, text
     assert weights_in(read_text(text)) == WEIGHTS
 
 
+def test_a_matrix_of_fishing_years_may_have_no_corner(read_text):
+    text = "2001/02 2002/03\nage1 0.1 0.4\nage2 0.2 0.5\nage3 0.3 0.6\n"
+    assert weights_in(read_text(text)) == WEIGHTS
+
+
 def test_spaces_may_part_quoted_numbers_with_decimal_commas(read_text):
     assert read_text('"year" "weight"\n"2001" "0,25"\n"2002" "0,5"\n')["weight"].tolist() == [0.25, 0.5]
 

@@ -14,7 +14,7 @@ def stock(case, observations, biology):
         total = {"table": rows.assign(value=rows["obs"], cv=0.01 if is_fleet else 0.2)}
         return {
             **({"catch": total} if is_fleet else {"index": total | {"unit": "numbers"}}),
-            "age_composition": {"table": rows, "sample_size": 200},
+            "age_composition": {"table": rows.filter(regex="year|age"), "sample_size": 200},
             "selectivity": "double_logistic" if case == "C8" else "logistic",
         }
 

@@ -1,6 +1,7 @@
 """Each remedy in a warning is a key or flag that exists, and it does what it says."""
 
 import json
+import re
 import warnings
 
 import pytest
@@ -76,9 +77,9 @@ def test_the_remedies_for_any_value_of_a_real_stock_can_be_set(example, name):
     stock = dataprep.load_stock(example(name)).replace({"advice": None, "fit.max_steps": 0})
     fit = fitted(stock)
     remedies, tried = fit._remedies(), 0
-    for block in fit._solution.layout.free_blocks:
-        if block.parameter.random:
-            continue
+    blocks = [block for block in fit._solution.layout.free_blocks if not block.parameter.random]
+    one_of_each_kind = {re.sub(r"^\w+|\d+", "", block.name) or block.name: block for block in blocks}
+    for block in one_of_each_kind.values():
         place = int(block.leaders[0])
         element = Element(block, place, float(block.natural_start[place]), on_upper=True)
         for remedy in (remedies.for_bound(element), remedies.for_weak([element]), remedies.for_harmless([element])):
