@@ -40,7 +40,7 @@ class Fish:
         counts, _, self.doubts = counts_of(self.table, count, haul_columns)
         if (uncounted := np.isnan(counts)).any():
             self.remarks.append(f"{uncounted.sum()} of {counts.size} rows were left out: they have no count.")
-        self.rows = self.rows.assign(count=counts)[counts > 0]
+        self.rows = self.rows.assign(count=counts)[counts > 0].copy()
         self._total = self.rows["count"].sum()
         self._require_some()
         self._measures = pd.DataFrame({name: self.if_known(name) for name in ("age", "length", "weight")})
@@ -58,7 +58,7 @@ class Fish:
         if unusable.any():
             number = self.rows["count"][unusable].sum()
             self.remarks.append(f"{number:.10g} of {self._total:.10g} fish were left out: {reason}.")
-            self.rows = self.rows[~unusable]
+            self.rows = self.rows[~unusable].copy()
         self._require_some()
 
     def if_known(self, name: str) -> pd.Series:
