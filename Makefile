@@ -24,7 +24,7 @@ LOWEST_TESTS ?= \
 	tests/estimation/distributions \
 	tests/estimation/engine
 
-.PHONY: demo test validate notebooks lowest figures api lint bench install
+.PHONY: demo test validate studies notebooks lowest figures api lint bench install
 
 demo: .venv/runnable
 	for name in $(EXAMPLES); do \
@@ -33,13 +33,16 @@ demo: .venv/runnable
 	done
 
 # The workers already fill the cores, and idle threads would only spin.
-test validate notebooks lowest: export OMP_NUM_THREADS := 1
+test validate studies notebooks lowest: export OMP_NUM_THREADS := 1
 
 test: install
 	$(BIN)/pytest $(SPREAD) -m "not slow and not study"
 
 validate: install
 	$(BIN)/pytest $(SPREAD) -m slow
+
+studies: install
+	$(BIN)/pytest $(SPREAD) -m study
 
 notebooks: install
 	$(BIN)/pytest $(SPREAD) --nbmake notebooks

@@ -101,8 +101,10 @@ VARIANTS = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.study if name == "integrated" else pytest.mark.slow) for name in VARIANTS],
+)
 def test_a_variant_of_pacific_cod_converges(cod, name):
     fit = estimation.fit(cod.replace(VARIANTS[name]))
     sds = fit.parameters().query("parameter.str.endswith('deviations.sd') and status == 'estimated'")

@@ -94,7 +94,7 @@ def test_an_edited_fit_gives_a_result_or_a_clear_error(use, archives, kind, monk
     assert try_edits(use, archives[kind], kind, count=4 if kind == "assessment" else 10, seed=0)["refused"]
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("kind", KINDS)
 def test_so_do_many_more(use, archives, kind, monkeypatch):
     if kind not in ("curve", "own model"):
