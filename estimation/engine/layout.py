@@ -104,6 +104,12 @@ class Layout:
                 terms[f"{block.name}.prior"] = -log_prob.reshape(-1)[torch.tensor(block.leaders)].sum()
         return terms, derived
 
+    def rehearse(self) -> None:
+        """Make sure of a first call, so that every recording of the function is alike."""
+        if not self._left_alone:
+            outer, inner = self.split(self.elements(self.start))
+            self._call(self.named(outer.detach(), inner.detach()))
+
     def _call(self, named: Tensors) -> Any:
         """The function gets copies, which it may change in place.
 

@@ -104,6 +104,7 @@ def structure_of(layout: Layout) -> tuple[Structure, np.ndarray]:
 
 def _fingerprint(layout: Layout) -> tuple[Tape, *tuple[Hashable, ...]]:
     """The objective's own tape identifies a model, so an edit to anything that its function reads is noticed."""
+    layout.rehearse()
     outer, inner = layout.split(layout.elements(layout.start))
     outputs: dict[str, Tensor] = {}
 
