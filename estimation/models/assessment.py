@@ -29,12 +29,11 @@ class Assessment(StockFit):
         return parts
 
     @classmethod
-    def _of(cls, stock: Any, start: Start, search: Mapping[str, int], extra_terms: ExtraTerms | None) -> Self:
-        parts = cls._parts(stock)
+    def _fitted(
+        cls, parts: CatchAtAge, start: Start, search: Mapping[str, int], extra_terms: ExtraTerms | None
+    ) -> Self:
         solved = solve_with_gaps(parts, start, search, extra_terms)
-        fit = cls(solved.solution, solved.parts, solved.findings)
-        fit._search, fit._extra_terms = search, extra_terms
-        return fit
+        return cls(solved.solution, solved.parts, solved.findings)
 
     def _series_names(self) -> list[str]:
         return [*SERIES, *(name for name in self._solution.derived if name.endswith("_by_year"))]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from estimation.engine import Estimate, Finding, Solution, Tensors, solve
+from estimation.engine import Estimate, Finding, Solution, Tensors
 from estimation.engine.resume import resume
 from estimation.engine.workspace import workspace
 from estimation.models.charts import coverage, fits, words
@@ -18,7 +18,7 @@ from estimation.models.stock.inputs import Part
 from estimation.models.stock.stock import given
 from estimation.models.stock.stored import describe_stock
 from estimation.report.sections import Chapter, Chart, Section, marked, snapshot
-from estimation.result import Z95, Result, Start, grid, log_limits, started
+from estimation.result import Z95, Result, Start, grid, log_limits
 from estimation.saved.archive import State
 from estimation.saved.settings import listed
 
@@ -56,8 +56,7 @@ class StockFit(Result):
         cls, stock: Any, start: Start, search: Mapping[str, int], extra_terms: Callable[[Tensors], Tensors] | None
     ) -> Self:
         """Fit a stock, without its advice."""
-        parts = cls._parts(stock)
-        fit = cls._from_solution(solve(started(parts.model(extra_terms), start), **search), parts)
+        fit = cls._fitted(cls._parts(stock), start, search, extra_terms)
         fit._search, fit._extra_terms = search, extra_terms
         return fit
 
@@ -75,8 +74,10 @@ class StockFit(Result):
         raise NotImplementedError
 
     @classmethod
-    def _from_solution(cls, solution: Solution, parts: Any) -> Self:
-        return cls(solution, parts)
+    def _fitted(
+        cls, parts: Any, start: Start, search: Mapping[str, int], extra_terms: Callable[[Tensors], Tensors] | None
+    ) -> Self:
+        raise NotImplementedError
 
     def _remedies(self) -> StockRemedies:
         return StockRemedies(self._solution, self.stock, self._model.declared)

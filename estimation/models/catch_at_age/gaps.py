@@ -94,8 +94,10 @@ def _refuse_uncaught_ages(parts: CatchAtAge) -> None:
     """An F of its own, at an age without any catch, falls without end."""
     for fleet in parts.fleets:
         by_age = parts.stock.settings.fleets[fleet.name].f.by_age
+        if not by_age:
+            continue
         caught = {age for _, age in _single_ages(parts, fleet.likelihoods)}
-        if not by_age or not caught:
+        if not caught:
             continue
         ages = np.array(parts.declared.aligned.spans["fleets", fleet.name])
         groups = age_groups(by_age, ages.tolist())

@@ -16,7 +16,7 @@ from estimation.models.production.model import REFERENCE_POINTS, SERIES, Surplus
 from estimation.models.stock.production import ProductionStock
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart, marked
-from estimation.result import grid
+from estimation.result import Start, grid, started
 from estimation.saved.archive import State
 
 _START = "production.initial_depletion"
@@ -38,7 +38,14 @@ class ProductionFit(StockFit):
         return SurplusProduction(stock)
 
     @classmethod
-    def _from_solution(cls, solution: Solution, parts: SurplusProduction) -> Self:
+    def _fitted(
+        cls,
+        parts: SurplusProduction,
+        start: Start,
+        search: Mapping[str, int],
+        extra_terms: Callable[[Tensors], Tensors] | None,
+    ) -> Self:
+        solution = solve(started(parts.model(extra_terms), start), **search)
         (solution, findings), limits = _weigh_start(solution), None
         if (count := parts.stock.settings.production.bootstrap) and solution.check.converged:
             limits, failed = _bootstrap(solution, parts, count, hold_start=bool(findings))

@@ -9,7 +9,6 @@ import torch
 import estimation
 from estimation import ConvergenceWarning, Model, Parameter, diagnostics
 from estimation.diagnostics import Batch, jittering, recovery, refit
-from estimation.models import stock_fit
 from estimation.models.catch_at_age import gaps
 from stocks import stock
 
@@ -47,7 +46,7 @@ def plant(monkeypatch, error, times=np.inf):
             raise error
         return estimation.engine.solve(model, **search)
 
-    for module in (refit, recovery, stock_fit, gaps):
+    for module in (refit, recovery, gaps):
         monkeypatch.setattr(module, "solve", solve)
     return limits
 
