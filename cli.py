@@ -22,7 +22,7 @@ from estimation.report.lock import reserved
 
 if TYPE_CHECKING:
     from dataprep.tables.options import ReadOptions
-    from estimation.report.shown import Shown
+    from estimation.results.displayable import Displayable
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -114,21 +114,21 @@ def run(
 ) -> None:
     """Run every stage of a stock file: smooth, standardize, assess and advise."""
     with _working(out, "Reading"):
-        from dataprep import workup
         from dataprep.tables.options import ReadOptions
-        from estimation.diagnostics.batch import Batch
+        from dataprep.workup import running
         from estimation.diagnostics.checks import Checks
+        from estimation.diagnostics.refits.batch import Batch
         from estimation.settings import Search
 
         search = _given(starts=starts, seed=seed, max_steps=max_steps)
         Search.parse(search)
         codes = ReadOptions.parse(_given(missing=missing)).missing
-        with workup.kept_refits(out) as kept:
+        with running.kept_refits(out) as kept:
             checks = Checks(Batch(jobs, scheduler, kept), diagnose, retro, jitter, profile or [])
-            done = workup.run(stock, checks, codes, **search)
+            done = running.run(stock, checks, codes, **search)
             _announce("Writing the report")
             done.save(out)
-    _finish(done.results, out, done.sequels)
+    _finish(done.results, out, done.analyses)
 
 
 @app.command()
@@ -391,12 +391,12 @@ def _working(out: Path, stage: str) -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _finish(results: "Sequence[Shown]", out: Path, sequels: "Sequence[Shown]" = ()) -> None:
+def _finish(results: "Sequence[Displayable]", out: Path, analyses: "Sequence[Displayable]" = ()) -> None:
     for result in results:
         summary = result.summary()
         typer.echo(f"{summary}\n" if result is results[-1] else summary.partition("\n\n")[0] + "\n")
-    for sequel in sequels:
-        typer.echo(f"{sequel.summary()}\n")
+    for analysis in analyses:
+        typer.echo(f"{analysis.summary()}\n")
     typer.echo(f"Wrote {out / 'report.html'} and its tables.")
     if not all(result.converged for result in results):
         typer.echo("NOT CONVERGED: the results are written and marked, but do not use them for advice.", err=True)

@@ -4,11 +4,11 @@ import numpy as np
 import torch
 
 from benchmarks.cases import Work
-from estimation.advice.cohorts import Cohorts, Conditions
+from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.projection import Projector
 from estimation.engine.workspace import workspace
-from estimation.models.stock.advice import Advising, Step
 from estimation.population.recruitment import CURVES
+from estimation.stock.advice import Advising, Step
 
 RUNS, YEARS, AGES, M, F, STEEPNESS = 1000, 200, np.arange(12), 0.2, 0.3, 0.7
 WEIGHT, SELECTED, MATURE = (1 - np.exp(-0.25 * (AGES + 1))) ** 3, 1 / (1 + np.exp(3.0 - AGES)), 1.0 * (AGES >= 3)
@@ -30,7 +30,7 @@ def batched() -> Work:
     }
     tensors = {name: torch.tensor(value, dtype=torch.float64) for name, value in values.items()}
     conditions = [Conditions(each) for each in torch.from_numpy(DEVIATIONS)]
-    stock = Cohorts(tensors, CURVES["beverton_holt"], True, False, conditions[0])
+    stock = AgeProjection(tensors, CURVES["beverton_holt"], True, False, conditions[0])
     projector = Projector(stock, range(YEARS), conditions, {"f_last": F}, torch.ones(()), 1.0, Advising(runs=RUNS))
 
     def work() -> float:

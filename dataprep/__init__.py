@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dataprep.smoothing.result import SmoothFit
     from dataprep.smoothing.smooth import smooth_at_age
     from dataprep.tables import read_table
-    from dataprep.workup import load_stock
+    from dataprep.workup.running import load_stock
 
 __all__ = [
     "CpueFit",
@@ -36,7 +36,7 @@ __getattr__ = lazy_exports(
         "SmoothFit": "smoothing.result",
         "convert": "formats.convert",
         "write_lowestoft": "formats.lowestoft",
-        "load_stock": "workup",
+        "load_stock": "workup.running",
         "read_table": "tables",
         "smooth_at_age": "smoothing.smooth",
         "standardize_cpue": "cpue.standardize",

@@ -10,16 +10,16 @@ if TYPE_CHECKING:
     from estimation.advice.advising import advise
     from estimation.advice.averaging import Ensemble, average
     from estimation.advice.result import Advice
-    from estimation.comparison import Comparison, compare
     from estimation.engine import Model, Parameter
     from estimation.fitting import fit
     from estimation.loading import load
     from estimation.models.assessment import Assessment
     from estimation.models.production.result import ProductionFit
     from estimation.models.simulation import Simulation, simulate
-    from estimation.models.stock import Stock
-    from estimation.models.stock.production import ProductionStock
-    from estimation.result import Result
+    from estimation.results.comparison import Comparison, compare
+    from estimation.results.result import Result
+    from estimation.stock import Stock
+    from estimation.stock.production import ProductionStock
 
 __all__ = [
     "Advice",
@@ -51,19 +51,19 @@ __getattr__ = lazy_exports(
     {
         "Advice": "advice.result",
         "advise": "advice.advising",
-        "Comparison": "comparison",
-        "compare": "comparison",
+        "Comparison": "results.comparison",
+        "compare": "results.comparison",
         "Ensemble": "advice.averaging",
         "average": "advice.averaging",
         "Assessment": "models.assessment",
         "Model": "engine",
         "Parameter": "engine",
         "ProductionFit": "models.production.result",
-        "ProductionStock": "models.stock.production",
-        "Result": "result",
+        "ProductionStock": "stock.production",
+        "Result": "results.result",
         "Simulation": "models.simulation",
         "simulate": "models.simulation",
-        "Stock": "models.stock",
+        "Stock": "stock",
         "fit": "fitting",
         "load": "loading",
     },

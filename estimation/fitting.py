@@ -8,10 +8,10 @@ from estimation.errors import InputError
 from estimation.models.assessment import Assessment
 from estimation.models.catch_at_age.model import ExtraTerms
 from estimation.models.production.result import ProductionFit
-from estimation.models.stock import Stock
-from estimation.models.stock.production import ProductionStock
-from estimation.result import Result, Start, started
+from estimation.results.result import Result, Start, started
 from estimation.settings import Search
+from estimation.stock import Stock
+from estimation.stock.production import ProductionStock
 
 
 @overload

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from estimation.errors import InputError, trial_fits
-from estimation.saved.archive import REMEDY
-from estimation.saved.contents import blaming, read_fit
+from estimation.results.saved.archive import REMEDY
+from estimation.results.saved.contents import blaming, read_fit
 
 if TYPE_CHECKING:
     from estimation.engine import Model
@@ -25,7 +25,7 @@ def load(path: str | PathLike[str], *, model: "Model | None" = None, extra_terms
 
     # PyTorch loads only once the file is known to be good.
     from estimation.restoring import restore
-    from estimation.result import Result
+    from estimation.results.result import Result
 
     for name, given, needed in (
         ("model", model, state["kind"] == Result._kind),

@@ -16,14 +16,14 @@ from estimation.errors import InputError
 from estimation.models.assessment import Assessment
 from estimation.models.catch_at_age.model import ExtraTerms
 from estimation.models.production.result import ProductionFit
-from estimation.models.stock import Stock
-from estimation.models.stock.advice import Advising
-from estimation.models.stock.production import ProductionStock
-from estimation.models.stock.stored import restore_stock
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
-from estimation.result import Result
-from estimation.saved.archive import State
+from estimation.results.result import Result
+from estimation.results.saved.archive import State
+from estimation.stock import Stock
+from estimation.stock.advice import Advising
+from estimation.stock.production import ProductionStock
+from estimation.stock.stored import restore_stock
 
 _STOCKS: dict[str, tuple[Any, type[StockFit]]] = {
     Assessment._kind: (Stock, Assessment),

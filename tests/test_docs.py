@@ -10,14 +10,14 @@ import dataprep
 import estimation
 from dataprep.cpue.options import CpueOptions
 from dataprep.smoothing.options import SmoothOptions
-from dataprep.table_reference import Reference
+from dataprep.workup.table_reference import Reference
 from estimation import diagnostics
-from estimation.models.stock.growth import MaturityAtLength
-from estimation.models.stock.observations import AgeingError, Composition
-from estimation.models.stock.production import ProductionDescription
-from estimation.models.stock.stock import Description
-from estimation.models.stock.values import Estimated
 from estimation.settings import Settings
+from estimation.stock.growth import MaturityAtLength
+from estimation.stock.observations import AgeingError, Composition
+from estimation.stock.production import ProductionDescription
+from estimation.stock.stock import Description
+from estimation.stock.values import Estimated
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from estimation.engine import Finding, Solution
-from estimation.remedies import Remedies
+from estimation.results.remedies import Remedies
 
 
 class CurveRemedies(Remedies):

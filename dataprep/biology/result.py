@@ -14,8 +14,8 @@ from dataprep.biology.remedies import CurveRemedies
 from estimation.engine import Finding, Solution
 from estimation.engine.resume import resume
 from estimation.report.sections import Chart, Section, marked
-from estimation.result import Z95, Result
-from estimation.saved.archive import State
+from estimation.results.result import Z95, Result
+from estimation.results.saved.archive import State
 
 
 class Recipe(NamedTuple):
@@ -104,8 +104,8 @@ class CurveFit(Result):
     def _remedies(self) -> CurveRemedies:
         return CurveRemedies(self._solution, self._recipe.options, self._x)
 
-    def _state(self, sequels: Mapping[str, Section]) -> State:
-        return super()._state(sequels) | {"recipe": self._recipe._asdict()}
+    def _state(self, analyses: Mapping[str, Section]) -> State:
+        return super()._state(analyses) | {"recipe": self._recipe._asdict()}
 
     def _settings(self) -> dict[str, Any]:
         return {"fish": self._rows, **self._recipe.options}

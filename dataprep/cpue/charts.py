@@ -11,7 +11,7 @@ from dataprep.cpue.explanation import Influence
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.reference import Reference
 from estimation.report.sections import Chart
-from estimation.result import Z95
+from estimation.results.result import Z95
 from estimation.tables import unit_of
 
 if TYPE_CHECKING:

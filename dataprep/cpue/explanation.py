@@ -13,7 +13,7 @@ from dataprep.cpue.formula import Term
 from dataprep.cpue.model import distribution, times
 from dataprep.cpue.records import Records
 from estimation.engine import Solution
-from estimation.result import log_limits
+from estimation.results.result import log_limits
 from estimation.tables import unit_of
 
 _MOST_LEVELS, _BINS = 24, 10

@@ -10,7 +10,7 @@ from dataprep.cpue.formula.expressions import Constant
 from dataprep.cpue.formula.tokens import as_written
 from dataprep.cpue.model import expected_response
 from estimation.engine import Finding, Solution
-from estimation.remedies import Element, StageRemedies
+from estimation.results.remedies import Element, StageRemedies
 
 _LEAST_CV = 1 / 3  # a covariate that varies less is much like a constant
 

@@ -19,9 +19,9 @@ from dataprep.cpue.remedies import CpueRemedies
 from dataprep.cpue.targeting import TARGETING
 from estimation.engine import Estimate, Finding, Solution, Tensors
 from estimation.report.sections import Chart, Section, marked
-from estimation.result import Result, log_limits
-from estimation.saved.archive import State
-from estimation.saved.settings import listed
+from estimation.results.result import Result, log_limits
+from estimation.results.saved.archive import State
+from estimation.results.saved.settings import listed
 from estimation.tables import runs
 
 if TYPE_CHECKING:
@@ -157,8 +157,8 @@ class CpueFit(Result):
             for term in design.formula.terms
         ]
 
-    def _state(self, sequels: Mapping[str, Section]) -> State:
-        return super()._state(sequels) | {
+    def _state(self, analyses: Mapping[str, Section]) -> State:
+        return super()._state(analyses) | {
             "records": self._task.used,
             "options": dict(self._options),
             "clusters": self._records.columns[[TARGETING]] if self._options.targeting else None,

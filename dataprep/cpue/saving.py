@@ -12,7 +12,7 @@ from dataprep.cpue.standardize import Standardization
 from estimation.engine import Check, Finding, Model
 from estimation.engine.parameters import Block
 from estimation.engine.resume import resume
-from estimation.saved.archive import State
+from estimation.results.saved.archive import State
 
 
 def restore(state: State) -> CpueFit:

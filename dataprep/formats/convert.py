@@ -10,8 +10,8 @@ import numpy as np
 from dataprep.formats.asap import convert_asap
 from dataprep.formats.sam import convert_sam
 from dataprep.formats.ss3.convert import convert_ss3
-from dataprep.stock_file import StockFile
 from dataprep.tables.text import find_file
+from dataprep.workup.stock_file import StockFile
 from estimation.errors import InputError
 from estimation.report.files import write_folder
 from estimation.report.lock import reserved

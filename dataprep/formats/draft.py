@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dataprep.formats.toml_text import WIDTH, toml_lines
-from dataprep.stock_file import FORMAT_VERSION
+from dataprep.workup.stock_file import FORMAT_VERSION
 from estimation.errors import InputError
-from estimation.models.stock.stock import RESERVED
+from estimation.stock.stock import RESERVED
 
 #: The keys under one heading of the stock file.
 Section = dict[str, Any]

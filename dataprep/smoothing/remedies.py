@@ -1,7 +1,7 @@
 """Remedies for a smoother's fit, as its options and flags."""
 
 from dataprep.smoothing.model import PROCESSES
-from estimation.remedies import Element, StageRemedies
+from estimation.results.remedies import Element, StageRemedies
 
 
 class SmootherRemedies(StageRemedies):

@@ -15,12 +15,12 @@ from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.remedies import SmootherRemedies
 from estimation.engine import Check, Estimate, Finding, Solution
 from estimation.errors import InputError, suggest
-from estimation.models.stock.inputs import Part
 from estimation.report.sections import Chart, Section, marked
-from estimation.result import Result, grid, log_limits
-from estimation.saved.archive import State
-from estimation.saved.settings import listed
+from estimation.results.result import Result, grid, log_limits
+from estimation.results.saved.archive import State
+from estimation.results.saved.settings import listed
 from estimation.settings import each
+from estimation.stock.inputs import Part
 
 if TYPE_CHECKING:
     from dataprep.smoothing.smooth import Smoothing
@@ -128,12 +128,12 @@ class SmoothFit(Result):
         for number, source in enumerate(self.sources if lowestoft else [], 1):
             name = "smoothed.dat" if len(self.sources) == 1 else f"smoothed_{number}.dat"
             exports[name] = as_lowestoft(self.at_age(source=source), f"{self.title} {source}")
-        self._save(Path(folder), self._sequels, exports)
+        self._save(Path(folder), self._analyses, exports)
 
-    def _state(self, sequels: Mapping[str, Section]) -> State:
+    def _state(self, analyses: Mapping[str, Section]) -> State:
         table = self.smoothed
         quantity = (table["source"] + ", " if "source" in table else "") + f"{self.measure} at age "
-        return super()._state(sequels) | {
+        return super()._state(analyses) | {
             "table": self._task.frame,
             "options": self._options.model_dump(),
             "comparison": self.comparison,

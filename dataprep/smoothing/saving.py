@@ -5,7 +5,7 @@ from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.result import SmoothFit
 from dataprep.smoothing.smooth import Smoothing
 from estimation.engine.resume import resume
-from estimation.saved.archive import State
+from estimation.results.saved.archive import State
 
 
 def restore(state: State) -> SmoothFit:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from estimation.advice import charts
-from estimation.advice.cohorts import Cohorts
-from estimation.advice.outlook import Outlook
+from estimation.advice.age_projection import AgeProjection
+from estimation.advice.forecast import Forecast
 from estimation.advice.result import HEADLINE, Advice
 from estimation.advice.scenarios import Scenarios
 from estimation.advice.sensitivity import refit_over_grid
-from estimation.diagnostics.posterior import Posterior
+from estimation.diagnostics.sampling.posterior import Posterior
 from estimation.engine.checks import listed
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
-from estimation.models.stock.advice import Advising
 from estimation.models.stock_fit import StockFit
+from estimation.stock.advice import Advising
 
 
 def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any) -> Advice:
@@ -38,7 +38,7 @@ def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any
 
 def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> Advice:
     with workspace():
-        outlook = Outlook(fit, settings, posterior)
+        outlook = Forecast(fit, settings, posterior)
         scenarios, equilibrium = Scenarios(outlook), charts.equilibrium_table(outlook)
         tables = {"reference_points": outlook.table(), "series": outlook.series()}
         tables |= {name: getattr(scenarios, name) for name in ("catch_options", "projections", "risks", "rebuilding")}
@@ -55,7 +55,7 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
     return Advice(fit, settings, tables | {"equilibrium": equilibrium}, figures, warnings, facts, work_out)
 
 
-def _facts(outlook: Outlook, points: dict[str, float]) -> dict[str, Any]:
+def _facts(outlook: Forecast, points: dict[str, float]) -> dict[str, Any]:
     settings = outlook.settings
     return (
         {
@@ -72,7 +72,7 @@ def _facts(outlook: Outlook, points: dict[str, float]) -> dict[str, Any]:
     )
 
 
-def _doubts(outlook: Outlook) -> Iterator[str]:
+def _doubts(outlook: Forecast) -> Iterator[str]:
     settings = outlook.settings
     stock, points = outlook.stock, outlook.points
     if settings.target != "proxy" and "msy" not in points:
@@ -84,7 +84,7 @@ def _doubts(outlook: Outlook) -> Iterator[str]:
         yield (f"MSY does not exist, because {why}. The proxy is the F at {settings.proxy:g}% SPR.")
     elif settings.target == "simulated_msy" and outlook.basis == "msy":
         yield ("The simulated yield has no peak near Fmsy, so the targets rest on deterministic MSY.")
-    wanted = (*settings.percentages, "f_max", "f_0.1") if isinstance(stock, Cohorts) else ()
+    wanted = (*settings.percentages, "f_max", "f_0.1") if isinstance(stock, AgeProjection) else ()
     if missing := [name for name in wanted if name not in points]:
         yield (f"No F up to 10 gives {', '.join(missing)}.")
     if outlook.basis == "none":

@@ -8,29 +8,29 @@ import numpy as np
 import pandas as pd
 import torch
 
-from estimation.advice.cohorts import Cohorts
-from estimation.advice.outlook import Outlook
-from estimation.models.charts.words import title
-from estimation.models.stock.advice import Advising
-from estimation.models.stock.stock import Units
+from estimation.advice.age_projection import AgeProjection
+from estimation.advice.forecast import Forecast
 from estimation.report.sections import Chart
+from estimation.report.words import title
+from estimation.stock.advice import Advising
+from estimation.stock.stock import Units
 
 _STATUS = ["b_over_b_target", "f_over_f_target"]
 
 
-def equilibrium_table(outlook: Outlook) -> pd.DataFrame:
+def equilibrium_table(outlook: Forecast) -> pd.DataFrame:
     stock, points = outlook.stock, outlook.points
     reach = 2.5 * points.get("f_target", 1.0)
     f = torch.linspace(0, max(reach, 1.1 * points.get("f_max", 0), 1.1 * points["f_last"]), 201)
     columns = {"f": f, "yield": stock.steady_catch(f), "biomass": stock.steady_biomass(f)}
-    if isinstance(stock, Cohorts):
+    if isinstance(stock, AgeProjection):
         spawners = stock.spawners_per_recruit(f)
         gain = stock.yield_per_recruit(f, bool(outlook.settings.discards_as_yield))
         columns |= {"yield_per_recruit": gain, "ssb_per_recruit": spawners, "spr": spawners / spawners[0]}
     return pd.DataFrame(columns)
 
 
-def of_outlook(outlook: Outlook, table: pd.DataFrame) -> list[Chart]:
+def of_outlook(outlook: Forecast, table: pd.DataFrame) -> list[Chart]:
     """`table` is its `equilibrium_table`."""
     units = outlook.units
     charts = [_kobe(outlook)] if "b_target" in outlook.points else []
@@ -38,7 +38,7 @@ def of_outlook(outlook: Outlook, table: pd.DataFrame) -> list[Chart]:
     caption = "The yield and the biomass at which the stock would settle under each constant F."
     marks = {"f_target": "the target F", "f_last": "the last year's F"}
     charts.append(_against_f("equilibrium", caption, table, titles, outlook, marks))
-    if isinstance(outlook.stock, Cohorts):
+    if isinstance(outlook.stock, AgeProjection):
         unit = f"{units.biomass} / {units.numbers}" if units.biomass and units.numbers else "units of weight"
         titles = {"yield_per_recruit": f"Yield per recruit ({unit})", "spr": "SPR (share of unfished)"}
         caption = "The yield and the spawning biomass (SPR) that one recruit gives over its life, at each constant F."
@@ -49,7 +49,7 @@ def of_outlook(outlook: Outlook, table: pd.DataFrame) -> list[Chart]:
 
 
 def _against_f(
-    name: str, caption: str, table: pd.DataFrame, titles: dict[str, str], outlook: Outlook, marks: dict[str, str]
+    name: str, caption: str, table: pd.DataFrame, titles: dict[str, str], outlook: Forecast, marks: dict[str, str]
 ) -> Chart:
     """A panel for each of the columns in `titles`, with a point at each of the reference points in `marks`."""
     shown = sorted((f, marks[each]) for each, f in outlook.points.items() if each in marks and f <= table["f"].max())
@@ -62,8 +62,8 @@ def _against_f(
     return Chart(name, caption, pd.concat(parts), "f", "", panel="quantity", x_label="F (per year)")
 
 
-def _recruits(outlook: Outlook, stock: Cohorts) -> Chart:
-    derived, units = outlook.ledger.derived, outlook.units
+def _recruits(outlook: Forecast, stock: AgeProjection) -> Chart:
+    derived, units = outlook.evaluation.derived, outlook.units
     recruits = derived["recruitment"][outlook.model.abundance.recruitment.lag :]
     ssb = torch.linspace(0, 1.1 * max(float(derived["ssb"].max()), outlook.points.get("b_target", 0)), 100)
     line = pd.DataFrame({"ssb": ssb, "estimate": stock.expected_recruits(ssb)})
@@ -75,7 +75,7 @@ def _recruits(outlook: Outlook, stock: Cohorts) -> Chart:
     return Chart("stock_recruit", caption, data, "ssb", title("recruitment", units), x_label=title("ssb", units))
 
 
-def _kobe(outlook: Outlook) -> Chart:
+def _kobe(outlook: Forecast) -> Chart:
     years, msst = outlook.years, outlook.settings.msst
     track = np.column_stack([outlook.estimates[name].value for name in ("b_ratio", "f_ratio")])
     parts = [
@@ -115,7 +115,7 @@ def _draw_kobe(chart: Chart, figure: Any) -> None:
     axes.set(xlim=(0, right), ylim=(0, top), xlabel=chart.x_label, ylabel=chart.y_label)
 
 
-def fans(projections: pd.DataFrame, outlook: Outlook) -> list[Chart]:
+def fans(projections: pd.DataFrame, outlook: Forecast) -> list[Chart]:
     charts = []
     for name, words in {"ssb": "spawning biomass", "biomass": "biomass", "catch": "catch"}.items():
         if len(projections) and len(rows := projections[projections["quantity"] == name]):

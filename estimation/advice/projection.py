@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.advice.cohorts import Cohorts, Conditions
-from estimation.advice.pool import Pool
+from estimation.advice.age_projection import AgeProjection, Conditions
+from estimation.advice.biomass_projection import BiomassProjection
 from estimation.advice.reference_points import rule_f
 from estimation.engine import Tensors
-from estimation.models.stock.advice import Advising, Plan, Step
+from estimation.stock.advice import Advising, Plan, Step
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Projector:
         buffer: The share of the rule's catch that is taken.
     """
 
-    stock: Cohorts | Pool
+    stock: AgeProjection | BiomassProjection
     years: range
     conditions: Sequence[Conditions]
     points: Mapping[str, float]
@@ -86,7 +86,7 @@ class Projector:
             yield from repeat(step, last + 1 - year)
             year = last + 1
 
-    def _fishing(self, stock: Cohorts | Pool, step: Step, last: Tensor) -> tuple[Tensor, Tensor]:
+    def _fishing(self, stock: AgeProjection | BiomassProjection, step: Step, last: Tensor) -> tuple[Tensor, Tensor]:
         cap, unit = step.max_f or self.settings.max_f, self.points[step.of] if step.of else 1.0
         if step.catch is not None:
             return f_for_catch(stock.catch, torch.tensor(step.catch * unit), cap)

@@ -9,21 +9,21 @@ from scipy.interpolate import CubicSpline
 from torch import Tensor
 
 from estimation.advice import roots
-from estimation.advice.cohorts import Cohorts, Conditions
-from estimation.advice.pool import Pool
+from estimation.advice.age_projection import AgeProjection, Conditions
+from estimation.advice.biomass_projection import BiomassProjection
 from estimation.engine import Tensors
-from estimation.models.stock.advice import Advising, Rule
+from estimation.stock.advice import Advising, Rule
 
 SIMULATED_YEARS = 200
 
 
-def f_at_spr(stock: Cohorts, percent: float) -> Tensor | None:
+def f_at_spr(stock: AgeProjection, percent: float) -> Tensor | None:
     """The F that leaves this share of the unfished spawners per recruit."""
     unfished = stock.spawners_per_recruit(torch.zeros(()))
     return roots.root(lambda f: stock.spawners_per_recruit(f) / unfished - percent / 100)
 
 
-def per_recruit(stock: Cohorts, first_age: int, settings: Advising) -> Tensors:
+def per_recruit(stock: AgeProjection, first_age: int, settings: Advising) -> Tensors:
     """Those that exist."""
     none = torch.zeros(())
     unfished = stock.spawners_per_recruit(none)
@@ -38,7 +38,7 @@ def per_recruit(stock: Cohorts, first_age: int, settings: Advising) -> Tensors:
     return {name: value for name, value in points.items() if value is not None}
 
 
-def _generation_time(stock: Cohorts, first_age: int) -> Tensor:
+def _generation_time(stock: AgeProjection, first_age: int) -> Tensor:
     """The mean age of unfished spawners, by biomass. A plus group's fish are older than its name."""
     none, schedule = torch.zeros(()), stock.schedule
     spawners = schedule.per_recruit(none, stock.plus_group) * schedule.spawning(none)
@@ -47,15 +47,15 @@ def _generation_time(stock: Cohorts, first_age: int) -> Tensor:
     return ((spawners * ages).sum() + beyond) / spawners.sum()
 
 
-def maximum_yield(stock: Cohorts | Pool) -> Tensors:
+def maximum_yield(stock: AgeProjection | BiomassProjection) -> Tensors:
     """Empty where there is no MSY."""
-    if isinstance(stock, Pool):
+    if isinstance(stock, BiomassProjection):
         return {"f_msy": stock.curve.f_msy, "b_msy": stock.curve.b_msy, "msy": stock.curve.msy}
     f = None if stock.curve is None else roots.peak(stock.steady_catch)
     return {} if f is None else {"f_msy": f, "b_msy": stock.steady_biomass(f), "msy": stock.steady_catch(f)}
 
 
-def long_run(stock: Cohorts, f: float, recruitment: Tensor) -> dict[str, np.ndarray]:
+def long_run(stock: AgeProjection, f: float, recruitment: Tensor) -> dict[str, np.ndarray]:
     """Each run's median SSB and catch over its later half. `recruitment` has log deviations [year, run]."""
     rate, outcomes = torch.tensor(f), []
     stock = stock.steady(rate)
@@ -66,7 +66,7 @@ def long_run(stock: Cohorts, f: float, recruitment: Tensor) -> dict[str, np.ndar
     return {name: np.median(torch.stack([each[name] for each in later], 1), axis=1) for name in ("ssb", "catch")}
 
 
-def simulated_yield(stock: Cohorts, f_msy: float, recruitment: Tensor) -> dict[str, float]:
+def simulated_yield(stock: AgeProjection, f_msy: float, recruitment: Tensor) -> dict[str, float]:
     """The F with the greatest median catch in the long run. Every F meets the same recruitment."""
     rates = f_msy * np.geomspace(0.4, 1.6, 9)
     catches = CubicSpline(rates, [np.median(long_run(stock, f, recruitment)["catch"]) for f in rates])
@@ -77,7 +77,7 @@ def simulated_yield(stock: Cohorts, f_msy: float, recruitment: Tensor) -> dict[s
     return found if rates[0] < best < rates[-1] else {}
 
 
-def targets(stock: Cohorts | Pool, points: Tensors, settings: Advising) -> tuple[str, Tensors]:
+def targets(stock: AgeProjection | BiomassProjection, points: Tensors, settings: Advising) -> tuple[str, Tensors]:
     """What the targets rest on, and the targets: the first that exists of simulated MSY, MSY and the proxy."""
     names, proxy = ("f_target", "b_target", "yield_target"), f"f_spr_{settings.proxy:g}"
     for prefix in ("simulated_", "") if settings.target != "proxy" else ():
@@ -95,7 +95,9 @@ def rule_f(rule: Rule, biomass: Tensor, points: Any) -> Tensor:
     return rule.f * points["f_target"] * share.clamp(0, 1)
 
 
-def status(stock: Cohorts | Pool, points: Tensors, last_biomass: Tensor, settings: Advising) -> Tensors:
+def status(
+    stock: AgeProjection | BiomassProjection, points: Tensors, last_biomass: Tensor, settings: Advising
+) -> Tensors:
     """Of the last year, and of the next with its recruits as expected."""
     following = stock.biomass(points["f_last"])
     found = {"b_last": last_biomass, "b_next": following}

@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from estimation.models.stock.advice import Advising
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import NOT_CONVERGED, Chart
-from estimation.report.shown import Summary
-from estimation.sequel import Sequel
+from estimation.results.analysis import Analysis
+from estimation.results.displayable import Summary
+from estimation.stock.advice import Advising
 
 HEADLINE = ("f_target", "b_target", "yield_target", "msst", "f_over_f_target", "b_over_b_target", "ofl", "abc")
 
 
-class Advice(Sequel):
+class Advice(Analysis):
     """If the fit did not converge, every table, plot and summary here says so.
 
     Attributes:

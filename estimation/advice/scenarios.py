@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import torch
 
-from estimation.advice.outlook import Outlook
+from estimation.advice.forecast import Forecast
 from estimation.advice.projection import Projector, biomass
 from estimation.engine import Tensors
-from estimation.models.stock.advice import Plan, Step
+from estimation.stock.advice import Plan, Step
 
 _QUANTILES = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
 _STANDARD = {
@@ -25,7 +25,7 @@ _LONGEST_REBUILDING = 100
 class Scenarios:
     """The tables are those of `Advice`, and are empty if nothing can be projected."""
 
-    def __init__(self, outlook: Outlook) -> None:
+    def __init__(self, outlook: Forecast) -> None:
         self._outlook, settings = outlook, outlook.settings
         self.warnings: list[str] = []
         projector = outlook.projector(settings.last_year(outlook.years[-1]))

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.model import CatchAtAge, State
-from estimation.models.catch_at_age.selection import Selection
-from estimation.models.stock.advice import Advising
+from estimation.observations.sample import Selection
+from estimation.parameters.evaluation import Evaluation
 from estimation.population.equilibrium import log_survivorship
 from estimation.population.mortality import log_mean_numbers, spawners_at_age
+from estimation.stock.advice import Advising
 
 RECENT_YEARS = 3
 
@@ -75,8 +75,8 @@ def rows(span: tuple[int, int] | None, years: range, recent: int = RECENT_YEARS)
     return slice(-recent, None) if span is None else slice(span[0] - years[0], span[1] + 1 - years[0])
 
 
-def averaged(model: CatchAtAge, ledger: Ledger, settings: Advising) -> Averaged:
-    state: State = ledger.memory["state"]
+def averaged(model: CatchAtAge, evaluation: Evaluation, settings: Advising) -> Averaged:
+    state: State = evaluation.memory["state"]
     years, biology = model.declared.years, model.biology
     shape = (model.stock.data.n_sexes, len(years), len(model.declared.ages))
 
@@ -95,7 +95,7 @@ def averaged(model: CatchAtAge, ledger: Ledger, settings: Advising) -> Averaged:
         dead, discarded = taken(removal.discarded or removal.landed, pattern * removal.mortality)
         dying, fleets[name] = dying + kept + dead, (landed, discarded)
 
-    size = unit(model, ledger, settings, dying)
+    size = unit(model, evaluation, settings, dying)
     fleets = {name: (landed / size, discarded / size) for name, (landed, discarded) in fleets.items()}
     none, one = torch.zeros(shape), torch.ones(shape)
     schedule = Schedule(
@@ -103,7 +103,7 @@ def averaged(model: CatchAtAge, ledger: Ledger, settings: Advising) -> Averaged:
         mean(state.natural),
         mean(biology.before_spawning(state.natural)),
         mean(biology.before_spawning(none, one)),
-        mean(biology.mature_weight(ledger)),
+        mean(biology.mature_weight(evaluation)),
         dying / size,
         *(torch.stack(each).sum(0) for each in zip(*fleets.values(), strict=True)),
     )
@@ -122,11 +122,11 @@ def _fleet_shares(state: State, settings: Advising, years: range) -> dict[str, T
     return {name: share / total for name, share in shares.items()}
 
 
-def unit(model: CatchAtAge, ledger: Ledger, settings: Advising, dying: Tensor) -> Tensor:
+def unit(model: CatchAtAge, evaluation: Evaluation, settings: Advising, dying: Tensor) -> Tensor:
     """The F of a pattern [..., sex, age] by the chosen measure. A weighted mean F is weighted as in the last year."""
     if settings.f != "fbar":
         return dying.amax((-2, -1)) if settings.f == "f_apical" else torch.ones(())
-    numbers = torch.exp(ledger.memory["state"].population.log_numbers)[..., -1:, :]
+    numbers = torch.exp(evaluation.memory["state"].population.log_numbers)[..., -1:, :]
     patterns = dying.reshape(-1, *dying.shape[-2:]).transpose(0, 1)
     fishing = patterns[0] if numbers.ndim == 2 else patterns
-    return model.mean_f(fishing, numbers, model.biology.weight(ledger)[..., -1:, :]).view(dying.shape[:-2])
+    return model.mean_f(fishing, numbers, model.biology.weight(evaluation)[..., -1:, :]).view(dying.shape[:-2])

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from estimation.advice.outlook import Outlook
+from estimation.advice.forecast import Forecast
 from estimation.errors import trial_fits
-from estimation.models.stock.advice import Advising
 from estimation.models.stock_fit import StockFit
+from estimation.stock.advice import Advising
 
 QUANTITIES = ("f_target", "b_target", "yield_target", "f_over_f_target", "b_over_b_target", "b_next_over_b_target")
 
@@ -24,7 +24,7 @@ def refit_over_grid(fit: StockFit, settings: Advising) -> pd.DataFrame:
         with trial_fits():
             refit = fit._refit(stock, fit)
             refit = refit if refit.converged else fit._refit(stock, None)
-        outlook = Outlook(refit, settings)
+        outlook = Forecast(refit, settings)
         rows.append(
             {path: _label(value) for path, value in changes.items()}
             | {"converged": refit.converged, "objective": refit.objective, "basis": outlook.basis}

@@ -2,24 +2,24 @@
 
 from typing import TYPE_CHECKING
 
-from estimation.diagnostics.batch import Batch
+from estimation.diagnostics.refits.batch import Batch
 from estimation.lazy import lazy_exports, public_listing
 
 if TYPE_CHECKING:
-    from estimation.diagnostics.hindcasting import hindcast
-    from estimation.diagnostics.iteration import Iterated
-    from estimation.diagnostics.jittering import Jitter, jitter
-    from estimation.diagnostics.laplace_check import check_laplace
-    from estimation.diagnostics.misfit import residuals
     from estimation.diagnostics.outcome import Diagnostic, Verdict
-    from estimation.diagnostics.peels import leave_out, retrospective
-    from estimation.diagnostics.posterior import Posterior
-    from estimation.diagnostics.profiles import profile
-    from estimation.diagnostics.recovery import self_test
-    from estimation.diagnostics.sampling import sample
+    from estimation.diagnostics.refits.hindcasting import hindcast
+    from estimation.diagnostics.refits.jittering import Jitter, jitter
+    from estimation.diagnostics.refits.peels import leave_out, retrospective
+    from estimation.diagnostics.refits.profiles import profile
+    from estimation.diagnostics.refits.recovery import self_test
+    from estimation.diagnostics.residual.misfit import residuals
+    from estimation.diagnostics.sampling.laplace_check import check_laplace
+    from estimation.diagnostics.sampling.nuts import sample
+    from estimation.diagnostics.sampling.posterior import Posterior
     from estimation.diagnostics.standard import diagnose
-    from estimation.diagnostics.tuning import tune_sds
-    from estimation.diagnostics.weighting import reweight
+    from estimation.diagnostics.weighting.iteration import Iterated
+    from estimation.diagnostics.weighting.reweighting import reweight
+    from estimation.diagnostics.weighting.tuning import tune_sds
 
 __all__ = [
     "Batch",
@@ -46,21 +46,21 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "Diagnostic": "outcome",
-        "Iterated": "iteration",
-        "Jitter": "jittering",
-        "Posterior": "posterior",
+        "Iterated": "weighting.iteration",
+        "Jitter": "refits.jittering",
+        "Posterior": "sampling.posterior",
         "Verdict": "outcome",
-        "check_laplace": "laplace_check",
+        "check_laplace": "sampling.laplace_check",
         "diagnose": "standard",
-        "hindcast": "hindcasting",
-        "jitter": "jittering",
-        "leave_out": "peels",
-        "profile": "profiles",
-        "residuals": "misfit",
-        "retrospective": "peels",
-        "reweight": "weighting",
-        "sample": "sampling",
-        "self_test": "recovery",
-        "tune_sds": "tuning",
+        "hindcast": "refits.hindcasting",
+        "jitter": "refits.jittering",
+        "leave_out": "refits.peels",
+        "profile": "refits.profiles",
+        "residuals": "residual.misfit",
+        "retrospective": "refits.peels",
+        "reweight": "weighting.reweighting",
+        "sample": "sampling.nuts",
+        "self_test": "refits.recovery",
+        "tune_sds": "weighting.tuning",
     },
 )

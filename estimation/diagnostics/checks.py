@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from estimation.diagnostics.arguments import FEWEST_YEARS, JITTERS, MOST_JITTERS, PEELS
-from estimation.diagnostics.batch import Batch
+from estimation.diagnostics.refits.batch import Batch
 from estimation.errors import InputError
 from estimation.settings import SettingError
 
@@ -37,9 +37,9 @@ class Checks:
             self.batch._client().close()
 
     def run(self, fit: Any) -> None:
-        from estimation.diagnostics.jittering import jitter
-        from estimation.diagnostics.peels import retrospective
-        from estimation.diagnostics.profiles import profile
+        from estimation.diagnostics.refits.jittering import jitter
+        from estimation.diagnostics.refits.peels import retrospective
+        from estimation.diagnostics.refits.profiles import profile
         from estimation.diagnostics.standard import attempted, diagnose
 
         seed, done = fit._solution.seed, []
@@ -57,7 +57,7 @@ class Checks:
     def _check_profiles(self, stock: Any) -> None:
         if not (profiles := self._profiles()):
             return
-        from estimation.diagnostics.profiles import check_profile
+        from estimation.diagnostics.refits.profiles import check_profile
         from estimation.models.simulation import parts_of
 
         try:

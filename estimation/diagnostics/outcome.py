@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from estimation.report.sections import NOT_CONVERGED, Chart
-from estimation.report.shown import Summary
-from estimation.result import Result
-from estimation.sequel import Sequel
+from estimation.results.analysis import Analysis
+from estimation.results.displayable import Summary
+from estimation.results.result import Result
 
 
 class Verdict(NamedTuple):
@@ -21,7 +21,7 @@ class Verdict(NamedTuple):
     chart: str | None = None
 
 
-class Diagnostic(Sequel):
+class Diagnostic(Analysis):
     """Tables, figures and verdicts about a fit. `diagnostic["name"]` is one of its `tables()`.
 
     `converged` is that of the fit. A refit that failed is named in `warnings`, and is in no average.

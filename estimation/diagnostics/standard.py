@@ -4,16 +4,16 @@ from collections.abc import Callable
 from functools import partial
 
 from estimation.diagnostics.arguments import FEWEST_YEARS, JITTERS, MOST_JITTERS, PEELS, require_whole
-from estimation.diagnostics.batch import Batch, failed_with
-from estimation.diagnostics.hindcasting import hindcast
-from estimation.diagnostics.jittering import jitter
-from estimation.diagnostics.laplace_check import check_laplace
-from estimation.diagnostics.misfit import residuals
 from estimation.diagnostics.outcome import Diagnostic, Verdict, slug
-from estimation.diagnostics.peels import leave_out, retrospective
-from estimation.diagnostics.profiles import profile
-from estimation.diagnostics.refit import require_stock
-from estimation.diagnostics.weighting import reweight
+from estimation.diagnostics.refits.batch import Batch, failed_with
+from estimation.diagnostics.refits.hindcasting import hindcast
+from estimation.diagnostics.refits.jittering import jitter
+from estimation.diagnostics.refits.peels import leave_out, retrospective
+from estimation.diagnostics.refits.profiles import profile
+from estimation.diagnostics.refits.refit import require_stock
+from estimation.diagnostics.residual.misfit import residuals
+from estimation.diagnostics.sampling.laplace_check import check_laplace
+from estimation.diagnostics.weighting.reweighting import reweight
 from estimation.models.stock_fit import StockFit
 
 

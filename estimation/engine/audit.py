@@ -8,13 +8,13 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
-from estimation.engine.differences import wrong_slopes
-from estimation.engine.escapes import RecordingError, escape_error
 from estimation.engine.joint import Joint
 from estimation.engine.layout import Layout, copies
 from estimation.engine.model import Tensors
-from estimation.engine.replay import Replay, Schedule
-from estimation.engine.tracing import record
+from estimation.engine.tape.differences import wrong_slopes
+from estimation.engine.tape.escapes import RecordingError, escape_error
+from estimation.engine.tape.replay import Replay, Schedule
+from estimation.engine.tape.tracing import record
 
 _SAME_VALUE = 1e-9  # as shares of the terms' sizes
 _MOST_ROUNDING = 1e-4

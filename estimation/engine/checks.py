@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from estimation.engine.optimize import End
+from estimation.engine.optimiser.optimize import End
 from estimation.engine.uncertainty import Estimate, Uncertainty
 
 _DISTANCE = 1e-3  # from the optimum, in standard errors

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimation.engine.optimize import FLAT, Box
-from estimation.engine.valleys import SHALLOW
+from estimation.engine.optimiser.optimize import FLAT, Box
+from estimation.engine.optimiser.valleys import SHALLOW
 
 
 class Curvature:

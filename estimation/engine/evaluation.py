@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import torch
 
-from estimation.engine.kernels import PathChangedError
 from estimation.engine.layout import Layout
 from estimation.engine.model import Tensors
-from estimation.engine.replay import Replay, Schedule
-from estimation.engine.tracing import record
+from estimation.engine.tape.kernels import PathChangedError
+from estimation.engine.tape.replay import Replay, Schedule
+from estimation.engine.tape.tracing import record
 
 
 def quantities_at(layout: Layout, free: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:

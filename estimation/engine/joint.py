@@ -3,10 +3,10 @@
 import numpy as np
 import torch
 
-from estimation.engine.kernels import PathChangedError
 from estimation.engine.layout import Layout
-from estimation.engine.replay import Replay
 from estimation.engine.structure import Structure, structure_of
+from estimation.engine.tape.kernels import PathChangedError
+from estimation.engine.tape.replay import Replay
 
 
 class Joint:

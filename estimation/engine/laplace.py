@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.engine.factorization import AnyFactor
 from estimation.engine.joint import Joint
+from estimation.engine.sparse.factorization import AnyFactor
 
 _MODE_TOLERANCE = 1e-18  # the Newton decrement: a squared distance from the mode, in standard errors
 _MODE_STEPS = 300

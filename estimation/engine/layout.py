@@ -17,9 +17,9 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
-from estimation.engine.escapes import INSTEAD_OF_SPARSE, in_plain_words
 from estimation.engine.model import Model, Tensors
 from estimation.engine.parameters import Block
+from estimation.engine.tape.escapes import INSTEAD_OF_SPARSE, in_plain_words
 from estimation.errors import InputError, suggest
 
 

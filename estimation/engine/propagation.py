@@ -12,7 +12,7 @@ from estimation.engine.curvature import Curvature
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal, Mode
 from estimation.engine.layout import Layout
-from estimation.engine.optimize import Box
+from estimation.engine.optimiser.optimize import Box
 from estimation.engine.parameters import Parameter
 
 

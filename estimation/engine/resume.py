@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from estimation.engine.checks import Check, Finding
-from estimation.engine.escapes import RecordingError
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.model import Model
-from estimation.engine.optimize import End
+from estimation.engine.optimiser.optimize import End
 from estimation.engine.parameters import Parameter
 from estimation.engine.solution import Solution
 from estimation.engine.solving import box_of
+from estimation.engine.tape.escapes import RecordingError
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from estimation.engine.checks import Finding
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
-from estimation.engine.optimize import Box, Descent
+from estimation.engine.optimiser.optimize import Box, Descent
 
 _SAME = 1e-3  # objectives this close are one optimum
 _STRATA = 8

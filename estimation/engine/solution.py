@@ -15,7 +15,7 @@ from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.model import Model, Tensors
-from estimation.engine.optimize import Box, End
+from estimation.engine.optimiser.optimize import Box, End
 from estimation.engine.parameters import Block
 from estimation.engine.propagation import Propagation
 from estimation.engine.search import other_optima

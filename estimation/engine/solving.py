@@ -10,7 +10,7 @@ from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.model import Model
-from estimation.engine.optimize import Box
+from estimation.engine.optimiser.optimize import Box
 from estimation.engine.search import approach, around, search
 from estimation.engine.solution import Solution, as_starts
 from estimation.engine.workspace import workspace

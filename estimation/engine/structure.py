@@ -13,14 +13,14 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
-from estimation.engine import autodiff
-from estimation.engine.assembly import Assembly
-from estimation.engine.escapes import escape_error
-from estimation.engine.factorization import Elimination
 from estimation.engine.layout import Layout
-from estimation.engine.replay import Schedule
-from estimation.engine.sparsity import Compression, find_pattern
-from estimation.engine.tracing import Tape, record
+from estimation.engine.sparse.assembly import Assembly
+from estimation.engine.sparse.factorization import Elimination
+from estimation.engine.sparse.sparsity import Compression, find_pattern
+from estimation.engine.tape import autodiff
+from estimation.engine.tape.escapes import escape_error
+from estimation.engine.tape.replay import Schedule
+from estimation.engine.tape.tracing import Tape, record
 
 _DIRECTIONS = 32  # products per pass of a dense Hessian
 _BATCH_CELLS = 20_000  # and the most numbers in a pass, beyond which single products are faster

@@ -15,14 +15,14 @@ import numpy as np
 from scipy import sparse
 from torch import Tensor
 
-from estimation.engine import autodiff
 from estimation.engine.audit import Surroundings, check_jacobian, flattened
 from estimation.engine.curvature import Curvature
-from estimation.engine.escapes import in_plain_words
 from estimation.engine.laplace import Mode
 from estimation.engine.layout import Layout, copies
 from estimation.engine.model import Tensors
 from estimation.engine.propagation import Propagation
+from estimation.engine.tape import autodiff
+from estimation.engine.tape.escapes import in_plain_words
 
 _NEGLIGIBLE = 1e-4  # a change in a value, as a share of itself
 _VANISHED = 1e-5  # and as a share of its array's largest

@@ -11,10 +11,10 @@ from estimation.models.catch_at_age.gaps import solve_with_gaps
 from estimation.models.catch_at_age.model import SERIES, CatchAtAge, ExtraTerms
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.models.charts import curves, trends
-from estimation.models.stock import Stock
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart, marked
-from estimation.result import Start, grid
+from estimation.results.result import Start, grid
+from estimation.stock import Stock
 
 
 class Assessment(StockFit):

@@ -8,11 +8,11 @@ import numpy as np
 
 from estimation.engine import Solution
 from estimation.errors import InputError
-from estimation.models.catch_at_age.declarations import Declarations
-from estimation.models.stock.stock import Described, given
-from estimation.models.stock.values import Varying
-from estimation.remedies import Element, Remedies
+from estimation.parameters.declarations import Declarations
+from estimation.results.remedies import Element, Remedies
 from estimation.settings import Key
+from estimation.stock.stock import Described, given
+from estimation.stock.values import Varying
 
 #: The parameters that only a dome-shaped curve has.
 _OF_A_DOME = ("falling_a50", "falling_l50", "falling_offset", "falling_slope", "gamma", "top_logit", "fall_log_width")

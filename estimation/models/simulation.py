@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from estimation.engine import Tensors
 from estimation.errors import InputError, suggest
-from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.models.production.model import SurplusProduction
-from estimation.models.stock import Stock
-from estimation.models.stock.production import ProductionStock
 from estimation.models.stock_fit import StockFit
+from estimation.parameters.evaluation import Evaluation
 from estimation.report.sections import marked
-from estimation.result import grid
+from estimation.results.result import grid
+from estimation.stock import Stock
+from estimation.stock.production import ProductionStock
 
 Parts = CatchAtAge | SurplusProduction
 States = bool | Collection[str] | Mapping[str, ArrayLike]
@@ -74,20 +74,20 @@ def simulate(
             raise InputError(f'"{name}" has the shape {tuple(named[name].shape)}, but its value has {np.shape(value)}.')
         named[name] = torch.from_numpy(np.full(named[name].shape, value, dtype=float))
     dispersion = 1.0 if fit is None else fit._solution.dispersion
-    simulated, ledger = draw(model, named, states, np.random.default_rng(seed), dispersion)
+    simulated, evaluation = draw(model, named, states, np.random.default_rng(seed), dispersion)
     labels, converged = model.declared.labels, fit is None or fit.converged
 
     def truth(names: list[str]) -> pd.DataFrame:
         tables = [
             grid(labels[name]).assign(
-                quantity=name.removesuffix("_by_year"), value=ledger.derived[name].numpy().ravel()
+                quantity=name.removesuffix("_by_year"), value=evaluation.derived[name].numpy().ravel()
             )
             for name in names
         ]
         return marked(pd.concat(tables, ignore_index=True), converged)
 
-    yearly = [name for name, value in ledger.derived.items() if value.ndim == 1]
-    parameters = {name: value.numpy() for name, value in ledger.parameters.items()}
+    yearly = [name for name, value in evaluation.derived.items() if value.ndim == 1]
+    parameters = {name: value.numpy() for name, value in evaluation.parameters.items()}
     at_age = (
         truth(["numbers", "fishing_mortality"])
         if isinstance(model, CatchAtAge)
@@ -102,17 +102,17 @@ def parts_of(stock: Stock | ProductionStock) -> Parts:
 
 def draw(
     model: Parts, named: Tensors, states: States, random: np.random.Generator, dispersion: float = 1.0
-) -> tuple[Any, Ledger]:
+) -> tuple[Any, Evaluation]:
     """A stock with new observations, and its truth. `dispersion` scales variances that are known only in proportion."""
-    ledger = _with_new_states(model, named, states, random)
+    evaluation = _with_new_states(model, named, states, random)
     changes: dict[str, pd.DataFrame] = {}
     for likelihood in model.likelihoods:
-        distribution = ledger.observations[likelihood.name].distribution
+        distribution = evaluation.observations[likelihood.name].distribution
         sample = distribution.sample(random)
         if dispersion != 1:
             sample = distribution.mean + dispersion**0.5 * (sample - distribution.mean)
         changes |= likelihood.changes_for(sample.numpy())
-    return model.stock.replace(changes), ledger
+    return model.stock.replace(changes), evaluation
 
 
 def chosen_processes(model: Parts, named: Tensors, states: States) -> list[str]:
@@ -134,33 +134,33 @@ def _given(name: str, deviations: ArrayLike, like: torch.Tensor) -> torch.Tensor
     return torch.tensor(np.array(deviations, dtype=float)).reshape(like.shape)
 
 
-def _with_new_states(model: Parts, named: Tensors, states: States, random: np.random.Generator) -> Ledger:
+def _with_new_states(model: Parts, named: Tensors, states: States, random: np.random.Generator) -> Evaluation:
     """Draw deviations, and move the states until the model's own deviations equal them.
 
     A state's deviation depends only on earlier states, so each pass settles at least one more year.
     """
-    ledger, chosen = model.evaluate(named), chosen_processes(model, named, states)
+    evaluation, chosen = model.evaluate(named), chosen_processes(model, named, states)
     drawn = {
         name: _given(name, states[name], each.value)
         if isinstance(states, Mapping)
         else each.distribution.sample(random, tuple(each.value.shape))
-        for name, each in ledger.latents.items()
+        for name, each in evaluation.latents.items()
         if name in chosen
     }
     for _ in range(20 * len(model.declared.years)):
         moves = {
             key: move
             for name, target in drawn.items()
-            for key, move in ledger.latents[name].nudge(target - ledger.latents[name].value).items()
+            for key, move in evaluation.latents[name].nudge(target - evaluation.latents[name].value).items()
         }
         is_settled = all(move.abs().max() < 1e-10 for move in moves.values())
-        if is_settled and all(value.isfinite().all() for value in ledger.derived.values()):
-            return ledger
+        if is_settled and all(value.isfinite().all() for value in evaluation.derived.values()):
+            return evaluation
         # Years that are not yet settled may overshoot; the limit keeps them finite until their turn comes.
         named = named | {
             key: named[key] + move.nan_to_num().clamp(-2, 2).reshape(named[key].shape) for key, move in moves.items()
         }
-        ledger = model.evaluate(named)
+        evaluation = model.evaluate(named)
     raise InputError(
         "The simulated stock leaves the range of numbers. Use smaller SDs, or draw fewer processes with states=."
     )

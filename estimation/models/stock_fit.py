@@ -12,15 +12,16 @@ import torch
 from estimation.engine import Estimate, Finding, Solution, Tensors
 from estimation.engine.resume import resume
 from estimation.engine.workspace import workspace
-from estimation.models.charts import coverage, fits, words
+from estimation.models.charts import coverage, fits
 from estimation.models.remedies import StockRemedies, dotted
-from estimation.models.stock.inputs import Part
-from estimation.models.stock.stock import given
-from estimation.models.stock.stored import describe_stock
+from estimation.report import words
 from estimation.report.sections import Chapter, Chart, Section, marked, snapshot
-from estimation.result import Z95, Result, Start, grid, log_limits
-from estimation.saved.archive import State
-from estimation.saved.settings import listed
+from estimation.results.result import Z95, Result, Start, grid, log_limits
+from estimation.results.saved.archive import State
+from estimation.results.saved.settings import listed
+from estimation.stock.inputs import Part
+from estimation.stock.stock import given
+from estimation.stock.stored import describe_stock
 
 if TYPE_CHECKING:
     from estimation.advice.result import Advice
@@ -97,9 +98,9 @@ class StockFit(Result):
     @property
     def fitted(self) -> pd.DataFrame:
         """Every observation with its prediction and standardized residual. Compositions are proportions."""
-        ledger = self._model.evaluate(self._parameters())
+        evaluation = self._model.evaluate(self._parameters())
         tables = []
-        for name, seen in ledger.observations.items():
+        for name, seen in evaluation.observations.items():
             natural = torch.exp if seen.logged else torch.clone
             columns = {
                 "observed": natural(seen.value),
@@ -161,11 +162,11 @@ class StockFit(Result):
         return [each for each in chapters if each.charts or each.tables]
 
     @property
-    def _sequels(self) -> dict[str, Section]:
-        return super()._sequels | ({"advice": self.advice} if self.advice else {})
+    def _analyses(self) -> dict[str, Section]:
+        return super()._analyses | ({"advice": self.advice} if self.advice else {})
 
-    def _state(self, sequels: Mapping[str, Any]) -> State:
-        advice, others = sequels.get("advice"), {name: each for name, each in sequels.items() if name != "advice"}
+    def _state(self, analyses: Mapping[str, Any]) -> State:
+        advice, others = analyses.get("advice"), {name: each for name, each in analyses.items() if name != "advice"}
         return super()._state(others) | {
             "stock": describe_stock(self.stock),
             "search": dict(self._search),

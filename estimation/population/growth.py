@@ -1,6 +1,8 @@
 """Length at age, and the spread of lengths about it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import torch
@@ -61,6 +63,29 @@ class LengthKey:
 
     def in_years(self, rows: Tensor) -> "LengthKey":
         return LengthKey(in_years(self.balance, rows, -3))
+
+
+@dataclass(frozen=True)
+class Size:
+    """The fish at one time of year. `line` is a and b of W = a L^b, and `key` is made only if it is needed."""
+
+    mean: Tensor
+    midpoints: Tensor
+    make_key: Callable[[], LengthKey]
+    line: tuple[Tensor, Tensor] | None
+
+    @cached_property
+    def key(self) -> LengthKey:
+        return self.make_key()
+
+    def weight(self, length: Tensor) -> Tensor:
+        assert self.line is not None
+        return torch.atleast_2d(self.line[0] * length ** self.line[1])
+
+
+def both_sexes(values: Tensor) -> Tensor:
+    """[year, age], summed over any sexes."""
+    return values.sum(0) if values.ndim == 3 else values
 
 
 def in_years(values: Tensor, rows: Tensor, axis: int = -2) -> Tensor:

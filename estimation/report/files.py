@@ -16,8 +16,7 @@ import pandas as pd
 
 from estimation.errors import InputError
 from estimation.report.lock import cannot_write
-from estimation.report.names import on_disk, readable
-from estimation.saved.names import stays_inside
+from estimation.report.names import on_disk, readable, stays_inside
 
 
 def write_folder(

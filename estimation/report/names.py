@@ -1,6 +1,19 @@
-"""Pass between text and the names of files, in any locale."""
+"""The names of a run's files: which are safe, and how they pass to and from text in any locale."""
 
 import os
+from pathlib import Path, PureWindowsPath
+
+_MOST_STEPS = 20
+
+
+def stays_inside(name: str) -> bool:
+    """Whether this path, taken from any folder, leads to a place inside it."""
+    path = PureWindowsPath(name)  # it knows both kinds of slash
+    if path.root or Path(name).anchor or "\0" in name:
+        return False
+    if not 0 < len(path.parts) <= _MOST_STEPS:
+        return False
+    return all(step.strip(". ") for step in path.parts)  # Windows drops a name's last dots and spaces
 
 
 def readable(text: str) -> str:

@@ -19,14 +19,14 @@ def render(
     title: str,
     main: Section | None,
     stages: Mapping[str, Section],
-    sequels: Mapping[str, Section],
+    analyses: Mapping[str, Section],
     provenance: Mapping[str, Any],
 ) -> str:
-    """`stages` and `sequels` are named by their folders. `provenance` has the settings, versions and inputs."""
-    before, after = ([_chapter(each, f"{name}/") for name, each in part.items()] for part in (stages, sequels))
+    """`stages` and `analyses` are named by their folders. `provenance` has the settings, versions and inputs."""
+    before, after = ([_chapter(each, f"{name}/") for name, each in part.items()] for part in (stages, analyses))
     own = (main._chapters() if isinstance(main, Fit) else []) or ([_chapter(main, "")] if main else [])
     chapters = [*(each for each in own if each.is_input), *before, *(each for each in own if not each.is_input), *after]
-    sections = [*stages.values(), *([main] if main else []), *sequels.values()]
+    sections = [*stages.values(), *([main] if main else []), *analyses.values()]
     environment = Environment(
         loader=PackageLoader("estimation.report", "."),
         autoescape=True,
@@ -40,7 +40,7 @@ def render(
         title=title,
         sections=sections,
         chapters=chapters,
-        leading=[each for each in (main, sequels.get("advice")) if each],
+        leading=[each for each in (main, analyses.get("advice")) if each],
         fits=[each for each in sections if isinstance(each, Fit)],
         **provenance,
     )

@@ -16,13 +16,13 @@ import stocks
 from dataprep import biology
 from estimation import InputError, Model, Parameter, diagnostics
 from estimation.distributions import Normal
-from estimation.engine.optimize import Descent
-from estimation.saved.archive import pack
+from estimation.engine.optimiser.optimize import Descent
+from estimation.results.saved.archive import pack
 
 
 def reopened(fit, folder, **needs):
     """Through the file alone, which is far quicker to write than a report."""
-    (folder / "fit.zip").write_bytes(pack(fit._state(fit._sequels)))
+    (folder / "fit.zip").write_bytes(pack(fit._state(fit._analyses)))
     with pytest.MonkeyPatch.context() as patch:
         patch.delattr(Descent, "__init__")
         loaded = estimation.load(folder, **needs)

@@ -73,7 +73,7 @@ def test_a_copy_derives_refits_and_saves(results, duplicate, tmp_path, monkeypat
     again = estimation.fit(twin.stock.replace({"advice": None}), start=twin)
     assert again.objective == pytest.approx(fit.objective, abs=1e-6)
 
-    monkeypatch.setattr("estimation.report.folder.render", lambda *_: "")  # the figures are slow to draw
+    monkeypatch.setattr("estimation.results.folder.render", lambda *_: "")  # the figures are slow to draw
     twin.save(tmp_path)
     assert_allclose(estimation.load(tmp_path).series["se"], fit.series["se"], rtol=1e-5)
 

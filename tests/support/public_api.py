@@ -8,7 +8,7 @@ from pathlib import Path
 from typer.main import get_command
 
 import cli
-from estimation.report.shown import Shown
+from estimation.results.displayable import Displayable
 
 LISTING = Path(__file__).resolve().parents[1] / "public_api.txt"
 PACKAGES = ("dataprep", "dataprep.biology", "estimation", "estimation.diagnostics", "estimation.distributions")
@@ -45,7 +45,7 @@ def _class_lines(name, kind):
         assigned = re.findall(r"\bself\.([a-z]\w*)(?=(?:, self\.\w+)*(?:: [^=\n]+)? = )", inspect.getsource(base))
         members |= dict.fromkeys([*inspect.get_annotations(base), *assigned]) | vars(base)
     shown = sorted(member for member in members if not member.startswith("_"))
-    built = _signature(kind) if "__init__" in members and not issubclass(kind, Shown) else ""
+    built = _signature(kind) if "__init__" in members and not issubclass(kind, Displayable) else ""
     return [f"class {name}{built}", *(f"    .{key}{_signature(getattr(kind, key, None))}" for key in shown)]
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from estimation.distributions import LogisticNormal, RobustProportions
 from estimation.engine.local_normal import degrees_of_freedom
 from estimation.errors import InputError
-from estimation.models.catch_at_age.declarations import name_of
-from estimation.models.stock.values import Process
 from estimation.models.stock_fit import StockFit
+from estimation.parameters.declarations import name_of
 from estimation.settings import walk
+from estimation.stock.values import Process
 
 # Multinomial and Dirichlet-multinomial are both chances of the same counts, and so compare with each other.
 _OTHER_MEASURES = (LogisticNormal, RobustProportions)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from estimation.advice.averaging.mixture import Mixture
-from estimation.models.charts.words import title
-from estimation.models.stock.stock import Units
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import NOT_CONVERGED, Chart, marked
-from estimation.report.shown import Shown, Summary
+from estimation.report.words import title
+from estimation.results.displayable import Displayable, Summary
+from estimation.stock.stock import Units
 
 _LOWER, _UPPER = 0.025, 0.975
 # What the figures show, where the fits have it.
@@ -23,7 +23,7 @@ _SHOWN = (
 )
 
 
-class Ensemble(Shown):
+class Ensemble(Displayable):
     """What `average` returns. If any of its fits did not converge, its tables, plots and summary all say so.
 
     Attributes:
@@ -127,7 +127,7 @@ class Ensemble(Shown):
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables, summary.json and report.html."""
-        from estimation.report.folder import save
+        from estimation.results.folder import save
 
         inputs = {path: digest for fit in self._fits.values() for path, digest in fit._inputs.items()}
         save(Path(folder), self.title, self, {}, inputs)

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from estimation.advice.averaging.aic import comparable_aic, effective_parameters
-from estimation.diagnostics.hindcasting import hindcast
-from estimation.diagnostics.sample_sizes import sample_sizes
+from estimation.diagnostics.refits.hindcasting import hindcast
+from estimation.diagnostics.weighting.sample_sizes import sample_sizes
 from estimation.errors import InputError, suggest
 from estimation.models.stock_fit import StockFit
 

@@ -7,10 +7,10 @@ from torch import Tensor
 from estimation.distributions import Normal
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.biology import Biology
-from estimation.models.catch_at_age.declarations import Declarations, prior
-from estimation.models.catch_at_age.ledger import Ledger
 from estimation.models.catch_at_age.recruitment import Recruitment
-from estimation.models.catch_at_age.variation import Density, Deviations, Steps
+from estimation.parameters.declarations import Declarations, prior
+from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.variation import Density, Deviations, Steps
 from estimation.population.dynamics import log_numbers_at_age, log_survivors
 from estimation.population.equilibrium import log_survivorship
 
@@ -43,38 +43,38 @@ class Abundance:
         self._density = Density(declare, process, Steps(key, process, years[1:], True, ages[1:]))
 
     def __call__(
-        self, ledger: Ledger, natural: Tensor, fishing: Tensor, at_start: Tensor, *, deterministic: bool = False
+        self, evaluation: Evaluation, natural: Tensor, fishing: Tensor, at_start: Tensor, *, deterministic: bool = False
     ) -> tuple[Tensor, Tensor]:
         """Log numbers, and spawning biomass, at age.
 
         `at_start` is the F [any sex, 1, age] before the first year. `deterministic` passes over the states of survival.
         """
         total, before = natural + fishing, self._biology.before_spawning(natural, fishing)
-        log_recruits = self.recruitment.log_recruits(ledger)
-        level = self.recruitment.log_initial_level(ledger, natural, at_start)
-        first_year = self._first_year(ledger, log_recruits, level, natural, at_start)
+        log_recruits = self.recruitment.log_recruits(evaluation)
+        level = self.recruitment.log_initial_level(evaluation, natural, at_start)
+        first_year = self._first_year(evaluation, log_recruits, level, natural, at_start)
         later = log_recruits[len(log_recruits) - total.shape[-2] + 1 :]
         if self._density is None or deterministic:
-            log_numbers = self._projected(ledger, first_year, later, total[..., :-1, :])
+            log_numbers = self._projected(evaluation, first_year, later, total[..., :-1, :])
         else:
-            log_numbers = torch.cat([first_year, torch.cat([later[:, None], ledger.parameters[STATES]], dim=1)])
-        spawners = self._biology.spawners(ledger, log_numbers, before)
+            log_numbers = torch.cat([first_year, torch.cat([later[:, None], evaluation.parameters[STATES]], dim=1)])
+        spawners = self._biology.spawners(evaluation, log_numbers, before)
 
-        expected = self.recruitment.log_expected(ledger, spawners, natural, level)
+        expected = self.recruitment.log_expected(evaluation, spawners, natural, level)
         joined = self._survival is not None and self._survival.with_recruitment
         if not joined:
-            self.recruitment.add(ledger, log_recruits, expected)
+            self.recruitment.add(evaluation, log_recruits, expected)
         if self._density is not None and not deterministic:
-            deviations = ledger.parameters[STATES] - log_survivors(
+            deviations = evaluation.parameters[STATES] - log_survivors(
                 log_numbers[:-1], total[:-1], plus_group=self._plus_group
             )
             if joined:
-                self._add_with_recruitment(ledger, self._density, deviations, (log_recruits - expected)[1:])
+                self._add_with_recruitment(evaluation, self._density, deviations, (log_recruits - expected)[1:])
             else:
-                self._density.add(ledger, deviations, lambda change: {STATES: change})
-        self._penalise_start(ledger, first_year, expected[0] + self.per_recruit(total[..., :1, :]), natural)
+                self._density.add(evaluation, deviations, lambda change: {STATES: change})
+        self._penalise_start(evaluation, first_year, expected[0] + self.per_recruit(total[..., :1, :]), natural)
         if self._steady:
-            self._draw_towards_steady(ledger, first_year, total[..., :1, :])
+            self._draw_towards_steady(evaluation, first_year, total[..., :1, :])
         return log_numbers, spawners
 
     def per_recruit(self, total: Tensor) -> Tensor:
@@ -83,9 +83,9 @@ class Abundance:
         shares = self._biology.shares
         return surviving if shares is None else surviving + torch.log(shares)
 
-    def _projected(self, ledger: Ledger, first_year: Tensor, later: Tensor, losses: Tensor) -> Tensor:
+    def _projected(self, evaluation: Evaluation, first_year: Tensor, later: Tensor, losses: Tensor) -> Tensor:
         if self._extra_survival is not None:  # the deviation of an age applies on the way into it
-            extra = self._extra_survival(ledger).expand(-1, losses.shape[-1] - 1)
+            extra = self._extra_survival(evaluation).expand(-1, losses.shape[-1] - 1)
             losses = losses - torch.cat([extra, extra[:, -1:]], dim=1)
         if (shares := self._biology.shares) is None:
             return log_numbers_at_age(first_year[0], later, losses, plus_group=self._plus_group)
@@ -112,26 +112,30 @@ class Abundance:
             self._target = declare.tensor(np.log(initial.penalty.numbers))
 
     def _first_year(
-        self, ledger: Ledger, log_recruits: Tensor, level: Tensor, natural: Tensor, fishing: Tensor
+        self, evaluation: Evaluation, log_recruits: Tensor, level: Tensor, natural: Tensor, fishing: Tensor
     ) -> Tensor:
         """[any sex, 1, age]."""
         equilibrium = self.per_recruit(natural[..., :1, :] + fishing)
         if self._initial.state == "free":
-            estimated = ledger.parameters[FIRST_YEAR]
+            estimated = evaluation.parameters[FIRST_YEAR]
             total = (estimated if self._initial.free_recruits else torch.cat([log_recruits[:1], estimated]))[None]
             return total if self._biology.shares is None else total + torch.log_softmax(equilibrium, 0)
         # Earlier year classes with a deviation of their own, then the others at the usual level.
         classes = log_recruits[: len(log_recruits) - natural.shape[-2] + 1].flip(0)
         return torch.cat([classes, level.expand(natural.shape[-1] - len(classes))]) + equilibrium
 
-    def _add_with_recruitment(self, ledger: Ledger, density: Density, survival: Tensor, recruitment: Tensor) -> None:
+    def _add_with_recruitment(
+        self, evaluation: Evaluation, density: Density, survival: Tensor, recruitment: Tensor
+    ) -> None:
         def nudge(change: Tensor) -> Tensors:
             return {self.recruitment.name: change[:, 0], STATES: change[:, 1:]}
 
-        sd = torch.cat([self.recruitment.density.sd(ledger).reshape(1), density.sd(ledger).expand(survival.shape[1])])
-        density.add(ledger, torch.cat([recruitment[:, None], survival], dim=1), nudge, sd)
+        sd = torch.cat(
+            [self.recruitment.density.sd(evaluation).reshape(1), density.sd(evaluation).expand(survival.shape[1])]
+        )
+        density.add(evaluation, torch.cat([recruitment[:, None], survival], dim=1), nudge, sd)
 
-    def _draw_towards_steady(self, ledger: Ledger, first_year: Tensor, z: Tensor) -> None:
+    def _draw_towards_steady(self, evaluation: Evaluation, first_year: Tensor, z: Tensor) -> None:
         """Each of these year classes was about as strong as the next younger, and died at the first year's Z."""
         n_ages = first_year.shape[-1]
         log_numbers = first_year.reshape(-1, n_ages).logsumexp(0)
@@ -140,27 +144,27 @@ class Abundance:
         younger = [age - 1 for age in self._steady]
         steps = log_recruits[self._steady] - log_recruits[younger]
         about = Normal(0.0, STEADY_SD)
-        ledger.add("initial.steady_ages", about.log_prob(steps), at_best=lambda: about.log_prob(0 * steps))
+        evaluation.add("initial.steady_ages", about.log_prob(steps), at_best=lambda: about.log_prob(0 * steps))
 
-    def _penalise_start(self, ledger: Ledger, first_year: Tensor, equilibrium: Tensor, natural: Tensor) -> None:
-        self.recruitment.penalise_multiplier(ledger, natural)
+    def _penalise_start(self, evaluation: Evaluation, first_year: Tensor, equilibrium: Tensor, natural: Tensor) -> None:
+        self.recruitment.penalise_multiplier(evaluation, natural)
         if (setting := self._initial.penalty) is not None:
             numbers, usual = (
                 each.logsumexp(0).reshape(-1) if each.ndim == 3 else each[0] for each in (first_year, equilibrium)
             )
             about = Normal(usual if self._target is None else self._target, setting.sd)
             log_prob = about.log_prob(numbers) - about.mean * setting.penalise_expected
-            ledger.add(
+            evaluation.add(
                 "initial.penalty",
                 log_prob,
                 setting.likelihood_weight,
                 lambda: Normal(numbers, setting.sd).log_prob(numbers),
             )
         if self._depletion is not None:
-            weight = self._biology.weight(ledger)[..., :1, :]
+            weight = self._biology.weight(evaluation)[..., :1, :]
             unfished = (
-                ledger.parameters[str(self.recruitment.mean)]
+                evaluation.parameters[str(self.recruitment.mean)]
                 * (torch.exp(self.per_recruit(natural[..., :1, :])) * weight).sum()
             )
             log_prob = self._depletion.log_prob((torch.exp(first_year) * weight).sum() / unfished)
-            ledger.add("initial.depletion", log_prob, at_best=self._depletion.at_centre)
+            evaluation.add("initial.depletion", log_prob, at_best=self._depletion.at_centre)

@@ -1,41 +1,22 @@
 """Size, maturity, natural mortality and the time of spawning, for one sex or two."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.declarations import Declarations, Default, Grid
 from estimation.models.catch_at_age.growth import Growth
-from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.catch_at_age.variation import Quantity
-from estimation.models.stock.growth import MaturityAtLength
-from estimation.models.stock.values import Estimated
-from estimation.population.growth import LengthKey
+from estimation.parameters.declarations import Declarations, Default, Grid
+from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.variation import Quantity
+from estimation.population.growth import LengthKey, Size
 from estimation.population.mortality import spawners_at_age
 from estimation.settings import Key
-
-
-@dataclass(frozen=True)
-class Size:
-    """The fish at one time of year. `line` is a and b of W = a L^b, and `key` is made only if it is needed."""
-
-    mean: Tensor
-    midpoints: Tensor
-    make_key: Callable[[], LengthKey]
-    line: tuple[Tensor, Tensor] | None
-
-    @cached_property
-    def key(self) -> LengthKey:
-        return self.make_key()
-
-    def weight(self, length: Tensor) -> Tensor:
-        assert self.line is not None
-        return torch.atleast_2d(self.line[0] * length ** self.line[1])
+from estimation.stock.growth import MaturityAtLength
+from estimation.stock.values import Estimated
 
 
 class Biology:
@@ -80,39 +61,39 @@ class Biology:
         ]
         self._maturity = self._declare_maturity(declare)
 
-    def natural_mortality(self, ledger: Ledger) -> Tensor:
-        natural = self._natural(ledger)
+    def natural_mortality(self, evaluation: Evaluation) -> Tensor:
+        natural = self._natural(evaluation)
         natural = natural.expand(*([] if self.shares is None else [2]), *self._shape)
         if self._varies:
-            ledger.derived["natural_mortality_by_year"] = natural.reshape(-1, *self._shape).mean((0, 2))
+            evaluation.derived["natural_mortality_by_year"] = natural.reshape(-1, *self._shape).mean((0, 2))
         return natural
 
-    def size(self, ledger: Ledger, time: float) -> Size | None:
+    def size(self, evaluation: Evaluation, time: float) -> Size | None:
         """The growth curve's own `timing`, if it has one, holds all year."""
         if (growth := self._setting.growth) is None:
             return None
         time = time if growth.timing is None else growth.timing
-        if (name := f"size at {time}") not in ledger.memory:
-            mean, sd = (_stacked(each) for each in zip(*(sex(ledger, time) for sex in self._growth), strict=True))
+        if (name := f"size at {time}") not in evaluation.memory:
+            mean, sd = (_stacked(each) for each in zip(*(sex(evaluation, time) for sex in self._growth), strict=True))
             maker, places = (
                 (LengthKey.integrated, self._edges)
                 if growth.key == "integrated"
                 else (LengthKey.from_density, self._midpoints)
             )
-            line = (self._line[0](ledger), self._line[1](ledger)) if self._line else None
-            ledger.memory[name] = Size(mean, self._midpoints, lambda: maker(mean, sd, places), line)
-        return ledger.memory[name]
+            line = (self._line[0](evaluation), self._line[1](evaluation)) if self._line else None
+            evaluation.memory[name] = Size(mean, self._midpoints, lambda: maker(mean, sd, places), line)
+        return evaluation.memory[name]
 
-    def weight_at_age(self, ledger: Ledger, time: float) -> Tensor | None:
+    def weight_at_age(self, evaluation: Evaluation, time: float) -> Tensor | None:
         """None where the weight of an age depends on which of its lengths are taken."""
         if self._known_weight:
-            return self._known_weight(ledger)
-        size, line = self.size(ledger, time), self._setting.length_weight
+            return self._known_weight(evaluation)
+        size, line = self.size(evaluation, time), self._setting.length_weight
         return size.weight(size.mean) if size and line and line.at_mean_length else None
 
-    def weight(self, ledger: Ledger, time: float = 0.0, at_length: Tensor | None = None) -> Tensor:
+    def weight(self, evaluation: Evaluation, time: float = 0.0, at_length: Tensor | None = None) -> Tensor:
         """The mean weight at age, of each fish times any factor `at_length`."""
-        weight, size = self.weight_at_age(ledger, time), self.size(ledger, time)
+        weight, size = self.weight_at_age(evaluation, time), self.size(evaluation, time)
         if weight is not None and at_length is None:
             return weight
         assert size is not None
@@ -120,21 +101,21 @@ class Biology:
             return weight * size.key.average(at_length)
         return size.key.average(size.weight(size.midpoints) * (1.0 if at_length is None else at_length))
 
-    def mature_weight(self, ledger: Ledger) -> Tensor:
+    def mature_weight(self, evaluation: Evaluation) -> Tensor:
         """With two sexes, only the females count."""
         (at_age, at_length), time = self._maturity, self._setting.spawning_size_timing
         time = self._setting.spawning_time if time is None else time
         if not self._spawning_weight:
-            return at_age * self.weight(ledger, time, at_length)
-        size = self.size(ledger, time)
+            return at_age * self.weight(evaluation, time, at_length)
+        size = self.size(evaluation, time)
         return (
             at_age
-            * self._spawning_weight(ledger)
+            * self._spawning_weight(evaluation)
             * (size.key.average(at_length) if size and at_length is not None else 1.0)
         )
 
-    def spawners(self, ledger: Ledger, log_numbers: Tensor, before: Tensor) -> Tensor:
-        return spawners_at_age(log_numbers, self.mature_weight(ledger), before)
+    def spawners(self, evaluation: Evaluation, log_numbers: Tensor, before: Tensor) -> Tensor:
+        return spawners_at_age(log_numbers, self.mature_weight(evaluation), before)
 
     def before_spawning(self, natural: Tensor, fishing: Tensor | float = 0.0) -> Tensor:
         """The mortality that fish suffer in a year before they spawn."""
@@ -159,12 +140,7 @@ class Biology:
         if own is None:
             return female
         male = declared(("biology", "male", name), own)
-        return lambda ledger: _stacked([female(ledger), male(ledger)])
-
-
-def both_sexes(values: Tensor) -> Tensor:
-    """[year, age], summed over any sexes."""
-    return values.sum(0) if values.ndim == 3 else values
+        return lambda evaluation: _stacked([female(evaluation), male(evaluation)])
 
 
 def _stacked(sexes: Sequence[Tensor]) -> Tensor:
@@ -178,9 +154,9 @@ def _known_or_estimated(
     known = declare.known(*key, *["pattern"] * estimated, default=1.0)
     known = known if by_age else known[:, :1]
     if not estimated:
-        return lambda ledger: known
+        return lambda evaluation: known
     quantity = Quantity(declare, key, setting, default, declare.ages if by_age else None)
-    return lambda ledger: known * quantity(ledger)
+    return lambda evaluation: known * quantity(evaluation)
 
 
 def _mortality_default(setting: Any) -> Default:
@@ -191,5 +167,5 @@ def _coefficient(declare: Declarations, name: str, start: float, key: Key, line:
     """A plain number stays one, so that weight at length is worked out once and not for each year."""
     if isinstance(setting := getattr(line, name), float):
         value = declare.tensor(setting)
-        return lambda ledger: value
+        return lambda evaluation: value
     return _known_or_estimated(declare, (*key, name), setting, Default(start, spread=0.02), by_age=False)

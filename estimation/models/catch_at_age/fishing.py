@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from estimation.models.catch_at_age.declarations import Declarations, Default, name_of, prior
-from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.catch_at_age.variation import Density, Quantity, Steps
-from estimation.models.stock.sources import Fishing, Fleet
+from estimation.parameters.declarations import Declarations, Default, name_of, prior
+from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.variation import Density, Quantity, Steps
 from estimation.settings import Key, each
+from estimation.stock.sources import Fishing, Fleet
 from estimation.tables import runs
 
 
@@ -64,16 +64,16 @@ class FishingMortality:
             options["fixed"] = anchored[:, None] if setting.by_age else anchored
             self._states = declare.states(f"{name}.f.deviations", 0.0, self._steps.labels, **options)
 
-    def __call__(self, ledger: Ledger) -> tuple[Tensor, Tensor]:
+    def __call__(self, evaluation: Evaluation) -> tuple[Tensor, Tensor]:
         """[year, age or 1]: F, and what it would be if no year were closed."""
         factors = []
         if (name := self._states) is not None:
-            states = ledger.parameters[name].view(len(self._steps.years), -1)
+            states = evaluation.parameters[name].view(len(self._steps.years), -1)
             states = states if self._backfill is None else self._backfill @ states
             if self._density:
                 self._density.add(
-                    ledger,
-                    states - ledger.parameters[self._mean] if self._mean else states,
+                    evaluation,
+                    states - evaluation.parameters[self._mean] if self._mean else states,
                     lambda change: {name: change},
                 )
             rate = self._steps.expand(torch.exp(states))
@@ -81,12 +81,12 @@ class FishingMortality:
                 pad(rate, self._outside) if self._outside and any(self._outside) and rate.shape[1] > 1 else rate
             )
         if self._catchability and self._effort is not None:
-            catchability = self._catchability(ledger).expand_as(self._effort)
-            ledger.derived[f"{self._name}.catchability_by_year"] = catchability[:, 0]
+            catchability = self._catchability(evaluation).expand_as(self._effort)
+            evaluation.derived[f"{self._name}.catchability_by_year"] = catchability[:, 0]
             factors.append(catchability * self._effort)
         fishing = reduce(mul, factors)
         if self._first_prior:
-            ledger.add(f"{self._name}.f.first_year_prior", self._first_prior.log_prob(fishing[0].amax()))
+            evaluation.add(f"{self._name}.f.first_year_prior", self._first_prior.log_prob(fishing[0].amax()))
         return fishing if self._open is None else fishing * self._open, fishing
 
     def _held_without_catch(self, declare: Declarations, setting: Fishing, catch: np.ndarray) -> dict[str, np.ndarray]:

@@ -9,18 +9,20 @@ from torch import Tensor
 
 from estimation.distributions import Lognormal
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.biology import Biology, both_sexes
-from estimation.models.catch_at_age.compositions import CompositionLikelihood, MeanLengthLikelihood
-from estimation.models.catch_at_age.declarations import Declarations, Default
+from estimation.models.catch_at_age.biology import Biology
 from estimation.models.catch_at_age.fishing import FishingMortality
-from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.catch_at_age.likelihoods import AtAgeLikelihood, Likelihood, TotalLikelihood
-from estimation.models.catch_at_age.selection import Selection, Taken
-from estimation.models.catch_at_age.variation import Quantity
-from estimation.models.stock.observations import AtAge, Composition, Total, observations
-from estimation.models.stock.sources import Fleet, Gear, Survey
+from estimation.observations.compositions import CompositionLikelihood
+from estimation.observations.likelihoods import AtAgeLikelihood, Likelihood, TotalLikelihood
+from estimation.observations.mean_lengths import MeanLengthLikelihood
+from estimation.observations.sample import Sample, Selection
+from estimation.parameters.declarations import Declarations, Default
+from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.variation import Quantity
+from estimation.population.growth import both_sexes
 from estimation.population.mortality import log_alive_after, log_mean_numbers
 from estimation.settings import Key, each
+from estimation.stock.observations import AtAge, Composition, Total, observations
+from estimation.stock.sources import Fleet, Gear, Survey
 
 #: For each kind of curve: each gear's own, and what a size limit made each fleet discard.
 AllCurves = dict[str, tuple[Tensors, Tensors]]
@@ -60,11 +62,11 @@ class GearPart:
         self._time = time if gear.size_timing is None else gear.size_timing
         self._weight = None if gear.weight is None else declare.uncertain(*key, "weight")
 
-    def selection(self, ledger: Ledger, curves: AllCurves) -> Selection:
-        weight = self._weight(ledger) if self._weight else self._biology.weight_at_age(ledger, self._time)
+    def selection(self, evaluation: Evaluation, curves: AllCurves) -> Selection:
+        weight = self._weight(evaluation) if self._weight else self._biology.weight_at_age(evaluation, self._time)
         by_age, by_length = (curves[kind][0].get(self.name) for kind in ("selectivity", "length_selectivity"))
         assert by_age is not None
-        return Selection(by_age, by_length, self._biology.size(ledger, self._time), weight)
+        return Selection(by_age, by_length, self._biology.size(evaluation, self._time), weight)
 
 
 class FleetPart(GearPart):
@@ -97,8 +99,8 @@ class FleetPart(GearPart):
             self._discard_weight = None if discards.weight is None else declare.uncertain(*key, "discards", "weight")
             self.discard_likelihoods = _likelihoods(declare, (*key, "discards"), discards, any_die)
 
-    def removal(self, ledger: Ledger, curves: AllCurves) -> Removal:
-        landed, discarded, discards = self.selection(ledger, curves), None, self._fleet.discards
+    def removal(self, evaluation: Evaluation, curves: AllCurves) -> Removal:
+        landed, discarded, discards = self.selection(evaluation, curves), None, self._fleet.discards
         if self._released is not None:
             landed, discarded = landed.times(1 - self._released), landed.times(self._released)
         elif (kept := curves["retention"][0].get(self.name)) is not None:
@@ -110,33 +112,33 @@ class FleetPart(GearPart):
         elif self.name in curves["length_selectivity"][1]:
             discarded = replace(landed, by_length=curves["length_selectivity"][1][self.name])
         if discarded and self._discard_weight:
-            discarded = replace(discarded, weight=self._discard_weight(ledger))
-        return Removal(landed, discarded, discards.mortality if discards else 0.0, *self.fishing(ledger))
+            discarded = replace(discarded, weight=self._discard_weight(evaluation))
+        return Removal(landed, discarded, discards.mortality if discards else 0.0, *self.fishing(evaluation))
 
-    def observe(self, ledger: Ledger, population: Population, removal: Removal) -> Tensor:
+    def observe(self, evaluation: Evaluation, population: Population, removal: Removal) -> Tensor:
         """Returns the biomass landed."""
         present = reported = log_mean_numbers(population.log_numbers, population.total)
         for name, cells in self._multipliers:
-            reported = reported - cells @ torch.log(ledger.parameters[name]).reshape(-1)
+            reported = reported - cells @ torch.log(evaluation.parameters[name]).reshape(-1)
         landed = removal.landed.times(removal.sampled)
         for likelihood in self.likelihoods:
-            likelihood(ledger, Taken(reported, landed))
+            likelihood(evaluation, Sample(reported, landed))
         for likelihood in self.discard_likelihoods:
             assert removal.discarded is not None
             share = removal.mortality if likelihood.key[-1] == "dead" else 1.0
-            likelihood(ledger, Taken(present, removal.discarded.times(share * removal.sampled)))
+            likelihood(evaluation, Sample(present, removal.discarded.times(share * removal.sampled)))
         return both_sexes(torch.exp(present) * removal.f * removal.landed.mass).sum(1)
 
-    def observe_start(self, ledger: Ledger, log_numbers: Tensor, total: Tensor, removal: Removal) -> None:
+    def observe_start(self, evaluation: Evaluation, log_numbers: Tensor, total: Tensor, removal: Removal) -> None:
         """Fit the catch of the equilibrium before the first year. The arrays are [any sex, 1, age]."""
         if (seen := self._fleet.initial_catch) is not None and self.initial_f:
             rate = removal.landed.rate if seen.unit == "numbers" else removal.landed.mass
             catch = (
-                ledger.parameters[self.initial_f]
+                evaluation.parameters[self.initial_f]
                 * (torch.exp(log_mean_numbers(log_numbers, total)) * rate[..., :1, :]).sum()
             )
             observed = torch.tensor(seen.value, dtype=torch.float64)
-            ledger.add(
+            evaluation.add(
                 f"{self.name}.initial_catch",
                 Lognormal(catch, seen.sd).log_prob(observed),
                 seen.likelihood_weight,
@@ -166,8 +168,8 @@ class SurveyPart(GearPart):
             (*key, "power"), survey.power, Default(1.0, spread=0.05), self.ages
         )
 
-    def observe(self, ledger: Ledger, population: Population, curves: AllCurves) -> None:
-        selection, present = self.selection(ledger, curves), population.log_numbers
+    def observe(self, evaluation: Evaluation, population: Population, curves: AllCurves) -> None:
+        selection, present = self.selection(evaluation, curves), population.log_numbers
         if self._counts_spawners:
             selection = replace(selection, weight=population.spawners / torch.exp(present))
         elif self._timing == "average":
@@ -175,14 +177,14 @@ class SurveyPart(GearPart):
         elif self._timing:
             present = log_alive_after(present, self._timing * population.total)
         if self._power:
-            present = present * self._at_every_age(ledger.parameters[self._power])
+            present = present * self._at_every_age(evaluation.parameters[self._power])
         if self.catchability is not None:
-            catchability = self.catchability(ledger)
+            catchability = self.catchability(evaluation)
             selection = selection.times(self._at_every_age(catchability))
             if self.catchability.varies:
-                ledger.derived[f"{self.name}.catchability_by_year"] = catchability.mean(1)
+                evaluation.derived[f"{self.name}.catchability_by_year"] = catchability.mean(1)
         for likelihood in self.likelihoods:
-            likelihood(ledger, Taken(present, selection))
+            likelihood(evaluation, Sample(present, selection))
 
     def _at_every_age(self, value: Tensor) -> Tensor:
         return (

@@ -4,13 +4,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.declarations import Declarations, Default
-from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.catch_at_age.variation import Quantity
-from estimation.models.stock.growth import Growth as Setting
-from estimation.models.stock.growth import GrowthValues
+from estimation.parameters.declarations import Declarations, Default
+from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.variation import Quantity
 from estimation.population.growth import asymptote, grown
 from estimation.settings import Key
+from estimation.stock.growth import Growth as Setting
+from estimation.stock.growth import GrowthValues
 
 # These belong to a cohort from its birth, even where they vary by year.
 _AT_BIRTH = ("t0", "first_length")
@@ -42,15 +42,17 @@ class Growth:
         )
         self._first_grown = int(np.searchsorted(declare.ages, setting.first_age or 0))
 
-    def __call__(self, ledger: Ledger, time: float) -> tuple[Tensor, Tensor]:
+    def __call__(self, evaluation: Evaluation, time: float) -> tuple[Tensor, Tensor]:
         """The mean and the SD of length at that time of year."""
         setting, ages = self._setting, self._ages + time
-        values = {name: self._on_grid(ledger, name) for name in self._values}
+        values = {name: self._on_grid(evaluation, name) for name in self._values}
         k = values["k"]
         shape = values.get("shape")
         first = values.get("first_length", ages.new_zeros(()))
         origin = values.get("t0", setting.first_age or 0.0)
-        later = self._on_grid(ledger, "first_length", setting.first_length_lag) if setting.first_length_lag else first
+        later = (
+            self._on_grid(evaluation, "first_length", setting.first_length_lag) if setting.first_length_lag else first
+        )
         linf = values.get("linf")
         if linf is None:
             linf = asymptote(
@@ -68,12 +70,12 @@ class Growth:
         if setting.first_age:  # younger fish grow in a straight line from the smallest length
             young = setting.lengths[0] + (first - setting.lengths[0]) * ages / setting.first_age
             mean = torch.where(ages <= setting.first_age, young, mean)
-        spread = self._spread(ledger, mean, ages, first, values.get("second_length", linf))
+        spread = self._spread(evaluation, mean, ages, first, values.get("second_length", linf))
         return mean, spread * mean if "cv" in self._spreads else spread.expand_as(mean)
 
-    def _on_grid(self, ledger: Ledger, name: str, lag: int = 0) -> Tensor:
+    def _on_grid(self, evaluation: Evaluation, name: str, lag: int = 0) -> Tensor:
         quantity = self._values[name]
-        value = quantity(ledger)
+        value = quantity(evaluation)
         if not quantity.varies or not (name in _AT_BIRTH or _by_cohort(quantity.setting)):
             return value
         places = np.clip(self._births + lag - quantity.years[0], 0, len(value) - 1)
@@ -99,10 +101,10 @@ class Growth:
         share = (closed * torch.softmax(-self._setting.plus_group_z * more, 0)).sum(-1, keepdim=True)
         return torch.cat([start[:, :-1], oldest + (limit - oldest) * share], 1)
 
-    def _spread(self, ledger: Ledger, mean: Tensor, ages: Tensor, first: Tensor, second: Tensor) -> Tensor:
+    def _spread(self, evaluation: Evaluation, mean: Tensor, ages: Tensor, first: Tensor, second: Tensor) -> Tensor:
         """At each age, and set once, by the first year's lengths."""
         setting = self._setting
-        young = ledger.parameters[self._spreads.get("cv") or self._spreads["sd"]]
+        young = evaluation.parameters[self._spreads.get("cv") or self._spreads["sd"]]
         if "old_spread" not in self._spreads:
             return young
         first_age = setting.first_age or 0.0
@@ -113,7 +115,7 @@ class Growth:
             else (ages - first_age) / (second_age - first_age)
         )
         way = torch.where(ages <= first_age, 0.0, torch.where(ages >= second_age, 1.0, way))
-        return young + (ledger.parameters[self._spreads["old_spread"]] - young) * way
+        return young + (evaluation.parameters[self._spreads["old_spread"]] - young) * way
 
 
 def _by_cohort(setting: object) -> bool:

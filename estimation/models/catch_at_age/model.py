@@ -14,13 +14,14 @@ from estimation.distributions import Normal
 from estimation.engine import Model, Tensors
 from estimation.engine.workspace import gradients_on
 from estimation.models.catch_at_age.abundance import Abundance
-from estimation.models.catch_at_age.biology import Biology, both_sexes
-from estimation.models.catch_at_age.declarations import Declarations
+from estimation.models.catch_at_age.biology import Biology
 from estimation.models.catch_at_age.gears import FleetPart, Population, Removal, SurveyPart
-from estimation.models.catch_at_age.ledger import EARLY_SLACK, SLACK, Ledger
-from estimation.models.catch_at_age.likelihoods import Likelihood
 from estimation.models.catch_at_age.selectivity import Curves
-from estimation.models.stock import Stock
+from estimation.observations.likelihoods import Likelihood
+from estimation.parameters.declarations import Declarations
+from estimation.parameters.evaluation import EARLY_SLACK, SLACK, Evaluation
+from estimation.population.growth import both_sexes
+from estimation.stock import Stock
 
 ExtraTerms = Callable[[Tensors], Tensors]
 
@@ -75,36 +76,36 @@ class CatchAtAge:
     def model(self, extra_terms: ExtraTerms | None = None) -> Model:
         return engine_model(self.declared, self.evaluate, extra_terms)
 
-    def evaluate(self, parameters: Tensors, *, deterministic: bool = False, **stage: Any) -> Ledger:
-        """`stage` gives a `Ledger` the slack and roughness of an early stage of fitting."""
-        ledger = Ledger(parameters, self.stock.settings.fit.constants, **stage)
-        natural = self.biology.natural_mortality(ledger)
-        curves = {kind: each(ledger) for kind, each in self.curves.items()}
-        removals = {fleet.name: fleet.removal(ledger, curves) for fleet in self.fleets}
+    def evaluate(self, parameters: Tensors, *, deterministic: bool = False, **stage: Any) -> Evaluation:
+        """`stage` gives a `Evaluation` the slack and roughness of an early stage of fitting."""
+        evaluation = Evaluation(parameters, self.stock.settings.fit.constants, **stage)
+        natural = self.biology.natural_mortality(evaluation)
+        curves = {kind: each(evaluation) for kind, each in self.curves.items()}
+        removals = {fleet.name: fleet.removal(evaluation, curves) for fleet in self.fleets}
         fishing = reduce(add, (each.f * each.dying for each in removals.values()))
-        at_start = self._fishing_at_start(ledger, removals, fishing)
-        log_numbers, spawners = self.abundance(ledger, natural, fishing, at_start, deterministic=deterministic)
+        at_start = self._fishing_at_start(evaluation, removals, fishing)
+        log_numbers, spawners = self.abundance(evaluation, natural, fishing, at_start, deterministic=deterministic)
         population = Population(log_numbers, natural + fishing, spawners)
-        landings = [fleet.observe(ledger, population, removals[fleet.name]) for fleet in self.fleets]
+        landings = [fleet.observe(evaluation, population, removals[fleet.name]) for fleet in self.fleets]
         if any(fleet.initial_f for fleet in self.fleets):
             total = natural[..., :1, :] + at_start
-            level = self.abundance.recruitment.log_initial_level(ledger, natural, at_start)
+            level = self.abundance.recruitment.log_initial_level(evaluation, natural, at_start)
             steady = level + self.abundance.per_recruit(total)
             for fleet in self.fleets:
-                fleet.observe_start(ledger, steady, total, removals[fleet.name])
+                fleet.observe_start(evaluation, steady, total, removals[fleet.name])
         for survey in self.surveys:
-            survey.observe(ledger, population, curves)
-        ledger.memory["state"] = state = State(population, natural, removals)
-        ledger.derived |= self._derived(ledger, state, fishing, landings)
+            survey.observe(evaluation, population, curves)
+        evaluation.memory["state"] = state = State(population, natural, removals)
+        evaluation.derived |= self._derived(evaluation, state, fishing, landings)
         if (smooth := self.stock.settings.f_smoothness) is not None:
             first, last = (year - self.declared.years[0] for year in smooth.years)
-            steps = ledger.derived["f_full"][first : last + 1].diff()
-            ledger.add(
+            steps = evaluation.derived["f_full"][first : last + 1].diff()
+            evaluation.add(
                 "f_smoothness",
                 Normal(0.0, smooth.sd).log_prob(steps),
                 at_best=lambda: Normal(steps, smooth.sd).log_prob(steps),
             )
-        return ledger
+        return evaluation
 
     def mean_f(self, fishing: Tensor, numbers: Tensor, weight: Tensor) -> Tensor:
         """Fbar, from arrays [any sex, row, age]. The sexes count by their numbers."""
@@ -119,19 +120,19 @@ class CatchAtAge:
         weights = weights[:, first : last + 1]
         return (_over_sexes(fishing, numbers)[:, first : last + 1] * weights).sum(1) / weights.sum(1)
 
-    def _fishing_at_start(self, ledger: Ledger, removals: dict[str, Removal], fishing: Tensor) -> Tensor:
+    def _fishing_at_start(self, evaluation: Evaluation, removals: dict[str, Removal], fishing: Tensor) -> Tensor:
         """That of the fleets with an initial F, if any has one; otherwise the first year's."""
         own = [
-            ledger.parameters[str(each.initial_f)] * removals[each.name].dying[..., :1, :]
+            evaluation.parameters[str(each.initial_f)] * removals[each.name].dying[..., :1, :]
             for each in self.fleets
             if each.initial_f
         ]
         return reduce(add, own) if own else fishing[..., :1, :] * (self.stock.settings.initial.state != "unfished")
 
-    def _derived(self, ledger: Ledger, state: State, fishing: Tensor, landings: list[Tensor]) -> Tensors:
+    def _derived(self, evaluation: Evaluation, state: State, fishing: Tensor, landings: list[Tensor]) -> Tensors:
         numbers = torch.exp(state.population.log_numbers)
         catch = reduce(add, landings)
-        weight = self.biology.weight(ledger)
+        weight = self.biology.weight(evaluation)
         biomass = both_sexes(numbers * weight).sum(1)
         # In a year without fishing, the fleets' selectivity says what could have been caught.
         pattern = fishing + 1e-12 * reduce(add, (each.dying for each in state.removals.values()))
@@ -140,7 +141,7 @@ class CatchAtAge:
             add,
             (reported + unknown * landed for (reported, unknown), landed in zip(self._reported, landings, strict=True)),
         )
-        size = self.biology.size(ledger, 0.0)
+        size = self.biology.size(evaluation, 0.0)
         return {
             "ssb": both_sexes(state.population.spawners).sum(1),
             "recruitment": both_sexes(numbers)[:, 0],
@@ -157,10 +158,12 @@ class CatchAtAge:
         } | ({"length": size.mean.expand_as(numbers)} if size else {})
 
 
-def engine_model(declared: Declarations, evaluate: Callable[..., Ledger], extra_terms: ExtraTerms | None) -> Model:
+def engine_model(declared: Declarations, evaluate: Callable[..., Evaluation], extra_terms: ExtraTerms | None) -> Model:
     def function(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
-        ledger = evaluate(parameters, slack=data["slack"], rough=data["rough"])
-        return ledger.terms | (extra_terms(parameters | ledger.derived) if extra_terms else {}), ledger.derived
+        evaluation = evaluate(parameters, slack=data["slack"], rough=data["rough"])
+        return evaluation.terms | (
+            extra_terms(parameters | evaluation.derived) if extra_terms else {}
+        ), evaluation.derived
 
     early: list[dict[str, Any]] = [{"slack": np.array(each)} for each in EARLY_SLACK] if declared.is_tight else []
     if declared.has_rough_start:

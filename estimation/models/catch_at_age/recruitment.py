@@ -8,11 +8,12 @@ from torch import Tensor
 
 from estimation.distributions import Normal
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.biology import Biology, both_sexes
-from estimation.models.catch_at_age.declarations import Declarations, Default
-from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.catch_at_age.variation import Density, Steps
+from estimation.models.catch_at_age.biology import Biology
+from estimation.parameters.declarations import Declarations, Default
+from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.variation import Density, Steps
 from estimation.population.equilibrium import spawners_per_recruit
+from estimation.population.growth import both_sexes
 from estimation.population.recruitment import CURVES
 from estimation.population.steepness import FLATTEST
 from estimation.settings import SettingError, each
@@ -71,39 +72,39 @@ class Recruitment:
             shares = np.interp(self._classes, np.add(ramp.years, [0, 1e-9, 1e-8, 1e-7]), [0, ramp.most, ramp.most, 0])
             self._ramp = declare.tensor(shares[self._varying])
 
-    def log_recruits(self, ledger: Ledger) -> Tensor:
-        own = self._steps.expand(ledger.parameters[self.name])[:, 0]
-        return torch.cat([ledger.parameters["initial.log_numbers"][:1], own]) if self._given_first else own
+    def log_recruits(self, evaluation: Evaluation) -> Tensor:
+        own = self._steps.expand(evaluation.parameters[self.name])[:, 0]
+        return torch.cat([evaluation.parameters["initial.log_numbers"][:1], own]) if self._given_first else own
 
-    def log_initial_level(self, ledger: Ledger, natural: Tensor, fishing: Tensor) -> Tensor:
+    def log_initial_level(self, evaluation: Evaluation, natural: Tensor, fishing: Tensor) -> Tensor:
         """The usual recruitment before the first year, as [1]. `fishing` is that of the time."""
         if self.mean is None:
-            return ledger.parameters[self.name][:1]
-        level = ledger.parameters[self.mean] * (ledger.parameters[self._multiplier] if self._multiplier else 1)
+            return evaluation.parameters[self.name][:1]
+        level = evaluation.parameters[self.mean] * (evaluation.parameters[self._multiplier] if self._multiplier else 1)
         if self.curve is not None and self._initial.state == "fished" and self._initial.on_curve:
-            spr = self.per_recruit(ledger, natural, fishing)[0] / self.unfished_per_recruit(ledger, natural)[0]
-            level = level * self.curve.equilibrium(spr, ledger.parameters[self.steepness]).clamp(min=1e-3)
+            spr = self.per_recruit(evaluation, natural, fishing)[0] / self.unfished_per_recruit(evaluation, natural)[0]
+            level = level * self.curve.equilibrium(spr, evaluation.parameters[self.steepness]).clamp(min=1e-3)
         return torch.log(level).reshape(1)
 
-    def log_expected(self, ledger: Ledger, spawners: Tensor, natural: Tensor, initial_level: Tensor) -> Tensor:
+    def log_expected(self, evaluation: Evaluation, spawners: Tensor, natural: Tensor, initial_level: Tensor) -> Tensor:
         spawners = both_sexes(spawners)
         if self.mean is None:
             return spawners.new_zeros(len(self._classes))
-        expected = ledger.parameters[self.mean].expand(len(spawners))
+        expected = evaluation.parameters[self.mean].expand(len(spawners))
         if self.curve is not None:
             # The first year's SSB stands in for earlier years'. Its recruits are not counted among their own parents.
             parent_year = (torch.arange(len(spawners)) - self.lag).clamp(min=0)
             parents = torch.cat([spawners[0, 1:].sum(0, keepdim=True), spawners.sum(1)[parent_year[1:]]])
-            depletion = parents / (expected * self.unfished_per_recruit(ledger, natural)[parent_year])
-            expected = expected * self.curve.recruits(depletion, ledger.parameters[self.steepness])
+            depletion = parents / (expected * self.unfished_per_recruit(evaluation, natural)[parent_year])
+            expected = expected * self.curve.recruits(depletion, evaluation.parameters[self.steepness])
         own = int(self._initial.with_recruits)
         return torch.cat([initial_level.expand(self._early + own), torch.log(expected[own:])])
 
-    def add(self, ledger: Ledger, log_recruits: Tensor, log_expected: Tensor) -> None:
+    def add(self, evaluation: Evaluation, log_recruits: Tensor, log_expected: Tensor) -> None:
         setting, every = self._setting, log_recruits - log_expected
         deviations = every[self._varying]
         if self._ramp is not None:
-            correction = self._ramp * self.density.sd(ledger).reshape(-1) ** 2 / 2
+            correction = self._ramp * self.density.sd(evaluation).reshape(-1) ** 2 / 2
             deviations = deviations + correction
             every = every.index_add(0, self._varying, correction)
 
@@ -111,38 +112,38 @@ class Recruitment:
             moves = (-every).index_copy(0, self._varying, change[:, 0])
             return {self.name: moves[self._places(self._steps.years)]}
 
-        self.density.add(ledger, deviations[:, None], nudge)
+        self.density.add(evaluation, deviations[:, None], nudge)
         if len(self._still):
-            ledger.hold(
+            evaluation.hold(
                 "recruitment.without_deviation", every[self._still], integrated=setting.deviations.is_integrated
             )
         if setting.sum_to_zero:
-            ledger.hold("recruitment.sum_to_zero", every[self._summed].mean())
+            evaluation.hold("recruitment.sum_to_zero", every[self._summed].mean())
         if setting.penalise_expected:
-            ledger.add("recruitment.expected", -log_expected[self._varying], setting.deviations.likelihood_weight)
+            evaluation.add("recruitment.expected", -log_expected[self._varying], setting.deviations.likelihood_weight)
 
-    def penalise_multiplier(self, ledger: Ledger, natural: Tensor) -> None:
+    def penalise_multiplier(self, evaluation: Evaluation, natural: Tensor) -> None:
         """The initial level is a mean over about as many year classes as the mean age, which makes its SD smaller."""
         if self._multiplier and self._initial.penalise_multiplier:
             mean_age = 1 / natural.reshape(-1)[0] - 0.5
-            score = torch.log(ledger.parameters[self._multiplier]) * mean_age / self.density.sd(ledger).mean()
-            ledger.add(
+            score = torch.log(evaluation.parameters[self._multiplier]) * mean_age / self.density.sd(evaluation).mean()
+            evaluation.add(
                 "initial.multiplier.penalty",
                 Normal(0.0, 1.0).log_prob(score),
                 at_best=lambda: Normal(0.0, 1.0).log_prob(0 * score),
             )
 
-    def per_recruit(self, ledger: Ledger, natural: Tensor, fishing: Tensor | float = 0.0) -> Tensor:
+    def per_recruit(self, evaluation: Evaluation, natural: Tensor, fishing: Tensor | float = 0.0) -> Tensor:
         """Spawners per recruit with each year's biology."""
         biology = self._biology
         before = biology.before_spawning(natural, fishing)
-        mature_weight = biology.mature_weight(ledger)
+        mature_weight = biology.mature_weight(evaluation)
         each_sex = spawners_per_recruit(natural + fishing, mature_weight, before, plus_group=self._plus_group)
         return each_sex if biology.shares is None else (each_sex * biology.shares[:, 0]).sum(0)
 
-    def unfished_per_recruit(self, ledger: Ledger, natural: Tensor) -> Tensor:
+    def unfished_per_recruit(self, evaluation: Evaluation, natural: Tensor) -> Tensor:
         """For each year, the value that scales the curve."""
-        yearly = self.per_recruit(ledger, natural)
+        yearly = self.per_recruit(evaluation, natural)
         if self._setting.biology_year == "each":
             return yearly
         return yearly[0 if self._setting.biology_year == "first" else -1].expand_as(yearly)

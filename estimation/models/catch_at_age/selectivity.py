@@ -10,12 +10,12 @@ from torch.nn.functional import pad
 
 from estimation.distributions import Normal
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.declarations import Declarations, Default, age_groups, name_of
-from estimation.models.catch_at_age.ledger import Ledger
-from estimation.models.catch_at_age.variation import Quantity
-from estimation.models.stock.selectivity import Selectivity
+from estimation.parameters.declarations import Declarations, Default, age_groups, name_of
+from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.variation import Quantity
 from estimation.population import selectivity as curves
 from estimation.settings import Key
+from estimation.stock.selectivity import Selectivity
 
 _LOG_CURVES: dict[str, Callable[..., Tensor]] = {
     "logistic": curves.log_logistic,
@@ -52,13 +52,13 @@ class Curve:
         if setting.form == "by_age":
             self._anchor(declare, ages, is_relative=kind == "selectivity")
 
-    def __call__(self, ledger: Ledger) -> Tensor:
-        values = {name.replace("l50", "a50"): value(ledger) for name, value in self._values.items()}
+    def __call__(self, evaluation: Evaluation) -> Tensor:
+        values = {name.replace("l50", "a50"): value(evaluation) for name, value in self._values.items()}
         height, form = values.pop("height", 1.0), self.setting.form
         if form == "flat":
             return torch.ones_like(self._x)[None] * height
         if form == "by_age":
-            return self._at_ages(ledger, torch.atleast_2d(values["values"])) * height
+            return self._at_ages(evaluation, torch.atleast_2d(values["values"])) * height
         if form == "double_normal":
             return self._normalised(self._double_normal(values)) * height
         if "width" in values:  # from 50% to 95%
@@ -76,12 +76,12 @@ class Curve:
         curve = torch.atleast_2d(curves.double_normal(x, self._step, **values))
         return torch.cat([curve[:, :1] * (below / x[0]) ** 2, curve], 1) if self._first else curve
 
-    def _at_ages(self, ledger: Ledger, selectivity: Tensor) -> Tensor:
+    def _at_ages(self, evaluation: Evaluation, selectivity: Tensor) -> Tensor:
         if self.setting.curvature_sd is not None:
             penalty = Normal(0.0, self.setting.curvature_sd)
             bends = curves.curvature(torch.log(selectivity))
             bends = bends[self._step_starts] if self._step_starts else bends
-            ledger.add(
+            evaluation.add(
                 f"{self.name}.curvature",
                 penalty.log_prob(bends),
                 at_best=lambda: penalty.log_prob(torch.zeros_like(bends)),
@@ -137,13 +137,13 @@ class Curves:
                 self._masks[name] = declare.tensor(np.isin(declare.ages, ages).astype(float))
             declare.labels[f"{name}.{kind}"] = {"year": self._years, **axis}
 
-    def __call__(self, ledger: Ledger) -> tuple[Tensors, Tensors]:
+    def __call__(self, evaluation: Evaluation) -> tuple[Tensors, Tensors]:
         """For each gear [year or 1, x]: its curve; and for a fleet with a size limit, what that made it discard."""
-        values = {name: curve(ledger) for name, curve in self._curves.items()}
+        values = {name: curve(evaluation) for name, curve in self._curves.items()}
         own, discarded = {}, {}
         for name, periods in self._periods.items():
             own[name] = self._joined(periods, values) * self._masks.get(name, 1)
-            ledger.derived[f"{name}.{self._kind}"] = own[name].expand(len(self._years), -1)
+            evaluation.derived[f"{name}.{self._kind}"] = own[name].expand(len(self._years), -1)
         for name, periods in self._before_limits.items():
             # max(0, fall), with its corner rounded so that an optimum can lie on it
             fall = self._joined(periods, values) * self._masks.get(name, 1) - own[name]
@@ -154,7 +154,7 @@ class Curves:
                     for _ in span
                 ]
             )
-            discarded[name] = (fall + torch.sqrt(fall**2 + (ledger.slack / 10) ** 2)) * (limited[:, None] / 2)
+            discarded[name] = (fall + torch.sqrt(fall**2 + (evaluation.slack / 10) ** 2)) * (limited[:, None] / 2)
         return own, discarded
 
     def _joined(self, periods: list[tuple[range, str]], values: Tensors) -> Tensor:

@@ -5,16 +5,16 @@ import torch
 from torch import Tensor
 
 from estimation.models.catch_at_age.abundance import FIRST_YEAR, STATES
-from estimation.models.catch_at_age.ledger import Ledger, Observation
-from estimation.models.catch_at_age.likelihoods import Likelihood
 from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.observations.likelihoods import Likelihood
+from estimation.parameters.evaluation import Evaluation, Observation
 
 
 def suit_starts_to_data(model: CatchAtAge) -> None:
     """Start from a steady population that yields the catches at the starting F, and that the surveys see."""
     declared, recruitment = model.declared, model.abundance.recruitment
 
-    def steady(log_recruits: Tensor) -> Ledger:
+    def steady(log_recruits: Tensor) -> Evaluation:
         declared.restart(recruitment.name, log_recruits)
         declared.restart(recruitment.mean or "", torch.exp(log_recruits))
         if FIRST_YEAR in declared.guessed:  # the age structure that these recruits have built by the last year
@@ -25,28 +25,30 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
         return model.evaluate(declared.starts(), deterministic=True)
 
     if recruitment.mean is not None and recruitment.mean not in declared.guessed:
-        ledger = steady(torch.log(declared.starts()[recruitment.mean]))
+        evaluation = steady(torch.log(declared.starts()[recruitment.mean]))
     else:
-        ledger = steady(torch.zeros((), dtype=torch.float64))
+        evaluation = steady(torch.zeros((), dtype=torch.float64))
         # A second pass matters where the first year's numbers are given, and do not scale with recruitment.
         for _ in range(1 if FIRST_YEAR in declared.guessed or FIRST_YEAR not in declared.parameters else 3):
             shortfalls = [
-                _log_ratios(seen).mean() for fleet in model.fleets for seen in _logged(ledger, fleet.likelihoods)[:1]
+                _log_ratios(seen).mean()
+                for fleet in model.fleets
+                for seen in _logged(evaluation, fleet.likelihoods)[:1]
             ]
-            ledger = steady(declared.starts()[recruitment.name][0] + torch.stack(shortfalls).mean())
+            evaluation = steady(declared.starts()[recruitment.name][0] + torch.stack(shortfalls).mean())
     if recruitment.curve is not None:  # so that the deviations start near zero
         for _ in range(3):
-            shift = ledger.latents.get("recruitment.deviations")
+            shift = evaluation.latents.get("recruitment.deviations")
             if shift is not None and recruitment.mean is not None:
                 declared.restart(
                     recruitment.mean, declared.starts()[recruitment.mean] * torch.exp(shift.value[:-1].mean())
                 )
-                ledger = model.evaluate(declared.starts(), deterministic=True)
-    ledger = _with_solved_f(model, ledger)
-    declared.restart(STATES, torch.log(ledger.derived["numbers"][1:, 1:]))
+                evaluation = model.evaluate(declared.starts(), deterministic=True)
+    evaluation = _with_solved_f(model, evaluation)
+    declared.restart(STATES, torch.log(evaluation.derived["numbers"][1:, 1:]))
 
     for survey in model.surveys:
-        for seen in _logged(ledger, survey.likelihoods)[-1:]:
+        for seen in _logged(evaluation, survey.likelihoods)[-1:]:
             assert survey.catchability is not None
             start, ratios = declared.starts()[survey.catchability.name], _log_ratios(seen)
             change = ratios.mean().expand_as(start).clone()
@@ -56,23 +58,23 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
             declared.restart(survey.catchability.name, start * torch.exp(change))
 
 
-def _with_solved_f(model: CatchAtAge, ledger: Ledger) -> Ledger:
+def _with_solved_f(model: CatchAtAge, evaluation: Evaluation) -> Evaluation:
     """Move each F that is to match its catch towards doing so, but not so far that a small stock is wiped out."""
     declared = model.declared
     fleets = [fleet for fleet in model.fleets if model.stock.settings.fleets[fleet.name].f.solved]
     for _ in range(10 if fleets else 0):
         for fleet in fleets:
             declared.guessed.add(name := f"{fleet.name}.log_f")
-            seen, log_f = ledger.observations[f"{fleet.name}.catch"], declared.starts()[name]
+            seen, log_f = evaluation.observations[f"{fleet.name}.catch"], declared.starts()[name]
             rows = seen.cells["year"] - declared.years[0]
             log_f[rows] = (log_f[rows] + _log_ratios(seen)).clamp(max=np.log(0.7))
             declared.restart(name, log_f)
-        ledger = model.evaluate(declared.starts(), deterministic=True)
-    return ledger
+        evaluation = model.evaluate(declared.starts(), deterministic=True)
+    return evaluation
 
 
-def _logged(ledger: Ledger, likelihoods: list[Likelihood]) -> list[Observation]:
-    return [seen for likelihood in likelihoods if (seen := ledger.observations[likelihood.name]).logged]
+def _logged(evaluation: Evaluation, likelihoods: list[Likelihood]) -> list[Observation]:
+    return [seen for likelihood in likelihoods if (seen := evaluation.observations[likelihood.name]).logged]
 
 
 def _log_ratios(seen: Observation) -> Tensor:

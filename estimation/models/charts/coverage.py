@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from estimation.models.charts.words import named
 from estimation.report.sections import Chart
+from estimation.report.words import named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

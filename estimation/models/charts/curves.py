@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from estimation.models.charts.words import LIMITS, axis_label
-from estimation.models.stock.stock import Units
 from estimation.report.sections import Chart
+from estimation.report.words import LIMITS, axis_label
+from estimation.stock.stock import Units
 
 
 def selectivity(table: pd.DataFrame, units: Units) -> list[Chart]:

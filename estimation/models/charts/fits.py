@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from estimation.models.charts.words import axis_label, named
-from estimation.models.stock.stock import Units
 from estimation.report.sections import BUBBLES, Chart
-from estimation.result import log_limits
+from estimation.report.words import axis_label, named
+from estimation.results.result import log_limits
+from estimation.stock.stock import Units
 
 _FITTED = "Observed (points) and fitted (lines)"
 _STANDARDIZED = "Residual (standard deviations)"

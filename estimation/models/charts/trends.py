@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from estimation.models.charts.words import LIMITS, axis_label, title
-from estimation.models.stock.stock import Units
 from estimation.report.sections import Chart
+from estimation.report.words import LIMITS, axis_label, title
+from estimation.stock.stock import Units
 
 
 def of_assessment(series: pd.DataFrame, units: Units, fbar_ages: tuple[int, int]) -> list[Chart]:

@@ -14,15 +14,15 @@ from torch import Tensor
 from estimation.distributions.processes import Separable
 from estimation.engine import Model, Tensors
 from estimation.engine.workspace import gradients_on
-from estimation.models.catch_at_age.declarations import Declarations, Default
-from estimation.models.catch_at_age.ledger import Latent, Ledger
-from estimation.models.catch_at_age.likelihoods import Likelihood, TotalLikelihood
 from estimation.models.catch_at_age.model import ExtraTerms, engine_model
-from estimation.models.catch_at_age.selection import Selection, Taken
-from estimation.models.catch_at_age.variation import Quantity, standard_deviation
 from estimation.models.production.starts import FIRST_DEPLETION, guess
-from estimation.models.stock.production import ProductionStock
+from estimation.observations.likelihoods import Likelihood, TotalLikelihood
+from estimation.observations.sample import Sample, Selection
+from estimation.parameters.declarations import Declarations, Default
+from estimation.parameters.evaluation import Evaluation, Latent
+from estimation.parameters.variation import Quantity, standard_deviation
 from estimation.population.production import Production
+from estimation.stock.production import ProductionStock
 
 SERIES = ("biomass", "mean_biomass", "fbar", "catch", "surplus_production", "b_over_b_msy", "f_over_f_msy")
 REFERENCE_POINTS = ("msy", "b_msy", "f_msy", "capacity", "r")
@@ -86,8 +86,8 @@ class SurplusProduction:
     def curve(self, parameters: Tensors) -> Production:
         return Production(*(parameters[f"production.{name}"] for name in ("msy", "capacity", "shape")))
 
-    def evaluate(self, parameters: Tensors, **stage: Any) -> Ledger:
-        ledger = Ledger(parameters, self.stock.settings.fit.constants, **stage)
+    def evaluate(self, parameters: Tensors, **stage: Any) -> Evaluation:
+        evaluation = Evaluation(parameters, self.stock.settings.fit.constants, **stage)
         curve = self.curve(parameters)
         fishing = torch.exp(parameters[LOG_F]) * self._open
         first = torch.log(parameters["production.initial_depletion"])
@@ -97,21 +97,23 @@ class SurplusProduction:
             starts = torch.cat([first[None], parameters[STATES]])
             process = Separable(parameters["production.process_sd"], (None, None))
             deviations = (starts[1:] - curve.after(starts[:-1], fishing))[:, None]
-            ledger.add("production.process", process.log_prob(deviations))
-            ledger.latents["production.process"] = Latent(process, deviations, lambda change: {STATES: change})
+            evaluation.add("production.process", process.log_prob(deviations))
+            evaluation.latents["production.process"] = Latent(process, deviations, lambda change: {STATES: change})
         if self._setting.above_capacity_sd is not None:
-            ledger.terms["production.above_capacity"] = (torch.relu(first) / self._setting.above_capacity_sd) ** 2 / 2
+            evaluation.terms["production.above_capacity"] = (
+                torch.relu(first) / self._setting.above_capacity_sd
+            ) ** 2 / 2
         mean = curve.log_mean(starts[:-1], fishing)
 
-        def taken(log_depletion: Tensor, rate: Tensor) -> Taken:
-            return Taken(
+        def taken(log_depletion: Tensor, rate: Tensor) -> Sample:
+            return Sample(
                 (torch.log(curve.capacity) + log_depletion)[:, None], Selection(rate, None, None, torch.ones(()))
             )
 
-        self.likelihoods[0](ledger, taken(mean, fishing[:, None]))
+        self.likelihoods[0](evaluation, taken(mean, fishing[:, None]))
         for likelihood, (name, survey) in zip(self.likelihoods[1:], self.stock.settings.surveys.items(), strict=True):
             present = mean if survey.timing == "average" else curve.after(starts[:-1], fishing, survey.timing)
-            likelihood(ledger, taken(present, self._catchability[name](ledger)))
+            likelihood(evaluation, taken(present, self._catchability[name](evaluation)))
         biomass, mean_biomass = (curve.capacity * torch.exp(each) for each in (starts, mean))
         catch = fishing * mean_biomass
         series = (
@@ -123,7 +125,7 @@ class SurplusProduction:
             biomass / curve.b_msy,
             fishing / curve.f_msy,
         )
-        ledger.derived |= dict(zip(SERIES, series, strict=True)) | {
+        evaluation.derived |= dict(zip(SERIES, series, strict=True)) | {
             name: getattr(curve, name) for name in REFERENCE_POINTS
         }
-        return ledger
+        return evaluation

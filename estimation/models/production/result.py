@@ -11,13 +11,13 @@ import torch
 
 from estimation.engine import Finding, Model, Solution, Tensors, solve
 from estimation.models.charts import trends
-from estimation.models.charts.words import title
 from estimation.models.production.model import REFERENCE_POINTS, SERIES, SurplusProduction
-from estimation.models.stock.production import ProductionStock
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.report.sections import Chart, marked
-from estimation.result import Start, grid, started
-from estimation.saved.archive import State
+from estimation.report.words import title
+from estimation.results.result import Start, grid, started
+from estimation.results.saved.archive import State
+from estimation.stock.production import ProductionStock
 
 _START = "production.initial_depletion"
 _HALF_CHI_SQUARE = 1.92
@@ -62,8 +62,8 @@ class ProductionFit(StockFit):
         fit.bootstrap = state["bootstrap"]
         return fit
 
-    def _state(self, sequels: Mapping[str, Any]) -> State:
-        return super()._state(sequels) | {"bootstrap": self.bootstrap}
+    def _state(self, analyses: Mapping[str, Any]) -> State:
+        return super()._state(analyses) | {"bootstrap": self.bootstrap}
 
     def _series_names(self) -> Sequence[str]:
         return SERIES
@@ -139,11 +139,11 @@ def _bootstrap(solution: Solution, parts: SurplusProduction, count: int, hold_st
     With a start that is barely identified, most refits would have no optimum, and the rest would be a biased sample.
     """
     random, stock, indices = np.random.default_rng(solution.seed), parts.stock, parts.likelihoods[1:]
-    ledger = parts.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()})
-    seen = [ledger.observations[each.name] for each in indices]
+    evaluation = parts.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()})
+    seen = [evaluation.observations[each.name] for each in indices]
     pool = np.concatenate([each.distribution.residual(each.value).numpy() for each in seen])
     # Fitted residuals are smaller than the errors, by the parameters that they have spent.
-    spent = solution.n_parameters - len(ledger.observations[parts.likelihoods[0].name].value)
+    spent = solution.n_parameters - len(evaluation.observations[parts.likelihoods[0].name].value)
     pool, draws = (pool - pool.mean()) * np.sqrt(pool.size / max(pool.size - spent, 1)), []
     for number in range(1, count + 1):
         logger.info("Bootstrap %d of %d", number, count, extra={"stage": True})

@@ -18,7 +18,7 @@ from dataprep import standardize_cpue
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.standardize import Standardization
 from estimation import InputError
-from estimation.saved.archive import pack, unpack
+from estimation.results.saved.archive import pack, unpack
 
 RANDOM = np.random.default_rng(0)
 TRIPS = pd.DataFrame({name: RANDOM.uniform(1, 9, 240) for name in ("catch", "x", "y", "z", "sea temp")})

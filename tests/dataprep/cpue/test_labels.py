@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import estimation
 from dataprep import read_table, standardize_cpue
-from dataprep.stock_file import StockFile
+from dataprep.workup.stock_file import StockFile
 from estimation import InputError
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import estimation
 from dataprep import read_table, standardize_cpue
 from estimation import InputError
-from estimation.saved.archive import pack
+from estimation.results.saved.archive import pack
 
 SIZES = pd.Series({"north": 100, "middle": 300, "south": 2000})
 RANDOM_ZONES = "cpue ~ year + (1 | zone) + (1 | year:zone)"

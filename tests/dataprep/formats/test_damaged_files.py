@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 import dataprep
 from damage import damaged_text, randoms, result_or_clear_error
-from dataprep.stock_file import StockFile
+from dataprep.workup.stock_file import StockFile
 
 
 def check_conversion(source, **options):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dataprep import read_table
 from estimation import InputError
-from estimation.saved.values import Decoder, Encoder
+from estimation.results.saved.values import Decoder, Encoder
 from estimation.tables import Table
 
 MESHES = ["4.5", "4.50", "12.250", "4.5", "3", "4.50"]

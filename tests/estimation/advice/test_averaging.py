@@ -22,7 +22,7 @@ from estimation.advice.averaging import average
 from estimation.advice.averaging.aic import effective_parameters
 from estimation.advice.averaging.mixture import Mixture
 from estimation.advice.averaging.weights import MEANS, akaike_weights, normalised, sample_size_score
-from estimation.diagnostics.sample_sizes import achieved_by_compositions, achieved_by_index, sample_sizes
+from estimation.diagnostics.weighting.sample_sizes import achieved_by_compositions, achieved_by_index, sample_sizes
 from estimation.distributions import Normal
 from estimation.engine.local_normal import degrees_of_freedom
 from validation import agree

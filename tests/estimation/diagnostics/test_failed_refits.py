@@ -8,7 +8,8 @@ import torch
 
 import estimation
 from estimation import ConvergenceWarning, Model, Parameter, diagnostics
-from estimation.diagnostics import Batch, jittering, recovery, refit
+from estimation.diagnostics import Batch
+from estimation.diagnostics.refits import jittering, recovery, refit
 from estimation.models.catch_at_age import gaps
 from stocks import stock
 

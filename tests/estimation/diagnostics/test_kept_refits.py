@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose
 import estimation
 from estimation import Model, Parameter, diagnostics
 from estimation.diagnostics import Batch
-from estimation.diagnostics.fingerprint import fingerprint
+from estimation.diagnostics.refits.fingerprint import fingerprint
 
 CENTRES = {"a": 1.0, "b": 3.0}
 VALUES = [0.0, 2.0]

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 import estimation
 from estimation import InputError, Model, Parameter
-from estimation.diagnostics.laplace_check import check_laplace
+from estimation.diagnostics.sampling.laplace_check import check_laplace
 
 
 def density(effects, sd):

@@ -14,8 +14,8 @@ import dataprep
 import estimation
 import simulated
 from estimation import InputError, Model, Parameter, diagnostics
-from estimation.diagnostics.hindcasting import mase
-from estimation.diagnostics.peels import rho_limits
+from estimation.diagnostics.refits.hindcasting import mase
+from estimation.diagnostics.refits.peels import rho_limits
 from stocks import TABLES, at_age, series, stock
 from validation import agree, note
 
@@ -187,7 +187,7 @@ def test_a_fixed_parameter_is_profiled_as_its_setting(fit):
 def test_a_profile_that_cannot_be_made_is_refused_before_any_fit(
     command, example, tmp_path, monkeypatch, name, message
 ):
-    monkeypatch.delattr("dataprep.stock_file.StockFile.prepare")
+    monkeypatch.delattr("dataprep.workup.stock_file.StockFile.prepare")
     result = command("run", example("workup"), "--out", tmp_path / "out", "--profile", name)
     assert result.exit_code == 2
     assert result.output.startswith("--profile: ")

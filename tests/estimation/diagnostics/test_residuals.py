@@ -14,8 +14,8 @@ from scipy import integrate, special, stats
 import dataprep
 import estimation
 import stocks
-from estimation.diagnostics.misfit import residuals
-from estimation.diagnostics.runs import runs_test
+from estimation.diagnostics.residual.misfit import residuals
+from estimation.diagnostics.residual.runs import runs_test
 from estimation.distributions.sequential import count_residual, whole_counts
 from estimation.report.figures import draw
 from validation import agree

@@ -12,10 +12,10 @@ from scipy import stats
 import estimation
 import stocks
 from estimation import InputError, Model, Parameter
-from estimation.advice.outlook import Outlook
-from estimation.diagnostics.batch import Batch
-from estimation.diagnostics.posterior_density import Target
-from estimation.diagnostics.sampling import sample
+from estimation.advice.forecast import Forecast
+from estimation.diagnostics.refits.batch import Batch
+from estimation.diagnostics.sampling.nuts import sample
+from estimation.diagnostics.sampling.posterior_density import Target
 from estimation.distributions.univariate import Lognormal, Normal
 from estimation.engine.workspace import workspace
 from validation import agree, note
@@ -139,7 +139,7 @@ def test_each_run_of_a_projection_starts_from_a_posterior_draw(conjugate):
     posterior = sample(fit, draws=20, warmup=40, chains=2)
     advice = estimation.advise(fit, posterior=posterior, runs=40, uncertainty=["parameters"], until=2023)
     with workspace():
-        projector, draws = Outlook(fit, advice._settings, posterior).projector(2023), posterior.data.posterior
+        projector, draws = Forecast(fit, advice._settings, posterior).projector(2023), posterior.data.posterior
     # With no curve and fixed biology, the target is 40% of unfished SSB per recruit times a draw's mean recruitment.
     numbers = np.exp(-0.25 * np.arange(10)) / np.r_[np.ones(9), 1 - np.exp(-0.25)]
     unfished = np.sum(numbers * np.exp(-0.05) * projector.stock.values["mature_weight"][0].numpy())

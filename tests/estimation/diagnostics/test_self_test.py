@@ -14,8 +14,8 @@ from scipy.integrate import solve_ivp
 import dataprep
 import estimation
 import stocks
-from estimation.diagnostics.batch import Batch
-from estimation.diagnostics.recovery import _share, self_test
+from estimation.diagnostics.refits.batch import Batch
+from estimation.diagnostics.refits.recovery import _share, self_test
 
 
 @pytest.fixture(scope="module")

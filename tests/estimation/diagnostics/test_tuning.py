@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import estimation
 import stocks
-from estimation.diagnostics.tuning import implied_sd, next_sd, tune_sds
+from estimation.diagnostics.weighting.tuning import implied_sd, next_sd, tune_sds
 
 RECRUITS, CATCHABILITY = "recruitment.deviations", "spring.catchability.deviations"
 

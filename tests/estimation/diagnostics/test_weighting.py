@@ -10,8 +10,8 @@ from scipy import stats
 
 import estimation
 import stocks
-from estimation.diagnostics.composition_weights import adjustments, constrained_multipliers, francis_weight
-from estimation.diagnostics.weighting import reweight
+from estimation.diagnostics.weighting.composition_weights import adjustments, constrained_multipliers, francis_weight
+from estimation.diagnostics.weighting.reweighting import reweight
 from validation import agree
 
 CASE, TRAWL, SPRING = "Pacific cod", "fleets.trawl.age_composition", "surveys.spring.age_composition"

@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import dataprep
 import estimation
 from estimation import InputError, Model, Parameter, fit
-from estimation.engine.differences import wrong_slopes
 from estimation.engine.evaluation import quantities_at
 from estimation.engine.layout import Layout
+from estimation.engine.tape.differences import wrong_slopes
 
 pytestmark = pytest.mark.filterwarnings("ignore:Converting a tensor with requires_grad")
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from estimation.engine.factorization import Elimination
-from estimation.engine.sparsity import Compression, find_pattern
-from estimation.engine.trust_region import bounded_step
+from estimation.engine.optimiser.trust_region import bounded_step
+from estimation.engine.sparse.factorization import Elimination
+from estimation.engine.sparse.sparsity import Compression, find_pattern
 
 
 @st.composite

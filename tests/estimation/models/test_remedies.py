@@ -9,8 +9,8 @@ import pytest
 import dataprep
 import estimation
 import stocks
-from estimation.remedies import Element
-from estimation.saved.settings import listed
+from estimation.results.remedies import Element
+from estimation.results.saved.settings import listed
 from remedies import flags_in, settings_in
 
 LOGISTIC = {"form": "logistic", "a50": 3, "slope": 2}

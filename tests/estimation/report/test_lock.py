@@ -9,7 +9,7 @@ import pytest
 import dataprep
 import estimation
 import stocks
-from estimation.report import folder
+from estimation.results import folder
 
 HOLDER = """
 import pathlib, sys

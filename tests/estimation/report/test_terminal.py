@@ -14,7 +14,7 @@ import torch
 
 import dataprep
 import estimation
-from estimation.diagnostics import batch
+from estimation.diagnostics.refits import batch
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these limits and permissions are those of Unix")
 
@@ -24,9 +24,9 @@ ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 AS_ORDINARY_USER = """
 import json, os, resource, sys
 from typer.testing import CliRunner
-import cli, dataprep.formats.convert, estimation.comparison, estimation.report.folder
+import cli, dataprep.formats.convert, estimation.results.comparison, estimation.results.folder
 
-estimation.report.folder.render = lambda *_: ""  # the figures are slow to draw
+estimation.results.folder.render = lambda *_: ""  # the figures are slow to draw
 if os.getuid() == 0:  # Python itself may lie where only root can read, so a first run imports what is needed
     CliRunner().invoke(cli.app, "run cod/stock.toml --retro 1 --out first".split(), catch_exceptions=False)
     estimation.compare(["first", "first"])
@@ -118,7 +118,7 @@ def test_a_run_that_was_cut_off_resumes_from_its_refits(command, small_stock, tm
     monkeypatch.setattr(batch, "_attempt", second_is_cut_off)
     assert command(*arguments).exit_code == 130
     assert [path.name for path in out.iterdir()] == [".refits"]
-    monkeypatch.setattr("estimation.report.folder.render", lambda *_: "")  # the figures are slow to draw
+    monkeypatch.setattr("estimation.results.folder.render", lambda *_: "")  # the figures are slow to draw
     assert command(*arguments).exit_code == 0
     assert attempts[2:] == [attempts[1]]
     assert list(tmp_path.iterdir()) == [out]

@@ -1,0 +1,1 @@
+"""The stock file, its stages, and running them."""

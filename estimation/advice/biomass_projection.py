@@ -1,0 +1,59 @@
+"""A production model's stock beyond its last year. It speaks the words of `AgeProjection`."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from estimation.advice.age_projection import Conditions
+from estimation.engine import Tensors
+from estimation.models.production.model import SurplusProduction
+from estimation.parameters.evaluation import Evaluation
+from estimation.population.production import Production
+
+
+@dataclass(frozen=True)
+class BiomassProjection:
+    """The stock at the start of a year. Process error, as `survival`, comes at the year's end."""
+
+    values: Tensors
+    conditions: Conditions
+
+    @classmethod
+    def after(cls, model: SurplusProduction, evaluation: Evaluation) -> Self:
+        curve = model.curve(evaluation.parameters)
+        return cls(vars(curve) | {"biomass": evaluation.derived["biomass"][-1]}, Conditions(torch.zeros(())))
+
+    @property
+    def curve(self) -> Production:
+        return Production(*(self.values[name] for name in ("msy", "capacity", "shape")))
+
+    def steady_biomass(self, f: Tensor) -> Tensor:
+        return self.curve.capacity * torch.exp(self.curve.log_steady(f))
+
+    def steady_catch(self, f: Tensor) -> Tensor:
+        return f * self.steady_biomass(f)
+
+    def under(self, conditions: Conditions) -> Self:
+        return replace(self, conditions=conditions)
+
+    def drawn(self, values: Tensors) -> Self:
+        return replace(self, values=values)
+
+    def biomass(self, f: Tensor) -> Tensor:
+        return self.values["biomass"]
+
+    def catch(self, f: Tensor) -> Tensor:
+        log_mean = self.curve.log_mean(*torch.broadcast_tensors(self._log_depletion, f))
+        return f * self.curve.capacity * torch.exp(log_mean)
+
+    def fished(self, f: Tensor) -> tuple[Tensors, Self]:
+        after, extra = self.curve.after(self._log_depletion, f), self.conditions.survival
+        biomass = self.curve.capacity * torch.exp(after if extra is None else after + extra)
+        outcome = {"biomass": self.biomass(f), "catch": self.catch(f)}
+        return outcome, replace(self, values=self.values | {"biomass": biomass})
+
+    @property
+    def _log_depletion(self) -> Tensor:
+        return torch.log((self.values["biomass"] / self.curve.capacity).clamp(min=1e-12))

@@ -1,0 +1,188 @@
+"""From a fit to its reference points, with their errors, and to the draws that its projections share."""
+
+from dataclasses import replace
+from functools import cached_property
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from estimation.advice import draws, reference_points
+from estimation.advice.age_projection import AgeProjection, Conditions
+from estimation.advice.biomass_projection import BiomassProjection
+from estimation.advice.projection import Projector
+from estimation.advice.schedule import unit
+from estimation.diagnostics.sampling.posterior import Posterior
+from estimation.engine import Tensors
+from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.models.stock_fit import StockFit, with_limits
+from estimation.parameters.evaluation import Evaluation
+from estimation.stock.advice import Advising
+
+
+class Sampled(NamedTuple):
+    """Each run's stock and target biomass, and the share of runs whose draw has no target of the fit's kind."""
+
+    stock: AgeProjection | BiomassProjection
+    b_target: Tensor
+    without_target: float
+
+
+class Forecast:
+    """What a fit says of the years to come.
+
+    Attributes:
+        stock: At the estimates, in the year after the last.
+        basis: What the targets rest on.
+        points: Each reference point's estimate.
+        estimates: The same with standard errors, and the yearly series "spr", "f_ratio" and "b_ratio".
+    """
+
+    def __init__(self, fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> None:
+        self.posterior, self.units = posterior, fit.stock.settings.units
+        self.settings, self.model, self._solution = settings, fit._model, fit._solution
+        self.years: range = self.model.declared.years
+        self.evaluation = self.model.evaluate(fit._parameters())
+        self.stock, self._simulated = self._stock(self.evaluation), dict[str, float]()
+        self.recruits = None
+        if isinstance(stock := self.stock, AgeProjection):
+            self.recruits = draws.Recruits(self.model, self.evaluation, stock, settings)
+            if settings.target == "simulated_msy" and (exact := reference_points.maximum_yield(stock)):
+                recruitment = self.recruits.draw(self._random("msy"), reference_points.SIMULATED_YEARS, settings.runs)
+                plain = replace(stock, values={name: value.detach() for name, value in stock.values.items()})
+                found = reference_points.simulated_yield(plain, float(exact["f_msy"].detach()), recruitment)
+                self._simulated = {name: value / float(exact[name].detach()) for name, value in found.items()}
+        self.estimates = self._solution.estimate_each(lambda named: self._everything(self.model.evaluate(named)))
+        self.points = {name: float(each.value) for name, each in self.estimates.items() if each.value.ndim == 0}
+        self.buffer = self._buffer()
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            pd.DataFrame({"quantity": name} | with_limits(self.estimates[name], positive=True)) for name in self.points
+        ]
+        table = pd.concat(rows, ignore_index=True)
+        table.loc[table["quantity"] == "abc", ["estimate", "se", "lower", "upper"]] *= self.buffer
+        return table
+
+    def series(self) -> pd.DataFrame:
+        names = {"spr": "spr", "f_ratio": "f_over_f_target", "b_ratio": "b_over_b_target"}
+        tables = [
+            pd.DataFrame({"year": self.years, "quantity": shown} | with_limits(self.estimates[name], positive=True))
+            for name, shown in names.items()
+            if name in self.estimates
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def status_draws(self) -> np.ndarray:
+        """[run, 2]: the last year's biomass and F over their targets."""
+        both = self.estimates["status"]
+        return draws.around(both, self._random("status"), 1000).numpy()
+
+    def projector(self, until: int) -> Projector:
+        settings, years, stock = self.settings, range(self.years.stop, until + 1), self.stock
+        b_target = torch.tensor(self.points.get("b_target", np.nan))
+        if self.sampled is not None:
+            stock, b_target, _ = self.sampled
+        elif "parameters" in settings.uncertainty:
+            drawn = draws.around(self.estimates["state"], self._random("parameters"), settings.runs)
+            *parts, target = drawn.split([*(value.numel() for value in stock.values.values()), 1], dim=1)
+            shaped = zip(stock.values.items(), parts, strict=True)
+            stock = stock.drawn({name: part.reshape(settings.runs, *value.shape) for (name, value), part in shaped})
+            b_target = target[:, 0] if "b_target" in self.points else b_target
+        return Projector(stock, years, self._conditions(len(years)), self.points, b_target, self.buffer, settings)
+
+    @cached_property
+    def sampled(self) -> Sampled | None:
+        """From the posterior, if there is one. A draw without a target is judged by the fit's."""
+        if self.posterior is None:
+            return None
+        draws, runs = self.posterior._draws(self._random("parameters"), self.settings.runs)
+        stocks = [self._stock(self.model.evaluate(named)) for named in draws]
+        values = {name: torch.stack([each.values[name] for each in stocks])[runs] for name in self.stock.values}
+        targets = torch.tensor([self._target_of(each) for each in stocks])[runs]
+        missing = ~(targets > 0)
+        b_target = torch.where(missing, self.points.get("b_target", np.nan), targets)
+        share = float(missing.double().mean()) if "b_target" in self.points else 0.0
+        return Sampled(replace(self.stock, values=values), b_target, share)
+
+    def _target_of(self, stock: AgeProjection | BiomassProjection) -> float:
+        """On the fit's basis. A simulated target keeps its ratio to the deterministic one."""
+        if self.basis.endswith("msy"):
+            found = reference_points.maximum_yield(stock)
+            return float(found["b_msy"].detach()) * self._simulated.get("b_msy", 1.0) if found else np.nan
+        if self.basis == "none" or not isinstance(stock, AgeProjection):
+            return np.nan
+        f = reference_points.f_at_spr(stock, self.settings.proxy)
+        return np.nan if f is None else float(stock.steady_biomass(f.detach()))
+
+    def _conditions(self, years: int) -> list[Conditions]:
+        settings, model, evaluation = self.settings, self.model, self.evaluation
+        varies, random = "processes" in settings.uncertainty, self._random("processes")
+        if self.recruits is None:
+            sd = varies * evaluation.parameters.get("production.process_sd", torch.zeros(()))
+            shocks = sd * torch.from_numpy(random.standard_normal((years, settings.runs)))
+            return [Conditions(torch.zeros(()), each) for each in shocks]
+        noise = "recruitment" in settings.uncertainty
+        recruitment = self.recruits.draw(self._random("recruitment"), years, settings.runs, noise=noise)
+        survival, factors = draws.processes(model, evaluation, settings, random, years) if varies else (None, {})
+        if factors:  # a process changes the pattern of fishing, and not what an F means
+            pattern = self.stock.values["dying"] * factors["dying"]
+            scale = unit(model, evaluation, settings, pattern)[..., None, None] if settings.f != "f_full" else 1.0
+            factors |= {name: factors[name] / scale for name in ("dying", "landed", "discarded")}
+        for name, factor in draws.weights(model, evaluation, settings, self._random("weights"), years).items():
+            factors[name] = factors.get(name, 1.0) * factor
+        return [
+            Conditions(
+                recruitment[year],
+                None if survival is None else survival[year],
+                {name: factor[year] for name, factor in factors.items()},
+            )
+            for year in range(years)
+        ]
+
+    def _stock(self, evaluation: Evaluation) -> AgeProjection | BiomassProjection:
+        if isinstance(self.model, CatchAtAge):
+            return AgeProjection.after(self.model, evaluation, self.settings)
+        return BiomassProjection.after(self.model, evaluation)
+
+    def _everything(self, evaluation: Evaluation) -> Tensors:
+        stock = self._stock(evaluation)
+        settings = self.settings
+        derived = evaluation.derived
+        series = dict[str, Tensor]()
+        points = reference_points.maximum_yield(stock)
+        # A simulated value has the relative error of its deterministic twin.
+        points |= {f"simulated_{name}": ratio * points[name] for name, ratio in self._simulated.items()}
+        if isinstance(stock, AgeProjection):
+            points = reference_points.per_recruit(stock, self.model.declared.ages[0], settings) | points
+            state, per_recruit = evaluation.memory["state"], self.model.abundance.recruitment.per_recruit
+            fished = per_recruit(evaluation, state.natural, state.population.total - state.natural)
+            series["spr"] = fished / per_recruit(evaluation, state.natural)
+        self.basis, targets = reference_points.targets(stock, points, settings)
+        f, biomass = derived[settings.f], derived["ssb"] if "ssb" in derived else derived["biomass"][:-1]
+        points |= {"b_unfished": stock.steady_biomass(torch.zeros(())), **targets}
+        points |= {"f_last": f[-1], "catch_last": derived["catch"][-1]}
+        expected = stock
+        if self.recruits is not None:
+            expected = stock.under(Conditions(self.recruits.draw(self._random("msy"), 1, 1, noise=False)[0, 0]))
+        points |= reference_points.status(expected, points, biomass[-1], settings)
+        if targets:
+            series |= {"f_ratio": f / targets["f_target"], "b_ratio": biomass / targets["b_target"]}
+            series["status"] = torch.stack([series["b_ratio"][-1], series["f_ratio"][-1]])
+        target = targets.get("b_target", torch.ones(()))
+        return points | series | {"state": torch.cat([each.reshape(-1) for each in (*stock.values.values(), target)])}
+
+    def _buffer(self) -> float:
+        """With P*, the ABC is that quantile of a lognormal OFL."""
+        rule = self.settings.rule
+        if rule.p_star is None or "ofl" not in self.points:
+            return rule.buffer
+        sigma = rule.sigma or float(self.estimates["ofl"].se) / self.points["ofl"]
+        return float(np.exp(NormalDist().inv_cdf(rule.p_star) * sigma))
+
+    def _random(self, purpose: str) -> np.random.Generator:
+        """A stream for each purpose, so that switching one source off leaves the others' draws as they were."""
+        return np.random.default_rng([self.settings.seed, *purpose.encode()])

@@ -1,0 +1,1 @@
+"""Diagnostics that fit a model again: peels, hindcasts, jitters, profiles and self-tests."""

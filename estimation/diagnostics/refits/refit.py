@@ -1,0 +1,130 @@
+"""A fit's model in a form that can travel to a worker, and be fitted there again."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from estimation.engine import Model, Solution, solve
+from estimation.engine.workspace import workspace
+from estimation.errors import InputError
+from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
+from estimation.models.catch_at_age.starts import suit_starts_to_data
+from estimation.models.simulation import Parts, parts_of
+from estimation.models.stock_fit import StockFit
+from estimation.results.result import Result
+from estimation.settings import Search
+from estimation.stock import Stock
+from estimation.stock.inputs import Part
+from estimation.stock.stock import given
+
+
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    """What a stock takes from a smoother or a standardized index, without that fit's engine."""
+
+    table: pd.DataFrame
+    errors: pd.DataFrame
+
+    def as_input(self) -> pd.DataFrame:
+        return self.table
+
+    def covariance(self) -> pd.DataFrame:
+        return self.errors
+
+    def until(self, last: int) -> "Frozen":
+        kept = (self.table["year"] <= last).to_numpy()
+        return self if kept.all() else Frozen(self.table[kept], self.errors.loc[kept, kept])
+
+
+@dataclass(frozen=True, eq=False)
+class RefitSpec:
+    """A stock, or else a model of the user's own, with the limit on the steps of each refit."""
+
+    source: Any
+    extra_terms: ExtraTerms | None = None
+    max_steps: int = Search().max_steps
+
+    @classmethod
+    def of(cls, fit: Result, stock: Any = None) -> "RefitSpec":
+        """The fit's own, or the same for another stock."""
+        if not isinstance(fit, StockFit):
+            return cls(fit._solution.layout.model, max_steps=max_steps_of(fit))
+        frozen = with_stages(stock or fit.stock, lambda stage: Frozen(stage.as_input(), stage.covariance()))
+        return cls(frozen, fit._extra_terms, max_steps_of(fit))
+
+    def parts(self) -> Parts:
+        return parts_of(self.source)
+
+    def model(self) -> Model:
+        return self.source if isinstance(self.source, Model) else self.parts().model(self.extra_terms)
+
+    def solve(
+        self, starts: Mapping[str, np.ndarray], change: Callable[[Model], Model] = lambda model: model
+    ) -> Solution:
+        """From these starts, and if that fails, from those that a fit would take."""
+        has_other_starts = isinstance(self.source, Stock)
+        try:
+            solution = solve(change(self.model().starting_at(starts)), max_steps=self.max_steps)
+            if solution.check.converged or not has_other_starts:
+                return solution
+        except (np.linalg.LinAlgError, torch.linalg.LinAlgError):
+            if not has_other_starts:
+                raise
+        suit_starts_to_data(parts := CatchAtAge(self.source))
+        return solve(change(parts.model(self.extra_terms)), max_steps=self.max_steps)
+
+    def starts_from(self, fit: Result) -> dict[str, np.ndarray]:
+        """The fit's estimates, wherever this model has the same parameter, in an order that never varies."""
+        starts = fit._solution.starts_for(self.model())
+        return {name: starts[name] for name in sorted(starts)}
+
+
+def max_steps_of(fit: Result) -> int:
+    """The limit that the fit was given, whether by an argument, a flag or its stock file."""
+    if isinstance(fit, StockFit):
+        return fit._search["max_steps"]
+    return fit._solution.max_steps
+
+
+def terms_now(fit: Result) -> dict[str, float]:
+    """The terms of the objective at the estimates, as the model's function gives them today."""
+    named = {name: torch.tensor(value) for name, value in fit._solution.values.items()}
+    with workspace():
+        terms, _ = fit._solution.layout.evaluate(named)
+    return {name: term.item() for name, term in terms.items()}
+
+
+def with_stages(stock: Any, change: Callable[[Any], Any], edit: Callable[[dict[str, Any]], Any] = dict) -> Any:
+    """The stock without advice, with each fit that prepared an input changed once, and its settings edited."""
+    changed = {id(stage): change(stage) for stage in stock.data.stages.values()}
+
+    def visit(value: Any) -> Any:
+        if isinstance(value, Part):
+            return replace(value, fit=changed[id(value.fit)])
+        if isinstance(value, dict):
+            return {key: visit(item) for key, item in value.items()}
+        return [visit(item) for item in value] if isinstance(value, list) else value
+
+    return type(stock)(**edit(visit(given(stock.settings)) | {"advice": None}))
+
+
+def failure(solution: Solution) -> dict[str, str]:
+    """For a task's result: empty if the refit converged."""
+    reasons = " ".join(str(finding) for finding in solution.check if finding.fatal)
+    return {"failed": reasons} if reasons else {}
+
+
+def require_stock(fit: Any, name: str) -> StockFit:
+    if not isinstance(fit, StockFit):
+        raise InputError(f"{name}() takes a fitted stock, such as estimation.fit(stock) gives.")
+    return fit
+
+
+def require_fit(fit: Any, name: str) -> Result:
+    if not isinstance(fit, Result):
+        raise InputError(f"{name}() takes a fitted model, such as estimation.fit(stock) gives.")
+    return fit

@@ -1,0 +1,74 @@
+"""A stock's settings as they would have stood in an earlier year."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.diagnostics.refits.refit import Frozen
+from estimation.stock.inputs import Part
+from estimation.tables import Table
+
+_SPANS = ("years", "sum_to_zero", "backfill_years")
+_FLEET_SAMPLES = ("age_composition", "length_composition", "age_at_length", "mean_length")
+OBSERVATIONS = ("catch", "catch_at_age", "index", "index_at_age", "dead", "total", *_FLEET_SAMPLES)
+
+
+def shortened(settings: dict[str, Any], last: int, stock: Any) -> dict[str, Any]:
+    """A fleet whose catch at age stops short of the stock's last year stops as far short of this one."""
+    short = _cut(settings, last, settings["years"][0])
+    for name, fleet in short.get("fleets", {}).items():
+        if fleet.get("catch") is None:
+            seen = np.isfinite(stock.data.arrays["fleets", name, "catch_at_age"]).any(axis=1)
+            if not seen[-1] and seen[-2]:
+                withhold(fleet, last)
+    return without_idle_surveys(short)
+
+
+def withhold(gear: dict[str, Any], year: int, keep: tuple[str, ...] = ()) -> None:
+    """Remove a fleet's or a survey's observations from this year on."""
+    for key in (gear.keys() & set(OBSERVATIONS)) - set(keep):
+        gear[key] = _cut(gear[key], year - 1, None)
+    if gear.get("discards"):
+        withhold(gear["discards"], year, keep)
+
+
+def without_idle_surveys(settings: dict[str, Any]) -> dict[str, Any]:
+    surveys = settings.get("surveys", {})
+    return settings | {"surveys": {name: each for name, each in surveys.items() if any(map(each.get, OBSERVATIONS))}}
+
+
+def _cut(value: Any, last: int, first: int | None) -> Any:
+    """None where nothing is left. Without `first`, only tables are cut."""
+    if isinstance(value, Part):
+        return (
+            replace(value, fit=value.fit.until(last))
+            if isinstance(value.fit, Frozen) and "age" not in value.fit.table
+            else value
+        )
+    if isinstance(value, pd.DataFrame):
+        return Table(value, "a table").until(last)
+    if isinstance(value, list) and any(isinstance(each, dict) for each in value):
+        return [each for item in value if (each := _cut(item, last, first)) is not None]
+    if not isinstance(value, dict):
+        return value
+    cut = {key: _cut(item, last, first) for key, item in value.items()}
+    table = cut.get("table")
+    table = table.table() if isinstance(table, Part) else table
+    if isinstance(table, pd.DataFrame) and table.empty:
+        return None
+    if first is None:
+        return cut
+    if (cut.get("from_year") or last) > last:
+        return None
+    for key in (key for key in _SPANS if isinstance(cut.get(key), list) and len(cut[key]) == 2):
+        if cut[key][0] > last:
+            return None
+        cut[key] = [cut[key][0], min(cut[key][1], last)]
+    if isinstance(cut.get("sd_by_year"), list):
+        cut["sd_by_year"] = cut["sd_by_year"][: last - first + 1]
+    if cut.get("blocks") and cut["blocks"][-1] > last:
+        blocks = [year for year in cut["blocks"] if year <= last]
+        return cut | {"blocks": blocks} if max(blocks, default=first) > first else None
+    return cut

@@ -1,0 +1,165 @@
+"""Residuals of a fitted stock, and tests of their size and pattern."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from scipy import special
+
+from estimation.diagnostics.arguments import require_whole
+from estimation.diagnostics.outcome import Diagnostic, Verdict
+from estimation.diagnostics.refits.refit import require_stock
+from estimation.diagnostics.residual.charts import charts
+from estimation.diagnostics.residual.one_step import OneStep
+from estimation.diagnostics.residual.runs import Runs, runs_test
+from estimation.diagnostics.residual.states import States
+from estimation.distributions.multivariate import normal_draws
+from estimation.distributions.univariate import as_array
+from estimation.engine.workspace import workspace
+from estimation.errors import InputError
+from estimation.models.stock_fit import StockFit
+
+_LEVEL, _RUNS_LEVEL, _FEWEST_PAIRS = 0.01, 0.05, 10
+_CELL = ["sample", "sex", "length", "last_length", "age"]
+
+
+def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
+    """One-step-ahead, Pearson and process residuals, with runs tests and RMSE.
+
+    `seed` sets the draws that make residuals of counts continuous, and the draw of the states for process residuals.
+    """
+    fit = require_stock(fit, "residuals")
+    require_whole("seed", seed, 0)
+    if not any(each.weight and not each.exact for each in fit._model.likelihoods):
+        raise InputError(
+            "No observations have weight in this fit, so it has no residuals. Give some a likelihood_weight above 0."
+        )
+    random = np.random.default_rng(seed)
+    with workspace():
+        states = States(fit)
+        try:
+            steps = OneStep(states, random)
+        except np.linalg.LinAlgError:
+            raise InputError("The fit's random effects have no distribution here. See fit.check().") from None
+        process = _process(states, steps, random)
+    one_step = _tidy(steps.table, ["residual"])
+    fitted = fit.fitted
+    fitted = fitted.assign(component=fitted["source"] + "." + fitted["data"])
+    pearson = _tidy(fitted[fitted["component"].isin(one_step["component"])], ["observed", "predicted", "residual"])
+    series = pd.concat([_no_series(), *_series(pearson, states)], ignore_index=True)
+    tables = {
+        "statistics": _statistics(one_step, pearson, states),
+        "runs": _runs(series),
+        "one_step": one_step,
+        "pearson": pearson,
+        "series": series,
+        "process": process,
+    }
+    figures, chart_of = charts(tables)
+    verdicts = _verdicts(tables["statistics"], tables["runs"], chart_of)
+    return Diagnostic(
+        fit, "residuals", "Residual checks", tables, figures, verdicts, _warnings(fit, steps), {"seed": int(seed)}
+    )
+
+
+def _tidy(table: pd.DataFrame, values: list[str]) -> pd.DataFrame:
+    optional = [name for name in (*_CELL[:-1], "sample_size") if name in table]
+    cells = [name for name in (*_CELL, "sample_size") if name in optional or name == "age"]
+    return table.reindex(columns=["component", "year", *cells, *values]).astype({"age": "Int64"}).reset_index(drop=True)
+
+
+def _process(states: States, steps: OneStep, random: Generator) -> pd.DataFrame:
+    """The innovations of one joint draw of the states given the data. Those of the mode itself are shrunk."""
+    (departure,) = normal_draws(steps.covariance, random, 1)
+    tables = []
+    for name, values in states.innovations().items():
+        (cells, integrated), estimate = states.cells(name, values.shape), as_array(values).ravel()
+        drawn = estimate + states.slopes(values.reshape(-1)) @ departure if integrated else estimate
+        tables.append(cells.assign(component=name, integrated=integrated, estimate=estimate, residual=drawn))
+    return _tidy(pd.concat(tables) if tables else pd.DataFrame(), ["integrated", "estimate", "residual"])
+
+
+def _no_series() -> pd.DataFrame:
+    return pd.DataFrame(columns=["component", "quantity"]).assign(year=0, observed=0.0, predicted=0.0, residual=0.0)
+
+
+def _series(pearson: pd.DataFrame, states: States) -> Iterator[pd.DataFrame]:
+    """Each index, and the mean age or length of each year's samples, with log observed minus log expected."""
+    for name, rows in pearson.groupby("component", sort=False):
+        seen, values = states.evaluation.observations[str(name)], rows[["observed", "predicted"]]
+        axis = next((axis for axis in ("age", "length") if axis in seen.cells), None)
+        if axis is None and str(name).endswith(".index"):
+            quantity, yearly = "index", values.set_index(rows["year"])
+            errors = as_array(seen.value - seen.distribution.mean)
+        elif axis is not None and (seen.logged or seen.value.ndim == 2):
+            values = values if seen.logged else values.mul(rows["sample_size"], axis=0)
+            totals = values.mul(rows[axis].astype(float), axis=0).groupby(rows["year"]).sum()
+            quantity, yearly = f"mean {axis}", totals / values.groupby(rows["year"]).sum()
+            if rows[axis].nunique() < 2:  # numbers at a single age are an index
+                quantity, yearly = "index", values.groupby(rows["year"]).sum()
+            yearly = yearly[(yearly > 0).all(axis=1)]
+            errors = np.log(yearly["observed"] / yearly["predicted"]).to_numpy()
+        else:
+            continue
+        yield yearly.reset_index().assign(component=name, quantity=quantity, residual=errors)
+
+
+def _runs(series: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (name, quantity), part in series.groupby(["component", "quantity"], sort=False):
+        test = runs_test(part["residual"])
+        test = test if np.ptp(part["year"]) > 3 else test._replace(p_value=np.nan)
+        rows.append((name, quantity, *test, _rms(part["residual"])))
+    return pd.DataFrame(rows, columns=["component", "quantity", *Runs._fields, "rmse"])
+
+
+def _statistics(one_step: pd.DataFrame, pearson: pd.DataFrame, states: States) -> pd.DataFrame:
+    rows = []
+    for name, part in one_step.groupby("component", sort=False):
+        seen, values = states.evaluation.observations[str(name)], part["residual"].dropna()
+        row = {"component": name, "n": len(values), "mean": values.mean(), "sd": values.std(), "rms": _rms(values)}
+        row["rmse"] = _rms(as_array(seen.value - seen.distribution.mean)) if seen.logged else np.nan
+        row["pearson_rms"] = _rms(pearson.loc[pearson["component"] == name, "residual"].dropna())
+        rows.append(row | _correlation(part))
+    return pd.DataFrame(rows)
+
+
+def _correlation(rows: pd.DataFrame) -> dict[str, float]:
+    """Between each residual and the one before in the same bin. It is taken about zero, so a lasting bias counts."""
+    bins = [rows[name] for name in _CELL[1:] if name in rows]
+    pairs = pd.DataFrame({"now": rows["residual"], "before": rows["residual"].groupby(bins, dropna=False).shift()})
+    now, before = pairs.dropna().to_numpy().T
+    scale = np.sqrt((now @ now) * (before @ before))
+    return {"pairs": len(now), "correlation": now @ before / scale if scale else np.nan}
+
+
+def _rms(values: pd.Series | np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2))) if len(values) else np.nan
+
+
+def _verdicts(statistics: pd.DataFrame, runs: pd.DataFrame, chart_of: dict[str, str]) -> Iterator[Verdict]:
+    def at_most(check: str, value: float, limit: float, chart: str | None) -> Verdict:
+        if np.isnan(value + limit):
+            return Verdict(check, value, "more data", None, chart)
+        return Verdict(check, value, f"at most {limit:.2f}", bool(value <= limit), chart)
+
+    for row in statistics.to_dict("records"):
+        name, n, pairs = row["component"], row["n"], row["pairs"]
+        limit = np.sqrt(special.chdtri(n, _LEVEL) / n) if n else np.nan
+        yield at_most(f"{name}: size of residuals", row["rms"], limit, "residuals_qq" if n else None)
+        if chart_of.get(name) in ("residuals_age", "residuals_length"):
+            limit = -special.ndtri(_LEVEL) / np.sqrt(pairs) if pairs >= _FEWEST_PAIRS else np.nan
+            yield at_most(f"{name}: correlation between years", row["correlation"], limit, chart_of[name])
+        for quantity, p_value in runs.loc[runs["component"] == name, ["quantity", "p_value"]].to_numpy():
+            passed = None if np.isnan(p_value) else bool(p_value >= _RUNS_LEVEL)
+            yield Verdict(f"{name}: runs of {quantity}", p_value, f"p at least {_RUNS_LEVEL}", passed, "residuals_runs")
+
+
+def _warnings(fit: StockFit, steps: OneStep) -> Iterator[str]:
+    if weighted := [each.name for each in fit._model.likelihoods if each.weight not in (0, 1)]:
+        yield f"The residuals of {', '.join(weighted)} take the SDs and sample sizes without their likelihood weights."
+    if fit._solution.layout.model.n_residuals is not None:
+        yield "The fit takes its SDs as relative, but residuals take them as given, so their size may mislead."
+    if steps.n_unrefined:
+        yield f"{steps.n_unrefined} residuals are from the linearised model: the Laplace approximation failed there."

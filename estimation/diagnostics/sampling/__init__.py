@@ -1,0 +1,1 @@
+"""Sample a fit's posterior, and check the Laplace approximation by sampling."""

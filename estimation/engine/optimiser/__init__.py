@@ -1,0 +1,1 @@
+"""The one optimiser, and the steps that it takes."""

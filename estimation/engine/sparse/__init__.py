@@ -1,0 +1,1 @@
+"""Sparse Hessians: their patterns, their ordering, and their Cholesky factor and selected inverse."""

@@ -1,0 +1,39 @@
+"""The likelihood of mean length at age."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from estimation.distributions import Normal
+from estimation.observations.binned import BinnedLikelihood
+from estimation.observations.sample import Sample
+from estimation.parameters.declarations import Declarations
+from estimation.parameters.evaluation import Evaluation, Observation
+from estimation.settings import Key
+from estimation.stock.observations import Binned
+
+
+class MeanLengthLikelihood(BinnedLikelihood):
+    """Normal, with the variance of the selected lengths at that read age, over the number of fish."""
+
+    def __init__(self, declare: Declarations, key: Key, setting: Binned, usable: np.ndarray | None = None) -> None:
+        super().__init__(declare, key, setting, usable)
+        seen = self.data.sizes > 0
+        self._seen, self._observed, self._count = map(
+            declare.tensor, (np.flatnonzero(seen), self.data.values[seen], self.data.sizes[seen])
+        )
+        self._cells = {name: array[seen] for name, array in self._cells.items()}
+
+    def __call__(self, evaluation: Evaluation, sample: Sample) -> None:
+        assert sample.selection.size is not None
+        length = sample.selection.size.midpoints
+        fish, first, second = (
+            self._binned(evaluation, self._at_age(sample, length**power)).reshape(-1).index_select(0, self._seen)
+            for power in range(3)
+        )
+        mean = first / fish
+        distribution = Normal(mean, torch.sqrt((second / fish - mean**2 + 1e-9) / self._count))
+        self._add(evaluation, Observation(distribution, self._observed, mean, self._cells, logged=False), None)
+
+    def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
+        return {"table": pd.DataFrame(self._cells).assign(length=np.maximum(values, 1e-6), n=self._count.numpy())}

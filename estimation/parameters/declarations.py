@@ -1,0 +1,248 @@
+"""Turn a stock's settings into the engine's parameters and data."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from estimation.distributions import Lognormal, Normal
+from estimation.distributions.univariate import as_tensor
+from estimation.engine import Input, Parameter, Tensors
+from estimation.engine.parameters import Labels
+from estimation.parameters.evaluation import Evaluation
+from estimation.settings import Key, SettingError
+from estimation.stock.scales import scale_of
+from estimation.stock.stock import Described
+from estimation.stock.values import AgeGroups, Prior, Value
+
+
+@dataclass(frozen=True)
+class Default:
+    """What a value is like unless its settings say otherwise."""
+
+    start: ArrayLike
+    lower: float = -np.inf
+    upper: float = np.inf
+    by_age: bool = False
+    scale: float = 1.0
+    spread: float = 0.5
+
+
+#: Values [year, age] that may depend on the parameters.
+Grid = Callable[[Evaluation], Tensor]
+
+STANDARD_DEVIATION = Default(0.5, lower=1e-4, upper=100.0)
+CORRELATION = Default(0.4, lower=-0.9999, upper=0.9999)
+
+
+class Declarations:
+    """The parameters, data and notes that the model's parts have asked for."""
+
+    def __init__(self, stock: Described[Any]) -> None:
+        self.settings, self.aligned = stock.settings, stock.data
+        self.years, self.ages = stock.data.years, stock.data.ages
+        self.parameters: dict[str, Parameter] = {}
+        #: The path and the setting of each parameter that is a value in the stock file.
+        self.values: dict[str, tuple[Key, Value]] = {}
+        self.data: Tensors = {}
+        self.inputs: dict[str, Input] = {}
+        self.labels: dict[str, Labels] = {}
+        self.notes: list[str] = []
+        #: Whether the fit has constraints to tighten in stages, and whether it starts with a rougher likelihood.
+        self.is_tight = self.has_rough_start = False
+        #: Parameters whose starts are only guesses, and may be moved to suit the data.
+        self.guessed: set[str] = set()
+        #: The first user of each label under which deviations are shared.
+        self.shared: dict[str, Any] = {}
+
+    def tensor(self, array: ArrayLike) -> Tensor:
+        """Data that enter the trace as an input, so that a fit to other data of this shape reuses it."""
+        self.data[str(len(self.data))] = tensor = torch.from_numpy(np.array(array, order="C"))
+        return tensor
+
+    def known(self, *key: str | int, default: Tensor | float | None = None) -> Tensor:
+        """Known values [year, age]."""
+        if key in self.aligned.arrays:
+            return self.tensor(self.aligned.arrays[key])
+        return (
+            default if isinstance(default, Tensor) else self.tensor(np.full((len(self.years), len(self.ages)), default))
+        )
+
+    def uncertain(self, *key: str | int, default: Grid | None = None) -> Grid:
+        """Known values [year, age], with the errors of any stage that prepared them."""
+        if key not in self.aligned.arrays and default is not None:
+            return default
+        values, errors = self.known(*key), self.errors(key)
+        return (
+            (lambda evaluation: values) if errors is None else lambda evaluation: values * torch.exp(errors(evaluation))
+        )
+
+    def errors(self, key: Key, *, counted: bool = False) -> Grid | None:
+        """The errors in the logs of a prepared input. They are zero in the fit, and serve only its standard errors."""
+        if key not in self.aligned.errors:
+            return None
+        fit, rows = self.aligned.errors[key]
+        stage = next(name for name, each in self.aligned.stages.items() if each is fit)
+        used = np.unique(
+            np.concatenate([places.ravel() for each, places in self.aligned.errors.values() if each is fit])
+        )
+        if (name := f"{stage}.error") not in self.inputs:
+            covariance = fit.covariance().to_numpy()[np.ix_(used, used)]
+            if not np.isfinite(covariance).all():
+                raise SettingError(
+                    key, f'"{stage}" has values without a standard error. See its check(), or set covariance to false.'
+                )
+            self.inputs[name] = Input(covariance, counted)
+        places = self.tensor(np.searchsorted(used, rows).ravel())
+        return lambda evaluation: evaluation.parameters[name].index_select(0, places).view(rows.shape)
+
+    def states(self, name: str, start: ArrayLike, labels: Labels, **options: Any) -> str:
+        """Declare logs of numbers or rates, or their deviations."""
+        self.parameters[name] = Parameter(start, labels=labels, **{"scale": 1.0, "spread": 0.1, **options})
+        return name
+
+    def value(self, key: Key, setting: Value, default: Default, ages: Iterable[int] | None = None) -> str:
+        """Declare a scalar, or an array over `ages` if the settings tell ages apart."""
+        name, ages = name_of(key), None if ages is None else list(ages)
+        self.values[name] = key, setting
+        groups = setting.by_age if setting.by_age is not None else setting.has_list or default.by_age
+        axis = ages if groups or setting.has_list else None
+        start = _per_age(default.start if setting.start is None else setting.start, axis)
+        fixed = np.isin(axis or [], setting.fixed) if isinstance(setting.fixed, tuple) else setting.fixed
+        lower, upper = (
+            given if given is not None else usual
+            for given, usual in ((setting.lower, default.lower), (setting.upper, default.upper))
+        )
+        if setting.start is None:
+            self.guessed.add(name)
+            start = _inside(start, lower, upper)
+        _check_start(key, start, np.asarray(fixed), lower, upper)
+
+        shared: Any = None if axis is None else age_groups(groups, axis).astype(object)
+        if isinstance(setting.shared, tuple):
+            labels = np.array(setting.shared, dtype=object)
+            shared = np.where(labels != "", labels, shared)
+        elif setting.shared is not None:
+            shared = (
+                setting.shared
+                if axis is None or not groups
+                else [f"{setting.shared}[{axis[group]}]" for group in shared]
+            )
+        self.parameters[name] = Parameter(
+            start,
+            labels=None if axis is None else {"age": axis},
+            transform=scale_of(key),
+            lower=lower,
+            upper=upper,
+            prior=prior((*key, "prior"), setting.prior, axis, (lower, upper)) if setting.prior else None,
+            phase=setting.phase,
+            fixed=fixed,
+            shared=shared,
+            scale=default.scale,
+            spread=default.spread,
+        )
+        return name
+
+    def starts(self) -> Tensors:
+        starts = {name: np.full(each.shape, each.start, dtype=float) for name, each in self.parameters.items()}
+        starts |= {name: np.zeros(len(each.covariance)) for name, each in self.inputs.items()}
+        return {name: torch.from_numpy(start) for name, start in starts.items()}
+
+    def restart(self, name: str, start: Tensor) -> None:
+        """Move a guessed start."""
+        if name in self.guessed:
+            parameter = self.parameters[name]
+            self.parameters[name] = replace(parameter, start=_inside(start.numpy(), parameter.lower, parameter.upper))
+
+
+@dataclass(frozen=True)
+class SomePrior:
+    """A prior on the elements where `applies` is 1."""
+
+    distribution: "Normal | Lognormal | ScaledBeta"
+    applies: Tensor
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        return self.applies * self.distribution.log_prob(torch.where(self.applies > 0, value, self._centre))
+
+    def at_centre(self) -> Tensor:
+        return self.log_prob(self._centre)
+
+    @property
+    def _centre(self) -> Tensor:
+        return as_tensor(
+            self.distribution.median if isinstance(self.distribution, Lognormal) else self.distribution.mean
+        )
+
+
+@dataclass(frozen=True)
+class ScaledBeta:
+    """A beta density between two bounds, without its constant. It stays finite on them."""
+
+    shapes: tuple[float, float]
+    lower: float
+    upper: float
+
+    @property
+    def mean(self) -> float:
+        return self.lower + (self.upper - self.lower) * self.shapes[0] / sum(self.shapes)
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        share = (value - self.lower) / (self.upper - self.lower)
+        a, b = self.shapes
+        return (a - 1) * torch.log(2 * share + 1e-6) + (b - 1) * torch.log(2 - 2 * share + 1e-6)
+
+
+def prior(key: Key, setting: Prior, ages: list[int] | None, bounds: tuple[float, float] = (0, 1)) -> SomePrior:
+    named = ages if setting.ages is None else list(setting.ages)
+    centre, sd, applies = np.ones((3, *([len(ages)] if ages else [])))
+    place: Any = [ages.index(age) for age in named] if ages and named else ...
+    if setting.beta is not None:
+        if not np.isfinite(bounds).all() or setting.ages:
+            raise SettingError(key, "a beta prior needs both lower and upper, and applies to every age.")
+        return SomePrior(ScaledBeta(setting.beta, *bounds), torch.from_numpy(np.array(applies)))
+    arrays = [np.array(centre), np.array(sd), np.zeros_like(applies)]
+    for array, given in zip(arrays, (setting.median or setting.mean, setting.sd, 1.0), strict=True):
+        array[place] = given
+    centre, sd, applies = map(torch.from_numpy, arrays)
+    return SomePrior((Normal if setting.median is None else Lognormal)(centre, sd), applies)
+
+
+def name_of(key: Key) -> str:
+    """A parameter is named by the path of its setting, without the heading that the next part implies."""
+    return ".".join(map(str, key[1:] if key[0] in ("fleets", "surveys", "biology") else key))
+
+
+def _per_age(values: ArrayLike, ages: list[int] | None) -> np.ndarray:
+    return np.full(() if ages is None else len(ages), values, dtype=float)
+
+
+def age_groups(groups: AgeGroups, ages: list[int]) -> np.ndarray:
+    """For each age, the position of the first age that shares its value."""
+    first = np.arange(len(ages)) if groups else np.zeros(len(ages), dtype=int)
+    if isinstance(groups, tuple):
+        for group in filter(None, groups):
+            first[np.isin(ages, group)] = ages.index(min(group))
+    return first
+
+
+def _inside(start: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
+    """A guess moved, if need be, to a little within its bounds."""
+    margin = np.minimum(0.1 * (upper - lower), 0.5 * np.abs(np.clip(start, lower, upper)) + 1e-12)
+    return np.where(start <= lower, lower + margin, np.where(start >= upper, upper - margin, start))
+
+
+def _check_start(key: Key, start: np.ndarray, fixed: np.ndarray, lower: float, upper: float) -> None:
+    """Against the bounds that a value has by default, which depend on the stock's ages and lengths."""
+    if lower >= upper and not fixed.all():
+        raise SettingError(key, f"the bounds would be {lower:g} to {upper:g}. Give both lower and upper.")
+    if not (allowed := fixed | ((lower <= start) & (start <= upper))).all():
+        raise SettingError(
+            key,
+            f"the start, {start[~allowed][0]:g}, is outside the bounds {lower:g} to {upper:g}. "
+            "Change the start, lower or upper.",
+        )

@@ -1,0 +1,75 @@
+"""What one evaluation of the model notes down, from which come the objective, residuals and simulations."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from estimation.distributions import Normal
+from estimation.distributions.processes import Separable
+from estimation.distributions.univariate import as_tensor
+from estimation.engine import Tensors
+
+#: The SD within which a constraint holds, at the end and in the stages that lead there. A constraint that is tight from
+#: the start makes a narrow, curved valley, which the optimiser can follow only in tiny steps.
+SLACK, EARLY_SLACK = 1e-4, (3e-2, 2e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Data and their distribution. `cells` has the year, and any age, of each value; `logged` says they are logs."""
+
+    distribution: Any
+    value: Tensor
+    predicted: Tensor
+    cells: Mapping[str, np.ndarray]
+    logged: bool
+
+    @property
+    def sd_log(self) -> Tensor:
+        """Of each value on its own. It is NaN for data that are not logs."""
+        if not self.logged:
+            return torch.full_like(self.value, torch.nan)
+        sd, axes = as_tensor(self.distribution.sd), getattr(self.distribution, "axes", None)
+        return (sd if axes is None else torch.sqrt(axes**2 @ sd**2)).expand_as(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Latent:
+    """Deviations and their process. `nudge` says how parameters must change to change the deviations by so much."""
+
+    distribution: Separable
+    value: Tensor
+    nudge: Callable[[Tensor], Tensors]
+
+
+@dataclass(eq=False)
+class Evaluation:
+    """`constants` keeps the parts of a density that no estimate can change. `rough` marks the first phases."""
+
+    parameters: Tensors
+    constants: bool | str = True
+    slack: Tensor | float = SLACK
+    rough: bool = False
+    terms: Tensors = field(default_factory=dict)
+    derived: Tensors = field(default_factory=dict)
+    observations: dict[str, Observation] = field(default_factory=dict)
+    latents: dict[str, Latent] = field(default_factory=dict)
+    memory: dict[str, Any] = field(default_factory=dict)
+
+    def add(
+        self, name: str, log_prob: Tensor, weight: float = 1.0, at_best: Callable[[], Tensor] | None = None
+    ) -> None:
+        """Add a term. `at_best` gives `log_prob` at a perfect fit, if that is a constant."""
+        log_prob = log_prob.sum()
+        if at_best is not None and self.constants is not True:
+            log_prob = log_prob - at_best().sum()
+        self.terms[name] = -weight * log_prob
+
+    def hold(self, name: str, gap: Tensor, *, integrated: bool = False) -> None:
+        """Constrain a gap to zero. Over a random effect, the constraint is a density and so integrates to one."""
+        about = Normal(0.0, self.slack)
+        self.terms[name] = (-about.log_prob(gap) if integrated else about.residual(gap) ** 2 / 2).sum()

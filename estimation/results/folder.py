@@ -1,0 +1,94 @@
+"""Lay out a run's results as tables, saved fits, summary.json and report.html."""
+
+import json
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from estimation.errors import InputError
+from estimation.report.files import as_csv, as_json, write_folder
+from estimation.report.lock import reserved
+from estimation.report.page import render
+from estimation.report.sections import Fit, Section, by_name
+from estimation.results.saved.archive import FILE_NAME, pack
+from estimation.results.saved.settings import shown
+
+FORMAT_VERSION = 1
+_SUMMARY = "summary.json"
+
+
+def save(
+    folder: Path,
+    title: str,
+    main: Section | None,
+    stages: Mapping[str, Section],
+    inputs: Mapping[Path, str],
+    analyses: Mapping[str, Section] | None = None,
+    exports: Mapping[str, str] | None = None,
+) -> None:
+    """The main result's tables go in `folder`, and each stage's in a folder of its name.
+
+    `inputs` gives the SHA-256 of each file that was read. `analyses` are stages that follow the main result, and
+    `exports` are files for other programs.
+    """
+    analyses = analyses or {}
+    settings = _settings(main, stages)
+    stages = {f"{name} input" if name in analyses else name: stage for name, stage in stages.items()}
+    versions = {name: version(name) for name in ("yearclass", "torch", "numpy", "scipy", "pandas")}
+    provenance = {"versions": versions | {"python": platform.python_version()}, "inputs": by_name(inputs)}
+
+    files, others = _files(main, analyses) if main else {}, {**stages, **analyses}
+    for name, section in others.items():
+        own = _files(section, {}) | {_SUMMARY: as_json(_summary(section) | provenance)}
+        files |= {f"{name}/{file}": content for file, content in own.items()}
+    files |= exports or {}
+    files["report.html"] = render(title, main, stages, analyses, provenance | {"settings": settings})
+
+    summary: dict[str, Any] = _summary(main) if main else {"format_version": FORMAT_VERSION, "warnings": []}
+    summary["converged"] = all(section.converged for section in [*others.values(), *([main] if main else [])])
+    summary["warnings"] += [f"{name}: {warning}" for name, section in others.items() for warning in section.warnings]
+    summary |= {key: value for each in analyses.values() for key, value in each.facts().items() if key == "mohn_rho"}
+    if others:
+        summary["stages"] = {name: _summary(section) for name, section in others.items()}
+    kind = main._kind if isinstance(main, Fit) else type(main).__name__.lower() if main else "preparation"
+    files[_SUMMARY] = as_json(summary | {"kind": kind, "settings": settings} | provenance | {"files": sorted(files)})
+    with reserved(folder):
+        if not isinstance(main, Fit) and (folder / FILE_NAME).exists():
+            raise InputError(
+                f"{folder} holds a fit, whose report and tables these would replace. Choose another folder."
+            )
+        write_folder(folder, files, protect=inputs, outdated=_earlier_files(folder, kind))
+
+
+def _files(section: Section, analyses: Mapping[str, Section]) -> dict[str, str | bytes]:
+    tables: dict[str, str | bytes] = {f"{name}.csv": as_csv(table) for name, table in section.tables().items()}
+    return tables | ({FILE_NAME: pack(section._state(analyses))} if isinstance(section, Fit) else {})
+
+
+def _summary(section: Section) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "converged": section.converged,
+        **section.facts(),
+        "warnings": list(section.warnings),
+    }
+
+
+def _settings(main: Section | None, stages: Mapping[str, Section]) -> dict[str, Any]:
+    settings = main._settings() if isinstance(main, Fit) else {}
+    for name, stage in stages.items():  # a stage that no table takes is not among the stock's own
+        if isinstance(stage, Fit):
+            settings |= {f"{stage._kind}.{name}.{path}": value for path, value in stage._settings().items()}
+    return {path: shown(value) for path, value in settings.items()}
+
+
+def _earlier_files(folder: Path, kind: str) -> list[str]:
+    """What the last run of this kind wrote here. Left beside new results, its tables would pass for theirs."""
+    try:
+        earlier = json.loads((folder / _SUMMARY).read_bytes())
+        names = earlier["files"] if earlier["kind"] == kind else []
+        return [name for name in names if isinstance(name, str)]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

@@ -1,0 +1,184 @@
+"""Turn tables of proportions, and of mean lengths at age, into arrays; and lay their bins over the stock's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from estimation.settings import SettingError
+from estimation.stock.observations import Binned, Composition
+from estimation.stock.tables import check_ages, stock_years, value_column
+from estimation.tables import Table
+
+SEXES = ("female", "male")
+_SPELLINGS = {"f": "female", "m": "male", "": "both", "combined": "both"} | {each: each for each in (*SEXES, "both")}
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Observations [sample, cell].
+
+    Attributes:
+        samples: Each one's year, and any range of lengths that it was drawn from.
+        cells: Each one's age or length, and its sex if the table has sexes.
+        sizes: For a composition [sample]; for mean lengths, the fish in each cell.
+        grouping: [the stock's age or length, bin].
+        pooling: [sex and bin, cell].
+        ageing_error: [true age, read age] over the stock's ages.
+    """
+
+    samples: pd.DataFrame
+    cells: pd.DataFrame
+    values: np.ndarray
+    sizes: np.ndarray
+    grouping: np.ndarray
+    pooling: np.ndarray
+    ageing_error: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """The stock's years, ages, lower edges of length bins, and number of sexes; and the ages of one observation."""
+
+    years: range
+    ages: range
+    lengths: np.ndarray
+    n_sexes: int
+    span: range
+
+
+def proportions(table: Table, kind: str, axes: Axes, settings: Composition) -> Samples:
+    """Each sample is rescaled to sum to one. A bin without a row has no fish, and a sample without fish is none."""
+    axis = "length" if kind == "length_composition" else "age"
+    grid = _Grid(table.long("proportion", axis), axis, axes, settings, conditional=kind == "age_at_length")
+    table, column = grid.table, value_column(grid.table, "proportion", "count", "number", "numbers")
+    given = table.amounts(column)
+    total = np.nansum(values := grid.placed(given), axis=1)
+    sampled = total[grid.sample] > 0
+    table.reject(sampled & np.isnan(given), column, f"Give 0 if no fish of this {axis} was seen.")
+    sizes = np.full(total.size, settings.sample_size or 0.0)
+    if settings.sample_size is None:
+        if (size_column := table.find("sample_size", "n")) is None:
+            raise SettingError(
+                ("sample_size",), f'the sample size is unknown. Add it, or give {table.source} a column "sample_size".'
+            )
+        stated = table.amounts(size_column)
+        table.reject(sampled & np.isnan(stated), size_column, "Give the effective sample size on each of its rows.")
+        sizes[grid.sample[::-1]] = stated[::-1]
+        table.reject(
+            sampled & (stated != sizes[grid.sample]),
+            size_column,
+            "differs from the sample's first row. Give each one size.",
+        )
+    if not (kept := (total > 0) & (sizes > 0)).any():
+        raise table.error("no sample has both fish and a size above zero. Correct them, or remove the table.")
+    values = np.nan_to_num(values[kept]) / total[kept, None]
+    return Samples(grid.samples[kept], grid.cells, values, sizes[kept], grid.grouping, grid.pooling)
+
+
+def mean_lengths(table: Table, axes: Axes, settings: Binned) -> Samples:
+    table = table.long("length")
+    grid = _Grid(table, "age", axes, settings, conditional=False)
+    lengths = table.amounts(value_column(table, "length"), zero=False)
+    counts = table.amounts(table.require("n", "sample_size"))
+    table.reject(np.isnan(counts) & (lengths > 0), table.require("n", "sample_size"), "Give the number of fish.")
+    if not (sizes := np.nan_to_num(grid.placed(counts * (lengths > 0)))).any():
+        raise table.error("no row has both a length and fish. Add data, or remove the table.")
+    return Samples(grid.samples, grid.cells, grid.placed(lengths), sizes, grid.grouping, grid.pooling)
+
+
+class _Grid:
+    """Where each of a table's rows belongs."""
+
+    def __init__(self, table: Table, axis: str, axes: Axes, settings: Binned, *, conditional: bool) -> None:
+        self.table, keys = table, {"year": stock_years(table, axes.years)}
+        if column := table.find("sample"):
+            keys["sample"] = table.as_typed(column).fillna("").to_numpy(dtype=str)
+        if conditional:
+            keys["length"] = _edges(table, table.require("length"), axes)
+            keys["last_length"] = (
+                _edges(table, column, axes) if (column := table.find("last_length")) else keys["length"]
+            )
+            table.reject(keys["last_length"] < keys["length"], str(column), "is below length. Correct it.")
+        self.sample = pd.DataFrame(keys).groupby(list(keys)).ngroup().to_numpy()
+        self.samples = pd.DataFrame(keys).groupby(self.sample).first()
+
+        labels, bins, self.grouping = (_age_bins if axis == "age" else _length_bins)(table, axes, settings)
+        sex = _sexes(table, axes.n_sexes)
+        table.reject_repeats(**keys, **{axis: labels}, **({"sex": sex} if table.find("sex") else {}))
+        pooled = np.isin(bins, labels[sex == "both"]) | (sex == "both").all()
+        table.reject(
+            np.isin(labels, bins[pooled]) & (sex != "both"),
+            table.find("sex") or "",
+            f"is one sex, but other rows pool the sexes at this {axis}. Choose one way.",
+        )
+        cells = [("both", each) for each in bins[pooled]]
+        cells += [(name, each) for name in SEXES if name in sex for each in bins[~pooled]]
+        self.cell = pd.MultiIndex.from_tuples(cells).get_indexer(pd.MultiIndex.from_arrays([sex, labels]))
+        self.cells = pd.DataFrame(cells, columns=["sex", axis]).filter([axis, *["sex"] * (axes.n_sexes > 1)])
+        self.pooling = np.array(
+            [
+                [each == label and name in (own, "both") for name, label in cells]
+                for own in SEXES[: axes.n_sexes]
+                for each in bins
+            ],
+            dtype=float,
+        )
+
+    def placed(self, values: np.ndarray) -> np.ndarray:
+        grid = np.full((len(self.samples), len(self.cells)), np.nan)
+        grid[self.sample, self.cell] = values
+        return grid
+
+
+def _age_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    age, ages, column = table.ages(), np.array(axes.ages), table.require("age")
+    if settings.bins is not None:
+        if not np.isin(settings.bins, ages).all():
+            raise SettingError(("bins",), f"each should be one of the stock's ages, {ages[0]} to {ages[-1]}.")
+        table.reject(~np.isin(age, settings.bins), column, "is not the first age of a bin. Pool it, or change bins.")
+        return age, np.array(settings.bins, dtype=int), _grouping(ages, np.array(settings.bins))
+    check_ages(table, age, axes.span, both_ends=isinstance(settings, Composition))
+    counted = (ages >= axes.span[0]) & ((ages <= axes.span[-1]) | settings.plus_group)
+    return age, np.array(axes.span), _grouping(ages, np.array(axes.span)) * counted[:, None]
+
+
+def _length_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Without stated bins, they are even, so that a bin with no row in any year is not joined to its neighbour."""
+    length, column = _edges(table, table.require("length"), axes), table.require("length")
+    seen = np.unique(length)
+    width = np.diff(seen).min(initial=np.inf)
+    wanted = np.array(settings.bins) if settings.bins else np.arange(seen[0], seen[-1] + 1e-6, width)
+    bins = axes.lengths[np.isclose(axes.lengths[:, None], wanted).any(axis=1)]
+    if bins.size < max(wanted.size, 2):
+        raise SettingError(("bins",), "give two or more, each the lower edge of one of the bins in growth.lengths.")
+    table.reject(
+        ~np.isin(length, bins), column, "is not the lower edge of a bin. If the bins are uneven, list them as bins."
+    )
+    return length, bins, _grouping(axes.lengths, bins)
+
+
+def _edges(table: Table, column: str, axes: Axes) -> np.ndarray:
+    """The column as the stock's own edges, free of rounding."""
+    matches = np.isclose(table.numbers(column)[:, None], axes.lengths)
+    table.reject(
+        ~matches.any(axis=1), column, "is not the lower edge of one of the bins in growth.lengths. Make them agree."
+    )
+    return axes.lengths[matches.argmax(axis=1)]
+
+
+def _sexes(table: Table, n_sexes: int) -> np.ndarray:
+    if (column := table.find("sex")) is None:
+        return np.full(len(table.frame), "both")
+    sex = table.frame[column].astype(object).fillna("").astype(str).str.strip().str.lower().map(_SPELLINGS)
+    table.reject(sex.isna().to_numpy(), column, "is not a sex. Write female, male or both.")
+    table.reject(
+        (sex != "both").to_numpy() & (n_sexes == 1),
+        column,
+        "needs a stock of two sexes. Add [biology.male], or pool them.",
+    )
+    return sex.to_numpy(dtype=str)
+
+
+def _grouping(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    return np.eye(edges.size)[np.maximum(np.searchsorted(edges, values, side="right") - 1, 0)]

@@ -1,0 +1,110 @@
+"""Check that the settings of a stock's different parts agree with each other and with its data."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from estimation.errors import suggest
+from estimation.settings import Key, SettingError, each
+from estimation.stock.aligned import Aligned
+from estimation.stock.selectivity import FORMS, Selectivity
+from estimation.stock.sources import Fleet
+from estimation.tables import runs
+
+if TYPE_CHECKING:
+    from estimation.stock.stock import Description
+
+
+def check_consistency(stock: "Description", aligned: Aligned) -> None:
+    for kind, gears in stock.curves().items():
+        _check_periods(kind, gears, aligned)
+    _check_joins(stock)
+    _check_male_growth(stock)
+    for name, fleet in stock.fleets.items():
+        _check_fleet(("fleets", name), fleet, aligned)
+
+
+def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned) -> None:
+    years, at_length = aligned.years, kind.startswith("length_")
+    owned = [
+        f"{key[1]}.{curve.from_year or years[0]}"
+        for key, curves in gears.items()
+        for curve in curves
+        if not curve.same_as
+    ]
+    owned += [
+        str(key[1])
+        for key, curves in gears.items()
+        if all(curve.same_as is None or "." in curve.same_as for curve in curves)
+    ]
+    for key, curves in gears.items():
+        if at_length:
+            aligned.require_lengths(*key)
+        starts = [curve.from_year or years[0] for curve in curves]
+        if starts[0] != years[0] or starts[-1] > years[-1] or (np.diff(starts) <= 0).any():
+            raise SettingError(
+                key, f"the first curve starts in {years[0]}, and each other needs a later from_year, up to {years[-1]}."
+            )
+        for curve in curves:
+            for name in ("a50", "falling_a50") if at_length else ("l50", "falling_l50", "from_length"):
+                curve.refuse(name, True, f"this curve is at {'length' if at_length else 'age'}", *key)
+            curve.refuse("form", at_length and curve.form == "by_age", "this curve is at length", *key)
+            for other in {curve.same_as, curve.discards_from} - {None, *owned}:
+                problem = f'"{other}" is no form, nor a fleet, survey or period with such a curve of its own.'
+                raise SettingError(key, f"{problem} {suggest(str(other), [*FORMS, *owned])}")
+
+
+def _check_joins(stock: "Description") -> None:
+    initial, recruitment = stock.initial, stock.recruitment
+    for name in ("multiplier", "depletion", "with_recruits"):
+        initial.refuse(name, not recruitment.has_mean, "recruitment has no mean", "initial")
+    for name, fleet in stock.fleets.items():
+        fleet.refuse("initial_f", initial.state != "fished", 'it needs the initial state "fished"', "fleets", name)
+    if stock.survival:
+        stock.survival.refuse(
+            "with_recruitment", stock.biology.male is not None, "it needs a stock of one sex", "survival"
+        )
+        for name in ("bias_ramp", "sum_to_zero"):
+            recruitment.refuse(name, stock.survival.with_recruitment, "recruitment is part of survival", "recruitment")
+        own, shared = recruitment.deviations, stock.survival.deviations
+        is_plain = own.process == "iid" and own.sd_by_year is None and shared.sd_by_year is None
+        if stock.survival.with_recruitment and not (initial.free_recruits and is_plain):
+            raise SettingError(
+                ("survival", "with_recruitment"),
+                "it needs initial.free_recruits, and only an sd in recruitment.deviations.",
+            )
+    if initial.free_recruits and recruitment.deviations.process == "random_walk" and recruitment.deviations.has_steps:
+        raise SettingError(
+            ("recruitment", "deviations"), "a walk in steps cannot start from initial.free_recruits. Remove one."
+        )
+    if stock.f_smoothness and not set(each(stock.f_smoothness.years)) <= set(each(stock.years)):
+        raise SettingError(("f_smoothness", "years"), "these should lie within the stock's years. Narrow them.")
+
+
+def _check_male_growth(stock: "Description") -> None:
+    if (male := stock.biology.male) is None:
+        return
+    for name, value in male.growth:
+        if value is not None and getattr(stock.biology.growth, name) is None:
+            raise SettingError(
+                ("biology", "male", "growth", name),
+                "[biology.growth] has no such parameter. Use the same ones for males.",
+            )
+
+
+def _check_fleet(key: Key, fleet: Fleet, aligned: Aligned) -> None:
+    for number, multiplier in enumerate(fleet.catch_multipliers):
+        ages = each(multiplier.ages) if multiplier.ages else aligned.ages
+        if not (set(each(multiplier.years)) <= set(aligned.years) and set(ages) <= set(aligned.ages)):
+            raise SettingError(
+                (*key, "catch_multipliers", number), "its years and ages must lie within the stock's. Narrow them."
+            )
+    if fleet.catch:
+        has_catch = aligned.arrays[*key, "catch"].values > 0
+    else:
+        has_catch = (aligned.arrays[*key, "catch_at_age"] > 0).any(axis=1)
+    years = np.array(aligned.years)
+    if fleet.effort is not None and (idle := has_catch & (aligned.arrays[*key, "effort"] == 0)).any():
+        raise SettingError((*key, "effort"), f"there is catch but no effort in {runs(years[idle])}. Correct one.")
+    if fleet.f.backfill_years and not np.isin(years[has_catch], each(fleet.f.backfill_years)).any():
+        raise SettingError((*key, "f", "backfill_years"), "none of these years has a catch. Choose others.")

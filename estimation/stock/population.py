@@ -1,0 +1,165 @@
+"""Settings for the fish themselves: biology, recruitment, survival and the first year."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from estimation.population.steepness import FLATTEST, STEEPEST
+from estimation.settings import Fraction, Positive, SettingError, Settings, Span
+from estimation.stock.growth import Growth, LengthWeight, Male, MaturityAtLength
+from estimation.stock.inputs import Known
+from estimation.stock.values import KnownOrEstimated, Prior, Process, Value, settings_or_known
+
+
+class Biology(Settings):
+    weight: Known = None
+    spawning_weight: Known = None
+    maturity: Annotated[Any, settings_or_known(MaturityAtLength)]
+    natural_mortality: KnownOrEstimated
+    spawning_time: Fraction = 0.0
+    spawning_size_timing: Fraction | None = None
+    f_before_spawning: Known = None
+    m_before_spawning: Known = None
+    growth: Growth | None = None
+    length_weight: LengthWeight | None = None
+    male: Male | None = None
+    proportion_male: Known = None
+    male_maturity: Known = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        at_length = isinstance(self.maturity, MaturityAtLength)
+        if (self.weight is None) == (self.length_weight is None):
+            raise SettingError(("weight",), "give either this, or length_weight and growth.")
+        if self.growth is None and (self.length_weight or at_length):
+            raise SettingError(("growth",), "weight or maturity at length needs this. Add [biology.growth].")
+        if self.proportion_male is not None and (self.male or at_length):
+            raise SettingError(("proportion_male",), "sex change needs maturity at age, and no [biology.male].")
+        if self.male_maturity is not None and self.proportion_male is None:
+            raise SettingError(("male_maturity",), "this has no use without proportion_male. Add that.")
+        for key in ("weight", "growth", "length_weight"):
+            if self.male and key in self.male.model_fields_set and getattr(self, key) is None:
+                raise SettingError(("male", key), f"[biology] has no {key} for this to differ from. Add one.")
+        return self
+
+
+class BiasRamp(Settings):
+    """The share of the lognormal correction rises from 0 to `most` and falls again, at these four years."""
+
+    years: tuple[float, float, float, float]
+    most: Fraction = 1.0
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if list(self.years) != sorted(self.years):
+            raise SettingError(("years",), "these should not fall. Put them in order.")
+        return self
+
+
+class Recruitment(Settings):
+    curve: Literal["mean", "beverton_holt", "ricker"] = "mean"
+    mean: Value = Value()
+    steepness: Value = Value()
+    deviations: Process = Field(default_factory=lambda: Process.parse({"sd": 1.0}))
+    sum_to_zero: bool | Span = False
+    penalise_expected: bool = False
+    bias_ramp: BiasRamp | None = None
+    lag: int | None = Field(default=None, ge=0)
+    biology_year: Literal["first", "last", "each"] = "last"
+
+    @property
+    def has_mean(self) -> bool:
+        """A random walk about no curve, and free recruitment, have no level to estimate."""
+        return self.deviations.process != "free" and (self.curve != "mean" or self.deviations.process != "random_walk")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        process = self.deviations
+        for key in ("steepness", "lag", "biology_year"):
+            self.refuse(key, self.curve == "mean", "it needs a stock-recruit curve")
+        start, steepest = self.steepness.start, STEEPEST.get(self.curve, 1.0)
+        if isinstance(start, float) and not FLATTEST < start <= steepest:
+            raise SettingError(("steepness",), f"give a value above {FLATTEST:g} and at most {steepest:g}.")
+        self.refuse(
+            "bias_ramp",
+            process.is_integrated or process.bias_correction or not self.has_mean,
+            "it needs penalised deviations about a mean, with no other correction",
+        )
+        process.refuse(
+            "years", process.has_steps or not self.has_mean, "it needs yearly deviations about a mean", "deviations"
+        )
+        self.refuse("curve", process.process == "free", "free recruitment follows no curve")
+        for key in ("mean", "sum_to_zero", "penalise_expected"):
+            self.refuse(key, not self.has_mean, f'the process "{process.process}" has no mean')
+        self.refuse("sum_to_zero", process.is_integrated or process.has_steps, "it needs penalised yearly deviations")
+        for key in ("by_age", "age_correlation", "shared", "by", "multiply"):
+            process.refuse(key, True, "recruitment has one age and one series", "deviations")
+        for key in ("every", "blocks"):
+            process.refuse(key, self.curve != "mean", "deviations from a curve are yearly", "deviations")
+        return self
+
+
+class Survival(Settings):
+    """Process error in the numbers above the first age."""
+
+    deviations: Process
+    with_recruitment: bool = False
+
+    @property
+    def has_states(self) -> bool:
+        """With a deviation in every cell, the numbers themselves are the parameters, and the Hessian is banded."""
+        return not self.deviations.has_steps and self.deviations.by_age in (None, True)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.refuse("with_recruitment", not self.has_states, "it needs a deviation for every year and age")
+        for key in ("shared", "years", "by", "multiply"):
+            self.deviations.refuse(key, True, "survival has one set of deviations, over all years", "deviations")
+        return self
+
+
+class InitialPenalty(Settings):
+    """Draws free first-year numbers towards `numbers`, or towards equilibrium at the first year's mortality."""
+
+    sd: Positive
+    numbers: tuple[Positive, ...] | None = None
+    penalise_expected: bool = False
+    likelihood_weight: Positive = 1.0
+
+
+class Initial(Settings):
+    """Numbers at age in the first year."""
+
+    state: Literal["fished", "unfished", "free"] = "fished"
+    deviations: bool | Annotated[int, Field(ge=0)] = True
+    multiplier: Value | None = None
+    penalise_multiplier: bool = False
+    on_curve: bool = True
+    with_recruits: bool = False
+    depletion: Prior | None = None
+    free_recruits: bool = False
+    numbers: tuple[Positive, ...] | None = None
+    fixed: bool | tuple[int, ...] = False
+    integrated: bool = False
+    phase: int = Field(default=1, ge=1)
+    penalty: InitialPenalty | None = None
+    steady_ages: tuple[int, ...] | None = None
+
+    def n_early(self, n_ages: int, plus_group: bool) -> int:
+        """The year classes before the first year that have a deviation. Unless told, a plus group has none."""
+        if self.state == "free":
+            return 0
+        return n_ages - 1 - plus_group if self.deviations is True else min(int(self.deviations), n_ages - 1)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("deviations", "multiplier", "on_curve", "with_recruits"):
+            self.refuse(key, self.state == "free", "it applies only to an equilibrium")
+        self.refuse("penalise_multiplier", self.multiplier is None, "there is no multiplier")
+        for key in ("free_recruits", "numbers", "fixed", "integrated", "phase", "penalty", "steady_ages"):
+            self.refuse(key, self.state != "free", 'it applies only to the state "free"')
+        for key in ("phase", "fixed"):
+            self.refuse(key, self.integrated, "the numbers are integrated")
+        if self.fixed and self.numbers is None:
+            raise SettingError(("fixed",), "fixed numbers need values. Give them as numbers.")
+        return self

@@ -1,0 +1,61 @@
+"""A stock as the plain values of a saved fit, with the fits that prepared its inputs."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from estimation.errors import InputError
+from estimation.settings import each
+from estimation.stock.inputs import Part, Prepared
+from estimation.stock.stock import Description, given
+
+_FIT = "prepared_fit"
+_MOST_CELLS = 20_000_000
+
+
+def describe_stock(stock: Any) -> dict[str, Any]:
+    """A fit is described once, however many tables come from it."""
+    fits = list(stock.data.stages.values())
+
+    def visit(value: Any) -> Any:
+        value = Part(value) if isinstance(value, Prepared) else value  # a sensitivity grid holds bare fits
+        if isinstance(value, Part):
+            fits.extend([] if value.fit in fits else [value.fit])
+            return {_FIT: {"number": fits.index(value.fit), "source": value.source, "covariance": value.covariance}}
+        if isinstance(value, Mapping):
+            return {key: visit(item) for key, item in value.items()}
+        return [visit(item) for item in value] if isinstance(value, list) else value
+
+    settings = visit(given(stock.settings))
+    return {"settings": settings, "stages": list(stock.data.stages), "fits": [fit._state({}) for fit in fits]}
+
+
+def restore_stock(kind: Any, state: Mapping[str, Any], restore_fit: Callable[[Any], Any]) -> Any:
+    fits = [restore_fit(fit) for fit in state["fits"]]
+
+    def visit(value: Any) -> Any:
+        if isinstance(value, dict) and isinstance(part := value.get(_FIT), dict) and "number" in part:
+            return Part(fits[part["number"]], part["source"], part["covariance"])
+        if isinstance(value, dict):
+            return {key: visit(item) for key, item in value.items()}
+        return [visit(item) for item in value] if isinstance(value, list) else value
+
+    settings = visit(state["settings"])
+    _check_size(kind._schema.parse(settings))
+    stock = kind(**settings)
+    stock.data.stages = dict(zip(state["stages"], fits, strict=False))
+    return stock
+
+
+def _check_size(settings: Any) -> None:
+    """Each axis has its own limit, but together they could fill the memory."""
+    if not isinstance(settings, Description):
+        return
+    layers = len(settings.fleets) + len(settings.surveys)
+    if settings.biology.growth:
+        layers += len(settings.biology.growth.lengths)
+    years, ages = len(each(settings.years)), len(each(settings.ages))
+    if years * ages * layers > _MOST_CELLS:
+        raise InputError(
+            f"{years} years by {ages} ages by {layers} fleets, surveys and lengths is over {_MOST_CELLS:,} cells, "
+            "which is too large to open. Fit the stock from its stock file."
+        )
