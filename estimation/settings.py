@@ -40,18 +40,26 @@ class Settings(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
     )
 
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """Every key that may be given, with its default."""
+        return {key: field.default for key, field in cls.model_fields.items()}
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
         for key in values if isinstance(values, Mapping) else []:
-            if key not in cls.model_fields:
-                raise SettingError((key,), f"this key is unknown. {suggest(str(key), cls.model_fields)}")
+            if key not in cls.model_fields and key not in cls.defaults():
+                raise SettingError((key,), f"this key is unknown. {suggest(str(key), cls.defaults())}")
         return values
 
     def refuse(self, key: str, when: bool, reason: str, *parents: str | int) -> None:
         """Refuse a setting that was given but would have no effect, so that no one believes that it has."""
-        value, default = getattr(self, key), type(self).model_fields[key].default
-        if when and key in self.model_fields_set and (value is not None if default is None else value != default):
+        if not when or key not in self.model_fields_set:
+            return
+        value = getattr(self, key)
+        default = self.defaults()[key]
+        if value is not None if default is None else value != default:
             raise SettingError((*parents, key), f"this has no use here: {reason}. Remove it.")
 
     @classmethod

@@ -37,7 +37,7 @@ def quoted_words(*pages):
 def keys(kind, seen):
     if isinstance(kind, type) and issubclass(kind, Settings) and kind not in seen:
         seen.add(kind)
-        return set(kind.model_fields).union(*(keys(field.annotation, seen) for field in kind.model_fields.values()))
+        return set(kind.defaults()).union(*(keys(field.annotation, seen) for field in kind.model_fields.values()))
     return set().union(*(keys(inner, seen) for inner in typing.get_args(kind)))
 
 

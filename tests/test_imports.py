@@ -16,6 +16,7 @@ LAYERS = [
     "estimation.errors",
     "estimation.lazy",
     "estimation.pickling",
+    "estimation.choices",
     "estimation.settings",
     "estimation.tables",
     "estimation.engine",

@@ -12,7 +12,7 @@ from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.dynamics import log_survivors, survivors
-from estimation.population.recruitment import Curve
+from estimation.population.recruitment import StockRecruitCurve
 from estimation.stock.advice import Advising
 
 
@@ -34,7 +34,7 @@ class AgeProjection:
     """
 
     values: Tensors
-    curve: Curve | None
+    curve: StockRecruitCurve | None
     plus_group: bool
     with_discards: bool
     conditions: Conditions
@@ -52,7 +52,7 @@ class AgeProjection:
             values["recruits"] = evaluation.derived["recruitment"][recruitment_rows(model, settings)].mean()
         else:
             values["recruits"] = named[str(recruitment.mean)]
-            values["steepness"] = named[recruitment.steepness]
+            values |= recruitment.curve_values(evaluation)
             values["unfished"] = values["recruits"] * recruitment.unfished_per_recruit(evaluation, state.natural)[-1]
             values["parents"] = ssb[torch.arange(len(ssb) - recruitment.lag, len(ssb)).clamp(min=0)]
         return cls(
@@ -76,7 +76,7 @@ class AgeProjection:
         if self.curve is None:
             return values["recruits"].expand(f.shape)
         spr = self.spawners_per_recruit(f) * values["recruits"] / values["unfished"]
-        return values["recruits"] * self.curve.equilibrium(spr, values["steepness"]).clamp(min=0)
+        return values["recruits"] * self.curve.equilibrium(spr, **self._curve_values(values)).clamp(min=0)
 
     def steady_biomass(self, f: Tensor) -> Tensor:
         return self.steady_recruits(f) * self.spawners_per_recruit(f)
@@ -93,15 +93,20 @@ class AgeProjection:
         values = self.values
         if self.curve is None:
             return values["recruits"].expand(ssb.shape)
-        return values["recruits"] * self.curve.recruits(ssb / values["unfished"], values["steepness"])
+        return values["recruits"] * self.curve.recruits(ssb / values["unfished"], **self._curve_values(values))
 
     def under(self, conditions: Conditions) -> Self:
         return replace(self, conditions=conditions)
 
     def drawn(self, values: Tensors) -> Self:
         if self.curve is not None:
-            values = values | {"steepness": values["steepness"].clamp(0.2001, self.curve.steepest)}
+            for name, value in self._curve_values(values).items():
+                usual = self.curve.parameters[name]
+                values = values | {name: value.clamp(usual.lower, usual.upper)}
         return replace(self, values=values)
+
+    def _curve_values(self, values: Tensors) -> Tensors:
+        return {name: value for name, value in values.items() if self.curve and name in self.curve.parameters}
 
     def biomass(self, f: Tensor) -> Tensor:
         return self.schedule.spawners(self._numbers(f), f)

@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from estimation.population.steepness import FLATTEST, STEEPEST
+from estimation.choices import check_choice
+from estimation.population.recruitment import CURVES
 from estimation.settings import Fraction, Positive, SettingError, Settings, Span
+from estimation.stock.chosen import Chosen, defaults_of
 from estimation.stock.growth import Growth, LengthWeight, Male, MaturityAtLength
 from estimation.stock.inputs import Known
 from estimation.stock.values import KnownOrEstimated, Prior, Process, Value, settings_or_known
@@ -56,16 +58,30 @@ class BiasRamp(Settings):
         return self
 
 
-class Recruitment(Settings):
-    curve: Literal["mean", "beverton_holt", "ricker"] = "mean"
+class Recruitment(Chosen):
+    curve: str = "mean"
     mean: Value = Value()
-    steepness: Value = Value()
     deviations: Process = Field(default_factory=lambda: Process.parse({"sd": 1.0}))
     sum_to_zero: bool | Span = False
     penalise_expected: bool = False
     bias_ramp: BiasRamp | None = None
     lag: int | None = Field(default=None, ge=0)
     biology_year: Literal["first", "last", "each"] = "last"
+
+    @classmethod
+    def parameter_defaults(cls) -> dict[str, Value | None]:
+        return defaults_of(CURVES, Value())
+
+    def curve_values(self) -> dict[str, Value]:
+        """The setting of each parameter of the stock-recruit curve."""
+        if self.curve == "mean":
+            return {}
+        return self.values_of(CURVES[self.curve].parameters)
+
+    @field_validator("curve")
+    @classmethod
+    def _known_curve(cls, name: str) -> str:
+        return check_choice(name, ["mean", *CURVES])
 
     @property
     def has_mean(self) -> bool:
@@ -75,11 +91,10 @@ class Recruitment(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         process = self.deviations
-        for key in ("steepness", "lag", "biology_year"):
+        for key in (*self.given_parameters, "lag", "biology_year"):
             self.refuse(key, self.curve == "mean", "it needs a stock-recruit curve")
-        start, steepest = self.steepness.start, STEEPEST.get(self.curve, 1.0)
-        if isinstance(start, float) and not FLATTEST < start <= steepest:
-            raise SettingError(("steepness",), f"give a value above {FLATTEST:g} and at most {steepest:g}.")
+        if self.curve != "mean":
+            self.check_parameters(CURVES[self.curve].parameters, f'the curve "{self.curve}"')
         self.refuse(
             "bias_ramp",
             process.is_integrated or process.bias_correction or not self.has_mean,

@@ -1,13 +1,14 @@
 """The scale on which each value is estimated, and so the numbers that it can take."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from estimation.choices import Scale
+from estimation.population import recruitment
 from estimation.settings import Key, SettingError
 from estimation.stock.values import Value
-
-Scale = Literal["identity", "log", "logit", "atanh"]
 
 _SIGNED = {"t0", "bias", "old_bias", "a50", "l50", "falling_a50", "falling_l50", "peak"}
 _SIGNED |= {"top_logit", "rise_log_width", "fall_log_width", "first_logit", "last_logit"}
@@ -21,11 +22,21 @@ def scale_of(key: Key) -> Scale:
             return scale_of(tuple(value))
         case (*_, "deviations", "rho" | "age_rho"):
             return "atanh"
+        case ("recruitment", str(name)) if scale := _scale_in(recruitment.CURVES, name):
+            return scale
         case (*_, "rho" | "height"):
             return "logit"
         case ("biology", *_, "shape"):
             return "identity"
     return "identity" if key[-1] in _SIGNED else "log"
+
+
+def _scale_in(table: Mapping[str, Any], name: str) -> Scale | None:
+    """The scale of a parameter of a table's entries, or None if none has it."""
+    scales = {entry.parameters[name].scale for entry in table.values() if name in entry.parameters}
+    if len(scales) > 1:
+        raise TypeError(f'The entries of one table give "{name}" the scales {sorted(scales)}. Rename one of them.')
+    return next(iter(scales), None)
 
 
 def check_possible(key: Key, value: Value, ages: list[int]) -> None:

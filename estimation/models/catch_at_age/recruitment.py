@@ -15,7 +15,6 @@ from estimation.parameters.variation import Density, Steps
 from estimation.population.equilibrium import spawners_per_recruit
 from estimation.population.growth import both_sexes
 from estimation.population.recruitment import CURVES
-from estimation.population.steepness import FLATTEST
 from estimation.settings import SettingError, each
 
 
@@ -65,12 +64,17 @@ class Recruitment:
         )
         self.curve = CURVES.get(setting.curve)
         if self.curve is not None:
-            default = Default(0.7, lower=FLATTEST + 1e-4, upper=self.curve.steepest, spread=0.2)
-            self.steepness = declare.value(("recruitment", "steepness"), setting.steepness, default)
+            for name, value in setting.curve_values().items():
+                usual = self.curve.parameters[name]
+                default = Default(usual.start, lower=usual.lower, upper=usual.upper, spread=usual.spread)
+                declare.value(("recruitment", name), value, default)
         self._ramp = None
         if (ramp := setting.bias_ramp) is not None:
             shares = np.interp(self._classes, np.add(ramp.years, [0, 1e-9, 1e-8, 1e-7]), [0, ramp.most, ramp.most, 0])
             self._ramp = declare.tensor(shares[self._varying])
+
+    def curve_values(self, evaluation: Evaluation) -> Tensors:
+        return {name: evaluation.parameters[f"recruitment.{name}"] for name in self._setting.curve_values()}
 
     def log_recruits(self, evaluation: Evaluation) -> Tensor:
         own = self._steps.expand(evaluation.parameters[self.name])[:, 0]
@@ -83,7 +87,7 @@ class Recruitment:
         level = evaluation.parameters[self.mean] * (evaluation.parameters[self._multiplier] if self._multiplier else 1)
         if self.curve is not None and self._initial.state == "fished" and self._initial.on_curve:
             spr = self.per_recruit(evaluation, natural, fishing)[0] / self.unfished_per_recruit(evaluation, natural)[0]
-            level = level * self.curve.equilibrium(spr, evaluation.parameters[self.steepness]).clamp(min=1e-3)
+            level = level * self.curve.equilibrium(spr, **self.curve_values(evaluation)).clamp(min=1e-3)
         return torch.log(level).reshape(1)
 
     def log_expected(self, evaluation: Evaluation, spawners: Tensor, natural: Tensor, initial_level: Tensor) -> Tensor:
@@ -96,7 +100,7 @@ class Recruitment:
             parent_year = (torch.arange(len(spawners)) - self.lag).clamp(min=0)
             parents = torch.cat([spawners[0, 1:].sum(0, keepdim=True), spawners.sum(1)[parent_year[1:]]])
             depletion = parents / (expected * self.unfished_per_recruit(evaluation, natural)[parent_year])
-            expected = expected * self.curve.recruits(depletion, evaluation.parameters[self.steepness])
+            expected = expected * self.curve.recruits(depletion, **self.curve_values(evaluation))
         own = int(self._initial.with_recruits)
         return torch.cat([initial_level.expand(self._early + own), torch.log(expected[own:])])
 

@@ -13,8 +13,8 @@ from estimation.settings import Settings
 def listed(value: Any, path: str = "") -> dict[str, Any]:
     """Each value that differs from its default, under the path that `Stock.replace` takes."""
     if isinstance(value, Settings):
-        fields = type(value).model_fields
-        value = {key: item for key, item in value if not _same(item, fields[key].default)}
+        defaults = value.defaults()
+        value = {key: item for key, item in value if not _same(item, defaults[key])}
         if value.keys() == {"start", "fixed"} and value["fixed"] is True:  # a known value is written bare
             return {path: value["start"]}
         if not value and path:

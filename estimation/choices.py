@@ -1,0 +1,34 @@
+"""What the tables of curves and likelihoods have in common. Reading a table must not import PyTorch."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf
+from typing import Literal
+
+#: The scale on which a value is estimated.
+Scale = Literal["identity", "log", "logit", "atanh"]
+
+
+@dataclass(frozen=True)
+class ParameterSpec:
+    """A parameter of a curve or a likelihood, as it is unless the stock file says otherwise."""
+
+    start: float
+    lower: float = -inf
+    upper: float = inf
+    scale: Scale = "log"
+    #: The SD, on its scale, by which further starts differ from the first.
+    spread: float = 0.5
+    #: Any value, even a known one, must be above the first of these and at most the second.
+    possible: tuple[float, float] = (-inf, inf)
+    #: An optional parameter is left out of the equation unless the stock file gives it.
+    optional: bool = False
+
+
+def check_choice(name: str, names: Iterable[str]) -> str:
+    """Return the name if it is among a table's. Otherwise refuse it, and list them."""
+    names = list(names)
+    if name not in names:
+        others = ", ".join(f"'{each}'" for each in names[:-1])
+        raise ValueError(f"\"{name}\" is not valid: it should be {others} or '{names[-1]}'.")
+    return name
