@@ -1,5 +1,6 @@
 """A stock's data, as arrays over its years and ages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimation.population.calendar import Calendar, Occasions
 from estimation.settings import Key, SettingError
 from estimation.stock.inputs import Part
+from estimation.stock.seasons import SeasonLabel, find_season, known_seasons
 from estimation.tables import Table
 
 
@@ -18,7 +21,13 @@ class Aligned:
 
     Attributes:
         lengths: The lower edges of the length bins; none without a growth curve.
-        spans: The ages that each fleet, survey and observation covers.
+        calendar: The seasons; one for the whole year unless the stock `has_seasons`.
+        areas: The areas' names; none if the stock declares none.
+        arrays: Each table's numbers. Observations and effort have a row for each year and occasion, with a year's
+            occasions side by side. Take known values from `on_axes`.
+        occasions: When in the year each observation, and each fleet's effort, was collected.
+        divided: The known values that differ by season or area, as [area, 1, year, season, age].
+        spans: The ages that each fleet, survey, observation and movement covers.
         stages: The fits that prepared any of the tables.
         exact: The catches that F is solved to match, which need no errors.
         errors: For values that carry a stage's errors, that fit and their places in its covariance.
@@ -30,7 +39,12 @@ class Aligned:
     ages: range
     lengths: np.ndarray
     n_sexes: int
+    calendar: Calendar = field(default_factory=Calendar)
+    has_seasons: bool = False
+    areas: tuple[str, ...] = ()
     arrays: dict[Key, Any] = field(default_factory=dict)
+    occasions: dict[Key, Occasions] = field(default_factory=dict)
+    divided: dict[Key, np.ndarray] = field(default_factory=dict)
     spans: dict[Key, range] = field(default_factory=dict)
     stages: dict[str, Any] = field(default_factory=dict)
     exact: set[Key] = field(default_factory=set)
@@ -43,6 +57,38 @@ class Aligned:
         """The last bin is as wide as the one before."""
         widths = np.diff(self.lengths)
         return self.lengths + np.r_[widths, widths[-1:]] / 2
+
+    @property
+    def n_areas(self) -> int:
+        return max(len(self.areas), 1)
+
+    def area_index(self, name: str | None) -> int:
+        """A fleet or survey that names no area is in the only one."""
+        if name is None:
+            return 0
+        if name not in self.areas:
+            raise SettingError((), f'"{name}" is not one of the stock\'s areas: {", ".join(self.areas)}. Correct it.')
+        return self.areas.index(name)
+
+    def season_index(self, label: SeasonLabel) -> int:
+        """The place, from 0, of the season with this number or name."""
+        season = find_season(self.calendar, label)
+        if season is None:
+            known = known_seasons(self.calendar)
+            raise SettingError((), f'"{label}" is not one of the stock\'s seasons: {known}. Correct it.')
+        return season
+
+    def season_indices(self, labels: Sequence[SeasonLabel] | None) -> tuple[int, ...]:
+        """The places of these seasons, in the year's order. None stands for all."""
+        if labels is None:
+            return tuple(range(len(self.calendar)))
+        return tuple(sorted(self.season_index(label) for label in labels))
+
+    def on_axes(self, key: Key) -> np.ndarray:
+        """Known values as [area, sex, year, season, age], with size 1 on an axis along which they do not differ."""
+        if key in self.divided:
+            return self.divided[key]
+        return self.arrays[key].reshape(1, 1, len(self.years), 1, -1)
 
     def require_lengths(self, *key: str | int) -> None:
         if not self.lengths.size:

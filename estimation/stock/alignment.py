@@ -1,7 +1,7 @@
 """Line up all of a stock's tables by year and age."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,15 @@ from estimation.settings import Key, SettingError, Settings, each, under, walk
 from estimation.stock import compositions, tables
 from estimation.stock.aligned import Aligned
 from estimation.stock.consistency import check_consistency
+from estimation.stock.description import Description
+from estimation.stock.divisions import check_divisions
 from estimation.stock.extents import check_values
 from estimation.stock.inputs import Part
 from estimation.stock.observations import AgeingError, Binned, Composition, Observed, Total
+from estimation.stock.shares import check_shares
 from estimation.stock.sources import Fleet, Survey
 from estimation.stock.values import Process
 from estimation.tables import Table
-
-if TYPE_CHECKING:
-    from estimation.stock.stock import Description
 
 MAX_AGES = 150
 # Values known by year and age, with the largest that each can be.
@@ -27,9 +27,13 @@ _KNOWN |= {"maturity": 1, "f_before_spawning": 1, "m_before_spawning": 1, "relea
 _KNOWN |= {"proportion_male": 1, "male_maturity": 1, "a": np.inf, "b": np.inf}
 
 
-def align(stock: "Description") -> Aligned:
+def align(stock: Description) -> Aligned:
     lengths = np.array(stock.biology.growth.lengths if stock.biology.growth else [], dtype=float)
     aligned = Aligned(each(stock.years), each(stock.ages), lengths, 2 if stock.biology.male else 1)
+    aligned.areas = stock.areas
+    if stock.seasons:
+        aligned.has_seasons = True
+        aligned.calendar = stock.seasons.calendar
     if len(aligned.years) < 3:
         raise SettingError(("years",), "an assessment needs at least three years.")
     if not 2 <= len(aligned.ages) <= MAX_AGES or aligned.ages[0] < 0:
@@ -39,10 +43,14 @@ def align(stock: "Description") -> Aligned:
     for name in stock.fleets.keys() & stock.surveys.keys():
         raise SettingError(("surveys", name), "a fleet has this name too. Rename one.")
     _within(stock.fbar_ages, aligned.ages, ("fbar_ages",))
+    for number, movement in enumerate(stock.movement):
+        aligned.spans["movement", number] = _within(movement.ages, aligned.ages, ("movement", number, "ages"))
+    check_divisions(stock, aligned)
     for key, settings in walk(stock):
         _align_one(aligned, key, settings, stock.plus_group)
     check_consistency(stock, aligned)
     check_values(stock, aligned)
+    check_shares(stock, aligned)
     return aligned
 
 

@@ -1,27 +1,25 @@
 """Check that the settings of a stock's different parts agree with each other and with its data."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from estimation.errors import suggest
 from estimation.settings import Key, SettingError, each
 from estimation.stock.aligned import Aligned
+from estimation.stock.description import Description
 from estimation.stock.selectivity import FORMS, Selectivity
 from estimation.stock.sources import Fleet
 from estimation.tables import runs
 
-if TYPE_CHECKING:
-    from estimation.stock.stock import Description
 
-
-def check_consistency(stock: "Description", aligned: Aligned) -> None:
+def check_consistency(stock: Description, aligned: Aligned) -> None:
     for kind, gears in stock.curves().items():
         _check_periods(kind, gears, aligned)
     _check_joins(stock)
     _check_male_growth(stock)
     for name, fleet in stock.fleets.items():
         _check_fleet(("fleets", name), fleet, aligned)
+        if stock.catch_equation == "pope":
+            _check_pope(name, fleet, aligned)
 
 
 def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned) -> None:
@@ -54,7 +52,7 @@ def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned
                 raise SettingError(key, f"{problem} {suggest(str(other), [*FORMS, *owned])}")
 
 
-def _check_joins(stock: "Description") -> None:
+def _check_joins(stock: Description) -> None:
     initial, recruitment = stock.initial, stock.recruitment
     for name in ("multiplier", "depletion", "with_recruits"):
         initial.refuse(name, not recruitment.has_mean, "recruitment has no mean", "initial")
@@ -81,7 +79,7 @@ def _check_joins(stock: "Description") -> None:
         raise SettingError(("f_smoothness", "years"), "these should lie within the stock's years. Narrow them.")
 
 
-def _check_male_growth(stock: "Description") -> None:
+def _check_male_growth(stock: Description) -> None:
     if (male := stock.biology.male) is None:
         return
     for name, value in male.growth:
@@ -108,3 +106,15 @@ def _check_fleet(key: Key, fleet: Fleet, aligned: Aligned) -> None:
         raise SettingError((*key, "effort"), f"there is catch but no effort in {runs(years[idle])}. Correct one.")
     if fleet.f.backfill_years and not np.isin(years[has_catch], each(fleet.f.backfill_years)).any():
         raise SettingError((*key, "f", "backfill_years"), "none of these years has a catch. Choose others.")
+
+
+def _check_pope(name: str, fleet: Fleet, aligned: Aligned) -> None:
+    """Pope's approximation takes the catch as it is given, so it has no F to estimate."""
+    if not fleet.f.solved:
+        advice = f'Set fleets.{name}.f.solved = true, or use "baranov".'
+        raise SettingError(("catch_equation",), f'"pope" needs the F of every fleet to be solved. {advice}')
+    catch = aligned.arrays["fleets", name, "catch"].values.reshape(len(aligned.years), -1)
+    unknown = np.array(aligned.years)[np.isnan(catch).any(axis=1)]
+    if unknown.size:
+        problem = f'it is unknown in {runs(unknown)}, but the catch_equation "pope" needs every catch.'
+        raise SettingError(("fleets", name, "catch"), f'{problem} Fill it in, or use "baranov".')

@@ -11,7 +11,7 @@ from estimation.stock.observations import AtAge
 from estimation.stock.population import Initial, Survival
 from estimation.stock.scales import check_possible
 from estimation.stock.sources import Fishing, Survey
-from estimation.stock.values import AgeGroups, Period, Prior, Process, Value, Varying
+from estimation.stock.values import AgeGroups, Period, Prior, Process, Value, Varying, VaryingShare
 
 #: None where a value is one number.
 Ages = Sequence[int] | None
@@ -22,7 +22,7 @@ def check_values(stock: Settings, aligned: Aligned) -> None:
     for key, setting in extents.settings.items():
         if isinstance(setting, Value):
             _check_value(key, setting, extents.ages(key), extents.differs_by_age(key))
-            if key[-1] in ("sd", "process_sd") and setting.has_zero and key[-2] != "ageing_error":
+            if key[-1] in ("sd", "process_sd") and setting.has_zero and key[-2] not in ("ageing_error", "area_shares"):
                 raise SettingError(
                     key, "an SD of 0 leaves no room for error. Give a small positive one, or remove the term."
                 )
@@ -50,6 +50,8 @@ class _Extents:
         ages, spans, parent = self._aligned.ages, self._aligned.spans, self.settings.get(key[:-1])
         if isinstance(setting := self.settings[key], Period):
             return self.ages(key[:-2])
+        if isinstance(setting, VaryingShare):
+            return None
         if isinstance(setting, Process):
             return self.ages(key[:-1])
         if isinstance(parent, Process):
@@ -63,7 +65,7 @@ class _Extents:
                 return ages
             case ("survival",):
                 return ages[1:]
-            case (_, _, "f") | (_, _, *_, "values"):
+            case ("movement", _, "share") | (_, _, "f") | (_, _, *_, "values"):
                 return spans[key[:2]]
         return None
 
@@ -102,7 +104,7 @@ class _Extents:
         gear = self.settings.get(key[:-1])
         if isinstance(gear, Survey) and key[-1] == "catchability":
             return gear.index_at_age is not None and gear.selectivity is None and gear.length_selectivity is None
-        return key[-1] == "values"
+        return key[-1] == "values" and not isinstance(self.settings[key], VaryingShare)
 
 
 def _check_value(key: Key, value: Value, ages: Ages, differs: bool) -> None:

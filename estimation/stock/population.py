@@ -7,10 +7,12 @@ from pydantic import Field, field_validator, model_validator
 from estimation.choices import check_choice
 from estimation.population.recruitment import CURVES
 from estimation.settings import Fraction, Positive, SettingError, Settings, Span
+from estimation.stock.areas import AreaName
 from estimation.stock.chosen import Chosen, defaults_of
 from estimation.stock.growth import Growth, LengthWeight, Male, MaturityAtLength
 from estimation.stock.inputs import Known
-from estimation.stock.values import KnownOrEstimated, Prior, Process, Value, settings_or_known
+from estimation.stock.seasons import Month, SeasonLabel, time_of_month
+from estimation.stock.values import KnownOrEstimated, Prior, Process, Share, Value, VaryingShare, settings_or_known
 
 
 class Biology(Settings):
@@ -19,6 +21,7 @@ class Biology(Settings):
     maturity: Annotated[Any, settings_or_known(MaturityAtLength)]
     natural_mortality: KnownOrEstimated
     spawning_time: Fraction = 0.0
+    spawning_month: Month | None = None
     spawning_size_timing: Fraction | None = None
     f_before_spawning: Known = None
     m_before_spawning: Known = None
@@ -28,8 +31,17 @@ class Biology(Settings):
     proportion_male: Known = None
     male_maturity: Known = None
 
+    @property
+    def spawning_at(self) -> float:
+        """The share of the year before spawning, from `spawning_time` or `spawning_month`."""
+        if self.spawning_month is None:
+            return self.spawning_time
+        return time_of_month(self.spawning_month)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.spawning_month is not None and "spawning_time" in self.model_fields_set:
+            raise SettingError(("spawning_month",), "spawning_time gives the time too. Remove one.")
         at_length = isinstance(self.maturity, MaturityAtLength)
         if (self.weight is None) == (self.length_weight is None):
             raise SettingError(("weight",), "give either this, or length_weight and growth.")
@@ -58,6 +70,14 @@ class BiasRamp(Settings):
         return self
 
 
+class Settlement(Settings):
+    """A share of each year class enters the stock in this season, at this age. By default, at the stock's first."""
+
+    season: SeasonLabel = 1
+    age: int | None = None
+    share: Share | None = None
+
+
 class Recruitment(Chosen):
     curve: str = "mean"
     mean: Value = Value()
@@ -67,6 +87,8 @@ class Recruitment(Chosen):
     bias_ramp: BiasRamp | None = None
     lag: int | None = Field(default=None, ge=0)
     biology_year: Literal["first", "last", "each"] = "last"
+    settlement: tuple[Settlement, ...] = ()
+    area_shares: dict[AreaName, VaryingShare] = {}  # noqa: RUF012 - pydantic copies a default
 
     @classmethod
     def parameter_defaults(cls) -> dict[str, Value | None]:

@@ -20,6 +20,8 @@ def scale_of(key: Key) -> Scale:
     match key:
         case (*value, "periods", int()):
             return scale_of(tuple(value))
+        case ("recruitment", "area_shares", _) | ("recruitment", "settlement", _, "share") | ("movement", _, "share"):
+            return "logit"
         case (*_, "deviations", "rho" | "age_rho"):
             return "atanh"
         case ("recruitment", str(name)) if scale := _scale_in(recruitment.CURVES, name):

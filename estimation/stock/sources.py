@@ -5,8 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span
+from estimation.stock.areas import AreaName
 from estimation.stock.inputs import Known, Source
 from estimation.stock.observations import AtAge, Compositions, MeanLengths, Total, observations
+from estimation.stock.seasons import Month, SeasonLabel, SeasonLabels
 from estimation.stock.selectivity import Periods, Selectivity
 from estimation.stock.values import AgeGroups, Prior, Process, Value, Varying
 
@@ -75,6 +77,7 @@ class CatchMultiplier(Settings):
 class Gear(Settings):
     """What fleets and surveys have in common."""
 
+    area: AreaName | None = None
     ages: Span | None = None
     weight: Known = None
     selectivity: Periods | None = None
@@ -88,6 +91,7 @@ class Gear(Settings):
 
 
 class Fleet(Gear):
+    seasons: SeasonLabels | None = None
     catch: Total | None = None
     catch_at_age: AtAge | None = None
     catch_multipliers: tuple[CatchMultiplier, ...] = ()
@@ -128,6 +132,8 @@ class Fleet(Gear):
 
 class Survey(Gear):
     timing: Annotated[float, Field(gt=-1, le=1)] | Literal["average"] = 0.0
+    month: Month | None = None
+    season: SeasonLabel | None = None
     index: Total | None = None
     index_at_age: AtAge | None = None
     power: Value | None = None
@@ -142,6 +148,10 @@ class Survey(Gear):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        times = [key for key in ("timing", "month", "season") if key in self.model_fields_set]
+        times = [key for key in times if getattr(self, key) is not None]
+        if len(times) > 1:
+            raise SettingError((times[1],), f"{times[0]} gives the survey's time too. Remove one.")
         if not list(observations(self)):
             raise ValueError("a survey needs an index or a composition. Add one.")
         if any(each.discards_from for each in (*(self.selectivity or ()), *(self.length_selectivity or ()))):

@@ -54,8 +54,14 @@ def _check_size(settings: Any) -> None:
     if settings.biology.growth:
         layers += len(settings.biology.growth.lengths)
     years, ages = len(each(settings.years)), len(each(settings.ages))
-    if years * ages * layers > _MOST_CELLS:
+    areas = max(len(settings.areas), 1)
+    seasons = len(settings.seasons.months) if settings.seasons else 1
+    size = f"{years} years by {ages} ages by {layers} fleets, surveys and lengths"
+    if areas * seasons > 1:
+        size += f", in {seasons} seasons and {areas} areas,"
+    if settings.movement:
+        layers += areas
+    if years * ages * layers * areas * seasons > _MOST_CELLS:
         raise InputError(
-            f"{years} years by {ages} ages by {layers} fleets, surveys and lengths is over {_MOST_CELLS:,} cells, "
-            "which is too large to open. Fit the stock from its stock file."
+            f"{size} is over {_MOST_CELLS:,} cells, which is too large to open. Fit the stock from its stock file."
         )

@@ -139,6 +139,14 @@ class Varying(Value):
         return bool(self.periods or self.deviations)
 
 
+class Share(Value):
+    """One number from 0 to 1: a part of a whole."""
+
+
+class VaryingShare(Varying):
+    """A share that may also change from year to year."""
+
+
 class Estimated(Varying):
     """With `pattern`, the estimate multiplies those known values."""
 

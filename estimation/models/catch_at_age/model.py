@@ -21,6 +21,7 @@ from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import EARLY_SLACK, SLACK, Evaluation
 from estimation.population.growth import both_sexes
+from estimation.settings import SettingError
 from estimation.stock import Stock
 
 ExtraTerms = Callable[[Tensors], Tensors]
@@ -49,9 +50,25 @@ class State:
     removals: dict[str, Removal]
 
 
+def _refuse_seasons_and_areas(stock: Stock) -> None:
+    settings = stock.settings
+    is_used = {
+        "seasons": settings.seasons is not None,
+        "areas": bool(settings.areas),
+        "catch_equation": settings.catch_equation != "baranov",
+        "biology.spawning_month": settings.biology.spawning_month is not None,
+        "recruitment.settlement": bool(settings.recruitment.settlement),
+    }
+    is_used |= {f"surveys.{name}.month": survey.month is not None for name, survey in settings.surveys.items()}
+    for path, used in is_used.items():
+        if used:
+            raise SettingError(tuple(path.split(".")), "the model cannot fit a stock with this key yet. Remove it.")
+
+
 class CatchAtAge:
     @gradients_on()
     def __init__(self, stock: Stock) -> None:
+        _refuse_seasons_and_areas(stock)
         self.stock, settings = stock, stock.settings
         self.declared = declare = Declarations(stock)
         self.biology = Biology(declare)
