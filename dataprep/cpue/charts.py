@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from dataprep.cpue.explanation import Influence
+from dataprep.cpue.inputs.reference import Reference
 from dataprep.cpue.options import CpueOptions
-from dataprep.cpue.reference import Reference
 from estimation.report.sections import Chart
 from estimation.results.result import Z95
 from estimation.tables import unit_of

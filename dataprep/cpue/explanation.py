@@ -7,11 +7,11 @@ import pandas as pd
 import torch
 from scipy import sparse
 
-from dataprep.cpue.design import Design
-from dataprep.cpue.effects import indicators
 from dataprep.cpue.formula import Term
-from dataprep.cpue.model import distribution, times
-from dataprep.cpue.records import Records
+from dataprep.cpue.inputs.records import Records
+from dataprep.cpue.regression.design import Design
+from dataprep.cpue.regression.effects import indicators
+from dataprep.cpue.regression.model import distribution, times
 from estimation.engine import Solution
 from estimation.results.result import log_limits
 from estimation.tables import unit_of

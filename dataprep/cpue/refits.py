@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from dataprep.cpue.checks.dispersion import Dispersion
-from dataprep.cpue.design import designs
 from dataprep.cpue.formula import ParsedFormula, Term
-from dataprep.cpue.levels import as_factor
-from dataprep.cpue.model import log_index, regression
+from dataprep.cpue.inputs.levels import as_factor
+from dataprep.cpue.inputs.records import Records
+from dataprep.cpue.inputs.reference import Reference
 from dataprep.cpue.options import CpueOptions
-from dataprep.cpue.records import Records
-from dataprep.cpue.reference import Reference
+from dataprep.cpue.regression.design import designs
+from dataprep.cpue.regression.model import log_index, regression
 from estimation.distributions.univariate import Normal, as_tensor
 from estimation.engine import Model, Solution, solve
 from estimation.errors import InputError

@@ -11,12 +11,12 @@ from torch import Tensor
 from dataprep.cpue import charts
 from dataprep.cpue.checks.dispersion import Dispersion
 from dataprep.cpue.checks.outliers import outlier_notes
+from dataprep.cpue.checks.remedies import CpueRemedies
 from dataprep.cpue.checks.spread import spread_notes
 from dataprep.cpue.explanation import Influence, quantile_residuals
-from dataprep.cpue.model import log_index_by_part, variance_inflation
+from dataprep.cpue.inputs.targeting import TARGETING
 from dataprep.cpue.refits import Refits
-from dataprep.cpue.remedies import CpueRemedies
-from dataprep.cpue.targeting import TARGETING
+from dataprep.cpue.regression.model import log_index_by_part, variance_inflation
 from estimation.engine import Estimate, Finding, Solution, Tensors
 from estimation.report.sections import Chart, Section, marked
 from estimation.results.result import Result, log_limits

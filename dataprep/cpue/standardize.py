@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from dataprep.cpue.design import designs
 from dataprep.cpue.formula import ParsedFormula, parse_formula
+from dataprep.cpue.inputs.records import formula_columns, records
+from dataprep.cpue.inputs.reference import reference
+from dataprep.cpue.inputs.targeting import TARGETING
 from dataprep.cpue.options import Allowance, CpueOptions, Family
-from dataprep.cpue.records import formula_columns, records
-from dataprep.cpue.reference import reference
-from dataprep.cpue.targeting import TARGETING
+from dataprep.cpue.regression.design import designs
 from estimation.settings import SettingError
 
 if TYPE_CHECKING:
@@ -88,8 +88,8 @@ class Standardization:
 
     def fit(self) -> "CpueFit":
         # PyTorch loads only once the input is known to be good.
-        from dataprep.cpue.model import regression
         from dataprep.cpue.refits import Refits
+        from dataprep.cpue.regression.model import regression
         from dataprep.cpue.result import CpueFit
 
         refits, choices = Refits(self.records, self.reference, self.options), dict(self.records.findings)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
-from dataprep.cpue.effects import Effect
-from dataprep.cpue.model import expected_response, log_index, matrices, variance_inflation
+from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.options import Allowance
-from dataprep.cpue.records import Records
+from dataprep.cpue.regression.effects import Effect
+from dataprep.cpue.regression.model import expected_response, log_index, matrices, variance_inflation
 from estimation.engine import Solution
 
 _BORROWED = 4  # degrees of freedom at the overall spread, which steady a year with few records

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg, sparse
 
-from dataprep.cpue.design import Design
+from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.options import CpueOptions
-from dataprep.cpue.records import Records
+from dataprep.cpue.regression.design import Design
 from estimation.tables import runs
 
 _FEWEST = 20  # records, to say what is usual

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from dataprep.cpue.levels import quoted, respellings
+from dataprep.cpue.inputs.levels import quoted, respellings
 from estimation.tables import Table
 from estimation.tables.headings import plain_name
 

@@ -118,7 +118,7 @@ def test_an_interaction_that_the_grid_only_partly_gives_is_named(records):
 def test_a_fit_saved_when_the_grid_was_misread_opens_corrected_and_says_so(records, folder, tmp_path):
     grid = read_table(folder / "grid_capitals.csv")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dataprep.cpue.grid.respellings", lambda *_: {})
+        patch.setattr("dataprep.cpue.inputs.grid.respellings", lambda *_: {})
         misread = fitted(records, RANDOM_ZONES, grid=grid)
     (tmp_path / "fit.zip").write_bytes(pack(misread._state({})))
     opened = estimation.load(tmp_path)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from dataprep.cpue.formula import ParsedFormula
-from dataprep.cpue.grid import Grid
-from dataprep.cpue.levels import quoted, respellings, same_number
+from dataprep.cpue.inputs.grid import Grid
+from dataprep.cpue.inputs.levels import quoted, respellings, same_number
+from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.options import CpueOptions
-from dataprep.cpue.records import Records
 from estimation.errors import suggest
 from estimation.settings import SettingError
 from estimation.tables import Table

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from dataprep.cpue.formula import ParsedFormula
-from dataprep.cpue.levels import as_factor, code_notes, holds_numbers, look_alike_notes, slope_notes
+from dataprep.cpue.inputs.levels import as_factor, code_notes, holds_numbers, look_alike_notes, slope_notes
+from dataprep.cpue.inputs.targeting import TARGETING, Findings, cluster_trips, select_trips
 from dataprep.cpue.options import CpueOptions
-from dataprep.cpue.targeting import TARGETING, Findings, cluster_trips, select_trips
 from dataprep.tables.dates import add_from_date
 from estimation.errors import suggest
 from estimation.settings import MAX_SPAN, SettingError

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from dataprep.cpue.effects import Effect, effect
 from dataprep.cpue.formula import ParsedFormula, Term
 from dataprep.cpue.formula.evaluation import LARGEST
 from dataprep.cpue.formula.expressions import columns_of
 from dataprep.cpue.formula.matrix import FixedEffects, Product, UndefinedVariableError
 from dataprep.cpue.formula.terms import Variable
-from dataprep.cpue.records import Records
-from dataprep.cpue.reference import Reference
+from dataprep.cpue.inputs.records import Records
+from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.regression.effects import Effect, effect
 from estimation.errors import InputError
 from estimation.settings import SettingError
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dataprep.cpue.design import Design
 from dataprep.cpue.formula import Term
 from dataprep.cpue.formula.expressions import Constant
 from dataprep.cpue.formula.tokens import as_written
-from dataprep.cpue.model import expected_response
+from dataprep.cpue.regression.design import Design
+from dataprep.cpue.regression.model import expected_response
 from estimation.engine import Finding, Solution
 from estimation.results.remedies import Element, StageRemedies
 

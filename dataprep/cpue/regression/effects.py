@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from dataprep.cpue.formula import Term
-from dataprep.cpue.reference import Reference
+from dataprep.cpue.inputs.reference import Reference
 from estimation.settings import SettingError
 
 _SPLINE_BASIS = 10

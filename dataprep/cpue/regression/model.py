@@ -11,9 +11,9 @@ from scipy.sparse.linalg import spsolve
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
-from dataprep.cpue.design import Design
-from dataprep.cpue.records import Records
-from dataprep.cpue.reference import Reference
+from dataprep.cpue.inputs.records import Records
+from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.regression.design import Design
 from estimation.distributions import AR1, Bernoulli, Gamma, NegativeBinomial, Normal, Poisson, Tweedie
 from estimation.distributions.tweedie import series_nodes
 from estimation.engine import Estimate, Model, Parameter, Solution, Tensors

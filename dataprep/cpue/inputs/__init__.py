@@ -1,0 +1,1 @@
+"""What a standardization is given: the records, and the places at which to state the index."""

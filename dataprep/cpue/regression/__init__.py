@@ -1,0 +1,1 @@
+"""The regressions behind an index: their design matrices, and their model on the engine."""
