@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from estimation import diagnostics, distributions
     from estimation.advice.advising import advise
     from estimation.advice.averaging import Ensemble, average
-    from estimation.advice.result import Advice
     from estimation.engine import Model, Parameter
     from estimation.fitting import fit
     from estimation.loading import load
     from estimation.models.assessment import Assessment
     from estimation.models.production.result import ProductionFit
     from estimation.models.simulation import Simulation, simulate
+    from estimation.results.advice import Advice
     from estimation.results.comparison import Comparison, compare
     from estimation.results.result import Result
     from estimation.stock import Stock
@@ -49,7 +49,7 @@ __dir__ = public_listing(__name__)
 __getattr__ = lazy_exports(
     __name__,
     {
-        "Advice": "advice.result",
+        "Advice": "results.advice",
         "advise": "advice.advising",
         "Comparison": "results.comparison",
         "compare": "results.comparison",

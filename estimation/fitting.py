@@ -8,9 +8,11 @@ from estimation.errors import InputError
 from estimation.models.assessment import Assessment
 from estimation.models.catch_at_age.model import ExtraTerms
 from estimation.models.production.result import ProductionFit
+from estimation.models.workings import fit_stock
 from estimation.results.result import Result, Start, started
 from estimation.settings import Search
 from estimation.stock import Stock
+from estimation.stock.building import variants
 from estimation.stock.production import ProductionStock
 
 
@@ -62,9 +64,8 @@ def fit(
     }
     if isinstance(model, Stock | ProductionStock):
         search, advising = Search.parse(model.settings.fit.search | given).search, model.settings.advice
-        model._variants(advising.sensitivity if advising else {})  # a bad grid is refused before any fitting
-        kind = Assessment if isinstance(model, Stock) else ProductionFit
-        result = kind._of(model, start, search, extra_terms)
+        variants(model, advising.sensitivity if advising else {})  # a bad grid is refused before any fitting
+        result = fit_stock(model, start, search, extra_terms)
         result.advice = None if advising is None else work_out(result, advising)
         return result
     if not isinstance(model, Model) or extra_terms is not None:

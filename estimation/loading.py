@@ -26,9 +26,10 @@ def load(path: str | PathLike[str], *, model: "Model | None" = None, extra_terms
     # PyTorch loads only once the file is known to be good.
     from estimation.restoring import restore
     from estimation.results.result import Result
+    from estimation.results.workings import kind_of, warn_unless_converged
 
     for name, given, needed in (
-        ("model", model, state["kind"] == Result._kind),
+        ("model", model, state["kind"] == kind_of(Result)),
         ("extra_terms", extra_terms, state.get("extra_terms", False)),
     ):
         if needed and given is None:
@@ -40,5 +41,5 @@ def load(path: str | PathLike[str], *, model: "Model | None" = None, extra_terms
         remedy = "Check that load() is given the functions that the fit had."
     with blaming(path, remedy), trial_fits():
         fit = restore(path, state, model, extra_terms)
-    fit._warn_unless_converged(stacklevel=3)
+    warn_unless_converged(fit, stacklevel=2)
     return fit

@@ -4,51 +4,40 @@ from collections.abc import Callable
 from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
 
 from estimation.advice.advising import work_out
 from estimation.advice.charts import drawn
-from estimation.advice.result import Advice
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.engine import Model
 from estimation.engine.resume import resume
 from estimation.errors import InputError
-from estimation.models.assessment import Assessment
 from estimation.models.catch_at_age.model import ExtraTerms
-from estimation.models.production.result import ProductionFit
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import STOCK_KINDS, restore_stock_fit
 from estimation.report.sections import Chart
+from estimation.results.advice import Advice
 from estimation.results.result import Result
 from estimation.results.saved.archive import State
-from estimation.stock import Stock
+from estimation.results.workings import mark_as_loaded, reinstate
 from estimation.stock.advice import Advising
-from estimation.stock.production import ProductionStock
-from estimation.stock.stored import restore_stock
-
-_STOCKS: dict[str, tuple[Any, type[StockFit]]] = {
-    Assessment._kind: (Stock, Assessment),
-    ProductionFit._kind: (ProductionStock, ProductionFit),
-}
 
 
 def restore(path: Path, state: State, model: Model | None = None, extra_terms: ExtraTerms | None = None) -> Result:
     """`path` is the file that the state came from, for later errors to name."""
     if model is not None:
         fit = Result(resume(model, state["solution"]), state["title"], [], {})
-    elif state["kind"] in _STOCKS:
-        stock_kind, fit_kind = _STOCKS[state["kind"]]
-        stock = restore_stock(stock_kind, state["stock"], partial(restore, path))
-        fit = fit_kind._restore(state, stock, extra_terms)
+    elif state["kind"] in STOCK_KINDS:
+        fit = restore_stock_fit(state, extra_terms, partial(restore, path))
     else:
         fit = _restorer(state["kind"])(state)
-    fit._reinstate(state)
+    reinstate(fit, state)
     if isinstance(fit, StockFit) and state["advice"] is not None:
         fit.advice = _advice(fit, state["advice"])
-        fit.advice._loaded_from = path
+        mark_as_loaded(fit.advice, path)
         fit.advice.summary()  # a missing fact is better found here than when the advice is first shown
     fit.diagnostics = {name: _diagnostic(fit, name, each) for name, each in state["diagnostics"].items()}
     for each in (fit, *fit.diagnostics.values()):
-        each._loaded_from = path
+        mark_as_loaded(each, path)
     return fit
 
 

@@ -14,6 +14,7 @@ from dataprep.workup.stock_file import StockFile
 from estimation.diagnostics.checks import Checks
 from estimation.errors import InputError
 from estimation.stock import Stock
+from estimation.stock.building import variants
 from estimation.stock.production import ProductionStock
 
 if TYPE_CHECKING:
@@ -48,7 +49,13 @@ class Workup:
     @property
     def analyses(self) -> list[Any]:
         """The diagnostics and the advice."""
-        return list(self.assessment._analyses.values()) if self.assessment else []
+        return list(self._analyses.values())
+
+    @property
+    def _analyses(self) -> dict[str, Any]:
+        from estimation.results.workings import analyses_of
+
+        return analyses_of(self.assessment) if self.assessment else {}
 
     def save(self, folder: Path) -> None:
         from estimation.results.folder import save
@@ -59,7 +66,7 @@ class Workup:
             self.assessment,
             self.stages,
             self.file.inputs,
-            self.assessment._analyses if self.assessment else {},
+            self._analyses,
         )
 
 
@@ -83,7 +90,7 @@ def run(path: Path, checks: Checks, missing: MissingCodes = (), **search: Any) -
 
     with file.toml.pointing():
         if advising := file.outline.settings.advice:
-            file.outline._variants(advising.sensitivity)
+            variants(file.outline, advising.sensitivity)
 
     from estimation.fitting import fit
     from estimation.models.catch_at_age.model import CatchAtAge

@@ -19,6 +19,7 @@ from estimation.errors import suggest
 from estimation.report.names import on_disk
 from estimation.settings import SettingError
 from estimation.stock import Stock
+from estimation.stock.building import keys_of, read_stock
 from estimation.stock.inputs import Part, of_source
 from estimation.stock.production import ProductionStock
 from estimation.stock.stock import check_name
@@ -44,14 +45,14 @@ class StockFile:
         self.name = str(values.get("name", "Stock"))
         self._assessment = {key: value for key, value in values.items() if key not in _OWN_KEYS}
         self._kind: Any = ProductionStock if "production" in values else Stock
-        keys = self._kind._schema.model_fields
+        keys = keys_of(self._kind)
         with self.toml.pointing():
             if (version := values.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
                 raise SettingError(
                     ("format_version",),
                     f"this yearclass reads version {FORMAT_VERSION}, not {version!r}. Correct the number, or upgrade.",
                 )
-            for key in sorted(self._assessment.keys() - keys.keys()):
+            for key in sorted(self._assessment.keys() - set(keys)):
                 raise SettingError((key,), f"this key is unknown. {suggest(key, [*keys, *_OWN_KEYS])}")
             stated = ReadOptions.parse({"missing": values.get("missing", ())}).missing
         self._missing = stated + missing
@@ -75,7 +76,7 @@ class StockFile:
 
     def stock(self, fits: Mapping[str, Any]) -> Any:
         with self.toml.pointing():
-            stock = self._kind._read(self._assessment, lambda reference: self._load(reference, fits))
+            stock = read_stock(self._kind, self._assessment, lambda reference: self._load(reference, fits))
         stock.data.stages = {name: fit for name, fit in fits.items() if fit in stock.data.stages.values()}
         stock.data.inputs |= self.inputs
         return stock

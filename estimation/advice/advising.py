@@ -8,7 +8,6 @@ import numpy as np
 from estimation.advice import charts
 from estimation.advice.age_projection import AgeProjection
 from estimation.advice.forecast import Forecast
-from estimation.advice.result import HEADLINE, Advice
 from estimation.advice.scenarios import Scenarios
 from estimation.advice.sensitivity import refit_over_grid
 from estimation.diagnostics.sampling.posterior import Posterior
@@ -16,6 +15,8 @@ from estimation.engine.checks import listed
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
+from estimation.results.advice import HEADLINE, Advice
+from estimation.results.workings import is_about
 from estimation.stock.advice import Advising
 
 
@@ -29,7 +30,7 @@ def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any
     parsed = Advising.parse(settings)
     parsed.check(fit.stock.settings)
     if posterior is not None:
-        if not isinstance(posterior, Posterior) or not posterior._is_about(fit):
+        if not isinstance(posterior, Posterior) or not is_about(posterior, fit):
             raise InputError("posterior should be what estimation.diagnostics.sample() gave for this same fit.")
         if "parameters" not in parsed.uncertainty:
             raise InputError('A posterior gives the uncertainty of "parameters". Add that to uncertainty.')

@@ -15,11 +15,13 @@ from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.biomass_projection import BiomassProjection
 from estimation.advice.projection import Projector
 from estimation.advice.schedule import unit
-from estimation.diagnostics.sampling.posterior import Posterior
+from estimation.diagnostics.sampling.posterior import Posterior, parameter_draws
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.stock_fit import StockFit, with_limits
+from estimation.models.workings import model_of
 from estimation.parameters.evaluation import Evaluation
+from estimation.results.workings import parameters_of, solution_of
 from estimation.stock.advice import Advising
 
 
@@ -43,9 +45,9 @@ class Forecast:
 
     def __init__(self, fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> None:
         self.posterior, self.units = posterior, fit.stock.settings.units
-        self.settings, self.model, self._solution = settings, fit._model, fit._solution
+        self.settings, self.model, self._solution = settings, model_of(fit), solution_of(fit)
         self.years: range = self.model.declared.years
-        self.evaluation = self.model.evaluate(fit._parameters())
+        self.evaluation = self.model.evaluate(parameters_of(fit))
         self.stock, self._simulated = self._stock(self.evaluation), dict[str, float]()
         self.recruits = None
         if isinstance(stock := self.stock, AgeProjection):
@@ -99,7 +101,7 @@ class Forecast:
         """From the posterior, if there is one. A draw without a target is judged by the fit's."""
         if self.posterior is None:
             return None
-        draws, runs = self.posterior._draws(self._random("parameters"), self.settings.runs)
+        draws, runs = parameter_draws(self.posterior, self._random("parameters"), self.settings.runs)
         stocks = [self._stock(self.model.evaluate(named)) for named in draws]
         values = {name: torch.stack([each.values[name] for each in stocks])[runs] for name in self.stock.values}
         targets = torch.tensor([self._target_of(each) for each in stocks])[runs]

@@ -9,7 +9,9 @@ import pandas as pd
 from estimation.advice.forecast import Forecast
 from estimation.errors import trial_fits
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import refit_stock
 from estimation.stock.advice import Advising
+from estimation.stock.building import variants
 
 QUANTITIES = ("f_target", "b_target", "yield_target", "f_over_f_target", "b_over_b_target", "b_next_over_b_target")
 
@@ -18,12 +20,12 @@ logger = logging.getLogger(__name__)
 
 def refit_over_grid(fit: StockFit, settings: Advising) -> pd.DataFrame:
     """A row for each cell. A refit starts from this fit's estimates, and from the defaults if that fails."""
-    rows, cells = [], fit.stock._variants(settings.sensitivity)
+    rows, cells = [], variants(fit.stock, settings.sensitivity)
     for number, (changes, stock) in enumerate(cells, 1):
         logger.info("Sensitivity %d of %d", number, len(cells), extra={"stage": True})
         with trial_fits():
-            refit = fit._refit(stock, fit)
-            refit = refit if refit.converged else fit._refit(stock, None)
+            refit = refit_stock(fit, stock, fit)
+            refit = refit if refit.converged else refit_stock(fit, stock, None)
         outlook = Forecast(refit, settings)
         rows.append(
             {path: _label(value) for path, value in changes.items()}

@@ -41,8 +41,9 @@ class Checks:
         from estimation.diagnostics.refits.peels import retrospective
         from estimation.diagnostics.refits.profiles import profile
         from estimation.diagnostics.standard import attempted, diagnose
+        from estimation.results.workings import solution_of
 
-        seed, done = fit._solution.seed, []
+        seed, done = solution_of(fit).seed, []
         if self.standard:
             diagnose(fit, peels=self.peels or PEELS, jitters=self.jitters or JITTERS, seed=seed, batch=self.batch)
         else:

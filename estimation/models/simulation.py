@@ -18,6 +18,7 @@ from estimation.models.stock_fit import StockFit
 from estimation.parameters.evaluation import Evaluation
 from estimation.report.sections import marked
 from estimation.results.result import grid
+from estimation.results.workings import solution_of
 from estimation.stock import Stock
 from estimation.stock.production import ProductionStock
 
@@ -62,7 +63,7 @@ def simulate(
         raise InputError("simulate() takes a stock, or the fit of one.")
     model = parts_of(stock)
     if fit is not None:
-        named = {name: torch.tensor(value) for name, value in fit._solution.values.items()}
+        named = {name: torch.tensor(value) for name, value in solution_of(fit).values.items()}
     else:
         if isinstance(model, CatchAtAge):
             suit_starts_to_data(model)
@@ -73,7 +74,7 @@ def simulate(
         if np.shape(value) not in ((), named[name].shape):
             raise InputError(f'"{name}" has the shape {tuple(named[name].shape)}, but its value has {np.shape(value)}.')
         named[name] = torch.from_numpy(np.full(named[name].shape, value, dtype=float))
-    dispersion = 1.0 if fit is None else fit._solution.dispersion
+    dispersion = 1.0 if fit is None else solution_of(fit).dispersion
     simulated, evaluation = draw(model, named, states, np.random.default_rng(seed), dispersion)
     labels, converged = model.declared.labels, fit is None or fit.converged
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,14 @@ from estimation.models.charts import coverage, fits
 from estimation.models.remedies import StockRemedies, dotted
 from estimation.report import words
 from estimation.report.sections import Chapter, Chart, Section, marked, snapshot
+from estimation.results.advice import Advice, asked_of
 from estimation.results.result import Z95, Result, Start, grid, log_limits
 from estimation.results.saved.archive import State
 from estimation.results.saved.settings import listed
+from estimation.results.workings import input_files_of, kind_of, parameters_of, settings_of, state_of
 from estimation.stock.inputs import Part
 from estimation.stock.stock import given
 from estimation.stock.stored import describe_stock
-
-if TYPE_CHECKING:
-    from estimation.advice.result import Advice
 
 _MEDIAN_SIZE = 0.6745  # of standard normal residuals
 
@@ -32,7 +31,7 @@ _MEDIAN_SIZE = 0.6745  # of standard normal residuals
 class StockFit(Result):
     """`stock` is what was fitted, and `advice` what its `[advice]` table asks for."""
 
-    advice: "Advice | None" = None
+    advice: Advice | None = None
     _extra_terms: Callable[[Tensors], Tensors] | None
     _search: Mapping[str, int]
 
@@ -47,7 +46,7 @@ class StockFit(Result):
             for name, fit in stages.items()
             if not fit.converged
         ]
-        inputs = {path: digest for fit in stages.values() for path, digest in fit._inputs.items()}
+        inputs = input_files_of(*stages.values())
         super().__init__(solution, self.stock.settings.name, findings, inputs | self.stock.data.inputs)
         self.stages = stages
         self._series = solution.estimates(*self._series_names())
@@ -86,10 +85,6 @@ class StockFit(Result):
     def _series_names(self) -> Iterable[str]:
         raise NotImplementedError
 
-    def _refit(self, stock: Any, start: Start) -> Self:
-        """Fit another stock in the same way, from an earlier fit or from the defaults."""
-        return self._of(stock, start, self._search, self._extra_terms)
-
     @property
     def series(self) -> pd.DataFrame:
         """year, quantity, estimate, se, and 95% limits, which are lognormal for all but surplus production."""
@@ -98,7 +93,7 @@ class StockFit(Result):
     @property
     def fitted(self) -> pd.DataFrame:
         """Every observation with its prediction and standardized residual. Compositions are proportions."""
-        evaluation = self._model.evaluate(self._parameters())
+        evaluation = self._model.evaluate(parameters_of(self))
         tables = []
         for name, seen in evaluation.observations.items():
             natural = torch.exp if seen.logged else torch.clone
@@ -168,19 +163,19 @@ class StockFit(Result):
     def _state(self, analyses: Mapping[str, Any]) -> State:
         advice, others = analyses.get("advice"), {name: each for name, each in analyses.items() if name != "advice"}
         return super()._state(others) | {
-            "stock": describe_stock(self.stock),
+            "stock": describe_stock(self.stock, state_of),
             "search": dict(self._search),
             "extra_terms": self._extra_terms is not None,
             "series": self.series,
-            "advice": advice and {"settings": given(advice._settings), **snapshot(advice)},
+            "advice": advice and {"settings": given(asked_of(advice)), **snapshot(advice)},
         }
 
     def _meanings(self) -> dict[str, str]:
         return words.titles(self.stock.settings.units)
 
     def _settings(self) -> dict[str, Any]:
-        stages = {id(fit): f"{fit._kind}.{name}" for name, fit in self.stages.items()}
-        settings = self.stock.settings.model_copy(update={"advice": self.advice._settings} if self.advice else {})
+        stages = {id(fit): f"{kind_of(fit)}.{name}" for name, fit in self.stages.items()}
+        settings = self.stock.settings.model_copy(update={"advice": asked_of(self.advice)} if self.advice else {})
         own = {
             path: _origin(value, stages) if isinstance(value, Part) else value
             for path, value in listed(settings).items()
@@ -188,11 +183,8 @@ class StockFit(Result):
         return own | {
             f"{stages[id(fit)]}.{path}": value
             for fit in self.stages.values()
-            for path, value in fit._settings().items()
+            for path, value in settings_of(fit).items()
         }
-
-    def _parameters(self) -> Tensors:
-        return {name: torch.from_numpy(value) for name, value in self._solution.values.items()}
 
     def _long(self, estimates: dict[str, Estimate]) -> pd.DataFrame:
         labels = self._model.declared.labels

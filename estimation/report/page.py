@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from estimation.report.figures import draw, styled
 from estimation.report.files import as_csv
-from estimation.report.sections import Chapter, Chart, Fit, Section, marked
+from estimation.report.sections import Chapter, Chart, Section, marked
 
 
 def render(
@@ -21,10 +21,20 @@ def render(
     stages: Mapping[str, Section],
     analyses: Mapping[str, Section],
     provenance: Mapping[str, Any],
+    fits: Sequence[Section],
+    main_chapters: Sequence[Chapter],
+    meanings: Mapping[str, str],
 ) -> str:
-    """`stages` and `analyses` are named by their folders. `provenance` has the settings, versions and inputs."""
-    before, after = ([_chapter(each, f"{name}/") for name, each in part.items()] for part in (stages, analyses))
-    own = (main._chapters() if isinstance(main, Fit) else []) or ([_chapter(main, "")] if main else [])
+    """`stages` and `analyses` are named by their folders. `provenance` has the settings, versions and inputs.
+
+    `fits` are the sections whose convergence is tabulated. The main result is one chapter, unless it has
+    `main_chapters`. `meanings` puts the quantities of its summary in words.
+    """
+    before = [_chapter(stage, f"{name}/") for name, stage in stages.items()]
+    after = [_chapter(analysis, f"{name}/") for name, analysis in analyses.items()]
+    own = list(main_chapters)
+    if main and not own:
+        own = [_chapter(main, "")]
     chapters = [*(each for each in own if each.is_input), *before, *(each for each in own if not each.is_input), *after]
     sections = [*stages.values(), *([main] if main else []), *analyses.values()]
     environment = Environment(
@@ -41,7 +51,8 @@ def render(
         sections=sections,
         chapters=chapters,
         leading=[each for each in (main, analyses.get("advice")) if each],
-        fits=[each for each in sections if isinstance(each, Fit)],
+        fits=fits,
+        meanings=meanings,
         **provenance,
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -66,17 +66,6 @@ class Section(Protocol):
     def facts(self) -> dict[str, Any]: ...
     def tables(self) -> dict[str, pd.DataFrame]: ...
     def charts(self) -> list[Chart]: ...
-
-
-@runtime_checkable
-class Fit(Section, Protocol):
-    """A section that can be saved and opened again. It may divide itself into chapters."""
-
-    _kind: str
-
-    def _state(self, analyses: Mapping[str, Section]) -> dict[str, Any]: ...
-    def _settings(self) -> dict[str, Any]: ...
-    def _chapters(self) -> list[Chapter]: ...
 
 
 def snapshot(section: Section) -> dict[str, Any]:

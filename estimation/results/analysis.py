@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from estimation.report.sections import Chart, marked
@@ -44,14 +43,6 @@ class Analysis(Displayable):
 
     def charts(self) -> list[Chart]:
         return list(self._charts)
-
-    def _is_about(self, fit: Result) -> bool:
-        """Whether this follows from that fit or from a copy of it, as one that came back from another process does."""
-        if fit is self._fit:
-            return True
-        if fit.components != self._fit.components:
-            return False
-        return np.array_equal(fit._solution.free, self._fit._solution.free)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the fit's tables and report, with this among them."""

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from estimation.errors import InputError
-from estimation.report.sections import NOT_CONVERGED, Chart, Fit, marked
+from estimation.report.sections import NOT_CONVERGED, Chart, marked
 from estimation.report.words import title
 from estimation.results.displayable import Displayable, Summary
+from estimation.results.savable import Savable
 from estimation.results.saved.archive import FILE_NAME, State
 from estimation.results.saved.contents import read_fit
 from estimation.results.saved.differences import differences
@@ -131,9 +132,9 @@ def _named(runs: "Sequence[Run]") -> "dict[str, Run]":
 
 
 def _state(name: str, run: "Run") -> State:
-    if not isinstance(run, str | PathLike | Fit):
+    if not isinstance(run, str | PathLike | Savable):
         raise InputError(f"A run should be a fit, or a folder with a {FILE_NAME}, but one is a {type(run).__name__}.")
-    state = run._state({}) if isinstance(run, Fit) else read_fit(Path(run))
+    state = run._state({}) if isinstance(run, Savable) else read_fit(Path(run))
     if state.get("series") is None:
         raise InputError(f'"{name}" has no yearly estimates. Compare assessments, smoothers or indices.')
     return state

@@ -11,7 +11,9 @@ from estimation.errors import InputError
 from estimation.report.files import as_csv, as_json, write_folder
 from estimation.report.lock import reserved
 from estimation.report.page import render
-from estimation.report.sections import Fit, Section, by_name
+from estimation.report.sections import Section, by_name
+from estimation.results.displayable import Displayable
+from estimation.results.savable import Savable
 from estimation.results.saved.archive import FILE_NAME, pack
 from estimation.results.saved.settings import shown
 
@@ -44,7 +46,7 @@ def save(
         own = _files(section, {}) | {_SUMMARY: as_json(_summary(section) | provenance)}
         files |= {f"{name}/{file}": content for file, content in own.items()}
     files |= exports or {}
-    files["report.html"] = render(title, main, stages, analyses, provenance | {"settings": settings})
+    files["report.html"] = _page(title, main, stages, analyses, provenance | {"settings": settings})
 
     summary: dict[str, Any] = _summary(main) if main else {"format_version": FORMAT_VERSION, "warnings": []}
     summary["converged"] = all(section.converged for section in [*others.values(), *([main] if main else [])])
@@ -52,19 +54,32 @@ def save(
     summary |= {key: value for each in analyses.values() for key, value in each.facts().items() if key == "mohn_rho"}
     if others:
         summary["stages"] = {name: _summary(section) for name, section in others.items()}
-    kind = main._kind if isinstance(main, Fit) else type(main).__name__.lower() if main else "preparation"
+    kind = main._kind if isinstance(main, Savable) else type(main).__name__.lower() if main else "preparation"
     files[_SUMMARY] = as_json(summary | {"kind": kind, "settings": settings} | provenance | {"files": sorted(files)})
     with reserved(folder):
-        if not isinstance(main, Fit) and (folder / FILE_NAME).exists():
+        if not isinstance(main, Savable) and (folder / FILE_NAME).exists():
             raise InputError(
                 f"{folder} holds a fit, whose report and tables these would replace. Choose another folder."
             )
         write_folder(folder, files, protect=inputs, outdated=_earlier_files(folder, kind))
 
 
+def _page(
+    title: str,
+    main: Section | None,
+    stages: Mapping[str, Section],
+    analyses: Mapping[str, Section],
+    provenance: Mapping[str, Any],
+) -> str:
+    fits = [each for each in (*stages.values(), main) if isinstance(each, Savable)]
+    chapters = main._chapters() if isinstance(main, Savable) else []
+    meanings: dict[str, str] = main._meanings() if isinstance(main, Displayable) else {}
+    return render(title, main, stages, analyses, provenance, fits, chapters, meanings)
+
+
 def _files(section: Section, analyses: Mapping[str, Section]) -> dict[str, str | bytes]:
     tables: dict[str, str | bytes] = {f"{name}.csv": as_csv(table) for name, table in section.tables().items()}
-    return tables | ({FILE_NAME: pack(section._state(analyses))} if isinstance(section, Fit) else {})
+    return tables | ({FILE_NAME: pack(section._state(analyses))} if isinstance(section, Savable) else {})
 
 
 def _summary(section: Section) -> dict[str, Any]:
@@ -77,9 +92,9 @@ def _summary(section: Section) -> dict[str, Any]:
 
 
 def _settings(main: Section | None, stages: Mapping[str, Section]) -> dict[str, Any]:
-    settings = main._settings() if isinstance(main, Fit) else {}
+    settings = main._settings() if isinstance(main, Savable) else {}
     for name, stage in stages.items():  # a stage that no table takes is not among the stock's own
-        if isinstance(stage, Fit):
+        if isinstance(stage, Savable):
             settings |= {f"{stage._kind}.{name}.{path}": value for path, value in stage._settings().items()}
     return {path: shown(value) for path, value in settings.items()}
 

@@ -39,6 +39,7 @@ class Result(Displayable, Picklable):
     """
 
     _kind = "model"  # its name in a saved fit
+    _until: Callable[[int], "Result"]  # of a fit that prepares an input: the same, from the data up to a year
 
     def __init__(self, solution: Solution, title: str, findings: Iterable[Finding], inputs: Mapping[Path, str]) -> None:
         self._solution, self.title = solution, title

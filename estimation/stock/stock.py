@@ -1,12 +1,10 @@
 """The Stock: everything that an assessment needs to know."""
 
-from collections.abc import Callable, Mapping, Sequence
-from itertools import product
+from collections.abc import Callable, Mapping
 from typing import Any, Generic, Self, TypeVar
 
 from pydantic import ValidationError
 
-from estimation.errors import InputError
 from estimation.settings import SettingError, Settings, plain_error, under
 from estimation.stock.aligned import Aligned
 from estimation.stock.alignment import align
@@ -70,14 +68,6 @@ class Described(Generic[Kind]):
             name: fit for name, fit in self.data.stages.items() if fit in stock.data.stages.values()
         } | {name: fit for name, fit in stock.data.stages.items() if fit not in self.data.stages.values()}
         return stock
-
-    def _variants(self, grid: Mapping[str, Sequence[Any]]) -> list[tuple[dict[str, Any], Self]]:
-        """Every combination of the values under each path, and the stock that it makes."""
-        cells = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())] if grid else []
-        try:
-            return [(changes, self.replace(changes | {"advice": None})) for changes in cells]
-        except InputError as error:
-            raise SettingError(("advice", "sensitivity"), f"one of its cells is not valid. {error}") from None
 
     def __repr__(self) -> str:
         settings = self.settings

@@ -12,7 +12,7 @@ _FIT = "prepared_fit"
 _MOST_CELLS = 20_000_000
 
 
-def describe_stock(stock: Any) -> dict[str, Any]:
+def describe_stock(stock: Any, describe_fit: Callable[[Any], Any]) -> dict[str, Any]:
     """A fit is described once, however many tables come from it."""
     fits = list(stock.data.stages.values())
 
@@ -26,7 +26,7 @@ def describe_stock(stock: Any) -> dict[str, Any]:
         return [visit(item) for item in value] if isinstance(value, list) else value
 
     settings = visit(given(stock.settings))
-    return {"settings": settings, "stages": list(stock.data.stages), "fits": [fit._state({}) for fit in fits]}
+    return {"settings": settings, "stages": list(stock.data.stages), "fits": [describe_fit(fit) for fit in fits]}
 
 
 def restore_stock(kind: Any, state: Mapping[str, Any], restore_fit: Callable[[Any], Any]) -> Any:

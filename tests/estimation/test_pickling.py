@@ -14,6 +14,7 @@ import estimation
 from estimation import Model, Parameter, diagnostics
 from estimation.distributions import Normal
 from estimation.engine import solve
+from estimation.results.workings import is_about
 
 SAVED = Path(__file__).parents[1] / "formats" / "1"
 VALUES = np.array([1.0, 2.0, 3.0, 6.0])
@@ -112,8 +113,8 @@ def test_a_copy_of_a_simulation_keeps_its_stock_and_truth(results, duplicate):
 
 def test_a_diagnostic_that_travelled_alone_still_belongs_to_its_fit(results):
     twin = pickled(results["diagnostic"])
-    assert twin._is_about(results["assessment"])
-    assert not twin._is_about(results["production"])
+    assert is_about(twin, results["assessment"])
+    assert not is_about(twin, results["production"])
 
 
 def squares(named, data):

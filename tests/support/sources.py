@@ -28,3 +28,8 @@ def imports(module, *, for_typing=False):
             case _:
                 nodes += ast.iter_child_nodes(node)
     return found
+
+
+def package_of(module):
+    """The folder directly under `estimation` or `dataprep` that holds a module. A module in none is its own package."""
+    return ".".join(module.split(".")[:2])

@@ -10,7 +10,9 @@ from estimation.distributions import LogisticNormal, RobustProportions
 from estimation.engine.local_normal import degrees_of_freedom
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import evaluation_of, model_of
 from estimation.parameters.declarations import name_of
+from estimation.results.workings import solution_of
 from estimation.settings import walk
 from estimation.stock.values import Process
 
@@ -28,7 +30,7 @@ def comparable_aic(fits: Mapping[str, StockFit]) -> tuple[str, pd.DataFrame]:
     _check_same_data(fits)
     integrates = {fit.stock.settings.has_random_effects for fit in fits.values()}
     # A solved catch is a constraint in a fit without random effects, but a density in a fit with them.
-    mixed = len(integrates) > 1 and any(each.exact for each in next(iter(fits.values()))._model.likelihoods)
+    mixed = len(integrates) > 1 and any(each.exact for each in model_of(next(iter(fits.values()))).likelihoods)
     if not mixed and all(map(_is_a_likelihood, fits.values())):
         return "marginal", pd.DataFrame({"aic": [fit.aic for fit in fits.values()]})
     counts = np.array([effective_parameters(fit) for fit in fits.values()])
@@ -38,12 +40,12 @@ def comparable_aic(fits: Mapping[str, StockFit]) -> tuple[str, pd.DataFrame]:
 
 def effective_parameters(fit: StockFit) -> float:
     """How many parameters a fit spends on its data, once penalties and priors have held some back."""
-    return degrees_of_freedom(fit._solution, _data_terms(fit))
+    return degrees_of_freedom(solution_of(fit), _data_terms(fit))
 
 
 def _data_terms(fit: StockFit) -> list[str]:
     """The objective's terms that are likelihoods of data. The others are densities of states, penalties or priors."""
-    names = [likelihood.name for likelihood in fit._model.likelihoods]
+    names = [likelihood.name for likelihood in model_of(fit).likelihoods]
     return names + [name for name in fit.components if name.endswith(".initial_catch")]
 
 
@@ -65,9 +67,9 @@ def _check_same_data(fits: Mapping[str, StockFit]) -> None:
 
 def _data_of(fit: StockFit) -> dict[str, dict[str, Any]]:
     """For each set of data, all that must be alike for its likelihoods to compare."""
-    settings, observations = fit.stock.settings, fit._model.evaluate(fit._parameters()).observations
+    settings, observations = fit.stock.settings, evaluation_of(fit).observations
     data: dict[str, dict[str, Any]] = {"fit": {"setting of constants": str(settings.fit.constants)}}
-    for likelihood in fit._model.likelihoods:
+    for likelihood in model_of(fit).likelihoods:
         if likelihood.weight or likelihood.exact:
             seen = observations[likelihood.name]
             kind = type(seen.distribution)
@@ -117,9 +119,9 @@ def _is_a_likelihood(fit: StockFit) -> bool:
 
 def _misfit(fit: StockFit) -> float:
     """The data's weighted negative log-likelihood. It keeps the constants, which differ if assumed SDs do."""
-    observations = fit._model.evaluate(fit._parameters()).observations
+    observations = evaluation_of(fit).observations
     terms = {name: fit.components[name] for name in _data_terms(fit)}
-    for likelihood in fit._model.likelihoods:
+    for likelihood in model_of(fit).likelihoods:
         seen = observations[likelihood.name]
         terms[likelihood.name] = -likelihood.weight * float(seen.distribution.log_prob(seen.value).sum())
     return sum(terms.values())

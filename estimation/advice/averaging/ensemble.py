@@ -13,6 +13,7 @@ from estimation.models.stock_fit import StockFit
 from estimation.report.sections import NOT_CONVERGED, Chart, marked
 from estimation.report.words import title
 from estimation.results.displayable import Displayable, Summary
+from estimation.results.workings import input_files_of
 from estimation.stock.stock import Units
 
 _LOWER, _UPPER = 0.025, 0.975
@@ -129,7 +130,7 @@ class Ensemble(Displayable):
         """Write the tables, summary.json and report.html."""
         from estimation.results.folder import save
 
-        inputs = {path: digest for fit in self._fits.values() for path, digest in fit._inputs.items()}
+        inputs = input_files_of(*self._fits.values())
         save(Path(folder), self.title, self, {}, inputs)
 
     def _headline(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from estimation.advice.averaging.ensemble import Ensemble
 from estimation.advice.averaging.weights import check_weights, stacked, weigh
 from estimation.errors import ConvergenceWarning, DataWarning, InputError
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import model_of
 
 _COLUMNS = ["year", "quantity", "estimate", "se", "lower", "upper"]
 
@@ -76,7 +77,7 @@ def _doubts(fits: Mapping[str, StockFit], members: pd.DataFrame) -> Iterator[str
 def _meanings(fit: StockFit) -> dict[tuple[str, str], object]:
     settings = fit.stock.settings
     first_age = getattr(settings, "ages", [None])[0]
-    averaged = getattr(fit._model, "fbar_ages", None), getattr(settings, "fbar_weighting", None)
+    averaged = getattr(model_of(fit), "fbar_ages", None), getattr(settings, "fbar_weighting", None)
     return {
         ("fbar", "the ages that F is averaged over"): averaged,
         ("recruitment", "their first age"): first_age,

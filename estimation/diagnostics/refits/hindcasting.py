@@ -13,6 +13,7 @@ from estimation.diagnostics.refits.batch import Batch, Task, failed_with, given_
 from estimation.diagnostics.refits.refit import RefitSpec, failure, max_steps_of, require_stock, with_stages
 from estimation.diagnostics.refits.shortening import shortened, withhold, without_idle_surveys
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import evaluation_of, extra_terms_of
 from estimation.parameters.evaluation import Evaluation
 from estimation.report.sections import Chart
 
@@ -28,13 +29,13 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
         try:
             seeing = with_stages(whole, lambda stage: stage, partial(shortened, last=year, stock=whole))
             withheld = with_stages(seeing, lambda stage: stage, partial(_blind, year=year))
-            blind = RefitSpec(withheld, fit._extra_terms, max_steps_of(fit))
+            blind = RefitSpec(withheld, extra_terms_of(fit), max_steps_of(fit))
             tasks[str(year)] = partial(_predictions, blind, RefitSpec(seeing), blind.starts_from(fit))
         except Exception as error:
             tasks[str(year)] = partial(dict, failed_with(error))
     results, failures = sift(given_batch(batch)._run("Hindcast", fit, tasks))
 
-    seen = _indices(fit._model.evaluate(fit._parameters()))
+    seen = _indices(evaluation_of(fit))
     table = seen[seen["year"] >= years[-peels - 1]].reset_index(drop=True)
     ahead = [
         results.get(str(year), {}).get("ahead", {}).get(name, np.nan)

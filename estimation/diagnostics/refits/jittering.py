@@ -17,6 +17,7 @@ from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
 from estimation.results.result import Result
+from estimation.results.workings import remedies_of, solution_of
 
 _SAME = 0.01
 _RUN = 5  # starts that share one setting up of the engine
@@ -39,7 +40,7 @@ def jitter(
     if not 0 < spread < 100:
         raise InputError(f"spread is {spread!r}, but should lie between 0 and 100.")
     spec = RefitSpec.of(fit)
-    own = {"objective": float(fit.objective)} | _last_values(fit._solution.derived)
+    own = {"objective": float(fit.objective)} | _last_values(solution_of(fit).derived)
     descend = partial(_descend, spec, spec.starts_from(fit), own if fit.converged else None, spread, seed)
     runs = [range(jitters)[first : first + _RUN] for first in range(0, jitters, _RUN)]
     tasks = {f"starts {each.start + 1} to {each.stop}": partial(descend, each) for each in runs}
@@ -52,8 +53,8 @@ def jitter(
     optima = groups.first().drop(columns="start")
     optima["starts"] = groups["start"].agg(lambda names: (names != "the fit").sum())
     gain = float(fit.objective - ends["objective"].iloc[0])
-    blocks = fit._solution.layout.blocks
-    best = {name: fit._solution.values[name] for name in blocks}
+    blocks = solution_of(fit).layout.blocks
+    best = {name: solution_of(fit).values[name] for name in blocks}
     if gain > _SAME:
         best = {name: np.array(values) for name, values in results[ends["start"].iloc[0]]["values"].items()}
     estimates = [
@@ -87,7 +88,7 @@ def _lower_optimum(fit: Result, objective: float) -> str:
         sentences.append("In Python, start from them with estimation.fit(stock, start=jitter.best).")
     elif type(fit) is Result:
         sentences.append("Start from them with estimation.fit(model, start=jitter.best).")
-    return " ".join([*sentences, fit._remedies().more_starts()])
+    return " ".join([*sentences, remedies_of(fit).more_starts()])
 
 
 def _chart(ends: pd.DataFrame, objective: float) -> Chart:

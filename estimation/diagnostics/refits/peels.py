@@ -15,8 +15,10 @@ from estimation.diagnostics.refits.shortening import shortened
 from estimation.errors import InputError, trial_fits
 from estimation.models.assessment import Assessment
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import evaluation_of, extra_terms_of, model_of
 from estimation.report.sections import Chart
 from estimation.report.words import title
+from estimation.results.workings import refit_until, solution_of
 
 
 def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
@@ -27,7 +29,7 @@ def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = No
     def peeled(last: int) -> RefitSpec:
         edit = partial(shortened, last=last, stock=fit.stock)
         stock = with_stages(fit.stock, partial(_prepared_until, last), edit)
-        return RefitSpec(stock, fit._extra_terms, max_steps_of(fit))
+        return RefitSpec(stock, extra_terms_of(fit), max_steps_of(fit))
 
     specs = {str(last): partial(peeled, last) for last in years[-2 : -2 - peels : -1]}
     series, failures = _refit_series(fit, "Retrospective", specs, batch)
@@ -87,7 +89,7 @@ def leave_out(fit: StockFit, *, batch: Batch | None = None) -> Diagnostic:
 
 def _prepared_until(last: int, stage: Any) -> Frozen:
     with trial_fits():
-        again = stage._until(last)
+        again = refit_until(stage, last)
     if not again.converged:
         raise InputError(f'"{stage.title}" does not converge on the data up to {last}.')
     return Frozen(again.as_input(), again.covariance())
@@ -109,7 +111,7 @@ def _refit_series(
         (run, quantity, year, value, value / whole - 1 if whole else np.nan)
         for run, result in results.items()
         for quantity, values in result.items()
-        for year, value, whole in zip(fit.stock.data.years, values, fit._solution.derived[quantity], strict=False)
+        for year, value, whole in zip(fit.stock.data.years, values, solution_of(fit).derived[quantity], strict=False)
     ]
     series = pd.DataFrame(rows, columns=["run", "quantity", "year", "estimate", "change"])
     return series.astype({"change": float}), failures
@@ -128,8 +130,8 @@ def _natural_mortality(fit: StockFit) -> float:
     """In the last year, over the ages of mean F. A production model takes the limits of a long-lived species."""
     if not isinstance(fit, Assessment):
         return 0.2
-    first, last = (fit.stock.data.ages.index(age) for age in fit._model.fbar_ages)
-    return float(fit._model.evaluate(fit._parameters()).memory["state"].natural[..., -1, first : last + 1].mean())
+    first, last = (fit.stock.data.ages.index(age) for age in model_of(fit).fbar_ages)
+    return float(evaluation_of(fit).memory["state"].natural[..., -1, first : last + 1].mean())
 
 
 def _chart(name: str, caption: str, fit: StockFit, series: pd.DataFrame) -> Chart:

@@ -21,6 +21,7 @@ from estimation.models.simulation import parts_of
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
 from estimation.results.result import Z95, Result
+from estimation.results.workings import solution_of
 
 Quantity = Callable[[Tensors], Tensor]
 
@@ -52,7 +53,7 @@ def profile(
     require_fit(fit, "profile")
     name = quantity if isinstance(quantity, str) else _OF_FUNCTION
     given = _checked(values)
-    solution, stock = fit._solution, fit.stock if isinstance(fit, StockFit) else None
+    solution, stock = solution_of(fit), fit.stock if isinstance(fit, StockFit) else None
     function = (
         quantity
         if callable(quantity)
@@ -68,7 +69,7 @@ def profile(
         [each["components"] for each in results.values()],
         pd.Index([each["value"] for each in results.values()], name="value", dtype=float),
     ).sort_index()
-    total, scale = terms.sum(axis=1), fit._solution.dispersion
+    total, scale = terms.sum(axis=1), solution_of(fit).dispersion
     # Holding a random effect adds a constant, so the refit at the estimate is the baseline.
     baseline = sum(results[centre]["components"].values()) if (centre := repr(estimate)) in results else np.nan
     rise = (total - (total.min() if estimate is None else baseline)) / scale
@@ -179,7 +180,7 @@ def _of_setting(fit: Any, path: str, values: Any) -> dict[str, Task]:
 def _of_quantity(
     fit: Result, name: str, function: Quantity, values: np.ndarray | None
 ) -> tuple[float, dict[str, Task]]:
-    found = fit._solution.estimate(function)
+    found = solution_of(fit).estimate(function)
     if found.value.size != 1 or not found.se.item() > 0:
         raise InputError(
             f"{name} is not one number with a standard error. If it is fixed, profile its setting, "
@@ -187,7 +188,7 @@ def _of_quantity(
         )
     estimate = found.value.item()
     se = found.se.item()
-    block = fit._solution.layout.blocks.get(name.partition("[")[0])
+    block = solution_of(fit).layout.blocks.get(name.partition("[")[0])
     is_positive = estimate > 0 and (block.parameter.transform == "log" if block else isinstance(fit, StockFit))
     if values is None:
         values = estimate * np.exp(_SCORES * min(se / estimate, 0.7)) if is_positive else estimate + _SCORES * se

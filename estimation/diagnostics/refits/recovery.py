@@ -20,8 +20,10 @@ from estimation.errors import InputError
 from estimation.models.assessment import Assessment
 from estimation.models.simulation import chosen_processes, draw
 from estimation.models.stock_fit import StockFit, with_limits
+from estimation.models.workings import model_of
 from estimation.report.sections import Chart
 from estimation.results.result import Z95
+from estimation.results.workings import parameters_of, solution_of
 from estimation.settings import walk
 from estimation.stock.values import Process
 
@@ -50,8 +52,8 @@ def self_test(
     require_whole("seed", seed, 0)
     if isinstance(states, Mapping):
         raise InputError("states should be true, false, or the names of the processes to draw.")
-    drawn = chosen_processes(fit._model, fit._parameters(), states)
-    labels, solution = _OF_AGES if isinstance(fit, Assessment) else _OF_BIOMASS, fit._solution
+    drawn = chosen_processes(model_of(fit), parameters_of(fit), states)
+    labels, solution = _OF_AGES if isinstance(fit, Assessment) else _OF_BIOMASS, solution_of(fit)
     truth = _true_parameters(fit)
     task = partial(
         _replicate,
@@ -113,20 +115,20 @@ def _replicate(
 
 def _true_parameters(fit: StockFit) -> pd.Series:
     """The estimated parameters, without the yearly states."""
-    blocks = fit._solution.layout.blocks.values()
+    blocks = solution_of(fit).layout.blocks.values()
     names = [name for block in blocks if "year" not in (block.labels or {}) for name in block.element_names()]
-    table = fit._solution.parameter_table(Z95).set_index("parameter")
+    table = solution_of(fit).parameter_table(Z95).set_index("parameter")
     return table["estimate"][table.index.isin(names) & (table["status"] != "fixed")]
 
 
 def _has_weights(fit: StockFit) -> bool:
     processes = [each.likelihood_weight for _, each in walk(fit.stock.settings) if isinstance(each, Process)]
-    return any(weight not in (0, 1) for weight in [*processes, *(each.weight for each in fit._model.likelihoods)])
+    return any(weight not in (0, 1) for weight in [*processes, *(each.weight for each in model_of(fit).likelihoods)])
 
 
 def _rows(fit: StockFit, quantities: Collection[str], results: Mapping[int, dict[str, Any]]) -> pd.DataFrame:
     """A year without fishing has no relative error in F, and is left out. A missing interval covers nothing."""
-    labels = fit._model.declared.labels
+    labels = model_of(fit).declared.labels
     tables = [
         pd.DataFrame({"replicate": number, "quantity": name, "year": labels[name]["year"]} | each["series"][name])
         for number, each in results.items()

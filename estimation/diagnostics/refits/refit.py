@@ -15,7 +15,9 @@ from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.models.simulation import Parts, parts_of
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import extra_terms_of, search_of
 from estimation.results.result import Result
+from estimation.results.workings import solution_of
 from estimation.settings import Search
 from estimation.stock import Stock
 from estimation.stock.inputs import Part
@@ -52,9 +54,9 @@ class RefitSpec:
     def of(cls, fit: Result, stock: Any = None) -> "RefitSpec":
         """The fit's own, or the same for another stock."""
         if not isinstance(fit, StockFit):
-            return cls(fit._solution.layout.model, max_steps=max_steps_of(fit))
+            return cls(solution_of(fit).layout.model, max_steps=max_steps_of(fit))
         frozen = with_stages(stock or fit.stock, lambda stage: Frozen(stage.as_input(), stage.covariance()))
-        return cls(frozen, fit._extra_terms, max_steps_of(fit))
+        return cls(frozen, extra_terms_of(fit), max_steps_of(fit))
 
     def parts(self) -> Parts:
         return parts_of(self.source)
@@ -79,22 +81,22 @@ class RefitSpec:
 
     def starts_from(self, fit: Result) -> dict[str, np.ndarray]:
         """The fit's estimates, wherever this model has the same parameter, in an order that never varies."""
-        starts = fit._solution.starts_for(self.model())
+        starts = solution_of(fit).starts_for(self.model())
         return {name: starts[name] for name in sorted(starts)}
 
 
 def max_steps_of(fit: Result) -> int:
     """The limit that the fit was given, whether by an argument, a flag or its stock file."""
     if isinstance(fit, StockFit):
-        return fit._search["max_steps"]
-    return fit._solution.max_steps
+        return search_of(fit)["max_steps"]
+    return solution_of(fit).max_steps
 
 
 def terms_now(fit: Result) -> dict[str, float]:
     """The terms of the objective at the estimates, as the model's function gives them today."""
-    named = {name: torch.tensor(value) for name, value in fit._solution.values.items()}
+    named = {name: torch.tensor(value) for name, value in solution_of(fit).values.items()}
     with workspace():
-        terms, _ = fit._solution.layout.evaluate(named)
+        terms, _ = solution_of(fit).layout.evaluate(named)
     return {name: term.item() for name, term in terms.items()}
 
 

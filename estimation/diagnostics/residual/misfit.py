@@ -19,6 +19,8 @@ from estimation.distributions.univariate import as_array
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import model_of
+from estimation.results.workings import solution_of
 
 _LEVEL, _RUNS_LEVEL, _FEWEST_PAIRS = 0.01, 0.05, 10
 _CELL = ["sample", "sex", "length", "last_length", "age"]
@@ -31,7 +33,7 @@ def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
     """
     fit = require_stock(fit, "residuals")
     require_whole("seed", seed, 0)
-    if not any(each.weight and not each.exact for each in fit._model.likelihoods):
+    if not any(each.weight and not each.exact for each in model_of(fit).likelihoods):
         raise InputError(
             "No observations have weight in this fit, so it has no residuals. Give some a likelihood_weight above 0."
         )
@@ -157,9 +159,9 @@ def _verdicts(statistics: pd.DataFrame, runs: pd.DataFrame, chart_of: dict[str, 
 
 
 def _warnings(fit: StockFit, steps: OneStep) -> Iterator[str]:
-    if weighted := [each.name for each in fit._model.likelihoods if each.weight not in (0, 1)]:
+    if weighted := [each.name for each in model_of(fit).likelihoods if each.weight not in (0, 1)]:
         yield f"The residuals of {', '.join(weighted)} take the SDs and sample sizes without their likelihood weights."
-    if fit._solution.layout.model.n_residuals is not None:
+    if solution_of(fit).layout.model.n_residuals is not None:
         yield "The fit takes its SDs as relative, but residuals take them as given, so their size may mislead."
     if steps.n_unrefined:
         yield f"{steps.n_unrefined} residuals are from the linearised model: the Laplace approximation failed there."

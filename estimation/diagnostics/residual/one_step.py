@@ -25,6 +25,7 @@ from estimation.engine import Parameter, Tensors
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
+from estimation.models.workings import model_of
 from estimation.parameters.evaluation import Observation
 
 #: An observation has no prediction if more than this share of its variance comes from the wide prior.
@@ -41,7 +42,9 @@ class OneStep:
 
     def __init__(self, states: States, random: Generator) -> None:
         self._states, seen = states, states.evaluation.observations
-        likelihoods = [each for each in states.fit._model.likelihoods if each.weight and seen[each.name].value.numel()]
+        likelihoods = [
+            each for each in model_of(states.fit).likelihoods if each.weight and seen[each.name].value.numel()
+        ]
         self._names = [each.name for each in likelihoods]
         tables, links = zip(*(_steps(seen[name], random) for name in self._names), strict=True)
         table = pd.concat(
@@ -129,7 +132,7 @@ class OneStep:
     def _marginal(self, n_normal: int, n_terms: int) -> Marginal:
         """As a function of a shift in each normal observation, in its SDs, and a switch on each term of the data."""
         states = self._states
-        precision = RIDGE if states.fit._model.declared.is_tight else _FAINT_RIDGE
+        precision = RIDGE if model_of(states.fit).declared.is_tight else _FAINT_RIDGE
         modes = {name: torch.tensor(np.asarray(each.start)) for name, each in states.model.parameters.items()}
 
         def function(named: Tensors, _: dict[str, Any]) -> Tensors:

@@ -12,8 +12,10 @@ from estimation.engine import Tensors
 from estimation.engine.layout import Layout
 from estimation.engine.tape.autodiff import gradient, jacobian
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import extra_terms_of, model_of
 from estimation.parameters.evaluation import Evaluation
 from estimation.results.result import grid
+from estimation.results.workings import solution_of
 
 #: The precision of a wide prior about each estimate. It keeps proper the states that have no density of their own.
 RIDGE = 1e-4
@@ -23,7 +25,7 @@ class States:
     """`model` has the random effects as its only free parameters, and `evaluation` is differentiable at their mode."""
 
     def __init__(self, fit: StockFit) -> None:
-        self.fit, model, values = fit, fit._solution.layout.model, fit._solution.values
+        self.fit, model, values = fit, solution_of(fit).layout.model, solution_of(fit).values
         random = {name: replace(each, start=values[name]) for name, each in model.parameters.items() if each.random}
         self._held = {name: torch.tensor(value) for name, value in values.items() if name not in random}
         held = {f"held {name}": value for name, value in self._held.items()}
@@ -35,14 +37,12 @@ class States:
 
     def evaluate(self, named: Tensors) -> Evaluation:
         """The terms of the evaluation are all but those of the observations."""
-        evaluation = self.fit._model.evaluate(named := named | self._held)
+        evaluation = model_of(self.fit).evaluate(named := named | self._held)
         evaluation.terms = {
             name: term for name, term in evaluation.terms.items() if name not in evaluation.observations
         }
-        if self.fit._extra_terms:
-            evaluation.terms |= {
-                name: term.sum() for name, term in self.fit._extra_terms(named | evaluation.derived).items()
-            }
+        if extra_terms := extra_terms_of(self.fit):
+            evaluation.terms |= {name: term.sum() for name, term in extra_terms(named | evaluation.derived).items()}
         return evaluation
 
     def slopes(self, values: Tensor) -> sparse.csr_array:
@@ -75,7 +75,7 @@ class States:
 
     def cells(self, name: str, shape: torch.Size) -> tuple[pd.DataFrame, bool]:
         """The year and any first age of each innovation of a process, and whether that process is integrated."""
-        model, latent = self.fit._model, self.evaluation.latents[name]
+        model, latent = model_of(self.fit), self.evaluation.latents[name]
         *_, moved = latent.nudge(torch.zeros_like(latent.value))
         parameter = model.declared.parameters[moved]
         years, ages = list(parameter.labels["year"]), list(parameter.labels.get("age", []))

@@ -27,6 +27,7 @@ from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.report.sections import Chart
 from estimation.results.result import Z95, Result
+from estimation.results.workings import solution_of
 
 _LARGEST_SHIFT = 0.25  # in standard errors
 _FEWEST_PAIRS = 50
@@ -42,7 +43,7 @@ def check_laplace(fit: Result, draws: int = 1000, *, seed: int = 0) -> Diagnosti
     require_fit(fit, "check_laplace")
     require_whole("draws", draws, 4 * _FEWEST_PAIRS)
     require_whole("seed", seed, 0)
-    solution, layout = fit._solution, fit._solution.layout
+    solution, layout = solution_of(fit), solution_of(fit).layout
     if not layout.n_random:
         raise InputError("This fit has no random effects, so it makes no Laplace approximation to check.")
     with workspace():

@@ -17,6 +17,7 @@ from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.results.result import Result
+from estimation.results.workings import solution_of
 
 _STATISTICS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps", "step_size": "step_size"}
 _STATISTICS |= {"lp": "logp", "reached_max_treedepth": "maxdepth_reached"}
@@ -48,7 +49,7 @@ def sample(
     if not isinstance(target_accept, float) or not 0 < target_accept < 1:
         raise InputError(f"target_accept is {target_accept!r}, but should lie between 0 and 1.")
     batch = given_batch(batch)
-    layout = fit._solution.layout
+    layout = solution_of(fit).layout
     if not layout.start.size:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to sample.")
     if layout.model.n_residuals is not None:

@@ -17,9 +17,11 @@ from estimation.engine.parameters import element_names
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError, quietly
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import series_of
 from estimation.report.sections import Chart
 from estimation.report.words import title
 from estimation.results.result import Result, grid
+from estimation.results.workings import fit_of, solution_of
 
 _R_HAT, _EFFECTIVE = 1.01, 400
 _TRACES = 6
@@ -40,9 +42,9 @@ class Posterior(Diagnostic):
         failures: list[str],
         facts: Mapping[str, Any],
     ) -> None:
-        solution, self._free = fit._solution, free.reshape(-1, free.shape[-1])
+        solution, self._free = solution_of(fit), free.reshape(-1, free.shape[-1])
         layout, (arviz, _) = solution.layout, libraries()
-        derived = list(fit._series if isinstance(fit, StockFit) else solution.derived)
+        derived = list(series_of(fit) if isinstance(fit, StockFit) else solution.derived)
         labels = {name: layout.model.labels.get(name) or {} for name in derived}
         labels = {block.name: block.labels for block in layout.free_blocks} | labels
         with workspace():
@@ -74,11 +76,16 @@ class Posterior(Diagnostic):
         notes = [*failures, *notes, *_caveats(solution)]
         super().__init__(fit, "posterior", "Posterior", tables, charts, verdicts, notes, counts | dict(facts))
 
-    def _draws(self, random: np.random.Generator, count: int) -> tuple[Iterator[Tensors], np.ndarray]:
-        """The parameters of distinct draws, and which of them each of `count` runs takes."""
-        layout, chosen = self._fit._solution.layout, random.permutation(len(self._free))[:count]
-        parts = (layout.split(layout.elements(free)) for free in self._free[chosen])
-        return (layout.named(outer.detach(), inner.detach()) for outer, inner in parts), np.arange(count) % chosen.size
+
+def parameter_draws(
+    posterior: Posterior, random: np.random.Generator, count: int
+) -> tuple[Iterator[Tensors], np.ndarray]:
+    """The parameters of distinct draws, and which of them each of `count` runs takes."""
+    layout = solution_of(fit_of(posterior)).layout
+    chosen = random.permutation(len(posterior._free))[:count]
+    parts = (layout.split(layout.elements(free)) for free in posterior._free[chosen])
+    draws = (layout.named(outer.detach(), inner.detach()) for outer, inner in parts)
+    return draws, np.arange(count) % chosen.size
 
 
 def libraries() -> tuple[Any, Any]:

@@ -17,6 +17,7 @@ from estimation.engine.local_normal import LocalNormal
 from estimation.engine.parameters import Block
 from estimation.errors import InputError
 from estimation.results.result import Result
+from estimation.results.workings import solution_of
 
 _Jacobian = Callable[[np.ndarray], tuple[np.ndarray, Any]]
 #: By transform, and by whether the prior is a density of log x and not of x: the log of that variable's derivative in
@@ -53,7 +54,7 @@ class Target:
 
     @classmethod
     def of(cls, fit: Result) -> "Target":
-        solution, layout = fit._solution, fit._solution.layout
+        solution, layout = solution_of(fit), solution_of(fit).layout
         joint = Joint(layout)
         marginal = Marginal(joint)
         normal = LocalNormal.of(solution, marginal)

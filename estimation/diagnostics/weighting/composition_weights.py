@@ -10,6 +10,7 @@ from estimation.diagnostics.weighting.sample_sizes import achieved_by_compositio
 from estimation.distributions import DirichletMultinomial
 from estimation.distributions.univariate import as_array
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import evaluation_of, model_of
 from estimation.parameters.evaluation import Observation
 
 _RESAMPLES = 1000
@@ -81,8 +82,8 @@ def weights_table(fit: StockFit, sets: Collection[str], multipliers: Mapping[str
 
 def _seen(fit: StockFit, names: Collection[str]) -> dict[str, tuple[Observation, np.ndarray]]:
     """Each set's observation, and the sample sizes with which it acts in this fit."""
-    observations, seen = fit._model.evaluate(fit._parameters()).observations, {}
-    for likelihood in fit._model.likelihoods:
+    observations, seen = evaluation_of(fit).observations, {}
+    for likelihood in model_of(fit).likelihoods:
         if likelihood.name in names:
             about = observations[likelihood.name].distribution
             size = about.effective_size if isinstance(about, DirichletMultinomial) else about.size

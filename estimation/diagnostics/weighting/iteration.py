@@ -11,6 +11,9 @@ from estimation.diagnostics.refits.batch import failed_with
 from estimation.diagnostics.refits.refit import failure
 from estimation.errors import ConvergenceWarning, trial_fits
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import refit_stock
+from estimation.results.advice import same_advice
+from estimation.results.workings import solution_of
 from estimation.settings import Settings
 
 _MOST_REFITS = 1000
@@ -40,7 +43,7 @@ class Iterated(Diagnostic):
     def fit(self) -> StockFit:
         """The last fit that was reached, with advice like that of the given fit, if it has any."""
         if self._last.advice is None and self._fit.advice is not None:
-            self._last.advice = self._fit.advice._for(self._last)
+            self._last.advice = same_advice(self._fit.advice, self._last)
         return self._last
 
     def _ended(self, fit: StockFit, *, settled: bool | None) -> Self:
@@ -55,7 +58,7 @@ def quiet_refit(fit: StockFit, changes: Mapping[str, Any], start: StockFit) -> t
     """The stock with those changes, fitted from `start`; and why that failed, if it did. An error leaves `start`."""
     try:
         with trial_fits():
-            refit = fit._refit(fit.stock.replace(changes), start)
+            refit = refit_stock(fit, fit.stock.replace(changes), start)
     except Exception as error:
         return start, failed_with(error)["failed"]
-    return refit, failure(refit._solution).get("failed", "")
+    return refit, failure(solution_of(refit)).get("failed", "")

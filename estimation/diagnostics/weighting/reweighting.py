@@ -16,6 +16,7 @@ from estimation.diagnostics.weighting.iteration import Iterated, Iteration, quie
 from estimation.diagnostics.weighting.sample_sizes import sample_sizes
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import model_of
 from estimation.observations.compositions import CompositionLikelihood
 from estimation.report.sections import Chart
 from estimation.results.result import Z95
@@ -118,7 +119,7 @@ def reweight(
 def _sets(fit: StockFit) -> tuple[dict[str, CompositionLikelihood], list[str]]:
     """The compositions whose variance follows from a sample size, and notes on those that weigh themselves."""
     sets, notes = {}, []
-    for each in fit._model.likelihoods:
+    for each in model_of(fit).likelihoods:
         if isinstance(each, CompositionLikelihood) and each.weight and len(each.data.sizes):
             if each.setting.likelihood == "logistic_normal":
                 notes.append(f"{each.name} is logistic-normal, to which neither method applies. It is left as it is.")

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from estimation.distributions.multivariate import CorrelatedNormal
 from estimation.distributions.univariate import as_array
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import evaluation_of, model_of
 from estimation.observations.compositions import CompositionLikelihood
 from estimation.parameters.evaluation import Observation
 from estimation.report.sections import marked
@@ -37,8 +38,8 @@ def sample_sizes(fit: StockFit) -> pd.DataFrame:
     `n` counts its samples or values. `assigned`, which includes the likelihood weight, and `achieved` are sums over
     them. A lognormal value has no input size, so 1 / SD² stands in: the count whose sampling CV is the mean SD.
     """
-    observations, rows = fit._model.evaluate(fit._parameters()).observations, []
-    for likelihood in fit._model.likelihoods:
+    observations, rows = evaluation_of(fit).observations, []
+    for likelihood in model_of(fit).likelihoods:
         if isinstance(likelihood, CompositionLikelihood):
             count, assigned, achieved = _of_compositions(observations[likelihood.name])
         elif likelihood.key[-1] in _LIKE_AN_INDEX:

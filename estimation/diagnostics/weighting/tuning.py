@@ -15,8 +15,10 @@ from estimation.distributions.univariate import as_array
 from estimation.engine import Tensors
 from estimation.errors import InputError, suggest
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import evaluation_of, model_of
 from estimation.parameters.declarations import name_of
 from estimation.report.sections import Chart
+from estimation.results.workings import solution_of
 from estimation.settings import walk
 from estimation.stock.values import Process
 
@@ -120,7 +122,7 @@ def _no_variation(name: str, paths: Mapping[str, list[str]]) -> str:
 
 def _chosen(fit: StockFit, processes: str | Collection[str] | None) -> tuple[dict[str, list[str]], list[str]]:
     """For each process to tune, the paths of the settings that share it; and notes on those that cannot be tuned."""
-    latents = fit._model.evaluate(fit._parameters()).latents
+    latents = evaluation_of(fit).latents
     every = {key: each for key, each in walk(fit.stock.settings) if isinstance(each, Process)}
     paths, reasons = {}, {}
     for key, process in every.items():
@@ -151,12 +153,12 @@ def _chosen(fit: StockFit, processes: str | Collection[str] | None) -> tuple[dic
 
 def _step(fit: StockFit, names: Collection[str], number: int) -> pd.DataFrame:
     def deviations(named: Tensors) -> Tensors:
-        latents = fit._model.evaluate(named).latents
+        latents = model_of(fit).evaluate(named).latents
         return {name: latents[name].value for name in names}
 
     rows = []
-    for name, each in fit._solution.estimate_each(deviations).items():
-        sd = float(fit._solution.values[f"{name}.sd"].item())
+    for name, each in solution_of(fit).estimate_each(deviations).items():
+        sd = float(solution_of(fit).values[f"{name}.sd"].item())
         rows.append(
             {
                 "process": name,

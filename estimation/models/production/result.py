@@ -17,6 +17,7 @@ from estimation.report.sections import Chart, marked
 from estimation.report.words import title
 from estimation.results.result import Start, grid, started
 from estimation.results.saved.archive import State
+from estimation.results.workings import parameters_of
 from estimation.stock.production import ProductionStock
 
 _START = "production.initial_depletion"
@@ -82,7 +83,7 @@ class ProductionFit(StockFit):
     def _trends(self) -> list[Chart]:
         units, values = self.stock.settings.units, self._solution.derived
         titles = {name: title(name, units) for name in ("biomass", "fbar", "b_over_b_msy", "f_over_f_msy")}
-        curve = self._model.curve(self._parameters())
+        curve = self._model.curve(parameters_of(self))
         depletion = torch.linspace(1e-3, 1, 100, dtype=torch.float64)
         line = pd.DataFrame({"biomass": depletion * curve.capacity, "estimate": curve.surplus(depletion.log())})
         data = pd.concat([line, pd.DataFrame({"biomass": values["mean_biomass"], "observed": values["catch"]})])

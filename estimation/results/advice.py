@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from estimation.models.stock_fit import StockFit
 from estimation.report.sections import NOT_CONVERGED, Chart
 from estimation.results.analysis import Analysis
 from estimation.results.displayable import Summary
+from estimation.results.result import Result
 from estimation.stock.advice import Advising
 
 HEADLINE = ("f_target", "b_target", "yield_target", "msst", "f_over_f_target", "b_over_b_target", "ofl", "abc")
@@ -28,17 +28,17 @@ class Advice(Analysis):
         rebuilding, sensitivity: A row for each plan, and for each cell of the grid.
     """
 
-    _fit: StockFit
+    _fit: Any  # a fitted stock, whose own class is built on this one
 
     def __init__(
         self,
-        fit: StockFit,
+        fit: Result,
         settings: Advising,
         tables: Mapping[str, pd.DataFrame],
         charts: Iterable[Chart],
         warnings: Iterable[str],
         facts: Mapping[str, Any],
-        work_out: Callable[[StockFit, Advising], "Advice"],
+        work_out: Callable[[Any, Advising], "Advice"],
     ) -> None:
         filled = {name: table for name, table in tables.items() if len(table)}
         super().__init__(fit, "advice", "Advice", filled, charts, warnings, facts)
@@ -75,12 +75,15 @@ class Advice(Analysis):
         advised.advice = self
         advised.save(folder)
 
-    def _for(self, fit: StockFit) -> "Advice":
-        """The same advice from a refit, for the diagnostics, which may not import what works it out."""
-        return self._work_out(fit, self._settings)
-
-    def _meanings(self) -> dict[str, str]:
-        return self._fit._meanings()
-
     def _table(self, name: str) -> pd.DataFrame:
         return self._tables.get(name, pd.DataFrame())
+
+
+def asked_of(advice: Advice) -> Advising:
+    """The settings that the advice was worked out from."""
+    return advice._settings
+
+
+def same_advice(advice: Advice, refit: Result) -> Advice:
+    """The same advice from a refit, for the diagnostics, which may not import what works it out."""
+    return advice._work_out(refit, advice._settings)
