@@ -15,7 +15,7 @@ from estimation.settings import Fraction, NonNegative, SettingError, Settings, S
 from estimation.tables import Table
 
 
-class _Options(Settings):
+class _AgeingOptions(Settings):
     ages: Span
     cv: Fraction | None
     sd: NonNegative | tuple[NonNegative, ...] | None
@@ -54,7 +54,7 @@ def ageing_error(
     --------
     >>> matrix = ageing_error((1, 10), cv=0.1)
     """
-    options = _Options.parse({"ages": ages, "cv": cv, "sd": sd, "mean": mean})
+    options = _AgeingOptions.parse({"ages": ages, "cv": cv, "sd": sd, "mean": mean})
     true = np.array(each(options.ages))
     if sum(given is not None for given in (cv, sd, readings)) != 1:
         raise InputError("Give exactly one of cv, sd and readings.")

@@ -10,7 +10,7 @@ import pandas as pd
 from dataprep.biology import strata
 from dataprep.biology.fish import MAX_BINS, Fish
 from dataprep.biology.forms import form_of
-from dataprep.biology.result import CurveFit, Recipe
+from dataprep.biology.result import CurveFit, CurveSpec
 from dataprep.biology.tallies import Count, optional_column, quantile
 from dataprep.tables.dates import add_from_date
 from estimation.engine import solve
@@ -271,8 +271,8 @@ def _fit(
         warnings.warn(" ".join(sample.doubts), DataWarning, stacklevel=3)
 
     labels = {name: _label(name, sample) for name in form.axes}
-    recipe = Recipe(name_of_form, options, rows, labels, errors_at, unaged)
-    return CurveFit(solution, form, recipe, sample.notes, sample.table.inputs)
+    spec = CurveSpec(name_of_form, options, rows, labels, errors_at, unaged)
+    return CurveFit(solution, form, spec, sample.notes, sample.table.inputs)
 
 
 def _doubt_extrapolation(sample: Fish, linf: float) -> None:

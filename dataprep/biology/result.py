@@ -18,7 +18,7 @@ from estimation.results.result import Z95, Result
 from estimation.results.saved.archive import State
 
 
-class Recipe(NamedTuple):
+class CurveSpec(NamedTuple):
     """What rebuilds a curve's model: its form's name and options, the fish, and any estimates for `for_errors`."""
 
     form: str
@@ -36,11 +36,11 @@ class CurveFit(Result):
     _kind = "curve"
 
     def __init__(
-        self, solution: Solution, form: Form, recipe: Recipe, notes: Iterable[str], inputs: Mapping[Path, str]
+        self, solution: Solution, form: Form, spec: CurveSpec, notes: Iterable[str], inputs: Mapping[Path, str]
     ) -> None:
         self._form = form
-        self._recipe = recipe
-        self._rows = recipe.rows
+        self._spec = spec
+        self._rows = spec.rows
         self._x, self._y = form.axes
         findings = [Finding("data", form.no_optimum, fatal=True)] if form.no_optimum else list(solution.check)
         findings += [Finding("data", note) for note in notes]
@@ -77,8 +77,8 @@ class CurveFit(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         x = self._rows[self._x]
         tables = {"curve": self.predict(np.linspace(x.min(), x.max(), 101))}
-        if self._recipe.unaged is not None:
-            tables["unaged"] = self._recipe.unaged.copy()
+        if self._spec.unaged is not None:
+            tables["unaged"] = self._spec.unaged.copy()
         return tables | super().tables()
 
     def charts(self) -> list[Chart]:
@@ -98,23 +98,23 @@ class CurveFit(Result):
         if "limit" in self._rows:
             caption += " The curve allows for the fish below the size limit, and the points do not."
         data = curve.merge(means, how="left")
-        labels = self._recipe.labels
+        labels = self._spec.labels
         return [Chart("curve", caption, data, self._x, labels[self._y], x_label=labels[self._x])]
 
     def _remedies(self) -> CurveRemedies:
-        return CurveRemedies(self._solution, self._recipe.options, self._x)
+        return CurveRemedies(self._solution, self._spec.options, self._x)
 
     def _state(self, analyses: Mapping[str, Section]) -> State:
-        return super()._state(analyses) | {"recipe": self._recipe._asdict()}
+        return super()._state(analyses) | {"recipe": self._spec._asdict()}
 
     def _settings(self) -> dict[str, Any]:
-        return {"fish": self._rows, **self._recipe.options}
+        return {"fish": self._rows, **self._spec.options}
 
 
 def restore(state: State) -> CurveFit:
-    recipe = Recipe(**state["recipe"])
-    if "count" not in recipe.rows:  # as the first release saved them
-        recipe = recipe._replace(rows=recipe.rows.assign(count=1.0))
-    form = form_of(recipe.form, recipe.rows, recipe.options)
-    model = form.for_errors(recipe.errors_at) if form.for_errors and recipe.errors_at else form.model
-    return CurveFit(resume(model, state["solution"]), form, recipe, [], {})
+    spec = CurveSpec(**state["recipe"])
+    if "count" not in spec.rows:  # as the first release saved them
+        spec = spec._replace(rows=spec.rows.assign(count=1.0))
+    form = form_of(spec.form, spec.rows, spec.options)
+    model = form.for_errors(spec.errors_at) if form.for_errors and spec.errors_at else form.model
+    return CurveFit(resume(model, state["solution"]), form, spec, [], {})

@@ -14,7 +14,7 @@ from scipy import sparse
 from torch import Tensor
 
 from dataprep.smoothing.observations import Observations
-from dataprep.smoothing.options import LengthWeight, SmoothOptions
+from dataprep.smoothing.options import LogLengthWeight, SmoothOptions
 from estimation.distributions import AR1, Normal
 from estimation.engine import Model, Parameter, Tensors
 
@@ -48,7 +48,7 @@ def reported(log_size: Tensor, ages: range, options: SmoothOptions) -> Tensor:
     return torch.cat([younger, torch.logsumexp(older + log_survivors, dim=-1, keepdim=True)], dim=-1)
 
 
-def log_weight(log_length: Tensor, line: LengthWeight) -> Tensor:
+def log_weight(log_length: Tensor, line: LogLengthWeight) -> Tensor:
     straight = line.intercept + line.slope * log_length
     if line.slope_above is None or line.break_length is None:
         return straight

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from estimation.settings import Fraction, NonNegative, Positive, Search, SettingError, Settings, Span
 
 
-class LengthWeight(Settings):
+class LogLengthWeight(Settings):
     """ln W = intercept + slope ln L, with `slope_above` in place of `slope` beyond `break_length`."""
 
     intercept: float
@@ -51,7 +51,7 @@ class SmoothOptions(Search):
     backfill_years: int = Field(default=5, ge=0)
     plus_group: int | None = None
     plus_group_z: NonNegative = 0.4
-    length_weight: LengthWeight | None = None
+    length_weight: LogLengthWeight | None = None
     compare: int = Field(default=0, ge=0, le=20)
     starts: int = Field(default=8, ge=1, le=10_000)
 

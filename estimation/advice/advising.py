@@ -39,64 +39,64 @@ def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any
 
 def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> Advice:
     with workspace():
-        outlook = Forecast(fit, settings, posterior)
-        scenarios, equilibrium = Scenarios(outlook), charts.equilibrium_table(outlook)
-        tables = {"reference_points": outlook.table(), "series": outlook.series()}
+        forecast = Forecast(fit, settings, posterior)
+        scenarios, equilibrium = Scenarios(forecast), charts.equilibrium_table(forecast)
+        tables = {"reference_points": forecast.table(), "series": forecast.series()}
         tables |= {name: getattr(scenarios, name) for name in ("catch_options", "projections", "risks", "rebuilding")}
-        figures = [*charts.of_outlook(outlook, equilibrium), *charts.fans(scenarios.projections, outlook)]
-        warnings = [*_doubts(outlook), *scenarios.warnings]
+        figures = [*charts.of_forecast(forecast, equilibrium), *charts.fans(scenarios.projections, forecast)]
+        warnings = [*_doubts(forecast), *scenarios.warnings]
     if settings.sensitivity:
         grid = tables["sensitivity"] = refit_over_grid(fit, settings)
-        figures.append(charts.grid(grid, settings, outlook.units))
+        figures.append(charts.grid(grid, settings, forecast.units))
         if failed := (~grid["converged"]).sum():
             warnings.append(
                 f"{failed} of the grid's refits did not converge. Its table marks them, and its figure leaves them out."
             )
-    facts = _facts(outlook, dict(tables["reference_points"][["quantity", "estimate"]].itertuples(index=False)))
+    facts = _facts(forecast, dict(tables["reference_points"][["quantity", "estimate"]].itertuples(index=False)))
     return Advice(fit, settings, tables | {"equilibrium": equilibrium}, figures, warnings, facts, work_out)
 
 
-def _facts(outlook: Forecast, points: dict[str, float]) -> dict[str, Any]:
-    settings = outlook.settings
+def _facts(forecast: Forecast, points: dict[str, float]) -> dict[str, Any]:
+    settings = forecast.settings
     return (
         {
-            "year": outlook.years[-1],
+            "year": forecast.years[-1],
             "overfished": points["b_over_msst"] < 1 if "b_over_msst" in points else None,
             "overfishing": points["f_over_f_target"] > 1 if "f_over_f_target" in points else None,
-            "basis": outlook.basis,
+            "basis": forecast.basis,
             "measure_of_f": settings.f,
         }
         | {name: points[name] for name in ("msy", *HEADLINE) if name in points}
-        | {"year_of_ofl_and_abc": outlook.years.stop}
-        | {"recruitment_sd": outlook.recruits and outlook.recruits.sd, "runs": settings.runs, "seed": settings.seed}
-        | ({"parameter_draws": "posterior"} if outlook.posterior else {})
+        | {"year_of_ofl_and_abc": forecast.years.stop}
+        | {"recruitment_sd": forecast.recruits and forecast.recruits.sd, "runs": settings.runs, "seed": settings.seed}
+        | ({"parameter_draws": "posterior"} if forecast.posterior else {})
     )
 
 
-def _doubts(outlook: Forecast) -> Iterator[str]:
-    settings = outlook.settings
-    stock, points = outlook.stock, outlook.points
+def _doubts(forecast: Forecast) -> Iterator[str]:
+    settings = forecast.settings
+    stock, points = forecast.stock, forecast.points
     if settings.target != "proxy" and "msy" not in points:
         why = (
             "recruitment does not depend on spawners"
             if stock.curve is None
             else "equilibrium yield has no peak between Fs of 0 and 10"
         )
-        yield (f"MSY does not exist, because {why}. The proxy is the F at {settings.proxy:g}% SPR.")
-    elif settings.target == "simulated_msy" and outlook.basis == "msy":
-        yield ("The simulated yield has no peak near Fmsy, so the targets rest on deterministic MSY.")
+        yield f"MSY does not exist, because {why}. The proxy is the F at {settings.proxy:g}% SPR."
+    elif settings.target == "simulated_msy" and forecast.basis == "msy":
+        yield "The simulated yield has no peak near Fmsy, so the targets rest on deterministic MSY."
     wanted = (*settings.percentages, "f_max", "f_0.1") if isinstance(stock, AgeProjection) else ()
     if missing := [name for name in wanted if name not in points]:
-        yield (f"No F up to 10 gives {', '.join(missing)}.")
-    if outlook.basis == "none":
-        yield ("The proxy gives no lasting stock, so there is no target and no status. Choose another.")
-    if open_points := [name for name in points if outlook.estimates[name].undetermined]:
-        yield (f"The data do not fix {listed(open_points)}: other values fit as well. See the assessment's warnings.")
-    if outlook.posterior is not None and outlook.sampled is not None:
-        yield from (f"The projections rest on the posterior. {each}" for each in outlook.posterior.warnings)
-        if share := outlook.sampled.without_target:
-            yield (f"In {share:.1%} of the runs the posterior draw has no target biomass, so the fit's stands in.")
-    elif np.isnan(outlook.estimates["state"].se).any() and "parameters" in settings.uncertainty:
+        yield f"No F up to 10 gives {', '.join(missing)}."
+    if forecast.basis == "none":
+        yield "The proxy gives no lasting stock, so there is no target and no status. Choose another."
+    if open_points := [name for name in points if forecast.estimates[name].undetermined]:
+        yield f"The data do not fix {listed(open_points)}: other values fit as well. See the assessment's warnings."
+    if forecast.posterior is not None and forecast.sampled is not None:
+        yield from (f"The projections rest on the posterior. {each}" for each in forecast.posterior.warnings)
+        if share := forecast.sampled.without_target:
+            yield f"In {share:.1%} of the runs the posterior draw has no target biomass, so the fit's stands in."
+    elif np.isnan(forecast.estimates["state"].se).any() and "parameters" in settings.uncertainty:
         yield (
             "Some of the stock's values have no standard error. Projections take them as known, "
             "so their risks are too small."

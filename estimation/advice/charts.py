@@ -18,41 +18,44 @@ from estimation.stock.stock import Units
 _STATUS = ["b_over_b_target", "f_over_f_target"]
 
 
-def equilibrium_table(outlook: Forecast) -> pd.DataFrame:
-    stock, points = outlook.stock, outlook.points
+def equilibrium_table(forecast: Forecast) -> pd.DataFrame:
+    stock, points = forecast.stock, forecast.points
     reach = 2.5 * points.get("f_target", 1.0)
     f = torch.linspace(0, max(reach, 1.1 * points.get("f_max", 0), 1.1 * points["f_last"]), 201)
     columns = {"f": f, "yield": stock.steady_catch(f), "biomass": stock.steady_biomass(f)}
     if isinstance(stock, AgeProjection):
         spawners = stock.spawners_per_recruit(f)
-        gain = stock.yield_per_recruit(f, bool(outlook.settings.discards_as_yield))
+        gain = stock.yield_per_recruit(f, bool(forecast.settings.discards_as_yield))
         columns |= {"yield_per_recruit": gain, "ssb_per_recruit": spawners, "spr": spawners / spawners[0]}
     return pd.DataFrame(columns)
 
 
-def of_outlook(outlook: Forecast, table: pd.DataFrame) -> list[Chart]:
+def of_forecast(forecast: Forecast, table: pd.DataFrame) -> list[Chart]:
     """`table` is its `equilibrium_table`."""
-    units = outlook.units
-    charts = [_kobe(outlook)] if "b_target" in outlook.points else []
+    units = forecast.units
+    charts = [_kobe(forecast)] if "b_target" in forecast.points else []
     titles = {"yield": title("yield", units), "biomass": title("ssb" if "spr" in table else "biomass", units)}
     caption = "The yield and the biomass at which the stock would settle under each constant F."
     marks = {"f_target": "the target F", "f_last": "the last year's F"}
-    charts.append(_against_f("equilibrium", caption, table, titles, outlook, marks))
-    if isinstance(outlook.stock, AgeProjection):
+    charts.append(_against_f("equilibrium", caption, table, titles, forecast, marks))
+    if isinstance(forecast.stock, AgeProjection):
         unit = f"{units.biomass} / {units.numbers}" if units.biomass and units.numbers else "units of weight"
         titles = {"yield_per_recruit": f"Yield per recruit ({unit})", "spr": "SPR (share of unfished)"}
         caption = "The yield and the spawning biomass (SPR) that one recruit gives over its life, at each constant F."
-        marks = {name: f"the F at {percent:g}% SPR" for name, percent in outlook.settings.percentages.items()}
+        marks = {name: f"the F at {percent:g}% SPR" for name, percent in forecast.settings.percentages.items()}
         marks |= {"f_0.1": "F0.1", "f_max": "Fmax"}
-        charts += [_against_f("per_recruit", caption, table, titles, outlook, marks), _recruits(outlook, outlook.stock)]
+        charts += [
+            _against_f("per_recruit", caption, table, titles, forecast, marks),
+            _recruits(forecast, forecast.stock),
+        ]
     return charts
 
 
 def _against_f(
-    name: str, caption: str, table: pd.DataFrame, titles: dict[str, str], outlook: Forecast, marks: dict[str, str]
+    name: str, caption: str, table: pd.DataFrame, titles: dict[str, str], forecast: Forecast, marks: dict[str, str]
 ) -> Chart:
     """A panel for each of the columns in `titles`, with a point at each of the reference points in `marks`."""
-    shown = sorted((f, marks[each]) for each, f in outlook.points.items() if each in marks and f <= table["f"].max())
+    shown = sorted((f, marks[each]) for each, f in forecast.points.items() if each in marks and f <= table["f"].max())
     at, parts = [f for f, _ in shown], []
     for column, words in titles.items():
         parts.append(pd.DataFrame({"quantity": words, "f": table["f"], "estimate": table[column]}))
@@ -62,10 +65,10 @@ def _against_f(
     return Chart(name, caption, pd.concat(parts), "f", "", panel="quantity", x_label="F (per year)")
 
 
-def _recruits(outlook: Forecast, stock: AgeProjection) -> Chart:
-    derived, units = outlook.evaluation.derived, outlook.units
-    recruits = derived["recruitment"][outlook.model.abundance.recruitment.lag :]
-    ssb = torch.linspace(0, 1.1 * max(float(derived["ssb"].max()), outlook.points.get("b_target", 0)), 100)
+def _recruits(forecast: Forecast, stock: AgeProjection) -> Chart:
+    derived, units = forecast.evaluation.derived, forecast.units
+    recruits = derived["recruitment"][forecast.model.abundance.recruitment.lag :]
+    ssb = torch.linspace(0, 1.1 * max(float(derived["ssb"].max()), forecast.points.get("b_target", 0)), 100)
     line = pd.DataFrame({"ssb": ssb, "estimate": stock.expected_recruits(ssb)})
     data = pd.concat([line, pd.DataFrame({"ssb": derived["ssb"][: len(recruits)], "observed": recruits})])
     caption = (
@@ -75,12 +78,12 @@ def _recruits(outlook: Forecast, stock: AgeProjection) -> Chart:
     return Chart("stock_recruit", caption, data, "ssb", title("recruitment", units), x_label=title("ssb", units))
 
 
-def _kobe(outlook: Forecast) -> Chart:
-    years, msst = outlook.years, outlook.settings.msst
-    track = np.column_stack([outlook.estimates[name].value for name in ("b_ratio", "f_ratio")])
+def _kobe(forecast: Forecast) -> Chart:
+    years, msst = forecast.years, forecast.settings.msst
+    track = np.column_stack([forecast.estimates[name].value for name in ("b_ratio", "f_ratio")])
     parts = [
         pd.DataFrame(track, columns=_STATUS).assign(kind="estimate", year=years),
-        pd.DataFrame(outlook.status_draws(), columns=_STATUS).assign(kind="draw", year=years[-1]),
+        pd.DataFrame(forecast.status_draws(), columns=_STATUS).assign(kind="draw", year=years[-1]),
     ]
     data = pd.concat(parts, ignore_index=True)[["kind", "year", *_STATUS]]
     caption = (
@@ -88,7 +91,7 @@ def _kobe(outlook: Forecast) -> Chart:
         "last year. Above 1 there is overfishing. Left of the dashed line, the minimum stock size threshold of "
         f"{msst:g} times the target, the stock is overfished."
     )
-    x_label, y_label = (title(name, outlook.units) for name in _STATUS)
+    x_label, y_label = (title(name, forecast.units) for name in _STATUS)
     return drawn(Chart("kobe", caption, data, _STATUS[0], y_label, x_label=x_label, level=msst))
 
 
@@ -115,17 +118,17 @@ def _draw_kobe(chart: Chart, figure: Any) -> None:
     axes.set(xlim=(0, right), ylim=(0, top), xlabel=chart.x_label, ylabel=chart.y_label)
 
 
-def fans(projections: pd.DataFrame, outlook: Forecast) -> list[Chart]:
+def fans(projections: pd.DataFrame, forecast: Forecast) -> list[Chart]:
     charts = []
     for name, words in {"ssb": "spawning biomass", "biomass": "biomass", "catch": "catch"}.items():
         if len(projections) and len(rows := projections[projections["quantity"] == name]):
             caption = (
                 f"Projected {words} in each scenario: the median (line) and the middle 95% (band) of "
-                f"{outlook.settings.runs:,} runs."
+                f"{forecast.settings.runs:,} runs."
             )
-            target = None if name == "catch" else outlook.points.get("b_target")
+            target = None if name == "catch" else forecast.points.get("b_target")
             caption += "" if target is None else " The grey line is the target."
-            data, label = rows.rename(columns={"median": "estimate"}), title(name, outlook.units)
+            data, label = rows.rename(columns={"median": "estimate"}), title(name, forecast.units)
             layout: dict[str, Any] = {"panel": "scenario", "same_scale": True, "level": target}
             charts.append(Chart(f"projected_{name}", caption, data, "year", label, **layout))
     return charts

@@ -26,11 +26,11 @@ def refit_over_grid(fit: StockFit, settings: Advising) -> pd.DataFrame:
         with trial_fits():
             refit = refit_stock(fit, stock, fit)
             refit = refit if refit.converged else refit_stock(fit, stock, None)
-        outlook = Forecast(refit, settings)
+        forecast = Forecast(refit, settings)
         rows.append(
             {path: _label(value) for path, value in changes.items()}
-            | {"converged": refit.converged, "objective": refit.objective, "basis": outlook.basis}
-            | {name: outlook.points.get(name) for name in QUANTITIES}
+            | {"converged": refit.converged, "objective": refit.objective, "basis": forecast.basis}
+            | {name: forecast.points.get(name) for name in QUANTITIES}
         )
     return pd.DataFrame(rows).astype(dict.fromkeys(QUANTITIES, float))
 

@@ -25,17 +25,17 @@ _MARGIN = 1e-4  # of a direction's size: values this near a bound stay where the
 _UNDEFINED = (ValueError, torch.linalg.LinAlgError)
 
 
-class Evaluation(NamedTuple):
+class PlainValues(NamedTuple):
     terms: Tensors
     named: Tensors
     derived: Tensors
 
 
-def evaluate_plainly(layout: Layout, free: np.ndarray) -> Evaluation:
+def evaluate_plainly(layout: Layout, free: np.ndarray) -> PlainValues:
     outer, inner = layout.split(layout.elements(free))
     named = layout.named(outer.detach(), inner.detach())
     terms, derived = layout.evaluate(named)
-    return Evaluation(terms, named, derived)
+    return PlainValues(terms, named, derived)
 
 
 class Surroundings:
@@ -50,12 +50,12 @@ class Surroundings:
         self.free = free
         self.sizes = sizes
         self.directions = signs * lengths * sizes * has_room
-        self._evaluated: dict[tuple[int, float], Evaluation] = {}
+        self._evaluated: dict[tuple[int, float], PlainValues] = {}
 
     def point(self, direction: int, step: float) -> np.ndarray:
         return self.free + step * self.directions[direction]
 
-    def at(self, direction: int, step: float) -> Evaluation:
+    def at(self, direction: int, step: float) -> PlainValues:
         if (direction, step) not in self._evaluated:
             self._evaluated[direction, step] = evaluate_plainly(self.layout, self.point(direction, step))
         return self._evaluated[direction, step]

@@ -16,7 +16,7 @@ from estimation.errors import InputError, suggest
 Labels = Mapping[str, Collection[Any]]
 
 
-class Prior(Protocol):
+class PriorDensity(Protocol):
     def log_prob(self, value: Tensor) -> Tensor: ...
 
 
@@ -80,7 +80,7 @@ class Parameter:
     transform: Literal["identity", "log", "logit", "atanh"] = "identity"
     lower: ArrayLike = -np.inf
     upper: ArrayLike = np.inf
-    prior: Prior | None = None
+    prior: PriorDensity | None = None
     phase: int = 1
     fixed: ArrayLike = False
     shared: ArrayLike | None = None

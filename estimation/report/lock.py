@@ -16,14 +16,14 @@ from estimation.errors import InputError
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-class _Held(threading.local):
+class _HeldFolders(threading.local):
     """The folders that this thread holds, and so may enter again."""
 
     def __init__(self) -> None:
         self.folders: set[str] = set()
 
 
-_held = _Held()
+_held = _HeldFolders()
 
 
 @contextmanager

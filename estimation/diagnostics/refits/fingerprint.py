@@ -27,12 +27,12 @@ _CLASS_BOOKKEEPING = ("__dict__", "__weakref__", "__doc__", "__slotnames__", "__
 def fingerprint(value: Any) -> str | None:
     """None if the value holds something whose content cannot be read, such as an open file or a connection."""
     try:
-        return _Reader().digest((_own_code(), sys.version, _versions(), value)).hex()
+        return _Digester().digest((_own_code(), sys.version, _versions(), value)).hex()
     except Exception:  # an object's own way of describing itself may raise anything
         return None
 
 
-class _Reader:
+class _Digester:
     """Reads each object once, however many others refer to it."""
 
     def __init__(self) -> None:

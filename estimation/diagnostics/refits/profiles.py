@@ -31,7 +31,7 @@ _NOTICEABLE = 0.05
 _OF_FUNCTION = "quantity"  # the name of a profile of a function
 
 
-class _Held(NamedTuple):
+class _HeldQuantity(NamedTuple):
     """The quantity to hold. Its estimate and error also tell apart the kept refits of functions that read alike."""
 
     function: Quantity
@@ -194,18 +194,20 @@ def _of_quantity(
         values = estimate * np.exp(_SCORES * min(se / estimate, 0.7)) if is_positive else estimate + _SCORES * se
     spec = RefitSpec.of(fit)
     starts = spec.starts_from(fit)
-    held = _Held(function, estimate, se)
+    held = _HeldQuantity(function, estimate, se)
     points = sorted({estimate, *values.tolist()})
     return estimate, {repr(value): partial(_refit, spec, starts, value, held) for value in points}
 
 
-def _refit(spec: RefitSpec, starts: dict[str, np.ndarray], value: float, held: _Held | None = None) -> dict[str, Any]:
+def _refit(
+    spec: RefitSpec, starts: dict[str, np.ndarray], value: float, held: _HeldQuantity | None = None
+) -> dict[str, Any]:
     solution = spec.solve(starts) if held is None else spec.solve(starts, partial(_holding, held, value))
     terms = {name: term for name, term in solution.components.items() if name != _HOLD}
     return failure(solution) or {"value": float(solution.derived.get(_HOLD, value)), "components": terms}
 
 
-def _holding(held: _Held, value: float, model: Model) -> Model:
+def _holding(held: _HeldQuantity, value: float, model: Model) -> Model:
     """A stiff spring holds the quantity. Where it settles is a point of the profile, less the spring's term."""
 
     def with_spring(named: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:

@@ -25,7 +25,7 @@ _FEW = 5  # fewer samples than this say almost nothing of a variance
 logger = logging.getLogger(__name__)
 
 
-class _Options(Iteration):
+class _Reweighting(Iteration):
     method: Literal["francis", "harmonic"] | None
     constrain: float | None = Field(ge=0, lt=1)
     seed: int = Field(ge=0)
@@ -52,7 +52,7 @@ def reweight(
     """
     fit = require_stock(fit, "reweight")
     given = {"method": method, "constrain": constrain, "tolerance": tolerance, "max_refits": max_refits, "seed": seed}
-    options = _Options.parse(given)
+    options = _Reweighting.parse(given)
     if method is None and constrain is not None:
         raise InputError('constrain needs a refit. Set method to "francis" or "harmonic".')
     sets, notes = _sets(fit)
@@ -160,7 +160,7 @@ def _outcome(
     fits: list[StockFit],
     steps: list[pd.DataFrame],
     sets: Mapping[str, Any],
-    options: _Options,
+    options: _Reweighting,
     notes: list[str],
     verdicts: list[Verdict],
 ) -> Iterated:
