@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from dataprep.cpue.standardize import standardize_cpue
     from dataprep.examples import write_example
     from dataprep.formats.convert import convert
-    from dataprep.formats.lowestoft import write_lowestoft
+    from dataprep.smoothing.lowestoft import write_lowestoft
     from dataprep.smoothing.result import SmoothFit
     from dataprep.smoothing.smooth import smooth_at_age
     from dataprep.tables import read_table
@@ -35,7 +35,7 @@ __getattr__ = lazy_exports(
         "CpueFit": "cpue.result",
         "SmoothFit": "smoothing.result",
         "convert": "formats.convert",
-        "write_lowestoft": "formats.lowestoft",
+        "write_lowestoft": "smoothing.lowestoft",
         "load_stock": "workup.running",
         "read_table": "tables",
         "smooth_at_age": "smoothing.smooth",

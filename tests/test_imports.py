@@ -9,7 +9,7 @@ from graphlib import TopologicalSorter
 import pytest
 
 import public_api
-from sources import MODULES, imports
+from sources import MODULES, imports, package_of
 
 #: Each may import only itself and those before it. A package's own `__init__`, which offers every name, comes last.
 LAYERS = [
@@ -34,10 +34,18 @@ LAYERS = [
     "estimation.restoring",
     "estimation.loading",
     "estimation",
+    "dataprep.tables",
+    "dataprep.examples",
+    "dataprep.biology",
+    "dataprep.smoothing",
+    "dataprep.cpue",
+    "dataprep.workup",
+    "dataprep.formats",
     "dataprep",
     "cli",
 ]
-GRAPH = {module: imports(module) & MODULES.keys() for module in MODULES}
+#: What each module imports, inside its functions and for type checking too.
+GRAPH = {module: imports(module, for_typing=True) & MODULES.keys() for module in MODULES}
 
 WITHOUT_TORCH = """
 import json, sys
@@ -48,11 +56,6 @@ for arguments in json.loads(sys.argv[1]):
     result = CliRunner().invoke(cli.app, arguments, catch_exceptions=False)
     print(json.dumps([result.exit_code, result.output, "torch" in sys.modules]))
 """
-
-
-def layer(module):
-    parts = module.split(".")
-    return ".".join(parts[:2]) if parts[0] == "estimation" else parts[0]
 
 
 def assert_no_torch(folder, status, cases):
@@ -67,16 +70,18 @@ def assert_no_torch(folder, status, cases):
 
 
 def test_every_module_has_its_place_in_the_layers():
-    assert {layer(module) for module in MODULES} == set(LAYERS)
+    assert {package_of(module) for module in MODULES} == set(LAYERS)
 
 
 def test_no_module_imports_a_later_layer():
     edges = [(module, needed) for module in GRAPH for needed in sorted(GRAPH[module])]
-    assert [edge for edge in edges if LAYERS.index(layer(edge[0])) < LAYERS.index(layer(edge[1]))] == []
+    assert [edge for edge in edges if LAYERS.index(package_of(edge[0])) < LAYERS.index(package_of(edge[1]))] == []
 
 
 def test_the_engine_imports_nothing_of_the_project_but_its_errors():
-    needed = {layer(needed) for module in GRAPH if layer(module) == "estimation.engine" for needed in GRAPH[module]}
+    needed = {
+        package_of(needed) for module in GRAPH if package_of(module) == "estimation.engine" for needed in GRAPH[module]
+    }
     assert needed == {"estimation.engine", "estimation.errors"}
 
 

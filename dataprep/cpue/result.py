@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,10 @@ from dataprep.cpue.checks.outliers import outlier_notes
 from dataprep.cpue.checks.remedies import CpueRemedies
 from dataprep.cpue.checks.spread import spread_notes
 from dataprep.cpue.explanation import Influence, quantile_residuals
+from dataprep.cpue.inputs.records import Records
+from dataprep.cpue.inputs.reference import Reference
 from dataprep.cpue.inputs.targeting import TARGETING
+from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.refits import Refits
 from dataprep.cpue.regression.model import log_index_by_part, variance_inflation
 from estimation.engine import Estimate, Finding, Solution, Tensors
@@ -24,10 +27,19 @@ from estimation.results.saved.archive import State
 from estimation.results.saved.settings import listed
 from estimation.tables import runs
 
-if TYPE_CHECKING:
-    from dataprep.cpue.standardize import Standardization
-
 _MOST_EXPLAINED = 200_000
+
+
+class CpueTask(Protocol):
+    """What was fitted: the checked records, the columns that were used, where the index is for, and the options."""
+
+    records: Records
+    reference: Reference
+    options: CpueOptions
+
+    @property
+    def used(self) -> pd.DataFrame: ...
+    def until(self, last: int) -> "CpueFit": ...
 
 
 class CpueFit(Result):
@@ -35,7 +47,7 @@ class CpueFit(Result):
 
     _kind = "cpue"
 
-    def __init__(self, solution: Solution, task: "Standardization", choices: dict[str, pd.DataFrame]) -> None:
+    def __init__(self, solution: Solution, task: CpueTask, choices: dict[str, pd.DataFrame]) -> None:
         """`choices` are the tables from choosing trips, clusters and terms, and the bootstrap's replicates."""
         self._task, self._choices, self._until = task, choices, task.until
         self._records, self._options = task.records, task.options

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from dataprep.formats.lowestoft import as_lowestoft
 from dataprep.smoothing import charts
+from dataprep.smoothing.lowestoft import as_lowestoft
 from dataprep.smoothing.model import PROCESSES, reported
+from dataprep.smoothing.observations import Observations
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.remedies import SmootherRemedies
 from estimation.engine import Check, Estimate, Finding, Solution
@@ -22,8 +23,15 @@ from estimation.results.saved.settings import listed
 from estimation.settings import each
 from estimation.stock.inputs import Part
 
-if TYPE_CHECKING:
-    from dataprep.smoothing.smooth import Smoothing
+
+class SmoothingTask(Protocol):
+    """What was fitted: the user's table, its checked observations, and the options."""
+
+    frame: pd.DataFrame
+    observations: Observations
+    options: SmoothOptions
+
+    def until(self, last: int) -> "SmoothFit": ...
 
 
 class SmoothFit(Result):
@@ -36,9 +44,12 @@ class SmoothFit(Result):
 
     _kind = "smooth"
 
-    def __init__(self, solution: Solution, task: "Smoothing", comparison: pd.DataFrame | None) -> None:
+    def __init__(self, solution: Solution, task: SmoothingTask, comparison: pd.DataFrame | None) -> None:
         observations, options = task.observations, task.options
-        self._task, self._observations, self._options, self._until = task, observations, options, task.until
+        self._frame = task.frame
+        self._observations = observations
+        self._options = options
+        self._until = task.until
         self._estimate = solution.estimates("log_smoothed")["log_smoothed"]
         self.measure, self.sources = "weight" if options.length_weight else observations.measure, observations.sources
         self.comparison = comparison
@@ -134,7 +145,7 @@ class SmoothFit(Result):
         table = self.smoothed
         quantity = (table["source"] + ", " if "source" in table else "") + f"{self.measure} at age "
         return super()._state(analyses) | {
-            "table": self._task.frame,
+            "table": self._frame,
             "options": self._options.model_dump(),
             "comparison": self.comparison,
             "series": table.assign(quantity=quantity + table["age"].astype(str)),
@@ -144,7 +155,7 @@ class SmoothFit(Result):
         return SmootherRemedies(self._solution)
 
     def _settings(self) -> dict[str, Any]:
-        return {"table": self._task.frame} | listed(self._options)
+        return {"table": self._frame} | listed(self._options)
 
     def _table(self, estimate: Estimate, options: SmoothOptions) -> pd.DataFrame:
         shift, data = self._backfill_shift(estimate, options), self._observations
