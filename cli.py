@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 from typer import Argument, Option
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from estimation.errors import ConvergenceWarning, InputError
 from estimation.report import terminal
@@ -38,6 +38,18 @@ class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         with _failures_explained(), terminal.plain_warnings():
             return super().invoke(ctx)
+
+
+class _CpueCommand(TyperCommand):
+    """Its help lists the table of families. That is read only then, since it needs NumPy."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from dataprep.cpue.families import FAMILIES
+
+        for option in self.params:
+            if isinstance(option, TyperOption) and option.name == "family":
+                option.help = f"The model of the catches: {', '.join(FAMILIES)}."
+        super().format_help(ctx, formatter)
 
 
 @contextmanager
@@ -193,17 +205,11 @@ def smooth(
     _finish([fit], out)
 
 
-@app.command()
+@app.command(cls=_CpueCommand)
 def cpue(
     records: Annotated[Path, Argument(help="A row for each haul or trip.")],
     formula: Annotated[str, Option(help='Such as "catch ~ year + C(area) + s(depth) + (1 | vessel)".')],
-    family: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="lognormal, gamma, delta_lognormal, delta_gamma, tweedie, poisson or negative_binomial.",
-        ),
-    ] = "delta_lognormal",
+    family: Annotated[str, Option(metavar="NAME")] = "delta_lognormal",
     out: Out = Path("results"),
     presence_formula: Annotated[str | None, Option(help="Other terms for a delta family's chance of a catch.")] = None,
     effort: Annotated[

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from dataprep.cpue.explanation import Influence
 from dataprep.cpue.inputs.reference import Reference
 from dataprep.cpue.options import CpueOptions
+from dataprep.cpue.parts import Family
 from estimation.report.sections import Chart
 from estimation.results.result import Z95
 from estimation.tables import unit_of
@@ -26,7 +27,8 @@ def index(
     table = table.rename(columns={"index": "estimate"})
     table["observed"] = nominal["nominal"] * table["estimate"].mean() / nominal["nominal"].mean()
     meaning = f'the expected "{response}" per ' + (f'unit of "{options.effort}"' if options.effort else "record")
-    meaning += "" if options.fits_zeros else " when there is a catch"
+    if not options.chosen_family.fits_zeros:
+        meaning += " when there is a catch"
     held = [f"{name} = {value if isinstance(value, str) else f'{value:g}'}" for name, value in reference.held.items()]
     meaning += f", at {', '.join(held)}" if held else ""
     meaning += f", averaged over a grid of {reference.weights.size:,} places" if reference.weights.size > 1 else ""
@@ -45,7 +47,7 @@ def records(table: pd.DataFrame) -> Chart:
     return Chart("records", caption, counts, "year", "Records (number)")
 
 
-def choices(tables: dict[str, pd.DataFrame], criterion: str | None) -> list[Chart]:
+def choices(tables: dict[str, pd.DataFrame], criterion: str | None, family: Family) -> list[Chart]:
     """Of trips, clusters and terms, where any were chosen."""
     charts = []
     if "species" in tables:
@@ -53,13 +55,13 @@ def choices(tables: dict[str, pd.DataFrame], criterion: str | None) -> list[Char
     if "targeting" in tables:
         charts.append(_targeting(tables["targeting"]))
     if criterion:
-        charts.append(_selection(tables["selection"], criterion))
+        charts.append(_selection(tables["selection"], criterion, family))
     return charts
 
 
-def residuals(table: pd.DataFrame) -> list[Chart]:
+def residuals(table: pd.DataFrame, family: Family) -> list[Chart]:
     quantiles, spreads = [], []
-    for part, rows in _titled(table).groupby("part", sort=False):
+    for part, rows in _titled(table, family).groupby("part", sort=False):
         # Even steps in the normal score keep the tails, which a thinning by rank would lose.
         ranks = np.arange(len(rows))
         scores = ndtri((ranks + 0.5) / len(rows))
@@ -116,16 +118,17 @@ def steps(table: pd.DataFrame) -> Chart:
     return Chart("steps", caption, lines, "year", "Index / its mean (ratio)", group="step")
 
 
-def influences(table: pd.DataFrame) -> Chart:
+def influences(table: pd.DataFrame, family: Family) -> Chart:
     caption = (
         "The influence of each term: the factor by which that year's mix of records raised the raw catch rate. "
         "Where it is above 1, standardizing lowers the year."
     )
-    caption += " For the chance of a catch, the factor is on the odds." if (table["part"] == "binomial").any() else ""
+    if any(family.parts[name].response.is_presence for name in table["part"].unique()):
+        caption += " For the chance of a catch, the factor is on the odds."
     return Chart(
         "influence",
         caption,
-        _titled(table).rename(columns={"influence": "estimate"}),
+        _titled(table, family).rename(columns={"influence": "estimate"}),
         "year",
         "Influence (ratio)",
         panel="part",
@@ -137,21 +140,20 @@ def influences(table: pd.DataFrame) -> Chart:
 
 def term(influence: Influence) -> Chart:
     """Bentley's coefficient-distribution-influence plot."""
-    affected = "the odds of a catch" if influence.part == "binomial" else "the catch rate"
+    part = influence.part
     caption = (
-        f"How {influence.term} affects {affected}, in the {influence.part.replace('_', ' ')} model. "
+        f"How {influence.term} affects {part.response.effect_on}, in the {part.name.replace('_', ' ')} model. "
         "Top: its effect against the mean of all records, with 95% limits. Below: each year's share of records at "
         "each level, as the area of a circle. Right: the factor by which that mix raised the year's raw value."
     )
     data = influence.mix.stack().rename("share").reset_index().merge(influence.by_level)  # type: ignore[call-overload]
-    name, drawing = f"{influence.part}.{influence.term}", partial(_coefficient_distribution, influence)
-    return Chart(name, caption, data, "level", "Effect (ratio)", drawing=drawing)
+    drawing = partial(_coefficient_distribution, influence)
+    return Chart(f"{part.name}.{influence.term}", caption, data, "level", "Effect (ratio)", drawing=drawing)
 
 
-def _titled(table: pd.DataFrame) -> pd.DataFrame:
+def _titled(table: pd.DataFrame, family: Family) -> pd.DataFrame:
     """Each part named by what it describes, as well as by its distribution."""
-    subjects = {"binomial": "Chance of a catch"} | dict.fromkeys(["lognormal", "gamma"], "Positive catch rates")
-    titles = {part: f"{subjects.get(part, 'Catches')} ({part.replace('_', ' ')})" for part in table["part"].unique()}
+    titles = {name: f"{part.response.subject} ({name.replace('_', ' ')})" for name, part in family.parts.items()}
     return table.assign(part=table["part"].map(titles))
 
 
@@ -189,13 +191,13 @@ def _targeting(table: pd.DataFrame) -> Chart:
     )
 
 
-def _selection(table: pd.DataFrame, criterion: str) -> Chart:
+def _selection(table: pd.DataFrame, criterion: str, family: Family) -> Chart:
     score = "AIC" if criterion == "aic" else "Cross-validated deviance"
     caption = (
         f"{score} as the chosen terms join the model, from left to right. Lower is better. A term that does not "
         "lower it is left out."
     )
-    path = _titled(table.query("chosen")).rename(columns={criterion: "observed"})
+    path = _titled(table.query("chosen"), family).rename(columns={criterion: "observed"})
     return Chart("selection", caption, path, "term", f"{score} (no units)", panel="part", from_zero=False)
 
 

@@ -11,7 +11,7 @@ from dataprep.cpue.formula import Term
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.regression.design import Design
 from dataprep.cpue.regression.effects import indicators
-from dataprep.cpue.regression.model import distribution, times
+from dataprep.cpue.regression.model import fitted_distribution, observed_response, times
 from estimation.engine import Solution
 from estimation.results.result import log_limits
 from estimation.tables import unit_of
@@ -21,16 +21,19 @@ _MOST_LEVELS, _BINS = 24, 10
 
 def quantile_residuals(solution: Solution, records: Records, designs: Mapping[str, Design], seed: int) -> pd.DataFrame:
     """A row for each record in each part. `record` is its line in a file, or its label in a frame."""
-    named, data = {name: torch.tensor(value) for name, value in solution.values.items()}, solution.layout.data
-    tables, random = [], np.random.default_rng(seed).spawn(1)[0]  # apart from any simulation with this seed
-    for part, design in designs.items():
+    random = np.random.default_rng(seed).spawn(1)[0]  # apart from any simulation with this seed
+    tables = []
+    for name, design in designs.items():
+        response = torch.tensor(observed_response(solution, design.part))
+        residuals = fitted_distribution(solution, design.part).residual(response, random)
         columns = {
+            "part": name,
             "record": records.table.labels[records.rows[design.rows]],
             "year": records.columns[design.formula.year.columns[0]].to_numpy()[design.rows],
-            "predictor": solution.values[f"{part}.predictor"],
-            "residual": distribution(part, named, data).residual(data[f"{part}.response"], random).numpy(),
+            "predictor": solution.values[f"{name}.predictor"],
+            "residual": residuals.numpy(),
         }
-        tables.append(pd.DataFrame({"part": part} | columns))
+        tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -44,8 +47,10 @@ class Influence:
         level_label: What the levels are, for an axis.
     """
 
-    def __init__(self, solution: Solution, records: Records, part: str, design: Design, term: Term) -> None:
-        self.part, self.term = part, term.name
+    def __init__(self, solution: Solution, records: Records, design: Design, term: Term) -> None:
+        self.part = design.part
+        self.term = term.name
+        part = design.part.name
         own = sparse.diags_array([1.0 * (owner == term) for owner in design.owners])
         matrices = {f"{part}.coefficient": design.fixed @ own}
         matrices |= {f"{part}.effect_{each.name}": each.matrix for each in design.effects if each.term == term}
@@ -75,7 +80,7 @@ class Influence:
         logs = np.log(self.by_year.to_numpy())
         trend = np.polyfit(np.arange(logs.size), logs, 1)[0]
         return {
-            "part": self.part,
+            "part": self.part.name,
             "term": self.term,
             "overall": np.expm1(np.abs(logs).mean()),
             "trend": np.expm1(trend),

@@ -1,13 +1,15 @@
 """The settings of a CPUE standardization."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from dataprep.cpue.families import FAMILIES
+from dataprep.cpue.parts import Family
+from estimation.choices import check_choice
 from estimation.settings import Search, SettingError
 
-Family = Literal["lognormal", "gamma", "delta_lognormal", "delta_gamma", "tweedie", "poisson", "negative_binomial"]
 Allowance = Literal["overall", "by_year"]
 
 
@@ -15,7 +17,7 @@ class CpueOptions(Search):
     """See `standardize_cpue`."""
 
     formula: str
-    family: Family = "delta_lognormal"
+    family: str = "delta_lognormal"
     presence_formula: str | None = None
     effort: str | None = None
     year: str = "year"
@@ -33,17 +35,18 @@ class CpueOptions(Search):
     dispersion: Allowance | None = None
 
     @property
-    def parts(self) -> tuple[str, ...]:
-        """The regressions that the family is made of."""
-        return ("binomial", self.family.removeprefix("delta_")) if self.family.startswith("delta_") else (self.family,)
+    def chosen_family(self) -> Family:
+        return FAMILIES[self.family]
 
-    @property
-    def fits_zeros(self) -> bool:
-        return self.family not in ("lognormal", "gamma")
+    @field_validator("family", mode="before")
+    @classmethod
+    def _in_the_table(cls, name: Any) -> str:
+        return check_choice(str(name), FAMILIES)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.refuse("presence_formula", len(self.parts) == 1, "only a delta family has a model of presence")
+        family = self.chosen_family
+        self.refuse("presence_formula", family.presence is None, "only a delta family has a model of presence")
         self.refuse("species", not (self.select_trips or self.targeting), "it serves select_trips and targeting")
         self.refuse("folds", self.select_terms != "cv", 'it serves select_terms = "cv"')
         self.refuse(
@@ -51,9 +54,13 @@ class CpueOptions(Search):
             not self.bootstrap and self.select_terms != "cv",
             "it serves the bootstrap and cross-validation",
         )
-        is_lognormal = "lognormal" in self.parts
-        self.refuse("dispersion", is_lognormal and self.dispersion == "overall", "a lognormal estimates its overall SD")
-        self.refuse("dispersion", self.bootstrap > 0 and not is_lognormal, "the bootstrap gives the errors")
+        self.refuse(
+            "dispersion",
+            family.size.is_least_squares and self.dispersion == "overall",
+            f"a {family.size.name} estimates its overall SD",
+        )
+        trend_rests_on_spread = family.size.response.is_log
+        self.refuse("dispersion", self.bootstrap > 0 and not trend_rests_on_spread, "the bootstrap gives the errors")
         if (self.select_trips or self.targeting) and not self.species:
             raise SettingError(("species",), "name the columns that hold the catch of other species.")
         if 0 < self.bootstrap < 20:

@@ -33,7 +33,8 @@ class Refits:
     options: CpueOptions
 
     def model(self, formulas: Formulas, weights: np.ndarray | None = None) -> Model:
-        return regression(self.records, designs(self.records, formulas, self.reference), self.reference, weights)
+        built = designs(self.options.chosen_family, self.records, formulas, self.reference)
+        return regression(self.records, built, self.reference, weights)
 
     def solve(self, model: Model, start: Solution | None = None) -> Solution:
         return solve(model.starting_at(start.starts_for(model)) if start else model, **self.options.search)
@@ -104,7 +105,8 @@ class Refits:
     def _log_index(self, solution: Solution) -> np.ndarray:
         if self.options.dispersion is None:
             return log_index(solution)
-        return Dispersion(solution, self.records).log_index(self.options.dispersion)
+        dispersion = Dispersion(solution, self.records, self.options.chosen_family.size)
+        return dispersion.log_index(self.options.dispersion)
 
     def _has_intercept(self, formulas: Formulas) -> bool:
         name = self.options.resample_by

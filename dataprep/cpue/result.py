@@ -51,10 +51,11 @@ class CpueFit(Result):
         """`choices` are the tables from choosing trips, clusters and terms, and the bootstrap's replicates."""
         self._task, self._choices, self._until = task, choices, task.until
         self._records, self._options = task.records, task.options
+        self._family = task.options.chosen_family
         self._refits = refits = Refits(task.records, task.reference, task.options)
         self._designs = solution.layout.model.data["designs"]
         self._formulas = {part: design.formula for part, design in self._designs.items()}
-        self._response = self._formulas[self._options.parts[0]].response
+        self._response = self._formulas[self._family.size.name].response
         self._years = pd.Index(refits.reference.years, name="year")
         self._explained = (
             self._records.catch.size <= _MOST_EXPLAINED if self._options.explain is None else self._options.explain
@@ -62,9 +63,9 @@ class CpueFit(Result):
         # The parts are independent. The mean's correction scales every year alike, so its own error is left out.
         self._model_covariance = np.zeros((self._years.size, self._years.size))
         for part, estimate in log_index_by_part(solution).items():
-            self._model_covariance += variance_inflation(solution, part) * estimate.covariance()
+            self._model_covariance += variance_inflation(self._designs[part]) * estimate.covariance()
 
-        dispersion = Dispersion(solution, self._records)
+        dispersion = Dispersion(solution, self._records, self._family.size)
         self._log_index = dispersion.log_index(self._options.dispersion)
         self._covariance = self._model_covariance
         if self._options.dispersion and solution.check.converged:
@@ -110,7 +111,11 @@ class CpueFit(Result):
     @property
     def influence(self) -> pd.DataFrame:
         """part, term, year, and the factor by which that year's mix of the term raised the raw catch rate."""
-        rows = [(each.part, each.term, *item) for each in self._influences for item in each.by_year.items()]
+        rows = [
+            (influence.part.name, influence.term, year, factor)
+            for influence in self._influences
+            for year, factor in influence.by_year.items()
+        ]
         return marked(pd.DataFrame(rows, columns=["part", "term", "year", "influence"]), self.converged)
 
     @cached_property
@@ -153,19 +158,20 @@ class CpueFit(Result):
         table, column = self.index, self._records.table.require(self._response)
         found = [charts.index(table, self.nominal, column, self._options, self._refits.reference)]
         found.append(charts.records(table))
-        found += charts.choices(self._choices, self._options.select_terms)
+        found += charts.choices(self._choices, self._options.select_terms, self._family)
         if self._explained:
-            found += charts.residuals(self.residuals)
+            found += charts.residuals(self.residuals, self._family)
         if self._explained and self._influences:
-            found += [charts.steps(self.steps), charts.influences(self.influence), *map(charts.term, self._influences)]
+            found.append(charts.steps(self.steps))
+            found.append(charts.influences(self.influence, self._family))
+            found += map(charts.term, self._influences)
         return found
 
     @cached_property
     def _influences(self) -> list[Influence]:
-        designs = self._designs.items()
         return [
-            Influence(self._solution, self._records, part, design, term)
-            for part, design in designs
+            Influence(self._solution, self._records, design, term)
+            for design in self._designs.values()
             for term in design.formula.terms
         ]
 
@@ -194,11 +200,11 @@ class CpueFit(Result):
         return super()._quantity(quantity)
 
     def _remedies(self) -> CpueRemedies:
-        return CpueRemedies(self._solution)
+        return CpueRemedies(self._solution, self._family)
 
     def _dispersion_table(self) -> pd.DataFrame:
         """Each year's variance over the one that the family assumes, and the index that allows for it."""
-        dispersion = Dispersion(self._solution, self._records)
+        dispersion = Dispersion(self._solution, self._records, self._family.size)
         covariance = self._model_covariance + dispersion.added_covariance("by_year")
         table = pd.DataFrame({"year": self._years, "variance_ratio": dispersion.by_year})
         table["index"] = np.exp(dispersion.log_index("by_year"))
@@ -207,7 +213,7 @@ class CpueFit(Result):
 
     @np.errstate(all="ignore")
     def _checks(self, solution: Solution, dispersion: Dispersion) -> list[str]:
-        notes = list(outlier_notes(self._records, self._designs[dispersion.part], self._options))
+        notes = list(outlier_notes(self._records, self._designs[self._family.size.name], self._options))
         if solution.check.converged:
             notes += spread_notes(dispersion, self._model_covariance, self._options)
         return notes
@@ -220,7 +226,8 @@ class CpueFit(Result):
             *dict.fromkeys(note for design in self._designs.values() for note in design.notes),
         ]
         share = pd.Series(records.catch > 0).groupby(records.columns[year]).mean()
-        if "binomial" in self._formulas and self._formulas["binomial"].year.kind == "fixed" and (share == 1).any():
+        presence = self._family.presence
+        if presence and self._formulas[presence.name].year.kind == "fixed" and (share == 1).any():
             notes.append(
                 f"No catch is zero in {runs(share.index[share == 1])}, so the chance of a catch there is taken as 1."
             )

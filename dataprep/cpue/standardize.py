@@ -11,7 +11,7 @@ from dataprep.cpue.formula import ParsedFormula, parse_formula
 from dataprep.cpue.inputs.records import formula_columns, records
 from dataprep.cpue.inputs.reference import reference
 from dataprep.cpue.inputs.targeting import TARGETING
-from dataprep.cpue.options import Allowance, CpueOptions, Family
+from dataprep.cpue.options import Allowance, CpueOptions
 from dataprep.cpue.regression.design import designs
 from estimation.settings import SettingError
 
@@ -23,7 +23,7 @@ def standardize_cpue(
     frame: pd.DataFrame,
     formula: str,
     *,
-    family: Family = "delta_lognormal",
+    family: str = "delta_lognormal",
     presence_formula: str | None = None,
     effort: str | None = None,
     year: str = "year",
@@ -45,27 +45,62 @@ def standardize_cpue(
 ) -> "CpueFit":
     """Turn catch and effort records into a yearly index with its covariance.
 
-    Args:
-        frame: A row per haul or trip.
-        formula: Such as `"catch ~ year + C(area) + s(depth) + (1 | vessel)"`. The year is a factor, or `ar1(year)`.
-        family: "lognormal" and "gamma" fit the positive catch rates alone, and their "delta_" forms multiply that by
-            the chance of a catch. "tweedie", "poisson" and "negative_binomial" fit every catch.
-        presence_formula: Other terms for the chance of a catch.
-        effort: The column of effort. Without one, the response is already a rate.
-        year, date_order: The column of years or dates, and how to read a date such as 01/02/2003.
-        at: The covariates' values at which to state the index. By default, a number's mean and a factor's most
-            common level.
-        grid: Average the index over these rows of covariates and groups, by their column "weight" if there is one.
-        species: The columns that hold other species' catches, for the next two.
-        select_trips: Keep the trips that Stephens and MacCall's method predicts to catch the target.
-        targeting: Cluster the trips by their catch into this many levels of the term "targeting".
-        select_terms, folds: Keep only the terms that lower AIC, or the deviance cross-validated over `folds`.
-        bootstrap: Take the covariance from this many resamples.
-        resample_by: The column, such as a trip or a vessel, whose records stay together in a resample or a fold.
-        explain: Whether the report has residuals, steps and influence. By default, up to 200,000 records.
-        dispersion: Take the spread from the residuals, "overall" or "by_year", and not from the family. That changes
-            the errors, and by year also a lognormal's trend.
-        starts, seed, max_steps: The number of starts in the search, the seed of every draw, and the limit for each.
+    Parameters
+    ----------
+    frame : DataFrame
+        A row for each haul or trip.
+    formula : str
+        Such as `"catch ~ year + C(area) + s(depth) + (1 | vessel)"`. The year is a factor, or `ar1(year)`.
+    family : str
+        The model of the catches, such as "delta_gamma" or "tweedie". `yearclass cpue --help` lists them all.
+    presence_formula : str, optional
+        Other terms for a delta family's chance of a catch.
+    effort : str, optional
+        The column of effort. Without one, the response is already a rate.
+    year : str
+        The column of years or dates.
+    date_order : {"day_first", "month_first"}, optional
+        How to read a date such as 01/02/2003.
+    at : dict, optional
+        The covariates' values at which to state the index. By default, a number's mean and a factor's most common
+        level.
+    grid : DataFrame, optional
+        Average the index over these rows of covariates and groups, by their column "weight" if there is one.
+    species : list of str
+        The columns that hold other species' catches, for `select_trips` and `targeting`.
+    select_trips : {"predicted", "predicted_or_caught"}, optional
+        Keep the trips that Stephens and MacCall's method predicts to catch the target.
+    targeting : int or "auto", optional
+        Cluster the trips by their catch into this many levels of the term "targeting".
+    select_terms : {"aic", "cv"}, optional
+        Keep only the terms that lower AIC, or the cross-validated deviance.
+    folds : int
+        The number of folds in that cross-validation.
+    bootstrap : int
+        Take the covariance from this many resamples.
+    resample_by : str, optional
+        The column, such as a trip or a vessel, whose records stay together in a resample or a fold.
+    explain : bool, optional
+        Whether the report has residuals, steps and influence. By default it does, up to 200,000 records.
+    dispersion : {"overall", "by_year"}, optional
+        Take the spread from the residuals, and not from the family. That changes the errors, and by year also a
+        lognormal's trend.
+    starts, seed, max_steps : int
+        The number of starts in the search, the seed of every draw, and the limit on the steps from each start.
+
+    Returns
+    -------
+    CpueFit
+        Its `index` has a row for each year. Give the fit itself to a stock, and its covariance goes with it.
+
+    Examples
+    --------
+    >>> import dataprep
+    >>> folder = dataprep.write_example("workup", "workup").parent
+    >>> trips = dataprep.read_table(folder / "logbooks.csv")
+    >>> fit = dataprep.standardize_cpue(trips, "catch_kg ~ year + ground + (1 | vessel)", effort="hours")
+    >>> fit.converged
+    True
     """
     given = {name: value for name, value in locals().items() if name != "frame"}
     return Standardization(frame, CpueOptions.parse(given | {"at": at or {}})).fit()
@@ -80,7 +115,7 @@ class Standardization:
         if clusters is not None:
             self.records.columns[TARGETING] = clusters[TARGETING]
         self.reference = reference(self.records, list(self.formulas.values()), options)
-        self.designs = designs(self.records, self.formulas, self.reference)
+        self.designs = designs(options.chosen_family, self.records, self.formulas, self.reference)
 
     def outline(self) -> pd.DataFrame:
         """A table with the years that the fit will have, to check against other tables before any fitting."""
@@ -106,7 +141,8 @@ class Standardization:
     def used(self) -> pd.DataFrame:
         """The records without the columns that the fit never reads, which may be confidential."""
         table, options = self.records.table, self.options
-        names = [self.formulas[options.parts[0]].response, options.effort, *self.records.columns, *options.species]
+        response = self.formulas[options.chosen_family.size.name].response
+        names = [response, options.effort, *self.records.columns, *options.species]
         names += [] if table.find(options.year) else ["date"]
         wanted = {table.find(name) for name in names if name}
         return table.frame[[column for column in table.frame if column in wanted]].set_axis(table.labels)
@@ -120,10 +156,12 @@ class Standardization:
 
 
 def _formulas(options: CpueOptions) -> dict[str, ParsedFormula]:
-    formulas = dict.fromkeys(options.parts, main := parse_formula(options.formula, options.year))
-    if options.presence_formula is not None:
+    family = options.chosen_family
+    main = parse_formula(options.formula, options.year)
+    formulas = dict.fromkeys(family.parts, main)
+    if family.presence and options.presence_formula is not None:
         try:
-            formulas["binomial"] = parse_formula(options.presence_formula, options.year, main.response)
+            formulas[family.presence.name] = parse_formula(options.presence_formula, options.year, main.response)
         except SettingError as error:
             raise SettingError(("presence_formula",), error.problem) from None
     return formulas

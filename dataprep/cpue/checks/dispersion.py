@@ -9,8 +9,19 @@ from scipy.sparse.linalg import splu
 
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.options import Allowance
+from dataprep.cpue.parts import Part
 from dataprep.cpue.regression.effects import Effect
-from dataprep.cpue.regression.model import expected_response, log_index, matrices, variance_inflation
+from dataprep.cpue.regression.model import (
+    bias_correction,
+    fitted_predictor,
+    log_index,
+    matrices,
+    observed_response,
+    of_part,
+    reference_matrices,
+    shares_of_index,
+    variance_inflation,
+)
 from estimation.engine import Solution
 
 _BORROWED = 4  # degrees of freedom at the overall spread, which steady a year with few records
@@ -25,16 +36,19 @@ class Dispersion:
 
     Attributes:
         overall, by_year: That ratio, which is 1 if the family is right.
+        bias_correction: What the part's spread adds to the log index. It is 0 unless the part is fitted to logs.
     """
 
     @np.errstate(all="ignore")  # a perfect fit has no spread
-    def __init__(self, solution: Solution, records: Records) -> None:
+    def __init__(self, solution: Solution, records: Records, part: Part) -> None:
         data = solution.layout.model.data
         self._solution = solution
         self._reference = data["reference"]
-        self._designs = data["designs"]
-        self.part = next(part for part in self._designs if part != "binomial")
-        self._design = self._designs[self.part]
+        self.part = part
+        self._design = data["designs"][part.name]
+        self._own = of_part(part, solution.values)
+        self._predictor = fitted_predictor(solution, part)
+        self.bias_correction = bias_correction(solution, self._design)
         years = records.columns[self._design.formula.year.columns[0]].to_numpy()[self._design.rows]
         self.years = self._reference.years
         self._year = np.searchsorted(self.years, years)
@@ -44,7 +58,7 @@ class Dispersion:
         self._squares = self._scores**2
         self._expected = self._information * self._free
         self.overall = float(self._squares.sum() / self._expected.sum())
-        if self.part == "lognormal":  # its sigma is estimated from these very squares
+        if part.is_least_squares:  # its variance is estimated from these very squares
             self._expected *= self.overall
             self.overall = 1.0
 
@@ -55,14 +69,14 @@ class Dispersion:
 
     def log_index(self, allowance: Allowance | None) -> np.ndarray:
         logs = log_index(self._solution)
-        if self.part == "lognormal" and allowance == "by_year":
-            return logs + self.log_variance * (self.by_year - 1) / 2
+        if allowance == "by_year" and self.part.response.is_log:
+            return logs + self.bias_correction * (self.by_year - 1)
         return logs
 
     def added_covariance(self, allowance: Allowance) -> np.ndarray:
         """What the spread adds to the covariance of the log index: the sandwich estimate, less the model's own."""
         ratio = self.by_year[self._year] if allowance == "by_year" else self.overall
-        matrix = sparse.hstack(list(matrices(self.part, self._design).values()), format="csr")
+        matrix = sparse.hstack(list(matrices(self._design).values()), format="csr")
         curvature = self._curvature()
         information = matrix.T @ sparse.diags_array(curvature) @ matrix
         excess = matrix.T @ sparse.diags_array(self._information * ratio - curvature) @ matrix
@@ -74,8 +88,8 @@ class Dispersion:
         factor = splu(hessian, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         sensitivity = factor.solve(self._jacobian().T.toarray())
         added = sensitivity.T @ (excess @ sensitivity)
-        if self.part == "lognormal" and allowance == "by_year":  # each year's sigma^2 / 2 now has an error of its own
-            added += np.diag((self.log_variance * self.by_year) ** 2 / (2 * (self._degrees + _BORROWED)))
+        if allowance == "by_year" and self.part.response.is_log:  # each year's correction now has an error of its own
+            added += np.diag(2 * (self.bias_correction * self.by_year) ** 2 / (self._degrees + _BORROWED))
         return added
 
     def overall_error(self) -> float:
@@ -106,47 +120,38 @@ class Dispersion:
         return sure
 
     @property
-    def log_variance(self) -> float:
-        """The lognormal's sigma^2."""
-        return variance_inflation(self._solution, "lognormal") * float(self._value("sigma")) ** 2
-
-    def _value(self, name: str) -> np.ndarray:
-        return self._solution.values[f"{self.part}.{name}"]
+    def mean_variance(self) -> float:
+        """That which the family gives a record's response. For a lognormal it is sigma^2."""
+        return float(self._variance(self._predictor).mean())
 
     def _sum_by_year(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._year, values, minlength=self._reference.years.size)
 
     def _scores_and_information(self) -> tuple[np.ndarray, np.ndarray]:
         """Each record's slope of the log-likelihood in its predictor, and the variance that the family gives that."""
-        response = self._solution.layout.model.data[f"{self.part}.response"]
-        if self.part == "lognormal":
-            information = np.full(response.size, 1 / self.log_variance)
-            return (response - self._value("predictor")) * information, information
-        mean = expected_response(self._solution, self.part)
-        information = mean**2 / self._variance(mean)
-        return (response / mean - 1) * information, information
+        link = self.part.response.link
+        residuals = observed_response(self._solution, self.part) - link.mean(self._predictor)
+        weight = self._weight(self._predictor)
+        return weight * residuals, weight * link.slope(self._predictor)
 
     def _curvature(self) -> np.ndarray:
         """Of each record's log-likelihood, as observed. The model's own errors rest on this."""
-        if self.part == "lognormal":
-            return self._information
-        mean, step = expected_response(self._solution, self.part), 1e-6
-        power = np.log(self._variance(mean * np.exp(step)) / self._variance(mean)) / step
-        return self._information + (power - 1) * self._scores
+        step = 1e-6
+        slope_of_log_weight = np.log(self._weight(self._predictor + step) / self._weight(self._predictor)) / step
+        return self._information - slope_of_log_weight * self._scores
 
-    def _variance(self, mean: np.ndarray) -> np.ndarray:
-        if self.part == "gamma":
-            return mean**2 / self._value("shape")
-        if self.part == "tweedie":
-            return self._value("phi") * mean ** self._value("power")
-        if self.part == "negative_binomial":
-            return mean + mean**2 / self._value("theta")
-        return mean
+    def _weight(self, predictor: np.ndarray) -> np.ndarray:
+        """A record's score is this times its residual, as in any generalised linear model."""
+        return self.part.response.link.slope(predictor) / self._variance(predictor)
+
+    def _variance(self, predictor: np.ndarray) -> np.ndarray:
+        mean = self.part.response.link.mean(predictor)
+        return variance_inflation(self._design) * self.part.variance(mean, self._own)
 
     def _freedom(self) -> np.ndarray:
         """One less each record's leverage, roughly: each column of the model is taken by itself."""
         blocks = [(self._design.fixed, 1e-300)]
-        blocks += [(effect.matrix, self._value(f"sd_{effect.name}") ** -2.0) for effect in self._design.effects]
+        blocks += [(effect.matrix, self._own[f"sd_{effect.name}"] ** -2.0) for effect in self._design.effects]
         free = np.ones(self._year.size)
         for matrix, precision in blocks:
             squares = sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape)
@@ -156,23 +161,16 @@ class Dispersion:
 
     def _precision(self, effect: Effect) -> sparse.sparray:
         """The inverse of a random effect's covariance."""
-        size, variance = len(effect.levels), float(self._value(f"sd_{effect.name}")) ** 2
+        size, variance = len(effect.levels), float(self._own[f"sd_{effect.name}"]) ** 2
         if effect.term.kind != "ar1":
             return sparse.eye_array(size) / variance
-        rho = float(self._value(f"rho_{effect.name}"))
+        rho = float(self._own[f"rho_{effect.name}"])
         diagonal = np.r_[1, np.full(size - 2, 1 + rho**2), 1]
         beside = np.full(size - 1, -rho)
         return sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1]) / (variance * (1 - rho**2))
 
     def _jacobian(self) -> sparse.csr_array:
         """Of the log index, in this part's coefficients and effects. A place counts by its share of the index."""
-        reference = self._reference
-        log_rate = np.tile(np.log(reference.weights), reference.years.size)
-        for part, design in self._designs.items():
-            at_places = matrices(part, design, "reference")
-            predictor = sum(matrix @ self._solution.values[name] for name, matrix in at_places.items())
-            log_rate += special.log_expit(predictor) if part == "binomial" else predictor
-        shares = special.softmax(log_rate.reshape(reference.years.size, -1), axis=1)
-        averaging = sparse.block_diag([row[None] for row in shares], format="csr")
-        own = sparse.hstack(list(matrices(self.part, self._design, "reference").values()), format="csr")
+        averaging = sparse.block_diag([row[None] for row in shares_of_index(self._solution)], format="csr")
+        own = sparse.hstack(list(reference_matrices(self._design).values()), format="csr")
         return sparse.csr_array(averaging @ own)

@@ -45,13 +45,13 @@ def outlier_notes(records: Records, design: Design, options: CpueOptions) -> Ite
     yield from _jumps("catch rate", log_rate, years[caught], _RATE_JUMP)
 
     residuals = _residuals(log_rate, design, records.catch[design.rows] > 0)
-    if options.parts[-1] in ("lognormal", "gamma") and np.abs(residuals).max() < 1e-6:
+    if design.part.response.positive_only and np.abs(residuals).max() < 1e-6:
         yield (
             "The formula fits every catch rate exactly, so the errors mean nothing. Check that the catches are "
             "measured values, and that no term of the formula is worked out from them."
         )
     odd = _beyond_a_gap(residuals, np.log(_RATE_GAP), gap=0.5, distance=1.25)
-    if "lognormal" in options.parts:  # other families expect catches near zero, and are little moved by them
+    if design.part.response.is_log:  # other parts expect catches near zero, and are little moved by them
         odd |= _beyond_a_gap(-residuals, np.log(_RATE_GAP), gap=0.75, distance=2)
     odd &= ~named[caught]
     if odd.any():

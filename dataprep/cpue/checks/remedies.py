@@ -7,8 +7,9 @@ import numpy as np
 from dataprep.cpue.formula import Term
 from dataprep.cpue.formula.expressions import Constant
 from dataprep.cpue.formula.tokens import as_written
+from dataprep.cpue.parts import Extreme, Family, Part
 from dataprep.cpue.regression.design import Design
-from dataprep.cpue.regression.model import expected_response
+from dataprep.cpue.regression.model import fitted_predictor, observed_response
 from estimation.engine import Finding, Solution
 from estimation.results.remedies import Element, StageRemedies
 
@@ -16,10 +17,10 @@ _LEAST_CV = 1 / 3  # a covariate that varies less is much like a constant
 
 
 class CpueRemedies(StageRemedies):
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, family: Family) -> None:
         super().__init__(solution)
-        self._data = solution.layout.model.data
-        self._designs: dict[str, Design] = self._data["designs"]
+        self._family = family
+        self._designs: dict[str, Design] = solution.layout.model.data["designs"]
 
     def added_to(self, finding: Finding) -> Finding:
         """A spline whose SD is zero keeps its slope, so it has not vanished as another random term would."""
@@ -38,7 +39,7 @@ class CpueRemedies(StageRemedies):
         term = self._term(element)
         if term is None:
             return self._for_spread(element)
-        if term == self._designs[_part(element)].formula.year:
+        if term == self._design(element).formula.year:
             return f"The years do not differ in this part. {self._fixed_years(element)}"
         return f"For the same fit, {self._removal(term, element)}."
 
@@ -54,7 +55,7 @@ class CpueRemedies(StageRemedies):
             return self._for_coefficients(elements)
         for element in others:
             term = self._term(element)
-            if term == self._designs[_part(element)].formula.year:
+            if term == self._design(element).formula.year:
                 return self._fixed_years(element)
             if term:
                 return f"To do without it, {self._removal(term, element)}."
@@ -66,7 +67,7 @@ class CpueRemedies(StageRemedies):
                 return self._for_separation(element)
 
         covariates = [(term, element) for element in elements if (term := self._covariate(element))]
-        far = _far_from_zero(self._designs[_part(elements[0])])
+        far = _far_from_zero(self._design(elements[0]))
         if far and (not covariates or any(term in far for term, _ in covariates)):
             return _centring(*next(iter(far.items())))
         if covariates:
@@ -75,53 +76,52 @@ class CpueRemedies(StageRemedies):
 
     def _is_separated(self, element: Element) -> bool:
         """Whether it is a level that never has a catch, or in a model of presence always has one."""
-        part = _part(element)
-        if part in ("lognormal", "gamma"):
+        design = self._design(element)
+        response = design.part.response
+        if response.positive_only:
             return False
-        rows, _ = self._designs[part].fixed[:, [element.place]].nonzero()
-        caught = self._data[f"{part}.response"][rows] > 0
-        return not caught.any() or (part == "binomial" and caught.all())
+        rows, _ = design.fixed[:, [element.place]].nonzero()
+        caught = observed_response(self.solution, design.part)[rows] > 0
+        return not caught.any() or (response.is_presence and bool(caught.all()))
 
     def _for_separation(self, element: Element) -> str:
         if term := self._covariate(element):
             return f"Merge a level that always or never has a catch with another, or {self._removal(term, element)}."
-        part = _part(element)
-        year = as_written(self._designs[part].formula.year.columns[0])
-        return f"For such a year to borrow from the others, write (1 | {year}) for {year} in {_setting(part)}."
+        design = self._design(element)
+        year = as_written(design.formula.year.columns[0])
+        return f"For such a year to borrow from the others, write (1 | {year}) for {year} in {_setting(design.part)}."
 
     def _for_spread(self, element: Element) -> str:
         """A family whose own parameter runs to an extreme has become another family."""
-        catch = self._data[f"{_part(element)}.response"]
-        match element.block.name:
-            case "negative_binomial.theta" if element.estimate > 1:
-                return f"The counts vary no more than a Poisson's. {_family('poisson')}"
-            case "tweedie.power" | "tweedie.phi" if not element.on_upper and _are_counts(catch):
-                return _family("negative_binomial" if self._pearson_ratio(catch) > 1 else "poisson")
-            case "tweedie.power" | "tweedie.phi" | "negative_binomial.theta":
-                return _family("gamma" if catch.all() else "delta_gamma")
-        return ""
-
-    def _pearson_ratio(self, counts: np.ndarray) -> float:
-        """The variance of the counts that a Tweedie was fitted to, over a Poisson's."""
-        mean = expected_response(self.solution, "tweedie")
-        return float(np.mean((counts - mean) ** 2 / mean))
+        part = self._design(element).part
+        extreme = Extreme(
+            name=element.block.name.removeprefix(f"{part.name}."),
+            estimate=element.estimate,
+            on_upper=element.on_upper,
+            response=observed_response(self.solution, part),
+            mean=part.response.link.mean(fitted_predictor(self.solution, part)),
+        )
+        return part.remedy(extreme)
 
     def _fixed_years(self, element: Element) -> str:
-        part = _part(element)
-        year = self._designs[part].formula.year
-        return (
-            f"For a coefficient in each year, write {as_written(year.columns[0])} for {year.name} in {_setting(part)}."
-        )
+        design = self._design(element)
+        year = design.formula.year
+        column = as_written(year.columns[0])
+        return f"For a coefficient in each year, write {column} for {year.name} in {_setting(design.part)}."
 
     def _removal(self, term: Term, element: Element) -> str:
         """The two parts of a delta model share the formula, until the chance of a catch is given its own."""
-        part = _part(element)
-        if part == "binomial":
-            return f"leave {term.name} out of {_setting(part)}"
-        removal = f"leave {term.name} out of the formula"
-        if "binomial" in self._designs and term in self._designs["binomial"].formula.terms:
-            return f"{removal}, and keep it for the chance of a catch in {_setting('binomial')}"
+        part = self._design(element).part
+        removal = f"leave {term.name} out of {_setting(part)}"
+        presence = self._family.presence
+        if presence is None or part.response.is_presence:
+            return removal
+        if term in self._designs[presence.name].formula.terms:
+            return f"{removal}, and keep it for the chance of a catch in {_setting(presence)}"
         return removal
+
+    def _design(self, element: Element) -> Design:
+        return self._designs[_part(element)]
 
     def _term(self, element: Element) -> Term | None:
         """None for the intercept, and for a parameter of the family."""
@@ -137,7 +137,7 @@ class CpueRemedies(StageRemedies):
     def _covariate(self, element: Element) -> Term | None:
         """Its term, unless that is the year's."""
         term = self._term(element)
-        if term == self._designs[_part(element)].formula.year:
+        if term == self._design(element).formula.year:
             return None
         return term
 
@@ -172,13 +172,7 @@ def _is_coefficient(element: Element) -> bool:
     return element.block.name == f"{_part(element)}.coefficient"
 
 
-def _are_counts(catch: np.ndarray) -> bool:
-    return not (catch % 1).any()
-
-
-def _setting(part: str) -> str:
-    return "presence_formula (the flag is --presence-formula)" if part == "binomial" else "the formula"
-
-
-def _family(name: str) -> str:
-    return f'Set family = "{name}" (the flag is --family {name}).'
+def _setting(part: Part) -> str:
+    if part.response.is_presence:
+        return "presence_formula (the flag is --presence-formula)"
+    return "the formula"

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dataprep.cpue.families import FAMILIES
 from dataprep.cpue.formula import ParsedFormula
 from dataprep.cpue.inputs.levels import as_factor, code_notes, holds_numbers, look_alike_notes, slope_notes
 from dataprep.cpue.inputs.targeting import TARGETING, Findings, cluster_trips, select_trips
 from dataprep.cpue.options import CpueOptions
+from dataprep.cpue.parts import Family
 from dataprep.tables.dates import add_from_date
 from estimation.errors import suggest
 from estimation.settings import MAX_SPAN, SettingError
@@ -76,18 +78,19 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
     nominal = pd.DataFrame({"n": rates.size(), "nominal": rates.mean()}).rename_axis("year").reset_index()
     # A random year effect gives a year without catch a finite estimate, and a coefficient does not.
     barren = list(nominal["year"][nominal["nominal"] == 0])
-    if barren and options.fits_zeros and all(formula.year.kind != "fixed" for formula in formulas):
+    family = options.chosen_family
+    if barren and family.fits_zeros and all(formula.year.kind != "fixed" for formula in formulas):
         notes.append(f"Nothing was caught in {runs(barren)}, so the index there rests on the other years.")
     elif barren:
         drop(
             np.isin(year, barren),
             f"nothing was caught in {runs(barren)}, so the index there is 0 with no standard error",
         )
-    if not options.fits_zeros:
-        drop(catch == 0, f"the catch is zero, which the family {options.family} cannot fit. A delta family uses zeros")
-    elif "binomial" in options.parts and used.any() and (catch[used] > 0).all():
+    if not family.fits_zeros:
+        drop(catch == 0, f"the catch is zero, which the family {family.name} cannot fit. A delta family uses zeros")
+    elif family.presence and used.any() and (catch[used] > 0).all():
         raise SettingError(
-            ("family",), f"no catch is zero, so a delta model has nothing to add. Use {options.parts[1]}."
+            ("family",), f"no catch is zero, so a delta model has nothing to add. Use {_without_presence(family)}."
         )
     if np.unique(year[used & (catch > 0)]).size < 2:
         raise table.error(f"fewer than two years have usable catches, so there is no index. {' '.join(notes)}".strip())
@@ -101,13 +104,22 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
     return Records(table, np.flatnonzero(used), columns, catch[used], effort[used], nominal, notes, findings)
 
 
+def _without_presence(delta: Family) -> str:
+    for family in FAMILIES.values():
+        if family.presence is None and family.size.name == delta.size.name:
+            return family.name
+    return "a family without a model of presence"
+
+
 def _catch_and_effort(table: Table, response: str, options: CpueOptions) -> tuple[np.ndarray, np.ndarray]:
-    catch = table.amounts(column := table.require(response))
-    if options.family in ("poisson", "negative_binomial"):
+    column = table.require(response)
+    catch = table.amounts(column)
+    if options.chosen_family.size.response.counts_only:
         table.reject(catch % 1 > 0, column, "is not a count. Use the family tweedie or a delta family.")
     if not options.effort:
         return catch, np.ones(catch.size)
-    effort = table.amounts(column := table.require(options.effort))
+    column = table.require(options.effort)
+    effort = table.amounts(column)
     table.reject((effort == 0) & (catch > 0), column, "is no effort for a catch. Correct it, or leave the cell empty.")
     return catch, effort
 

@@ -14,6 +14,7 @@ from dataprep.cpue.formula.matrix import FixedEffects, Product, UndefinedVariabl
 from dataprep.cpue.formula.terms import Variable
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.parts import Family, Part
 from dataprep.cpue.regression.effects import Effect, effect
 from estimation.errors import InputError
 from estimation.settings import SettingError
@@ -28,6 +29,7 @@ class Design:
         reference: The same columns for the cells of the reference.
     """
 
+    part: Part
     formula: ParsedFormula
     rows: np.ndarray
     fixed: sparse.csr_array
@@ -38,31 +40,58 @@ class Design:
     notes: list[str]
 
 
-def designs(records: Records, formulas: Mapping[str, ParsedFormula], reference: Reference) -> dict[str, Design]:
-    """A design for each part of the family. A lognormal or gamma part fits only the positive records."""
-    matrices = {formula: _fixed_effects(records, formula, reference) for formula in set(formulas.values())}
-    built = {}
-    for part, formula in formulas.items():
-        rows = records.catch > 0 if part in ("lognormal", "gamma") else np.ones(records.catch.size, dtype=bool)
-        fixed, names, owners, at, notes = matrices[formula]
-        fixed = fixed[rows]
-        kept = _independent_columns(fixed, at, names)
-        if rows.sum() <= kept.size:
-            raise records.table.error(
-                f"{rows.sum()} records cannot determine {kept.size} coefficients. Simplify the formula."
-            )
-        if dropped := ", ".join(name for column, name in enumerate(names) if column not in kept):
-            notes = [*notes, f"The {part} model has no data of its own for {dropped}, and leaves that out."]
-        terms = [term for term in (formula.year, *formula.terms) if term.kind != "fixed"]
-        effects = [effect(term, records.columns[rows], reference) for term in terms]
-        names, owners = [names[column] for column in kept], [owners[column] for column in kept]
-        built[part] = Design(formula, rows, fixed[:, kept], names, owners, at[:, kept], effects, notes)
-    return built
+@dataclass(frozen=True, eq=False)
+class _FixedColumns:
+    """A formula's fixed effects over all the records. The fields are those of `Design`."""
+
+    matrix: sparse.csr_array
+    names: list[str]
+    owners: list[Term | None]
+    reference: sparse.csr_array
+    notes: list[str]
 
 
-def _fixed_effects(
-    records: Records, formula: ParsedFormula, reference: Reference
-) -> tuple[sparse.csr_array, list[str], list[Term | None], sparse.csr_array, list[str]]:
+def designs(
+    family: Family, records: Records, formulas: Mapping[str, ParsedFormula], reference: Reference
+) -> dict[str, Design]:
+    """A design for each part of the family that `formulas` names."""
+    fixed = {formula: _fixed_effects(records, formula, reference) for formula in set(formulas.values())}
+    return {
+        name: _design(family.parts[name], formula, fixed[formula], records, reference)
+        for name, formula in formulas.items()
+    }
+
+
+def _design(part: Part, formula: ParsedFormula, fixed: _FixedColumns, records: Records, reference: Reference) -> Design:
+    if part.response.positive_only:
+        rows = records.catch > 0
+    else:
+        rows = np.ones(records.catch.size, dtype=bool)
+    matrix = fixed.matrix[rows]
+    kept = _independent_columns(matrix, fixed.reference, fixed.names)
+    if rows.sum() <= kept.size:
+        raise records.table.error(
+            f"{rows.sum()} records cannot determine {kept.size} coefficients. Simplify the formula."
+        )
+    notes = list(fixed.notes)
+    dropped = ", ".join(name for column, name in enumerate(fixed.names) if column not in kept)
+    if dropped:
+        notes.append(f"The {part.name} model has no data of its own for {dropped}, and leaves that out.")
+    random_terms = [term for term in (formula.year, *formula.terms) if term.kind != "fixed"]
+    return Design(
+        part=part,
+        formula=formula,
+        rows=rows,
+        fixed=matrix[:, kept],
+        names=[fixed.names[column] for column in kept],
+        owners=[fixed.owners[column] for column in kept],
+        reference=fixed.reference[:, kept],
+        effects=[effect(term, records.columns[rows], reference) for term in random_terms],
+        notes=notes,
+    )
+
+
+def _fixed_effects(records: Records, formula: ParsedFormula, reference: Reference) -> _FixedColumns:
     [year], variables = formula.year.columns, formula.columns("fixed", "spline")
     data = records.columns[[year, *variables]].astype({year: pd.CategoricalDtype(list(reference.years))})
     for name in data[variables].select_dtypes("category"):
@@ -82,7 +111,7 @@ def _fixed_effects(
         raise _undefined(records, row, matrix.names[column], (owner_of[column] or formula.year).columns)
 
     at, notes = _at_reference(fixed_effects, cells, reference.stated - {year})
-    return matrix.values, matrix.names, owner_of, at, notes
+    return _FixedColumns(matrix=matrix.values, names=matrix.names, owners=owner_of, reference=at, notes=notes)
 
 
 def _at_reference(

@@ -4,99 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import torch
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from torch import Tensor
-from torch.nn.functional import logsigmoid
 
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.parts import Distribution, Part, RoughFit
 from dataprep.cpue.regression.design import Design
-from estimation.distributions import AR1, Bernoulli, Gamma, NegativeBinomial, Normal, Poisson, Tweedie
-from estimation.distributions.tweedie import series_nodes
+from dataprep.cpue.regression.effects import Effect
+from estimation.distributions import AR1, Normal
 from estimation.engine import Estimate, Model, Parameter, Solution, Tensors
-
-#: Each part's distribution, and the parameters that it takes after its predictor.
-PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {
-    "binomial": (Bernoulli, ()),
-    "lognormal": (Normal, ("sigma",)),
-    "gamma": (Gamma, ("shape",)),
-    "tweedie": (Tweedie, ("phi", "power")),
-    "poisson": (Poisson, ()),
-    "negative_binomial": (NegativeBinomial, ("theta",)),
-}
-#: These fit the catch, with effort as an offset. The others fit the catch rate.
-_OF_CATCH = ("tweedie", "poisson", "negative_binomial")
-
-
-def distribution(part: str, named: Tensors, data: Mapping[str, Any]) -> Any:
-    """Of `data["PART.response"]`: presence, the log catch rate, the catch rate, or the catch."""
-    (family, names), predictor = PARTS[part], named[f"{part}.predictor"]
-    predictor = predictor + data["log_effort"] if part in _OF_CATCH else predictor
-    return family(predictor, *(named[f"{part}.{name}"] for name in names))
-
-
-def objective(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
-    terms = {}
-    for part, design in data["designs"].items():
-        seen, response = distribution(part, parameters, data), data[f"{part}.response"]
-        log_prob = seen.log_kernel(response) if part == "tweedie" else seen.log_prob(response)
-        terms[part] = -(log_prob * data.get(f"{part}.weight", 1)).sum()
-        if part == "tweedie":
-            terms[part] = terms[part] - data["series_weights"] @ seen.log_series(data["series_nodes"])
-        for effect in design.effects:
-            sd, rho = (parameters.get(f"{part}.{name}_{effect.name}") for name in ("sd", "rho"))
-            process = Normal(0.0, sd) if rho is None else AR1(sd, rho)  # type: ignore[arg-type]
-            terms[f"{part}.{effect.name}"] = -process.log_prob(parameters[f"{part}.effect_{effect.name}"]).sum()
-    derived = {"log_index": _log_mean_over_places(parameters, data["designs"], data["reference"])}
-    if "lognormal" in data["designs"]:  # the index rests on this too, so a fit that leaves it open has not converged
-        derived["lognormal.bias_correction"] = parameters["lognormal.sigma"] ** 2 / 2
-    return terms, derived
-
-
-def _log_mean_over_places(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensor:
-    """For each year, the log of the weighted mean over places of the product of the parts."""
-    log_rate = torch.from_numpy(np.log(reference.weights))
-    for part, design in designs.items():
-        effects = [times(matrix, parameters[name]) for name, matrix in matrices(part, design, "reference").items()]
-        predictor = torch.stack(effects).sum(0).view(len(reference.years), -1)
-        if part == "binomial":
-            predictor = logsigmoid(predictor)
-        log_rate = log_rate + predictor
-    return torch.logsumexp(log_rate, 1)
-
-
-def log_index_by_part(solution: Solution) -> dict[str, Estimate]:
-    """The log index with the error that each part gives it, while any other part is held at its estimates."""
-    data = solution.layout.model.data
-    designs, reference = data["designs"], data["reference"]
-    estimates = {
-        name: torch.tensor(solution.values[name]) for part in designs for name in matrices(part, designs[part])
-    }
-
-    def by_part(named: Tensors) -> Tensors:
-        indices = {}
-        for part, design in designs.items():
-            own = {name: named[name] for name in matrices(part, design)}
-            indices[part] = _log_mean_over_places(estimates | own, designs, reference)
-        return indices
-
-    return solution.estimate_each(by_part)
-
-
-def matrices(part: str, design: Design, rows: str = "records") -> dict[str, sparse.csr_array]:
-    """The design matrix of each parameter, over the "records" or the cells of the "reference"."""
-    at_records = rows == "records"
-    effects = {f"{part}.effect_{each.name}": each.matrix if at_records else each.reference for each in design.effects}
-    return {f"{part}.coefficient": design.fixed if at_records else design.reference} | effects
-
-
-def times(matrix: sparse.csr_array, vector: Tensor) -> Tensor:
-    entries = matrix.tocoo()
-    rows, columns = (torch.from_numpy(index.astype(np.int64)) for index in entries.coords)
-    return vector.new_zeros(matrix.shape[0]).index_add(0, rows, torch.from_numpy(entries.data) * vector[columns])
 
 
 def regression(
@@ -105,68 +24,178 @@ def regression(
     """`weights` multiply each record's log-likelihood."""
     parameters: dict[str, Parameter] = {}
     data: dict[str, Any] = {"designs": designs, "reference": reference}
-    for part, design in designs.items():
-        rate = (records.catch / records.effort)[design.rows]
-        if part in _OF_CATCH:
-            data |= {f"{part}.response": records.catch, "log_effort": np.log(records.effort)}
-        else:
-            data[f"{part}.response"] = (
-                1.0 * (rate > 0) if part == "binomial" else np.log(rate) if part == "lognormal" else rate
-            )
-        if weights is not None:
-            data[f"{part}.weight"] = weights[design.rows]
-        if part == "tweedie":
-            data["series_nodes"], data["series_weights"] = series_nodes(
-                records.catch, np.ones(rate.size) if weights is None else weights
-            )
-        parameters |= {f"{part}.{name}": each for name, each in _parameters(part, design, rate, records).items()}
-    predictors = {f"{part}.predictor": matrices(part, design) for part, design in designs.items()}
+    predictors = {}
+    for name, design in designs.items():
+        own_data = _data(design, records, weights)
+        own_parameters = _parameters(design, records, own_data["response"])
+        data |= {f"{name}.{key}": value for key, value in own_data.items()}
+        parameters |= {f"{name}.{key}": value for key, value in own_parameters.items()}
+        predictors[f"{name}.predictor"] = matrices(design)
     labels = {"log_index": {"year": reference.years.tolist()}}
     return Model(objective, parameters, data, predictors=predictors, labels=labels)
 
 
+def objective(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
+    terms = {}
+    derived = {"log_index": _log_mean_over_places(parameters, data["designs"], data["reference"])}
+    for name, design in data["designs"].items():
+        part = design.part
+        own = of_part(part, parameters)
+        own_data = of_part(part, data)
+        terms[name] = -part.log_likelihood(_with_offset(part, own, own_data), own, own_data)
+        for effect in design.effects:
+            terms[f"{name}.{effect.name}"] = -_log_density(effect, own)
+        if part.response.is_log:  # the index rests on this too, so a fit that leaves it open has not converged
+            derived[f"{name}.bias_correction"] = part.bias_correction(own)
+    return terms, derived
+
+
+def of_part(part: Part, named: Mapping[str, Any]) -> dict[str, Any]:
+    """A part's parameters or data, by their short names: "shape" for "gamma.shape"."""
+    prefix = f"{part.name}."
+    return {name.removeprefix(prefix): value for name, value in named.items() if name.startswith(prefix)}
+
+
+def matrices(design: Design) -> dict[str, sparse.csr_array]:
+    """The design matrix of each parameter, over the records."""
+    part = design.part.name
+    effects = {f"{part}.effect_{effect.name}": effect.matrix for effect in design.effects}
+    return {f"{part}.coefficient": design.fixed} | effects
+
+
+def reference_matrices(design: Design) -> dict[str, sparse.csr_array]:
+    """The design matrix of each parameter, over the cells of the reference."""
+    part = design.part.name
+    effects = {f"{part}.effect_{effect.name}": effect.reference for effect in design.effects}
+    return {f"{part}.coefficient": design.reference} | effects
+
+
+def times(matrix: sparse.csr_array, vector: Tensor) -> Tensor:
+    entries = matrix.tocoo()
+    rows, columns = (torch.from_numpy(index.astype(np.int64)) for index in entries.coords)
+    return vector.new_zeros(matrix.shape[0]).index_add(0, rows, torch.from_numpy(entries.data) * vector[columns])
+
+
 def log_index(solution: Solution) -> np.ndarray:
-    """For a lognormal part, that of the mean and not of the median."""
-    value = solution.derived["log_index"]
-    if "lognormal.sigma" not in solution.values:
-        return value
-    return value + variance_inflation(solution, "lognormal") * solution.values["lognormal.sigma"] ** 2 / 2
+    """That of the mean catch rate, even where a part is fitted to logs."""
+    designs = solution.layout.model.data["designs"].values()
+    return solution.derived["log_index"] + sum(bias_correction(solution, design) for design in designs)
 
 
-def expected_response(solution: Solution, part: str) -> np.ndarray:
-    """Each record's mean catch, or for a gamma part its mean catch rate."""
-    log_mean = solution.values[f"{part}.predictor"] + solution.layout.model.data.get("log_effort", 0)
-    return np.exp(np.clip(log_mean, -100, 100))
+def log_index_by_part(solution: Solution) -> dict[str, Estimate]:
+    """The log index with the error that each part gives it, while any other part is held at its estimates."""
+    designs = solution.layout.model.data["designs"]
+    reference = solution.layout.model.data["reference"]
+    estimates = _estimates(solution)
+
+    def by_part(named: Tensors) -> Tensors:
+        indices = {}
+        for part, design in designs.items():
+            own = {name: named[name] for name in matrices(design)}
+            indices[part] = _log_mean_over_places(estimates | own, designs, reference)
+        return indices
+
+    return solution.estimate_each(by_part)
 
 
-def variance_inflation(solution: Solution, part: str) -> float:
+def shares_of_index(solution: Solution) -> np.ndarray:
+    """Each place's share of each year's index, as [year, place]."""
+    data = solution.layout.model.data
+    log_rate = _log_rate_at_places(_estimates(solution), data["designs"], data["reference"])
+    return torch.softmax(log_rate, 1).numpy()
+
+
+def bias_correction(solution: Solution, design: Design) -> float:
+    """What the log index gains if the part is fitted to logs: sigma^2 / 2 for a lognormal."""
+    part = design.part
+    if not part.response.is_log:
+        return 0.0
+    return variance_inflation(design) * float(part.bias_correction(of_part(part, solution.values)))
+
+
+def variance_inflation(design: Design) -> float:
     """An ordinary regression's variance has n - p degrees of freedom, and not the n of maximum likelihood."""
-    design = solution.layout.model.data["designs"][part]
+    if design.effects or not design.part.is_least_squares:
+        return 1.0
     records, coefficients = design.fixed.shape
-    return records / (records - coefficients) if part == "lognormal" and not design.effects else 1.0
+    return records / (records - coefficients)
 
 
-def _parameters(part: str, design: Design, rate: np.ndarray, records: Records) -> dict[str, Parameter]:
-    """Least squares on the scale of the link gives the start."""
-    if part in ("binomial", "lognormal"):
-        linked = 4.0 * (rate > 0) - 2 if part == "binomial" else np.log(rate)
+def observed_response(solution: Solution, part: Part) -> np.ndarray:
+    return solution.layout.model.data[f"{part.name}.response"]
+
+
+def fitted_predictor(solution: Solution, part: Part) -> np.ndarray:
+    """Each record's, with any offset."""
+    return _with_offset(part, of_part(part, solution.values), of_part(part, solution.layout.model.data))
+
+
+def fitted_distribution(solution: Solution, part: Part) -> Distribution:
+    """Of each record's response at the estimates. It gives the residuals, and simulates new responses."""
+    predictor = torch.tensor(fitted_predictor(solution, part))
+    return part.distribution(predictor, of_part(part, _estimates(solution)))
+
+
+def _estimates(solution: Solution) -> Tensors:
+    return {name: torch.tensor(value) for name, value in solution.values.items()}
+
+
+def _with_offset(part: Part, own: Mapping[str, Any], own_data: Mapping[str, Any]) -> Any:
+    if part.response.effort_is_offset:
+        return own["predictor"] + own_data["log_effort"]
+    return own["predictor"]
+
+
+def _log_density(effect: Effect, own: Tensors) -> Tensor:
+    values = own[f"effect_{effect.name}"]
+    sd = own[f"sd_{effect.name}"]
+    if effect.term.kind == "ar1":
+        return AR1(sd, own[f"rho_{effect.name}"]).log_prob(values).sum()
+    return Normal(0.0, sd).log_prob(values).sum()
+
+
+def _log_rate_at_places(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensor:
+    """The log of each place's weight times the product of the parts, as [year, place]."""
+    log_rate = torch.from_numpy(np.log(reference.weights))
+    for design in designs.values():
+        effects = [times(matrix, parameters[name]) for name, matrix in reference_matrices(design).items()]
+        predictor = torch.stack(effects).sum(0).view(len(reference.years), -1)
+        log_rate = log_rate + design.part.response.link.log_factor(predictor)
+    return log_rate
+
+
+def _log_mean_over_places(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensor:
+    return torch.logsumexp(_log_rate_at_places(parameters, designs, reference), 1)
+
+
+def _data(design: Design, records: Records, weights: np.ndarray | None) -> dict[str, Any]:
+    part = design.part
+    effort = records.effort[design.rows]
+    response = part.response.values(records.catch[design.rows], effort)
+    data: dict[str, Any] = {"response": response}
+    if part.response.effort_is_offset:
+        data["log_effort"] = np.log(effort)
+    if weights is None:
+        data["weight"] = 1  # a plain number spares the fit a pass over the records
     else:
-        year = records.columns[design.formula.year.columns[0]].to_numpy()[design.rows]
-        linked = np.log((rate + pd.Series(rate).groupby(year).transform("mean").to_numpy()) / 2 + 1e-3 * rate.mean())
+        data["weight"] = weights[design.rows]
+    return data | part.constants(response, data["weight"] * np.ones(response.size))
+
+
+def _parameters(design: Design, records: Records, response: np.ndarray) -> dict[str, Parameter]:
+    """Least squares on the scale of the link gives the start."""
+    rate = (records.catch / records.effort)[design.rows]
+    year = records.columns[design.formula.year.columns[0]].to_numpy()[design.rows]
+    linked = design.part.response.link.rough_predictor(rate, year)
     coefficients = np.atleast_1d(spsolve((design.fixed.T @ design.fixed).tocsc(), design.fixed.T @ linked))
+
     # A step is large if it moves the predictor by about one, whatever the units of the covariate.
-    squares, entries = design.fixed.power(2).sum(axis=0), (design.fixed != 0).sum(axis=0)
+    squares = design.fixed.power(2).sum(axis=0)
+    entries = (design.fixed != 0).sum(axis=0)
     scale = np.sqrt(entries / squares)
+
     parameters = {"coefficient": Parameter(coefficients, labels={"term": design.names}, scale=scale, spread=0.0)}
-    zeros = np.clip(np.mean(rate == 0), 0.05, 0.9)
-    others = {
-        "sigma": Parameter(max(float(np.std(linked - design.fixed @ coefficients)), 0.01), transform="log"),
-        "shape": Parameter(1.0, transform="log"),
-        "theta": Parameter(1.0, transform="log", upper=1e5),
-        "phi": Parameter(2 * np.sqrt(records.catch.mean()) / -np.log(zeros), transform="log"),
-        "power": Parameter(1.5, lower=1.01, upper=1.99, scale=0.2),
-    }
-    parameters |= {name: others[name] for name in PARTS[part][1]}
+    parameters |= design.part.parameters(RoughFit(response, residuals=linked - design.fixed @ coefficients))
     for effect in design.effects:
         parameters[f"sd_{effect.name}"] = Parameter(0.3, transform="log", lower=1e-5)
         if effect.term.kind == "ar1":
