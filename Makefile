@@ -19,8 +19,8 @@ LOWEST_TESTS ?= \
 	tests/dataprep/tables/test_reader.py \
 	tests/dataprep/tables/test_sizes.py \
 	tests/estimation/advice/test_advice.py \
-	tests/estimation/diagnostics/test_batch.py \
-	tests/estimation/diagnostics/test_sampling.py \
+	tests/estimation/diagnostics/refits/test_batch.py \
+	tests/estimation/diagnostics/sampling/test_sampling.py \
 	tests/estimation/distributions \
 	tests/estimation/engine
 

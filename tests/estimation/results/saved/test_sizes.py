@@ -18,7 +18,7 @@ import estimation
 from estimation import InputError
 from estimation.results.saved.archive import pack, unpack
 
-SAVED = Path(__file__).parents[2] / "formats" / "1"
+SAVED = Path(__file__).parents[3] / "formats" / "1"
 MEMBERS = edits.members_of((SAVED / "curve" / "fit.zip").read_bytes())
 
 #: Runs a script, and prints its error and whether PyTorch was loaded.

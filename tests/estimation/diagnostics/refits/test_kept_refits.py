@@ -150,7 +150,7 @@ fit, batch = estimation.fit(dataprep.load_stock(sys.argv[1])), Batch(folder=sys.
 retrospective(fit, 1, batch=batch), hindcast(fit, 1, batch=batch), jitter(fit, 1, batch=batch)
 profile(fit, lambda named: named["ssb"][-1] / named["ssb"][0], [0.5], batch=batch)
 """
-    stock = Path(__file__).parents[2] / "formats" / "1" / "stock.toml"
+    stock = Path(__file__).parents[3] / "formats" / "1" / "stock.toml"
     files = []
     for seed in "12":
         subprocess.run(

@@ -16,7 +16,7 @@ import estimation
 from estimation import InputError
 from estimation.results.saved.archive import pack, unpack
 
-SAVED = Path(__file__).parents[2] / "formats" / "1"
+SAVED = Path(__file__).parents[3] / "formats" / "1"
 KINDS = ["curve", "smoother", "index", "own model", "production", "assessment"]
 
 

@@ -13,7 +13,7 @@ from estimation import InputError
 from estimation.report.sections import Chart, snapshot
 from estimation.results.saved.archive import pack, unpack
 
-SAVED = Path(__file__).parents[2] / "formats" / "1"
+SAVED = Path(__file__).parents[3] / "formats" / "1"
 OUTWARD = [
     "../outside",
     "..",
