@@ -51,11 +51,29 @@ def fit(
 ) -> Result:
     """Fit a stock's catch-at-age or production model, or any `Model`, with standard errors.
 
-    Args:
-        starts, seed, max_steps: The number of starts in the search, the seed that draws them, and the limit for each.
-            By default those of the stock's settings, or 1, 0 and 500.
-        start: An earlier fit whose estimates to start from, or starting values by parameter name.
-        extra_terms: For a stock, a function from its named parameters and derived quantities to further penalties.
+    Parameters
+    ----------
+    model : Stock, ProductionStock or Model
+        What to fit. `dataprep.load_stock` reads a stock from its file.
+    starts, seed, max_steps : int, optional
+        The number of starts in the search, the seed that draws them, and the limit on the steps from each. By default
+        those of the stock's settings, or 1, 0 and 500.
+    start : Result or dict, optional
+        An earlier fit whose estimates to start from, or starting values by parameter name.
+    extra_terms : callable, optional
+        For a stock, a function from its named parameters and derived quantities to further penalties, by name.
+
+    Returns
+    -------
+    Assessment, ProductionFit or Result
+        The fit of a `Stock`, a `ProductionStock` or a `Model`. A stock's has the `advice` that its settings ask for. A
+        fit that did not converge is returned too, with a `ConvergenceWarning`.
+
+    Examples
+    --------
+    >>> stock = dataprep.load_stock(dataprep.write_example("winter-flounder", "flounder"))
+    >>> base = estimation.fit(stock)
+    >>> higher_m = estimation.fit(stock.replace({"biology.natural_mortality": 0.25}), start=base)
     """
     given = {
         name: value

@@ -14,11 +14,26 @@ if TYPE_CHECKING:
 
 
 def load(path: str | PathLike[str], *, model: "Model | None" = None, extra_terms: "ExtraTerms | None" = None) -> Any:
-    """The fit that `save` or a command wrote, without fitting again. Opening it runs no code from the file.
+    """Open the fit that `save` or a command wrote, without fitting again. No code from the file is run.
 
-    Args:
-        path: The folder of results, or its fit.zip.
-        model, extra_terms: A file holds no functions, so a fit that had either of these needs it again.
+    Parameters
+    ----------
+    path : str or Path
+        The folder of results, or its fit.zip.
+    model : Model, optional
+        For a model of your own. A file holds no functions, so it must be given again.
+    extra_terms : callable, optional
+        For a stock that was fitted with extra terms, the same function.
+
+    Returns
+    -------
+    Result
+        Of the class that was saved, with its advice and diagnostics.
+
+    Examples
+    --------
+    >>> fit.save("results")
+    >>> estimation.load("results").series
     """
     path = Path(path)
     state = read_fit(path)

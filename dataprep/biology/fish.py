@@ -24,9 +24,12 @@ class Fish:
 
     A size of zero counts as not measured.
 
-    Attributes:
-        remarks: Which fish were not used and why, and how the others were.
-        doubts: Reasons to distrust the result.
+    Attributes
+    ----------
+    remarks
+        Which fish were not used and why, and how the others were.
+    doubts
+        Reasons to distrust the result.
     """
 
     def __init__(

@@ -37,9 +37,12 @@ class SmoothingTask(Protocol):
 class SmoothFit(Result):
     """Smoothed weight or length at age. If there are several sources, each table has a column for them.
 
-    Attributes:
-        measure: "weight" or "length".
-        comparison: The table of structures, if `compare` was set.
+    Attributes
+    ----------
+    measure
+        "weight" or "length".
+    comparison
+        The table of structures, if `compare` was set.
     """
 
     _kind = "smooth"

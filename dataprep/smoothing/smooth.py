@@ -39,24 +39,48 @@ def smooth_at_age(
 ) -> "SmoothFit":
     """Smooth mean weight or length at age, and fill the cells that have no data.
 
-    Args:
-        frame: Columns year, age, weight or length, and the error of each mean as cv, sd or n; or a column
-            for each age. With a column source, such as fishery and survey, the sources share the random effects and
-            differ by an offset at each age.
-        ages: The first and last age to fit. By default, all.
-        years: The first and last year to report. Years after the data are forecast, and earlier ones back-filled.
-        year_effect, cohort_effect, interaction: Which AR(1) effects the model has.
-        extra_sd: Estimate an SD for each source, which adds to the given errors in quadrature.
-        cv: One CV for every mean, if the table has no errors.
-        cv_shrinkage: The share by which each CV moves towards the mean CV at its age.
-        shrinkage_ignores: Years left out of that mean.
-        individual_cv: The CV among fish of one age. With a column n, a mean's CV is this over the root of n.
-        backfill_years: Years before the data get the mean of this many first years; with 0, the model's own values.
-        plus_group: Report this age and all older ones as one mean, weighted by survival at `plus_group_z`.
-        length_weight: Report weight, from ln W = intercept + slope ln L. Add slope_above and break_length for a
-            segmented line.
-        compare: Compare the model's structures by AIC, and by forecasts of up to this many withheld last years.
-        starts, seed, max_steps: The number of starts in the search, the seed that draws them, and the limit for each.
+    Parameters
+    ----------
+    frame
+        Columns year, age, weight or length, and the error of each mean as cv, sd or n; or a column for each age. With a
+        column source, such as fishery and survey, the sources share the random effects and differ by an offset at each
+        age.
+    ages
+        The first and last age to fit. By default, all.
+    years
+        The first and last year to report. Years after the data are forecast, and earlier ones back-filled.
+    year_effect, cohort_effect, interaction
+        Which AR(1) effects the model has.
+    extra_sd
+        Estimate an SD for each source, which adds to the given errors in quadrature.
+    cv
+        One CV for every mean, if the table has no errors.
+    cv_shrinkage
+        The share by which each CV moves towards the mean CV at its age.
+    shrinkage_ignores
+        Years left out of that mean.
+    individual_cv
+        The CV among fish of one age. With a column n, a mean's CV is this over the root of n.
+    backfill_years
+        Years before the data get the mean of this many first years; with 0, the model's own values.
+    plus_group, plus_group_z
+        Report this age and all older ones as one mean, weighted by survival at `plus_group_z`.
+    length_weight
+        Report weight, from ln W = intercept + slope ln L. Add slope_above and break_length for a segmented line.
+    compare
+        Compare the model's structures by AIC, and by forecasts of up to this many withheld last years.
+    starts, seed, max_steps
+        The number of starts in the search, the seed that draws them, and the limit for each.
+
+    Returns
+    -------
+    SmoothFit
+        Its table `smoothed` has every year and age, and a stock can take the fit itself as an input.
+
+    Examples
+    --------
+    >>> smooth = dataprep.smooth_at_age(weights, ages=(1, 10), plus_group=8)
+    >>> smooth.at_age()
     """
     options = SmoothOptions.parse({name: value for name, value in locals().items() if name != "frame"})
     return Smoothing(frame, options).fit()

@@ -21,9 +21,27 @@ from estimation.stock.advice import Advising
 
 
 def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any) -> Advice:
-    """Reference points, status and projections from a fitted stock. The keywords are the keys of `[advice]`.
+    """Work out reference points, status and projections from a fitted stock.
 
-    With the fit's `posterior`, each run of a projection takes its stock and its target biomass from one of the draws.
+    Parameters
+    ----------
+    fit : Assessment or ProductionFit
+        A fitted stock.
+    posterior : Posterior, optional
+        What `diagnostics.sample` gave for this fit. Each run of a projection then takes its stock and its target
+        biomass from one of the draws.
+    **settings
+        The keys of a stock file's `[advice]` table, such as `target` and `scenarios`.
+
+    Returns
+    -------
+    Advice
+        Its tables include `reference_points`, `catch_options` and `projections`.
+
+    Examples
+    --------
+    >>> advice = estimation.advise(fit, target="proxy", scenarios={"quota": {"catch": 0.8, "of": "catch_last"}})
+    >>> advice.catch_options
     """
     if not isinstance(fit, StockFit):
         raise InputError("advise() takes a fitted stock, such as estimation.fit(stock) gives.")

@@ -22,7 +22,28 @@ def diagnose(
 ) -> dict[str, Diagnostic]:
     """Run those of the standard set that apply, and add them to `fit.diagnostics`, so that its report has them.
 
-    With 0 `peels` there is no retrospective or hindcast, and with 0 `jitters` no jitter.
+    Parameters
+    ----------
+    fit : Assessment or ProductionFit
+        A fitted stock.
+    peels : int
+        The number of years for the retrospective and the hindcast. With 0 there is neither.
+    jitters : int
+        The number of jittered starts. With 0 there is no jitter.
+    seed : int
+        That of every random draw.
+    batch : Batch, optional
+        Where the refits run. By default, in this process.
+
+    Returns
+    -------
+    dict of Diagnostic
+        By name.
+
+    Examples
+    --------
+    >>> found = diagnostics.diagnose(fit, peels=2, jitters=4)
+    >>> found["retrospective"].verdicts
     """
     stock = require_stock(fit, "diagnose").stock
     require_whole("peels", peels, 0)

@@ -30,23 +30,31 @@ class Input:
 class Model:
     """A function from named parameters and data to named objective terms and derived quantities.
 
-    Attributes:
-        function: `function(parameters, data)` gets two dictionaries. It returns a dictionary of negative
-            log-likelihoods and penalties, whose sum is minimised, or a pair of that and a dictionary of
-            derived quantities. It must use PyTorch operations on the parameters.
-        parameters: The parameters by name.
-        data: Numeric arrays and pandas columns reach the function as tensors (floats as float64), and
-            anything else as it is.
-        predictors: Linear predictors, each as `{parameter name: design matrix}`, dense or sparse. The function
-            finds a predictor's value among its parameters. Declaring one is optional, and makes the Hessian of
-            a regression cost one pass over its rows, however many columns it has.
-        labels: Axis names and labels of derived quantities, as in `Parameter`.
-        early: Changes to `data` that make the model more forgiving. The first holds through the phases, and the others
-            follow in turn, each starting where the last ended.
-        n_residuals: If the objective is a sum of this many squares whose variance is unknown, the covariance is scaled
-            by their estimated variance.
-        inputs: Errors to carry into every standard error. The function finds each among its parameters, as a vector
-            that is zero in the fit, and applies it to its data.
+    Attributes
+    ----------
+    function
+        `function(parameters, data)` gets two dictionaries. It returns a dictionary of negative log-likelihoods and
+        penalties, whose sum is minimised, or a pair of that and a dictionary of derived quantities. It must use PyTorch
+        operations on the parameters.
+    parameters
+        The parameters by name.
+    data
+        Numeric arrays and pandas columns reach the function as tensors (floats as float64), and anything else as it is.
+    predictors
+        Linear predictors, each as `{parameter name: design matrix}`, dense or sparse. The function finds a predictor's
+        value among its parameters. Declaring one is optional, and makes the Hessian of a regression cost one pass over
+        its rows, however many columns it has.
+    labels
+        Axis names and labels of derived quantities, as in `Parameter`.
+    early
+        Changes to `data` that make the model more forgiving. The first holds through the phases, and the others follow
+        in turn, each starting where the last ended.
+    n_residuals
+        If the objective is a sum of this many squares whose variance is unknown, the covariance is scaled by their
+        estimated variance.
+    inputs
+        Errors to carry into every standard error. The function finds each among its parameters, as a vector that is
+        zero in the fit, and applies it to its data.
     """
 
     function: Function

@@ -56,22 +56,35 @@ TRANSFORMS = {
 class Parameter:
     """A scalar or an array to estimate.
 
-    Attributes:
-        start: Starting values on the natural scale. A scalar fills the shape that `labels` give.
-        labels: The name and labels of each axis, such as `{"year": range(1990, 2000)}`.
-        transform: The scale of optimisation and intervals: "log" for a positive value, "logit" for one
-            between 0 and 1, "atanh" for one between -1 and 1. The model always sees the natural value.
-        lower, upper: Bounds on the natural scale.
-        prior: Any object with `log_prob(value)`. It is added to the objective, with no Jacobian.
-        phase: The stage of fitting at which the parameter is released from its start.
-        fixed: True, or a mask of the elements that stay at their start.
-        shared: A key for each element. Elements with equal keys are one parameter. Keys that are text join
-            elements of different parameters too; the first of them gives the start, bounds and prior.
-        random: Integrate the parameter out by the Laplace approximation. The model supplies its density.
-        scale: The size of a large step on the working scale. By default 1, or the size of a larger value that has
-            no transform.
-        spread: The SD, as a multiple of `scale`, with which further starts are drawn around `start`.
-        constrained: The objective ties it to other parameters on purpose, so `check` passes over their correlation.
+    Attributes
+    ----------
+    start
+        Starting values on the natural scale. A scalar fills the shape that `labels` give.
+    labels
+        The name and labels of each axis, such as `{"year": range(1990, 2000)}`.
+    transform
+        The scale of optimisation and intervals: "log" for a positive value, "logit" for one between 0 and 1, "atanh"
+        for one between -1 and 1. The model always sees the natural value.
+    lower, upper
+        Bounds on the natural scale.
+    prior
+        Any object with `log_prob(value)`. It is added to the objective, with no Jacobian.
+    phase
+        The stage of fitting at which the parameter is released from its start.
+    fixed
+        True, or a mask of the elements that stay at their start.
+    shared
+        A key for each element. Elements with equal keys are one parameter. Keys that are text join elements of
+        different parameters too; the first of them gives the start, bounds and prior.
+    random
+        Integrate the parameter out by the Laplace approximation. The model supplies its density.
+    scale
+        The size of a large step on the working scale. By default 1, or the size of a larger value that has no
+        transform.
+    spread
+        The SD, as a multiple of `scale`, with which further starts are drawn around `start`.
+    constrained
+        The objective ties it to other parameters on purpose, so `check` passes over their correlation.
     """
 
     start: ArrayLike

@@ -26,13 +26,20 @@ from estimation.engine.workspace import workspace
 class Solution:
     """A fitted model.
 
-    Attributes:
-        values: Every parameter and predictor at the optimum, on its natural scale.
-        derived: Every derived quantity at the optimum.
-        components: The objective's terms. With random effects, "laplace" is what integration adds.
-        starts: Where each start ended.
-        free: Every free value at the optimum, on its working scale.
-        max_steps: The limit under which it was found, which its refits obey too.
+    Attributes
+    ----------
+    values
+        Every parameter and predictor at the optimum, on its natural scale.
+    derived
+        Every derived quantity at the optimum.
+    components
+        The objective's terms. With random effects, "laplace" is what integration adds.
+    starts
+        Where each start ended.
+    free
+        Every free value at the optimum, on its working scale.
+    max_steps
+        The limit under which it was found, which its refits obey too.
     """
 
     max_steps = 500

@@ -19,13 +19,20 @@ HEADLINE = ("f_target", "b_target", "yield_target", "msst", "f_over_f_target", "
 class Advice(Analysis):
     """If the fit did not converge, every table, plot and summary here says so.
 
-    Attributes:
-        reference_points: Those, the stock's status, and next year's catches, with standard errors and 95% limits.
-        series: SPR, and F and biomass over their targets, by year.
-        projections: Quantiles of each quantity by scenario and year.
-        risks: By scenario and year, the chances of lying below MSST, of reaching the target, and of a capped catch.
-        catch_options: Each scenario's first year of choice, and what follows from it.
-        rebuilding, sensitivity: A row for each plan, and for each cell of the grid.
+    Attributes
+    ----------
+    reference_points
+        Those, the stock's status, and next year's catches, with standard errors and 95% limits.
+    series
+        SPR, and F and biomass over their targets, by year.
+    projections
+        Quantiles of each quantity by scenario and year.
+    risks
+        By scenario and year, the chances of lying below MSST, of reaching the target, and of a capped catch.
+    catch_options
+        Each scenario's first year of choice, and what follows from it.
+    rebuilding, sensitivity
+        A row for each plan, and for each cell of the grid.
     """
 
     _fit: Any  # a fitted stock, whose own class is built on this one

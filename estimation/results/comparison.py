@@ -28,9 +28,23 @@ _MEANINGS = ("units.biomass", "units.numbers", "fbar_ages")
 
 
 def compare(runs: "Mapping[str, Run] | Sequence[Run]") -> "Comparison":
-    """Compare runs with the first of them. Each is a fit, or a folder that one was saved in.
+    """Compare runs with the first of them.
 
-    They may be assessments, smoothers or indices. A dictionary gives them names.
+    Parameters
+    ----------
+    runs : dict or list
+        Two or more assessments, smoothers or indices. Each is a fit, or a folder that one was saved in. A dictionary
+        gives them names.
+
+    Returns
+    -------
+    Comparison
+        Their yearly estimates side by side, how far these change, and the settings and data that differ.
+
+    Examples
+    --------
+    >>> comparison = estimation.compare({"base": base, "higher M": higher_m})
+    >>> comparison.changes
     """
     if isinstance(runs, str) or not isinstance(runs, Mapping | Sequence) or len(runs) < 2:
         raise InputError("A comparison needs two runs or more: fits, or the folders that they were saved in.")
@@ -41,12 +55,17 @@ def compare(runs: "Mapping[str, Run] | Sequence[Run]") -> "Comparison":
 class Comparison(Displayable):
     """What `compare` returns. If any run did not converge, its tables, plots and summary all say so.
 
-    Attributes:
-        runs: Each run's title, convergence and objective.
-        series: Each run's yearly estimates with 95% limits, of the quantities that all runs have.
-        changes: By run and quantity, the mean over the shared years of estimate / first run's estimate - 1; the mean
-            of its absolute value, in which rises and falls do not cancel; and its value in the last of those years.
-        differences: A row for each setting or table that is not the same in all runs, and a column for each run.
+    Attributes
+    ----------
+    runs
+        Each run's title, convergence and objective.
+    series
+        Each run's yearly estimates with 95% limits, of the quantities that all runs have.
+    changes
+        By run and quantity, the mean over the shared years of estimate / first run's estimate - 1; the mean of its
+        absolute value, in which rises and falls do not cancel; and its value in the last of those years.
+    differences
+        A row for each setting or table that is not the same in all runs, and a column for each run.
     """
 
     def __init__(self, states: Mapping[str, State]) -> None:

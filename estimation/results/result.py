@@ -31,11 +31,16 @@ Z95 = NormalDist().inv_cdf(0.975)
 class Result(Displayable, Picklable):
     """A fitted model. If it did not converge, its tables, plots and summary all say so.
 
-    Attributes:
-        objective: The minimised negative log-likelihood, with any penalties and priors.
-        components: The objective's terms by name.
-        stages: The fits that prepared this one's inputs, by name.
-        diagnostics: Those to include when it is saved, by name.
+    Attributes
+    ----------
+    objective
+        The minimised negative log-likelihood, with any penalties and priors.
+    components
+        The objective's terms by name.
+    stages
+        The fits that prepared this one's inputs, by name.
+    diagnostics
+        Those to include when it is saved, by name.
     """
 
     _kind = "model"  # its name in a saved fit

@@ -27,12 +27,16 @@ _SHOWN = (
 class Ensemble(Displayable):
     """What `average` returns. If any of its fits did not converge, its tables, plots and summary all say so.
 
-    Attributes:
-        weights: A row for each fit, with its weight and the figures behind it.
-        estimates: A row for each quantity and year; a reference point has no year. `estimate` is the weighted mean, and
-            `se` includes the spread between fits. `median`, `lower` and `upper` are the mixture's median and 95%
-            limits, and `normal_lower` and `normal_upper` the limits of the normal approximation.
-        members: Each fit's own estimates of those rows.
+    Attributes
+    ----------
+    weights
+        A row for each fit, with its weight and the figures behind it.
+    estimates
+        A row for each quantity and year; a reference point has no year. `estimate` is the weighted mean, and `se`
+        includes the spread between fits. `median`, `lower` and `upper` are the mixture's median and 95% limits, and
+        `normal_lower` and `normal_upper` the limits of the normal approximation.
+    members
+        Each fit's own estimates of those rows.
     """
 
     def __init__(

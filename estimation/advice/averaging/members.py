@@ -19,12 +19,25 @@ def average(
 ) -> Ensemble:
     """Average the yearly series and reference points that several fits of a stock have in common.
 
-    Args:
-        fits: Fitted stocks by name. If one did not converge, the ensemble is marked as not converged.
-        weights: "equal"; "aic", for fits to the same data; "mase", by hindcast skill;
-            "arithmetic", "geometric" or "harmonic", for that mean of
-            the effective sample sizes that each fit achieves; or a number for each name, in any scale.
-        per_parameter: Divide each mean sample size by the fit's effective number of parameters.
+    Parameters
+    ----------
+    fits : dict
+        Fitted stocks by name. If one did not converge, the ensemble is marked as not converged.
+    weights : str or dict
+        "equal"; "aic", for fits to the same data; "mase", by hindcast skill; "arithmetic", "geometric" or "harmonic",
+        for that mean of the effective sample sizes that each fit achieves; or a number for each name, in any scale.
+    per_parameter : bool
+        Divide each mean sample size by the fit's effective number of parameters.
+
+    Returns
+    -------
+    Ensemble
+        With the tables `weights`, `estimates` and `members`.
+
+    Examples
+    --------
+    >>> ensemble = estimation.average({"base": base, "higher M": higher_m}, weights={"base": 2, "higher M": 1})
+    >>> ensemble.estimates
     """
     _check(fits)
     check_weights(weights, per_parameter)

@@ -30,11 +30,15 @@ logger = logging.getLogger(__name__)
 class Batch:
     """Where refits run. Their results do not depend on it.
 
-    Attributes:
-        jobs: The number of processes on this machine.
-        scheduler: The address of a Dask scheduler, to use instead.
-        folder: Where each finished refit is kept, so that an interrupted batch resumes. A kept refit is used only
-            for the same data, settings and code.
+    Attributes
+    ----------
+    jobs
+        The number of processes on this machine.
+    scheduler
+        The address of a Dask scheduler, to use instead.
+    folder
+        Where each finished refit is kept, so that an interrupted batch resumes. A kept refit is used only for the same
+        data, settings and code.
     """
 
     jobs: int = 1

@@ -21,7 +21,27 @@ _LEAST_NAIVE_ERROR = 0.1
 
 
 def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
-    """Predict each of the last years' indices from the earlier observations and that year's total catch."""
+    """Predict each of the last years' indices from the earlier observations and that year's total catch.
+
+    Parameters
+    ----------
+    fit : Assessment or ProductionFit
+        A fitted stock.
+    peels : int
+        The number of last years to predict. Each takes one refit.
+    batch : Batch, optional
+        Where the refits run. By default, in this process.
+
+    Returns
+    -------
+    Diagnostic
+        With the tables "predictions" and "mase". A mean absolute scaled error below 1 beats carrying the last
+        observation forward.
+
+    Examples
+    --------
+    >>> diagnostics.hindcast(fit, peels=2)["mase"]
+    """
     years = require_stock(fit, "hindcast").stock.data.years
     require_whole("peels", peels, 1, len(years) - FEWEST_YEARS)
     whole, tasks = RefitSpec.of(fit).source, dict[str, Task]()

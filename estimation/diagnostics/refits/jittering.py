@@ -33,7 +33,31 @@ class Jitter(Diagnostic):
 def jitter(
     fit: Result, jitters: int = JITTERS, *, spread: float = 1.0, seed: int = 0, batch: Batch | None = None
 ) -> Jitter:
-    """Refit from this many starts, which disturb the estimates `spread` times as much as a search's starts do."""
+    """Refit from starts around the estimates, to see whether there is a lower optimum.
+
+    Parameters
+    ----------
+    fit : Result
+        A fitted stock, smoother, index or model of your own.
+    jitters : int
+        The number of starts.
+    spread : float
+        How much they disturb the estimates, as a multiple of what a search's starts do.
+    seed : int
+        That of the starts.
+    batch : Batch, optional
+        Where the refits run. By default, in this process.
+
+    Returns
+    -------
+    Jitter
+        The distinct optima. Its `best` holds the estimates at the lowest.
+
+    Examples
+    --------
+    >>> found = diagnostics.jitter(fit, 4)
+    >>> lowest = estimation.fit(fit.stock, start=found.best)
+    """
     require_fit(fit, "jitter")
     require_whole("jitters", jitters, 1, MOST_JITTERS)
     require_whole("seed", seed, 0)

@@ -22,7 +22,26 @@ from estimation.results.workings import refit_until, solution_of
 
 
 def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
-    """Refit without the last 1, 2, ... years, smoothing and standardizing the shortened raw data again."""
+    """Refit without the last 1, 2, ... years, smoothing and standardizing the shortened raw data again.
+
+    Parameters
+    ----------
+    fit : Assessment or ProductionFit
+        A fitted stock.
+    peels : int
+        The most years to leave off.
+    batch : Batch, optional
+        Where the refits run. By default, in this process.
+
+    Returns
+    -------
+    Diagnostic
+        With the tables "mohn_rho" and "series".
+
+    Examples
+    --------
+    >>> diagnostics.retrospective(fit, peels=2)["mohn_rho"]
+    """
     years = require_stock(fit, "retrospective").stock.data.years
     require_whole("peels", peels, 1, len(years) - FEWEST_YEARS)
 
@@ -67,7 +86,24 @@ def rho_limits(natural_mortality: float) -> tuple[float, float]:
 
 
 def leave_out(fit: StockFit, *, batch: Batch | None = None) -> Diagnostic:
-    """Refit without each survey in turn."""
+    """Refit without each survey in turn, to see which of them the result leans on.
+
+    Parameters
+    ----------
+    fit : Assessment or ProductionFit
+        A fitted stock with surveys.
+    batch : Batch, optional
+        Where the refits run. By default, in this process.
+
+    Returns
+    -------
+    Diagnostic
+        With the tables "series" and "last_year", of each refit's estimates and their change from the full fit.
+
+    Examples
+    --------
+    >>> diagnostics.leave_out(fit)["last_year"]
+    """
     surveys = require_stock(fit, "leave_out").stock.settings.surveys
 
     def without(name: str) -> RefitSpec:

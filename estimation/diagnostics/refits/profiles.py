@@ -42,13 +42,29 @@ class _HeldQuantity(NamedTuple):
 def profile(
     fit: Result, quantity: str | Quantity, values: Iterable[float] | None = None, *, batch: Batch | None = None
 ) -> Diagnostic:
-    """Profile a parameter, a derived quantity, or a setting.
+    """Refit with a parameter, a derived quantity or a setting held at each of several values.
 
-    Args:
-        quantity: The name of a parameter or a derived quantity, such as "recruitment.mean" or "ssb[2020]"; "depletion",
-            the last year's biomass over the first's; a PyTorch function of the named values; or the path of a setting
-            that is not estimated, such as "biology.natural_mortality".
-        values: By default, up to about three standard errors to each side. A setting needs them.
+    Parameters
+    ----------
+    fit : Result
+        A fitted stock, smoother, index or model of your own.
+    quantity : str or callable
+        The name of a parameter or a derived quantity, such as "recruitment.mean" or "ssb[2020]"; "depletion", the last
+        year's biomass over the first's; a PyTorch function of the named values; or the path of a setting that is not
+        estimated, such as "biology.natural_mortality".
+    values : list of float, optional
+        By default, up to about three standard errors to each side. A setting needs them.
+    batch : Batch, optional
+        Where the refits run. By default, in this process.
+
+    Returns
+    -------
+    Diagnostic
+        With the tables "profile", of the objective at each value, and "terms", of the change in each of its terms.
+
+    Examples
+    --------
+    >>> diagnostics.profile(fit, "biology.natural_mortality", [0.18, 0.2, 0.22])["terms"]
     """
     require_fit(fit, "profile")
     name = quantity if isinstance(quantity, str) else _OF_FUNCTION

@@ -44,8 +44,27 @@ def self_test(
 ) -> Diagnostic:
     """Take the fit as the truth, refit to data simulated from it, and report bias and the coverage of 95% intervals.
 
-    Args:
-        states: Draw new deviations for every process, for none, or for those named, as in `simulate`.
+    Parameters
+    ----------
+    fit : Assessment or ProductionFit
+        A fitted stock.
+    replicates : int
+        The number of simulated data sets.
+    states : bool or list of str
+        Draw new deviations for every process, for none, or for those named, as in `simulate`.
+    seed : int
+        That of the simulations.
+    batch : Batch, optional
+        Where the refits run. By default, in this process.
+
+    Returns
+    -------
+    Diagnostic
+        With the tables "summary", "series", "parameters" and "replicates".
+
+    Examples
+    --------
+    >>> diagnostics.self_test(fit, replicates=4)["summary"]
     """
     fit = require_stock(fit, "self_test")
     require_whole("replicates", replicates, 2, 100_000)

@@ -29,7 +29,21 @@ _CELL = ["sample", "sex", "length", "last_length", "age"]
 def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
     """One-step-ahead, Pearson and process residuals, with runs tests and RMSE.
 
-    `seed` sets the draws that make residuals of counts continuous, and the draw of the states for process residuals.
+    Parameters
+    ----------
+    fit : Assessment or ProductionFit
+        A fitted stock.
+    seed : int
+        That of the draws that make residuals of counts continuous, and of the states for process residuals.
+
+    Returns
+    -------
+    Diagnostic
+        With the tables "one_step", "pearson", "process", "statistics", "series" and "runs".
+
+    Examples
+    --------
+    >>> diagnostics.residuals(fit)["statistics"]
     """
     fit = require_stock(fit, "residuals")
     require_whole("seed", seed, 0)

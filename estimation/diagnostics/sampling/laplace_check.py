@@ -38,7 +38,24 @@ _NEAR = 0.003  # the share of a draw over which the objective is as good as its 
 def check_laplace(fit: Result, draws: int = 1000, *, seed: int = 0) -> Diagnostic:
     """How far the objective and the estimates would move if the random effects were integrated exactly.
 
-    If a few draws carry all the weight, the verdict is None, and the figures are the error's leading term or NaN.
+    Parameters
+    ----------
+    fit : Result
+        A fit with integrated random effects.
+    draws : int
+        The number of draws of the random effects.
+    seed : int
+        That of the draws.
+
+    Returns
+    -------
+    Diagnostic
+        With the tables "objective" and "shifts". If a few draws carry all the weight, the verdict is None, and the
+        figures are the error's leading term or NaN.
+
+    Examples
+    --------
+    >>> diagnostics.check_laplace(fit, draws=200)["shifts"]
     """
     require_fit(fit, "check_laplace")
     require_whole("draws", draws, 4 * _FEWEST_PAIRS)

@@ -38,10 +38,30 @@ def sample(
     A parameter's `prior` is its distribution, whatever its transform. Without one, it is flat within its bounds: in the
     log if it has that transform, and otherwise on the natural scale.
 
-    Args:
-        draws, warmup: The draws that each chain keeps, and those before them that tune it.
-        batch: Where the chains run.
-        target_accept: Nearer to 1, the steps are shorter and fewer of them diverge.
+    Parameters
+    ----------
+    fit : Result
+        A fitted stock, smoother, index or model of your own.
+    draws, warmup : int
+        The draws that each chain keeps, and those before them that tune it.
+    chains : int
+        The number of chains.
+    target_accept : float
+        Nearer to 1, the steps are shorter and fewer of them diverge.
+    seed : int
+        That of the chains.
+    batch : Batch, optional
+        Where the chains run. By default, in this process.
+
+    Returns
+    -------
+    Posterior
+        With the tables "parameters" and "derived", and the draws as `data`.
+
+    Examples
+    --------
+    >>> posterior = diagnostics.sample(fit, batch=diagnostics.Batch(jobs=4))
+    >>> advice = estimation.advise(fit, posterior=posterior)
     """
     require_fit(fit, "sample")
     for name, value, least in (("draws", draws, 10), ("warmup", warmup, 20), ("chains", chains, 1), ("seed", seed, 0)):

@@ -30,8 +30,10 @@ _TRACES = 6
 class Posterior(Diagnostic):
     """Draws from a fit's posterior. `estimation.advise(fit, posterior=...)` projects from them.
 
-    Attributes:
-        data: ArviZ's `InferenceData`, with the parameters and derived quantities on their natural scale.
+    Attributes
+    ----------
+    data
+        ArviZ's `InferenceData`, with the parameters and derived quantities on their natural scale.
     """
 
     def __init__(

@@ -32,8 +32,10 @@ class Iteration(Settings):
 class Iterated(Diagnostic):
     """What `reweight` and `tune_sds` return.
 
-    Attributes:
-        settled: Whether the iteration reached what it sought. It is None if there was no iteration.
+    Attributes
+    ----------
+    settled
+        Whether the iteration reached what it sought. It is None if there was no iteration.
     """
 
     settled: bool | None

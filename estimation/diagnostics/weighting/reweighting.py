@@ -42,13 +42,32 @@ def reweight(
 ) -> Iterated:
     """Scale each set of compositions' sample sizes, and refit, until the method asks for no further change.
 
-    Args:
-        method: The one to iterate; both are reported. With None there is no refit, and the given weights are judged.
-        constrain: A discount d. The settled multipliers are then shared out again, so that fisheries weigh 1 - d times
-            surveys and lengths 1 - d times ages.
-        tolerance: How near to 1 every adjustment must come.
-        max_refits: After this many, the weights count as not settled.
-        seed: That of the bootstrap for Francis's interval.
+    Parameters
+    ----------
+    fit : Assessment
+        A fitted stock with compositions.
+    method : "francis", "harmonic" or None
+        The one to iterate; both are reported. With None there is no refit, and the given weights are judged.
+    constrain : float, optional
+        A discount d. The settled multipliers are then shared out again, so that fisheries weigh 1 - d times surveys and
+        lengths 1 - d times ages.
+    tolerance : float
+        How near to 1 every adjustment must come.
+    max_refits : int
+        After this many, the weights count as not settled.
+    seed : int
+        That of the bootstrap for Francis's interval.
+
+    Returns
+    -------
+    Iterated
+        Its table "weights" has each set's multiplier, and its `fit` is the last refit.
+
+    Examples
+    --------
+    >>> weighted = diagnostics.reweight(fit, "francis")
+    >>> weighted["weights"]
+    >>> weighted.fit.series
     """
     fit = require_stock(fit, "reweight")
     given = {"method": method, "constrain": constrain, "tolerance": tolerance, "max_refits": max_refits, "seed": seed}

@@ -53,11 +53,27 @@ def tune_sds(
 ) -> Iterated:
     """Refit until each penalised SD² is the variance of its deviations plus their mean estimation variance.
 
-    Args:
-        processes: Those to tune, such as "recruitment.deviations". By default, all that have one known SD.
-        integrated: Whether to estimate the same SDs by integration too, which takes one more fit.
-        tolerance: The relative change in every SD at which to stop.
-        max_refits: After this many, the SDs count as not settled.
+    Parameters
+    ----------
+    fit : Assessment or ProductionFit
+        A fitted stock with penalised deviations.
+    processes : str or list of str, optional
+        Those to tune, such as "recruitment.deviations". By default, all that have one known SD.
+    integrated : bool
+        Whether to estimate the same SDs by integration too, which takes one more fit.
+    tolerance : float
+        The relative change in every SD at which to stop.
+    max_refits : int
+        After this many, the SDs count as not settled.
+
+    Returns
+    -------
+    Iterated
+        With the tables "sds" and "iterations". Its `fit` is the last refit.
+
+    Examples
+    --------
+    >>> diagnostics.tune_sds(fit, "recruitment.deviations", integrated=False)["sds"]
     """
     fit = require_stock(fit, "tune_sds")
     options = Iteration.parse({"tolerance": tolerance, "max_refits": max_refits})
