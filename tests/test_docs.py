@@ -8,8 +8,7 @@ import pytest
 
 import dataprep
 import estimation
-from dataprep.cpue.options import CpueOptions
-from dataprep.smoothing.options import SmoothOptions
+from dataprep.workup.stages import STAGES
 from dataprep.workup.table_reference import Reference
 from estimation import diagnostics
 from estimation.settings import Settings
@@ -74,6 +73,17 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
 
 
-@pytest.mark.parametrize(("options", "page"), [(SmoothOptions, "smoothing.md"), (CpueOptions, "cpue.md")])
-def test_every_option_of_a_stage_is_described(options, page):
-    assert set(options.model_fields) - quoted_words(page, "tables.md", "commands.md") == set()
+def listed_stages():
+    """The heading, the key for the data, what it gives, and the page of each stage that the manual lists."""
+    row = r"^\| `\[(\w+)\.NAME\]` \| `(\w+)` \| (.*) \| \[.*\]\((.*)\) \|$"
+    return re.findall(row, PAGES["stock-file.md"].read_text(), re.MULTILINE)
+
+
+def test_the_manual_lists_exactly_the_stages_of_the_table():
+    listed = [(heading, data_key, gives) for heading, data_key, gives, _ in listed_stages()]
+    assert listed == [(stage.heading, stage.data_key, stage.gives) for stage in STAGES.values()]
+
+
+@pytest.mark.parametrize(("heading", "page"), [(heading, page) for heading, _, _, page in listed_stages()])
+def test_every_option_of_a_stage_is_described(heading, page):
+    assert set(STAGES[heading].options.model_fields) - quoted_words(page, "tables.md", "commands.md") == set()

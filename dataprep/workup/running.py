@@ -25,7 +25,33 @@ logger = logging.getLogger(__name__)
 
 
 def load_stock(path: str | PathLike[str]) -> Stock | ProductionStock:
-    """Read a stock file, smoothing and standardizing whatever raw data it names."""
+    """Read a stock file, smoothing and standardizing whatever raw data it names.
+
+    The whole file and its tables are checked before any stage is fitted.
+
+    Parameters
+    ----------
+    path : str or Path
+        The stock file, or a folder that holds one named stock.toml. Paths inside the file are relative to it.
+
+    Returns
+    -------
+    Stock or ProductionStock
+        Ready for `estimation.fit`. It is a `ProductionStock` if the file has a table `[production]`.
+
+    Raises
+    ------
+    InputError
+        If the file or a table cannot be used. The message gives the line, and what to do.
+
+    Examples
+    --------
+    >>> import dataprep, estimation
+    >>> path = dataprep.write_example("workup", "workup")
+    >>> stock = dataprep.load_stock(path)
+    >>> estimation.fit(stock).converged
+    True
+    """
     file = StockFile(Path(path))
     if file.outline is None:
         raise InputError(

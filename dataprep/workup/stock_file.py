@@ -8,16 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from dataprep.cpue.options import CpueOptions
-from dataprep.smoothing.options import SmoothOptions
-from dataprep.smoothing.smooth import Smoothing
 from dataprep.tables.options import MissingCodes, ReadOptions
 from dataprep.tables.reader import read_with
-from dataprep.workup.table_reference import Reference
+from dataprep.workup.stages import STAGES, Stage, Task
+from dataprep.workup.table_reference import Reference, StageName
 from dataprep.workup.toml_file import TomlFile
 from estimation.errors import suggest
 from estimation.report.names import on_disk
-from estimation.settings import SettingError
+from estimation.settings import SettingError, under
 from estimation.stock import Stock
 from estimation.stock.building import keys_of, read_stock
 from estimation.stock.inputs import Part, of_source
@@ -26,7 +24,6 @@ from estimation.stock.stock import check_name
 from estimation.tables.headings import plain_name
 
 FORMAT_VERSION = 1
-_OWN_KEYS = ("format_version", "missing", "smooth", "cpue")
 
 logger = logging.getLogger(__name__)
 
@@ -39,27 +36,27 @@ class StockFile:
         self.toml = TomlFile(path / "stock.toml" if path.is_dir() else path)
         self.inputs = {self.toml.path: self.toml.sha256}
         self._frames: dict[tuple[str, ReadOptions], pd.DataFrame] = {}
-        self._kinds: dict[str, str] = {}
-        self._stages: dict[str, Any] = {}
+        self._tasks: dict[StageName, Task] = {}
         values = self.toml.values
         self.name = str(values.get("name", "Stock"))
-        self._assessment = {key: value for key, value in values.items() if key not in _OWN_KEYS}
+        own_keys = ["format_version", "missing", *STAGES]
+        self._assessment = {key: value for key, value in values.items() if key not in own_keys}
         self._kind: Any = ProductionStock if "production" in values else Stock
         keys = keys_of(self._kind)
         with self.toml.pointing():
-            if (version := values.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-                raise SettingError(
-                    ("format_version",),
-                    f"this yearclass reads version {FORMAT_VERSION}, not {version!r}. Correct the number, or upgrade.",
-                )
+            _check_version(values.get("format_version", FORMAT_VERSION))
             for key in sorted(self._assessment.keys() - set(keys)):
-                raise SettingError((key,), f"this key is unknown. {suggest(key, [*keys, *_OWN_KEYS])}")
+                raise SettingError((key,), f"this key is unknown. {suggest(key, [*keys, *own_keys])}")
             stated = ReadOptions.parse({"missing": values.get("missing", ())}).missing
         self._missing = stated + missing
-        for kind in ("smooth", "cpue"):
-            self._read_stages(kind, values.get(kind, {}))
+        for stage in STAGES.values():
+            self._read_stages(stage, values.get(stage.heading, {}))
+
         #: The stock with placeholders for what the stages will give, or None if the file only prepares data.
-        self.outline = self.stock({}) if self._assessment.keys() - {"name"} or not self._stages else None
+        self.outline: Any = None
+        only_prepares = self._tasks and self._assessment.keys() <= {"name"}
+        if not only_prepares:
+            self.outline = self.stock({})
         self._check_columns_of(missing)
         with self.toml.pointing():
             self._check_columns_of(stated)
@@ -67,10 +64,9 @@ class StockFile:
     def prepare(self) -> dict[str, Any]:
         """Fit each stage."""
         fits = {}
-        for name, stage in self._stages.items():
-            doing = "Smoothing" if self._kinds[name] == "smooth" else "Standardizing"
-            logger.info("%s %s", doing, name, extra={"stage": True})
-            fits[name] = stage.fit()
+        for (heading, name), task in self._tasks.items():
+            logger.info("%s %s", STAGES[heading].activity, name, extra={"stage": True})
+            fits[name] = task.fit()
             fits[name].title += f": {name}"
         return fits
 
@@ -87,48 +83,50 @@ class StockFile:
             if column and plain_name(column) not in map(plain_name, headings):
                 raise SettingError(("missing",), f'no table has a column "{column}". {suggest(column, headings)}')
 
-    def _read_stages(self, kind: str, stages: Any) -> None:
-        data_key = "table" if kind == "smooth" else "records"
-        with self.toml.pointing(kind):
-            if not isinstance(stages, dict) or not all(isinstance(stage, dict) for stage in stages.values()):
-                raise SettingError((), f"each stage needs a name. Head it [{kind}.NAME].")
-        for name, settings in stages.items():
-            with self.toml.pointing(kind, name):
+    def _read_stages(self, stage: Stage, by_name: Any) -> None:
+        with self.toml.pointing(stage.heading):
+            if not isinstance(by_name, dict) or not all(isinstance(each, dict) for each in by_name.values()):
+                raise SettingError((), f"each stage needs a name. Head it [{stage.heading}.NAME].")
+        for name, settings in by_name.items():
+            with self.toml.pointing(stage.heading, name):
                 check_name(name)
-                if name.lower() in map(str.lower, self._stages):
+                if any(name.lower() == other.name.lower() for other in self._tasks):
                     raise SettingError((), "another stage has this name. Rename one.")
-            options = {key: value for key, value in settings.items() if key != data_key}
-            if kind == "cpue" and "grid" in options:
-                with self.toml.pointing(kind, name, "grid"):
-                    options["grid"] = self._load(options["grid"], {})
-            with self.toml.pointing(kind, name):
-                checked = (SmoothOptions if kind == "smooth" else CpueOptions).parse(options)
-                if data_key not in settings:
-                    raise SettingError((data_key,), "this is required. Give the name of the file.")
-            with self.toml.pointing(kind, name, data_key):
-                frame = self._load(settings[data_key], {})
-            with self.toml.pointing(kind, name):
-                if isinstance(checked, SmoothOptions):
-                    self._stages[name] = Smoothing(frame, checked)
-                else:
-                    from dataprep.cpue.standardize import Standardization
+                self._tasks[StageName(stage.heading, name)] = self._check_stage(stage, settings)
 
-                    self._stages[name] = Standardization(frame, checked)
-                self._kinds[name] = kind
+    def _check_stage(self, stage: Stage, settings: dict[str, Any]) -> Task:
+        given = {key: value for key, value in settings.items() if key != stage.data_key}
+        for key in stage.table_options:
+            if key in given:
+                given[key] = self._table_of_stage(settings, key)
+        options = stage.options.parse(given)
+        if stage.data_key not in settings:
+            raise SettingError((stage.data_key,), "this is required. Give the name of the file.")
+        return stage.check(self._table_of_stage(settings, stage.data_key), options)
 
-    def _load(self, given: Any, fits: Mapping[str, Any]) -> Any:
-        reference = Reference.parse({"file": given} if isinstance(given, str) else given)
-        if reference.file is not None:
-            return reference.select(self._file(reference.file, reference.reading))
-        kind, name = ("smooth", reference.smooth) if reference.smooth is not None else ("cpue", reference.cpue)
-        if self._kinds.get(str(name)) != kind:
-            names = [stage for stage, other in self._kinds.items() if other == kind]
-            raise SettingError((kind,), f"there is no stage [{kind}.{name}]. {suggest(str(name), names)}")
-        if name in fits:
-            return Part(fits[str(name)], reference.source, reference.covariance)
-        outline = self._stages[str(name)].outline()
-        outline.attrs["source"] = f"{self.toml.path}, the result of [{kind}.{name}]"
+    def _table_of_stage(self, settings: dict[str, Any], key: str) -> pd.DataFrame:
+        with under(key):
+            reference = Reference.of(settings[key])
+            if reference.stage is not None:  # stages are checked before any is fitted, so it would get placeholders
+                raise SettingError((), f"a stage cannot read the result of {reference.stage}. Give the name of a file.")
+            return self._from_file(reference)
+
+    def _load(self, given: Any, fits: Mapping[str, Any]) -> pd.DataFrame | Part:
+        reference = Reference.of(given)
+        wanted = reference.stage
+        if wanted is None:
+            return self._from_file(reference)
+        if wanted not in self._tasks:
+            names = [other.name for other in self._tasks if other.heading == wanted.heading]
+            raise SettingError((wanted.heading,), f"there is no stage {wanted}. {suggest(wanted.name, names)}")
+        if wanted.name in fits:
+            return Part(fits[wanted.name], reference.source, reference.covariance)
+        outline = self._tasks[wanted].outline()
+        outline.attrs["source"] = f"{self.toml.path}, the result of {wanted}"
         return of_source(outline, reference.source)
+
+    def _from_file(self, reference: Reference) -> pd.DataFrame:
+        return reference.select(self._file(str(reference.file), reference.reading))
 
     def _file(self, name: str, options: ReadOptions) -> pd.DataFrame:
         path = self.toml.path.parent / on_disk(name)
@@ -140,3 +138,11 @@ class StockFile:
             self._frames[name, options] = frame
             self.inputs[path] = frame.attrs["sha256"]
         return self._frames[name, options]
+
+
+def _check_version(version: Any) -> None:
+    if version != FORMAT_VERSION:
+        raise SettingError(
+            ("format_version",),
+            f"this yearclass reads version {FORMAT_VERSION}, not {version!r}. Correct the number, or upgrade.",
+        )

@@ -1,36 +1,70 @@
 """How a stock file names a table."""
 
-from typing import Self
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
 from dataprep.tables.options import ReadOptions
+from dataprep.workup.stages import STAGES
 from estimation.errors import suggest
 from estimation.settings import SettingError
 from estimation.tables import Table
 from estimation.tables.spellings import as_label
 
 
+class StageName(NamedTuple):
+    heading: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"[{self.heading}.{self.name}]"
+
+
 class Reference(ReadOptions):
-    """Where a table comes from: a file, with the settings for reading it, or one of the stock file's stages."""
+    """Where a table comes from: a file, with the settings for reading it, or one of the stock file's stages.
+
+    Each heading in the table of stages is a further key, whose value is the name of a stage.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, str]
 
     file: str | None = None
     where: dict[str, str | float] = {}  # noqa: RUF012 - pydantic copies a default
     columns: dict[str, str] = {}  # noqa: RUF012
-    smooth: str | None = None
-    cpue: str | None = None
     source: str | None = None
     covariance: bool = True
 
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        return super().defaults() | dict.fromkeys(STAGES)
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        """A file's name is short for `{ file = ... }`."""
+        if isinstance(given, str):
+            return cls.parse({"file": given})
+        return cls.parse(given)
+
+    @property
+    def stage(self) -> StageName | None:
+        for heading, name in self.__pydantic_extra__.items():
+            return StageName(heading, name)
+        return None
+
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
-        if [self.file, self.smooth, self.cpue].count(None) != 2:
-            raise ValueError("give exactly one of file, smooth and cpue.")
+        is_file = self.file is not None
+        if is_file + len(self.__pydantic_extra__) != 1:
+            raise ValueError(f"give exactly one of {_listed(['file', *STAGES], 'and')}.")
         for key in (*ReadOptions.model_fields, "where", "columns"):
-            self.refuse(key, self.file is None, "it applies only to a file")
-        self.refuse("source", self.smooth is None, "it applies only to a smoother's result")
-        self.refuse("covariance", self.file is not None, "for an index, it belongs beside table")
+            self.refuse(key, not is_file, "it applies only to a file")
+        has_sources = self.stage is not None and STAGES[self.stage.heading].has_sources
+        with_sources = [f"[{stage.heading}.NAME]" for stage in STAGES.values() if stage.has_sources]
+        self.refuse("source", not has_sources, f"it applies only to the result of {_listed(with_sources, 'or')}")
+        self.refuse("covariance", is_file, "for an index, it belongs beside table")
         return self
 
     @property
@@ -48,6 +82,13 @@ class Reference(ReadOptions):
         spellings = frame.attrs.get("spellings", {})
         frame.attrs["spellings"] = {renamed.get(old, old): spellings[old] for old in spellings if old not in displaced}
         return frame
+
+
+def _listed(words: Iterable[str], conjunction: str) -> str:
+    *others, last = words
+    if not others:
+        return last
+    return f"{', '.join(others)} {conjunction} {last}"
 
 
 def _heading(table: Table, name: str) -> str:

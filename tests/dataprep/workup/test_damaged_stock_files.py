@@ -44,7 +44,7 @@ def test_its_text(original, random):
 @given(random=randoms)
 def test_its_keys_and_values(original, random):
     paths = [(*key, name) for key, table in walk(original.outline.settings) for name in table.defaults()]
-    paths += [(*key, name) for key in paths if key[-1] == "table" for name in Reference.model_fields]
+    paths += [(*key, name) for key in paths if key[-1] == "table" for name in Reference.defaults()]
     values = damaged_settings(random, tomllib.loads(original.toml.text), paths)
     check_with(original, original.toml.path, tomlkit.dumps(values).encode())
 
