@@ -25,6 +25,14 @@ class ParameterSpec:
     optional: bool = False
 
 
+def either(names: Iterable[str]) -> str:
+    """Names in quotes, as alternatives for a message."""
+    quoted = [f'"{name}"' for name in names]
+    if len(quoted) < 2:
+        return "".join(quoted)
+    return f"{', '.join(quoted[:-1])} or {quoted[-1]}"
+
+
 def check_choice(name: str, names: Iterable[str]) -> str:
     """Return the name if it is among a table's. Otherwise refuse it, and list them."""
     names = list(names)

@@ -4,10 +4,20 @@ Each has `log_prob(value)`, `sample(random)` and `residual(value, random)`, wher
 A process has no shape of its own, so it is drawn by `sample(random, shape)`.
 """
 
-from estimation.distributions.compositions import DirichletMultinomial, LogisticNormal, Multinomial, RobustProportions
-from estimation.distributions.processes import AR1
-from estimation.distributions.tweedie import Tweedie
-from estimation.distributions.univariate import Bernoulli, Gamma, Lognormal, NegativeBinomial, Normal, Poisson
+from typing import TYPE_CHECKING
+
+from estimation.lazy import lazy_exports, public_listing
+
+if TYPE_CHECKING:
+    from estimation.distributions.compositions import (
+        DirichletMultinomial,
+        LogisticNormal,
+        Multinomial,
+        RobustProportions,
+    )
+    from estimation.distributions.processes import AR1
+    from estimation.distributions.tweedie import Tweedie
+    from estimation.distributions.univariate import Bernoulli, Gamma, Lognormal, NegativeBinomial, Normal, Poisson
 
 __all__ = [
     "AR1",
@@ -23,3 +33,21 @@ __all__ = [
     "RobustProportions",
     "Tweedie",
 ]
+__dir__ = public_listing(__name__)
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "AR1": "processes",
+        "Bernoulli": "univariate",
+        "DirichletMultinomial": "compositions",
+        "Gamma": "univariate",
+        "LogisticNormal": "compositions",
+        "Lognormal": "univariate",
+        "Multinomial": "compositions",
+        "NegativeBinomial": "univariate",
+        "Normal": "univariate",
+        "Poisson": "univariate",
+        "RobustProportions": "compositions",
+        "Tweedie": "tweedie",
+    },
+)

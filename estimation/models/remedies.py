@@ -9,13 +9,12 @@ import numpy as np
 from estimation.engine import Solution
 from estimation.errors import InputError
 from estimation.parameters.declarations import Declarations
+from estimation.population.selectivity import FORMS
 from estimation.results.remedies import Element, Remedies
 from estimation.settings import Key
 from estimation.stock.stock import Described, given
 from estimation.stock.values import Varying
 
-#: The parameters that only a dome-shaped curve has.
-_OF_A_DOME = ("falling_a50", "falling_l50", "falling_offset", "falling_slope", "gamma", "top_logit", "fall_log_width")
 #: A prior on the first of these that is involved says most about the stock.
 _BEST_KNOWN = ("catchability", "natural_mortality", "initial_depletion", "steepness")
 _PRIOR_SD = 0.3
@@ -138,7 +137,8 @@ class StockRemedies(Remedies):
 
     def _is_of_a_dome(self, name: str) -> bool:
         curve = name.rpartition(".")[0]
-        return any(f"{curve}.{part}" in self._declared.values for part in _OF_A_DOME)
+        of_domes = [key for form in FORMS.values() for key, each in form.parameters.items() if each.of_dome]
+        return any(f"{curve}.{key}" in self._declared.values for key in of_domes)
 
     def _is_plain_number(self, element: Element) -> bool:
         """Whether a bare number in its place would fix it, and change nothing else."""

@@ -1,6 +1,5 @@
 """The likelihood of proportions at age, at length, or at age within a length."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from estimation.distributions import DirichletMultinomial, LogisticNormal, Multinomial, RobustProportions
-from estimation.distributions.compositions import log_arrangements
 from estimation.observations.binned import BinnedLikelihood
-from estimation.observations.likelihoods import POSITIVE_CORRELATION
 from estimation.observations.sample import Sample
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation, Observation
@@ -21,86 +17,103 @@ from estimation.stock.observations import Composition
 
 
 class CompositionLikelihood(BinnedLikelihood):
+    """One set of samples. Its `family` is its entry in the table of likelihoods."""
+
     def __init__(self, declare: Declarations, key: Key, setting: Composition, usable: np.ndarray | None = None) -> None:
         super().__init__(declare, key, setting, usable)
-        self.setting, data = setting, self.data
-        self._targets = None
-        observed, live = data.values, np.ones(data.values.shape)
+        self.setting = setting
+        self.family = setting.family
+
+        observed = self.data.values
+        in_use = np.ones(observed.shape)
+        self._joins = None
         if setting.compress_tails is not None:
-            targets = _compressed(data, setting.compress_tails)
-            self._targets = declare.tensor(targets)
-            live = 1.0 * (targets == np.arange(targets.shape[1]))
-            observed = (
-                torch.zeros(live.shape, dtype=torch.float64)
-                .scatter_add(1, self._targets, torch.tensor(observed))
-                .numpy()
-            )
-        total = 1 + setting.added * live.sum(axis=1, keepdims=True)
-        self._added, self._total = declare.tensor(setting.added * live), declare.tensor(total)
-        self._observed = declare.tensor((observed + setting.added * live) / total)
-        self._size = declare.tensor(data.sizes)
-        self._cells["sample_size"] = np.broadcast_to(data.sizes[:, None], live.shape)
-        if setting.likelihood in ("dirichlet_multinomial", "logistic_normal"):
-            start = 1.0 if setting.likelihood == "dirichlet_multinomial" else 0.7 * float(np.sqrt(data.sizes.mean()))
-            self._dispersion = declare.value(
-                (*key, "dispersion"), setting.dispersion, Default(start, lower=1e-4, upper=1e4)
-            )
-        self._rho = setting.rho and declare.value((*key, "rho"), setting.rho, POSITIVE_CORRELATION)
-        declare.has_rough_start |= setting.likelihood == "robust"
+            joins = _compressed_tails(self.data, setting.compress_tails)
+            self._joins = declare.tensor(joins)
+            in_use = 1.0 * (joins == np.arange(joins.shape[1]))
+            observed = self._compressed(torch.tensor(observed)).numpy()
+
+        added = setting.added * in_use
+        rescaling = 1 + setting.added * in_use.sum(axis=1, keepdims=True)
+        self._added = declare.tensor(added)
+        self._rescaling = declare.tensor(rescaling)
+        self._observed = declare.tensor((observed + added) / rescaling)
+        self._size = declare.tensor(self.data.sizes)
+        self._cells["sample_size"] = np.broadcast_to(self.data.sizes[:, None], observed.shape)
+
+        self._parameters = self._declare_parameters(declare)
+        if self.family.rough_log_prob is not None:
+            declare.has_rough_start = True
 
     def __call__(self, evaluation: Evaluation, sample: Sample) -> None:
-        setting = self.setting
-        numbers = self._numbers(evaluation, sample, setting.unit)
-        if self._targets is not None:
-            numbers = torch.zeros_like(numbers).scatter_add(1, self._targets, numbers)
-        expected = numbers * numbers.sum(1, keepdim=True) ** -1
-        expected = (expected + self._added) / self._total if setting.added else expected
-        if setting.likelihood == "robust" and evaluation.rough:
-            # The robust form is flat far from the data, so a start is found with one that is not.
-            misfit = ((self._observed - expected) ** 2 / (expected + 1e-6)).sum()
-            evaluation.add(self.name, -0.5 * expected.numel() * torch.log(misfit), self.weight)
+        family = self.family
+        observed = self._observed
+        expected = self._expected(evaluation, sample)
+        if evaluation.rough and family.rough_log_prob is not None:
+            evaluation.add(self.name, family.rough_log_prob(observed, expected), self.weight)
             return
+
         distribution = self._distribution(evaluation, expected)
-        observation = Observation(distribution, self._observed, expected, self._cells, logged=False)
-        self._add(
-            evaluation,
-            observation,
-            replace(distribution, expected=self._observed) if setting.likelihood == "multinomial" else None,
-        )
-        if setting.likelihood == "multinomial" and evaluation.constants == "dropped":
-            counts = self._size[:, None] * self._observed
-            constant = log_arrangements(counts) - self._size * torch.log(self._total[:, 0])
-            evaluation.add(self.name, distribution.log_prob(self._observed) - constant, self.weight)
+        perfect = None
+        if family.has_perfect_fit:
+            perfect = self._distribution(evaluation, observed)
+        self._add(evaluation, Observation(distribution, observed, expected, self._cells, logged=False), perfect)
+
+        if evaluation.constants == "dropped" and family.dropped_constant is not None:
+            constant = family.dropped_constant(observed, self._size, self._rescaling[:, 0])
+            # This takes the place of the term that was measured from a perfect fit.
+            evaluation.add(self.name, distribution.log_prob(observed) - constant, self.weight)
 
     def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
-        proportions = np.maximum(values * self._total.numpy() - self._added.numpy(), 0)
-        return {
-            "table": pd.DataFrame(
-                {name: array.ravel() for name, array in {**self._cells, "proportion": proportions}.items()}
-            )
-        }
+        proportions = np.maximum(values * self._rescaling.numpy() - self._added.numpy(), 0)
+        columns = {**self._cells, "proportion": proportions}
+        return {"table": pd.DataFrame({name: array.ravel() for name, array in columns.items()})}
+
+    def _declare_parameters(self, declare: Declarations) -> dict[str, str]:
+        """For each of the family's parameters, its name in the model."""
+        starts = {}
+        if self.family.starts is not None:
+            starts = dict(self.family.starts(self.data.sizes))
+        names = {}
+        for name, value in self.setting.values_of(self.family.parameters).items():
+            usual = self.family.parameters[name]
+            default = Default(starts.get(name, usual.start), lower=usual.lower, upper=usual.upper, spread=usual.spread)
+            names[name] = declare.value((*self.key, name), value, default)
+        return names
+
+    def _expected(self, evaluation: Evaluation, sample: Sample) -> Tensor:
+        """Proportions [sample, cell], compressed and added to as the observed ones were."""
+        numbers = self._compressed(self._numbers(evaluation, sample, self.setting.unit))
+        proportions = numbers * numbers.sum(1, keepdim=True) ** -1
+        if not self.setting.added:
+            return proportions
+        return (proportions + self._added) / self._rescaling
+
+    def _compressed(self, values: Tensor) -> Tensor:
+        if self._joins is None:
+            return values
+        return torch.zeros_like(values).scatter_add(1, self._joins, values)
 
     def _distribution(self, evaluation: Evaluation, expected: Tensor) -> Any:
-        match self.setting.likelihood:
-            case "multinomial":
-                return Multinomial(expected, self._size)
-            case "robust":
-                return RobustProportions(expected, self._size)
-            case "dirichlet_multinomial":
-                return DirichletMultinomial(expected, self._size, evaluation.parameters[self._dispersion])
-        rho = evaluation.parameters[self._rho] if self._rho else None
-        return LogisticNormal(
-            expected, self._size, evaluation.parameters[self._dispersion], rho, pool=self.setting.zeros == "pool"
-        )
+        values = {own: evaluation.parameters[name] for own, name in self._parameters.items()}
+        options = {key: getattr(self.setting, key) for key in self.family.options}
+        return self.family.distribution(expected, self._size, **values, **options)
 
 
-def _compressed(data: Samples, least: float) -> np.ndarray:
+def _compressed_tails(data: Samples, least: float) -> np.ndarray:
     """The cell that each cell joins, so that each sex's first and last cells hold more than the least share."""
-    is_male = (data.cells["sex"] == "male").to_numpy() if "sex" in data.cells else np.zeros(len(data.cells), dtype=bool)
-    targets = np.empty(data.values.shape, dtype=int)
-    for cells in filter(len, (np.flatnonzero(~is_male), np.flatnonzero(is_male))):
+    is_male = np.zeros(len(data.cells), dtype=bool)
+    if "sex" in data.cells:
+        is_male = (data.cells["sex"] == "male").to_numpy()
+
+    joins = np.empty(data.values.shape, dtype=int)
+    for cells in (np.flatnonzero(~is_male), np.flatnonzero(is_male)):
+        if len(cells) == 0:
+            continue
         values = data.values[:, cells]
-        first = np.argmax(values.cumsum(axis=1) > least, axis=1)
-        last = np.argmax(values[:, ::-1].cumsum(axis=1) > least, axis=1)
-        targets[:, cells] = np.clip(cells, cells[first, None], cells[::-1][last, None])
-    return targets
+        lower_tail = np.argmax(values.cumsum(axis=1) > least, axis=1)
+        upper_tail = np.argmax(values[:, ::-1].cumsum(axis=1) > least, axis=1)
+        first = cells[lower_tail, None]
+        last = cells[::-1][upper_tail, None]
+        joins[:, cells] = np.clip(cells, first, last)
+    return joins

@@ -56,10 +56,9 @@ class Chosen(Settings):
             if name in given or not parameter.optional
         }
 
-    def check_parameters(self, parameters: Mapping[str, ParameterSpec], entry: str) -> None:
-        """Refuse parameters that the chosen entry does not have, and values that it cannot take."""
+    def check_possible(self, parameters: Mapping[str, ParameterSpec]) -> None:
+        """Refuse values that the chosen entry's parameters cannot take."""
         for name, value in self.given_parameters.items():
-            self.refuse(name, name not in parameters, f"{entry} has no such parameter")
             if name in parameters and isinstance(value.start, float):
                 low, high = parameters[name].possible
                 if not low < value.start <= high:

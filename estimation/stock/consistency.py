@@ -3,10 +3,11 @@
 import numpy as np
 
 from estimation.errors import suggest
+from estimation.population.selectivity import FORMS
 from estimation.settings import Key, SettingError, each
 from estimation.stock.aligned import Aligned
 from estimation.stock.description import Description
-from estimation.stock.selectivity import FORMS, Selectivity
+from estimation.stock.selectivity import Selectivity, axis_of
 from estimation.stock.sources import Fleet
 from estimation.tables import runs
 
@@ -44,9 +45,7 @@ def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned
                 key, f"the first curve starts in {years[0]}, and each other needs a later from_year, up to {years[-1]}."
             )
         for curve in curves:
-            for name in ("a50", "falling_a50") if at_length else ("l50", "falling_l50", "from_length"):
-                curve.refuse(name, True, f"this curve is at {'length' if at_length else 'age'}", *key)
-            curve.refuse("form", at_length and curve.form == "by_age", "this curve is at length", *key)
+            curve.check_axis(axis_of(kind), *key)
             for other in {curve.same_as, curve.discards_from} - {None, *owned}:
                 problem = f'"{other}" is no form, nor a fleet, survey or period with such a curve of its own.'
                 raise SettingError(key, f"{problem} {suggest(str(other), [*FORMS, *owned])}")

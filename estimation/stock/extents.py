@@ -10,6 +10,7 @@ from estimation.stock.aligned import Aligned
 from estimation.stock.observations import AtAge
 from estimation.stock.population import Initial, Survival
 from estimation.stock.scales import check_possible
+from estimation.stock.selectivity import Shape
 from estimation.stock.sources import Fishing, Survey
 from estimation.stock.values import AgeGroups, Period, Prior, Process, Value, Varying, VaryingShare
 
@@ -56,6 +57,8 @@ class _Extents:
             return self.ages(key[:-1])
         if isinstance(parent, Process):
             return self.ages(key[:-1]) if key[-1] == "sd" and self.groups(key[:-1]) else None
+        if isinstance(parent, Shape):
+            return spans[key[:2]] if parent.is_by_age(key[-1]) else None
         if isinstance(parent, AtAge):
             return spans[key[:-1]][:-1] if key[-1] == "rho" else spans[key[:-1]]
         if isinstance(parent, Survey):
@@ -65,7 +68,7 @@ class _Extents:
                 return ages
             case ("survival",):
                 return ages[1:]
-            case ("movement", _, "share") | (_, _, "f") | (_, _, *_, "values"):
+            case ("movement", _, "share") | (_, _, "f"):
                 return spans[key[:2]]
         return None
 
@@ -104,7 +107,7 @@ class _Extents:
         gear = self.settings.get(key[:-1])
         if isinstance(gear, Survey) and key[-1] == "catchability":
             return gear.index_at_age is not None and gear.selectivity is None and gear.length_selectivity is None
-        return key[-1] == "values" and not isinstance(self.settings[key], VaryingShare)
+        return isinstance(gear, Shape) and gear.is_by_age(key[-1])
 
 
 def _check_value(key: Key, value: Value, ages: Ages, differs: bool) -> None:

@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, ValidationError, ValidationInfo, model_validator
+from pydantic import PlainValidator, ValidationError, ValidationInfo, field_validator, model_validator
 
+from estimation.choices import check_choice, either
+from estimation.distributions.composition_families import FAMILIES, CompositionFamily
 from estimation.settings import Fraction, Key, NonNegative, SettingError, Settings, Span, plain_error
+from estimation.stock.chosen import Chosen, defaults_of
 from estimation.stock.growth import Bins
 from estimation.stock.inputs import REFERENCE_KEYS, Source, SwitchOrSource
 from estimation.stock.values import Value, Varying, settings_or_known
@@ -63,28 +66,35 @@ class Binned(Observed):
         return self
 
 
-class Composition(Binned):
+class Composition(Binned, Chosen):
     """Proportions at age or at length."""
 
-    likelihood: Literal["multinomial", "robust", "dirichlet_multinomial", "logistic_normal"] = "multinomial"
+    likelihood: str = "multinomial"
     unit: Literal["numbers", "biomass"] = "numbers"
     sample_size: NonNegative | None = None
     added: Fraction = 0.0
     compress_tails: Fraction | None = None
-    dispersion: Value = Value()
-    rho: Value | None = None
     zeros: Literal["drop", "pool"] = "drop"
+
+    @classmethod
+    def parameter_defaults(cls) -> dict[str, Value | None]:
+        return defaults_of(FAMILIES, Value())
+
+    @property
+    def family(self) -> CompositionFamily:
+        return FAMILIES[self.likelihood]
+
+    @field_validator("likelihood")
+    @classmethod
+    def _known_likelihood(cls, name: str) -> str:
+        return check_choice(name, FAMILIES)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.refuse(
-            "dispersion", self.likelihood in ("multinomial", "robust"), f'the likelihood "{self.likelihood}" has none'
-        )
-        self.refuse("compress_tails", "multinomial" not in self.likelihood, "it needs a multinomial likelihood")
-        for key in ("rho", "zeros"):
-            self.refuse(
-                key, self.likelihood != "logistic_normal", 'it applies only to the likelihood "logistic_normal"'
-            )
+        for key in (*self.given_parameters, "compress_tails", "zeros"):
+            takers = [name for name, family in FAMILIES.items() if family.takes(key)]
+            self.refuse(key, self.likelihood not in takers, f"it applies only to the likelihood {either(takers)}")
+        self.check_possible(self.family.parameters)
         return self
 
 

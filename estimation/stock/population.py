@@ -116,7 +116,10 @@ class Recruitment(Chosen):
         for key in (*self.given_parameters, "lag", "biology_year"):
             self.refuse(key, self.curve == "mean", "it needs a stock-recruit curve")
         if self.curve != "mean":
-            self.check_parameters(CURVES[self.curve].parameters, f'the curve "{self.curve}"')
+            parameters = CURVES[self.curve].parameters
+            for key in self.given_parameters:
+                self.refuse(key, key not in parameters, f'the curve "{self.curve}" has no such parameter')
+            self.check_possible(parameters)
         self.refuse(
             "bias_ramp",
             process.is_integrated or process.bias_correction or not self.has_mean,

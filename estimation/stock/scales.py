@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 
 from estimation.choices import Scale
-from estimation.population import recruitment
+from estimation.distributions.composition_families import FAMILIES
+from estimation.population.recruitment import CURVES
+from estimation.population.selectivity import FORMS
 from estimation.settings import Key, SettingError
 from estimation.stock.values import Value
 
-_SIGNED = {"t0", "bias", "old_bias", "a50", "l50", "falling_a50", "falling_l50", "peak"}
-_SIGNED |= {"top_logit", "rise_log_width", "fall_log_width", "first_logit", "last_logit"}
+_SIGNED = {"t0", "bias", "old_bias"}
 _LIMITS = {"identity": (-np.inf, np.inf), "log": (0, np.inf), "logit": (0, 1), "atanh": (-1, 1)}
 
 
 def scale_of(key: Key) -> Scale:
     """For the value at this path. Most are positive, and are estimated as logs."""
+    scale = _scale_in(_table_of(key), key[-1])
+    if scale is not None:
+        return scale
     match key:
         case (*value, "periods", int()):
             return scale_of(tuple(value))
@@ -24,8 +28,6 @@ def scale_of(key: Key) -> Scale:
             return "logit"
         case (*_, "deviations", "rho" | "age_rho"):
             return "atanh"
-        case ("recruitment", str(name)) if scale := _scale_in(recruitment.CURVES, name):
-            return scale
         case (*_, "rho" | "height"):
             return "logit"
         case ("biology", *_, "shape"):
@@ -33,7 +35,22 @@ def scale_of(key: Key) -> Scale:
     return "identity" if key[-1] in _SIGNED else "log"
 
 
-def _scale_in(table: Mapping[str, Any], name: str) -> Scale | None:
+def _table_of(key: Key) -> Mapping[str, Any]:
+    """The table of curves or likelihoods from which the settings that hold this value choose. It may be empty."""
+    if key[:-1] == ("recruitment",):
+        return CURVES
+    if key[0] not in ("fleets", "surveys"):
+        return {}
+    headings = [part for part in key[2:-1] if isinstance(part, str)]
+    match headings:
+        case [*_, "selectivity" | "length_selectivity" | "retention" | "length_retention"]:
+            return FORMS
+        case [*_, "age_composition" | "length_composition" | "age_at_length"]:
+            return FAMILIES
+    return {}
+
+
+def _scale_in(table: Mapping[str, Any], name: str | int) -> Scale | None:
     """The scale of a parameter of a table's entries, or None if none has it."""
     scales = {entry.parameters[name].scale for entry in table.values() if name in entry.parameters}
     if len(scales) > 1:

@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimation.distributions import LogisticNormal, RobustProportions
 from estimation.engine.local_normal import degrees_of_freedom
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import evaluation_of, model_of
+from estimation.observations.compositions import CompositionLikelihood
 from estimation.parameters.declarations import name_of
 from estimation.results.workings import solution_of
 from estimation.settings import walk
 from estimation.stock.values import Process
-
-# Multinomial and Dirichlet-multinomial are both chances of the same counts, and so compare with each other.
-_OTHER_MEASURES = (LogisticNormal, RobustProportions)
 
 
 def comparable_aic(fits: Mapping[str, StockFit]) -> tuple[str, pd.DataFrame]:
@@ -72,12 +69,14 @@ def _data_of(fit: StockFit) -> dict[str, dict[str, Any]]:
     for likelihood in model_of(fit).likelihoods:
         if likelihood.weight or likelihood.exact:
             seen = observations[likelihood.name]
-            kind = type(seen.distribution)
+            measure = ""
+            if isinstance(likelihood, CompositionLikelihood):
+                measure = likelihood.family.measure or likelihood.family.name
             data[likelihood.name] = {
                 "observations": seen.value.numpy(),
                 **{f"{axis.replace('_', ' ')}s": labels for axis, labels in seen.cells.items()},
                 "likelihood_weight": likelihood.weight,
-                "kind of likelihood": kind.__name__ if kind in _OTHER_MEASURES else "",
+                "kind of likelihood": measure,
                 "way of being fitted (exactly, or with error)": likelihood.exact,
             }
     for name, fleet in getattr(settings, "fleets", {}).items():

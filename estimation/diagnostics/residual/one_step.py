@@ -16,7 +16,6 @@ from scipy.linalg.blas import dger
 from torch import Tensor
 
 from estimation.diagnostics.residual.states import RIDGE, States
-from estimation.distributions import DirichletMultinomial, LogisticNormal
 from estimation.distributions.compositions import TINY
 from estimation.distributions.multivariate import CorrelatedNormal
 from estimation.distributions.sequential import count_residual, inflation, whole_counts
@@ -46,7 +45,7 @@ class OneStep:
             each for each in model_of(states.fit).likelihoods if each.weight and seen[each.name].value.numel()
         ]
         self._names = [each.name for each in likelihoods]
-        tables, links = zip(*(_steps(seen[name], random) for name in self._names), strict=True)
+        tables, links = zip(*(_steps(each, seen[each.name], random) for each in likelihoods), strict=True)
         table = pd.concat(
             [
                 part.assign(component=each.name, exact=each.exact)
@@ -168,14 +167,15 @@ def _scores(seen: Observation) -> Tensor:
     return torch.from_numpy(np.linalg.inv(root)) @ (seen.value - distribution.mean)
 
 
-def _steps(seen: Observation, random: Generator) -> tuple[pd.DataFrame, Tensor]:
+def _steps(likelihood: Any, seen: Observation, random: Generator) -> tuple[pd.DataFrame, Tensor]:
     """The cells that have a residual, and what the states move in each: a normal score, or a count's logit."""
     distribution = seen.distribution
     cells = pd.DataFrame({key: np.ravel(each) for key, each in seen.cells.items()})
     cells = cells.assign(binned=_is_binned(seen), count=np.nan, trials=np.nan, concentration=np.inf)
     if not _is_binned(seen):
         return cells, _scores(seen)
-    if isinstance(distribution, LogisticNormal):
+    family = likelihood.family
+    if family.one_step == "residuals":
         link = distribution.residual(seen.value)
         used = ~np.isnan(as_array(link)) & (as_array(distribution.size) > 0)[:, None]
     else:
@@ -188,6 +188,6 @@ def _steps(seen: Observation, random: Generator) -> tuple[pd.DataFrame, Tensor]:
         # The last possible bin, and any after the last fish, are determined by the others.
         used = possible & (possible[:, ::-1].cumsum(1)[:, ::-1] > 1) & (trials > 0)
         cells = cells.assign(count=counts.ravel(), trials=trials.ravel())
-        if isinstance(distribution, DirichletMultinomial):
-            cells["concentration"] = as_array(distribution.theta * distribution.size[:, None] * onward).ravel()
+        if family.concentration is not None:
+            cells["concentration"] = as_array(family.concentration(distribution)[:, None] * onward).ravel()
     return cells[used.ravel()], link.reshape(-1).index_select(0, torch.from_numpy(np.flatnonzero(used)))

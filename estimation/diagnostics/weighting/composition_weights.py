@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from estimation.diagnostics.weighting.sample_sizes import achieved_by_compositions, effective_sizes
-from estimation.distributions import DirichletMultinomial
 from estimation.distributions.univariate import as_array
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import evaluation_of, model_of
+from estimation.observations.compositions import CompositionLikelihood
 from estimation.parameters.evaluation import Observation
 
 _RESAMPLES = 1000
@@ -84,9 +84,9 @@ def _seen(fit: StockFit, names: Collection[str]) -> dict[str, tuple[Observation,
     """Each set's observation, and the sample sizes with which it acts in this fit."""
     observations, seen = evaluation_of(fit).observations, {}
     for likelihood in model_of(fit).likelihoods:
-        if likelihood.name in names:
-            about = observations[likelihood.name].distribution
-            size = about.effective_size if isinstance(about, DirichletMultinomial) else about.size
+        if isinstance(likelihood, CompositionLikelihood) and likelihood.name in names:
+            assert likelihood.family.effective_size is not None
+            size = likelihood.family.effective_size(observations[likelihood.name].distribution)
             seen[likelihood.name] = observations[likelihood.name], likelihood.weight * as_array(size)
     return seen
 

@@ -14,6 +14,7 @@ from estimation.diagnostics.refits.refit import require_stock
 from estimation.diagnostics.weighting.composition_weights import constrained_multipliers, means_table, weights_table
 from estimation.diagnostics.weighting.iteration import Iterated, Iteration, quiet_refit
 from estimation.diagnostics.weighting.sample_sizes import sample_sizes
+from estimation.distributions.composition_families import FAMILIES
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import model_of
@@ -78,7 +79,7 @@ def reweight(
     multipliers = {name: each.weight for name, each in sets.items()}
     fits, tables = [fit], [weights_table(fit, sets, multipliers, options.seed)]
     counts = tables[0].set_index("component")["n"]
-    free = [name for name, each in sets.items() if each.setting.likelihood != "dirichlet_multinomial"]
+    free = [name for name, each in sets.items() if each.family.can_be_reweighted]
     if method != "harmonic":
         notes += [
             f"{name} has {count} samples, which say little of Francis's weight. "
@@ -92,8 +93,9 @@ def reweight(
     if method is None:
         return _outcome(fits, tables, sets, options, notes, _judged(fit, tables[0]))._ended(fit, settled=None)
     if not free:
+        families = " or ".join(name for name, family in FAMILIES.items() if family.can_be_reweighted)
         raise InputError(
-            f"{fit.title} has no multinomial or robust compositions that this method can reweight. "
+            f"{fit.title} has no {families} compositions that this method can reweight. "
             "Use method=None to see its sample sizes."
         )
 
@@ -140,10 +142,11 @@ def _sets(fit: StockFit) -> tuple[dict[str, CompositionLikelihood], list[str]]:
     sets, notes = {}, []
     for each in model_of(fit).likelihoods:
         if isinstance(each, CompositionLikelihood) and each.weight and len(each.data.sizes):
-            if each.setting.likelihood == "logistic_normal":
-                notes.append(f"{each.name} is logistic-normal, to which neither method applies. It is left as it is.")
+            if each.family.effective_size is None:
+                kind = each.family.name.replace("_", "-")
+                notes.append(f"{each.name} is {kind}, to which neither method applies. It is left as it is.")
                 continue
-            if each.setting.likelihood == "dirichlet_multinomial":
+            if not each.family.can_be_reweighted:
                 notes.append(
                     f"{each.name} has its own dispersion. It is judged at its effective size, and not changed."
                 )
