@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dataprep.formats.lines import Lines
-from estimation.stock.tables import sd_of_log
+from estimation.stock.tables.amounts import sd_of_log
 
 _CHECK_VALUE = -23456
 

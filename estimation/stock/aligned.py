@@ -11,7 +11,7 @@ import pandas as pd
 from estimation.population.calendar import Calendar, Occasions
 from estimation.settings import Key, SettingError
 from estimation.stock.inputs import Part
-from estimation.stock.seasons import SeasonLabel, find_season, known_seasons
+from estimation.stock.seasons import SeasonLabel, find_season, has_quarters, known_seasons
 from estimation.tables import Table
 
 
@@ -62,6 +62,18 @@ class Aligned:
     def n_areas(self) -> int:
         return max(len(self.areas), 1)
 
+    @property
+    def _divisions(self) -> list[str]:
+        """The columns that divide a table's years in this stock."""
+        names = []
+        if self.has_seasons:
+            names += ["season", "month"]
+        if has_quarters(self.calendar):
+            names.append("quarter")
+        if self.areas:
+            names.append("area")
+        return names
+
     def area_index(self, name: str | None) -> int:
         """A fleet or survey that names no area is in the only one."""
         if name is None:
@@ -100,7 +112,7 @@ class Aligned:
             if source.fit not in self.stages.values():
                 self.stages["_".join(map(str, key[1:]))] = source.fit
             source = source.table()
-        table = Table(source, name)
+        table = Table(source, name, self._divisions)
         table.stock_years = self.years
         self.inputs |= table.inputs
         self.notes[key] = table.notes  # the list grows as the table's columns are taken

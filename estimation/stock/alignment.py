@@ -1,4 +1,4 @@
-"""Line up all of a stock's tables by year and age."""
+"""Line up all of a stock's tables by area, year, season and age."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,24 +7,26 @@ import numpy as np
 import pandas as pd
 
 from estimation.settings import Key, SettingError, Settings, each, under, walk
-from estimation.stock import compositions, tables
+from estimation.stock import compositions
 from estimation.stock.aligned import Aligned
-from estimation.stock.consistency import check_consistency
+from estimation.stock.checks.consistency import check_consistency
+from estimation.stock.checks.divisions import check_divisions
+from estimation.stock.checks.extents import check_values
+from estimation.stock.checks.shares import check_shares
 from estimation.stock.description import Description
-from estimation.stock.divisions import check_divisions
-from estimation.stock.extents import check_values
 from estimation.stock.inputs import Part
 from estimation.stock.observations import AgeingError, Binned, Composition, Observed, Total
-from estimation.stock.shares import check_shares
 from estimation.stock.sources import Fleet, Survey
+from estimation.stock.tables import amounts
+from estimation.stock.tables.ageing import ageing_error
+from estimation.stock.tables.columns import value_column
+from estimation.stock.tables.known import KNOWN, align_known
+from estimation.stock.tables.labels import for_all_areas, for_all_seasons
+from estimation.stock.tables.occasions import Operation, Rows
 from estimation.stock.values import Process
 from estimation.tables import Table
 
 MAX_AGES = 150
-# Values known by year and age, with the largest that each can be.
-_KNOWN = {"weight": np.inf, "spawning_weight": np.inf, "natural_mortality": np.inf, "pattern": np.inf}
-_KNOWN |= {"maturity": 1, "f_before_spawning": 1, "m_before_spawning": 1, "released": 1}
-_KNOWN |= {"proportion_male": 1, "male_maturity": 1, "a": np.inf, "b": np.inf}
 
 
 def align(stock: Description) -> Aligned:
@@ -46,54 +48,85 @@ def align(stock: Description) -> Aligned:
     for number, movement in enumerate(stock.movement):
         aligned.spans["movement", number] = _within(movement.ages, aligned.ages, ("movement", number, "ages"))
     check_divisions(stock, aligned)
+    operations: dict[Key, Operation] = {}
+    for name, fleet in stock.fleets.items():
+        operations["fleets", name] = Operation.of_fleet(aligned, name, fleet)
+    for name, survey in stock.surveys.items():
+        operations["surveys", name] = Operation.of_survey(aligned, name, survey)
     for key, settings in walk(stock):
-        _align_one(aligned, key, settings, stock.plus_group)
+        operation = operations.get(key[:2])
+        _align_known(aligned, key, settings, operation, stock.plus_group)
+        if operation:
+            _align_gear(aligned, key, settings, operation)
     check_consistency(stock, aligned)
     check_values(stock, aligned)
     check_shares(stock, aligned)
     return aligned
 
 
-def _align_one(aligned: Aligned, key: Key, settings: Settings, plus_group: bool) -> None:
-    if isinstance(settings, Fleet | Survey):
-        aligned.spans[key] = _within(settings.ages, aligned.ages, (*key, "ages"))
-    for name, upper in _KNOWN.items():
+def _align_known(aligned: Aligned, key: Key, settings: Settings, operation: Operation | None, plus_group: bool) -> None:
+    for name in KNOWN:
         value = getattr(settings, name, None)
         if value is not None and not isinstance(value, Settings):
-            aligned.arrays[*key, name] = _known(aligned, (*key, name), value, upper, plus_group)
+            align_known(aligned, (*key, name), value, operation, plus_group=plus_group)
+    if isinstance(settings, Process) and settings.sd_by_year is not None:
+        aligned.arrays[*key, "sd_by_year"] = _sd_by_year(aligned, (*key, "sd_by_year"), settings.sd_by_year)
+
+
+def _align_gear(aligned: Aligned, key: Key, settings: Settings, operation: Operation) -> None:
+    """For a fleet or a survey, or any of the settings within one."""
+    if isinstance(settings, Fleet | Survey):
+        aligned.spans[key] = _within(settings.ages, aligned.ages, (*key, "ages"))
     if isinstance(settings, Fleet) and settings.f.solved:
         aligned.exact.add((*key, "catch"))
     if isinstance(settings, Fleet) and settings.effort is not None:
-        table = aligned.table(settings.effort, (*key, "effort")).years_down()
-        aligned.arrays[*key, "effort"] = tables.yearly(table, "effort", aligned.years, complete=True)
-        table.amounts(tables.value_column(table, "effort"), missing=False)
-    if isinstance(settings, Process) and settings.sd_by_year is not None:
-        aligned.arrays[*key, "sd_by_year"] = _sd_by_year(aligned, (*key, "sd_by_year"), settings.sd_by_year)
+        _align_effort(aligned, (*key, "effort"), settings.effort, operation)
     if isinstance(settings, Observed):
         aligned.spans[key] = _within(settings.ages, aligned.spans[key[:2]], (*key, "ages"))
-        align_observation(aligned, key, settings)
+        align_observation(aligned, key, settings, operation)
 
 
-def align_observation(aligned: Aligned, key: Key, settings: Observed) -> None:
+def _align_effort(aligned: Aligned, key: Key, source: Any, operation: Operation) -> None:
+    rows = operation.rows(aligned.table(source, key).years_down())
+    aligned.arrays[key] = amounts.yearly(rows, "effort", operation, complete=True)
+    aligned.occasions[key] = rows.occasions
+    column = value_column(rows.table, "effort")
+    is_needed = ~np.isin(rows.occasion, operation.closed_seasons) | (rows.column is None)
+    rows.table.reject(is_needed & np.isnan(rows.table.amounts(column)), column, "Fill it in, or remove the row.")
+
+
+def align_observation(aligned: Aligned, key: Key, settings: Observed, operation: Operation) -> None:
+    name = str(key[-2] if isinstance(key[-1], int) else key[-1])
     with under(*key):
-        aligned.arrays[key] = _observed(aligned, key, settings)
+        table = aligned.table(settings.table, key)
+        if isinstance(settings, Total):
+            rows = operation.rows(table.years_down())
+            aligned.arrays[key] = _totals(aligned, key, settings, rows, operation)
+            aligned.occasions[key] = rows.occasions
+        elif isinstance(settings, Binned):
+            samples = _samples(aligned, key, settings, table, name, operation)
+            aligned.arrays[key] = samples
+            aligned.occasions[key] = samples.occasions
+        else:
+            rows = operation.rows(table.long("numbers"))
+            columns = ("numbers", "number", name.removesuffix("_at_age"))
+            aligned.arrays[key] = amounts.at_age(rows, columns, operation, aligned.spans[key])
+            aligned.occasions[key] = rows.occasions
 
 
-def _observed(aligned: Aligned, key: Key, settings: Observed) -> Any:
-    table, name = aligned.table(settings.table, key), str(key[-2 if isinstance(key[-1], int) else -1])
-    if isinstance(settings, Total):
-        return _totals(aligned, key, settings, table, name)
-    if isinstance(settings, Binned):
-        return _samples(aligned, key, settings, table, name)
-    columns = ("numbers", "number", name.removesuffix("_at_age"))
-    return tables.at_age(table.long("numbers"), columns, aligned.years, aligned.spans[key])
-
-
-def _totals(aligned: Aligned, key: Key, settings: Total, table: Table, name: str) -> tables.Totals:
-    totals = tables.totals(table, name, aligned.years, settings, exact=key in aligned.exact)
+def _totals(aligned: Aligned, key: Key, settings: Total, rows: Rows, operation: Operation) -> amounts.Totals:
+    totals = amounts.totals(rows, str(key[-1]), operation, settings, exact=key in aligned.exact)
+    if len(rows.occasions) > 1:
+        several = f"{rows.table.source} has several {rows.occasions.column}s"
+        if isinstance(settings.table, Part):
+            raise SettingError(("table",), f"a prepared index has one value a year, but {several}. Prepare each apart.")
+        if not isinstance(settings.covariance, bool):
+            raise SettingError(("covariance",), f"this needs one value a year, but {several}. Remove it.")
+        return totals
     years = np.array(aligned.years)[totals.values > 0]
     if not isinstance(settings.covariance, bool):
-        matrix = tables.covariance(aligned.table(settings.covariance, (*key, "covariance")), years, totals)
+        table = operation.in_own_area(aligned.table(settings.covariance, (*key, "covariance")))
+        matrix = amounts.covariance(table, years, totals)
     elif settings.covariance and isinstance(part := settings.table, Part) and part.covariance:
         covariance = part.fit.covariance()
         aligned.errors[key] = part.fit, covariance.index.get_indexer(pd.Index(years))
@@ -104,7 +137,9 @@ def _totals(aligned: Aligned, key: Key, settings: Total, table: Table, name: str
     return replace(totals, covariance=matrix)
 
 
-def _samples(aligned: Aligned, key: Key, settings: Binned, table: Table, name: str) -> compositions.Samples:
+def _samples(
+    aligned: Aligned, key: Key, settings: Binned, table: Table, name: str, operation: Operation
+) -> compositions.Samples:
     if name != "age_composition":
         aligned.require_lengths()
     axes = compositions.Axes(aligned.years, aligned.ages, aligned.lengths, aligned.n_sexes, aligned.spans[key])
@@ -112,44 +147,24 @@ def _samples(aligned: Aligned, key: Key, settings: Binned, table: Table, name: s
         settings.refuse(unused, name == "length_composition", "these are lengths")
     if isinstance(settings, Composition):
         settings.refuse("unit", name == "age_at_length", "ages at length are in numbers")
-        samples = compositions.proportions(table, name, axes, settings)
+        samples = compositions.proportions(table, name, axes, settings, operation)
     else:
-        samples = compositions.mean_lengths(table, axes, settings)
+        samples = compositions.mean_lengths(table, axes, settings, operation)
     if settings.ageing_error is None or isinstance(settings.ageing_error, AgeingError):
         return samples
     chances = aligned.table(settings.ageing_error, (*key, "ageing_error"))
-    return replace(samples, ageing_error=tables.ageing_error(chances, aligned.ages))
-
-
-def _known(aligned: Aligned, key: Key, value: Any, upper: float, plus_group: bool) -> np.ndarray:
-    years, ages, name = aligned.years, aligned.ages, str(key[-2 if key[-1] == "pattern" else -1])
-    if not isinstance(value, float | tuple):
-        grid = tables.by_year_and_age(aligned.table(value, key), name, years, ages, upper=upper, plus_group=plus_group)
-        if isinstance(value, Part) and value.covariance:
-            rows = value.table().reset_index(names="row").pivot(index="year", columns="age", values="row")
-            aligned.errors[key] = value.fit, rows.loc[list(years), list(ages)].to_numpy()
-    elif isinstance(value, tuple) and len(value) != len(ages):
-        raise SettingError(
-            key, f"there are {len(value)} numbers, but {len(ages)} ages, {ages[0]} to {ages[-1]}. Give one for each."
-        )
-    elif np.max(value) > upper:
-        raise SettingError(key, f"{np.max(value):g} is above {upper:g}. Give a proportion, not a percentage.")
-    else:
-        grid = np.full((len(years), len(ages)), value)
-    if name == "natural_mortality" and not ((grid > 0) & (grid < 20)).all():
-        raise SettingError(key, "M should be above 0 and below 20 a year, at every age. Correct it.")
-    if name in ("a", "b") and (np.ptp(grid, axis=1).any() or not grid.all()):
-        raise SettingError(key, "give one number above zero, or a table of them by year.")
-    if name in ("weight", "spawning_weight", "maturity") and not grid.any(axis=1).all():
-        raise SettingError(key, f"this is zero at every age in {years[int(np.argmin(grid.any(axis=1)))]}. Correct it.")
-    return grid
+    return replace(samples, ageing_error=ageing_error(chances, aligned.ages, operation))
 
 
 def _sd_by_year(aligned: Aligned, key: Key, value: Any) -> np.ndarray:
     if isinstance(value, float | tuple):
         sd = np.atleast_1d(value)
     else:
-        sd = tables.yearly(aligned.table(value, key).years_down(), "sd", aligned.years, complete=True)
+        table = aligned.table(value, key).years_down()
+        table = for_all_seasons(table, "sd_by_year", aligned)
+        table = for_all_areas(table, "sd_by_year", aligned)
+        all_year = Operation(aligned, ".".join(map(str, key)), is_fleet=False)
+        sd = amounts.yearly(all_year.rows(table), "sd", all_year, complete=True)
     if sd.size != len(aligned.years) or not (sd > 0).all():
         raise SettingError(key, f"give an SD above zero for each of the stock's {len(aligned.years)} years.")
     return sd

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from estimation.population.calendar import Occasions
 from estimation.settings import SettingError
 from estimation.stock.observations import Binned, Composition
-from estimation.stock.tables import check_ages, stock_years, value_column
+from estimation.stock.tables.columns import check_ages, stock_years, value_column
+from estimation.stock.tables.occasions import Operation, Rows, only
 from estimation.tables import Table
 
 SEXES = ("female", "male")
@@ -19,7 +21,8 @@ class Samples:
     """Observations [sample, cell].
 
     Attributes:
-        samples: Each one's year, and any range of lengths that it was drawn from.
+        samples: Each one's year, any season or month, and any range of lengths that it was drawn from.
+        occasion: The place of each sample's occasion among `occasions`.
         cells: Each one's age or length, and its sex if the table has sexes.
         sizes: For a composition [sample]; for mean lengths, the fish in each cell.
         grouping: [the stock's age or length, bin].
@@ -33,6 +36,8 @@ class Samples:
     sizes: np.ndarray
     grouping: np.ndarray
     pooling: np.ndarray
+    occasions: Occasions
+    occasion: np.ndarray
     ageing_error: np.ndarray | None = None
 
 
@@ -47,12 +52,14 @@ class Axes:
     span: range
 
 
-def proportions(table: Table, kind: str, axes: Axes, settings: Composition) -> Samples:
+def proportions(table: Table, kind: str, axes: Axes, settings: Composition, operation: Operation) -> Samples:
     """Each sample is rescaled to sum to one. A bin without a row has no fish, and a sample without fish is none."""
     axis = "length" if kind == "length_composition" else "age"
-    grid = _Grid(table.long("proportion", axis), axis, axes, settings, conditional=kind == "age_at_length")
+    rows = operation.rows(table.long("proportion", axis))
+    grid = _Grid(rows, axis, axes, settings, conditional=kind == "age_at_length")
     table, column = grid.table, value_column(grid.table, "proportion", "count", "number", "numbers")
     given = table.amounts(column)
+    operation.check_open(rows, given > 0)
     total = np.nansum(values := grid.placed(given), axis=1)
     sampled = total[grid.sample] > 0
     table.reject(sampled & np.isnan(given), column, f"Give 0 if no fish of this {axis} was seen.")
@@ -73,25 +80,35 @@ def proportions(table: Table, kind: str, axes: Axes, settings: Composition) -> S
     if not (kept := (total > 0) & (sizes > 0)).any():
         raise table.error("no sample has both fish and a size above zero. Correct them, or remove the table.")
     values = np.nan_to_num(values[kept]) / total[kept, None]
-    return Samples(grid.samples[kept], grid.cells, values, sizes[kept], grid.grouping, grid.pooling)
+    occasions, occasion = rows.occasions, grid.occasion[kept]
+    if not operation.is_fleet:  # a survey's occasions are those on which it has a sample
+        places, occasion = np.unique(occasion, return_inverse=True)
+        occasions = only(occasions, places)
+    return Samples(
+        grid.samples[kept], grid.cells, values, sizes[kept], grid.grouping, grid.pooling, occasions, occasion
+    )
 
 
-def mean_lengths(table: Table, axes: Axes, settings: Binned) -> Samples:
-    table = table.long("length")
-    grid = _Grid(table, "age", axes, settings, conditional=False)
+def mean_lengths(table: Table, axes: Axes, settings: Binned, operation: Operation) -> Samples:
+    rows = operation.rows(table.long("length"))
+    table = rows.table
+    grid = _Grid(rows, "age", axes, settings, conditional=False)
     lengths = table.amounts(value_column(table, "length"), zero=False)
     counts = table.amounts(table.require("n", "sample_size"))
     table.reject(np.isnan(counts) & (lengths > 0), table.require("n", "sample_size"), "Give the number of fish.")
+    operation.check_open(rows, (lengths > 0) & (counts > 0))
     if not (sizes := np.nan_to_num(grid.placed(counts * (lengths > 0)))).any():
         raise table.error("no row has both a length and fish. Add data, or remove the table.")
-    return Samples(grid.samples, grid.cells, grid.placed(lengths), sizes, grid.grouping, grid.pooling)
+    values = grid.placed(lengths)
+    return Samples(grid.samples, grid.cells, values, sizes, grid.grouping, grid.pooling, rows.occasions, grid.occasion)
 
 
 class _Grid:
     """Where each of a table's rows belongs."""
 
-    def __init__(self, table: Table, axis: str, axes: Axes, settings: Binned, *, conditional: bool) -> None:
-        self.table, keys = table, {"year": stock_years(table, axes.years)}
+    def __init__(self, rows: Rows, axis: str, axes: Axes, settings: Binned, *, conditional: bool) -> None:
+        self.table = table = rows.table
+        keys = {"year": stock_years(table, axes.years), **rows.labels}
         if column := table.find("sample"):
             keys["sample"] = table.as_typed(column).fillna("").to_numpy(dtype=str)
         if conditional:
@@ -100,8 +117,13 @@ class _Grid:
                 _edges(table, column, axes) if (column := table.find("last_length")) else keys["length"]
             )
             table.reject(keys["last_length"] < keys["length"], str(column), "is below length. Correct it.")
-        self.sample = pd.DataFrame(keys).groupby(list(keys)).ngroup().to_numpy()
+        order = pd.DataFrame(keys)
+        if "season" in keys:
+            order["season"] = rows.occasion  # as in the year, and not as in the alphabet
+        self.sample = order.groupby(list(keys)).ngroup().to_numpy()
         self.samples = pd.DataFrame(keys).groupby(self.sample).first()
+        self.occasion = np.zeros(len(self.samples), dtype=int)
+        self.occasion[self.sample] = rows.occasion
 
         labels, bins, self.grouping = (_age_bins if axis == "age" else _length_bins)(table, axes, settings)
         sex = _sexes(table, axes.n_sexes)

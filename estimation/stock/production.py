@@ -8,9 +8,10 @@ from pydantic import BeforeValidator, Field, model_validator
 from estimation.settings import Fraction, Positive, SettingError, Settings, each, walk
 from estimation.stock.aligned import Aligned
 from estimation.stock.alignment import align_observation
-from estimation.stock.extents import check_values
+from estimation.stock.checks.extents import check_values
 from estimation.stock.observations import Total
 from estimation.stock.stock import Common, Described, Fitting
+from estimation.stock.tables.occasions import Operation, occasion_of_timing
 from estimation.stock.values import Process, Value, Varying
 from estimation.tables import runs
 
@@ -77,11 +78,15 @@ class ProductionStock(Described[ProductionDescription]):
         }
         if not totals or len(aligned.years) < 5:
             raise SettingError(("surveys",), "a production model needs at least one index, and five years.")
+        operations: dict[Any, Operation] = {catch: Operation(aligned, "production", is_fleet=True)}
+        for name, survey in settings.surveys.items():
+            usual = occasion_of_timing(survey.timing)
+            operations["surveys", name, "index"] = Operation(aligned, f"surveys.{name}", is_fleet=False, usual=usual)
         for key, total in (totals | {catch: settings.production.catch}).items():
             for name in ("ages", "unit"):
                 total.refuse(name, True, "a production model has only biomass", *key)
             aligned.spans[key] = aligned.ages
-            align_observation(aligned, key, total)
+            align_observation(aligned, key, total, operations[key])
         if (unknown := np.isnan(aligned.arrays[catch].values)).any():
             raise SettingError(
                 catch, f"it is unknown in {runs(np.array(aligned.years)[unknown])}. This model needs every year's."

@@ -50,18 +50,7 @@ class Described(Generic[Kind]):
         """
         settings = given(self.settings)
         for path, value in changes.items():
-            *parents, last = (key.strip('"') for key in path.split("."))  # TOML quotes a name with a space
-            table = settings
-            for depth, key in enumerate(parents):
-                if isinstance(table, list) and len(table) == 1 and not key.isdigit():  # a selectivity's only curve
-                    table = table[0]
-                table = table[int(key)] if isinstance(table, list) and key.isdigit() else table.setdefault(key, {})
-                if not isinstance(table, dict | list):
-                    raise SettingError(
-                        tuple(parents[: depth + 1]), f'this holds no keys. Replace it whole, not its "{last}".'
-                    )
-            table = table[0] if isinstance(table, list) and len(table) == 1 else table
-            table.pop(last, None) if value is None else table.update({last: value})
+            _change(settings, [key.strip('"') for key in path.split(".")], value)  # TOML quotes a name with a space
         stock = type(self)(**settings)
         stock.data.inputs |= self.data.inputs
         stock.data.stages = {
@@ -85,6 +74,28 @@ class Stock(Described[Description]):
 
     def _align(self) -> Aligned:
         return align(self.settings)
+
+
+def _change(settings: dict[str, Any], path: list[str], value: Any) -> None:
+    """Put the value at the path, or for None remove what is there."""
+    table: Any = settings
+    for depth, key in enumerate(path):
+        if isinstance(table, list) and len(table) == 1 and not key.isdigit():  # a selectivity's only curve
+            table = table[0]
+        if not isinstance(table, dict | list):
+            raise SettingError(tuple(path[:depth]), f'this holds no keys. Replace it whole, not its "{path[-1]}".')
+        if isinstance(table, list) and not (key.isdigit() and int(key) < len(table)):
+            advice = "Name one by its place, counted from 0, or replace the list whole."
+            raise SettingError(tuple(path[:depth]), f'this is a list of {len(table)}, with no "{key}". {advice}')
+        place: Any = int(key) if isinstance(table, list) else key
+        if isinstance(table, dict):
+            table.setdefault(key, {})
+        if depth < len(path) - 1:
+            table = table[place]
+        elif value is None:
+            del table[place]
+        else:
+            table[place] = value
 
 
 def given(value: Any) -> Any:

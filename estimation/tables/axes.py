@@ -1,6 +1,7 @@
 """Find a table's years and ages where no plain heading names them: in row names, under a corner, or as FLR has them."""
 
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -31,13 +32,15 @@ def has_years_down(frame: pd.DataFrame) -> bool:
     return not _TIMES.isdisjoint(map(plain_name, frame.columns))
 
 
-def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """A pivoted frame has its years or ages in its index, which stays as it is."""
+def with_index_as_columns(frame: pd.DataFrame, divisions: Sequence[str] = ()) -> pd.DataFrame:
+    """A pivoted frame has its years, ages or divisions in its index, which stays as it is."""
     present = set(map(plain_name, frame.columns))
     frame = frame.copy(deep=False)
     for level, name in enumerate(frame.index.names):
         if plain_name(str(name)) in _AXES - present:
             frame.insert(0, str(name), frame.index.get_level_values(level))
+        elif plain_name(str(name)) in set(divisions) - present:
+            frame[str(name)] = frame.index.get_level_values(level)
     if frame.index.names == [None] and present.isdisjoint(_AXES) and not has_row_names(frame):
         is_wide = len(bins_named(frame.columns, "length") | bins_named(frame.columns, "age")) > 1
         if is_wide and (_are_years(frame.index) or _index_holds_ages(frame)):
@@ -50,6 +53,11 @@ def without_unused_axis(frame: pd.DataFrame) -> pd.DataFrame:
     if _FLR.issubset(frame.columns) and "age" in frame and frame["age"].astype(object).eq("all").all():
         return frame.drop(columns="age")
     return frame
+
+
+def is_undivided(frame: pd.DataFrame, column: str) -> bool:
+    """FLR gives a whole year the season "all", and a whole stock the area "unique"."""
+    return _FLR.issubset(frame.columns) and bool(frame[column].astype(object).isin(["all", "unique"]).all())
 
 
 def plain_headings(frame: pd.DataFrame) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Give a wide table a row for each year, or for each age or length."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from estimation.tables.years import is_calendar_year, year_named
 
 #: With years across, a row of this name describes each year's values.
 _ERROR_ROWS = {"sample_size", "n", "cv", "sd_log", "se_log"}
+#: In a column of seasons or areas, N is more likely north.
+_ERROR_ROWS_IN_DIVISIONS = _ERROR_ROWS - {"n"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +38,46 @@ def years_across(frame: pd.DataFrame) -> dict[str, int]:
     return years if years and all(map(is_calendar_year, years)) else {}
 
 
-def stack_years(wide: pd.DataFrame, years: dict[str, int]) -> Stacked:
-    """With the columns year and value."""
+def stack_years(wide: pd.DataFrame, years: dict[str, int], divisions: Sequence[str] = ()) -> Stacked:
+    """With the columns year and value. A row of errors describes the rows that it matches in `divisions`."""
     described = wide.drop(columns=list(years))
-    names = wide.iloc[:, 0].map(lambda cell: plain_name(as_label(cell))).to_numpy()
+    names = _names_of_rows(wide, divisions)
     is_error = np.isin(names, list(_ERROR_ROWS)) & (len(wide) > 1)
     rows = np.flatnonzero(~is_error)
     cells = wide[list(years)].to_numpy(dtype=object)
 
     columns = {"year": np.repeat(list(years.values()), rows.size), "value": cells[rows].ravel(order="F")}
     places = {}
-    for row in np.flatnonzero(is_error).tolist():
-        columns[names[row]] = np.repeat(cells[row], rows.size)
-        places[names[row]] = wide.index[[row]].repeat(rows.size * len(years)).to_numpy()
+    for name in dict.fromkeys(names[is_error]):
+        source = np.full(rows.size, -1)  # for each row of values, the row of its errors
+        for row in np.flatnonzero(is_error & (names == name)).tolist():
+            source[_in_same_part(wide, row, divisions)[rows]] = row
+        errors = np.where(source[:, None] >= 0, cells[source], np.nan)
+        columns[name] = errors.ravel(order="F")
+        places[name] = wide.index[np.tile(np.where(source >= 0, source, rows), len(years))].to_numpy()
     frame = described.iloc[np.tile(rows, len(years))].assign(**columns).infer_objects()
     return Stacked(frame, dict.fromkeys(columns, np.repeat(list(years), rows.size)), places)
+
+
+def _plain_cells(cells: pd.Series) -> np.ndarray:
+    return np.array([plain_name(as_label(cell)) for cell in cells], dtype=object)
+
+
+def _names_of_rows(wide: pd.DataFrame, divisions: Sequence[str]) -> np.ndarray:
+    """A row's name stands in the first column, or in the first after those of seasons and areas."""
+    first = _plain_cells(wide.iloc[:, 0])
+    after_divisions = _plain_cells(wide.drop(columns=list(divisions)).iloc[:, 0])
+    return np.where(np.isin(first, list(_ERROR_ROWS_IN_DIVISIONS)), first, after_divisions)
+
+
+def _in_same_part(wide: pd.DataFrame, row: int, divisions: Sequence[str]) -> np.ndarray:
+    """The rows with this row's season and area. If it names none, it stands for all."""
+    same = np.ones(len(wide), dtype=bool)
+    for column in divisions:
+        labels = _plain_cells(wide[column])
+        if pd.notna(wide[column].iloc[row]) and labels[row] not in _ERROR_ROWS_IN_DIVISIONS:
+            same &= labels == labels[row]
+    return same
 
 
 def stack_bins(wide: pd.DataFrame, bins: dict[str, Bin], value: str, axis: str) -> Stacked:

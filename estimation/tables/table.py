@@ -1,8 +1,9 @@
 """A data frame whose columns are checked as they are taken, with errors that point to the cell."""
 
+import copy
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -27,9 +28,12 @@ _BESIDE_BINS |= {"source", "sex", "sample", "sample_size", "n", "n_otoliths", "n
 
 
 class Table:
-    """A frame and its name. One read from a file has the file in `attrs["source"]`, and lines as its index."""
+    """A frame and its name. One read from a file has the file in `attrs["source"]`, and lines as its index.
 
-    def __init__(self, frame: pd.DataFrame, name: str) -> None:
+    `divisions` names the columns, such as "season" and "area", that divide a year's data if the table has them.
+    """
+
+    def __init__(self, frame: pd.DataFrame, name: str, divisions: Sequence[str] = ()) -> None:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"{name} should be a pandas DataFrame, not {type(frame).__name__}.")
         self.source = str(frame.attrs.get("source", name))
@@ -37,6 +41,7 @@ class Table:
         #: The file that the frame came from, with its SHA-256.
         self.inputs = {Path(self.source): frame.attrs["sha256"]} if "sha256" in frame.attrs else {}
         self.labels = frame.index
+        self.divisions = tuple(divisions)
         #: What was passed over or looked doubtful, for a result to repeat. It grows as columns are taken.
         self.notes: list[str] = list(frame.attrs.get("notes", []))
         #: The years of the stock that the table belongs to. Years that agree with them are beyond doubt.
@@ -50,7 +55,7 @@ class Table:
             raise self.error(f'two columns are named "{frame.columns[frame.columns.duplicated()][0]}". Rename one.')
         if frame.empty:
             raise self.error("there are no rows of data.")
-        frame = axes.with_index_as_columns(frame).reset_index(drop=True)
+        frame = axes.with_index_as_columns(frame, divisions).reset_index(drop=True)
         self.frame = axes.without_unused_axis(frame)
         self._meanings = axes.plain_headings(self.frame)
         self._note_totals()
@@ -73,6 +78,28 @@ class Table:
             if matches:
                 return matches[0]
         return None
+
+    def division(self, name: str) -> str | None:
+        """The column of seasons, months or areas that has this name, if the table is divided by it."""
+        column = self.find(name) if name in self.divisions else None
+        if column is None or column in self._meanings:  # "season" may head fishing years
+            return None
+        return None if axes.is_undivided(self.frame, column) else column
+
+    def undivided_by(self, *names: str) -> "Table":
+        """This table, with these columns counting for no more than any other."""
+        table = copy.copy(self)
+        table.divisions = tuple(name for name in self.divisions if name not in names)
+        return table
+
+    def rows(self, chosen: np.ndarray) -> "Table":
+        """The rows where `chosen` is true. Errors still point to their own cells."""
+        table = copy.copy(self)
+        table.frame = self.frame[chosen].reset_index(drop=True)
+        table.labels = self.labels[chosen]
+        table._headers = {column: headers[chosen] for column, headers in self._headers.items()}
+        table._places = {column: places[chosen] for column, places in self._places.items()}
+        return table
 
     def require(self, *names: str, remedy: str = "Add or rename one.") -> str:
         if (column := self.find(*names)) is None:
@@ -190,7 +217,7 @@ class Table:
             raise self.error("two columns are for the same year. Remove one.")
         self._note_fishing_years(years)
         self._note_row_numbers()
-        return self._derived(reshaping.stack_years(wide, years))
+        return self._derived(reshaping.stack_years(wide, years, self._division_columns()))
 
     def long(self, value: str, axis: str = "age") -> "Table":
         """This table with a row per year and age or length, if it has a column for each of either instead.
@@ -316,8 +343,11 @@ class Table:
     def _plainly_headed(self) -> pd.DataFrame:
         return self.labelled().rename(columns=self._meanings)
 
+    def _division_columns(self) -> list[str]:
+        return [column for column in map(self.division, self.divisions) if column]
+
     def _derived(self, stacked: reshaping.Stacked) -> "Table":
-        table = Table(stacked.frame, self.source)
+        table = Table(stacked.frame, self.source, self.divisions)
         table.notes, table.stock_years = self.notes, self.stock_years
         table._headers = stacked.headings
         table._places = stacked.places
@@ -339,7 +369,7 @@ class Table:
 
     def _check_other_columns(self, wide: Iterable[str], axis: str) -> None:
         """A column that is passed over like any other could leave its fish out of every sample."""
-        others = self.frame.drop(columns=[*wide, *self._meanings])
+        others = self.frame.drop(columns=[*wide, *self._meanings, *self._division_columns()])
         example = "2006" if axis == "year" else "3 or 10+"
         for heading in others.columns:
             if resembles_a_bin(heading) and not axes.is_row_names(heading):

@@ -96,15 +96,32 @@ def _check_fleet(key: Key, fleet: Fleet, aligned: Aligned) -> None:
             raise SettingError(
                 (*key, "catch_multipliers", number), "its years and ages must lie within the stock's. Narrow them."
             )
-    if fleet.catch:
-        has_catch = aligned.arrays[*key, "catch"].values > 0
-    else:
-        has_catch = (aligned.arrays[*key, "catch_at_age"] > 0).any(axis=1)
     years = np.array(aligned.years)
-    if fleet.effort is not None and (idle := has_catch & (aligned.arrays[*key, "effort"] == 0)).any():
-        raise SettingError((*key, "effort"), f"there is catch but no effort in {runs(years[idle])}. Correct one.")
-    if fleet.f.backfill_years and not np.isin(years[has_catch], each(fleet.f.backfill_years)).any():
+    if fleet.catch:
+        caught = aligned.arrays[*key, "catch"].values > 0
+    else:
+        caught = (aligned.arrays[*key, "catch_at_age"] > 0).any(axis=1)
+    caught = caught.reshape(len(years), -1)
+    if fleet.effort is not None:
+        _check_effort((*key, "effort"), caught, aligned)
+    if fleet.f.backfill_years and not np.isin(years[caught.any(axis=1)], each(fleet.f.backfill_years)).any():
         raise SettingError((*key, "f", "backfill_years"), "none of these years has a catch. Choose others.")
+
+
+def _check_effort(key: Key, caught: np.ndarray, aligned: Aligned) -> None:
+    """`caught` is [year, occasion]. Seasons are compared only if both the catch and the effort have them."""
+    years = np.array(aligned.years)
+    fished = aligned.arrays[key].reshape(len(years), -1) > 0
+    idle = caught.any(axis=1) & ~fished.any(axis=1)
+    if idle.any():
+        raise SettingError(key, f"there is catch but no effort in {runs(years[idle])}. Correct one.")
+    if fished.shape != caught.shape:
+        return
+    for season, label in enumerate(aligned.occasions[key].labels):
+        idle = caught[:, season] & ~fished[:, season]
+        if idle.any():
+            problem = f"there is catch but no effort in season {label} of {runs(years[idle])}."
+            raise SettingError(key, f"{problem} Correct one.")
 
 
 def _check_pope(name: str, fleet: Fleet, aligned: Aligned) -> None:

@@ -1,0 +1,173 @@
+"""Turn known values, such as weights and natural mortality, into arrays by area, year, season and age."""
+
+from typing import Any
+
+import numpy as np
+
+from estimation.settings import Key, SettingError
+from estimation.stock.aligned import Aligned
+from estimation.stock.inputs import Part
+from estimation.stock.tables.columns import value_column
+from estimation.stock.tables.labels import for_all_areas, for_all_seasons, read_areas, read_seasons, season_column
+from estimation.stock.tables.occasions import Operation
+from estimation.tables import Table, runs
+
+#: The settings that hold known values, with the largest that each can be.
+KNOWN = {"weight": np.inf, "spawning_weight": np.inf, "natural_mortality": np.inf, "pattern": np.inf}
+KNOWN |= {"maturity": 1, "f_before_spawning": 1, "m_before_spawning": 1, "released": 1}
+KNOWN |= {"proportion_male": 1, "male_maturity": 1, "a": np.inf, "b": np.inf}
+
+_OF_LENGTH_WEIGHT = ("a", "b")
+_SEASONAL = ("weight", "natural_mortality", "released")
+
+
+def align_known(aligned: Aligned, key: Key, value: Any, operation: Operation | None, *, plus_group: bool) -> None:
+    """`operation` is that of the fleet or survey to which the values belong, if they belong to one."""
+    years, ages = aligned.years, aligned.ages
+    name = str(key[-2] if key[-1] == "pattern" else key[-1])
+    upper = KNOWN[str(key[-1])]
+    if isinstance(value, float | tuple):
+        grid = _from_numbers(aligned, key, value, upper)
+    else:
+        table = aligned.table(value, key).long(name)
+        grid = _from_table(aligned, table, name, operation, upper=upper, plus_group=plus_group)
+    _check_range(grid, key, name, years)
+    if isinstance(value, Part) and value.covariance:
+        rows = value.table().reset_index(names="row").pivot(index="year", columns="age", values="row")
+        aligned.errors[key] = value.fit, rows.loc[list(years), list(ages)].to_numpy()
+
+    n_areas, _, n_seasons, _ = grid.shape
+    if n_areas == 1 and n_seasons == 1:
+        aligned.arrays[key] = grid.reshape(len(years), len(ages))
+    else:
+        aligned.divided[key] = grid[:, None]
+        aligned.arrays[key] = aligned.divided[key]
+
+
+def _from_numbers(aligned: Aligned, key: Key, value: float | tuple[float, ...], upper: float) -> np.ndarray:
+    ages = aligned.ages
+    if isinstance(value, tuple) and len(value) != len(ages):
+        raise SettingError(
+            key, f"there are {len(value)} numbers, but {len(ages)} ages, {ages[0]} to {ages[-1]}. Give one for each."
+        )
+    if np.max(value) > upper:
+        raise SettingError(key, f"{np.max(value):g} is above {upper:g}. Give a proportion, not a percentage.")
+    return np.full((1, len(aligned.years), 1, len(ages)), value)
+
+
+def _from_table(
+    aligned: Aligned, table: Table, name: str, operation: Operation | None, *, upper: float, plus_group: bool
+) -> np.ndarray:
+    """[area or 1, year, season or 1, age]."""
+    if name in _OF_LENGTH_WEIGHT:
+        table = for_all_areas(table, "weight at length", aligned)
+        table = for_all_seasons(table, "weight at length", aligned)
+    elif name not in _SEASONAL:
+        table = for_all_seasons(table, name, aligned)
+    if operation:
+        table = operation.in_own_area(table)
+        areas = {"": np.ones(len(table.frame), dtype=bool)}
+    else:
+        areas = _rows_of_areas(table, aligned)
+    seasons = _rows_of_seasons(table, aligned)
+    closed = operation.closed_seasons if operation else ()
+
+    grid = np.full((len(areas), len(aligned.years), len(seasons), len(aligned.ages)), np.nan)
+    for area, (area_name, in_area) in enumerate(areas.items()):
+        for season, (season_name, in_season) in enumerate(seasons.items()):
+            part = " and ".join(filter(None, (area_name, season_name)))
+            rows = in_area & in_season
+            if rows.any():
+                values = _by_year_and_age(aligned, table.rows(rows), name, part, upper=upper, plus_group=plus_group)
+                grid[area, :, season] = values
+            elif season not in closed:
+                column = season_column(table) if in_area.any() else table.division("area")
+                advice = "Add the rows, or remove the column if the same values hold throughout."
+                raise table.error(f"there is no row for {part}. {advice}", column)
+    # Nothing is caught in a closed season, so any possible value will do there.
+    return np.where(np.isnan(grid), np.nanmean(grid, axis=2, keepdims=True), grid)
+
+
+def _rows_of_areas(table: Table, aligned: Aligned) -> dict[str, np.ndarray]:
+    """Under each area's name for messages. Without the column, there is one part, with no name."""
+    column = table.division("area")
+    if column is None:
+        return {"": np.ones(len(table.frame), dtype=bool)}
+    area = read_areas(table, column, aligned)
+    return {f"area {name}": area == place for place, name in enumerate(aligned.areas)}
+
+
+def _rows_of_seasons(table: Table, aligned: Aligned) -> dict[str, np.ndarray]:
+    """Likewise for each season."""
+    column = season_column(table)
+    if column:
+        season = read_seasons(table, column, aligned)
+        return {f"season {label}": season == place for place, label in enumerate(aligned.calendar.labels)}
+    if table.division("month"):
+        advice = 'Give a column "season" in its place.'
+        raise table.error(f"known values can differ by season, but not by month. {advice}", table.division("month"))
+    return {"": np.ones(len(table.frame), dtype=bool)}
+
+
+def _by_year_and_age(
+    aligned: Aligned, table: Table, name: str, part: str, *, upper: float, plus_group: bool
+) -> np.ndarray:
+    """The values of one area and season, which `part` names. Other years and younger ages may be present."""
+    years, ages = aligned.years, aligned.ages
+    table = table.by_year(years)
+    column = value_column(table, name, name.rpartition("_")[2])
+    values = table.amounts(column)
+    table.reject(values > upper, column, f"is above {upper:g}. Give a proportion, not a percentage.")
+    keys = {}
+    if table.find("year"):
+        keys["year"] = table.years()
+    if table.find("age"):
+        keys["age"] = table.ages()
+    if not keys and (len(values) > 1 or not (part or table.division("area"))):
+        table.require("age", "year")
+    if keys:
+        table.reject_repeats(**keys)
+    if plus_group and "age" in keys:
+        advice = f"Pool the older ages into {ages[-1]}, or extend the stock's ages."
+        table.reject(keys["age"] > ages[-1], table.require("age"), f"is beyond the stock's plus group. {advice}")
+
+    spans = {"year": years, "age": ages}
+    wanted = np.ones(len(values), dtype=bool)
+    for axis, labels in keys.items():
+        wanted &= np.isin(labels, spans[axis])
+    table.reject(
+        wanted & np.isnan(values), column, "Every year and age of the stock needs a value; smoothing can fill gaps."
+    )
+    no_row = f"in {part} there is no row" if part else "there is no row"
+    for axis, labels in keys.items():
+        span = spans[axis]
+        absent = set(span) - set(labels)
+        if absent:
+            problem = f"{no_row} for {axis} {runs(absent)}, but the stock's {axis}s run from {span[0]} to {span[-1]}."
+            raise table.error(f"{problem} Add the rows, or change the stock's {axis}s.", table.require(axis))
+
+    grid = np.full((len(years), len(ages)), np.nan)
+    year = keys["year"][wanted] - years[0] if "year" in keys else slice(None)
+    if "age" in keys:
+        grid[year, keys["age"][wanted] - ages[0]] = values[wanted]
+    else:
+        grid[year, :] = values[wanted, None]
+    for row, cell in np.argwhere(np.isnan(grid))[:1]:
+        problem = f"{no_row} for year {years[row]} and age {ages[cell]}."
+        raise table.error(f"{problem} Add it; smoothing can fill gaps.", column)
+    return grid
+
+
+def _check_range(grid: np.ndarray, key: Key, name: str, years: range) -> None:
+    if name == "natural_mortality" and not ((grid > 0) & (grid < 20)).all():
+        raise SettingError(key, "M should be above 0 and below 20 a year, at every age. Correct it.")
+    if name in _OF_LENGTH_WEIGHT and (np.ptp(grid, axis=-1).any() or not grid.all()):
+        raise SettingError(key, "give one number above zero, or a table of them by year.")
+    if name == "maturity":
+        is_all_zero = ~grid.any(axis=(0, 2, 3))  # a nursery area may hold no mature fish
+    elif name in ("weight", "spawning_weight"):
+        is_all_zero = (grid.max(axis=-1) == 0).any(axis=(0, 2))
+    else:
+        return
+    if is_all_zero.any():
+        raise SettingError(key, f"this is zero at every age in {years[int(np.argmax(is_all_zero))]}. Correct it.")
