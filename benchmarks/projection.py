@@ -6,6 +6,7 @@ import torch
 from benchmarks.cases import Work
 from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.projection import Projector
+from estimation.advice.schedule import Form
 from estimation.engine.workspace import workspace
 from estimation.population.recruitment import CURVES
 from estimation.stock.advice import Advising, Step
@@ -18,19 +19,25 @@ DEVIATIONS = np.random.default_rng(0).normal(0, 0.4, (YEARS, RUNS))
 
 
 def batched() -> Work:
-    flat = np.ones((1, AGES.size))
-    values = {"shares": [[1.0]], "natural": M * flat, "m_before": 0 * flat, "f_before": 0 * flat, "discarded": 0 * flat}
-    values |= {"mature_weight": MATURE * WEIGHT * flat, "dying": SELECTED * flat, "landed": SELECTED * WEIGHT * flat}
-    values |= {
+    flat = np.ones((1, 1, 1, 1, AGES.size))
+    values = {
+        "at_start": flat[..., :1],
+        "m": M * flat,
+        "m_before": 0 * flat,
+        "f_before": 0 * flat,
+        "mature_weight": MATURE * WEIGHT * flat,
+        "f_dead": SELECTED * flat,
+        "landed": SELECTED * WEIGHT * flat,
+        "discarded": 0 * flat,
         "recruits": 1,
         "steepness": STEEPNESS,
         "unfished": UNFISHED,
         "parents": [UNFISHED],
-        "older": START[None, 1:],
+        "older": (START * flat)[..., 1:],
     }
     tensors = {name: torch.tensor(value, dtype=torch.float64) for name, value in values.items()}
     conditions = [Conditions(each) for each in torch.from_numpy(DEVIATIONS)]
-    stock = AgeProjection(tensors, CURVES["beverton_holt"], True, False, conditions[0])
+    stock = AgeProjection(tensors, Form(), CURVES["beverton_holt"], False, conditions[0])
     projector = Projector(stock, range(YEARS), conditions, {"f_last": F}, torch.ones(()), 1.0, Advising(runs=RUNS))
 
     def work() -> float:

@@ -6,9 +6,9 @@ from estimation.advice.advising import work_out
 from estimation.engine import Model, solve
 from estimation.errors import InputError
 from estimation.models.assessment import Assessment
-from estimation.models.catch_at_age.model import ExtraTerms
 from estimation.models.production.result import ProductionFit
 from estimation.models.workings import fit_stock
+from estimation.parameters.engine_model import ExtraTerms
 from estimation.results.result import Result, Start, started
 from estimation.settings import Search
 from estimation.stock import Stock

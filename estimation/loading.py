@@ -10,7 +10,7 @@ from estimation.results.saved.contents import blaming, read_fit
 
 if TYPE_CHECKING:
     from estimation.engine import Model
-    from estimation.models.catch_at_age.model import ExtraTerms
+    from estimation.parameters.engine_model import ExtraTerms
 
 
 def load(path: str | PathLike[str], *, model: "Model | None" = None, extra_terms: "ExtraTerms | None" = None) -> Any:

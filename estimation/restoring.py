@@ -11,9 +11,9 @@ from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.engine import Model
 from estimation.engine.resume import resume
 from estimation.errors import InputError
-from estimation.models.catch_at_age.model import ExtraTerms
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import STOCK_KINDS, restore_stock_fit
+from estimation.parameters.engine_model import ExtraTerms
 from estimation.report.sections import Chart
 from estimation.results.advice import Advice
 from estimation.results.result import Result

@@ -14,16 +14,16 @@ from estimation.advice.schedule import averaged, rows
 from estimation.distributions.multivariate import normal_draws
 from estimation.distributions.processes import Separable
 from estimation.engine import Estimate, Tensors
-from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.parameters.declarations import name_of
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Steps
+from estimation.population.axes import YEAR, by_sex, part
 from estimation.settings import walk
 from estimation.stock.advice import Advising
 from estimation.stock.inputs import Part
 from estimation.stock.values import Process
 
-_VARYING = ("natural", "m_before", "mature_weight", "dying", "landed", "discarded")
 _NUDGE = 1e-4
 
 
@@ -41,14 +41,15 @@ def around(estimate: Estimate, random: Generator, runs: int) -> Tensor:
 class Recruits:
     """The log deviations of recruitment from what the stock expects. `fitted` has the past ones."""
 
-    def __init__(self, model: CatchAtAge, evaluation: Evaluation, stock: AgeProjection, settings: Advising) -> None:
-        own, part, state = model.stock.settings.recruitment, model.abundance.recruitment, evaluation.memory["state"]
+    def __init__(self, model: CatchAtAge, evaluation: AgeEvaluation, stock: AgeProjection, settings: Advising) -> None:
+        own = model.stock.settings.recruitment
+        part = model.abundance.recruitment
         process = own.deviations
         recruits = torch.log(evaluation.derived["recruitment"])
         self._settings = settings
         expected = torch.log(stock.values["recruits"])
         if stock.curve is not None:
-            of_classes = part.log_expected(evaluation, state.population.spawners, state.natural, recruits[:1])
+            of_classes = part.log_expected(evaluation, evaluation.life, evaluation.state.ssb, recruits[:1])
             expected = of_classes[-len(recruits) :]
         past = (recruits - expected).numpy()
         self.fitted, self._last = past[recruitment_rows(model, settings)], past[-1]
@@ -92,46 +93,57 @@ def _carried(shocks: Tensor, rho: float, last: Any = 0.0) -> Tensor:
 
 
 def processes(
-    model: CatchAtAge, evaluation: Evaluation, settings: Advising, random: Generator, years: int
+    model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising, random: Generator, years: int
 ) -> tuple[Tensor | None, Tensors]:
-    """Deviations of survival [year, run, 1, age], and factors on the schedule [year, run, sex, age].
+    """Deviations of survival, and factors on the schedule. Each has first axes for the years and the runs.
 
     Any process that bears on the schedule goes on as it was fitted, about the averages that the schedule holds.
     Its effect is taken as linear in the logs, and measured by a nudge to its last step.
     """
-    last = (model.declared.years[-1],) * 2
-    alone = settings.model_copy(update=dict.fromkeys(("weight_years", "selectivity_years", "f_years"), last))
-
-    def logs(changes: Tensors) -> Tensor:
-        named = evaluation.parameters
-        moved = model.evaluate(
-            named | {name: named[name] + by.reshape(named[name].shape) for name, by in changes.items()}
-        )
-        schedule = averaged(model, moved, alone).schedule
-        return torch.stack([getattr(schedule, name) for name in _VARYING]).clamp(min=1e-200).log()
-
-    survival, effects, centre = None, [], logs({})
+    named = model.with_solved_f(evaluation.parameters)
+    centre = _last_schedule(model, named, settings, {})
+    survival = None
+    effects: Tensors = {}
     for key, process in walk(model.stock.settings):
-        latent = evaluation.latents.get(name_of(key)) if isinstance(process, Process) else None
-        if latent is None or not isinstance(process, Process) or key[0] == "recruitment" or process.blocks:
+        if not isinstance(process, Process) or process.blocks or key == ("recruitment", "deviations"):
             continue
-        sd, width = torch.as_tensor(latent.distribution.sd), latent.value.shape[1]
-        over_ages = Separable(sd[-1] if sd.ndim == 2 else sd, (None, None, latent.distribution.correlations[1]))
-        shocks = over_ages.sample(random, (-(-years // process.every), settings.runs, width))
+        if (latent := evaluation.latents.get(name_of(key))) is None:
+            continue
+        sd = torch.as_tensor(latent.distribution.sd)
+        if process.sd_by_year is not None:
+            sd = sd[-1]
+        over_ages = Separable(sd, (None, None, latent.distribution.correlations[1]))
+        n_steps = -(-years // process.every)
+        n_groups = latent.value.shape[1]
+        shocks = over_ages.sample(random, (n_steps, settings.runs, n_groups))
         rho = _rho(evaluation, key, process)
         if key[0] == "survival":
             survival = _survival(model, latent.value[-1], shocks, rho, over_ages, process)[:years]
             continue
-        nudges = torch.zeros(width, *latent.value.shape)
-        nudges[:, -1] = _NUDGE * torch.eye(width)
-        slopes = torch.stack([logs(latent.nudge(nudge)) - centre for nudge in nudges]) / _NUDGE
-        if slopes.abs().max() > 1e-6:
-            path = _carried(shocks, rho).repeat_interleave(process.every, 0)[:years]
-            effects.append(torch.einsum("yrg,gvsa->vyrsa", path, slopes))
-    if not effects:
-        return survival, {}
-    factors = dict(zip(_VARYING, torch.exp(torch.stack(effects).sum(0)), strict=True))
+        nudges = torch.zeros(n_groups, *latent.value.shape)
+        nudges[:, -1] = _NUDGE * torch.eye(n_groups)
+        nudged = [_last_schedule(model, named, settings, latent.nudge(nudge)) for nudge in nudges]
+        path = _carried(shocks, rho).repeat_interleave(process.every, 0)[:years]
+        for name, usual in centre.items():
+            slopes = torch.stack([each[name] - usual for each in nudged]) / _NUDGE
+            if slopes.abs().max() > 1e-6:
+                effects[name] = effects.get(name, 0.0) + torch.tensordot(path, slopes, dims=1)
+    factors = {name: torch.exp(effect) for name, effect in effects.items()}
     return survival, factors
+
+
+def _last_schedule(model: CatchAtAge, named: Tensors, settings: Advising, changes: Tensors) -> Tensors:
+    """The logs of the last year's own schedule, after these changes to the parameters."""
+    last = (model.declared.years[-1],) * 2
+    alone = settings.model_copy(update=dict.fromkeys(("weight_years", "selectivity_years", "f_years"), last))
+    changed = {name: named[name] + change.reshape(named[name].shape) for name, change in changes.items()}
+    evaluation = model.evaluate(named | changed)
+    arrays = averaged(model, evaluation, alone).schedule.arrays
+    settlement = evaluation.sources.settlement  # the schedule's own leaves out the deviations
+    for name, shares in (("at_start", settlement.at_start), ("later", settlement.later)):
+        if shares is not None:
+            arrays[name] = part(shares, YEAR, shares.shape[YEAR] - 1)
+    return {name: values.clamp(min=1e-200).log() for name, values in arrays.items()}
 
 
 def _survival(
@@ -143,37 +155,44 @@ def _survival(
     if path.shape[-1] < len(ages):
         groups = Steps((), None, [0], True if process.by_age is None else process.by_age, ages).group_of_age
         path = path[..., groups]
-    return path[:, :, None, -len(ages) :]
+    return path[:, :, None, None, None, None, -len(ages) :]
 
 
-def weights(model: CatchAtAge, evaluation: Evaluation, settings: Advising, random: Generator, years: int) -> Tensors:
-    """Factors on the schedule [year, run, sex, age], from the forecasts of whatever weights were smoothed."""
-    stock, found = model.stock.settings, dict[int, Tensor | None]()
+def weights(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising, random: Generator, years: int) -> Tensors:
+    """Factors on the schedule for each year and run, from the forecasts of whatever weights were smoothed."""
+    biology = model.stock.settings.biology
+    forecasts: dict[int, Tensor | None] = {}
 
-    def factor(*sources: Any) -> Tensor:
+    def forecast(*sources: Any) -> Tensor | None:
         """Of the first source that is given."""
-        part = next((each for each in sources if each is not None), None)
-        if not isinstance(part, Part):
-            return torch.ones(())
-        if (identity := hash((id(part.fit), part.source))) not in found:
-            found[identity] = _forecast(part, model, settings, random, years)
-        return torch.ones(()) if (forecast := found[identity]) is None else forecast
+        source = next((each for each in sources if each is not None), None)
+        if not isinstance(source, Part):
+            return None
+        identity = hash((id(source.fit), source.source))
+        if identity not in forecasts:
+            forecasts[identity] = _forecast(source, model, settings, random, years)
+        return forecasts[identity]
 
-    def sexes(own: Any) -> Tensor:
-        female, male = factor(own, stock.biology.weight), stock.biology.male
-        if male is None:
-            return female
-        both = torch.broadcast_tensors(female, factor(own, male.weight, stock.biology.weight), torch.ones(1, 1))
-        return torch.cat(both[:2], -2)
+    def of_sexes(own: Any) -> Tensor | None:
+        sexes = [forecast(own, biology.weight)]
+        if biology.male is not None:
+            sexes.append(forecast(own, biology.male.weight, biology.weight))
+        if all(each is None for each in sexes):
+            return None
+        return by_sex([torch.ones(1, 1, 1, 1, 1) if each is None else each for each in sexes])
 
-    schedule, fleets = averaged(model, evaluation, settings)
-    factors = {"mature_weight": sexes(stock.biology.spawning_weight)}
-    for place, name in enumerate(("landed", "discarded")):
-        parts = (
-            fleets[each][place] * sexes(next(_weights_of(fleet, name), None)) for each, fleet in stock.fleets.items()
-        )
-        factors[name] = sum(parts) / getattr(schedule, name).clamp(min=1e-200)
-    return {name: factor for name, factor in factors.items() if factor.ndim == 4}
+    factors = {}
+    if (of_spawners := of_sexes(biology.spawning_weight)) is not None:
+        factors["mature_weight"] = of_spawners
+    schedule, yields = averaged(model, evaluation, settings)
+    for kind in ("landed", "discarded"):
+        fleets = model.stock.settings.fleets
+        of_fleets = {name: of_sexes(next(_weights_of(fleet, kind), None)) for name, fleet in fleets.items()}
+        if all(each is None for each in of_fleets.values()):
+            continue
+        changed = [getattr(yields[name], kind) * (1.0 if each is None else each) for name, each in of_fleets.items()]
+        factors[kind] = sum(changed) / getattr(schedule, kind).clamp(min=1e-200)
+    return factors
 
 
 def _weights_of(fleet: Any, kind: str) -> Iterator[Any]:
@@ -182,7 +201,7 @@ def _weights_of(fleet: Any, kind: str) -> Iterator[Any]:
 
 
 def _forecast(part: Part, model: CatchAtAge, settings: Advising, random: Generator, years: int) -> Tensor | None:
-    """The ratio [year, run, 1, age] of the forecast to the averaged years. Its last year holds from then on."""
+    """The ratio of the forecast to the averaged years, for each year and run. Its last year holds from then on."""
     table, fitted = part.table(), model.declared.years
     places = table.reset_index(names="row").pivot(index="year", columns="age", values="row")[list(model.declared.ages)]
     past = places.loc[list(fitted[rows(settings.weight_years, fitted)])].to_numpy()
@@ -197,4 +216,4 @@ def _forecast(part: Part, model: CatchAtAge, settings: Advising, random: Generat
         )
     drawn = torch.from_numpy(np.exp(logs)).view(-1, *used.shape)
     ratios = drawn[:, len(past) :] / drawn[:, : len(past)].mean(1, keepdim=True)
-    return ratios[:, torch.arange(years).clamp(max=len(future) - 1), None].transpose(0, 1)
+    return ratios[:, torch.arange(years).clamp(max=len(future) - 1), None, None, None, None].transpose(0, 1)

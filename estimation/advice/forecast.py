@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,8 @@ from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.models.workings import model_of
-from estimation.parameters.evaluation import Evaluation
+from estimation.population.equilibrium import spawners_per_recruit
+from estimation.population.mortality import Mortality
 from estimation.results.workings import parameters_of, solution_of
 from estimation.stock.advice import Advising
 
@@ -58,7 +59,7 @@ class Forecast:
                 found = reference_points.simulated_yield(plain, float(exact["f_msy"].detach()), recruitment)
                 self._simulated = {name: value / float(exact[name].detach()) for name, value in found.items()}
         self.estimates = self._solution.estimate_each(lambda named: self._everything(self.model.evaluate(named)))
-        self.points = {name: float(each.value) for name, each in self.estimates.items() if each.value.ndim == 0}
+        self.points = {name: float(each.value) for name, each in self.estimates.items() if each.value.shape == ()}
         self.buffer = self._buffer()
 
     def table(self) -> pd.DataFrame:
@@ -130,10 +131,9 @@ class Forecast:
         noise = "recruitment" in settings.uncertainty
         recruitment = self.recruits.draw(self._random("recruitment"), years, settings.runs, noise=noise)
         survival, factors = draws.processes(model, evaluation, settings, random, years) if varies else (None, {})
-        if factors:  # a process changes the pattern of fishing, and not what an F means
-            pattern = self.stock.values["dying"] * factors["dying"]
-            scale = unit(model, evaluation, settings, pattern)[..., None, None] if settings.f != "f_full" else 1.0
-            factors |= {name: factors[name] / scale for name in ("dying", "landed", "discarded")}
+        if "f_dead" in factors:  # a process changes the pattern of fishing, and not what an F means
+            scale = unit(model, evaluation, settings, self.stock.values["f_dead"] * factors["f_dead"])
+            factors |= {name: factors.get(name, 1.0) / scale for name in ("f_dead", "landed", "discarded")}
         for name, factor in draws.weights(model, evaluation, settings, self._random("weights"), years).items():
             factors[name] = factors.get(name, 1.0) * factor
         return [
@@ -145,12 +145,12 @@ class Forecast:
             for year in range(years)
         ]
 
-    def _stock(self, evaluation: Evaluation) -> AgeProjection | BiomassProjection:
+    def _stock(self, evaluation: Any) -> AgeProjection | BiomassProjection:
         if isinstance(self.model, CatchAtAge):
             return AgeProjection.after(self.model, evaluation, self.settings)
         return BiomassProjection.after(self.model, evaluation)
 
-    def _everything(self, evaluation: Evaluation) -> Tensors:
+    def _everything(self, evaluation: Any) -> Tensors:
         stock = self._stock(evaluation)
         settings = self.settings
         derived = evaluation.derived
@@ -160,9 +160,9 @@ class Forecast:
         points |= {f"simulated_{name}": ratio * points[name] for name, ratio in self._simulated.items()}
         if isinstance(stock, AgeProjection):
             points = reference_points.per_recruit(stock, self.model.declared.ages[0], settings) | points
-            state, per_recruit = evaluation.memory["state"], self.model.abundance.recruitment.per_recruit
-            fished = per_recruit(evaluation, state.natural, state.population.total - state.natural)
-            series["spr"] = fished / per_recruit(evaluation, state.natural)
+            fished = spawners_per_recruit(evaluation.life, evaluation.state.mortality)
+            unfished = spawners_per_recruit(evaluation.life, Mortality.unfished(evaluation.life.m))
+            series["spr"] = (fished / unfished).flatten()
         self.basis, targets = reference_points.targets(stock, points, settings)
         f, biomass = derived[settings.f], derived["ssb"] if "ssb" in derived else derived["biomass"][:-1]
         points |= {"b_unfished": stock.steady_biomass(torch.zeros(())), **targets}

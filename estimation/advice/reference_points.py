@@ -12,6 +12,7 @@ from estimation.advice import roots
 from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.biomass_projection import BiomassProjection
 from estimation.engine import Tensors
+from estimation.population.axes import AGE, SEASON, total
 from estimation.stock.advice import Advising, Rule
 
 SIMULATED_YEARS = 200
@@ -40,11 +41,13 @@ def per_recruit(stock: AgeProjection, first_age: int, settings: Advising) -> Ten
 
 def _generation_time(stock: AgeProjection, first_age: int) -> Tensor:
     """The mean age of unfished spawners, by biomass. A plus group's fish are older than its name."""
-    none, schedule = torch.zeros(()), stock.schedule
-    spawners = schedule.per_recruit(none, stock.plus_group) * schedule.spawning(none)
-    ages = first_age + torch.arange(spawners.shape[-1])
-    beyond = stock.plus_group * (spawners[:, -1] / torch.expm1(schedule.natural[:, -1])).sum()
-    return ((spawners * ages).sum() + beyond) / spawners.sum()
+    unfished = stock.per_recruit(torch.zeros(()))
+    ages = first_age + torch.arange(unfished.ssb.shape[AGE])
+    summed_ages = (unfished.ssb * ages).sum()
+    if stock.form.plus_group:
+        years_beyond = 1 / torch.expm1(total(unfished.m, SEASON)[..., -1])
+        summed_ages = summed_ages + (unfished.ssb[..., -1] * years_beyond).sum()
+    return summed_ages / unfished.ssb.sum()
 
 
 def maximum_yield(stock: AgeProjection | BiomassProjection) -> Tensors:

@@ -1,132 +1,200 @@
 """The biology and the pattern of fishing that advice assumes, as averages over a fit's recent years."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.model import CatchAtAge, State
+from estimation.engine import Tensors
+from estimation.models.catch_at_age.derived import apical, yearly_f
+from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
+from estimation.observations.observe import WhileFishing, observe
 from estimation.observations.sample import Selection
-from estimation.parameters.evaluation import Evaluation
-from estimation.population.equilibrium import log_survivorship
-from estimation.population.mortality import log_mean_numbers, spawners_at_age
+from estimation.population.axes import AGE, AREA, FLEET, SEASON, SEX, YEAR, by_run, part, total, whole_stock
+from estimation.population.catch import BARANOV, CatchEquation
+from estimation.population.life_history import LifeHistory, Settlement, Spawning
+from estimation.population.mortality import Mortality
+from estimation.population.state import State
 from estimation.stock.advice import Advising
 
 RECENT_YEARS = 3
+_TINY = 1e-200
+
+
+class Form(NamedTuple):
+    """What a schedule holds that is not a number, and so is the same in every run."""
+
+    plus_group: bool = True
+    spawning_season: int = 0
+    catch_equation: CatchEquation = BARANOV
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Arrays are [any runs, sex, age]. An F is a number, or has one for each run.
+    """One year on the population's axes, with a first axis for runs if they differ. So has an F, or it is a number.
 
     Attributes:
-        shares: Of the recruits, for each sex.
-        m_before, f_before: The natural mortality, and the share of F, that come before spawning.
-        dying: Fishing mortality per unit of F.
+        at_start, later: The shares in which recruits settle, as in `Settlement`.
+        m_before, f_before, mature_weight: As in `Spawning`.
+        f_dead: Fishing mortality per unit of F.
         landed, discarded: The same for what is landed and what dies after release, times the weight of those fish.
     """
 
-    shares: Tensor
-    natural: Tensor
+    form: Form
+    at_start: Tensor
+    m: Tensor
     m_before: Tensor
     f_before: Tensor
     mature_weight: Tensor
-    dying: Tensor
+    f_dead: Tensor
+    landed: Tensor
+    discarded: Tensor
+    later: Tensor | None = None
+    movement: Tensor | None = None
+
+    @classmethod
+    def among(cls, values: Tensors, form: Form) -> Self:
+        return cls(form, **{each.name: values[each.name] for each in fields(cls) if each.name in values})
+
+    @property
+    def arrays(self) -> Tensors:
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, Tensor)}
+
+    @cached_property
+    def life(self) -> LifeHistory:
+        return LifeHistory(
+            m=self.m,
+            settlement=Settlement(self.at_start, self.later),
+            spawning=Spawning(self.form.spawning_season, self.m_before, self.f_before, self.mature_weight),
+            movement=self.movement,
+            plus_group=self.form.plus_group,
+            catch_equation=self.form.catch_equation,
+        )
+
+    def mortality(self, f: Tensor) -> Mortality:
+        """The fleets fish as one."""
+        return Mortality.of(self.m, (by_run(f) * self.f_dead).unsqueeze(FLEET))
+
+    def catch(self, state: State, f: Tensor, with_discards: bool) -> Tensor:
+        """In weight, over the whole stock and year."""
+        weight = self.landed + self.discarded if with_discards else self.landed
+        selection = Selection(by_age=by_run(f), by_length=None, size=None, weight=weight)
+        return whole_stock(observe(state, selection, WhileFishing()).at_age("biomass"))
+
+
+class FleetYield(NamedTuple):
+    """A fleet's part of the schedule's `landed` and `discarded`."""
+
     landed: Tensor
     discarded: Tensor
 
-    def total(self, f: Tensor) -> Tensor:
-        return self.natural + f[..., None, None] * self.dying
-
-    def per_recruit(self, f: Tensor, plus_group: bool) -> Tensor:
-        """Numbers in equilibrium."""
-        return self.shares * torch.exp(log_survivorship(self.total(f), plus_group=plus_group))
-
-    def spawning(self, f: Tensor) -> Tensor:
-        """What one fish of each age adds to SSB."""
-        before = self.m_before + self.f_before * self.dying * f[..., None, None]
-        return spawners_at_age(torch.zeros(()), self.mature_weight, before)
-
-    def spawners(self, numbers: Tensor, f: Tensor) -> Tensor:
-        return _summed(numbers, self.spawning(f))
-
-    def catch(self, numbers: Tensor, f: Tensor, with_discards: bool) -> Tensor:
-        """In weight, over all ages."""
-        taken = self.landed + self.discarded if with_discards else self.landed
-        return f * _summed(numbers, torch.exp(log_mean_numbers(torch.zeros(()), self.total(f))) * taken)
-
-
-def _summed(numbers: Tensor, per_fish: Tensor) -> Tensor:
-    """Over sexes and ages. Where the runs share `per_fish`, a matrix product is several times faster."""
-    if per_fish.ndim == 2 and numbers.shape[-2:] == per_fish.shape:
-        return numbers.flatten(-2) @ per_fish.flatten()
-    return (numbers * per_fish).sum((-2, -1))
-
 
 class Averaged(NamedTuple):
-    """`fleets` has each one's part of the schedule's `landed` and `discarded`."""
-
     schedule: Schedule
-    fleets: dict[str, tuple[Tensor, Tensor]]
+    fleets: dict[str, FleetYield]
 
 
 def rows(span: tuple[int, int] | None, years: range, recent: int = RECENT_YEARS) -> slice:
-    return slice(-recent, None) if span is None else slice(span[0] - years[0], span[1] + 1 - years[0])
+    if span is None:
+        return slice(-recent, None)
+    return slice(span[0] - years[0], span[1] + 1 - years[0])
 
 
-def averaged(model: CatchAtAge, evaluation: Evaluation, settings: Advising) -> Averaged:
-    state: State = evaluation.memory["state"]
-    years, biology = model.declared.years, model.biology
-    shape = (model.stock.data.n_sexes, len(years), len(model.declared.ages))
+def averaged(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising) -> Averaged:
+    years = model.declared.years
+    life = evaluation.life
+    n_areas, n_sexes, _, n_seasons, n_ages = model.biology.shape
+    shape = (n_areas, n_sexes, 1, n_seasons, n_ages)
 
     def mean(values: Tensor, span: tuple[int, int] | None = settings.weight_years) -> Tensor:
-        return values.expand(shape)[:, rows(span, years)].mean(1)
+        if values.shape[YEAR] == 1:
+            return values
+        return values[..., rows(span, years), :, :].mean(YEAR, keepdim=True)
 
-    def taken(selection: Selection, pattern: Tensor) -> tuple[Tensor, Tensor]:
-        weight = selection.mass / selection.rate.clamp(min=1e-200) if selection.weight is None else selection.weight
+    def rate_and_mass(selection: Selection, pattern: Tensor) -> tuple[Tensor, Tensor]:
+        weight = selection.weight
+        if weight is None:
+            weight = selection.mass / selection.rate.clamp(min=_TINY)
         rate = mean(selection.rate * pattern, settings.selectivity_years)
         return rate, rate * mean(weight)
 
-    shares, dying, fleets = _fleet_shares(state, settings, years), torch.zeros(()), {}
-    for name, removal in state.removals.items():
-        pattern = shares[name] * removal.sampled / removal.sampled.amax(1, keepdim=True).clamp(min=1e-200)
-        kept, landed = taken(removal.landed, pattern)
-        dead, discarded = taken(removal.discarded or removal.landed, pattern * removal.mortality)
-        dying, fleets[name] = dying + kept + dead, (landed, discarded)
+    shares = _fleet_shares(evaluation, settings, years)
+    f_dead = life.m.new_zeros(shape)
+    fleets = {}
+    for fleet in model.fleets:
+        removal = evaluation.removals[fleet.name]
+        fate = removal.fate
+        pattern = shares[fleet.name] * removal.sampled / _yearly(removal.sampled).clamp(min=_TINY)
+        f_landed, landed = rate_and_mass(fate.landed, pattern)
+        f_discarded, discarded = rate_and_mass(fate.discarded or fate.landed, pattern * fate.discard_mortality)
+        f_dead = f_dead + fleet.placed(f_landed + f_discarded)
+        fleets[fleet.name] = FleetYield(fleet.placed(landed), fleet.placed(discarded))
 
-    size = unit(model, evaluation, settings, dying)
-    fleets = {name: (landed / size, discarded / size) for name, (landed, discarded) in fleets.items()}
-    none, one = torch.zeros(shape), torch.ones(shape)
+    size = unit(model, evaluation, settings, f_dead)
+    fleets = {name: FleetYield(each.landed / size, each.discarded / size) for name, each in fleets.items()}
+    spawning = life.spawning
+    m_at_spawning = part(life.m, SEASON, spawning.season)
     schedule = Schedule(
-        one[:, 0, :1] if biology.shares is None else biology.shares[:, 0],
-        mean(state.natural),
-        mean(biology.before_spawning(state.natural)),
-        mean(biology.before_spawning(none, one)),
-        mean(biology.mature_weight(evaluation)),
-        dying / size,
-        *(torch.stack(each).sum(0) for each in zip(*fleets.values(), strict=True)),
+        form=Form(life.plus_group, spawning.season, life.catch_equation),
+        at_start=mean(life.settlement.at_start),
+        m=mean(life.m),
+        m_before=mean(spawning.m_before * m_at_spawning) / mean(m_at_spawning).clamp(min=_TINY),
+        f_before=mean(spawning.f_before),
+        mature_weight=mean(spawning.mature_weight).expand(n_areas, n_sexes, 1, 1, n_ages),
+        f_dead=f_dead / size,
+        landed=sum((each.landed for each in fleets.values()), start=torch.zeros_like(f_dead)),
+        discarded=sum((each.discarded for each in fleets.values()), start=torch.zeros_like(f_dead)),
+        later=None if life.settlement.later is None else mean(life.settlement.later),
+        movement=None if life.movement is None else mean(life.movement),
     )
     return Averaged(schedule, fleets)
 
 
-def _fleet_shares(state: State, settings: Advising, years: range) -> dict[str, Tensor]:
+def _yearly(f: Tensor) -> Tensor:
+    """A fleet's F at full selection, over all seasons."""
+    return total(apical(f), SEASON)
+
+
+def _fleet_shares(evaluation: AgeEvaluation, settings: Advising, years: range) -> Tensors:
     """Each fleet's geometric mean F in the years that it fished, times the share of years that it did."""
-    shares = {name: torch.tensor(share) for name, share in (settings.fleet_shares or {}).items()}
-    for name, removal in {} if shares else state.removals.items():
-        f = removal.f.amax(1)[rows(settings.f_years, years)]
-        shares[name] = torch.log(f[f > 0]).mean().exp() * (f > 0).double().mean() if f.any() else torch.zeros(())
+    by_year = {name: _yearly(removal.f).flatten() for name, removal in evaluation.removals.items()}
+    if settings.fleet_shares:
+        shares = {name: torch.tensor(share) for name, share in settings.fleet_shares.items()}
+    else:
+        shares = {name: _usual_f(f[rows(settings.f_years, years)]) for name, f in by_year.items()}
     if not any(shares.values()):  # a closed fishery would reopen as it has fished on the whole
-        shares = {name: removal.f.amax(1).mean() for name, removal in state.removals.items()}
-    total = torch.stack(list(shares.values())).sum()
-    return {name: share / total for name, share in shares.items()}
+        shares = {name: f.mean() for name, f in by_year.items()}
+    whole = torch.stack(list(shares.values())).sum()
+    return {name: share / whole for name, share in shares.items()}
 
 
-def unit(model: CatchAtAge, evaluation: Evaluation, settings: Advising, dying: Tensor) -> Tensor:
-    """The F of a pattern [..., sex, age] by the chosen measure. A weighted mean F is weighted as in the last year."""
-    if settings.f != "fbar":
-        return dying.amax((-2, -1)) if settings.f == "f_apical" else torch.ones(())
-    numbers = torch.exp(evaluation.memory["state"].population.log_numbers)[..., -1:, :]
-    patterns = dying.reshape(-1, *dying.shape[-2:]).transpose(0, 1)
-    fishing = patterns[0] if numbers.ndim == 2 else patterns
-    return model.mean_f(fishing, numbers, model.biology.weight(evaluation)[..., -1:, :]).view(dying.shape[:-2])
+def _usual_f(f: Tensor) -> Tensor:
+    is_open = f > 0
+    if not is_open.any():
+        return torch.zeros(())
+    return torch.log(f[is_open]).mean().exp() * is_open.double().mean()
+
+
+def unit(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising, f_dead: Tensor) -> Tensor:
+    """The F of a pattern by the chosen measure. Wherever that weights by numbers, they are the last year's."""
+    numbers = evaluation.state.numbers[..., -1:, :, :]
+    if settings.f == "fbar":
+        weight = model.biology.sizes.weight(evaluation)[..., -1:, :, :]
+        return model.derived.fbar(f_dead, numbers, weight)
+    if settings.f == "f_apical":
+        return apical(yearly_f(f_dead, numbers, AREA))
+    return torch.ones(())
+
+
+def with_whole_shares(values: Tensors) -> Tensors:
+    """Shares that were drawn or changed apart, scaled to sum to 1 again."""
+    settled = total(values["at_start"], AREA, SEX)
+    if "later" in values:
+        settled = settled + total(values["later"], AREA, SEX, SEASON, AGE)
+    whole = values | {name: values[name] / settled for name in ("at_start", "later") if name in values}
+    if "movement" in values:
+        whole["movement"] = values["movement"] / total(values["movement"], AREA)
+    return whole

@@ -1,17 +1,22 @@
 """A fitted catch-at-age model and its tables."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import torch
 
+from estimation.engine import Finding, Solution
+from estimation.engine.workspace import workspace
+from estimation.models.catch_at_age.derived import SERIES
 from estimation.models.catch_at_age.gaps import solve_with_gaps
-from estimation.models.catch_at_age.model import SERIES, CatchAtAge, ExtraTerms
+from estimation.models.catch_at_age.limits import limits_reached
+from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.models.charts import curves, trends
 from estimation.models.stock_fit import StockFit, with_limits
+from estimation.parameters.engine_model import ExtraTerms
 from estimation.report.sections import Chart, marked
 from estimation.results.result import Start, grid
 from estimation.stock import Stock
@@ -23,15 +28,26 @@ class Assessment(StockFit):
     _kind = "catch_at_age"
     _model: CatchAtAge
 
+    def __init__(self, solution: Solution, model: Any, findings: Iterable[Finding] = ()) -> None:
+        with workspace():
+            evaluation = model.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()})
+            limits = limits_reached(model, evaluation)
+        super().__init__(solution, model, [*limits, *findings])
+
     @staticmethod
-    def _parts(stock: Stock) -> CatchAtAge:
-        suit_starts_to_data(parts := CatchAtAge(stock))
+    def _parts(stock: Stock, saved_parameters: Collection[str] = ()) -> CatchAtAge:
+        parts = CatchAtAge(stock)
+        if parts.solved is not None and any(name in saved_parameters for name in parts.solved.names):
+            parts = CatchAtAge(stock, holds_f=True)
+        suit_starts_to_data(parts)
         return parts
 
     @classmethod
     def _fitted(
         cls, parts: CatchAtAge, start: Start, search: Mapping[str, int], extra_terms: ExtraTerms | None
     ) -> Self:
+        if isinstance(start, Mapping) and parts.solved is not None:  # a solved F needs no start
+            start = {name: value for name, value in start.items() if name not in parts.solved.names}
         solved = solve_with_gaps(parts, start, search, extra_terms)
         return cls(solved.solution, solved.parts, solved.findings)
 

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from estimation.engine import Tensors
 from estimation.errors import InputError, suggest
 from estimation.models.catch_at_age.model import CatchAtAge
-from estimation.models.catch_at_age.starts import suit_starts_to_data
+from estimation.models.catch_at_age.starts import starting_values
 from estimation.models.production.model import SurplusProduction
 from estimation.models.stock_fit import StockFit
+from estimation.models.workings import model_of
 from estimation.parameters.evaluation import Evaluation
 from estimation.report.sections import marked
 from estimation.results.result import grid
-from estimation.results.workings import solution_of
+from estimation.results.workings import parameters_of, solution_of
 from estimation.stock import Stock
 from estimation.stock.production import ProductionStock
 
@@ -61,12 +62,12 @@ def simulate(
     fit, stock = (source, source.stock) if isinstance(source, StockFit) else (None, source)
     if not isinstance(stock, Stock | ProductionStock):
         raise InputError("simulate() takes a stock, or the fit of one.")
-    model = parts_of(stock)
+    model = parts_of(stock, holds_f=fit is not None and holds_f(fit))
     if fit is not None:
-        named = {name: torch.tensor(value) for name, value in solution_of(fit).values.items()}
+        named = _with_solved_f(model, parameters_of(fit))
+    elif isinstance(model, CatchAtAge):
+        named = starting_values(model)
     else:
-        if isinstance(model, CatchAtAge):
-            suit_starts_to_data(model)
         named = model.declared.starts()
     for name, value in (values or {}).items():
         if name not in named:
@@ -87,7 +88,7 @@ def simulate(
         ]
         return marked(pd.concat(tables, ignore_index=True), converged)
 
-    yearly = [name for name, value in evaluation.derived.items() if value.ndim == 1]
+    yearly = [name for name in evaluation.derived if list(labels.get(name, ())) == ["year"] and name not in named]
     parameters = {name: value.numpy() for name, value in evaluation.parameters.items()}
     at_age = (
         truth(["numbers", "fishing_mortality"])
@@ -97,15 +98,30 @@ def simulate(
     return Simulation(simulated, truth(yearly), at_age, parameters)
 
 
-def parts_of(stock: Stock | ProductionStock) -> Parts:
-    return CatchAtAge(stock) if isinstance(stock, Stock) else SurplusProduction(stock)
+def parts_of(stock: Stock | ProductionStock, *, holds_f: bool = False) -> Parts:
+    if isinstance(stock, Stock):
+        return CatchAtAge(stock, holds_f=holds_f)
+    return SurplusProduction(stock)
+
+
+def holds_f(fit: StockFit) -> bool:
+    """Whether a fit has its solved F among its parameters, as one from format 1 does."""
+    model = model_of(fit)
+    return isinstance(model, CatchAtAge) and model.holds_f
+
+
+def _with_solved_f(model: Parts, named: Tensors) -> Tensors:
+    """In a simulation F stays as it was, and the catch follows from it."""
+    if isinstance(model, CatchAtAge):
+        return model.with_solved_f(named)
+    return named
 
 
 def draw(
     model: Parts, named: Tensors, states: States, random: np.random.Generator, dispersion: float = 1.0
 ) -> tuple[Any, Evaluation]:
     """A stock with new observations, and its truth. `dispersion` scales variances that are known only in proportion."""
-    evaluation = _with_new_states(model, named, states, random)
+    evaluation = _with_new_states(model, _with_solved_f(model, named), states, random)
     changes: dict[str, pd.DataFrame] = {}
     for likelihood in model.likelihoods:
         distribution = evaluation.observations[likelihood.name].distribution

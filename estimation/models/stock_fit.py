@@ -1,6 +1,6 @@
 """What the fits of every stock model share: their inputs, yearly series and fitted observations."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -63,14 +63,14 @@ class StockFit(Result):
     @classmethod
     def _restore(cls, state: State, stock: Any, extra_terms: Callable[[Tensors], Tensors] | None) -> Self:
         stock.data.inputs |= {Path(name): digest for name, digest in state["inputs"].items()}
-        parts = cls._parts(stock)
+        parts = cls._parts(stock, state["solution"]["parameters"])
         fit = cls(resume(parts.model(extra_terms), state["solution"]), parts)
         fit._search, fit._extra_terms = state["search"], extra_terms
         return fit
 
     @staticmethod
-    def _parts(stock: Any) -> Any:
-        """The stock's model, with the starts that a fit takes."""
+    def _parts(stock: Any, saved_parameters: Collection[str] = ()) -> Any:
+        """The stock's model, with the starts that a fit takes, and the parameters of any saved fit."""
         raise NotImplementedError
 
     @classmethod
@@ -115,7 +115,7 @@ class StockFit(Result):
             "source",
             "data",
             "year",
-            *table.columns.intersection(["sample", "sex", "length", "last_length"]),
+            *table.columns.intersection(["season", "month", "sample", "sex", "length", "last_length"]),
             "age",
             "sample_size",
             "sd_log",

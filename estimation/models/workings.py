@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 from estimation.engine import Estimate
 from estimation.models.assessment import Assessment
-from estimation.models.catch_at_age.model import ExtraTerms
 from estimation.models.production.result import ProductionFit
 from estimation.models.stock_fit import StockFit
+from estimation.parameters.engine_model import ExtraTerms
 from estimation.parameters.evaluation import Evaluation
 from estimation.results.result import Result, Start
 from estimation.results.saved.archive import State

@@ -1,99 +1,127 @@
-"""What all samples in bins share: their times, their bins, and the misreading of ages."""
+"""What all samples in bins share: when each was taken, and how the stock's ages or lengths fall into its bins."""
 
 from dataclasses import replace
 
 import numpy as np
-import torch
 from torch import Tensor
 
+from estimation.observations.ageing import Misreading
 from estimation.observations.likelihoods import Likelihood
 from estimation.observations.sample import Sample
-from estimation.parameters.declarations import Declarations, Default
+from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.parameters.variation import Quantity
-from estimation.population.growth import in_years, misreading
+from estimation.population.axes import AREA, SEASON, YEAR, by_year_and_age, total
+from estimation.population.growth import LengthKey
 from estimation.settings import Key
 from estimation.stock.compositions import Samples
 from estimation.stock.observations import AgeingError, Binned
 
 
-class Misreading:
-    """A bias and an SD of readings, each in a straight line from `from_age` to the oldest age."""
+class SampleTimes:
+    """The year and the occasion of each sample."""
 
-    def __init__(self, declare: Declarations, key: Key, setting: AgeingError) -> None:
-        ages, first = np.array(declare.ages, dtype=float), setting.from_age or declare.ages[0]
-        self._ages, self._is_older = torch.from_numpy(ages), torch.from_numpy(ages >= first)
-        self._way = torch.from_numpy((ages - first) / max(ages[-1] - first, 1))
-        self._younger_share = torch.from_numpy((ages + 0.5) / (first + 0.5))
-        self._values = {
-            name: Quantity(declare, (*key, name), value, Default(0.0, spread=0.1) if "bias" in name else Default(0.5))
-            for name in ("bias", "old_bias", "sd", "old_sd")
-            if (value := getattr(setting, name)) is not None
-        }
+    def __init__(self, declare: Declarations, year: np.ndarray, occasion: np.ndarray, n_occasions: int) -> None:
+        self._has_occasions = n_occasions > 1
+        self._year = declare.tensor(year)
+        if self._has_occasions:
+            self._occasion = declare.tensor(occasion)
+            self._year_and_occasion = declare.tensor(year * n_occasions + occasion)
 
-    def __call__(self, evaluation: Evaluation) -> Tensor:
-        """[year or 1, true age, read age]. Younger fish have no bias, and an SD in proportion to their age."""
-        values = {name: each(evaluation) for name, each in self._values.items()}
-        bias, sd = (
-            values[name] + (values.get(f"old_{name}", values[name]) - values[name]) * self._way
-            for name in ("bias", "sd")
-        )
-        sd = torch.where(self._is_older, sd, values["sd"] * self._younger_share)
-        return misreading(torch.atleast_2d(self._ages + bias * self._is_older), sd, self._ages)
+    def pick(self, values: Tensor, further_axes: int = 0) -> Tensor:
+        """With the samples on the year axis. A sample of a whole year keeps all of its seasons."""
+        year_axis = YEAR - further_axes
+        season_axis = SEASON - further_axes
+        differs_by_year = values.shape[year_axis] > 1
+        differs_by_occasion = self._has_occasions and values.shape[season_axis] > 1
+        if not differs_by_occasion:
+            return values.index_select(year_axis, self._year) if differs_by_year else values
+        places = self._year_and_occasion if differs_by_year else self._occasion
+        in_one_row = values.flatten(year_axis, season_axis).unsqueeze(season_axis)
+        return in_one_row.index_select(year_axis, places)
 
 
 class BinnedLikelihood(Likelihood):
     def __init__(self, declare: Declarations, key: Key, setting: Binned, usable: np.ndarray | None) -> None:
         """`usable` marks the years whose samples can be predicted."""
         super().__init__(declare, key, setting)
+        if usable is not None:
+            self._keep_years(declare, usable)
         data: Samples = self.data
-        rows = data.samples["year"].to_numpy() - declare.years[0]
-        if usable is not None and not (kept := usable[rows]).all():
-            declare.notes.append(
-                f"{self.name}: {(~kept).sum()} samples are from years with no such fish, and are left out."
-            )
-            self.data = replace(data, samples=data.samples[kept], values=data.values[kept], sizes=data.sizes[kept])
-            rows = rows[kept]
-        self._rows, self._misreading = declare.tensor(rows), None
+        year = data.samples["year"].to_numpy() - declare.years[0]
+        self._times = SampleTimes(declare, year, data.occasion, len(self.occasions))
+
+        self._misreading = None
         if isinstance(setting.ageing_error, AgeingError):
             self._misreading = Misreading(declare, (*key, "ageing_error"), setting.ageing_error)
-        grouping = data.grouping if data.ageing_error is None else data.ageing_error @ data.grouping
-        self._grouping, self._pooling = (
-            None if _is_identity(each) else declare.tensor(each) for each in (grouping, data.pooling)
-        )
-        shape = self.data.values.shape
-        self._cells = {
-            name: np.broadcast_to(each.to_numpy()[:, None], shape) for name, each in self.data.samples.items()
-        }
-        self._cells |= {name: np.broadcast_to(each.to_numpy(), shape) for name, each in data.cells.items()}
+        grouping = data.grouping
+        if data.ageing_error is not None:
+            grouping = data.ageing_error @ grouping
+        self._grouping = _unless_identity(declare, grouping)
+        self._pooling = _unless_identity(declare, data.pooling)
+
+        shape = data.values.shape
+        self._cells: dict[str, np.ndarray] = {}
+        for name, of_samples in data.samples.items():
+            self._cells[str(name)] = np.broadcast_to(of_samples.to_numpy()[:, None], shape)
+        for name, of_cells in data.cells.items():
+            self._cells[str(name)] = np.broadcast_to(of_cells.to_numpy(), shape)
         self._within = None
-        if "last_length" in self.data.samples:
-            first, last = (self.data.samples[name].to_numpy()[:, None] for name in ("length", "last_length"))
+        if "last_length" in data.samples:
+            first = data.samples["length"].to_numpy()[:, None]
+            last = data.samples["last_length"].to_numpy()[:, None]
             edges = declare.aligned.lengths
             self._within = declare.tensor(1.0 * ((first <= edges) & (edges <= last)))
-
-    def _binned(self, evaluation: Evaluation, values: Tensor) -> Tensor:
-        """From [any sex, sample, the stock's age or length] to [sample, cell]."""
-        if self._misreading:
-            values = (values[..., None] * in_years(self._misreading(evaluation), self._rows, -3)).sum(-2)
-        values = values if self._grouping is None else values @ self._grouping
-        values = values.movedim(0, 1).flatten(1) if values.ndim == 3 else values
-        return values if self._pooling is None else values @ self._pooling
-
-    def _at_age(self, sample: Sample, by_length: Tensor) -> Tensor:
-        """In each sample, numbers at age times the mean of a further factor at length."""
-        size, lengths = sample.selection.size, in_years(sample.selection.lengths, self._rows)
-        assert size is not None
-        return in_years(sample.offered, self._rows) * size.key.in_years(self._rows).average(lengths * by_length)
 
     def _numbers(self, evaluation: Evaluation, sample: Sample, unit: str) -> Tensor:
         """The fish to be expected [sample, cell], in numbers or in biomass."""
         if self._within is not None:
-            numbers = self._at_age(sample, self._within)
+            numbers = self._at_age(sample, by_year_and_age(self._within))
+        elif "length" in self.data.cells:
+            numbers = self._times.pick(sample.at_length(unit))
         else:
-            numbers = in_years((sample.at_length if "length" in self.data.cells else sample.at_age)(unit), self._rows)
+            numbers = self._times.pick(sample.at_age(unit))
         return self._binned(evaluation, numbers)
 
+    def _at_age(self, sample: Sample, by_length: Tensor) -> Tensor:
+        """In each sample, numbers at age times the mean of a further factor at length."""
+        size = sample.selection.size
+        assert size is not None
+        key = LengthKey(self._times.pick(size.key.balance, further_axes=1))
+        selected = self._times.pick(sample.selection.lengths)
+        return self._times.pick(sample.offered) * key.average(selected * by_length)
 
-def _is_identity(matrix: np.ndarray) -> bool:
-    return np.array_equal(matrix, np.eye(len(matrix)))
+    def _binned(self, evaluation: Evaluation, values: Tensor) -> Tensor:
+        """From the population's axes, with the samples as years, to [sample, cell]."""
+        values = total(values, AREA, SEASON)
+        if self._misreading is not None:
+            readings = self._times.pick(self._misreading(evaluation), further_axes=1)
+            values = (values.unsqueeze(-1) * readings).sum(-2)
+        by_sex = values.squeeze(AREA, SEASON)
+        if self._grouping is not None:
+            by_sex = by_sex @ self._grouping
+        side_by_side = by_sex.movedim(0, 1).flatten(1)
+        if self._pooling is None:
+            return side_by_side
+        return side_by_side @ self._pooling
+
+    def _keep_years(self, declare: Declarations, usable: np.ndarray) -> None:
+        data: Samples = self.data
+        kept = usable[data.samples["year"].to_numpy() - declare.years[0]]
+        if kept.all():
+            return
+        declare.notes.append(
+            f"{self.name}: {(~kept).sum()} samples are from years with no such fish, and are left out."
+        )
+        self.data = replace(
+            data,
+            samples=data.samples[kept],
+            occasion=data.occasion[kept],
+            values=data.values[kept],
+            sizes=data.sizes[kept],
+        )
+
+
+def _unless_identity(declare: Declarations, matrix: np.ndarray) -> Tensor | None:
+    if np.array_equal(matrix, np.eye(len(matrix))):
+        return None
+    return declare.tensor(matrix)

@@ -11,10 +11,10 @@ from estimation.population.growth import Size
 
 @dataclass(frozen=True)
 class Selection:
-    """A rate for each age times one for each length. Arrays broadcast against [sex, year, age or length].
+    """A rate for each age times one for each length, on the population's axes.
 
     Attributes:
-        size: The fish at the time that they are taken, if the stock has a growth curve.
+        size: The fish at the times that they are taken, if the stock has a growth curve.
         weight: At age; or None if it follows from the lengths that are taken.
     """
 
@@ -23,23 +23,26 @@ class Selection:
     size: Size | None
     weight: Tensor | None
 
-    def times(self, by_age: Tensor | float = 1.0, by_length: Tensor | None = None) -> "Selection":
-        lengths = self.by_length if by_length is None else by_length * self.lengths
-        return replace(self, by_age=self.by_age * by_age, by_length=lengths)
+    def times(self, by_age: Tensor | float) -> "Selection":
+        return replace(self, by_age=self.by_age * by_age)
+
+    def times_at_length(self, by_length: Tensor) -> "Selection":
+        return replace(self, by_length=by_length * self.lengths)
 
     @property
     def lengths(self) -> Tensor:
+        """The rate for each length, which is 1 if none is given."""
         assert self.size is not None
-        return torch.ones_like(self.size.midpoints)[None] if self.by_length is None else self.by_length
+        if self.by_length is None:
+            return torch.ones_like(self.size.midpoints)
+        return self.by_length
 
     @cached_property
     def rate(self) -> Tensor:
         """Per fish of each age."""
-        return (
-            self.by_age
-            if self.size is None or self.by_length is None
-            else self.by_age * self.size.key.average(self.by_length)
-        )
+        if self.size is None or self.by_length is None:
+            return self.by_age
+        return self.by_age * self.size.key.average(self.by_length)
 
     @cached_property
     def mass(self) -> Tensor:
@@ -47,26 +50,38 @@ class Selection:
         if self.weight is not None:
             return self.rate * self.weight
         assert self.size is not None
-        return self.by_age * self.size.key.average(self.lengths * self.size.weight(self.size.midpoints))
+        weight_at_length = self.size.weight(self.size.midpoints)
+        return self.by_age * self.size.key.average(self.lengths * weight_at_length)
+
+    def per_fish(self, unit: str) -> Tensor:
+        if unit == "numbers":
+            return self.rate
+        return self.mass
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The fish present, and the selection from them. Results are [year, age or length], and by sex if there are two."""
+    """The fish present, and the selection from them. The season axis holds the occasions on which they are seen."""
 
     log_present: Tensor
     selection: Selection
 
-    def at_age(self, unit: str = "numbers") -> Tensor:
-        return torch.exp(self.log_present) * (self.selection.rate if unit == "numbers" else self.selection.mass)
+    @cached_property
+    def present(self) -> Tensor:
+        return torch.exp(self.log_present)
 
     @property
     def offered(self) -> Tensor:
         """Numbers at age, before any selection by length."""
-        return torch.exp(self.log_present) * self.selection.by_age
+        return self.present * self.selection.by_age
+
+    def at_age(self, unit: str = "numbers") -> Tensor:
+        return self.present * self.selection.per_fish(unit)
 
     def at_length(self, unit: str = "numbers") -> Tensor:
         size = self.selection.size
         assert size is not None
         numbers = size.key.at_length(self.offered) * self.selection.lengths
-        return numbers if unit == "numbers" else numbers * size.weight(size.midpoints)
+        if unit == "numbers":
+            return numbers
+        return numbers * size.weight(size.midpoints)

@@ -14,6 +14,7 @@ from estimation.distributions.univariate import as_tensor
 from estimation.engine import Input, Parameter, Tensors
 from estimation.engine.parameters import Labels
 from estimation.parameters.evaluation import Evaluation
+from estimation.population.axes import by_year_and_age
 from estimation.settings import Key, SettingError
 from estimation.stock.scales import scale_of
 from estimation.stock.stock import Described
@@ -32,7 +33,7 @@ class Default:
     spread: float = 0.5
 
 
-#: Values [year, age] that may depend on the parameters.
+#: Values that may depend on the parameters.
 Grid = Callable[[Evaluation], Tensor]
 
 STANDARD_DEVIATION = Default(0.5, lower=1e-4, upper=100.0)
@@ -64,22 +65,23 @@ class Declarations:
         self.data[str(len(self.data))] = tensor = torch.from_numpy(np.array(array, order="C"))
         return tensor
 
-    def known(self, *key: str | int, default: Tensor | float | None = None) -> Tensor:
-        """Known values [year, age]."""
+    def known(self, *key: str | int, default: float | None = None) -> Tensor:
+        """Known values, on the population's axes."""
         if key in self.aligned.arrays:
-            return self.tensor(self.aligned.arrays[key])
-        return (
-            default if isinstance(default, Tensor) else self.tensor(np.full((len(self.years), len(self.ages)), default))
-        )
+            return self.tensor(self.aligned.on_axes(key))
+        return self.tensor(np.full((1, 1, 1, 1, 1), default, dtype=float))
 
-    def uncertain(self, *key: str | int, default: Grid | None = None) -> Grid:
-        """Known values [year, age], with the errors of any stage that prepared them."""
-        if key not in self.aligned.arrays and default is not None:
-            return default
-        values, errors = self.known(*key), self.errors(key)
-        return (
-            (lambda evaluation: values) if errors is None else lambda evaluation: values * torch.exp(errors(evaluation))
-        )
+    def uncertain(self, *key: str | int) -> Grid:
+        """Known values, with the errors of any stage that prepared them."""
+        values = self.known(*key)
+        errors = self.errors(key)
+        if errors is None:
+            return lambda evaluation: values
+        return lambda evaluation: values * torch.exp(by_year_and_age(errors(evaluation)))
+
+    def is_by_age(self, name: str) -> bool:
+        """Whether a declared value has an element for each age."""
+        return self.parameters[name].labels is not None
 
     def errors(self, key: Key, *, counted: bool = False) -> Grid | None:
         """The errors in the logs of a prepared input. They are zero in the fit, and serve only its standard errors."""

@@ -12,10 +12,14 @@ from estimation.distributions import Normal
 from estimation.distributions.processes import Separable
 from estimation.distributions.univariate import as_tensor
 from estimation.engine import Tensors
+from estimation.population.growth import Size
 
 #: The SD within which a constraint holds, at the end and in the stages that lead there. A constraint that is tight from
 #: the start makes a narrow, curved valley, which the optimiser can follow only in tiny steps.
-SLACK, EARLY_SLACK = 1e-4, (3e-2, 2e-3)
+SLACK = 1e-4
+EARLY_SLACK = (3e-2, 2e-3)
+#: The SD of the penalty on asking for the impossible, such as a catch that the stock cannot give.
+OVERREACH_SD = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +37,11 @@ class Observation:
         """Of each value on its own. It is NaN for data that are not logs."""
         if not self.logged:
             return torch.full_like(self.value, torch.nan)
-        sd, axes = as_tensor(self.distribution.sd), getattr(self.distribution, "axes", None)
-        return (sd if axes is None else torch.sqrt(axes**2 @ sd**2)).expand_as(self.value)
+        sd = as_tensor(self.distribution.sd)
+        axes = getattr(self.distribution, "axes", None)
+        if axes is not None:
+            sd = torch.sqrt(axes**2 @ sd**2)
+        return sd.expand_as(self.value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +65,8 @@ class Evaluation:
     derived: Tensors = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
     latents: dict[str, Latent] = field(default_factory=dict)
-    memory: dict[str, Any] = field(default_factory=dict)
+    #: The fish's sizes at each set of times of year that has been asked for.
+    sizes: dict[tuple[float, ...], Size] = field(default_factory=dict)
 
     def add(
         self, name: str, log_prob: Tensor, weight: float = 1.0, at_best: Callable[[], Tensor] | None = None
@@ -72,4 +80,11 @@ class Evaluation:
     def hold(self, name: str, gap: Tensor, *, integrated: bool = False) -> None:
         """Constrain a gap to zero. Over a random effect, the constraint is a density and so integrates to one."""
         about = Normal(0.0, self.slack)
-        self.terms[name] = (-about.log_prob(gap) if integrated else about.residual(gap) ** 2 / 2).sum()
+        if integrated:
+            self.terms[name] = -about.log_prob(gap).sum()
+        else:
+            self.terms[name] = (about.residual(gap) ** 2 / 2).sum()
+
+    def penalise(self, name: str, overreach: Tensor) -> None:
+        """Add a term that is zero unless something impossible is asked for, and then leads smoothly back."""
+        self.terms[name] = ((overreach / OVERREACH_SD) ** 2 / 2).sum()

@@ -31,14 +31,18 @@ class Steps:
         self, key: Key, process: Process | None, years: Sequence[int], groups: AgeGroups, ages: Sequence[int]
     ) -> None:
         self.key = key
-        if process is not None and process.blocks is not None:
-            self.years = sorted({years[0], *process.blocks})
+        if process is None:
+            self.years = list(years)
+        elif process.blocks is None:
+            self.years = list(years[:: process.every])
         else:
-            self.years = list(years[:: process.every if process else 1])
-        first, self.group_of_age = np.unique(age_groups(groups, list(ages)), return_inverse=True)
+            self.years = sorted({years[0], *process.blocks})
         self.step_of_year = np.searchsorted(self.years, years, side="right") - 1
-        self.all_ages, self.first_ages = list(ages), first
-        self.labels = {"year": self.years} | ({"age": [ages[index] for index in first]} if groups else {})
+        self.all_ages = list(ages)
+        self.first_ages, self.group_of_age = np.unique(age_groups(groups, self.all_ages), return_inverse=True)
+        self.labels = {"year": self.years}
+        if groups:
+            self.labels["age"] = [ages[place] for place in self.first_ages]
 
     def expand(self, cells: Tensor) -> Tensor:
         """To [year, age], or to [year, 1] if all ages are one group."""
@@ -54,56 +58,76 @@ class Density:
     """A process's own parameters, and its term for given deviations [step, age group]."""
 
     def __init__(self, declare: Declarations, process: Process, steps: Steps) -> None:
-        self.name = name_of(key := steps.key)
+        key = steps.key
+        self.name = name_of(key)
         self.process = process
         self._first_ages = torch.from_numpy(steps.first_ages)
         self._sd = self._rho = self._age_rho = self._sd_by_year = None
         if process.sd_by_year is not None:
             by_year = declare.aligned.arrays[*key, "sd_by_year"]
-            self._sd_by_year = declare.tensor(by_year[np.maximum(np.array(steps.years) - declare.years[0], 0), None])
+            rows = np.maximum(np.array(steps.years) - declare.years[0], 0)
+            self._sd_by_year = declare.tensor(by_year[rows, None])
         elif process.process != "free":
-            self._sd = standard_deviation(
-                declare, (*key, "sd"), process.sd, steps.all_ages if "age" in steps.labels else None
-            )
+            ages = steps.all_ages if "age" in steps.labels else None
+            self._sd = standard_deviation(declare, (*key, "sd"), process.sd, ages)
+        self._sd_is_by_age = self._sd is not None and declare.is_by_age(self._sd)
         if process.process == "ar1":
             self._rho = declare.value((*key, "rho"), process.rho, CORRELATION)
         if process.age_correlation != "none":
-            lowest = CORRELATION.lower / (len(steps.first_ages) - 1 if process.age_correlation == "common" else 1)
+            lowest = CORRELATION.lower
+            if process.age_correlation == "common":
+                lowest /= len(steps.first_ages) - 1
             self._age_rho = declare.value((*key, "age_rho"), process.age_rho, replace(CORRELATION, lower=lowest))
-        self._is_known = not process.estimates_sd and all(
-            declare.parameters[name].fixed is True for name in (self._rho, self._age_rho) if name
-        )
+        correlations = [declare.parameters[name] for name in (self._rho, self._age_rho) if name]
+        self._is_known = not process.estimates_sd and all(each.fixed is True for each in correlations)
 
     def sd(self, evaluation: Evaluation) -> Tensor:
         """A scalar, [age group] or [step, 1]."""
         if self._sd_by_year is not None:
             return self._sd_by_year
         sd = evaluation.parameters[str(self._sd)]
-        return sd.index_select(0, self._first_ages) if sd.ndim else sd
+        if self._sd_is_by_age:
+            return sd.index_select(0, self._first_ages)
+        return sd
 
     def add(
         self, evaluation: Evaluation, deviations: Tensor, nudge: Callable[[Tensor], Tensors], sd: Tensor | None = None
     ) -> None:
         """`nudge` is as in `Latent`. The first step of a random walk has no density."""
-        process, named = self.process, evaluation.parameters
+        process = self.process
         if process.process == "free":
             return
-        sd, walk = self.sd(evaluation) if sd is None else sd, process.process == "random_walk"
-        if walk:
-            deviations, sd = deviations[1:] - deviations[:-1], sd[1:] if sd.ndim == 2 else sd
+        is_by_step = sd is None and self._sd_by_year is not None
+        if sd is None:
+            sd = self.sd(evaluation)
+        n_unscored = int(process.process == "random_walk")
+        if n_unscored:
+            deviations = deviations[1:] - deviations[:-1]
+        if is_by_step:
+            sd = sd[n_unscored:]
         if process.bias_correction:
             deviations = deviations + sd**2 / 2
-        over_ages = Autoregressive if process.age_correlation == "ar1" else Exchangeable
-        correlations = (
-            Autoregressive(named[self._rho]) if self._rho else None,
-            over_ages(named[self._age_rho]) if self._age_rho else None,
-        )
-        distribution = Separable(sd, correlations)
-        at_best = (lambda: distribution.log_prob(torch.zeros_like(deviations))) if self._is_known else None
-        evaluation.add(self.name, distribution.log_prob(deviations), process.likelihood_weight, at_best)
-        evaluation.latents[self.name] = Latent(
-            distribution, deviations, lambda change: nudge(pad(change, (0, 0, int(walk), 0)))
-        )
+        distribution = self._distribution(evaluation, sd)
+
+        def at_best() -> Tensor:
+            return distribution.log_prob(torch.zeros_like(deviations))
+
+        def nudge_scored(change: Tensor) -> Tensors:
+            return nudge(pad(change, (0, 0, n_unscored, 0)))
+
+        log_prob = distribution.log_prob(deviations)
+        evaluation.add(self.name, log_prob, process.likelihood_weight, at_best if self._is_known else None)
+        evaluation.latents[self.name] = Latent(distribution, deviations, nudge_scored)
+
+    def _distribution(self, evaluation: Evaluation, sd: Tensor) -> Separable:
+        over_years = None
+        if self._rho is not None:
+            over_years = Autoregressive(evaluation.parameters[self._rho])
+        over_ages = None
+        if self._age_rho is not None:
+            kind = Autoregressive if self.process.age_correlation == "ar1" else Exchangeable
+            over_ages = kind(evaluation.parameters[self._age_rho])
+        return Separable(sd, (over_years, over_ages))
 
 
 class Deviations:
@@ -118,28 +142,36 @@ class Deviations:
         groups: AgeGroups,
         ages: Sequence[int],
     ) -> None:
-        own = each(process.years) if process.years else years
-        self._outside = (0, 0, own[0] - years[0], years[-1] - own[-1])
-        self.steps = Steps(key, process, own, groups if process.by_age is None else process.by_age, ages)
-        self._anchored = process.process in ("random_walk", "free")
-        self._owner: Deviations = declare.shared.setdefault(process.shared, self) if process.shared else self
         self.process = process
+        own_years = each(process.years) if process.years else years
+        self._years_before = own_years[0] - years[0]
+        self._years_after = years[-1] - own_years[-1]
+        if process.by_age is not None:
+            groups = process.by_age
+        self.steps = Steps(key, process, own_years, groups, ages)
+        self._n_anchored = int(process.process in ("random_walk", "free"))
+
+        self._owner: Deviations = declare.shared.setdefault(process.shared, self) if process.shared else self
         if self._owner is not self:
             if process != self._owner.process or self.steps.labels != self._owner.steps.labels:
-                raise SettingError(
-                    (*key, "shared"), "deviations that are shared need the same settings, years and ages."
-                )
+                problem = "deviations that are shared need the same settings, years and ages."
+                raise SettingError((*key, "shared"), problem)
             return
-        labels = {**self.steps.labels, "year": self.steps.years[self._anchored :]}
+        labels = {**self.steps.labels, "year": self.steps.years[self._n_anchored :]}
         self.name = declare.states(name_of(key), 0.0, labels, random=process.is_integrated, phase=process.phase)
         self._density = Density(declare, process, self.steps)
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
         """[year, age] or [year, 1]."""
-        owner, skip = self._owner, int(self._anchored)
-        cells = pad(evaluation.parameters[owner.name].view(len(self.steps.years) - skip, -1), (0, 0, skip, 0))
-        owner._density.add(evaluation, cells, lambda change: {owner.name: change[skip:]})
-        return pad(self.steps.expand(cells), self._outside) if any(self._outside) else self.steps.expand(cells)
+        name = self._owner.name
+        n_anchored = self._n_anchored
+        estimated = evaluation.parameters[name].view(len(self.steps.years) - n_anchored, -1)
+        cells = pad(estimated, (0, 0, n_anchored, 0))
+        self._owner._density.add(evaluation, cells, lambda change: {name: change[n_anchored:]})
+        yearly = self.steps.expand(cells)
+        if self._years_before or self._years_after:
+            return pad(yearly, (0, 0, self._years_before, self._years_after))
+        return yearly
 
 
 class Quantity:
@@ -160,17 +192,17 @@ class Quantity:
         self.name = declare.value(key, setting, default, ages)
         self.setting = setting
         self.years = years or declare.years
-        self._deviations, self._periods = None, {}
+        self._periods = {}
         for number, period in enumerate(setting.periods):
+            name = declare.value((*key, "periods", number), period, default, ages)
             within = np.isin(self.years, each(period.years))
-            self._periods[declare.value((*key, "periods", number), period, default, ages)] = torch.from_numpy(
-                within[:, None]
-            )
+            self._periods[name] = torch.from_numpy(within[:, None])
+        self.deviations = None
         if (process := setting.deviations) is not None:
             self._multiplies = scale_of(key) == "log" if process.multiply is None else process.multiply
             # Unless told otherwise, the ages of a pattern deviate apart, and the ages of a level together.
             groups = default.by_age and (setting.by_age or True)
-            self._deviations = Deviations(declare, (*key, "deviations"), process, self.years, groups, ages or [0])
+            self.deviations = Deviations(declare, (*key, "deviations"), process, self.years, groups, ages or [0])
 
     @property
     def varies(self) -> bool:
@@ -178,17 +210,23 @@ class Quantity:
 
     @property
     def step_years(self) -> list[int]:
-        return self._deviations.steps.years if self._deviations else []
+        return self.deviations.steps.years if self.deviations else []
 
-    def __call__(self, evaluation: Evaluation) -> Tensor:
-        """Broadcasts against [year, age]."""
+    def usual(self, evaluation: Evaluation) -> Tensor:
+        """Without its deviations."""
         value = evaluation.parameters[self.name]
         for name, within in self._periods.items():
             value = torch.where(within, evaluation.parameters[name], value)
-        if self._deviations is None:
+        return value
+
+    def __call__(self, evaluation: Evaluation) -> Tensor:
+        """Broadcasts against [year, age]."""
+        value = self.usual(evaluation)
+        if self.deviations is None:
             return value
-        deviations = self._deviations(evaluation)
-        return value * torch.exp(deviations) if self._multiplies else value + deviations
+        if self._multiplies:
+            return value * torch.exp(self.deviations(evaluation))
+        return value + self.deviations(evaluation)
 
 
 def standard_deviation(

@@ -1,1 +1,1 @@
-"""The equations of an age-structured population. Age is the last axis of every array."""
+"""Every equation of the stock: its state, the step that advances it, and its equilibrium. `axes` names the axes."""

@@ -1,53 +1,59 @@
-"""Carry numbers at age from year to year, with no loop over years. Arrays are [year, age]."""
+"""The step that takes a stock through a season, and the year that is made of such steps.
+
+The fit, the equilibrium, the projection and the simulation all go through `advance`. Years lie side by side on their
+axis, so one call serves one year or all of them.
+"""
+
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+
+from estimation.population.axes import AGE, SEASON, each_part, joined, part
+from estimation.population.life_history import LifeHistory, settle
+from estimation.population.mortality import Mortality, survive
+from estimation.population.movement import move
+from estimation.population.state import State
 
 
-def survivors(numbers: Tensor, total: Tensor, *, plus_group: bool) -> Tensor:
-    """Next year's numbers above the first age: N exp(-Z), and a plus group keeps its own survivors too."""
-    surviving = numbers * torch.exp(-total)
-    if plus_group:
-        surviving[..., -2] += surviving[..., -1]
-    return surviving[..., :-1]
+def advance(log_numbers: Tensor, z: Tensor, movement: Tensor | None = None) -> Tensor:
+    """From the start of a season to its end: fish die, and the survivors move."""
+    log_survivors = survive(log_numbers, z)
+    if movement is None:
+        return log_survivors
+    return move(log_survivors, movement)
 
 
-def log_survivors(log_numbers: Tensor, total: Tensor, *, plus_group: bool) -> Tensor:
-    """`survivors` on the log scale, where a fit keeps its states."""
-    surviving = log_numbers - total
+class Passage(NamedTuple):
+    """Log numbers at the start of each season, and at the end of the last."""
+
+    log_numbers: Tensor
+    log_survivors: Tensor
+
+
+def through_seasons(log_start: Tensor, z: Tensor, movement: Tensor | None, settling: Tensor | None) -> Passage:
+    """`settling` has the numbers of recruits that join at the start of each season."""
+    log_numbers = log_start
+    at_season_start = []
+    for season, z_of_season in enumerate(each_part(z, SEASON, 1)):
+        if settling is not None:
+            log_numbers = settle(log_numbers, part(settling, SEASON, season))
+        at_season_start.append(log_numbers)
+        moving = None if movement is None else part(movement, SEASON, season)
+        log_numbers = advance(log_numbers, z_of_season, moving)
+    return Passage(joined(at_season_start, SEASON), log_numbers)
+
+
+def through_year(life: LifeHistory, log_start: Tensor, mortality: Mortality, settling: Tensor | None) -> State:
+    """The state of a stock that begins the year with these log numbers."""
+    passage = through_seasons(log_start, mortality.z, life.movement, settling)
+    return State(passage.log_numbers, passage.log_survivors, mortality, life)
+
+
+def grow_older(log_survivors: Tensor, *, plus_group: bool) -> Tensor:
+    """Next year's log numbers above the first age. A plus group keeps its own survivors too."""
     if not plus_group:
-        return surviving[..., :-1]
-    younger, joining, staying = surviving.split([surviving.shape[-1] - 2, 1, 1], dim=-1)
-    return torch.cat([younger, torch.log(torch.exp(joining) + torch.exp(staying))], dim=-1)
-
-
-def log_numbers_at_age(log_first_year: Tensor, log_recruits: Tensor, total: Tensor, *, plus_group: bool) -> Tensor:
-    """`log_survivors` applied through all the years, given the recruits and the Z of each year after the first."""
-    changes = torch.cat([log_recruits[:, None], -total[:, :-1]], dim=1)
-    log_numbers = _sum_along_cohorts(torch.cat([log_first_year[None], changes]))
-    if not plus_group:
-        return log_numbers
-    oldest = accumulate(torch.exp(log_numbers[:, -1]), pad(torch.exp(-total[:, -1]), (1, 0)))
-    return torch.cat([log_numbers[:, :-1], torch.log(oldest)[:, None]], dim=1)
-
-
-def _sum_along_cohorts(changes: Tensor) -> Tensor:
-    """Cumulative sums down the diagonals. Rereading padded rows at one greater width turns diagonals into columns."""
-    years, ages = changes.shape
-    width = years + ages
-    skewed = pad(pad(changes.T, (ages, 0)).reshape(-1), (0, ages)).view(ages, width + 1)
-    return skewed.cumsum(0).reshape(-1)[: ages * width].view(ages, width)[:, ages:].T
-
-
-def accumulate(joining: Tensor, survival: Tensor) -> Tensor:
-    """x[y] = joining[y] + survival[y] x[y - 1], by doubling the reach of each term.
-
-    `logcumsumexp` would do, but its second derivative is NaN wherever a first derivative is zero.
-    """
-    reach = 1
-    while reach < len(joining):
-        joining = joining + survival * pad(joining[:-reach], (reach, 0))
-        survival = survival * pad(survival[:-reach], (reach, 0))
-        reach *= 2
-    return joining
+        return log_survivors[..., :-1]
+    younger, joining, staying = log_survivors.split([log_survivors.shape[AGE] - 2, 1, 1], AGE)
+    oldest = torch.log(torch.exp(joining) + torch.exp(staying))
+    return torch.cat([younger, oldest], AGE)

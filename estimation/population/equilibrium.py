@@ -1,20 +1,64 @@
-"""The age structure under constant recruitment and mortality."""
+"""The stock under constant recruitment and mortality. Each year on the year axis is an equilibrium of its own."""
+
+from collections.abc import Mapping
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from estimation.population.mortality import spawners_at_age
+from estimation.population.axes import AGE, AREA, SEASON, SEX, joined, padded, total
+from estimation.population.cohorts import transitions
+from estimation.population.dynamics import advance, through_year
+from estimation.population.life_history import LifeHistory
+from estimation.population.mortality import Mortality
+from estimation.population.movement import carry, in_turn
+from estimation.population.recruitment import StockRecruitCurve
+from estimation.population.state import State
+
+# A plus group is followed for 2^16 years, by when nothing is left at the lowest M that can be estimated.
+_DOUBLINGS = 16
 
 
-def log_survivorship(total: Tensor, *, plus_group: bool) -> Tensor:
-    """Log numbers at age per recruit. A plus group is summed in full, by dividing by 1 - exp(-Z)."""
-    reaching = pad(-total[..., :-1].cumsum(-1), (1, 0))
+def per_recruit(life: LifeHistory, mortality: Mortality) -> State:
+    """The equilibrium with one recruit a year."""
+    return through_year(life, log_survivorship(life, mortality.z), mortality, life.settlement.later)
+
+
+def spawners_per_recruit(life: LifeHistory, mortality: Mortality) -> Tensor:
+    return total(per_recruit(life, mortality).ssb, AREA, SEX, AGE)
+
+
+def equilibrium_recruits(curve: StockRecruitCurve, spr: Tensor, values: Mapping[str, Tensor]) -> Tensor:
+    """R / R0 at a spawning potential ratio. It is 0 where the stock cannot replace itself."""
+    return curve.equilibrium(spr, **values).clamp(min=0)
+
+
+def log_survivorship(life: LifeHistory, z: Tensor) -> Tensor:
+    """Log numbers per recruit at the start of the year. A plus group is summed in full."""
+    log_first_age = life.settlement.log_first_age(0.0)
+    if life.has_plain_cohorts:
+        return log_first_age + _along_a_cohort(z, plus_group=life.plus_group)
+
+    by_age = transitions(z, life.movement, life.settlement.later)
+    numbers = [torch.exp(log_first_age)]
+    for transition in by_age[:-1]:
+        numbers.append(transition.survivors(numbers[-1]))
+    if life.plus_group:
+        numbers[-1] = _with_all_older(numbers[-1], by_age[-1].shares)
+    return torch.log(joined(numbers, AGE))
+
+
+def _along_a_cohort(z: Tensor, *, plus_group: bool) -> Tensor:
+    log_survival = advance(z.new_zeros(()), total(z, SEASON))
+    reaching = padded(log_survival.cumsum(AGE), AGE, 1, -1)
     if not plus_group:
         return reaching
-    return reaching - pad(torch.log(-torch.expm1(-total[..., -1:])), (total.shape[-1] - 1, 0))
+    log_dying = torch.log(-torch.expm1(log_survival[..., -1:]))
+    return reaching - padded(log_dying, AGE, z.shape[AGE] - 1, 0)
 
 
-def spawners_per_recruit(total: Tensor, mature_weight: Tensor, mortality_before: Tensor, *, plus_group: bool) -> Tensor:
-    log_numbers = log_survivorship(total, plus_group=plus_group)
-    return spawners_at_age(log_numbers, mature_weight, mortality_before).sum(-1)
+def _with_all_older(joining: Tensor, shares: Tensor) -> Tensor:
+    """The fish that join in one year, with the survivors of all that joined before."""
+    for _ in range(_DOUBLINGS):
+        joining = joining + carry(joining, shares)
+        shares = in_turn(shares, shares)
+    return joining

@@ -8,6 +8,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from estimation.population.axes import AGE, SEASON, YEAR
+
 
 def grown(length: Tensor, linf: Tensor, k: Tensor, shape: Tensor | None, time: Tensor | float) -> Tensor:
     """The length after some time. Von Bertalanffy's L closes on linf at the rate k; Richards' L^shape does."""
@@ -25,7 +27,7 @@ def asymptote(first: Tensor, second: Tensor, k: Tensor, shape: Tensor | None, ti
 
 @dataclass(frozen=True)
 class LengthKey:
-    """The distribution of length at each age, as `balance` [..., year or 1, age, edge]: P(shorter) - P(longer).
+    """The distribution of length at each age, as `balance`: P(shorter) - P(longer), with a last axis for the edges.
 
     This is the model's largest array. Summing by parts over its edges spares making another of the shares in each bin.
     """
@@ -43,54 +45,52 @@ class LengthKey:
         shares = torch.softmax(-0.5 * ((midpoints - mean[..., None]) / sd[..., None]) ** 2, dim=-1)
         return cls(2 * shares[..., :-1].cumsum(-1) - 1)
 
-    def average(self, values: Tensor) -> Tensor:
-        """The mean at each age of values [..., year or 1, length]."""
-        steps = values[..., :-1] - values[..., 1:]
-        if self.balance.shape[-3] == 1:
-            inner = steps @ self.balance[..., 0, :, :].mT
-        else:
-            inner = (self.balance @ steps[..., None])[..., 0]
-        return (inner + (values[..., :1] + values[..., -1:])) / 2
+    def average(self, at_length: Tensor) -> Tensor:
+        """The mean at each age of some values at length."""
+        steps = at_length[..., :-1] - at_length[..., 1:]
+        ends = at_length[..., :1] + at_length[..., -1:]
+        return (_times_key(steps, self.balance.mT) + ends) / 2
 
     def at_length(self, numbers: Tensor) -> Tensor:
-        """Numbers [..., year, age] spread over the length bins."""
-        if self.balance.shape[-3] == 1:
-            inner = numbers @ self.balance[..., 0, :, :]
-        else:
-            inner = (numbers[..., None, :] @ self.balance)[..., 0, :]
-        total = numbers.sum(-1, keepdim=True)
-        return (torch.cat([inner, total], -1) - torch.cat([-total, inner], -1)) / 2
+        """Numbers at age, spread over the length bins."""
+        inner = _times_key(numbers, self.balance)
+        every = numbers.sum(AGE, keepdim=True)
+        return (torch.cat([inner, every], -1) - torch.cat([-every, inner], -1)) / 2
 
-    def in_years(self, rows: Tensor) -> "LengthKey":
-        return LengthKey(in_years(self.balance, rows, -3))
+
+def _times_key(values: Tensor, key: Tensor) -> Tensor:
+    """The matrix product in each year and season. Years that share a key make one product, which is far faster."""
+    key_year = YEAR - 1
+    if key.shape[key_year] > 1:
+        return (values.unsqueeze(-2) @ key).squeeze(-2)
+    years_as_rows = values.transpose(YEAR, SEASON)
+    return (years_as_rows @ key.squeeze(key_year)).transpose(YEAR, SEASON)
+
+
+@dataclass(frozen=True)
+class LengthWeight:
+    """W = a L^b."""
+
+    a: Tensor
+    b: Tensor
 
 
 @dataclass(frozen=True)
 class Size:
-    """The fish at one time of year. `line` is a and b of W = a L^b, and `key` is made only if it is needed."""
+    """The fish at some times of year, which lie on the season axis. `key` is made only if it is needed."""
 
     mean: Tensor
     midpoints: Tensor
     make_key: Callable[[], LengthKey]
-    line: tuple[Tensor, Tensor] | None
+    length_weight: LengthWeight | None
 
     @cached_property
     def key(self) -> LengthKey:
         return self.make_key()
 
     def weight(self, length: Tensor) -> Tensor:
-        assert self.line is not None
-        return torch.atleast_2d(self.line[0] * length ** self.line[1])
-
-
-def both_sexes(values: Tensor) -> Tensor:
-    """[year, age], summed over any sexes."""
-    return values.sum(0) if values.ndim == 3 else values
-
-
-def in_years(values: Tensor, rows: Tensor, axis: int = -2) -> Tensor:
-    """Some years of an array, unless it is the same in all."""
-    return values if values.ndim < -axis or values.shape[axis] == 1 else values.index_select(axis, rows)
+        assert self.length_weight is not None
+        return self.length_weight.a * length**self.length_weight.b
 
 
 def misreading(mean: Tensor, sd: Tensor, ages: Tensor) -> Tensor:

@@ -10,7 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.population.dynamics import accumulate
+from estimation.population.cohorts import accumulate
+from estimation.population.mortality import log1p_ratio, mean_survival
 
 _NODES, _WEIGHTS = (torch.from_numpy(each) for each in np.polynomial.legendre.leggauss(8))
 
@@ -25,7 +26,7 @@ class Production:
 
     @property
     def b_msy(self) -> Tensor:
-        return self.capacity * torch.exp(-_log1p_ratio(self.shape - 1))
+        return self.capacity * torch.exp(-log1p_ratio(self.shape - 1))
 
     @property
     def f_msy(self) -> Tensor:
@@ -43,14 +44,17 @@ class Production:
     def through_years(self, first: Tensor, fishing: Tensor) -> Tensor:
         """Log depletion at the start of each year, and of the one after."""
         kept, added = self._step(fishing, 1.0)
-        return self._log_depletion(
-            accumulate(torch.cat([self._linear(first)[None], added]), torch.cat([kept.new_zeros(1), kept]))
-        )
+        added = torch.cat([self._linear(first)[None], added])
+        kept = torch.cat([kept.new_zeros(1), kept])
+        return self._log_depletion(accumulate(added, kept))
 
     def log_mean(self, log_depletion: Tensor, fishing: Tensor) -> Tensor:
         """Of depletion over the year, by Gaussian quadrature, which is exact to about 1e-9."""
-        times, weights = (each.view(-1, *[1] * fishing.ndim) for each in ((_NODES + 1) / 2, _WEIGHTS / 2))
-        return torch.log((torch.exp(self.after(log_depletion, fishing, times)) * weights).sum(0))
+        nodes_first = (-1, *(1 for _ in fishing.shape))
+        times = ((_NODES + 1) / 2).view(nodes_first)
+        weights = (_WEIGHTS / 2).view(nodes_first)
+        depletion = torch.exp(self.after(log_depletion, fishing, times))
+        return torch.log((depletion * weights).sum(0))
 
     def log_steady(self, fishing: Tensor) -> Tensor:
         """Log depletion in equilibrium, or minus infinity where the stock cannot bear that F."""
@@ -64,29 +68,15 @@ class Production:
             * self.capacity
             * torch.exp(log_depletion)
             * log_depletion
-            * _decay_ratio((1 - self.shape) * log_depletion)
+            * mean_survival((1 - self.shape) * log_depletion)
         )
 
     def _step(self, fishing: Tensor, time: Tensor | float) -> tuple[Tensor, Tensor]:
         decay = (self.r - (self.shape - 1) * fishing) * time
-        return torch.exp(-decay), -fishing * time * _decay_ratio(decay)
+        return torch.exp(-decay), -fishing * time * mean_survival(decay)
 
     def _linear(self, log_depletion: Tensor) -> Tensor:
-        return log_depletion * _decay_ratio((self.shape - 1) * log_depletion)
+        return log_depletion * mean_survival((self.shape - 1) * log_depletion)
 
     def _log_depletion(self, linear: Tensor) -> Tensor:
-        return linear * _log1p_ratio((1 - self.shape) * linear)
-
-
-def _decay_ratio(x: Tensor) -> Tensor:
-    """(1 - exp(-x)) / x, with its derivatives sound at 0."""
-    small = x.abs() < 1e-3
-    safe = torch.where(small, 1.0, x)
-    return torch.where(small, 1 - x / 2 + x**2 / 6 - x**3 / 24, -torch.expm1(-safe) / safe)
-
-
-def _log1p_ratio(x: Tensor) -> Tensor:
-    """log(1 + x) / x, likewise."""
-    small = x.abs() < 1e-3
-    safe = torch.where(small, 1.0, x)
-    return torch.where(small, 1 - x / 2 + x**2 / 3 - x**3 / 4, torch.log1p(safe) / safe)
+        return linear * log1p_ratio((1 - self.shape) * linear)

@@ -15,10 +15,11 @@ from estimation.diagnostics.refits.shortening import shortened
 from estimation.errors import InputError, trial_fits
 from estimation.models.assessment import Assessment
 from estimation.models.stock_fit import StockFit
-from estimation.models.workings import evaluation_of, extra_terms_of, model_of
+from estimation.models.workings import extra_terms_of, model_of
+from estimation.population.axes import SEASON, total
 from estimation.report.sections import Chart
 from estimation.report.words import title
-from estimation.results.workings import refit_until, solution_of
+from estimation.results.workings import parameters_of, refit_until, solution_of
 
 
 def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
@@ -167,7 +168,8 @@ def _natural_mortality(fit: StockFit) -> float:
     if not isinstance(fit, Assessment):
         return 0.2
     first, last = (fit.stock.data.ages.index(age) for age in model_of(fit).fbar_ages)
-    return float(evaluation_of(fit).memory["state"].natural[..., -1, first : last + 1].mean())
+    m = total(model_of(fit).evaluate(parameters_of(fit)).state.m, SEASON)
+    return float(m[..., -1, :, first : last + 1].mean())
 
 
 def _chart(name: str, caption: str, fit: StockFit, series: pd.DataFrame) -> Chart:

@@ -118,7 +118,7 @@ def _replicate(
         # The errors of prepared inputs are zero, and a spec may have other names for them.
         named = parts.declared.starts() | {name: torch.tensor(values[name]) for name in parts.declared.parameters}
         stock, truth = draw(parts, named, states, np.random.default_rng(seed), dispersion)
-        model = RefitSpec(stock, spec.extra_terms).model()
+        model = replace(spec, source=stock).model()
     model = replace(model, parameters={**model.parameters, **held})
     starts = {name: truth.parameters[name].numpy() for name in model.parameters}
     solution = solve(model.starting_at(starts), max_steps=spec.max_steps)

@@ -11,11 +11,12 @@ import torch
 from estimation.engine import Model, Solution, solve
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
-from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
+from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
-from estimation.models.simulation import Parts, parts_of
+from estimation.models.simulation import Parts, holds_f, parts_of
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import extra_terms_of, search_of
+from estimation.parameters.engine_model import ExtraTerms
 from estimation.results.result import Result
 from estimation.results.workings import solution_of
 from estimation.settings import Search
@@ -49,6 +50,7 @@ class RefitSpec:
     source: Any
     extra_terms: ExtraTerms | None = None
     max_steps: int = Search().max_steps
+    holds_f: bool = False
 
     @classmethod
     def of(cls, fit: Result, stock: Any = None) -> "RefitSpec":
@@ -56,10 +58,10 @@ class RefitSpec:
         if not isinstance(fit, StockFit):
             return cls(solution_of(fit).layout.model, max_steps=max_steps_of(fit))
         frozen = with_stages(stock or fit.stock, lambda stage: Frozen(stage.as_input(), stage.covariance()))
-        return cls(frozen, extra_terms_of(fit), max_steps_of(fit))
+        return cls(frozen, extra_terms_of(fit), max_steps_of(fit), holds_f(fit))
 
     def parts(self) -> Parts:
-        return parts_of(self.source)
+        return parts_of(self.source, holds_f=self.holds_f)
 
     def model(self) -> Model:
         return self.source if isinstance(self.source, Model) else self.parts().model(self.extra_terms)
@@ -76,7 +78,8 @@ class RefitSpec:
         except (np.linalg.LinAlgError, torch.linalg.LinAlgError):
             if not has_other_starts:
                 raise
-        suit_starts_to_data(parts := CatchAtAge(self.source))
+        parts = CatchAtAge(self.source, holds_f=self.holds_f)
+        suit_starts_to_data(parts)
         return solve(change(parts.model(self.extra_terms)), max_steps=self.max_steps)
 
     def starts_from(self, fit: Result) -> dict[str, np.ndarray]:

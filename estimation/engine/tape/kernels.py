@@ -22,6 +22,7 @@ _UFUNCS = {
     aten.div: np.divide,
     aten.neg: np.negative,
     aten.exp: np.exp,
+    aten.expm1: np.expm1,
     aten.log: np.log,
     aten.log1p: np.log1p,
     aten.sqrt: np.sqrt,
@@ -30,7 +31,6 @@ _UFUNCS = {
 }
 _WITH_OUT = {
     *_UFUNCS,
-    aten.expm1,
     aten.sigmoid,
     aten.cumsum,
     aten.cat,

@@ -1,170 +1,179 @@
-"""Numbers at age: the first year, recruitment, and survival with or without process error."""
+"""Numbers at age through the years, from the first year's and the recruits, with or without process error."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.distributions import Normal
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.biology import Biology
+from estimation.models.catch_at_age.first_year import FirstYear
 from estimation.models.catch_at_age.recruitment import Recruitment
-from estimation.parameters.declarations import Declarations, prior
+from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Deviations, Steps
-from estimation.population.dynamics import log_numbers_at_age, log_survivors
-from estimation.population.equilibrium import log_survivorship
+from estimation.population.axes import AGE, SEASON, YEAR, by_year, by_year_and_age, joined, padded, without_last
+from estimation.population.cohorts import loop_over_ages, sum_along_cohorts, transitions
+from estimation.population.dynamics import grow_older, through_year
+from estimation.population.life_history import LifeHistory, Settlement
+from estimation.population.mortality import Mortality
+from estimation.population.state import State
 
-FIRST_YEAR, STATES = "initial.log_numbers", "survival.log_numbers"
-#: Of the log of a year class's size over that of the next. It allows sevenfold either way.
-STEADY_SD = 1.0
+STATES = "survival.log_numbers"
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Where the fish come from. None of this depends on the F of the stock's years.
+
+    Attributes:
+        log_recruits: Of every year class, the early ones too.
+        log_level: The usual recruitment before the first year.
+        settlement: The recruits' shares, with each year's deviations.
+        log_first_year: The numbers at every age as the first year starts.
+        log_first_age: The numbers at the first age as each later year starts.
+        year_classes, settling: If any recruits settle at another time, the size of the year class that is of each age
+            in each year, and the numbers of it that settle.
+        extra_survival: The log of the process error on the way out of each year and age, if it is a parameter.
+        log_states: The numbers as every year starts, if they are parameters.
+    """
+
+    log_recruits: Tensor
+    log_level: Tensor
+    settlement: Settlement
+    log_first_year: Tensor
+    log_first_age: Tensor
+    year_classes: Tensor | None
+    settling: Tensor | None
+    extra_survival: Tensor | None
+    log_states: Tensor | None
 
 
 class Abundance:
     def __init__(self, declare: Declarations, biology: Biology) -> None:
-        settings, years, ages = declare.settings, declare.years, declare.ages
-        self._biology, self._initial, self._plus_group = biology, settings.initial, settings.plus_group
-        self.recruitment = Recruitment(declare, biology)
-        if self._initial.state == "free":
-            self._declare_first_year(declare)
-        self._depletion = self._initial.depletion and prior(("initial", "depletion"), self._initial.depletion, None)
-        self._steady = [ages.index(age) for age in sorted(set(self._initial.steady_ages or ()))]
-        self._density = self._extra_survival = None
-        self._survival = survival = settings.survival
-        if survival is None:
-            return
-        key, process = ("survival", "deviations"), survival.deviations
-        if not survival.has_states or biology.shares is not None:
-            self._extra_survival = Deviations(declare, key, process, years[1:], True, ages[1:])
-            return
-        declare.states(
-            STATES, 0.0, {"year": years[1:], "age": ages[1:]}, random=process.is_integrated, phase=process.phase
-        )
-        declare.guessed.add(STATES)
-        self._density = Density(declare, process, Steps(key, process, years[1:], True, ages[1:]))
+        self._biology = biology
+        self.recruitment = Recruitment(declare)
+        self.first_year = FirstYear(declare, self.recruitment)
+        self._has_depletion_prior = declare.settings.initial.depletion is not None
+        # Year classes are counted from the oldest in the first year.
+        years = np.arange(len(declare.years))
+        ages = np.arange(len(declare.ages))
+        self._class_of = torch.from_numpy(np.subtract.outer(years, ages) + ages[-1])
 
-    def __call__(
-        self, evaluation: Evaluation, natural: Tensor, fishing: Tensor, at_start: Tensor, *, deterministic: bool = False
-    ) -> tuple[Tensor, Tensor]:
-        """Log numbers, and spawning biomass, at age.
+        self._density: Density | None = None
+        self._extra_survival: Deviations | None = None
+        self._survival = declare.settings.survival
+        if self._survival is not None:
+            self._declare_survival(declare)
 
-        `at_start` is the F [any sex, 1, age] before the first year. `deterministic` passes over the states of survival.
-        """
-        total, before = natural + fishing, self._biology.before_spawning(natural, fishing)
+    def sources(
+        self, evaluation: Evaluation, life: LifeHistory, at_start: Mortality, *, deterministic: bool = False
+    ) -> Sources:
+        """`at_start` is the mortality before the first year. `deterministic` passes over the states of survival."""
         log_recruits = self.recruitment.log_recruits(evaluation)
-        level = self.recruitment.log_initial_level(evaluation, natural, at_start)
-        first_year = self._first_year(evaluation, log_recruits, level, natural, at_start)
-        later = log_recruits[len(log_recruits) - total.shape[-2] + 1 :]
-        if self._density is None or deterministic:
-            log_numbers = self._projected(evaluation, first_year, later, total[..., :-1, :])
-        else:
-            log_numbers = torch.cat([first_year, torch.cat([later[:, None], evaluation.parameters[STATES]], dim=1)])
-        spawners = self._biology.spawners(evaluation, log_numbers, before)
-
-        expected = self.recruitment.log_expected(evaluation, spawners, natural, level)
-        joined = self._survival is not None and self._survival.with_recruitment
-        if not joined:
-            self.recruitment.add(evaluation, log_recruits, expected)
-        if self._density is not None and not deterministic:
-            deviations = evaluation.parameters[STATES] - log_survivors(
-                log_numbers[:-1], total[:-1], plus_group=self._plus_group
-            )
-            if joined:
-                self._add_with_recruitment(evaluation, self._density, deviations, (log_recruits - expected)[1:])
-            else:
-                self._density.add(evaluation, deviations, lambda change: {STATES: change})
-        self._penalise_start(evaluation, first_year, expected[0] + self.per_recruit(total[..., :1, :]), natural)
-        if self._steady:
-            self._draw_towards_steady(evaluation, first_year, total[..., :1, :])
-        return log_numbers, spawners
-
-    def per_recruit(self, total: Tensor) -> Tensor:
-        """Log numbers [any sex, year, age] per recruit of either sex, in equilibrium."""
-        surviving = log_survivorship(total, plus_group=self._plus_group)
-        shares = self._biology.shares
-        return surviving if shares is None else surviving + torch.log(shares)
-
-    def _projected(self, evaluation: Evaluation, first_year: Tensor, later: Tensor, losses: Tensor) -> Tensor:
-        if self._extra_survival is not None:  # the deviation of an age applies on the way into it
-            extra = self._extra_survival(evaluation).expand(-1, losses.shape[-1] - 1)
-            losses = losses - torch.cat([extra, extra[:, -1:]], dim=1)
-        if (shares := self._biology.shares) is None:
-            return log_numbers_at_age(first_year[0], later, losses, plus_group=self._plus_group)
-        sexes = zip(first_year[:, 0], later + torch.log(shares[:, 0]), losses, strict=True)
-        return torch.stack([log_numbers_at_age(*sex, plus_group=self._plus_group) for sex in sexes])
-
-    def _declare_first_year(self, declare: Declarations) -> None:
-        initial, skip = self._initial, int(not self._initial.free_recruits)
-        ages = list(declare.ages[skip:])
-        fixed = np.isin(ages, initial.fixed) if isinstance(initial.fixed, tuple) else initial.fixed
-        start = 0.0 if initial.numbers is None else np.log(initial.numbers)[skip:]
-        declare.states(
-            FIRST_YEAR,
-            start,
-            {"age": ages},
-            random=initial.integrated,
-            fixed=fixed,
-            phase=initial.phase,
+        log_level = self.recruitment.log_initial_level(evaluation, life, at_start)
+        log_numbers, log_classes = self.first_year.log_numbers(
+            evaluation, life.in_year(0), at_start.z, log_recruits, log_level
         )
-        if initial.numbers is None:
-            declare.guessed.add(FIRST_YEAR)
-        self._target = None
-        if initial.penalty is not None and initial.penalty.numbers is not None:
-            self._target = declare.tensor(np.log(initial.penalty.numbers))
+        settlement = life.settlement
+        if self._biology.recruit_shares.deviates:
+            settlement = self._biology.recruit_shares.yearly(evaluation)
+        own_recruits = log_recruits[self.recruitment.n_early :]
+        log_first_age = settlement.log_first_age(by_year(own_recruits))
+        log_first_year = joined([log_first_age.narrow(YEAR, 0, 1), log_numbers[..., 1:]], AGE)
+        log_first_age = log_first_age.narrow(YEAR, 1, len(own_recruits) - 1)
 
-    def _first_year(
-        self, evaluation: Evaluation, log_recruits: Tensor, level: Tensor, natural: Tensor, fishing: Tensor
-    ) -> Tensor:
-        """[any sex, 1, age]."""
-        equilibrium = self.per_recruit(natural[..., :1, :] + fishing)
-        if self._initial.state == "free":
-            estimated = evaluation.parameters[FIRST_YEAR]
-            total = (estimated if self._initial.free_recruits else torch.cat([log_recruits[:1], estimated]))[None]
-            return total if self._biology.shares is None else total + torch.log_softmax(equilibrium, 0)
-        # Earlier year classes with a deviation of their own, then the others at the usual level.
-        classes = log_recruits[: len(log_recruits) - natural.shape[-2] + 1].flip(0)
-        return torch.cat([classes, level.expand(natural.shape[-1] - len(classes))]) + equilibrium
+        year_classes = settling = None
+        if settlement.later is not None:
+            oldest_first = torch.exp(torch.cat([log_classes.flatten().flip(0), own_recruits[1:]]))
+            year_classes = by_year_and_age(oldest_first[self._class_of])
+            settling = settlement.settling(year_classes)
+        log_states = None
+        if self._density is not None and not deterministic:
+            later_years = torch.cat([log_first_age, by_year_and_age(evaluation.parameters[STATES])], AGE)
+            log_states = torch.cat([log_first_year, later_years], YEAR)
+        return Sources(
+            log_recruits=log_recruits,
+            log_level=log_level,
+            settlement=settlement,
+            log_first_year=log_first_year,
+            log_first_age=log_first_age,
+            year_classes=year_classes,
+            settling=settling,
+            extra_survival=self._process_error(evaluation),
+            log_states=log_states,
+        )
 
-    def _add_with_recruitment(
-        self, evaluation: Evaluation, density: Density, survival: Tensor, recruitment: Tensor
-    ) -> None:
+    def state(self, evaluation: Evaluation, life: LifeHistory, mortality: Mortality, sources: Sources) -> State:
+        """Through all the years. It adds the terms of recruitment, survival and the first year."""
+        log_start = sources.log_states
+        if log_start is None:
+            log_start = _log_start(life, mortality.z, sources)
+        state = through_year(life, log_start, mortality, sources.settling)
+
+        log_recruits = sources.log_recruits
+        log_expected = self.recruitment.log_expected(evaluation, life, state.ssb, sources.log_level)
+        is_joint = self._survival is not None and self._survival.with_recruitment
+        if not is_joint:
+            self.recruitment.add(evaluation, log_recruits, log_expected)
+        if sources.log_states is not None:
+            expected = grow_older(without_last(state.log_survivors, YEAR), plus_group=life.plus_group)
+            deviations = evaluation.parameters[STATES] - expected.flatten(end_dim=SEASON)
+            self._add_survival(evaluation, deviations, (log_recruits - log_expected)[1:] if is_joint else None)
+        self.recruitment.penalise_multiplier(evaluation, life)
+        self.first_year.add_terms(evaluation, life, state.z, log_recruits, log_expected[0])
+        if self._has_depletion_prior:
+            weight = self._biology.sizes.weight(evaluation)
+            self.first_year.add_depletion(evaluation, life, sources.log_first_year, weight)
+        return state
+
+    def _declare_survival(self, declare: Declarations) -> None:
+        """The numbers themselves can be the parameters only where each age is one number."""
+        key = ("survival", "deviations")
+        process = self._survival.deviations
+        years = declare.years[1:]
+        ages = declare.ages[1:]
+        if not self._survival.has_states or self.first_year.is_divided:
+            self._extra_survival = Deviations(declare, key, process, years, True, ages)
+            return
+        declare.states(STATES, 0.0, {"year": years, "age": ages}, random=process.is_integrated, phase=process.phase)
+        declare.guessed.add(STATES)
+        self._density = Density(declare, process, Steps(key, process, years, True, ages))
+
+    def _process_error(self, evaluation: Evaluation) -> Tensor | None:
+        """The deviation of an age applies on the way into it, so the last two ages share that of the plus group."""
+        if self._extra_survival is None:
+            return None
+        into_age = self._extra_survival(evaluation).expand(-1, self._biology.shape[AGE] - 1)
+        return by_year_and_age(torch.cat([into_age, into_age[:, -1:]], dim=1))
+
+    def _add_survival(self, evaluation: Evaluation, survival: Tensor, recruitment: Tensor | None) -> None:
+        """With the deviations of `recruitment`, if they are the first age of one process."""
+        density = self._density
+        assert density is not None
+        if recruitment is None:
+            density.add(evaluation, survival, lambda change: {STATES: change})
+            return
+
         def nudge(change: Tensor) -> Tensors:
             return {self.recruitment.name: change[:, 0], STATES: change[:, 1:]}
 
-        sd = torch.cat(
-            [self.recruitment.density.sd(evaluation).reshape(1), density.sd(evaluation).expand(survival.shape[1])]
-        )
-        density.add(evaluation, torch.cat([recruitment[:, None], survival], dim=1), nudge, sd)
+        recruitment_sd = self.recruitment.density.sd(evaluation).reshape(1)
+        survival_sd = density.sd(evaluation).expand(survival.shape[1])
+        every_age = torch.cat([recruitment[:, None], survival], dim=1)
+        density.add(evaluation, every_age, nudge, torch.cat([recruitment_sd, survival_sd]))
 
-    def _draw_towards_steady(self, evaluation: Evaluation, first_year: Tensor, z: Tensor) -> None:
-        """Each of these year classes was about as strong as the next younger, and died at the first year's Z."""
-        n_ages = first_year.shape[-1]
-        log_numbers = first_year.reshape(-1, n_ages).logsumexp(0)
-        log_per_recruit = self.per_recruit(z).reshape(-1, n_ages).logsumexp(0)
-        log_recruits = log_numbers - log_per_recruit
-        younger = [age - 1 for age in self._steady]
-        steps = log_recruits[self._steady] - log_recruits[younger]
-        about = Normal(0.0, STEADY_SD)
-        evaluation.add("initial.steady_ages", about.log_prob(steps), at_best=lambda: about.log_prob(0 * steps))
 
-    def _penalise_start(self, evaluation: Evaluation, first_year: Tensor, equilibrium: Tensor, natural: Tensor) -> None:
-        self.recruitment.penalise_multiplier(evaluation, natural)
-        if (setting := self._initial.penalty) is not None:
-            numbers, usual = (
-                each.logsumexp(0).reshape(-1) if each.ndim == 3 else each[0] for each in (first_year, equilibrium)
-            )
-            about = Normal(usual if self._target is None else self._target, setting.sd)
-            log_prob = about.log_prob(numbers) - about.mean * setting.penalise_expected
-            evaluation.add(
-                "initial.penalty",
-                log_prob,
-                setting.likelihood_weight,
-                lambda: Normal(numbers, setting.sd).log_prob(numbers),
-            )
-        if self._depletion is not None:
-            weight = self._biology.weight(evaluation)[..., :1, :]
-            unfished = (
-                evaluation.parameters[str(self.recruitment.mean)]
-                * (torch.exp(self.per_recruit(natural[..., :1, :])) * weight).sum()
-            )
-            log_prob = self._depletion.log_prob((torch.exp(first_year) * weight).sum() / unfished)
-            evaluation.add("initial.depletion", log_prob, at_best=self._depletion.at_centre)
+def _log_start(life: LifeHistory, z: Tensor, sources: Sources) -> Tensor:
+    """Log numbers at the start of every year."""
+    losses = without_last(z, YEAR)
+    if sources.extra_survival is not None:
+        in_last_season = padded(sources.extra_survival, SEASON, z.shape[SEASON] - 1, 0)
+        losses = losses - in_last_season
+    if life.has_plain_cohorts:
+        return sum_along_cohorts(sources.log_first_year, sources.log_first_age, losses, plus_group=life.plus_group)
+    movement = None if life.movement is None else without_last(life.movement, YEAR)
+    settling = None if sources.settling is None else without_last(sources.settling, YEAR)
+    by_age = transitions(losses, movement, settling)
+    return loop_over_ages(sources.log_first_year, sources.log_first_age, by_age, plus_group=life.plus_group)

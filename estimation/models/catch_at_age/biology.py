@@ -1,171 +1,105 @@
-"""Size, maturity, natural mortality and the time of spawning, for one sex or two."""
+"""A stock's life history, from its settings and parameters: natural mortality, spawning, settlement and movement."""
 
-from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.growth import Growth
+from estimation.models.catch_at_age.shares import MovementShares, RecruitShares
+from estimation.models.catch_at_age.sizes import Sizes, for_each_sex, known_or_estimated
 from estimation.parameters.declarations import Declarations, Default, Grid
 from estimation.parameters.evaluation import Evaluation
-from estimation.parameters.variation import Quantity
-from estimation.population.growth import LengthKey, Size
-from estimation.population.mortality import spawners_at_age
+from estimation.population.axes import AGE, AREA, SEASON, SEX, by_season, total
+from estimation.population.catch import CATCH_EQUATIONS
+from estimation.population.life_history import LifeHistory, Spawning
 from estimation.settings import Key
 from estimation.stock.growth import MaturityAtLength
 from estimation.stock.values import Estimated
 
 
 class Biology:
-    """Arrays broadcast against [year, age]. With two sexes, those that differ are [sex, year, age], females first."""
-
     def __init__(self, declare: Declarations) -> None:
-        self._setting = setting = declare.settings.biology
-        self._shape, male = (len(declare.years), len(declare.ages)), setting.male
-        #: Each sex's share of the recruits, as [sex, 1, 1].
-        self.shares = male and torch.tensor([1 - male.share, male.share], dtype=torch.float64).view(2, 1, 1)
-        self._f_share = declare.known("biology", "f_before_spawning", default=setting.spawning_time)
-        self._m_share = declare.known("biology", "m_before_spawning", default=setting.spawning_time)
-        self._natural = self._by_sex(
-            lambda key, own: _known_or_estimated(declare, key, own, _mortality_default(own)), "natural_mortality"
-        )
-        self._varies = any(
-            isinstance(each, Estimated) and each.varies
-            for each in (setting.natural_mortality, male and male.natural_mortality)
-        )
+        stock = declare.settings
+        aligned = declare.aligned
+        self._setting = setting = stock.biology
+        self._plus_group = stock.plus_group
+        self._catch_equation = CATCH_EQUATIONS[stock.catch_equation]
+        self._calendar = aligned.calendar
+        #: The size of each of the population's axes.
+        self.shape = (aligned.n_areas, aligned.n_sexes, len(declare.years), len(self._calendar), len(declare.ages))
+
+        self._yearly_m = for_each_sex(declare, "natural_mortality", partial(_natural_mortality, declare))
+        of_each_sex = (setting.natural_mortality, getattr(setting.male, "natural_mortality", None))
+        self._m_varies = any(isinstance(each, Estimated) and each.varies for each in of_each_sex)
         declare.labels["natural_mortality_by_year"] = {"year": declare.years}
-        self._known_weight = setting.weight is not None and self._by_sex(
-            lambda key, _: declare.uncertain(*key), "weight"
+
+        self.sizes = Sizes(declare)
+        self._spawning_season, elapsed = self._calendar.moment(setting.spawning_at)
+        self._f_before = declare.known("biology", "f_before_spawning", default=elapsed)
+        self._m_before = declare.known("biology", "m_before_spawning", default=elapsed)
+        self._spawning_weight = None
+        if setting.spawning_weight is not None:
+            self._spawning_weight = declare.uncertain("biology", "spawning_weight")
+        self._declare_maturity(declare)
+
+        self.recruit_shares = RecruitShares(declare)
+        self._movement = MovementShares(declare) if stock.movement else None
+
+    def life_history(self, evaluation: Evaluation) -> LifeHistory:
+        """With the recruits in their usual shares, which leave out any yearly deviations."""
+        return LifeHistory(
+            m=self._m(evaluation),
+            settlement=self.recruit_shares.usual(evaluation),
+            spawning=Spawning(self._spawning_season, self._m_before, self._f_before, self._mature_weight(evaluation)),
+            movement=None if self._movement is None else self._movement(evaluation),
+            plus_group=self._plus_group,
+            catch_equation=self._catch_equation,
         )
-        self._spawning_weight = setting.spawning_weight is not None and declare.uncertain("biology", "spawning_weight")
 
-        self._growth: list[Growth] = []
-        if (growth := setting.growth) is not None:
-            self._edges, self._midpoints = (
-                torch.from_numpy(each) for each in (declare.aligned.lengths, declare.aligned.midpoints)
-            )
-            self._growth = [female := Growth(declare, ("biology", "growth"), growth, growth, None)]
-            self._growth += (
-                [Growth(declare, ("biology", "male", "growth"), growth, male.growth, female)] if male else []
-            )
-            declare.labels["length"] = ({"sex": ["female", "male"]} if male else {}) | {
-                "year": declare.years,
-                "age": declare.ages,
-            }
-        self._line = setting.length_weight and [
-            self._by_sex(partial(_coefficient, declare, name, start), "length_weight")
-            for name, start in (("a", 1e-5), ("b", 3.0))
-        ]
-        self._maturity = self._declare_maturity(declare)
+    def _m(self, evaluation: Evaluation) -> Tensor:
+        """Settings and tables give a rate per year, whatever the season."""
+        m = self._yearly_m(evaluation)
+        if len(self._calendar) > 1:
+            m = m * by_season(self._calendar.durations)
+        m = m.expand(self.shape)
+        if self._m_varies:
+            evaluation.derived["natural_mortality_by_year"] = total(m, SEASON).mean((AREA, SEX, SEASON, AGE))
+        return m
 
-    def natural_mortality(self, evaluation: Evaluation) -> Tensor:
-        natural = self._natural(evaluation)
-        natural = natural.expand(*([] if self.shares is None else [2]), *self._shape)
-        if self._varies:
-            evaluation.derived["natural_mortality_by_year"] = natural.reshape(-1, *self._shape).mean((0, 2))
-        return natural
-
-    def size(self, evaluation: Evaluation, time: float) -> Size | None:
-        """The growth curve's own `timing`, if it has one, holds all year."""
-        if (growth := self._setting.growth) is None:
-            return None
-        time = time if growth.timing is None else growth.timing
-        if (name := f"size at {time}") not in evaluation.memory:
-            mean, sd = (_stacked(each) for each in zip(*(sex(evaluation, time) for sex in self._growth), strict=True))
-            maker, places = (
-                (LengthKey.integrated, self._edges)
-                if growth.key == "integrated"
-                else (LengthKey.from_density, self._midpoints)
-            )
-            line = (self._line[0](evaluation), self._line[1](evaluation)) if self._line else None
-            evaluation.memory[name] = Size(mean, self._midpoints, lambda: maker(mean, sd, places), line)
-        return evaluation.memory[name]
-
-    def weight_at_age(self, evaluation: Evaluation, time: float) -> Tensor | None:
-        """None where the weight of an age depends on which of its lengths are taken."""
-        if self._known_weight:
-            return self._known_weight(evaluation)
-        size, line = self.size(evaluation, time), self._setting.length_weight
-        return size.weight(size.mean) if size and line and line.at_mean_length else None
-
-    def weight(self, evaluation: Evaluation, time: float = 0.0, at_length: Tensor | None = None) -> Tensor:
-        """The mean weight at age, of each fish times any factor `at_length`."""
-        weight, size = self.weight_at_age(evaluation, time), self.size(evaluation, time)
-        if weight is not None and at_length is None:
-            return weight
+    def _mature_weight(self, evaluation: Evaluation) -> Tensor:
+        time = self._setting.spawning_size_timing
+        if time is None:
+            time = self._setting.spawning_at
+        if self._spawning_weight is None:
+            return self._mature_at_age * self.sizes.weight(evaluation, time, self._mature_at_length)
+        mature_weight = self._mature_at_age * self._spawning_weight(evaluation)
+        if self._mature_at_length is None:
+            return mature_weight
+        size = self.sizes.at(evaluation, (time,))
         assert size is not None
-        if weight is not None and at_length is not None:
-            return weight * size.key.average(at_length)
-        return size.key.average(size.weight(size.midpoints) * (1.0 if at_length is None else at_length))
+        return mature_weight * size.key.average(self._mature_at_length)
 
-    def mature_weight(self, evaluation: Evaluation) -> Tensor:
-        """With two sexes, only the females count."""
-        (at_age, at_length), time = self._maturity, self._setting.spawning_size_timing
-        time = self._setting.spawning_time if time is None else time
-        if not self._spawning_weight:
-            return at_age * self.weight(evaluation, time, at_length)
-        size = self.size(evaluation, time)
-        return (
-            at_age
-            * self._spawning_weight(evaluation)
-            * (size.key.average(at_length) if size and at_length is not None else 1.0)
-        )
-
-    def spawners(self, evaluation: Evaluation, log_numbers: Tensor, before: Tensor) -> Tensor:
-        return spawners_at_age(log_numbers, self.mature_weight(evaluation), before)
-
-    def before_spawning(self, natural: Tensor, fishing: Tensor | float = 0.0) -> Tensor:
-        """The mortality that fish suffer in a year before they spawn."""
-        return self._m_share * natural + self._f_share * torch.as_tensor(fishing)
-
-    def _declare_maturity(self, declare: Declarations) -> tuple[Tensor, Tensor | None]:
-        """Its factors at age and at length."""
-        setting, at_length, arrays = self._setting, None, declare.aligned.arrays
+    def _declare_maturity(self, declare: Declarations) -> None:
+        """Its factors at age and at length. With two sexes, only the females count."""
+        setting = self._setting
+        aligned = declare.aligned
+        self._mature_at_length = None
         if isinstance(ogive := setting.maturity, MaturityAtLength):
-            at_age = np.broadcast_to(ogive.height * (np.array(declare.ages) >= ogive.first_age), self._shape)
-            at_length = declare.tensor(1 / (1 + np.exp(-ogive.slope * (declare.aligned.midpoints[None] - ogive.l50))))
+            at_age = ogive.height * (np.array(declare.ages) >= ogive.first_age).reshape(1, 1, 1, 1, -1)
+            at_length = 1 / (1 + np.exp(-ogive.slope * (aligned.midpoints - ogive.l50)))
+            self._mature_at_length = declare.tensor(at_length.reshape(1, 1, 1, 1, -1))
         else:
-            at_age = arrays["biology", "maturity"]
+            at_age = aligned.on_axes(("biology", "maturity"))
         if setting.proportion_male is not None:
-            male = arrays["biology", "proportion_male"]
-            at_age = (1 - male) * at_age + male * arrays.get(("biology", "male_maturity"), 1.0)
-        return declare.tensor(at_age if setting.male is None else np.stack([at_age, 0 * at_age])), at_length
-
-    def _by_sex(self, declared: Callable[[Key, Any], Grid], name: str) -> Grid:
-        female = declared(("biology", name), getattr(self._setting, name))
-        own = getattr(self._setting.male, name, None)
-        if own is None:
-            return female
-        male = declared(("biology", "male", name), own)
-        return lambda evaluation: _stacked([female(evaluation), male(evaluation)])
+            male = aligned.on_axes(("biology", "proportion_male"))
+            mature_males = 1.0 if setting.male_maturity is None else aligned.on_axes(("biology", "male_maturity"))
+            at_age = (1 - male) * at_age + male * mature_males
+        if setting.male is not None:
+            at_age = np.concatenate([at_age, 0 * at_age], axis=SEX)
+        self._mature_at_age = declare.tensor(at_age.astype(float))
 
 
-def _stacked(sexes: Sequence[Tensor]) -> Tensor:
-    return sexes[0] if len(sexes) == 1 else torch.stack(torch.broadcast_tensors(*map(torch.atleast_2d, sexes)))
-
-
-def _known_or_estimated(
-    declare: Declarations, key: Key, setting: Any, default: Default, *, by_age: bool = True
-) -> Grid:
-    estimated = isinstance(setting, Estimated)
-    known = declare.known(*key, *["pattern"] * estimated, default=1.0)
-    known = known if by_age else known[:, :1]
-    if not estimated:
-        return lambda evaluation: known
-    quantity = Quantity(declare, key, setting, default, declare.ages if by_age else None)
-    return lambda evaluation: known * quantity(evaluation)
-
-
-def _mortality_default(setting: Any) -> Default:
-    return Default(0.2 if getattr(setting, "pattern", None) is None else 1.0, lower=1e-3, upper=20.0, spread=0.2)
-
-
-def _coefficient(declare: Declarations, name: str, start: float, key: Key, line: Any) -> Grid:
-    """A plain number stays one, so that weight at length is worked out once and not for each year."""
-    if isinstance(setting := getattr(line, name), float):
-        value = declare.tensor(setting)
-        return lambda evaluation: value
-    return _known_or_estimated(declare, (*key, name), setting, Default(start, spread=0.02), by_age=False)
+def _natural_mortality(declare: Declarations, key: Key, setting: Any) -> Grid:
+    start = 0.2 if getattr(setting, "pattern", None) is None else 1.0
+    return known_or_estimated(declare, key, setting, Default(start, lower=1e-3, upper=20.0, spread=0.2), declare.ages)

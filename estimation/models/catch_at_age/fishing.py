@@ -1,110 +1,190 @@
-"""A fleet's yearly fishing mortality, before selectivity."""
+"""A fleet's fishing mortality before selectivity, where that is among the parameters."""
 
-from functools import reduce
-from operator import mul
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
+from estimation.models.catch_at_age.fishing_seasons import FishingSeasons
 from estimation.parameters.declarations import Declarations, Default, name_of, prior
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Quantity, Steps
-from estimation.settings import Key, each
-from estimation.stock.sources import Fishing, Fleet
+from estimation.population.axes import AGE, SEASON, YEAR, by_season, by_year_and_age, padded, part, total
+from estimation.settings import Key, SettingError, each
+from estimation.stock.sources import Fleet
+from estimation.stock.values import Prior, Process
 from estimation.tables import runs
 
 
-class FishingMortality:
+class EstimatedF:
     """log F is estimated itself, and its deviations are derived from it. That keeps the Hessian banded.
 
-    With effort, the parameters are instead the departures of log F from log(catchability * effort).
+    With effort, the parameters are instead the departures of log F from log(catchability * effort). A free F has a
+    value for each catch. Any other is yearly, and if the catches are by season, so are estimated shares of it.
     """
 
-    def __init__(self, declare: Declarations, key: Key, fleet: Fleet, catch: np.ndarray) -> None:
-        """`catch` is positive, zero or NaN for each year."""
-        setting = fleet.f
-        process = fleet.f.deviations
+    def __init__(self, declare: Declarations, key: Key, fleet: Fleet, seasons: FishingSeasons) -> None:
+        self._name = name_of(key)
+        self._setting = setting = fleet.f
+        self._seasons = seasons
+        process = setting.deviations
         ages = declare.aligned.spans[key]
-        name = name_of(key)
-        self._outside = (ages[0] - declare.ages[0], declare.ages[-1] - ages[-1]) if setting.by_age else None
+        self._ages_before = ages[0] - declare.ages[0]
+        self._ages_after = declare.ages[-1] - ages[-1]
         self._steps = Steps((*key, "f", "deviations"), process, declare.years, setting.by_age, ages)
-        self._density = process and Density(declare, process, self._steps)
-        self._first_prior = setting.first_year_prior and prior(
-            (*key, "f", "first_year_prior"), setting.first_year_prior, None
-        )
-        self._name, self.closed = name, catch == 0
-        self._effort = self._catchability = self._states = self._mean = None
-        if fleet.effort is not None:
-            effort = declare.aligned.arrays[*key, "effort"]
-            self.closed = self.closed | (effort == 0)
-            self._effort = declare.tensor(np.where(effort > 0, effort, 1.0)[:, None])
-            self._catchability = Quantity(
-                declare, (*key, "catchability"), fleet.catchability, Default(setting.start / effort.mean())
-            )
-            declare.labels[f"{name}.catchability_by_year"] = {"year": declare.years}
-        self._open = declare.tensor((~self.closed).astype(float)[:, None]) if self.closed.any() else None
+        self._density = None if process is None else Density(declare, process, self._steps)
 
-        # A solved F must follow the random effects, so it is one of them.
-        random = bool(process and process.is_integrated) or (setting.solved and declare.settings.has_random_effects)
-        options: dict = {"random": True} if random else {"phase": setting.phase}
-        options["constrained"] = setting.solved
+        self._states: str | None = None
+        self._mean: str | None = None
         self._backfill: Tensor | None = None
-        if fleet.effort is None:
-            options |= {} if "random" in options else {"upper": np.log(setting.upper)}
-            if process is None:
-                options |= self._held_without_catch(declare, setting, catch)
-            self._states = declare.states(f"{name}.log_f", np.log(setting.start), self._steps.labels, **options)
-            if process and process.process in ("iid", "ar1"):
-                ages_only = {axis: labels for axis, labels in self._steps.labels.items() if axis == "age"}
-                self._mean = declare.states(f"{name}.mean_log_f", np.log(setting.start), ages_only)
+        self._catchability: Quantity | None = None
+        self._is_by_season = seasons.is_by_season and process is None and not setting.by_age
+        if fleet.effort is not None:
+            self._declare_effort(declare, key, fleet)
         elif process is not None:
-            anchored = np.arange(len(self._steps.years)) == (0 if process.process in ("random_walk", "free") else -1)
-            options["fixed"] = anchored[:, None] if setting.by_age else anchored
-            self._states = declare.states(f"{name}.f.deviations", 0.0, self._steps.labels, **options)
+            self._declare_process(declare, process)
+        else:
+            self._declare_free(declare, key)
+        self._season_weights = None
+        if seasons.is_by_season and not self._is_by_season:
+            self._season_weights = self._declare_season_weights(declare)
 
-    def __call__(self, evaluation: Evaluation) -> tuple[Tensor, Tensor]:
-        """[year, age or 1]: F, and what it would be if no year were closed."""
-        factors = []
-        if (name := self._states) is not None:
-            states = evaluation.parameters[name].view(len(self._steps.years), -1)
-            states = states if self._backfill is None else self._backfill @ states
-            if self._density:
-                self._density.add(
-                    evaluation,
-                    states - evaluation.parameters[self._mean] if self._mean else states,
-                    lambda change: {name: change},
-                )
-            rate = self._steps.expand(torch.exp(states))
-            factors.append(
-                pad(rate, self._outside) if self._outside and any(self._outside) and rate.shape[1] > 1 else rate
-            )
-        if self._catchability and self._effort is not None:
-            catchability = self._catchability(evaluation).expand_as(self._effort)
-            evaluation.derived[f"{self._name}.catchability_by_year"] = catchability[:, 0]
-            factors.append(catchability * self._effort)
-        fishing = reduce(mul, factors)
-        if self._first_prior:
-            evaluation.add(f"{self._name}.f.first_year_prior", self._first_prior.log_prob(fishing[0].amax()))
-        return fishing if self._open is None else fishing * self._open, fishing
+    def __call__(self, evaluation: Evaluation) -> Tensor:
+        """In every year and season, even those that are closed."""
+        if self._catchability is None:
+            f = self._from_states(evaluation)
+        else:
+            catchability = by_year_and_age(self._catchability(evaluation))
+            by_year = catchability.flatten().expand(self._effort.shape[YEAR])
+            evaluation.derived[f"{self._name}.catchability_by_year"] = by_year
+            f = catchability * self._effort
+            if self._states is not None:
+                f = self._from_states(evaluation) * f
+        if self._season_weights is not None:
+            weights = torch.exp(evaluation.parameters[self._season_weights]) * self._ever_open
+            return f * (weights / weights.sum() + 1e-12).view(1, 1, 1, -1, 1)
+        if self._is_by_season or len(self._seasons.evenly) == 1:
+            return f
+        return f * by_season(self._seasons.evenly.tolist())
 
-    def _held_without_catch(self, declare: Declarations, setting: Fishing, catch: np.ndarray) -> dict[str, np.ndarray]:
+    def _from_states(self, evaluation: Evaluation) -> Tensor:
+        name = str(self._states)
+        states = evaluation.parameters[name].view(len(self._steps.years), -1)
+        if self._backfill is not None:
+            states = (self._backfill @ states.flatten()).view(states.shape)
+        if self._density is not None:
+            deviations = states if self._mean is None else states - evaluation.parameters[self._mean]
+            self._density.add(evaluation, deviations, lambda change: {name: change})
+        if self._is_by_season and self._catchability is None:
+            return torch.exp(states)[None, None, :, :, None]
+        f = by_year_and_age(self._steps.expand(torch.exp(states)))
+        if f.shape[AGE] == 1:
+            return f
+        return padded(f, AGE, self._ages_before, self._ages_after)
+
+    def _status(self, declare: Declarations) -> dict[str, Any]:
+        """An F that is held to its catch must follow any random effects, so it is then one of them."""
+        setting = self._setting
+        is_integrated = setting.deviations is not None and setting.deviations.is_integrated
+        if is_integrated or (setting.solved and declare.settings.has_random_effects):
+            return {"random": True, "constrained": setting.solved}
+        return {"phase": setting.phase, "constrained": setting.solved}
+
+    def _declare_log_f(self, declare: Declarations, start: Any, labels: Any, **options: Any) -> None:
+        options |= self._status(declare)
+        if "random" not in options:
+            options["upper"] = np.log(self._setting.upper)
+        self._states = declare.states(f"{self._name}.log_f", start, labels, **options)
+
+    def _declare_process(self, declare: Declarations, process: Process) -> None:
+        start = np.log(self._setting.start)
+        self._declare_log_f(declare, start, self._steps.labels)
+        if process.process in ("iid", "ar1"):
+            ages_only = {axis: labels for axis, labels in self._steps.labels.items() if axis == "age"}
+            self._mean = declare.states(f"{self._name}.mean_log_f", start, ages_only)
+
+    def _declare_effort(self, declare: Declarations, key: Key, fleet: Fleet) -> None:
+        effort = declare.aligned.arrays[*key, "effort"].reshape(len(declare.years), -1)
+        self._is_by_season = effort.shape[1] > 1
+        self._effort = declare.tensor(np.where(effort > 0, effort, 1.0)[None, None, :, :, None])
+        default = Default(self._setting.start / effort.sum(axis=1).mean())
+        self._catchability = Quantity(declare, (*key, "catchability"), fleet.catchability, default)
+        declare.labels[f"{self._name}.catchability_by_year"] = {"year": declare.years}
+        if (process := self._setting.deviations) is None:
+            return
+        anchored = np.zeros(len(self._steps.years), dtype=bool)
+        anchored[0] = process.process in ("random_walk", "free")
+        fixed = anchored[:, None] if self._setting.by_age else anchored
+        name = f"{self._name}.f.deviations"
+        self._states = declare.states(name, 0.0, self._steps.labels, fixed=fixed, **self._status(declare))
+
+    def _declare_free(self, declare: Declarations, key: Key) -> None:
         """A free F needs a catch. Where that is zero it plays no part; where unknown, it repeats an earlier year's."""
-        known = np.flatnonzero(catch > 0)
-        source = known[np.maximum(np.searchsorted(known, np.arange(catch.size), side="right") - 1, 0)]
-        unknown = np.isnan(catch)
-        if setting.backfill_years is not None:
-            averaged = np.isin(declare.years, each(setting.backfill_years)) & (catch > 0)
-            before = np.arange(catch.size) < known[0]
-            self._backfill = declare.tensor(np.where(before[:, None], averaged / averaged.sum(), np.eye(catch.size)))
-            unknown &= ~before
-        if unknown.any():
-            years = runs(np.array(declare.years)[unknown])
+        labels: dict[str, Any] = dict(self._steps.labels)
+        catch = self._seasons.catch
+        start: Any = np.log(self._setting.start)
+        if self._is_by_season:
+            labels["season"] = declare.aligned.calendar.labels
+            start = np.log(starting_f(self._setting.start, self._seasons))
+        else:
+            catch = np.fmax.reduce(catch, axis=1, keepdims=True)
+        shape = tuple(map(len, labels.values()))
+        cells = np.arange(np.prod(shape)).reshape(len(catch), -1)
+        catch = np.broadcast_to(catch, cells.shape)
+
+        shared = cells.copy()
+        backfill_years = self._setting.backfill_years
+        backfill = np.eye(cells.size)
+        repeated = np.isnan(catch)
+        for column in np.flatnonzero((catch != 0).any(axis=0)):
+            known = np.flatnonzero(catch[:, column] > 0)
+            if not known.size:
+                problem = f"no catch is known in season {labels['season'][column]}, so its F cannot be estimated."
+                raise SettingError((*key, "catch"), f"{problem} Give one, or 0 if the fleet does not fish then.")
+            last_known = np.maximum(np.searchsorted(known, range(len(catch)), side="right") - 1, 0)
+            shared[:, column] = cells[known[last_known], column]
+            if backfill_years is not None:
+                averaged = np.isin(declare.years, each(backfill_years)) & (catch[:, column] > 0)
+                if averaged.any():
+                    backfill[np.ix_(cells[: known[0], column], cells[:, column])] = averaged / averaged.sum()
+                    repeated[: known[0], column] = False
+        if backfill_years is not None:
+            self._backfill = declare.tensor(backfill)
+        if repeated.any():
+            years = runs(np.array(declare.years)[repeated.any(axis=1)])
             declare.notes.append(
                 f"{self._name}: the catch is unknown in {years}, so F there is that of the last year with a "
                 "catch, or else the first."
             )
-        shape = tuple(map(len, self._steps.labels.values()))
-        cells = np.arange(np.prod(shape)).reshape(shape)
-        return {"shared": cells[source], "fixed": self.closed.reshape(-1, *[1] * (len(shape) - 1))}
+        start = np.broadcast_to(start, shape)
+        self._declare_log_f(declare, start, labels, shared=shared.reshape(shape), fixed=(catch == 0).reshape(shape))
+
+    def _declare_season_weights(self, declare: Declarations) -> str:
+        """The log of each season's F over that of the first season that is fished."""
+        ever_open = ~self._seasons.closed.all(axis=0)
+        self._ever_open = declare.tensor(1.0 * ever_open)
+        fixed = ~ever_open
+        fixed[np.argmax(ever_open)] = True
+        labels = {"season": declare.aligned.calendar.labels}
+        return declare.states(f"{self._name}.f.log_season_weights", 0.0, labels, fixed=fixed)
+
+
+def starting_f(yearly: float, seasons: FishingSeasons) -> np.ndarray:
+    """For each of a year's catches. It is positive even in a season that is not fished."""
+    if not seasons.is_by_season:
+        return np.array([yearly])
+    return yearly * np.where(seasons.fishes, seasons.evenly, 1.0)
+
+
+class FirstYearPrior:
+    """A prior on the first year's F at the age where that is highest."""
+
+    def __init__(self, key: Key, setting: Prior) -> None:
+        key = (*key, "f", "first_year_prior")
+        self._name = name_of(key)
+        self._prior = prior(key, setting, None)
+
+    def __call__(self, evaluation: Evaluation, f: Tensor) -> None:
+        first_year = total(part(f, YEAR, 0), SEASON)
+        evaluation.add(self._name, self._prior.log_prob(first_year.amax()))

@@ -7,11 +7,12 @@ import numpy as np
 
 from estimation.engine import Finding, Solution, solve
 from estimation.engine.solving import NoModeError
-from estimation.models.catch_at_age.model import CatchAtAge, ExtraTerms
+from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.models.remedies import dotted
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.declarations import age_groups
+from estimation.parameters.engine_model import ExtraTerms
 from estimation.results.result import Start, started
 from estimation.settings import SettingError
 from estimation.tables import runs

@@ -1,89 +1,67 @@
 """Join the parts of the catch-at-age model into one function for the engine."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import reduce
-from operator import add
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import torch
-from torch import Tensor
 
 from estimation.distributions import Normal
 from estimation.engine import Model, Tensors
 from estimation.engine.workspace import gradients_on
-from estimation.models.catch_at_age.abundance import Abundance
+from estimation.models.catch_at_age.abundance import Abundance, Sources
 from estimation.models.catch_at_age.biology import Biology
-from estimation.models.catch_at_age.gears import FleetPart, Population, Removal, SurveyPart
-from estimation.models.catch_at_age.selectivity import Curves
+from estimation.models.catch_at_age.curves import AllCurves
+from estimation.models.catch_at_age.derived import Derived
+from estimation.models.catch_at_age.fleets import Fate, FleetPart, Removal
+from estimation.models.catch_at_age.initial_fishing import InitialFishing
+from estimation.models.catch_at_age.solving import SolvedFleets
+from estimation.models.catch_at_age.surveys import SurveyPart
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.declarations import Declarations
-from estimation.parameters.evaluation import EARLY_SLACK, SLACK, Evaluation
-from estimation.population.growth import both_sexes
-from estimation.settings import SettingError
+from estimation.parameters.engine_model import ExtraTerms, engine_model
+from estimation.parameters.evaluation import Evaluation
+from estimation.population.axes import AREA, by_fleet, part
+from estimation.population.catch import Fished
+from estimation.population.life_history import LifeHistory
+from estimation.population.state import State
 from estimation.stock import Stock
 
-ExtraTerms = Callable[[Tensors], Tensors]
-
-#: The yearly quantities of series.csv.
-SERIES = (
-    "ssb",
-    "recruitment",
-    "fbar",
-    "biomass",
-    "exploitable_biomass",
-    "catch",
-    "exploitation",
-    "f_apical",
-    "f_full",
-    "surplus_production",
-)
+HARVEST_LIMIT = "harvest_limit"
 
 
-@dataclass(frozen=True)
-class State:
-    """What one evaluation found, for the equilibria and projections that follow from it."""
+@dataclass(eq=False)
+class AgeEvaluation(Evaluation):
+    """With what the evaluation found of the stock, for the equilibria and projections that follow from it."""
 
-    population: Population
-    natural: Tensor
-    removals: dict[str, Removal]
-
-
-def _refuse_seasons_and_areas(stock: Stock) -> None:
-    settings = stock.settings
-    is_used = {
-        "seasons": settings.seasons is not None,
-        "areas": bool(settings.areas),
-        "catch_equation": settings.catch_equation != "baranov",
-        "biology.spawning_month": settings.biology.spawning_month is not None,
-        "recruitment.settlement": bool(settings.recruitment.settlement),
-    }
-    is_used |= {f"surveys.{name}.month": survey.month is not None for name, survey in settings.surveys.items()}
-    for path, used in is_used.items():
-        if used:
-            raise SettingError(tuple(path.split(".")), "the model cannot fit a stock with this key yet. Remove it.")
+    life: LifeHistory = field(init=False)
+    sources: Sources = field(init=False)
+    at_start: Fished = field(init=False)
+    fished: Fished = field(init=False)
+    removals: dict[str, Removal] = field(init=False)
+    state: State = field(init=False)
 
 
 class CatchAtAge:
+    """`holds_f` keeps each solved F among the parameters, held to its catch, as it is in fits saved in format 1."""
+
     @gradients_on()
-    def __init__(self, stock: Stock) -> None:
-        _refuse_seasons_and_areas(stock)
-        self.stock, settings = stock, stock.settings
+    def __init__(self, stock: Stock, *, holds_f: bool = False) -> None:
+        settings = stock.settings
+        self.stock = stock
+        self.holds_f = holds_f
         self.declared = declare = Declarations(stock)
         self.biology = Biology(declare)
+        sizes = self.biology.sizes
         self.abundance = Abundance(declare, self.biology)
-        self.fleets = [FleetPart(declare, name, fleet, self.biology) for name, fleet in settings.fleets.items()]
-        self.curves = {kind: Curves(declare, kind, gears) for kind, gears in settings.curves().items()}
-        self.surveys = [SurveyPart(declare, name, survey, self.biology) for name, survey in settings.surveys.items()]
-        years, ages = declare.years, declare.ages
-        self.fbar_ages = settings.fbar_ages or (ages[len(ages) // 2], ages[-1])
-        self._reported = [
-            (declare.tensor(np.nan_to_num(fleet.reported)), declare.tensor(np.isnan(fleet.reported) * 1.0))
-            for fleet in self.fleets
-        ]
-        declare.labels |= {name: {"year": years} for name in SERIES} | {"surplus_production": {"year": years[:-1]}}
-        declare.labels |= {name: {"year": years, "age": ages} for name in ("numbers", "fishing_mortality")}
+        self.fleets = [FleetPart(declare, name, each, sizes, holds_f=holds_f) for name, each in settings.fleets.items()]
+        self.initial = InitialFishing(declare, self.fleets, is_needed=self.abundance.first_year.depends_on_f)
+        solved = [fleet for fleet in self.fleets if fleet.estimated_f is None]
+        self.solved = SolvedFleets(declare, solved) if solved else None
+        self.curves = AllCurves(declare)
+        self.surveys = [SurveyPart(declare, name, each, sizes) for name, each in settings.surveys.items()]
+        self.derived = Derived(declare, self.fleets, sizes)
+        self.fbar_ages = self.derived.fbar_ages
 
     @property
     def likelihoods(self) -> list[Likelihood]:
@@ -93,105 +71,72 @@ class CatchAtAge:
     def model(self, extra_terms: ExtraTerms | None = None) -> Model:
         return engine_model(self.declared, self.evaluate, extra_terms)
 
-    def evaluate(self, parameters: Tensors, *, deterministic: bool = False, **stage: Any) -> Evaluation:
-        """`stage` gives a `Evaluation` the slack and roughness of an early stage of fitting."""
-        evaluation = Evaluation(parameters, self.stock.settings.fit.constants, **stage)
-        natural = self.biology.natural_mortality(evaluation)
-        curves = {kind: each(evaluation) for kind, each in self.curves.items()}
-        removals = {fleet.name: fleet.removal(evaluation, curves) for fleet in self.fleets}
-        fishing = reduce(add, (each.f * each.dying for each in removals.values()))
-        at_start = self._fishing_at_start(evaluation, removals, fishing)
-        log_numbers, spawners = self.abundance(evaluation, natural, fishing, at_start, deterministic=deterministic)
-        population = Population(log_numbers, natural + fishing, spawners)
-        landings = [fleet.observe(evaluation, population, removals[fleet.name]) for fleet in self.fleets]
-        if any(fleet.initial_f for fleet in self.fleets):
-            total = natural[..., :1, :] + at_start
-            level = self.abundance.recruitment.log_initial_level(evaluation, natural, at_start)
-            steady = level + self.abundance.per_recruit(total)
-            for fleet in self.fleets:
-                fleet.observe_start(evaluation, steady, total, removals[fleet.name])
+    def evaluate(self, parameters: Tensors, *, deterministic: bool = False, **stage: Any) -> AgeEvaluation:
+        """`deterministic` passes over the states of survival. `stage` has the slack and roughness of an early fit."""
+        evaluation = AgeEvaluation(parameters, self.stock.settings.fit.constants, **stage)
+        evaluation.life = life = self.biology.life_history(evaluation)
+        curves = self.curves(evaluation)
+        fates = {fleet.name: fleet.fate(evaluation, curves) for fleet in self.fleets}
+
+        # The stock
+        f = {fleet.name: fleet.estimated_f(evaluation) for fleet in self.fleets if fleet.estimated_f is not None}
+        applied = {fleet.name: fleet.seasons.applied(f[fleet.name]) for fleet in self.fleets if fleet.name in f}
+        first_life = life.in_year(0)
+        evaluation.at_start = at_start = self.initial.fished(evaluation, first_life, fates, applied)
+        sources = self.abundance.sources(evaluation, life, at_start.mortality, deterministic=deterministic)
+        evaluation.sources = sources
+        if self.solved is not None:
+            other_z = self._fished(life, fates, applied).mortality.z if applied else life.m
+            f |= self.solved(evaluation, life, fates, other_z, sources)
+            applied = {fleet.name: fleet.seasons.applied(f[fleet.name]) for fleet in self.fleets}
+        evaluation.fished = fished = self._fished(life, fates, applied)
+        evaluation.state = state = self.abundance.state(evaluation, life, fished.mortality, sources)
+
+        # What was seen of it
+        evaluation.removals = {}
+        for fleet in self.fleets:
+            removal = _removal(fleet, fates[fleet.name], f[fleet.name], applied[fleet.name], fished)
+            evaluation.removals[fleet.name] = removal
+            fleet.observe(evaluation, state, removal)
+        self.initial.observe(evaluation, first_life, fates, at_start, sources.log_level)
         for survey in self.surveys:
-            survey.observe(evaluation, population, curves)
-        evaluation.memory["state"] = state = State(population, natural, removals)
-        evaluation.derived |= self._derived(evaluation, state, fishing, landings)
-        if (smooth := self.stock.settings.f_smoothness) is not None:
-            first, last = (year - self.declared.years[0] for year in smooth.years)
-            steps = evaluation.derived["f_full"][first : last + 1].diff()
-            evaluation.add(
-                "f_smoothness",
-                Normal(0.0, smooth.sd).log_prob(steps),
-                at_best=lambda: Normal(steps, smooth.sd).log_prob(steps),
-            )
+            survey.observe(evaluation, state, curves)
+
+        recruits = torch.exp(sources.log_recruits[self.abundance.recruitment.n_early :])
+        evaluation.derived |= self.derived(evaluation, state, evaluation.removals, recruits, sources.settlement)
+        self._penalise_f(evaluation)
         return evaluation
 
-    def mean_f(self, fishing: Tensor, numbers: Tensor, weight: Tensor) -> Tensor:
-        """Fbar, from arrays [any sex, row, age]. The sexes count by their numbers."""
-        first, last = (self.declared.ages.index(age) for age in self.fbar_ages)
-        match self.stock.settings.fbar_weighting:
-            case "none":
-                weights = torch.ones_like(both_sexes(numbers))
-            case "numbers":
-                weights = both_sexes(numbers)
-            case _:
-                weights = both_sexes(numbers * weight)
-        weights = weights[:, first : last + 1]
-        return (_over_sexes(fishing, numbers)[:, first : last + 1] * weights).sum(1) / weights.sum(1)
+    def with_solved_f(self, parameters: Tensors) -> Tensors:
+        """These parameters, and each solved F as one more, so that it stays as it is when the others change."""
+        if self.solved is None:
+            return parameters
+        derived = self.evaluate(parameters).derived
+        named = parameters | {name: derived[name] for name in self.solved.names}
+        return named | {name: named[f"{fleet}.log_f"][0] for fleet, name in self.initial.tied.items()}
 
-    def _fishing_at_start(self, evaluation: Evaluation, removals: dict[str, Removal], fishing: Tensor) -> Tensor:
-        """That of the fleets with an initial F, if any has one; otherwise the first year's."""
-        own = [
-            evaluation.parameters[str(each.initial_f)] * removals[each.name].dying[..., :1, :]
-            for each in self.fleets
-            if each.initial_f
-        ]
-        return reduce(add, own) if own else fishing[..., :1, :] * (self.stock.settings.initial.state != "unfished")
+    def _fished(self, life: LifeHistory, fates: Mapping[str, Fate], applied: Tensors) -> Fished:
+        """By the fleets whose F is given."""
+        fleets = [fleet for fleet in self.fleets if fleet.name in applied]
+        at_age = [fleet.placed(applied[fleet.name] * fates[fleet.name].dead) for fleet in fleets]
+        return life.catch_equation.fished(life.m, by_fleet(at_age))
 
-    def _derived(self, evaluation: Evaluation, state: State, fishing: Tensor, landings: list[Tensor]) -> Tensors:
-        numbers = torch.exp(state.population.log_numbers)
-        catch = reduce(add, landings)
-        weight = self.biology.weight(evaluation)
-        biomass = both_sexes(numbers * weight).sum(1)
-        # In a year without fishing, the fleets' selectivity says what could have been caught.
-        pattern = fishing + 1e-12 * reduce(add, (each.dying for each in state.removals.values()))
-        exploitable = both_sexes(numbers * weight * pattern).sum(1) / _largest(pattern)
-        removed = reduce(
-            add,
-            (reported + unknown * landed for (reported, unknown), landed in zip(self._reported, landings, strict=True)),
-        )
-        size = self.biology.size(evaluation, 0.0)
-        return {
-            "ssb": both_sexes(state.population.spawners).sum(1),
-            "recruitment": both_sexes(numbers)[:, 0],
-            "fbar": self.mean_f(fishing, numbers, weight),
-            "biomass": biomass,
-            "exploitable_biomass": exploitable,
-            "catch": catch,
-            "exploitation": catch / biomass,
-            "f_apical": _largest(fishing),
-            "f_full": reduce(add, (each.f.amax(1) for each in state.removals.values())),
-            "surplus_production": exploitable[1:] - exploitable[:-1] + removed[:-1],
-            "numbers": both_sexes(numbers),
-            "fishing_mortality": _over_sexes(fishing, numbers),
-        } | ({"length": size.mean.expand_as(numbers)} if size else {})
+    def _penalise_f(self, evaluation: AgeEvaluation) -> None:
+        self.initial.hold_to_first_year(evaluation)
+        if evaluation.fished.unharvested is not None:
+            evaluation.penalise(HARVEST_LIMIT, evaluation.fished.unharvested)
+        smoothness = self.stock.settings.f_smoothness
+        if smoothness is None:
+            return
+        first, last = (self.declared.years.index(year) for year in smoothness.years)
+        steps = evaluation.derived["f_full"][first : last + 1].diff()
+        about = Normal(0.0, smoothness.sd)
+        evaluation.add("f_smoothness", about.log_prob(steps), at_best=lambda: about.log_prob(0 * steps))
 
 
-def engine_model(declared: Declarations, evaluate: Callable[..., Evaluation], extra_terms: ExtraTerms | None) -> Model:
-    def function(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tensors]:
-        evaluation = evaluate(parameters, slack=data["slack"], rough=data["rough"])
-        return evaluation.terms | (
-            extra_terms(parameters | evaluation.derived) if extra_terms else {}
-        ), evaluation.derived
-
-    early: list[dict[str, Any]] = [{"slack": np.array(each)} for each in EARLY_SLACK] if declared.is_tight else []
-    if declared.has_rough_start:
-        early.insert(0, {**(early[0] if early else {}), "rough": True})
-    data = declared.data | {"slack": np.array(SLACK), "rough": False}
-    return Model(function, declared.parameters, data, labels=declared.labels, inputs=declared.inputs, early=early)
-
-
-def _over_sexes(rate: Tensor, numbers: Tensor) -> Tensor:
-    return rate if rate.ndim == 2 else (rate * numbers).sum(0) / numbers.sum(0)
-
-
-def _largest(rate: Tensor) -> Tensor:
-    return rate.amax(1) if rate.ndim == 2 else rate.amax((0, 2))
+def _removal(fleet: FleetPart, fate: Fate, f: torch.Tensor, applied: torch.Tensor, fished: Fished) -> Removal:
+    sampled = fleet.seasons.sampled(f)
+    if not isinstance(fished.f_per_rate, torch.Tensor):
+        return Removal(fate, applied, sampled)
+    f_per_rate = part(fished.f_per_rate, AREA, fleet.area)
+    return Removal(fate, applied * f_per_rate, sampled * f_per_rate)

@@ -1,6 +1,6 @@
 """Recruitment: its states, what is expected of it, and the density of the difference."""
 
-from dataclasses import replace
+from collections.abc import Collection
 
 import numpy as np
 import torch
@@ -8,14 +8,20 @@ from torch import Tensor
 
 from estimation.distributions import Normal
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.biology import Biology
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Steps
-from estimation.population.equilibrium import spawners_per_recruit
-from estimation.population.growth import both_sexes
+from estimation.population.axes import AREA, SEASON, SEX, total
+from estimation.population.equilibrium import equilibrium_recruits, spawners_per_recruit
+from estimation.population.life_history import LifeHistory
+from estimation.population.mortality import Mortality
 from estimation.population.recruitment import CURVES
 from estimation.settings import SettingError, each
+
+FIRST_YEAR = "initial.log_numbers"
+#: The share of R0 from which a stock starts if it could not have borne its initial F. No fish would have no logarithm.
+LEAST_INITIAL_RECRUITS = 1e-3
+_DEVIATIONS = ("recruitment", "deviations")
 
 
 class Recruitment:
@@ -27,41 +33,22 @@ class Recruitment:
 
     name = "recruitment.log_numbers"
 
-    def __init__(self, declare: Declarations, biology: Biology) -> None:
-        stock, years, key = declare.settings, declare.years, ("recruitment", "deviations")
-        setting, initial, process = stock.recruitment, stock.initial, stock.recruitment.deviations
-        self._setting, self._initial, self._plus_group, self._biology = setting, initial, stock.plus_group, biology
+    def __init__(self, declare: Declarations) -> None:
+        stock = declare.settings
+        self._setting = setting = stock.recruitment
+        self._initial = initial = stock.initial
         self.lag = declare.ages[0] if setting.lag is None else setting.lag
-        self._early = initial.n_early(len(declare.ages), stock.plus_group)
-        self._given_first = initial.free_recruits
+        self.n_early = initial.n_early(len(declare.ages), stock.plus_group)
         # Year classes are labelled by the year in which they reach the first age.
-        self._classes = range(years[0] - self._early, years.stop)
-        own_years = self._classes[self._given_first :]
-        self._steps = Steps(key, process, own_years, False, [0])
-        declare.states(self.name, 0.0, {"year": self._steps.years}, random=process.is_integrated, phase=process.phase)
-        declare.guessed.add(self.name)
-        # A walk sets out from the first year's recruits, even where those belong to the initial numbers.
-        self._walks_from_first = self._given_first and process.process == "random_walk"
-        steps = Steps(key, process, years, False, [0]) if self._walks_from_first else self._steps
-        wanted = each(process.years) if process.years else steps.years
-        varying = [year for year in steps.years if year in wanted or year < years[0]]
-        #: The year classes that have a deviation.
-        self.varying_years = varying
-        if len(varying) < 2:
-            raise SettingError(key, "only one year class would have a deviation. Give two years or more.")
-        self._varying, self._still = (self._places(each) for each in (varying, set(steps.years) - set(varying)))
-        summed = each(setting.sum_to_zero) if isinstance(setting.sum_to_zero, tuple) else wanted
-        self._summed = self._places([year for year in varying if year in summed])
-        declare.is_tight |= bool(setting.sum_to_zero) or len(varying) < len(steps.years)
-        declare.parameters[self.name] = replace(declare.parameters[self.name], constrained=len(self._still) > 0)
-        self.density = Density(declare, process, Steps(key, None, varying, False, [0]))
+        self._classes = range(declare.years[0] - self.n_early, declare.years.stop)
+        self._declare_deviations(declare)
 
-        self.mean = (
-            declare.value(("recruitment", "mean"), setting.mean, Default(1.0, spread=0.1)) if setting.has_mean else None
-        )
-        self._multiplier = initial.multiplier and declare.value(
-            ("initial", "multiplier"), initial.multiplier, Default(1.0, spread=0.2)
-        )
+        self.mean = None
+        if setting.has_mean:
+            self.mean = declare.value(("recruitment", "mean"), setting.mean, Default(1.0, spread=0.1))
+        self._multiplier = None
+        if initial.multiplier is not None:
+            self._multiplier = declare.value(("initial", "multiplier"), initial.multiplier, Default(1.0, spread=0.2))
         self.curve = CURVES.get(setting.curve)
         if self.curve is not None:
             for name, value in setting.curve_values().items():
@@ -70,7 +57,8 @@ class Recruitment:
                 declare.value(("recruitment", name), value, default)
         self._ramp = None
         if (ramp := setting.bias_ramp) is not None:
-            shares = np.interp(self._classes, np.add(ramp.years, [0, 1e-9, 1e-8, 1e-7]), [0, ramp.most, ramp.most, 0])
+            rising_years = np.add(ramp.years, [0, 1e-9, 1e-8, 1e-7])
+            shares = np.interp(self._classes, rising_years, [0, ramp.most, ramp.most, 0])
             self._ramp = declare.tensor(shares[self._varying])
 
     def curve_values(self, evaluation: Evaluation) -> Tensors:
@@ -78,34 +66,58 @@ class Recruitment:
 
     def log_recruits(self, evaluation: Evaluation) -> Tensor:
         own = self._steps.expand(evaluation.parameters[self.name])[:, 0]
-        return torch.cat([evaluation.parameters["initial.log_numbers"][:1], own]) if self._given_first else own
+        if self._initial.free_recruits:
+            return torch.cat([evaluation.parameters[FIRST_YEAR][:1], own])
+        return own
 
-    def log_initial_level(self, evaluation: Evaluation, natural: Tensor, fishing: Tensor) -> Tensor:
-        """The usual recruitment before the first year, as [1]. `fishing` is that of the time."""
+    def initial_share(self, evaluation: Evaluation, life: LifeHistory, at_start: Mortality) -> Tensor | None:
+        """R / R0 in the equilibrium before the first year, if that lies on the stock-recruit curve."""
+        if self.curve is None or self._initial.state != "fished" or not self._initial.on_curve:
+            return None
+        fished = spawners_per_recruit(life.in_year(0), at_start).flatten()
+        spr = fished / self.unfished_per_recruit(life)[:1]
+        return equilibrium_recruits(self.curve, spr, self.curve_values(evaluation))
+
+    def log_initial_level(self, evaluation: Evaluation, life: LifeHistory, at_start: Mortality) -> Tensor:
+        """The usual recruitment before the first year, as [1]."""
         if self.mean is None:
             return evaluation.parameters[self.name][:1]
-        level = evaluation.parameters[self.mean] * (evaluation.parameters[self._multiplier] if self._multiplier else 1)
-        if self.curve is not None and self._initial.state == "fished" and self._initial.on_curve:
-            spr = self.per_recruit(evaluation, natural, fishing)[0] / self.unfished_per_recruit(evaluation, natural)[0]
-            level = level * self.curve.equilibrium(spr, **self.curve_values(evaluation)).clamp(min=1e-3)
+        level = evaluation.parameters[self.mean]
+        if self._multiplier is not None:
+            level = level * evaluation.parameters[self._multiplier]
+        share = self.initial_share(evaluation, life, at_start)
+        if share is not None:
+            level = level * share.clamp(min=LEAST_INITIAL_RECRUITS)
         return torch.log(level).reshape(1)
 
-    def log_expected(self, evaluation: Evaluation, spawners: Tensor, natural: Tensor, initial_level: Tensor) -> Tensor:
-        spawners = both_sexes(spawners)
+    def log_expected(self, evaluation: Evaluation, life: LifeHistory, ssb: Tensor, initial_level: Tensor) -> Tensor:
+        """For each year class, given the state's `ssb`."""
         if self.mean is None:
-            return spawners.new_zeros(len(self._classes))
-        expected = evaluation.parameters[self.mean].expand(len(spawners))
+            return ssb.new_zeros(len(self._classes))
+        ssb_at_age = total(ssb, AREA, SEX).flatten(end_dim=SEASON)
+        expected = evaluation.parameters[self.mean].expand(len(ssb_at_age))
         if self.curve is not None:
             # The first year's SSB stands in for earlier years'. Its recruits are not counted among their own parents.
-            parent_year = (torch.arange(len(spawners)) - self.lag).clamp(min=0)
-            parents = torch.cat([spawners[0, 1:].sum(0, keepdim=True), spawners.sum(1)[parent_year[1:]]])
-            depletion = parents / (expected * self.unfished_per_recruit(evaluation, natural)[parent_year])
-            expected = expected * self.curve.recruits(depletion, **self.curve_values(evaluation))
-        own = int(self._initial.with_recruits)
-        return torch.cat([initial_level.expand(self._early + own), torch.log(expected[own:])])
+            parent_year = (torch.arange(len(ssb_at_age)) - self.lag).clamp(min=0)
+            first_parents = ssb_at_age[0, 1:].sum(0, keepdim=True)
+            parents = torch.cat([first_parents, ssb_at_age.sum(1)[parent_year[1:]]])
+            unfished_ssb = expected * self.unfished_per_recruit(life)[parent_year]
+            expected = expected * self.curve.recruits(parents / unfished_ssb, **self.curve_values(evaluation))
+        n_initial = int(self._initial.with_recruits)
+        return torch.cat([initial_level.expand(self.n_early + n_initial), torch.log(expected[n_initial:])])
+
+    def unfished_per_recruit(self, life: LifeHistory) -> Tensor:
+        """For each year, the spawners per recruit that scale the curve."""
+        yearly = spawners_per_recruit(life, Mortality.unfished(life.m)).flatten()
+        if self._setting.biology_year == "each":
+            return yearly
+        place = 0 if self._setting.biology_year == "first" else -1
+        return yearly[place].expand_as(yearly)
 
     def add(self, evaluation: Evaluation, log_recruits: Tensor, log_expected: Tensor) -> None:
-        setting, every = self._setting, log_recruits - log_expected
+        """Add the terms of the deviations."""
+        setting = self._setting
+        every = log_recruits - log_expected
         deviations = every[self._varying]
         if self._ramp is not None:
             correction = self._ramp * self.density.sd(evaluation).reshape(-1) ** 2 / 2
@@ -118,39 +130,49 @@ class Recruitment:
 
         self.density.add(evaluation, deviations[:, None], nudge)
         if len(self._still):
-            evaluation.hold(
-                "recruitment.without_deviation", every[self._still], integrated=setting.deviations.is_integrated
-            )
+            is_integrated = setting.deviations.is_integrated
+            evaluation.hold("recruitment.without_deviation", every[self._still], integrated=is_integrated)
         if setting.sum_to_zero:
             evaluation.hold("recruitment.sum_to_zero", every[self._summed].mean())
         if setting.penalise_expected:
             evaluation.add("recruitment.expected", -log_expected[self._varying], setting.deviations.likelihood_weight)
 
-    def penalise_multiplier(self, evaluation: Evaluation, natural: Tensor) -> None:
+    def penalise_multiplier(self, evaluation: Evaluation, life: LifeHistory) -> None:
         """The initial level is a mean over about as many year classes as the mean age, which makes its SD smaller."""
-        if self._multiplier and self._initial.penalise_multiplier:
-            mean_age = 1 / natural.reshape(-1)[0] - 0.5
-            score = torch.log(evaluation.parameters[self._multiplier]) * mean_age / self.density.sd(evaluation).mean()
-            evaluation.add(
-                "initial.multiplier.penalty",
-                Normal(0.0, 1.0).log_prob(score),
-                at_best=lambda: Normal(0.0, 1.0).log_prob(0 * score),
-            )
+        if self._multiplier is None or not self._initial.penalise_multiplier:
+            return
+        first_m = total(life.m, SEASON).flatten()[0]
+        mean_age = 1 / first_m - 0.5
+        score = torch.log(evaluation.parameters[self._multiplier]) * mean_age / self.density.sd(evaluation).mean()
+        about = Normal(0.0, 1.0)
+        evaluation.add("initial.multiplier.penalty", about.log_prob(score), at_best=lambda: about.log_prob(0 * score))
 
-    def per_recruit(self, evaluation: Evaluation, natural: Tensor, fishing: Tensor | float = 0.0) -> Tensor:
-        """Spawners per recruit with each year's biology."""
-        biology = self._biology
-        before = biology.before_spawning(natural, fishing)
-        mature_weight = biology.mature_weight(evaluation)
-        each_sex = spawners_per_recruit(natural + fishing, mature_weight, before, plus_group=self._plus_group)
-        return each_sex if biology.shares is None else (each_sex * biology.shares[:, 0]).sum(0)
+    def _declare_deviations(self, declare: Declarations) -> None:
+        setting = self._setting
+        process = setting.deviations
+        given_first = self._initial.free_recruits
+        self._steps = Steps(_DEVIATIONS, process, self._classes[given_first:], False, [0])
+        step_years = self._steps.years
+        if given_first and process.process == "random_walk":
+            # A walk sets out from the first year's recruits, even where those belong to the initial numbers.
+            step_years = Steps(_DEVIATIONS, process, declare.years, False, [0]).years
+        wanted = each(process.years) if process.years else step_years
 
-    def unfished_per_recruit(self, evaluation: Evaluation, natural: Tensor) -> Tensor:
-        """For each year, the value that scales the curve."""
-        yearly = self.per_recruit(evaluation, natural)
-        if self._setting.biology_year == "each":
-            return yearly
-        return yearly[0 if self._setting.biology_year == "first" else -1].expand_as(yearly)
+        #: The year classes that have a deviation.
+        self.varying_years = [year for year in step_years if year in wanted or year < declare.years[0]]
+        if len(self.varying_years) < 2:
+            raise SettingError(_DEVIATIONS, "only one year class would have a deviation. Give two years or more.")
+        self._varying = self._places(self.varying_years)
+        self._still = self._places(set(step_years) - set(self.varying_years))
+        summed = each(setting.sum_to_zero) if isinstance(setting.sum_to_zero, tuple) else wanted
+        self._summed = self._places([year for year in self.varying_years if year in summed])
 
-    def _places(self, years: list[int] | set[int]) -> Tensor:
+        has_still = len(self._still) > 0
+        declare.is_tight |= bool(setting.sum_to_zero) or has_still
+        labels = {"year": self._steps.years}
+        declare.states(self.name, 0.0, labels, random=process.is_integrated, phase=process.phase, constrained=has_still)
+        declare.guessed.add(self.name)
+        self.density = Density(declare, process, Steps(_DEVIATIONS, None, self.varying_years, False, [0]))
+
+    def _places(self, years: Collection[int]) -> Tensor:
         return torch.tensor(sorted(years), dtype=torch.int64) - self._classes[0]

@@ -4,77 +4,151 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.abundance import FIRST_YEAR, STATES
-from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.engine import Tensors
+from estimation.models.catch_at_age.abundance import STATES
+from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
+from estimation.models.catch_at_age.recruitment import FIRST_YEAR
+from estimation.models.catch_at_age.solving import SolvedFleets
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.evaluation import Evaluation, Observation
+
+#: A start is not to need a higher F than this, which would all but wipe a small stock out.
+_HIGHEST_F = 0.7
 
 
 def suit_starts_to_data(model: CatchAtAge) -> None:
     """Start from a steady population that yields the catches at the starting F, and that the surveys see."""
-    declared, recruitment = model.declared, model.abundance.recruitment
-
-    def steady(log_recruits: Tensor) -> Evaluation:
-        declared.restart(recruitment.name, log_recruits)
-        declared.restart(recruitment.mean or "", torch.exp(log_recruits))
-        if FIRST_YEAR in declared.guessed:  # the age structure that these recruits have built by the last year
-            own = slice(-len(declared.starts()[FIRST_YEAR]), None)
-            declared.restart(FIRST_YEAR, log_recruits - 0.4 * torch.arange(len(declared.ages))[own])
-            numbers = model.evaluate(declared.starts(), deterministic=True).derived["numbers"]
-            declared.restart(FIRST_YEAR, torch.log(numbers[-1, own]))
-        return model.evaluate(declared.starts(), deterministic=True)
-
-    if recruitment.mean is not None and recruitment.mean not in declared.guessed:
-        evaluation = steady(torch.log(declared.starts()[recruitment.mean]))
-    else:
-        evaluation = steady(torch.zeros((), dtype=torch.float64))
-        # A second pass matters where the first year's numbers are given, and do not scale with recruitment.
-        for _ in range(1 if FIRST_YEAR in declared.guessed or FIRST_YEAR not in declared.parameters else 3):
-            shortfalls = [
-                _log_ratios(seen).mean()
-                for fleet in model.fleets
-                for seen in _logged(evaluation, fleet.likelihoods)[:1]
-            ]
-            evaluation = steady(declared.starts()[recruitment.name][0] + torch.stack(shortfalls).mean())
-    if recruitment.curve is not None:  # so that the deviations start near zero
-        for _ in range(3):
-            shift = evaluation.latents.get("recruitment.deviations")
-            if shift is not None and recruitment.mean is not None:
-                declared.restart(
-                    recruitment.mean, declared.starts()[recruitment.mean] * torch.exp(shift.value[:-1].mean())
-                )
-                evaluation = model.evaluate(declared.starts(), deterministic=True)
-    evaluation = _with_solved_f(model, evaluation)
-    declared.restart(STATES, torch.log(evaluation.derived["numbers"][1:, 1:]))
-
-    for survey in model.surveys:
-        for seen in _logged(evaluation, survey.likelihoods)[-1:]:
-            assert survey.catchability is not None
-            start, ratios = declared.starts()[survey.catchability.name], _log_ratios(seen)
-            change = ratios.mean().expand_as(start).clone()
-            for index, age in enumerate(survey.ages) if start.ndim and "age" in seen.cells else []:
-                if (at_age := np.flatnonzero(seen.cells["age"] == age)).size:
-                    change[index] = ratios[at_age].mean()
-            declared.restart(survey.catchability.name, start * torch.exp(change))
+    evaluation = _suit_scale(model)
+    evaluation = _with_held_f(model, evaluation)
+    if model.solved is not None:
+        evaluation = _large_enough(model, model.solved)
+    model.declared.restart(STATES, torch.log(evaluation.derived["numbers"][1:, 1:]))
+    _suit_catchabilities(model, evaluation)
 
 
-def _with_solved_f(model: CatchAtAge, evaluation: Evaluation) -> Evaluation:
-    """Move each F that is to match its catch towards doing so, but not so far that a small stock is wiped out."""
+def starting_values(model: CatchAtAge) -> Tensors:
+    """The starts of all parameters, and of each solved F, which is as near its catch as a moderate F comes."""
+    suit_starts_to_data(model)
+    named = model.with_solved_f(model.declared.starts())
+    for name in model.solved.names if model.solved else ():
+        named[name] = named[name].clamp(max=np.log(_HIGHEST_F))
+    return named
+
+
+def _at_starting_f(model: CatchAtAge) -> AgeEvaluation:
+    """A solved F has its starting value here, whatever the catch."""
+    solved: Tensors = {} if model.solved is None else model.solved.starts
+    return model.evaluate(model.declared.starts() | solved, deterministic=True)
+
+
+def _steady(model: CatchAtAge, log_recruits: Tensor) -> AgeEvaluation:
+    """Restart with the same recruitment in every year."""
     declared = model.declared
-    fleets = [fleet for fleet in model.fleets if model.stock.settings.fleets[fleet.name].f.solved]
+    recruitment = model.abundance.recruitment
+    declared.restart(recruitment.name, log_recruits)
+    declared.restart(recruitment.mean or "", torch.exp(log_recruits))
+    if FIRST_YEAR in declared.guessed:  # the age structure that these recruits have built by the last year
+        own = slice(-len(declared.starts()[FIRST_YEAR]), None)
+        declared.restart(FIRST_YEAR, log_recruits - 0.4 * torch.arange(len(declared.ages))[own])
+        numbers = _at_starting_f(model).derived["numbers"][-1, own]
+        declared.restart(FIRST_YEAR, torch.where(numbers > 0, torch.log(numbers), log_recruits))
+    return _at_starting_f(model)
+
+
+def _suit_scale(model: CatchAtAge) -> AgeEvaluation:
+    declared = model.declared
+    recruitment = model.abundance.recruitment
+    if recruitment.mean is not None and recruitment.mean not in declared.guessed:
+        evaluation = _steady(model, torch.log(declared.starts()[recruitment.mean]))
+    else:
+        evaluation = _steady(model, torch.zeros((), dtype=torch.float64))
+        # More passes matter where the first year's numbers are given, and do not scale with recruitment.
+        has_given_numbers = FIRST_YEAR in declared.parameters and FIRST_YEAR not in declared.guessed
+        for _ in range(3 if has_given_numbers else 1):
+            catches = [seen for fleet in model.fleets for seen in _logged(evaluation, fleet.likelihoods)[:1]]
+            shortfall = torch.stack([_log_ratios(seen).mean() for seen in catches]).mean()
+            evaluation = _steady(model, declared.starts()[recruitment.name][0] + shortfall)
+    if recruitment.curve is None or recruitment.mean is None:
+        return evaluation
+    for _ in range(3):  # so that the deviations start near zero
+        deviations = evaluation.latents.get("recruitment.deviations")
+        if deviations is not None:
+            shift = torch.exp(deviations.value[:-1].mean())
+            declared.restart(recruitment.mean, declared.starts()[recruitment.mean] * shift)
+            evaluation = _at_starting_f(model)
+    return evaluation
+
+
+def _with_held_f(model: CatchAtAge, evaluation: AgeEvaluation) -> AgeEvaluation:
+    """Move each F that is held to its catch towards matching it."""
+    declared = model.declared
+    fleets = [fleet for fleet in model.fleets if fleet.setting.f.solved and fleet.estimated_f is not None]
     for _ in range(10 if fleets else 0):
         for fleet in fleets:
-            declared.guessed.add(name := f"{fleet.name}.log_f")
-            seen, log_f = evaluation.observations[f"{fleet.name}.catch"], declared.starts()[name]
-            rows = seen.cells["year"] - declared.years[0]
-            log_f[rows] = (log_f[rows] + _log_ratios(seen)).clamp(max=np.log(0.7))
+            name = f"{fleet.name}.log_f"
+            declared.guessed.add(name)
+            log_f = declared.starts()[name]
+            has_catch = torch.from_numpy(declared.aligned.arrays["fleets", fleet.name, "catch"].values > 0)
+            shortfall = _log_ratios(evaluation.observations[f"{fleet.name}.catch"])
+            by_catch = log_f.view(-1)
+            by_catch[has_catch] = (by_catch[has_catch] + shortfall).clamp(max=np.log(_HIGHEST_F))
             declared.restart(name, log_f)
+        evaluation = _at_starting_f(model)
+    return evaluation
+
+
+def _large_enough(model: CatchAtAge, solved: SolvedFleets) -> AgeEvaluation:
+    """Raise the stock until it gives every catch at a moderate F, or until raising it no longer helps."""
+    declared = model.declared
+    recruitment = model.abundance.recruitment
+    moderate = max(_HIGHEST_F, 2 * max(fleet.setting.f.start for fleet in model.fleets))
+    evaluation = _with_solved_f(model)
+    for _ in range(20):
+        highest = evaluation.derived["f_apical"].max()
+        if highest < moderate:
+            break
+        starts = declared.starts()
+        for name in {recruitment.name, FIRST_YEAR} & starts.keys():
+            declared.restart(name, starts[name] + np.log(1.5))
+        if recruitment.mean is not None:
+            declared.restart(recruitment.mean, starts[recruitment.mean] * 1.5)
+        evaluation = _with_solved_f(model)
+        could_take_all = all(evaluation.terms[f"{fleet.name}.catch"] < 1e-6 for fleet in solved.fleets)
+        if could_take_all and evaluation.derived["f_apical"].max() > 0.95 * highest:
+            break
+    return evaluation
+
+
+def _with_solved_f(model: CatchAtAge) -> AgeEvaluation:
+    """With the equilibrium's F near the first year's, where it is tied to that."""
+    declared = model.declared
+    evaluation = model.evaluate(declared.starts(), deterministic=True)
+    for _ in range(3 if model.initial.tied else 0):
+        for fleet, name in model.initial.tied.items():
+            declared.restart(name, evaluation.derived[f"{fleet}.log_f"][0].clamp(max=np.log(_HIGHEST_F)))
         evaluation = model.evaluate(declared.starts(), deterministic=True)
     return evaluation
 
 
+def _suit_catchabilities(model: CatchAtAge, evaluation: Evaluation) -> None:
+    declared = model.declared
+    for survey in model.surveys:
+        for seen in _logged(evaluation, survey.likelihoods)[-1:]:
+            assert survey.catchability is not None
+            name = survey.catchability.name
+            start = declared.starts()[name]
+            ratios = _log_ratios(seen)
+            change = ratios.mean().expand_as(start).clone()
+            if declared.is_by_age(name) and "age" in seen.cells:
+                for place, age in enumerate(survey.ages):
+                    if (at_age := np.flatnonzero(seen.cells["age"] == age)).size:
+                        change[place] = ratios[at_age].mean()
+            declared.restart(name, start * torch.exp(change))
+
+
 def _logged(evaluation: Evaluation, likelihoods: list[Likelihood]) -> list[Observation]:
-    return [seen for likelihood in likelihoods if (seen := evaluation.observations[likelihood.name]).logged]
+    every = [evaluation.observations[likelihood.name] for likelihood in likelihoods]
+    return [seen for seen in every if seen.logged]
 
 
 def _log_ratios(seen: Observation) -> Tensor:

@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from estimation.distributions.processes import Separable
 from estimation.engine import Model, Tensors
 from estimation.engine.workspace import gradients_on
-from estimation.models.catch_at_age.model import ExtraTerms, engine_model
 from estimation.models.production.starts import FIRST_DEPLETION, guess
-from estimation.observations.likelihoods import Likelihood, TotalLikelihood
-from estimation.observations.sample import Sample, Selection
+from estimation.observations.likelihoods import Likelihood
+from estimation.observations.totals import HeldCatch, TotalLikelihood
 from estimation.parameters.declarations import Declarations, Default
+from estimation.parameters.engine_model import ExtraTerms, engine_model
 from estimation.parameters.evaluation import Evaluation, Latent
 from estimation.parameters.variation import Quantity, standard_deviation
 from estimation.population.production import Production
@@ -57,17 +56,17 @@ class SurplusProduction:
                 {"year": range(years[1], years.stop + 1)},
                 random=True,
             )
-        self.likelihoods: list[Likelihood] = [
-            TotalLikelihood(declare, ("production", "catch"), setting.catch, exact=True)
-        ]
+        self._catch = HeldCatch(declare, ("production", "catch"), setting.catch)
+        self._indices = {}
         self._catchability = {}
         for name, survey in stock.settings.surveys.items():
-            self.likelihoods.append(TotalLikelihood(declare, ("surveys", name, "index"), survey.index))
+            self._indices[name] = TotalLikelihood(declare, ("surveys", name, "index"), survey.index)
             ratios = indices[name] / rough.biomass
             default = Default(np.exp(np.log(ratios[ratios > 0]).mean()), spread=0.3)
             self._catchability[name] = Quantity(
                 declare, ("surveys", name, "catchability"), survey.catchability, default
             )
+        self.likelihoods: list[Likelihood] = [self._catch, *self._indices.values()]
         declare.labels |= {
             name: {"year": range(years[0], years.stop + (name in ("biomass", "b_over_b_msy")))} for name in SERIES
         }
@@ -104,16 +103,11 @@ class SurplusProduction:
                 torch.relu(first) / self._setting.above_capacity_sd
             ) ** 2 / 2
         mean = curve.log_mean(starts[:-1], fishing)
-
-        def taken(log_depletion: Tensor, rate: Tensor) -> Sample:
-            return Sample(
-                (torch.log(curve.capacity) + log_depletion)[:, None], Selection(rate, None, None, torch.ones(()))
-            )
-
-        self.likelihoods[0](evaluation, taken(mean, fishing[:, None]))
-        for likelihood, (name, survey) in zip(self.likelihoods[1:], self.stock.settings.surveys.items(), strict=True):
-            present = mean if survey.timing == "average" else curve.after(starts[:-1], fishing, survey.timing)
-            likelihood(evaluation, taken(present, self._catchability[name](evaluation)))
+        self._catch.compare(evaluation, fishing * curve.capacity * torch.exp(mean))
+        for name, survey in self.stock.settings.surveys.items():
+            log_depletion = mean if survey.timing == "average" else curve.after(starts[:-1], fishing, survey.timing)
+            catchability = self._catchability[name](evaluation).reshape(-1)
+            self._indices[name].compare(evaluation, catchability * curve.capacity * torch.exp(log_depletion))
         biomass, mean_biomass = (curve.capacity * torch.exp(each) for each in (starts, mean))
         catch = fishing * mean_biomass
         series = (

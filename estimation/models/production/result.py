@@ -1,7 +1,7 @@
 """A fitted surplus production model, its reference points and its bootstrap."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -35,7 +35,7 @@ class ProductionFit(StockFit):
     bootstrap: pd.DataFrame | None
 
     @staticmethod
-    def _parts(stock: ProductionStock) -> SurplusProduction:
+    def _parts(stock: ProductionStock, saved_parameters: Collection[str] = ()) -> SurplusProduction:
         return SurplusProduction(stock)
 
     @classmethod

@@ -8,43 +8,24 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate
 
-import simulated
 from estimation.distributions.univariate import as_tensor as tensor
-from estimation.population import dynamics, equilibrium, mortality, recruitment, selectivity
+from estimation.population import catch, recruitment, selectivity
 
 
-@given(st.integers(2, 40), st.integers(2, 12), st.integers(0, 1000))
-def test_numbers_at_age_agree_with_a_loop_over_years(years, ages, seed):
-    random = np.random.default_rng(seed)
-    first, recruits, total = (
-        random.lognormal(size=ages),
-        random.lognormal(size=years),
-        random.gamma(2, 0.3, (years, ages)),
-    )
-    expected = np.log(simulated.project(first, recruits, total))
-    found = dynamics.log_numbers_at_age(
-        *map(tensor, (np.log(first), np.log(recruits[1:]), total[:-1])), plus_group=True
-    )
-    assert_allclose(found, expected, atol=1e-10)
-    assert_allclose(dynamics.log_survivors(found, tensor(total), plus_group=True)[:-1], expected[1:, 1:], atol=1e-10)
-    assert_allclose(dynamics.survivors(found.exp(), tensor(total), plus_group=True)[:-1], np.exp(expected[1:, 1:]))
+@given(st.floats(1e-3, 10), st.floats(0, 1))
+def test_baranovs_catch_is_the_integral_of_f_times_the_living(z, share):
+    expected = integrate.quad(lambda time: share * z * 100 * np.exp(-z * time), 0, 1)[0]
+    assert float(catch.baranov_catch(100.0, share * z, tensor(z))) == pytest.approx(expected)
 
 
-def test_without_a_plus_group_the_oldest_fish_leave():
-    found = dynamics.log_numbers_at_age(tensor([0, 1, 9]), tensor([5]), tensor([[0.1, 0.2, 0.3]]), plus_group=False)
-    assert_allclose(found, [[0, 1, 9], [5, -0.1, 0.8]])
-
-
-@given(st.lists(st.floats(0.1, 2), min_size=2, max_size=10))
-def test_survivorship_is_where_constant_recruitment_leads(total):
-    settled = simulated.project(np.zeros(len(total)), np.ones(400), np.tile(total, (400, 1)))[-1]
-    assert_allclose(equilibrium.log_survivorship(tensor(total), plus_group=True).exp(), settled)
-
-
-@given(st.floats(1e-3, 10))
-def test_mean_numbers_are_the_integral_over_the_year(total):
-    expected = integrate.quad(lambda time: 100 * np.exp(-total * time), 0, 1)[0]
-    assert float(mortality.log_mean_numbers(tensor(np.log(100)), tensor(total)).exp()) == pytest.approx(expected)
+@given(st.floats(0.01, 2), st.floats(0, 0.45), st.floats(0, 0.45))
+def test_popes_catch_is_a_harvest_of_the_fish_alive_in_mid_season(m, first, second):
+    harvest = tensor([first, second]).view(2, 1, 1, 1, 1, 1)
+    mortality = catch.POPE.fished(tensor(m), harvest).mortality
+    caught = catch.pope_catch(100.0, mortality.f, mortality.m, mortality.f_dead)
+    in_mid_season = 100 * np.exp(-m / 2)
+    assert_allclose(caught.flatten(), [in_mid_season * first, in_mid_season * second], atol=1e-10)
+    assert_allclose(100 * torch.exp(-mortality.z), in_mid_season * (1 - first - second) * np.exp(-m / 2))
 
 
 @pytest.mark.parametrize("name", recruitment.CURVES)

@@ -1,0 +1,41 @@
+"""Every fleet's and survey's curves of selectivity and retention, on the population's axes."""
+
+from dataclasses import dataclass
+
+from estimation.engine import Tensors
+from estimation.models.catch_at_age.selectivity import Curves
+from estimation.parameters.declarations import Declarations
+from estimation.parameters.evaluation import Evaluation
+from estimation.population.axes import by_year_and_age
+
+
+@dataclass(frozen=True)
+class CurveValues:
+    """Each by the name of its fleet or survey. The discard selectivities are what a size limit made a fleet discard."""
+
+    selectivity: Tensors
+    length_selectivity: Tensors
+    retention: Tensors
+    length_retention: Tensors
+    discard_selectivity: Tensors
+    discard_length_selectivity: Tensors
+
+
+class AllCurves:
+    def __init__(self, declare: Declarations) -> None:
+        self._kinds = {kind: Curves(declare, kind, owners) for kind, owners in declare.settings.curves().items()}
+
+    def __call__(self, evaluation: Evaluation) -> CurveValues:
+        own = {}
+        discarded = {}
+        for kind, curves in self._kinds.items():
+            own[kind], discarded[kind] = map(_on_axes, curves(evaluation))
+        return CurveValues(
+            **own,
+            discard_selectivity=discarded["selectivity"],
+            discard_length_selectivity=discarded["length_selectivity"],
+        )
+
+
+def _on_axes(curves: Tensors) -> Tensors:
+    return {name: by_year_and_age(curve) for name, curve in curves.items()}

@@ -1,0 +1,75 @@
+"""In which years and seasons a fleet fishes, and how each F of its falls to the seasons."""
+
+import numpy as np
+from torch import Tensor
+
+from estimation.parameters.declarations import Declarations
+from estimation.settings import Key
+from estimation.stock.sources import Fleet
+
+# In a closed season of an open year, a trace of F shapes any samples and adds nothing to the year's.
+_TRACE = 1e-12
+
+
+class FishingSeasons:
+    """A fleet has an F for each of its catches: one a season if its tables are by season, and otherwise one a year.
+
+    Attributes:
+        catch: [year, catch], which is positive, zero, or NaN if it is unknown.
+        evenly: [season], the shares of a year's F that keep the rate steady in the seasons that the fleet fishes.
+        spread: [catch, season], the share of each F that falls to each season.
+        closed: [year, catch], where there is no catch or no effort.
+    """
+
+    def __init__(self, declare: Declarations, key: Key, fleet: Fleet) -> None:
+        aligned = declare.aligned
+        n_seasons = len(aligned.calendar)
+        self.fishes = np.isin(range(n_seasons), aligned.season_indices(fleet.seasons))
+        durations = np.array(aligned.calendar.durations) * self.fishes
+        self.evenly = durations / durations.sum()
+
+        catches = _catches(declare, key, fleet)
+        if fleet.f.solved:
+            catches = [each for each in catches if each.shape == catches[0].shape]
+        effort = None
+        if fleet.effort is not None:
+            effort = aligned.arrays[*key, "effort"].reshape(len(declare.years), -1)
+        n_catches = max(each.shape[1] for each in (*catches, *([] if effort is None else [effort])))
+        self.is_by_season = n_catches > 1
+        self.spread = np.eye(n_seasons) if self.is_by_season else self.evenly[None]
+
+        finest = [each for each in catches if each.shape[1] == n_catches] or catches
+        self.catch = np.fmax.reduce(finest) * np.ones(n_catches)
+        if self.is_by_season:
+            self.catch[:, ~self.fishes] = 0.0
+        self.closed = self.catch == 0
+        if effort is not None:
+            self.closed |= effort == 0
+
+        is_open = ~self.closed @ self.spread > 0
+        self._open = self._sampled = None
+        if not is_open.all():
+            is_closed_year = ~is_open.any(axis=1, keepdims=True)
+            sampled = np.where(is_open | (is_closed_year & is_open.any(axis=0)), 1.0, _TRACE)
+            self._open = declare.tensor(1.0 * is_open[None, None, :, :, None])
+            self._sampled = declare.tensor(sampled[None, None, :, :, None])
+
+    def applied(self, f: Tensor) -> Tensor:
+        """F with none in a closed year or season."""
+        return f if self._open is None else f * self._open
+
+    def sampled(self, f: Tensor) -> Tensor:
+        """F as it would be if the fleet fished every year. It shapes the samples of a year without catch."""
+        return f if self._sampled is None else f * self._sampled
+
+
+def _catches(declare: Declarations, key: Key, fleet: Fleet) -> list[np.ndarray]:
+    """What each of the fleet's tables says of the amount caught, as [year, occasion]."""
+    arrays = declare.aligned.arrays
+    catches = []
+    if fleet.catch is not None:
+        catches.append(arrays[*key, "catch"].values)
+    if fleet.catch_at_age is not None:
+        at_age = arrays[*key, "catch_at_age"]
+        catches.append(np.where(np.isnan(at_age).all(axis=1), np.nan, np.nansum(at_age, axis=1)))
+    return [each.reshape(len(declare.years), -1) for each in catches]

@@ -1,0 +1,70 @@
+"""Say where a fit has come up against what is possible: a catch that cannot be taken, or shares above 1."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from estimation.engine import Finding
+from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
+from estimation.models.catch_at_age.recruitment import LEAST_INITIAL_RECRUITS
+from estimation.models.catch_at_age.shares import OVERSHARED
+from estimation.models.remedies import dotted
+from estimation.observations.totals import SolvedCatch
+from estimation.population.axes import AGE, AREA, SEASON, SEX
+from estimation.population.catch import FREE_SHARE, MOST_HARVESTED
+from estimation.tables import runs
+
+_NOTICEABLE = 1e-7
+
+
+def limits_reached(model: CatchAtAge, evaluation: AgeEvaluation) -> list[Finding]:
+    kinds = (_untaken_catches, _harvest_limit, _overshared, _unbearable_start)
+    return [Finding("limit", message) for kind in kinds for message in kind(model, evaluation)]
+
+
+def _untaken_catches(model: CatchAtAge, evaluation: AgeEvaluation) -> Iterator[str]:
+    for fleet in model.solved.fleets if model.solved else ():
+        catch = next(each for each in fleet.likelihoods if isinstance(each, SolvedCatch))
+        seen = evaluation.observations[catch.name]
+        untaken = -np.expm1((seen.predicted - seen.value).numpy())
+        is_short = untaken > _NOTICEABLE
+        if not is_short.any():
+            continue
+        upper = fleet.setting.f.upper
+        yield (
+            f"The stock cannot give all the catch of {fleet.name} in {runs(seen.cells['year'][is_short])}: up to "
+            f"{100 * untaken.max():.2g}% of it is not taken, with F at its limit of {upper:g}. The fit is penalised "
+            "for that, which holds the stock's size up. Check those catches and their units. "
+            f"If F can be higher, set {dotted(('fleets', fleet.name))}.f.upper = {2 * upper:g}."
+        )
+
+
+def _harvest_limit(model: CatchAtAge, evaluation: AgeEvaluation) -> Iterator[str]:
+    if evaluation.fished.unharvested is None:
+        return
+    by_year = evaluation.fished.unharvested.amax((AREA, SEX, SEASON, AGE)).numpy()
+    years = np.array(model.declared.years)[by_year > _NOTICEABLE]
+    if years.size:
+        yield (
+            f"The catches of {runs(years)} would take more than {FREE_SHARE * MOST_HARVESTED:.0%} of the fish of some "
+            "age at once. The fit is penalised for that, which holds the stock's size up. Check those catches and "
+            'their units, or set catch_equation = "baranov".'
+        )
+
+
+def _overshared(model: CatchAtAge, evaluation: AgeEvaluation) -> Iterator[str]:
+    for name, penalty in evaluation.terms.items():
+        if name.endswith(OVERSHARED) and penalty > 0:
+            yield (
+                f"The shares of {name.removesuffix(OVERSHARED)} leave no fish for the rest, and are scaled down to "
+                "sum to 1. Fix one of them, or give it a prior."
+            )
+
+
+def _unbearable_start(model: CatchAtAge, evaluation: AgeEvaluation) -> Iterator[str]:
+    share = model.abundance.recruitment.initial_share(evaluation, evaluation.life, evaluation.at_start.mortality)
+    if share is not None and share < LEAST_INITIAL_RECRUITS:
+        yield (
+            "The stock could not have replaced itself at the F before its first year, so its recruitment then is "
+            f"taken as {LEAST_INITIAL_RECRUITS:g} of the unfished. To leave the curve, set initial.on_curve = false."
+        )
