@@ -61,7 +61,10 @@ class Assessment(StockFit):
 
     @property
     def selectivity(self) -> pd.DataFrame:
-        """Each curve by age or by the midpoint of length, for the first year and each year in which it changes."""
+        """Each curve by age or by the midpoint of length, for the first year and each year in which it changes.
+
+        If any curve differs by sex, the column "sex" says "female", "male" or "both".
+        """
         values, labels = self._solution.derived, self._model.declared.labels
         names = [name for name in values if name.endswith(("selectivity", "retention"))]
         changes = {name: np.flatnonzero(np.r_[True, np.diff(values[name], axis=0).any(axis=1)]) for name in names}
@@ -70,12 +73,18 @@ class Assessment(StockFit):
         )
         cells = []
         for name, rows in changes.items():
-            source, _, curve = name.partition(".")
+            source, _, kind = name.partition(".")
+            sex = "both"
+            if kind.startswith("male_"):
+                sex = "male"
+            elif f"{source}.male_{kind}" in names:
+                sex = "female"
+            curve = kind.removeprefix("male_").removeprefix("length_")
             years = np.array(self.stock.data.years)[rows]
-            cells.append(
-                grid({"source": [source], "curve": [curve.removeprefix("length_")], **labels[name], "year": years})
-            )
+            cells.append(grid({"source": [source], "curve": [curve], "sex": [sex], **labels[name], "year": years}))
         table = pd.concat(cells, ignore_index=True).astype({"age": "Int64"})
+        if (table["sex"] == "both").all():
+            table = table.drop(columns="sex")
         return marked(table.assign(**with_limits(estimate, positive=True)), self.converged)
 
     @property

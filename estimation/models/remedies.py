@@ -73,7 +73,7 @@ class StockRemedies(Remedies):
         key, _ = self._declared.values[element.block.name]
         transform = element.block.parameter.transform
         outward = 1 if element.on_upper else -1
-        is_limit = key[-1] == "steepness" or any(str(part).endswith("retention") for part in key[-3:])
+        is_limit = key[-1] == "steepness" or any(str(part).endswith("retention") for part in key[2:])
         if transform in ("logit", "atanh") or is_limit:
             return ""
         # One number replaces the bounds of every age, so it must lie beyond them all.

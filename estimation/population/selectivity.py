@@ -208,6 +208,20 @@ def normalised(log_selectivity: Tensor, by: str) -> Tensor:
     return selectivity
 
 
+def with_offset(value: Tensor, offset: Tensor, scale: Scale) -> Tensor:
+    """A parameter with an offset added on its own scale. One that lies on a limit of that scale stays there."""
+    match scale:
+        case "identity":
+            return value + offset
+        case "log":
+            return value * offset.exp()
+        case "logit":
+            raised = value * offset.exp()
+            return raised / (raised + 1 - value)
+        case "atanh":
+            return (value + offset.tanh()) / (1 + value * offset.tanh())
+
+
 def curvature(log_selectivity: Tensor) -> Tensor:
     """Second differences over age."""
     return log_selectivity[..., :-2] - 2 * log_selectivity[..., 1:-1] + log_selectivity[..., 2:]

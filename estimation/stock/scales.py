@@ -28,6 +28,10 @@ def scale_of(key: Key) -> Scale:
             return "logit"
         case (*_, "deviations", "rho" | "age_rho"):
             return "atanh"
+        case ("fleets" | "surveys", _, *_, "male", "offsets", _):
+            return "identity"
+        case ("fleets" | "surveys", _, *_, "male", "height"):
+            return "log"
         case (*_, "rho" | "height"):
             return "logit"
         case ("biology", *_, "shape"):
@@ -41,7 +45,7 @@ def _table_of(key: Key) -> Mapping[str, Any]:
         return CURVES
     if key[0] not in ("fleets", "surveys"):
         return {}
-    headings = [part for part in key[2:-1] if isinstance(part, str)]
+    headings = [part for part in key[2:-1] if isinstance(part, str) and part != "male"]
     match headings:
         case [*_, "selectivity" | "length_selectivity" | "retention" | "length_retention"]:
             return FORMS

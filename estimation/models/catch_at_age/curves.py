@@ -6,7 +6,7 @@ from estimation.engine import Tensors
 from estimation.models.catch_at_age.selectivity import Curves
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import by_year_and_age
+from estimation.population.axes import by_sex, by_year_and_age
 
 
 @dataclass(frozen=True)
@@ -38,4 +38,5 @@ class AllCurves:
 
 
 def _on_axes(curves: Tensors) -> Tensors:
-    return {name: by_year_and_age(curve) for name, curve in curves.items()}
+    """From [sex or 1, year or 1, x]."""
+    return {name: by_sex([by_year_and_age(of_one_sex) for of_one_sex in curve]) for name, curve in curves.items()}

@@ -13,7 +13,8 @@ def selectivity(table: pd.DataFrame, units: Units) -> list[Chart]:
     table = table.assign(name=table["source"] + (": " + table["curve"]).where(table["curve"] == "retention", ""))
     for axis in table.columns.intersection(["age", "length"]):
         curves = [rows for _, rows in table[table[axis].notna()].groupby("name", sort=False)]
-        if parts := [_some_years(rows) for rows in curves if not rows["estimate"].isin([0, 1]).all()]:
+        parts = [_by_sex(rows) for rows in curves if not rows["estimate"].isin([0, 1]).all()]
+        if parts:
             data, caption = pd.concat(parts).astype({axis: float}), f"Selectivity at {axis}. {LIMITS}"
             charts.append(_by_period(f"{axis}_selectivity", caption, data, axis, "Selectivity (ratio)", "name", units))
     return charts
@@ -30,6 +31,14 @@ def _by_period(
 ) -> Chart:
     group = "period" if data["period"].nunique() > 1 else None
     return Chart(name, caption, data, axis, y_label, panel=panel, group=group, x_label=axis_label(axis, units))
+
+
+def _by_sex(rows: pd.DataFrame) -> pd.DataFrame:
+    """Some years of one fleet's or survey's curve, with a line for each sex if they differ."""
+    if "sex" not in rows or (rows["sex"] == "both").all():
+        return _some_years(rows)
+    lines = pd.concat([_some_years(of_one_sex) for _, of_one_sex in rows.groupby("sex")])
+    return lines.assign(period=lines["sex"] + "s, " + lines["period"])
 
 
 def _some_years(rows: pd.DataFrame) -> pd.DataFrame:

@@ -4,17 +4,17 @@ import numpy as np
 
 from estimation.errors import suggest
 from estimation.population.selectivity import FORMS
-from estimation.settings import Key, SettingError, each
+from estimation.settings import Key, SettingError, each, under
 from estimation.stock.aligned import Aligned
 from estimation.stock.description import Description
-from estimation.stock.selectivity import Selectivity, axis_of
+from estimation.stock.selectivity import Selectivity
 from estimation.stock.sources import Fleet
 from estimation.tables import runs
 
 
 def check_consistency(stock: Description, aligned: Aligned) -> None:
     for kind, gears in stock.curves().items():
-        _check_periods(kind, gears, aligned)
+        _check_periods(kind, gears, aligned, has_males=stock.biology.male is not None)
     _check_joins(stock)
     _check_male_growth(stock)
     for name, fleet in stock.fleets.items():
@@ -23,7 +23,7 @@ def check_consistency(stock: Description, aligned: Aligned) -> None:
             _check_pope(name, fleet, aligned)
 
 
-def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned) -> None:
+def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned, *, has_males: bool) -> None:
     years, at_length = aligned.years, kind.startswith("length_")
     owned = [
         f"{key[1]}.{curve.from_year or years[0]}"
@@ -44,8 +44,10 @@ def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned
             raise SettingError(
                 key, f"the first curve starts in {years[0]}, and each other needs a later from_year, up to {years[-1]}."
             )
-        for curve in curves:
-            curve.check_axis(axis_of(kind), *key)
+        for number, curve in enumerate(curves):
+            path = key if len(curves) == 1 else (*key, number)
+            with under(*path):
+                curve.check(kind, has_males=has_males)
             for other in {curve.same_as, curve.discards_from} - {None, *owned}:
                 problem = f'"{other}" is no form, nor a fleet, survey or period with such a curve of its own.'
                 raise SettingError(key, f"{problem} {suggest(str(other), [*FORMS, *owned])}")

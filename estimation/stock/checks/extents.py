@@ -10,7 +10,7 @@ from estimation.stock.aligned import Aligned
 from estimation.stock.observations import AtAge
 from estimation.stock.population import Initial, Survival
 from estimation.stock.scales import check_possible
-from estimation.stock.selectivity import Shape
+from estimation.stock.selectivity import CurveParameters, Selectivity
 from estimation.stock.sources import Fishing, Survey
 from estimation.stock.values import AgeGroups, Period, Prior, Process, Value, Varying, VaryingShare
 
@@ -57,8 +57,8 @@ class _Extents:
             return self.ages(key[:-1])
         if isinstance(parent, Process):
             return self.ages(key[:-1]) if key[-1] == "sd" and self.groups(key[:-1]) else None
-        if isinstance(parent, Shape):
-            return spans[key[:2]] if parent.is_by_age(key[-1]) else None
+        if isinstance(parent, CurveParameters):
+            return spans[key[:2]] if self._is_pattern(key) else None
         if isinstance(parent, AtAge):
             return spans[key[:-1]][:-1] if key[-1] == "rho" else spans[key[:-1]]
         if isinstance(parent, Survey):
@@ -96,10 +96,18 @@ class _Extents:
             return years[1:]
         if "growth" in key[:3] and key[0] == "biology" and setting.deviations and setting.deviations.by == "cohort":
             return range(years[0] - ages[-1], years.stop - ages[0])
-        if isinstance(place := key[-2], int) and str(key[-3]).endswith(("selectivity", "retention")):
-            later = self.settings.get((*key[:-2], place + 1))
-            return range(self.settings[key[:-1]].from_year or years[0], later.from_year if later else years.stop)
+        curve = self._curve_of(key)
+        if curve is not None:
+            later = self.settings.get((*curve[:-1], int(curve[-1]) + 1))
+            return range(self.settings[curve].from_year or years[0], later.from_year if later else years.stop)
         return years
+
+    def _curve_of(self, key: Key) -> Key | None:
+        """The path of the curve of selectivity or retention to which a value belongs."""
+        for end in range(len(key)):
+            if isinstance(self.settings.get(key[:end]), Selectivity):
+                return key[:end]
+        return None
 
     def _is_pattern(self, key: Key) -> bool:
         """Whether it has a value at each age unless told otherwise."""
@@ -107,7 +115,8 @@ class _Extents:
         gear = self.settings.get(key[:-1])
         if isinstance(gear, Survey) and key[-1] == "catchability":
             return gear.index_at_age is not None and gear.selectivity is None and gear.length_selectivity is None
-        return isinstance(gear, Shape) and gear.is_by_age(key[-1])
+        curve = self._curve_of(key)
+        return curve is not None and self.settings[curve].is_by_age(key[len(curve) :])
 
 
 def _check_value(key: Key, value: Value, ages: Ages, differs: bool) -> None:
