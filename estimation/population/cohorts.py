@@ -10,9 +10,50 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from estimation.population.axes import AGE, AREA, NO_FISH, ORIGIN, SEASON, YEAR, each_part, joined, padded, total
-from estimation.population.dynamics import advance, through_seasons
+from estimation.population.axes import (
+    AGE,
+    AREA,
+    NO_FISH,
+    ORIGIN,
+    SEASON,
+    YEAR,
+    each_part,
+    joined,
+    padded,
+    total,
+    without_last,
+)
+from estimation.population.dynamics import Passage, advance, through_seasons
 from estimation.population.movement import carry, in_turn
+
+
+class Cohorts(NamedTuple):
+    """Where the fish come from.
+
+    Attributes:
+        log_first_year: The numbers at every age as the first year starts.
+        log_first_age: The numbers at the first age as each later year starts.
+        settling: The numbers of recruits that settle at any other time.
+        extra_survival: The log of any process error, on the way out of each age and each year but the last.
+    """
+
+    log_first_year: Tensor
+    log_first_age: Tensor
+    settling: Tensor | None = None
+    extra_survival: Tensor | None = None
+
+
+def log_numbers_by_year(cohorts: Cohorts, z: Tensor, movement: Tensor | None, *, plus_group: bool) -> Tensor:
+    losses = without_last(z, YEAR)
+    if cohorts.extra_survival is not None:
+        in_last_season = padded(cohorts.extra_survival, SEASON, z.shape[SEASON] - 1, 0)
+        losses = losses - in_last_season
+    if movement is None and cohorts.settling is None:
+        return sum_along_cohorts(cohorts.log_first_year, cohorts.log_first_age, losses, plus_group=plus_group)
+    movement = None if movement is None else without_last(movement, YEAR)
+    settling = None if cohorts.settling is None else without_last(cohorts.settling, YEAR)
+    by_age = transitions(losses, movement, settling)
+    return loop_over_ages(cohorts.log_first_year, cohorts.log_first_age, by_age, plus_group=plus_group)
 
 
 def sum_along_cohorts(log_first_year: Tensor, log_first_age: Tensor, z: Tensor, *, plus_group: bool) -> Tensor:
@@ -67,14 +108,17 @@ class Transition(NamedTuple):
         return carry(numbers, self.shares) + self.settled
 
 
-def transitions(z: Tensor, movement: Tensor | None, settling: Tensor | None) -> list[Transition]:
-    """For each age, found by following one fish from each area through the seasons."""
+def follow_one_fish(z: Tensor, movement: Tensor | None) -> Passage:
+    """Through the seasons, from each area of origin."""
     n_areas = z.shape[AREA]
     one_fish = torch.eye(n_areas, dtype=torch.float64).view(n_areas, n_areas, 1, 1, 1, 1)
     from_each_origin = None if movement is None else movement.unsqueeze(ORIGIN - 1)
-    followed = through_seasons(torch.log(one_fish + NO_FISH), z.unsqueeze(ORIGIN), from_each_origin, None)
-    shares = torch.exp(followed.log_survivors)
+    return through_seasons(torch.log(one_fish + NO_FISH), z.unsqueeze(ORIGIN), from_each_origin, None)
 
+
+def transitions(z: Tensor, movement: Tensor | None, settling: Tensor | None) -> list[Transition]:
+    """For each age."""
+    shares = torch.exp(follow_one_fish(z, movement).log_survivors)
     settled = z.new_zeros(1, 1, 1, 1, 1)
     if settling is not None:
         nobody = settled + np.log(NO_FISH)

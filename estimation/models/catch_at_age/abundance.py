@@ -13,8 +13,8 @@ from estimation.models.catch_at_age.recruitment import Recruitment
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Deviations, Steps
-from estimation.population.axes import AGE, SEASON, YEAR, by_year, by_year_and_age, joined, padded, without_last
-from estimation.population.cohorts import loop_over_ages, sum_along_cohorts, transitions
+from estimation.population.axes import AGE, SEASON, YEAR, by_year, by_year_and_age, joined, without_last
+from estimation.population.cohorts import Cohorts, log_numbers_by_year
 from estimation.population.dynamics import grow_older, through_year
 from estimation.population.life_history import LifeHistory, Settlement
 from estimation.population.mortality import Mortality
@@ -31,22 +31,15 @@ class Sources:
         log_recruits: Of every year class, the early ones too.
         log_level: The usual recruitment before the first year.
         settlement: The recruits' shares, with each year's deviations.
-        log_first_year: The numbers at every age as the first year starts.
-        log_first_age: The numbers at the first age as each later year starts.
-        year_classes, settling: If any recruits settle at another time, the size of the year class that is of each age
-            in each year, and the numbers of it that settle.
-        extra_survival: The log of the process error on the way out of each year and age, if it is a parameter.
+        year_classes: If any recruits settle late, the size of the year class that is of each age in each year.
         log_states: The numbers as every year starts, if they are parameters.
     """
 
     log_recruits: Tensor
     log_level: Tensor
     settlement: Settlement
-    log_first_year: Tensor
-    log_first_age: Tensor
+    cohorts: Cohorts
     year_classes: Tensor | None
-    settling: Tensor | None
-    extra_survival: Tensor | None
     log_states: Tensor | None
 
 
@@ -97,11 +90,8 @@ class Abundance:
             log_recruits=log_recruits,
             log_level=log_level,
             settlement=settlement,
-            log_first_year=log_first_year,
-            log_first_age=log_first_age,
+            cohorts=Cohorts(log_first_year, log_first_age, settling, self._process_error(evaluation)),
             year_classes=year_classes,
-            settling=settling,
-            extra_survival=self._process_error(evaluation),
             log_states=log_states,
         )
 
@@ -109,8 +99,8 @@ class Abundance:
         """Through all the years. It adds the terms of recruitment, survival and the first year."""
         log_start = sources.log_states
         if log_start is None:
-            log_start = _log_start(life, mortality.z, sources)
-        state = through_year(life, log_start, mortality, sources.settling)
+            log_start = log_numbers_by_year(sources.cohorts, mortality.z, life.movement, plus_group=life.plus_group)
+        state = through_year(life, log_start, mortality, sources.cohorts.settling)
 
         log_recruits = sources.log_recruits
         log_expected = self.recruitment.log_expected(evaluation, life, state.ssb, sources.log_level)
@@ -125,7 +115,7 @@ class Abundance:
         self.first_year.add_terms(evaluation, life, state.z, log_recruits, log_expected[0])
         if self._has_depletion_prior:
             weight = self._biology.sizes.weight(evaluation)
-            self.first_year.add_depletion(evaluation, life, sources.log_first_year, weight)
+            self.first_year.add_depletion(evaluation, life, sources.cohorts.log_first_year, weight)
         return state
 
     def _declare_survival(self, declare: Declarations) -> None:
@@ -163,17 +153,3 @@ class Abundance:
         survival_sd = density.sd(evaluation).expand(survival.shape[1])
         every_age = torch.cat([recruitment[:, None], survival], dim=1)
         density.add(evaluation, every_age, nudge, torch.cat([recruitment_sd, survival_sd]))
-
-
-def _log_start(life: LifeHistory, z: Tensor, sources: Sources) -> Tensor:
-    """Log numbers at the start of every year."""
-    losses = without_last(z, YEAR)
-    if sources.extra_survival is not None:
-        in_last_season = padded(sources.extra_survival, SEASON, z.shape[SEASON] - 1, 0)
-        losses = losses - in_last_season
-    if life.has_plain_cohorts:
-        return sum_along_cohorts(sources.log_first_year, sources.log_first_age, losses, plus_group=life.plus_group)
-    movement = None if life.movement is None else without_last(life.movement, YEAR)
-    settling = None if sources.settling is None else without_last(sources.settling, YEAR)
-    by_age = transitions(losses, movement, settling)
-    return loop_over_ages(sources.log_first_year, sources.log_first_age, by_age, plus_group=life.plus_group)

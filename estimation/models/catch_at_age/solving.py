@@ -1,4 +1,4 @@
-"""The F of the fleets for which it is solved from the catch, year by year."""
+"""The F of the fleets for which it is solved from the catch."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,10 +13,10 @@ from estimation.models.catch_at_age.fishing import starting_f
 from estimation.models.catch_at_age.fleets import Fate, FleetPart
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AGE, YEAR, by_fleet, each_part, joined
-from estimation.population.dynamics import grow_older, through_seasons
+from estimation.population.axes import by_fleet
+from estimation.population.catches import Catches
 from estimation.population.life_history import LifeHistory
-from estimation.population.solved_f import Catches, solve_f
+from estimation.population.solved_f import solve_f
 
 
 class SolvedFleets:
@@ -60,10 +60,11 @@ class SolvedFleets:
         self, evaluation: Evaluation, life: LifeHistory, fates: Mapping[str, Fate], other_z: Tensor, sources: Sources
     ) -> Tensors:
         """Each fleet's F in every year and season, even those that are closed."""
-        log_f = [evaluation.parameters.get(name) for name in self.names]
-        if any(each is None for each in log_f):
+        if any(name not in evaluation.parameters for name in self.names):
             catches = self._catches(evaluation, life, fates, other_z, sources)
-            solved = self._solve(catches, life, sources).split([len(each) for each in self._own_spreads], dim=1)
+            solved = solve_f(catches, life.catch_equation, self._order).split(
+                [len(each) for each in self._own_spreads], dim=1
+            )
         else:
             solved = tuple(evaluation.parameters[name] for name in self.names)
         rates = {}
@@ -76,7 +77,7 @@ class SolvedFleets:
     def _catches(
         self, evaluation: Evaluation, life: LifeHistory, fates: Mapping[str, Fate], other_z: Tensor, sources: Sources
     ) -> Catches:
-        """Of all the years. Unless the numbers are parameters, only the first year's are known."""
+        cohorts = sources.cohorts
         dead = [fleet.placed(fates[fleet.name].dead) for fleet in self.fleets]
         counted = [fleet.placed(fleet.counted(evaluation, fates[fleet.name])) for fleet in self.fleets]
         return Catches(
@@ -87,44 +88,10 @@ class SolvedFleets:
             dead=by_fleet(dead),
             counted=by_fleet(counted),
             other_z=other_z,
-            log_start=sources.log_first_year if sources.log_states is None else sources.log_states,
             movement=life.movement,
-            settling=sources.settling,
+            plus_group=torch.tensor(life.plus_group),
+            log_start=cohorts.log_first_year if sources.log_states is None else sources.log_states,
+            log_first_age=cohorts.log_first_age if sources.log_states is None else None,
+            settling=cohorts.settling,
+            extra_survival=cohorts.extra_survival,
         )
-
-    def _solve(self, catches: Catches, life: LifeHistory, sources: Sources) -> Tensor:
-        """The log F [year, catch] that is applied."""
-        equation = life.catch_equation
-        if sources.log_states is not None:
-            return catches.limited(solve_f(catches, equation, self._order))
-
-        log_first_age = each_part(sources.log_first_age, YEAR, self._n_years - 1)
-        extra_survival = _each_year(sources.extra_survival, self._n_years - 1)
-        log_start = sources.log_first_year
-        log_needed = []
-        for year, of_year in enumerate(self._year_by_year(catches)):
-            of_year = of_year._replace(log_start=log_start)
-            log_needed.append(solve_f(of_year, equation, self._order))
-            if year == self._n_years - 1:
-                break
-            z = of_year.fished(log_needed[-1], equation).mortality.z
-            log_survivors = through_seasons(log_start, z, of_year.movement, of_year.settling).log_survivors
-            if (extra := extra_survival[year]) is not None:
-                log_survivors = log_survivors + extra
-            older = grow_older(log_survivors, plus_group=life.plus_group)
-            log_start = joined([log_first_age[year], older], AGE)
-        return catches.limited(torch.cat(log_needed))
-
-    def _year_by_year(self, catches: Catches) -> list[Catches]:
-        """Each array is split once, since the derivative of every separate slice would be a whole array."""
-        split: dict[str, Any] = {"log_catch": catches.log_catch.split(1), "is_open": catches.is_open.split(1)}
-        for name in ("dead", "counted", "other_z", "movement", "settling"):
-            split[name] = _each_year(getattr(catches, name), self._n_years)
-        years = range(self._n_years)
-        return [catches._replace(**{name: parts[year] for name, parts in split.items()}) for year in years]
-
-
-def _each_year(values: Tensor | None, n_years: int) -> Sequence[Tensor | None]:
-    if values is None:
-        return [None] * n_years
-    return each_part(values, YEAR, n_years)
