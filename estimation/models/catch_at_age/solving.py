@@ -62,9 +62,8 @@ class SolvedFleets:
         """Each fleet's F in every year and season, even those that are closed."""
         if any(name not in evaluation.parameters for name in self.names):
             catches = self._catches(evaluation, life, fates, other_z, sources)
-            solved = solve_f(catches, life.catch_equation, self._order).split(
-                [len(each) for each in self._own_spreads], dim=1
-            )
+            log_f = solve_f(catches, life.catch_equation, self._order)
+            solved = log_f.split([len(each) for each in self._own_spreads], dim=1)
         else:
             solved = tuple(evaluation.parameters[name] for name in self.names)
         rates = {}

@@ -1,0 +1,192 @@
+"""F that is solved from the catch: its values, its derivatives, and catches that cannot be taken."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import estimation
+import plain_loop
+import stocks
+import validation
+from estimation import Stock
+from estimation.engine.workspace import workspace
+from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.models.catch_at_age.starts import suit_starts_to_data
+
+SOLVED = {"fleets.trawl.f.solved": True, "fleets.trawl.catch.sd": None}
+AGES = np.arange(1, 16)
+WEIGHT = 5 * (1 - np.exp(-0.2 * AGES)) ** 3
+
+
+def fishery(f, recruits, *, pope=False):
+    """A plain loop from unfished, under F [year, fleet]: catches, the catch at age, and the biomass."""
+    selectivity = 1 / (1 + np.exp(-1.5 * (AGES - np.linspace(2, 7, f.shape[1])[:, None])))
+    selectivity /= selectivity.max(axis=1, keepdims=True)
+    numbers = 1000 * np.exp(-0.2 * (AGES - 1))
+    numbers[-1] /= 1 - np.exp(-0.2)
+    at_age = []
+    biomass = []
+    for rates, recruited in zip(f, recruits, strict=True):
+        numbers[0] = recruited
+        biomass.append(numbers @ WEIGHT)
+        by_fleet = rates[:, None] * selectivity
+        z = 0.2 + by_fleet.sum(axis=0)
+        if pope:
+            at_age.append(numbers * np.exp(-0.1) * by_fleet)
+            survivors = (numbers * np.exp(-0.1) - at_age[-1].sum(axis=0)) * np.exp(-0.1)
+        else:
+            at_age.append(numbers * by_fleet / z * (1 - np.exp(-z)))
+            survivors = numbers * np.exp(-z)
+        numbers = np.r_[0, survivors[:-2], survivors[-2:].sum()]
+    return np.array(at_age) @ WEIGHT, np.array(at_age), np.array(biomass)
+
+
+def stock_of(catch, biomass, **settings):
+    years = np.arange(len(catch)) + 1891
+    fleets = {
+        f"fleet{number}": {
+            "catch": {"table": pd.DataFrame({"year": years, "catch": own})},
+            "f": {"solved": True},
+            "selectivity": {"a50": a50, "slope": 1.5},
+        }
+        for number, (own, a50) in enumerate(zip(catch.T, np.linspace(2, 7, catch.shape[1]).tolist(), strict=True))
+    }
+    index = {"table": pd.DataFrame({"year": years, "index": biomass}), "sd": 0.1}
+    return Stock(
+        years=(years[0], years[-1]),
+        ages=(1, 15),
+        biology={"weight": WEIGHT.tolist(), "maturity": (1.0 * (AGES > 3)).tolist(), "natural_mortality": 0.2},
+        recruitment={"deviations": {"sd": 0.4}},
+        initial={"state": "unfished", "deviations": False},
+        fleets=fleets,
+        surveys={"survey": {"index": index, "selectivity": {"form": "flat"}}},
+        **settings,
+    )
+
+
+def at_recruits(stock, recruits):
+    model = CatchAtAge(stock)
+    named = {"recruitment.log_numbers": torch.tensor(np.log(recruits)), "recruitment.mean": torch.tensor(1000.0)}
+    with workspace():
+        return model.evaluate(model.declared.starts() | {name: value.double() for name, value in named.items()})
+
+
+@given(st.integers(3, 30), st.integers(1, 4), st.floats(0.05, 4), st.booleans(), st.integers(0, 1000))
+def test_the_f_that_made_the_catches_is_found_again(n_years, n_fleets, highest, pope, seed):
+    random = np.random.default_rng(seed)
+    f = random.uniform(0.1, 1, (n_years, n_fleets)) * (min(highest, 0.9) if pope else highest) / n_fleets
+    f[1:][random.random((n_years - 1, n_fleets)) < 0.2] = 0
+    recruits = 1000 * random.lognormal(0, 0.5, n_years)
+    catch, _, biomass = fishery(f, recruits, pope=pope)
+    derived = at_recruits(stock_of(catch, biomass, catch_equation="pope" if pope else "baranov"), recruits).derived
+    assert_allclose(derived["catch"], catch.sum(axis=1), rtol=1e-8)
+    # Under a heavy F, the smallest change in an early catch grows from year to year.
+    early = slice(0, 5)
+    assert_allclose(derived["biomass"][early], biomass[early], rtol=1e-6)
+    for number, own in enumerate(f[early].T):
+        assert_allclose(derived[f"fleet{number}.log_f"].exp()[early][own > 0], own[own > 0], rtol=1e-6)
+
+
+@given(st.integers(1, 4), st.floats(1.2, 1000), st.booleans(), st.integers(0, 1000))
+def test_catches_far_beyond_the_stock_give_a_finite_penalty_and_no_nan(n_fleets, excess, pope, seed):
+    random = np.random.default_rng(seed)
+    recruits = 1000 * random.lognormal(0, 0.5, 25)
+    catch, _, biomass = fishery(random.uniform(0.1, 1, (25, n_fleets)) / n_fleets, recruits)
+    stock = stock_of(excess * catch, biomass, catch_equation="pope" if pope else "baranov")
+    evaluation = at_recruits(stock, recruits)
+    assert all(value.isfinite().all() for value in (evaluation.terms | evaluation.derived).values())
+    for number in range(n_fleets):
+        seen = evaluation.observations[f"fleet{number}.catch"]
+        is_at_limit = evaluation.derived[f"fleet{number}.log_f"].exp() > 9.5
+        assert (seen.predicted <= seen.value + 1e-8).all()
+        assert_allclose(seen.predicted[~is_at_limit], seen.value[~is_at_limit], atol=1e-8)
+
+
+def with_states():
+    return stocks.stock(SOLVED | {"survival": {"deviations": {"sd": {"start": 0.1}}}})
+
+
+def with_process_error():
+    return plain_loop.stock({"survival": {"deviations": {"sd": {"start": 0.1}}}, "plus_group": False})
+
+
+def by_pope():
+    return plain_loop.stock({"catch_equation": "pope", "recruitment.deviations.sd": {"start": 0.4}})
+
+
+def overfished():
+    return stocks.stock(SOLVED | {"fleets.trawl.f.upper": 0.35, "recruitment.deviations.sd": {"start": 0.4}})
+
+
+@pytest.mark.parametrize("make", [with_states, with_process_error, by_pope, overfished])
+def test_three_orders_of_derivatives_match_finite_differences(make):
+    model = CatchAtAge(make())
+    with workspace():
+        suit_starts_to_data(model)
+        starts = model.declared.starts()
+        random = np.random.default_rng(0)
+        direction = {name: torch.tensor(random.normal(0.1, 0.1, start.shape)) for name, start in starts.items()}
+
+        def derivatives(distance):
+            step = torch.tensor(distance, requires_grad=True)
+            named = {name: start * torch.exp(0.1 * step * direction[name]) for name, start in starts.items()}
+            orders = [model.evaluate(named).derived["trawl.log_f"].exp().sum()]
+            for _ in range(3):
+                orders.append(torch.autograd.grad(orders[-1], step, create_graph=True)[0])
+            return torch.stack(orders).detach()
+
+        differences = (derivatives(1e-5) - derivatives(-1e-5)) / 2e-5
+        assert_allclose(derivatives(0.0)[1:], differences[:-1], rtol=1e-6)
+
+
+def test_ten_fleets_over_130_years_put_no_f_among_the_parameters():
+    random = np.random.default_rng(0)
+    f = random.uniform(0.2, 1, (130, 10)) * np.interp(range(130), [0, 90, 129], [0.002, 0.06, 0.02])[:, None]
+    catch, _, biomass = fishery(f, 1000 * random.lognormal(-0.08, 0.4, 130))
+    fit = estimation.fit(stock_of(catch, biomass * random.lognormal(0, 0.1, 130)))
+
+    assert fit.converged
+    estimated = fit.parameters().query("status != 'fixed'")["parameter"].str.replace(r"\[.*", "", regex=True)
+    assert set(estimated) == {"recruitment.log_numbers", "recruitment.mean", "survey.catchability"}
+    fitted = fit.fitted.query("data == 'catch'")
+    assert len(fitted) == 1300
+    validation.agree("Simulated, 10 fleets over 130 years", "catch", fitted["predicted"], catch.T.ravel(), rtol=1e-8)
+    assert_allclose(stocks.series(fit, "biomass"), biomass, rtol=0.25)
+
+
+def test_a_catch_that_cannot_be_taken_is_named_with_its_year():
+    catch, _, biomass = fishery(np.full((20, 1), 0.2), np.full(20, 1000.0))
+    catch[12] = 3 * biomass[12]
+    known = {"recruitment.mean": 1000.0, "recruitment.deviations.sd": 0.002, "surveys.survey.catchability": 1.0}
+    fit = estimation.fit(stock_of(catch[:13], biomass[:13]).replace(known))
+    [finding] = [each for each in fit.check() if each.kind == "limit"]
+    assert "catch of fleet0 in 1903:" in finding.message
+    assert finding.message in fit.summary()
+    assert np.isfinite(fit.series["estimate"]).all()
+
+
+def test_a_solved_f_gives_the_fit_of_an_all_but_exact_catch():
+    """The stock starts in equilibrium with its first year's F, which is then solved too."""
+    solved = estimation.fit(stocks.stock(SOLVED), start={"trawl.log_f": np.full(30, -1.0)})
+    estimated = estimation.fit(stocks.stock({"fleets.trawl.catch.sd": 1e-3}), start=solved)
+    assert solved.converged
+    for quantity in ("ssb", "fbar"):
+        assert_allclose(stocks.series(solved, quantity), stocks.series(estimated, quantity), rtol=1e-3)
+        assert_allclose(stocks.series(solved, quantity, "se"), stocks.series(estimated, quantity, "se"), rtol=1e-2)
+
+
+def test_a_solved_catch_counts_its_own_ages_and_its_multipliers():
+    changes = {
+        "fleets.trawl.catch.unit": "numbers",
+        "fleets.trawl.catch_multipliers": [{"years": (2000, 2005), "ages": (3, 6), "value": 1.5, "yearly": False}],
+        "fleets.trawl.discards": {"released": [0.5, 0.3] + [0.0] * 8, "mortality": 0.4},
+    }
+    model = CatchAtAge(stocks.stock(SOLVED | changes))
+    with workspace():
+        suit_starts_to_data(model)
+        seen = model.evaluate(model.declared.starts()).observations["trawl.catch"]
+    assert_allclose(seen.predicted.exp(), stocks.TABLES["catch"]["catch_t"], rtol=1e-8)
