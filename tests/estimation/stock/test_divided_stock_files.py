@@ -73,6 +73,7 @@ SLIPS = [
     ("catch.csv", "2001,south,wet", "2001,south,", 'catch.csv, line 4, column "season": the cell is empty.'),
     ("index.csv", "2003,Jul", "2003,14", 'index.csv, line 7, column "month": "14" will not do. Give a month from 1'),
     ("stock.toml", 'to_area = "north"', 'to_area = "east"', "stock.toml, line 21, column 1, movement.0.to_area"),
+    ("stock.toml", 'to_area = "south"', 'to_area = "east"', "stock.toml, line 26, column 1, movement.1.to_area"),
 ]
 
 
