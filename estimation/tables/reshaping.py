@@ -27,6 +27,14 @@ class Stacked:
     places: dict[str, np.ndarray]
 
 
+class DescribedTwiceError(Exception):
+    """Two rows of errors with one name describe the same values. `row` is the place of the later."""
+
+    def __init__(self, row: int, column: str) -> None:
+        self.row = row
+        self.column = column
+
+
 def years_across(frame: pd.DataFrame) -> dict[str, int]:
     """The headings that are years, in a table that has no column of years."""
     names = set(map(plain_name, frame.columns))
@@ -39,9 +47,9 @@ def years_across(frame: pd.DataFrame) -> dict[str, int]:
 
 
 def stack_years(wide: pd.DataFrame, years: dict[str, int], divisions: Sequence[str] = ()) -> Stacked:
-    """With the columns year and value. A row of errors describes the rows that it matches in `divisions`."""
+    """With the columns year and value. A row of errors describes the rows of its own division and sample."""
     described = wide.drop(columns=list(years))
-    names = _names_of_rows(wide, divisions)
+    names, name_columns = _names_of_rows(wide, divisions)
     is_error = np.isin(names, list(_ERROR_ROWS)) & (len(wide) > 1)
     rows = np.flatnonzero(~is_error)
     cells = wide[list(years)].to_numpy(dtype=object)
@@ -50,8 +58,14 @@ def stack_years(wide: pd.DataFrame, years: dict[str, int], divisions: Sequence[s
     places = {}
     for name in dict.fromkeys(names[is_error]):
         source = np.full(rows.size, -1)  # for each row of values, the row of its errors
-        for row in np.flatnonzero(is_error & (names == name)).tolist():
-            source[_in_same_part(wide, row, divisions)[rows]] = row
+        error_rows = np.flatnonzero(is_error & (names == name))
+        parts = [*divisions, *_sample_columns(described, error_rows)]
+        for row in error_rows.tolist():
+            others = [column for column in parts if column != name_columns[row]]
+            own = _in_same_part(wide, row, others)[rows]
+            if (source[own] >= 0).any():
+                raise DescribedTwiceError(row, name_columns[row])
+            source[own] = row
         errors = np.where(source[:, None] >= 0, cells[source], np.nan)
         columns[name] = errors.ravel(order="F")
         places[name] = wide.index[np.tile(np.where(source >= 0, source, rows), len(years))].to_numpy()
@@ -63,17 +77,39 @@ def _plain_cells(cells: pd.Series) -> np.ndarray:
     return np.array([plain_name(as_label(cell)) for cell in cells], dtype=object)
 
 
-def _names_of_rows(wide: pd.DataFrame, divisions: Sequence[str]) -> np.ndarray:
-    """A row's name stands in the first column, or in the first after those of seasons and areas."""
-    first = _plain_cells(wide.iloc[:, 0])
-    after_divisions = _plain_cells(wide.drop(columns=list(divisions)).iloc[:, 0])
-    return np.where(np.isin(first, list(_ERROR_ROWS_IN_DIVISIONS)), first, after_divisions)
+def _names_of_rows(wide: pd.DataFrame, divisions: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's name and its column: the first, or the first after those of seasons, areas, sexes and samples."""
+    undivided = [column for column in wide.columns if column not in divisions]
+    unlabelled = [column for column in undivided if plain_name(column) not in ("sex", "sample")]
+    candidates = [
+        (unlabelled[0], _ERROR_ROWS),
+        (undivided[0], _ERROR_ROWS),
+        (wide.columns[0], _ERROR_ROWS_IN_DIVISIONS),
+    ]
+    names = np.full(len(wide), "", dtype=object)
+    columns = np.full(len(wide), "", dtype=object)
+    for column, known in candidates:
+        cells = _plain_cells(wide[column])
+        is_named = np.isin(cells, list(known))
+        names[is_named] = cells[is_named]
+        columns[is_named] = column
+    return names, columns
 
 
-def _in_same_part(wide: pd.DataFrame, row: int, divisions: Sequence[str]) -> np.ndarray:
-    """The rows with this row's season and area. If it names none, it stands for all."""
+def _sample_columns(described: pd.DataFrame, error_rows: np.ndarray) -> list[str]:
+    """The columns that say which sample a row of errors is for. A sample has both sexes, unless those rows differ."""
+    columns = []
+    for column in described.columns:
+        differs = len(set(_plain_cells(described[column].iloc[error_rows]))) > 1
+        if plain_name(column) == "sample" or (differs and plain_name(column) in ("sex", "length", "last_length")):
+            columns.append(column)
+    return columns
+
+
+def _in_same_part(wide: pd.DataFrame, row: int, columns: Sequence[str]) -> np.ndarray:
+    """The rows with this row's labels in those columns. Where it has none, it stands for all."""
     same = np.ones(len(wide), dtype=bool)
-    for column in divisions:
+    for column in columns:
         labels = _plain_cells(wide[column])
         if pd.notna(wide[column].iloc[row]) and labels[row] not in _ERROR_ROWS_IN_DIVISIONS:
             same &= labels == labels[row]

@@ -217,7 +217,15 @@ class Table:
             raise self.error("two columns are for the same year. Remove one.")
         self._note_fishing_years(years)
         self._note_row_numbers()
-        return self._derived(reshaping.stack_years(wide, years, self._division_columns()))
+        try:
+            return self._derived(reshaping.stack_years(wide, years, self._division_columns()))
+        except reshaping.DescribedTwiceError as twice:
+            problem = (
+                "describes the same values as an earlier row of that name. Remove one, or label each one's sample."
+            )
+            column = self.frame.columns[list(wide.columns).index(twice.column)]
+            self.reject(np.arange(len(wide)) == twice.row, column, problem)
+            raise
 
     def long(self, value: str, axis: str = "age") -> "Table":
         """This table with a row per year and age or length, if it has a column for each of either instead.
