@@ -1,5 +1,6 @@
 """How well a model predicts each index a year ahead, against carrying the last observation forward."""
 
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 import torch
 
 from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
+from estimation.diagnostics.occasions import along_time, times_of_year, when, with_whole_seasons
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.batch import Batch, Task, failed_with, given_batch, sift
 from estimation.diagnostics.refits.refit import RefitSpec, failure, max_steps_of, require_stock, with_stages
@@ -15,9 +17,12 @@ from estimation.diagnostics.refits.shortening import shortened, withhold, withou
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import evaluation_of, extra_terms_of
 from estimation.parameters.evaluation import Evaluation
+from estimation.population.calendar import Calendar
 from estimation.report.sections import Chart
+from estimation.stock import Stock
 
 _LEAST_NAIVE_ERROR = 0.1
+_TOTALS = ("catch", "dead", "total")
 
 
 def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
@@ -45,23 +50,25 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
     years = require_stock(fit, "hindcast").stock.data.years
     require_whole("peels", peels, 1, len(years) - FEWEST_YEARS)
     whole, tasks = RefitSpec.of(fit).source, dict[str, Task]()
+    split_by_ages = _split_by_catch_at_age(whole)
     for year in years[-peels:]:
         try:
             seeing = with_stages(whole, lambda stage: stage, partial(shortened, last=year, stock=whole))
-            withheld = with_stages(seeing, lambda stage: stage, partial(_blind, year=year))
+            withheld = with_stages(seeing, lambda stage: stage, partial(_blind, year=year, split_by_ages=split_by_ages))
             blind = RefitSpec(withheld, extra_terms_of(fit), max_steps_of(fit))
             tasks[str(year)] = partial(_predictions, blind, RefitSpec(seeing), blind.starts_from(fit))
         except Exception as error:
             tasks[str(year)] = partial(dict, failed_with(error))
     results, failures = sift(given_batch(batch)._run("Hindcast", fit, tasks))
 
+    calendar = fit.stock.data.calendar
     seen = _indices(evaluation_of(fit))
     table = seen[seen["year"] >= years[-peels - 1]].reset_index(drop=True)
-    ahead = [
-        results.get(str(year), {}).get("ahead", {}).get(name, np.nan)
-        for name, year in table[["survey", "year"]].to_numpy()
-    ]
-    table = table.assign(predicted=np.array(ahead, dtype=float))
+    table["predicted"] = np.nan
+    for year, result in results.items():
+        for survey, ahead in result["ahead"].items():
+            table.loc[(table["year"] == int(year)) & (table["survey"] == survey), "predicted"] = ahead
+    table["naive"] = _carried_forward(table, calendar)
     scores = pd.DataFrame(
         [{"survey": name} | mase(rows) for name, rows in table.groupby("survey", sort=False)],
         columns=["survey", "years", "mase", "adjusted_mase"],
@@ -70,8 +77,29 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
         Verdict(f"Hindcast MASE of {name}", value, "below 1", None if np.isnan(value) else value < 1, "hindcast")
         for name, value in zip(scores["survey"], scores["mase"], strict=True)
     ]
-    charts = [_chart(table, scores)] if len(table) else []
-    return Diagnostic(fit, "hindcast", "Hindcast", {"mase": scores, "predictions": table}, charts, verdicts, failures)
+    charts = [_chart(along_time(table, calendar), scores)] if len(table) else []
+    notes = [
+        f"The hindcast keeps each predicted year's catch at age of {name}, since nothing else shares its F among the "
+        "seasons. That flatters the predictions. To withhold it, give the total catch by season too."
+        for name in split_by_ages
+    ]
+    tables = {"mase": scores, "predictions": table}
+    return Diagnostic(fit, "hindcast", "Hindcast", tables, charts, verdicts, failures + notes)
+
+
+def _carried_forward(table: pd.DataFrame, calendar: Calendar) -> list[float]:
+    """For each row, its survey's observation in the last year before: of several, the nearest in time of year."""
+    table = table.assign(time=times_of_year(table, calendar))
+    carried = []
+    for row in table.to_dict("records"):
+        earlier = table[(table["survey"] == row["survey"]) & (table["year"] < row["year"])]
+        if earlier.empty:
+            carried.append(np.nan)
+            continue
+        latest = earlier[earlier["year"] == earlier["year"].max()]
+        nearest = (latest["time"] - row["time"]).abs().idxmin()
+        carried.append(latest["observed"][nearest])
+    return carried
 
 
 def _chart(table: pd.DataFrame, scores: pd.DataFrame) -> Chart:
@@ -88,28 +116,51 @@ def _chart(table: pd.DataFrame, scores: pd.DataFrame) -> Chart:
 
 
 def mase(rows: pd.DataFrame) -> dict[str, float]:
-    """From columns observed and predicted, in the order of the years. The first row is only a baseline."""
+    """From the columns year, observed, predicted and naive. A row counts only if it has both predictions."""
     errors = pd.DataFrame(
         {
             "model": np.log(rows["predicted"] / rows["observed"]),
-            "naive": np.log(rows["observed"] / rows["observed"].shift()),
+            "naive": np.log(rows["naive"] / rows["observed"]),
         }
     ).dropna()
     model, naive = errors.abs().mean()
     return {
-        "years": len(errors),
+        "years": rows.loc[errors.index, "year"].nunique(),
         "mase": model / naive if naive else np.nan,
         "adjusted_mase": model / max(naive, _LEAST_NAIVE_ERROR),
     }
 
 
-def _blind(settings: dict[str, Any], year: int) -> dict[str, Any]:
+def _split_by_catch_at_age(stock: Any) -> list[str]:
+    """The fleets with a yearly total whose free F takes its seasons from the catch at age alone."""
+    if not isinstance(stock, Stock):
+        return []
+    occasions = stock.data.occasions
+    names = []
+    for name, fleet in stock.settings.fleets.items():
+        is_free = not fleet.f.solved and fleet.f.deviations is None and fleet.effort is None
+        has_both = fleet.catch is not None and fleet.catch_at_age is not None
+        if (
+            is_free
+            and has_both
+            and len(occasions["fleets", name, "catch_at_age"]) > len(occasions["fleets", name, "catch"])
+        ):
+            names.append(name)
+    return names
+
+
+def _blind(settings: dict[str, Any], year: int, split_by_ages: Collection[str]) -> dict[str, Any]:
     """A fleet with no total keeps its catch at age, unless a process can forecast its F."""
     for survey in settings.get("surveys", {}).values():
         withhold(survey, year)
-    for fleet in settings.get("fleets", {}).values():
+    for name, fleet in settings.get("fleets", {}).items():
         is_known = fleet.get("catch") or fleet.get("effort") is not None or fleet.get("f", {}).get("deviations")
-        withhold(fleet, year, ("catch", "dead", "total") if is_known else ("catch_at_age",))
+        if name in split_by_ages:
+            withhold(fleet, year, keep=(*_TOTALS, "catch_at_age"))
+        elif is_known:
+            withhold(fleet, year, keep=_TOTALS)
+        else:
+            withhold(fleet, year, keep=("catch_at_age",))
     return without_idle_surveys(settings)
 
 
@@ -124,22 +175,20 @@ def _predictions(blind: RefitSpec, seeing: RefitSpec, starts: dict[str, np.ndarr
     }
     table = _indices(parts.evaluate(named))
     table = table[(table["year"] == seeing.source.data.years[-1]) & table["survey"].isin(blind.source.settings.surveys)]
-    return failure(solution) or {"ahead": dict(zip(table["survey"], table["predicted"], strict=True))}
+    ahead = {survey: rows["predicted"].tolist() for survey, rows in table.groupby("survey")}
+    return failure(solution) or {"ahead": ahead}
 
 
 def _indices(evaluation: Evaluation) -> pd.DataFrame:
-    """An index at age is summed over the ages that were seen."""
+    """Each survey's index, in time order. An index at age is summed over the ages that were seen."""
     tables = {}
     for name, seen in evaluation.observations.items():
         survey, _, kind = name.partition(".")
         if kind == "index" or (kind == "index_at_age" and survey not in tables):
-            columns: dict[str, Any] = {
-                "year": seen.cells["year"],
-                "observed": seen.value.exp(),
-                "predicted": seen.predicted.exp(),
-            }
-            rows = pd.DataFrame({key: np.ravel(values) for key, values in columns.items()})
-            tables[survey] = rows.groupby("year", as_index=False).sum().assign(survey=survey)
-    return (pd.concat(tables.values()) if tables else pd.DataFrame()).reindex(
-        columns=["survey", "year", "observed", "predicted"]
-    )
+            times = when(seen.cells)
+            rows = pd.DataFrame({key: seen.cells[key] for key in times})
+            rows["observed"] = np.ravel(seen.value.exp())
+            rows["predicted"] = np.ravel(seen.predicted.exp())
+            tables[survey] = rows.groupby(times, as_index=False, sort=False).sum().assign(survey=survey)
+    table = pd.concat(tables.values()) if tables else pd.DataFrame()
+    return with_whole_seasons(table.reindex(columns=["survey", *when(table), "observed", "predicted"]))

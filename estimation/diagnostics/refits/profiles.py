@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
+from scipy.special import expit, logit
 from torch import Tensor
 
 from estimation.diagnostics.outcome import Diagnostic, Verdict, slug
@@ -27,6 +28,7 @@ Quantity = Callable[[Tensors], Tensor]
 
 _HOLD, _TIGHT = "profile", 0.03  # the term that holds the quantity, and its SD in standard errors
 _SCORES = np.array([-3.2, -2.4, -1.6, -0.8, 0.8, 1.6, 2.4, 3.2])
+_WIDEST_STEP = 0.7  # for one standard error, in the log or the logit
 _NOTICEABLE = 0.05
 _OF_FUNCTION = "quantity"  # the name of a profile of a function
 
@@ -204,15 +206,34 @@ def _of_quantity(
         )
     estimate = found.value.item()
     se = found.se.item()
-    block = solution_of(fit).layout.blocks.get(name.partition("[")[0])
-    is_positive = estimate > 0 and (block.parameter.transform == "log" if block else isinstance(fit, StockFit))
     if values is None:
-        values = estimate * np.exp(_SCORES * min(se / estimate, 0.7)) if is_positive else estimate + _SCORES * se
+        values = _values_around(estimate, se, _scale_of(fit, name))
     spec = RefitSpec.of(fit)
     starts = spec.starts_from(fit)
     held = _HeldQuantity(function, estimate, se)
     points = sorted({estimate, *values.tolist()})
     return estimate, {repr(value): partial(_refit, spec, starts, value, held) for value in points}
+
+
+def _scale_of(fit: Result, name: str) -> str:
+    """A parameter's transform. What a stock derives is positive, unless it is a log already."""
+    array = name.partition("[")[0]
+    block = solution_of(fit).layout.blocks.get(array)
+    if block is not None:
+        return block.parameter.transform
+    if isinstance(fit, StockFit) and not array.endswith(".log_f"):
+        return "log"
+    return "identity"
+
+
+def _values_around(estimate: float, se: float, scale: str) -> np.ndarray:
+    """Evenly spaced on that scale, so that a positive value stays above 0, and a share below 1 too."""
+    if scale == "log" and estimate > 0:
+        return estimate * np.exp(_SCORES * min(se / estimate, _WIDEST_STEP))
+    if scale == "logit" and 0 < estimate < 1:
+        se_of_logit = se / (estimate * (1 - estimate))
+        return expit(logit(estimate) + _SCORES * min(se_of_logit, _WIDEST_STEP))
+    return estimate + _SCORES * se
 
 
 def _refit(

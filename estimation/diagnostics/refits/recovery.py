@@ -133,9 +133,11 @@ def _replicate(
 
 
 def _true_parameters(fit: StockFit) -> pd.Series:
-    """The estimated parameters, without the yearly states."""
-    blocks = solution_of(fit).layout.blocks.values()
-    names = [name for block in blocks if "year" not in (block.labels or {}) for name in block.element_names()]
+    """The estimated parameters, without the yearly states, and without any F that only follows from a catch."""
+    names = []
+    for block in solution_of(fit).layout.blocks.values():
+        if "year" not in (block.labels or {}) and not block.parameter.constrained:
+            names += block.element_names()
     table = solution_of(fit).parameter_table(Z95).set_index("parameter")
     return table["estimate"][table.index.isin(names) & (table["status"] != "fixed")]
 

@@ -20,7 +20,8 @@ def shortened(settings: dict[str, Any], last: int, stock: Any) -> dict[str, Any]
     short = _cut(settings, last, settings["years"][0])
     for name, fleet in short.get("fleets", {}).items():
         if fleet.get("catch") is None:
-            seen = np.isfinite(stock.data.arrays["fleets", name, "catch_at_age"]).any(axis=1)
+            by_year = stock.data.arrays["fleets", name, "catch_at_age"].reshape(len(stock.data.years), -1)
+            seen = np.isfinite(by_year).any(axis=1)
             if not seen[-1] and seen[-2]:
                 withhold(fleet, last)
     return without_idle_surveys(short)

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from estimation.diagnostics.occasions import along_time
+from estimation.population.calendar import Calendar
 from estimation.report.sections import Chart
 from estimation.results.result import Z95
 
@@ -16,8 +18,9 @@ _PROCESS = "Process residuals (what chance added to each process, over its SD)"
 _LABEL = "Residual (SDs)"
 
 
-def charts(tables: dict[str, pd.DataFrame]) -> tuple[list[Chart], dict[str, str]]:
+def charts(tables: dict[str, pd.DataFrame], calendar: Calendar) -> tuple[list[Chart], dict[str, str]]:
     """The charts, and the name of the one that shows each component's one-step-ahead residuals by year."""
+    tables = {name: along_time(table, calendar) for name, table in tables.items()}
     one_step, pearson, process = (tables[name].dropna(subset="residual") for name in ("one_step", "pearson", "process"))
     by_year = _by_year("residuals", _ONE_STEP, one_step)
     chart_of = {name: chart.name for chart in by_year for name in chart.data["component"].unique()}

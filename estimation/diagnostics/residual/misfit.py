@@ -8,6 +8,7 @@ from numpy.random import Generator
 from scipy import special
 
 from estimation.diagnostics.arguments import require_whole
+from estimation.diagnostics.occasions import OCCASIONS, when, with_whole_seasons
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.refit import require_stock
 from estimation.diagnostics.residual.charts import charts
@@ -20,10 +21,11 @@ from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import model_of
+from estimation.parameters.evaluation import Observation
 from estimation.results.workings import solution_of
 
 _LEVEL, _RUNS_LEVEL, _FEWEST_PAIRS = 0.01, 0.05, 10
-_CELL = ["sample", "sex", "length", "last_length", "age"]
+_BIN = ("sex", "length", "last_length", "age")
 
 
 def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
@@ -63,7 +65,7 @@ def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
     fitted = fit.fitted
     fitted = fitted.assign(component=fitted["source"] + "." + fitted["data"])
     pearson = _tidy(fitted[fitted["component"].isin(one_step["component"])], ["observed", "predicted", "residual"])
-    series = pd.concat([_no_series(), *_series(pearson, states)], ignore_index=True)
+    series = _series(pearson, states)
     tables = {
         "statistics": _statistics(one_step, pearson, states),
         "runs": _runs(series),
@@ -72,7 +74,7 @@ def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
         "series": series,
         "process": process,
     }
-    figures, chart_of = charts(tables)
+    figures, chart_of = charts(tables, fit.stock.data.calendar)
     verdicts = _verdicts(tables["statistics"], tables["runs"], chart_of)
     return Diagnostic(
         fit, "residuals", "Residual checks", tables, figures, verdicts, _warnings(fit, steps), {"seed": int(seed)}
@@ -80,9 +82,9 @@ def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
 
 
 def _tidy(table: pd.DataFrame, values: list[str]) -> pd.DataFrame:
-    optional = [name for name in (*_CELL[:-1], "sample_size") if name in table]
-    cells = [name for name in (*_CELL, "sample_size") if name in optional or name == "age"]
-    return table.reindex(columns=["component", "year", *cells, *values]).astype({"age": "Int64"}).reset_index(drop=True)
+    labels = [name for name in (*OCCASIONS, "sample", *_BIN, "sample_size") if name in table or name == "age"]
+    table = table.reindex(columns=["component", "year", *labels, *values]).astype({"age": "Int64"})
+    return with_whole_seasons(table).reset_index(drop=True)
 
 
 def _process(states: States, steps: OneStep, random: Generator) -> pd.DataFrame:
@@ -96,29 +98,38 @@ def _process(states: States, steps: OneStep, random: Generator) -> pd.DataFrame:
     return _tidy(pd.concat(tables) if tables else pd.DataFrame(), ["integrated", "estimate", "residual"])
 
 
-def _no_series() -> pd.DataFrame:
-    return pd.DataFrame(columns=["component", "quantity"]).assign(year=0, observed=0.0, predicted=0.0, residual=0.0)
-
-
-def _series(pearson: pd.DataFrame, states: States) -> Iterator[pd.DataFrame]:
-    """Each index, and the mean age or length of each year's samples, with log observed minus log expected."""
+def _series(pearson: pd.DataFrame, states: States) -> pd.DataFrame:
+    """Each index, and the mean age or length at each time of sampling, with log observed minus log expected."""
+    tables = []
     for name, rows in pearson.groupby("component", sort=False):
-        seen, values = states.evaluation.observations[str(name)], rows[["observed", "predicted"]]
-        axis = next((axis for axis in ("age", "length") if axis in seen.cells), None)
-        if axis is None and str(name).endswith(".index"):
-            quantity, yearly = "index", values.set_index(rows["year"])
+        seen = states.evaluation.observations[str(name)]
+        is_composition = "sample_size" in seen.cells
+        if str(name).endswith(".index"):
             errors = as_array(seen.value - seen.distribution.mean)
-        elif axis is not None and (seen.logged or seen.value.ndim == 2):
-            values = values if seen.logged else values.mul(rows["sample_size"], axis=0)
-            totals = values.mul(rows[axis].astype(float), axis=0).groupby(rows["year"]).sum()
-            quantity, yearly = f"mean {axis}", totals / values.groupby(rows["year"]).sum()
-            if rows[axis].nunique() < 2:  # numbers at a single age are an index
-                quantity, yearly = "index", values.groupby(rows["year"]).sum()
-            yearly = yearly[(yearly > 0).all(axis=1)]
-            errors = np.log(yearly["observed"] / yearly["predicted"]).to_numpy()
-        else:
-            continue
-        yield yearly.reset_index().assign(component=name, quantity=quantity, residual=errors)
+            tables.append(rows.assign(quantity="index", residual=errors))
+        elif is_composition or (seen.logged and "age" in seen.cells):
+            tables.append(_means(rows, seen).assign(component=name))
+    columns = ["component", "quantity", *when(pearson), "observed", "predicted", "residual"]
+    series = pd.concat(tables or [pearson.iloc[:0].assign(quantity="")], ignore_index=True)
+    return with_whole_seasons(series.reindex(columns=columns))
+
+
+def _means(rows: pd.DataFrame, seen: Observation) -> pd.DataFrame:
+    """The samples of one time are pooled. The rows come in the order of time, which the seasons' names need not."""
+    axis = "age" if "age" in seen.cells else "length"
+    times = [rows[name] for name in when(seen.cells)]
+    fish = rows[["observed", "predicted"]]
+    if not seen.logged:
+        fish = fish.mul(rows["sample_size"], axis=0)
+    totals = fish.groupby(times, sort=False).sum()
+    if rows[axis].nunique() < 2:  # numbers at a single age are an index
+        quantity = "index"
+        values = totals
+    else:
+        quantity = f"mean {axis}"
+        values = fish.mul(rows[axis].astype(float), axis=0).groupby(times, sort=False).sum() / totals
+    values = values[(values > 0).all(axis=1)].reset_index()
+    return values.assign(quantity=quantity, residual=np.log(values["observed"] / values["predicted"]))
 
 
 def _runs(series: pd.DataFrame) -> pd.DataFrame:
@@ -142,8 +153,11 @@ def _statistics(one_step: pd.DataFrame, pearson: pd.DataFrame, states: States) -
 
 
 def _correlation(rows: pd.DataFrame) -> dict[str, float]:
-    """Between each residual and the one before in the same bin. It is taken about zero, so a lasting bias counts."""
-    bins = [rows[name] for name in _CELL[1:] if name in rows]
+    """Between each residual and the one before in the same bin, and the same season or month.
+
+    It is taken about zero, so a lasting bias counts.
+    """
+    bins = [rows[name] for name in (*OCCASIONS, *_BIN) if name in rows]
     pairs = pd.DataFrame({"now": rows["residual"], "before": rows["residual"].groupby(bins, dropna=False).shift()})
     now, before = pairs.dropna().to_numpy().T
     scale = np.sqrt((now @ now) * (before @ before))

@@ -25,6 +25,8 @@ from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.models.workings import model_of
+from estimation.observations.compositions import CompositionLikelihood
+from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.evaluation import Observation
 
 #: An observation has no prediction if more than this share of its variance comes from the wide prior.
@@ -36,7 +38,7 @@ _FAINT_RIDGE = 1e-8
 class OneStep:
     """`table` has a row for each step, in order. `mean` and `covariance` are of the states less their mode, given all.
 
-    The order is by year; within a year, normal observations come before compositions.
+    The order is by year. Within a year, normal observations come before compositions, and each set is in time order.
     """
 
     def __init__(self, states: States, random: Generator) -> None:
@@ -44,7 +46,8 @@ class OneStep:
         likelihoods = [
             each for each in model_of(states.fit).likelihoods if each.weight and seen[each.name].value.numel()
         ]
-        self._names = [each.name for each in likelihoods]
+        self._compositions = [each.name for each in likelihoods if isinstance(each, CompositionLikelihood)]
+        self._normals = [each.name for each in likelihoods if each.name not in self._compositions]
         tables, links = zip(*(_steps(each, seen[each.name], random) for each in likelihoods), strict=True)
         table = pd.concat(
             [
@@ -109,7 +112,7 @@ class OneStep:
         years = normal["year"].to_numpy()
         slots = np.searchsorted(np.sort(normal.index), normal.index)
         ranks, seen = np.argsort(slots), self._states.evaluation.observations
-        sampled = [seen[name].cells["year"][:, 0] for name in self._names if _is_binned(seen[name])]
+        sampled = [seen[name].cells["year"][:, 0] for name in self._compositions]
         # A composition is known once every normal observation of its year is.
         ranks = np.concatenate([ranks, *(np.searchsorted(years, each, side="right") - 0.5 for each in sampled)])
         marginal = self._marginal(len(normal), len(ranks))
@@ -136,9 +139,9 @@ class OneStep:
 
         def function(named: Tensors, _: dict[str, Any]) -> Tensors:
             evaluation = states.evaluate(named)
-            seen = [evaluation.observations[name] for name in self._names]
-            scores = torch.cat([_scores(each) for each in seen if not _is_binned(each)]) + named["shift"]
-            samples = [-each.distribution.log_prob(each.value) for each in seen if _is_binned(each)]
+            seen = evaluation.observations
+            scores = torch.cat([_scores(seen[name]) for name in self._normals]) + named["shift"]
+            samples = [-seen[name].distribution.log_prob(seen[name].value) for name in self._compositions]
             data = (named["keep"] * torch.cat([scores**2 / 2 + LOG_ROOT_TWO_PI, *samples])).sum()
             ridge = torch.stack([((named[name] - mode) ** 2).sum() for name, mode in modes.items()]).sum()
             return evaluation.terms | {"data": data, "ridge": precision / 2 * ridge}
@@ -153,10 +156,6 @@ class OneStep:
         return Marginal(Joint(Layout(model)))
 
 
-def _is_binned(seen: Observation) -> bool:
-    return seen.value.ndim == 2
-
-
 def _scores(seen: Observation) -> Tensor:
     """Standard normal, given the states and the earlier values of the same data."""
     distribution = seen.distribution
@@ -167,12 +166,14 @@ def _scores(seen: Observation) -> Tensor:
     return torch.from_numpy(np.linalg.inv(root)) @ (seen.value - distribution.mean)
 
 
-def _steps(likelihood: Any, seen: Observation, random: Generator) -> tuple[pd.DataFrame, Tensor]:
+def _steps(likelihood: Likelihood, seen: Observation, random: Generator) -> tuple[pd.DataFrame, Tensor]:
     """The cells that have a residual, and what the states move in each: a normal score, or a count's logit."""
     distribution = seen.distribution
     cells = pd.DataFrame({key: np.ravel(each) for key, each in seen.cells.items()})
-    cells = cells.assign(binned=_is_binned(seen), count=np.nan, trials=np.nan, concentration=np.inf)
-    if not _is_binned(seen):
+    cells = cells.assign(
+        binned=isinstance(likelihood, CompositionLikelihood), count=np.nan, trials=np.nan, concentration=np.inf
+    )
+    if not isinstance(likelihood, CompositionLikelihood):
         return cells, _scores(seen)
     family = likelihood.family
     if family.one_step == "residuals":

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from estimation.diagnostics.occasions import when, with_whole_seasons
 from estimation.diagnostics.weighting.sample_sizes import achieved_by_compositions, effective_sizes
 from estimation.distributions.univariate import as_array
 from estimation.models.stock_fit import StockFit
@@ -63,7 +64,7 @@ def constrained_multipliers(
 def means_table(fit: StockFit, sets: Collection[str]) -> pd.DataFrame:
     """The observed and fitted mean age or length of each set's samples."""
     means = pd.concat([_means(*each).assign(component=name) for name, each in _seen(fit, sets).items()])
-    return means[["component", "year", "observed", "estimate", "se"]].reset_index(drop=True)
+    return with_whole_seasons(means[["component", *when(means), "observed", "estimate", "se"]]).reset_index(drop=True)
 
 
 def weights_table(fit: StockFit, sets: Collection[str], multipliers: Mapping[str, float], seed: int) -> pd.DataFrame:
@@ -92,19 +93,22 @@ def _seen(fit: StockFit, names: Collection[str]) -> dict[str, tuple[Observation,
 
 
 def _means(seen: Observation, sizes: np.ndarray) -> pd.DataFrame:
-    """Mean age or length in each sample, with its standard error. A year's ages at length make one sample."""
+    """Mean age or length in each sample, with its standard error. The ages at length of one time make one."""
     bins = seen.cells["age" if "age" in seen.cells else "length"].astype(float)
     observed, expected = ((as_array(each) * bins).sum(1) for each in (seen.value, seen.predicted))
     variance = (as_array(seen.predicted) * (bins - expected[:, None]) ** 2).sum(1)
-    years = seen.cells["year"][:, 0]
-    group = np.unique(years, return_inverse=True)[1] if "last_length" in seen.cells else np.arange(len(years))
+    times = pd.DataFrame({name: seen.cells[name][:, 0] for name in when(seen.cells)})
+    group: np.ndarray = np.arange(len(times))
+    if "last_length" in seen.cells:
+        group = times.groupby(when(times), sort=False).ngroup().to_numpy()
     total = np.bincount(group, sizes)
-    table = pd.DataFrame(
-        {
-            "year": years[np.unique(group, return_index=True)[1]],
-            "observed": np.bincount(group, sizes * observed) / total,
-            "estimate": np.bincount(group, sizes * expected) / total,
-            "se": np.sqrt(np.bincount(group, sizes * variance)) / total,
-        }
+    table = (
+        times.groupby(group)
+        .first()
+        .assign(
+            observed=np.bincount(group, sizes * observed) / total,
+            estimate=np.bincount(group, sizes * expected) / total,
+            se=np.sqrt(np.bincount(group, sizes * variance)) / total,
+        )
     )
     return table[table["se"] > 0]

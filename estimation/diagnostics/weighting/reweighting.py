@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from estimation.diagnostics.occasions import along_time
 from estimation.diagnostics.outcome import Verdict
 from estimation.diagnostics.refits.refit import require_stock
 from estimation.diagnostics.weighting.composition_weights import constrained_multipliers, means_table, weights_table
@@ -191,6 +192,7 @@ def _outcome(
         tables["means"] = means = means_table(fits[-1], sets)
         half = Z95 * means["se"]
         bars = means.assign(observed_lower=means["observed"] - half, observed_upper=means["observed"] + half)
+        bars = along_time(bars, fits[-1].stock.data.calendar)
         caption = (
             "Mean age or length, observed (points) and fitted (line). "
             f"The bars are the 95% limits that the {'final' if options.method else 'given'} sample sizes imply. "

@@ -109,6 +109,7 @@ def test_a_hindcast_predicts_from_earlier_samples_alone(fit):
 
 def test_mase_compares_with_the_last_observation():
     rows = pd.DataFrame({"observed": np.exp([0, 0.04, 0.12]), "predicted": np.exp([5, 0.07, 0.09])})
+    rows = rows.assign(year=[2001, 2002, 2003], naive=rows["observed"].shift())
     assert mase(rows) == pytest.approx({"years": 2, "mase": 0.5, "adjusted_mase": 0.3})
 
 
