@@ -9,7 +9,7 @@ from estimation.advice.projection import Projector
 from estimation.advice.schedule import Form
 from estimation.engine.workspace import workspace
 from estimation.population.recruitment import CURVES
-from estimation.stock.advice import Advising, Step
+from estimation.stock.schema.advice import Advising, Step
 
 RUNS, YEARS, AGES, M, F, STEEPNESS = 1000, 200, np.arange(12), 0.2, 0.3, 0.7
 WEIGHT, SELECTED, MATURE = (1 - np.exp(-0.25 * (AGES + 1))) ** 3, 1 / (1 + np.exp(3.0 - AGES)), 1.0 * (AGES >= 3)

@@ -12,11 +12,11 @@ from dataprep.workup.stages import STAGES
 from dataprep.workup.table_reference import Reference
 from estimation import diagnostics
 from estimation.settings import Settings
-from estimation.stock.growth import MaturityAtLength
-from estimation.stock.observations import AgeingError, Composition
 from estimation.stock.production import ProductionDescription
+from estimation.stock.schema.growth import MaturityAtLength
+from estimation.stock.schema.observations import AgeingError, Composition
+from estimation.stock.schema.values import Estimated
 from estimation.stock.stock import Description
-from estimation.stock.values import Estimated
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

@@ -21,7 +21,7 @@ from estimation.results.result import Result, grid, log_limits
 from estimation.results.saved.archive import State
 from estimation.results.saved.settings import listed
 from estimation.settings import each
-from estimation.stock.inputs import Part
+from estimation.stock.schema.inputs import Part
 
 
 class SmoothingTask(Protocol):

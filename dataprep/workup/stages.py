@@ -13,7 +13,7 @@ from dataprep.cpue.options import CpueOptions
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.smooth import Smoothing
 from estimation.settings import Settings
-from estimation.stock.inputs import REFERENCE_KEYS
+from estimation.stock.schema.inputs import REFERENCE_KEYS
 
 if TYPE_CHECKING:
     from estimation.results.result import Result

@@ -18,8 +18,8 @@ from estimation.report.names import on_disk
 from estimation.settings import SettingError, under
 from estimation.stock import Stock
 from estimation.stock.building import keys_of, read_stock
-from estimation.stock.inputs import Part, of_source
 from estimation.stock.production import ProductionStock
+from estimation.stock.schema.inputs import Part, of_source
 from estimation.stock.stock import check_name
 from estimation.tables.headings import plain_name
 

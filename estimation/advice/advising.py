@@ -17,7 +17,7 @@ from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.results.advice import HEADLINE, Advice
 from estimation.results.workings import is_about
-from estimation.stock.advice import Advising
+from estimation.stock.schema.advice import Advising
 
 
 def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any) -> Advice:

@@ -15,7 +15,7 @@ from estimation.population.dynamics import grow_older, through_year
 from estimation.population.equilibrium import equilibrium_recruits, log_survivorship, per_recruit
 from estimation.population.recruitment import StockRecruitCurve
 from estimation.population.state import State
-from estimation.stock.advice import Advising
+from estimation.stock.schema.advice import Advising
 
 _SHARES = {"at_start", "later", "movement"}
 

@@ -12,7 +12,7 @@ from estimation.advice.age_projection import AgeProjection
 from estimation.advice.forecast import Forecast
 from estimation.report.sections import Chart
 from estimation.report.words import title
-from estimation.stock.advice import Advising
+from estimation.stock.schema.advice import Advising
 from estimation.stock.stock import Units
 
 _STATUS = ["b_over_b_target", "f_over_f_target"]

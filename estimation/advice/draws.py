@@ -20,9 +20,9 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Steps
 from estimation.population.axes import YEAR, by_sex, part
 from estimation.settings import walk
-from estimation.stock.advice import Advising
-from estimation.stock.inputs import Part
-from estimation.stock.values import Process
+from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.inputs import Part
+from estimation.stock.schema.values import Process
 
 _NUDGE = 1e-4
 

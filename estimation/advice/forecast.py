@@ -23,7 +23,7 @@ from estimation.models.workings import model_of
 from estimation.population.equilibrium import spawners_per_recruit
 from estimation.population.mortality import Mortality
 from estimation.results.workings import parameters_of, solution_of
-from estimation.stock.advice import Advising
+from estimation.stock.schema.advice import Advising
 
 
 class Sampled(NamedTuple):

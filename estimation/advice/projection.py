@@ -12,7 +12,7 @@ from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.biomass_projection import BiomassProjection
 from estimation.advice.reference_points import rule_f
 from estimation.engine import Tensors
-from estimation.stock.advice import Advising, Plan, Step
+from estimation.stock.schema.advice import Advising, Plan, Step
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.biomass_projection import BiomassProjection
 from estimation.engine import Tensors
 from estimation.population.axes import AGE, SEASON, total
-from estimation.stock.advice import Advising, Rule
+from estimation.stock.schema.advice import Advising, Rule
 
 SIMULATED_YEARS = 200
 

@@ -10,7 +10,7 @@ import torch
 from estimation.advice.forecast import Forecast
 from estimation.advice.projection import Projector, biomass
 from estimation.engine import Tensors
-from estimation.stock.advice import Plan, Step
+from estimation.stock.schema.advice import Plan, Step
 
 _QUANTILES = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
 _STANDARD = {

@@ -17,7 +17,7 @@ from estimation.population.catch import BARANOV, CatchEquation
 from estimation.population.life_history import LifeHistory, Settlement, Spawning
 from estimation.population.mortality import Mortality
 from estimation.population.state import State
-from estimation.stock.advice import Advising
+from estimation.stock.schema.advice import Advising
 
 RECENT_YEARS = 3
 _TINY = 1e-200

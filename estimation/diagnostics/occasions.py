@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.population.calendar import Calendar
-from estimation.stock.seasons import time_of_month
+from estimation.stock.schema.seasons import time_of_month
 
 OCCASIONS = ("season", "month")
 

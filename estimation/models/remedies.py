@@ -12,8 +12,8 @@ from estimation.parameters.declarations import Declarations
 from estimation.population.selectivity import FORMS
 from estimation.results.remedies import Element, Remedies
 from estimation.settings import Key
+from estimation.stock.schema.values import Varying
 from estimation.stock.stock import Described, given
-from estimation.stock.values import Varying
 
 #: A prior on the first of these that is involved says most about the stock.
 _BEST_KNOWN = ("catchability", "natural_mortality", "initial_depletion", "steepness")

@@ -21,7 +21,7 @@ from estimation.results.result import Z95, Result, Start, grid, log_limits
 from estimation.results.saved.archive import State
 from estimation.results.saved.settings import listed
 from estimation.results.workings import input_files_of, kind_of, parameters_of, settings_of, state_of
-from estimation.stock.inputs import Part
+from estimation.stock.schema.inputs import Part
 from estimation.stock.stock import given
 from estimation.stock.stored import describe_stock
 

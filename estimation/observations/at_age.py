@@ -17,7 +17,7 @@ from estimation.parameters.evaluation import Evaluation, Observation
 from estimation.parameters.variation import standard_deviation
 from estimation.population.axes import SEASON, SEX
 from estimation.settings import Key
-from estimation.stock.observations import AtAge
+from estimation.stock.schema.observations import AtAge
 
 
 class AtAgeLikelihood(Likelihood):

@@ -13,8 +13,8 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AREA, SEASON, YEAR, by_year_and_age, total
 from estimation.population.growth import LengthKey
 from estimation.settings import Key
-from estimation.stock.compositions import Samples
-from estimation.stock.observations import AgeingError, Binned
+from estimation.stock.schema.observations import AgeingError, Binned
+from estimation.stock.tables.compositions import Samples
 
 
 class SampleTimes:

@@ -12,8 +12,8 @@ from estimation.observations.sample import Sample
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation, Observation
 from estimation.settings import Key
-from estimation.stock.compositions import Samples
-from estimation.stock.observations import Composition
+from estimation.stock.schema.observations import Composition
+from estimation.stock.tables.compositions import Samples
 
 
 class CompositionLikelihood(BinnedLikelihood):

@@ -11,7 +11,7 @@ from estimation.observations.sample import Sample
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation, Observation
 from estimation.settings import Key
-from estimation.stock.observations import Binned
+from estimation.stock.schema.observations import Binned
 
 
 class MeanLengthLikelihood(BinnedLikelihood):

@@ -15,7 +15,7 @@ from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation, Observation
 from estimation.parameters.variation import standard_deviation
 from estimation.settings import Key
-from estimation.stock.observations import Total
+from estimation.stock.schema.observations import Total
 
 
 class TotalLikelihood(Likelihood):

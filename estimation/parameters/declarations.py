@@ -16,9 +16,9 @@ from estimation.engine.parameters import Labels
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import by_year_and_age
 from estimation.settings import Key, SettingError
-from estimation.stock.scales import scale_of
+from estimation.stock.schema.scales import scale_of
+from estimation.stock.schema.values import AgeGroups, Prior, Value
 from estimation.stock.stock import Described
-from estimation.stock.values import AgeGroups, Prior, Value
 
 
 @dataclass(frozen=True)

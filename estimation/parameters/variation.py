@@ -20,8 +20,8 @@ from estimation.parameters.declarations import (
 )
 from estimation.parameters.evaluation import Evaluation, Latent
 from estimation.settings import Key, SettingError, each
-from estimation.stock.scales import scale_of
-from estimation.stock.values import AgeGroups, Process, Value, Varying
+from estimation.stock.schema.scales import scale_of
+from estimation.stock.schema.values import AgeGroups, Process, Value, Varying
 
 
 class Steps:

@@ -1,4 +1,4 @@
-"""A stock's data and settings, checked without PyTorch. The classes here are also the schema of the stock file."""
+"""A stock's data and settings, checked without PyTorch."""
 
 from estimation.stock.stock import Stock
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from estimation.population.calendar import Calendar, Occasions
 from estimation.settings import Key, SettingError
-from estimation.stock.inputs import Part
-from estimation.stock.seasons import SeasonLabel, find_season, has_quarters, known_seasons
+from estimation.stock.schema.inputs import Part
+from estimation.stock.schema.seasons import SeasonLabel, find_season, has_quarters, known_seasons
 from estimation.tables import Table
 
 

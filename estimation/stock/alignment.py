@@ -7,23 +7,22 @@ import numpy as np
 import pandas as pd
 
 from estimation.settings import Key, SettingError, Settings, each, under, walk
-from estimation.stock import compositions
 from estimation.stock.aligned import Aligned
 from estimation.stock.checks.consistency import check_consistency
 from estimation.stock.checks.divisions import check_divisions
 from estimation.stock.checks.extents import check_values
 from estimation.stock.checks.shares import check_shares
-from estimation.stock.description import Description
-from estimation.stock.inputs import Part
-from estimation.stock.observations import AgeingError, Binned, Composition, Observed, Total
-from estimation.stock.sources import Fleet, Survey
-from estimation.stock.tables import amounts
+from estimation.stock.schema.description import Description
+from estimation.stock.schema.inputs import Part
+from estimation.stock.schema.observations import AgeingError, Binned, Composition, Observed, Total
+from estimation.stock.schema.sources import Fleet, Survey
+from estimation.stock.schema.values import Process
+from estimation.stock.tables import amounts, compositions
 from estimation.stock.tables.ageing import ageing_error
 from estimation.stock.tables.columns import value_column
 from estimation.stock.tables.known import KNOWN, align_known
 from estimation.stock.tables.labels import for_all_areas, for_all_seasons
 from estimation.stock.tables.occasions import Operation, Rows
-from estimation.stock.values import Process
 from estimation.tables import Table
 
 MAX_AGES = 150

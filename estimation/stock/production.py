@@ -9,10 +9,10 @@ from estimation.settings import Fraction, Positive, SettingError, Settings, each
 from estimation.stock.aligned import Aligned
 from estimation.stock.alignment import align_observation
 from estimation.stock.checks.extents import check_values
-from estimation.stock.observations import Total
+from estimation.stock.schema.observations import Total
+from estimation.stock.schema.values import Process, Value, Varying
 from estimation.stock.stock import Common, Described, Fitting
 from estimation.stock.tables.occasions import Operation, occasion_of_timing
-from estimation.stock.values import Process, Value, Varying
 from estimation.tables import runs
 
 _SHAPES = {"schaefer": 2.0, "fox": 1.0}

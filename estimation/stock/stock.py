@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from estimation.settings import SettingError, Settings, plain_error, under
 from estimation.stock.aligned import Aligned
 from estimation.stock.alignment import align
-from estimation.stock.description import RESERVED, Common, Description, Fitting, Units, check_name
+from estimation.stock.schema.description import RESERVED, Common, Description, Fitting, Units, check_name
 
 __all__ = ["RESERVED", "Common", "Described", "Description", "Fitting", "Stock", "Units", "check_name", "given"]
 

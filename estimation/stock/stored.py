@@ -5,7 +5,7 @@ from typing import Any
 
 from estimation.errors import InputError
 from estimation.settings import each
-from estimation.stock.inputs import Part, Prepared
+from estimation.stock.schema.inputs import Part, Prepared
 from estimation.stock.stock import Description, given
 
 _FIT = "prepared_fit"

@@ -14,7 +14,7 @@ from estimation.observations.compositions import CompositionLikelihood
 from estimation.parameters.declarations import name_of
 from estimation.results.workings import solution_of
 from estimation.settings import walk
-from estimation.stock.values import Process
+from estimation.stock.schema.values import Process
 
 
 def comparable_aic(fits: Mapping[str, StockFit]) -> tuple[str, pd.DataFrame]:

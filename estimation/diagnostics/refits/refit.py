@@ -21,7 +21,7 @@ from estimation.results.result import Result
 from estimation.results.workings import solution_of
 from estimation.settings import Search
 from estimation.stock import Stock
-from estimation.stock.inputs import Part
+from estimation.stock.schema.inputs import Part
 from estimation.stock.stock import given
 
 

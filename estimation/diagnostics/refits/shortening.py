@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.diagnostics.refits.refit import Frozen
-from estimation.stock.inputs import Part
+from estimation.stock.schema.inputs import Part
 from estimation.tables import Table
 
 _SPANS = ("years", "sum_to_zero", "backfill_years")

@@ -14,8 +14,8 @@ from estimation.population.axes import AGE, AREA, SEASON, SEX, by_season, total
 from estimation.population.catch import CATCH_EQUATIONS
 from estimation.population.life_history import LifeHistory, Spawning
 from estimation.settings import Key
-from estimation.stock.growth import MaturityAtLength
-from estimation.stock.values import Estimated
+from estimation.stock.schema.growth import MaturityAtLength
+from estimation.stock.schema.values import Estimated
 
 
 class Biology:

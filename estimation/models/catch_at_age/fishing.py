@@ -12,8 +12,8 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Quantity, Steps
 from estimation.population.axes import AGE, SEASON, YEAR, by_season, by_year_and_age, padded, part, total
 from estimation.settings import Key, SettingError, each
-from estimation.stock.sources import Fleet
-from estimation.stock.values import Prior, Process
+from estimation.stock.schema.sources import Fleet
+from estimation.stock.schema.values import Prior, Process
 from estimation.tables import runs
 
 

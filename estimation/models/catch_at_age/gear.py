@@ -18,8 +18,8 @@ from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AREA, SEASON, part, parts
 from estimation.settings import Key
-from estimation.stock.observations import AtAge, Composition, Total, observations
-from estimation.stock.sources import Gear
+from estimation.stock.schema.observations import AtAge, Composition, Total, observations
+from estimation.stock.schema.sources import Gear
 
 
 class GearPart:

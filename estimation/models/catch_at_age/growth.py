@@ -12,9 +12,9 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
 from estimation.population.growth import asymptote, grown
 from estimation.settings import Key
-from estimation.stock.growth import Growth as Setting
-from estimation.stock.growth import GrowthValues
-from estimation.stock.values import Varying
+from estimation.stock.schema.growth import Growth as Setting
+from estimation.stock.schema.growth import GrowthValues
+from estimation.stock.schema.values import Varying
 
 # These belong to a cohort from its birth, even where they vary by year.
 _AT_BIRTH = ("t0", "first_length")

@@ -15,9 +15,9 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
 from estimation.population.selectivity import Axis, curvature, normalised, with_offset
 from estimation.settings import Key
-from estimation.stock.scales import scale_of
-from estimation.stock.selectivity import MaleSelectivity, Selectivity, Shape, axis_of
-from estimation.stock.values import Varying
+from estimation.stock.schema.scales import scale_of
+from estimation.stock.schema.selectivity import MaleSelectivity, Selectivity, Shape, axis_of
+from estimation.stock.schema.values import Varying
 
 _HEIGHT = Default(0.9)
 _RELATIVE_HEIGHT = Default(1.0, upper=100.0, spread=0.2)

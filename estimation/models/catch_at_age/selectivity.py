@@ -12,7 +12,7 @@ from estimation.models.catch_at_age.one_curve import PeriodCurve
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.settings import Key
-from estimation.stock.selectivity import Selectivity, axis_of
+from estimation.stock.schema.selectivity import Selectivity, axis_of
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from estimation.parameters.variation import Quantity
 from estimation.population.axes import AGE, AREA, ORIGIN, by_season, by_year_and_age, joined, padded
 from estimation.population.life_history import Settlement
 from estimation.settings import Key, SettingError
-from estimation.stock.values import Value, Varying
+from estimation.stock.schema.values import Value, Varying
 
 #: The ending of the name of a term that penalises shares whose sum is above 1.
 OVERSHARED = ".above_one"

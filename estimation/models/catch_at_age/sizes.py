@@ -14,7 +14,7 @@ from estimation.parameters.variation import Quantity
 from estimation.population.axes import SEASON, by_sex, by_year_and_age, joined, part
 from estimation.population.growth import LengthKey, LengthWeight, Size
 from estimation.settings import Key
-from estimation.stock.values import Estimated
+from estimation.stock.schema.values import Estimated
 
 
 class Sizes:

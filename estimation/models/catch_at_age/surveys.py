@@ -19,7 +19,7 @@ from estimation.population.axes import AGE, AREA, by_season, by_year_and_age, pa
 from estimation.population.calendar import Moment, Occasions
 from estimation.population.state import State
 from estimation.settings import Key
-from estimation.stock.sources import Survey
+from estimation.stock.schema.sources import Survey
 
 
 class Visits(NamedTuple):

@@ -6,9 +6,9 @@ from estimation.errors import suggest
 from estimation.population.selectivity import FORMS
 from estimation.settings import Key, SettingError, each, under
 from estimation.stock.aligned import Aligned
-from estimation.stock.description import Description
-from estimation.stock.selectivity import Selectivity
-from estimation.stock.sources import Fleet
+from estimation.stock.schema.description import Description
+from estimation.stock.schema.selectivity import Selectivity
+from estimation.stock.schema.sources import Fleet
 from estimation.tables import runs
 
 

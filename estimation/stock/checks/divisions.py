@@ -5,9 +5,9 @@ from itertools import combinations
 
 from estimation.settings import Key, SettingError, under
 from estimation.stock.aligned import Aligned
-from estimation.stock.description import Description
-from estimation.stock.seasons import SeasonLabel
-from estimation.stock.sources import Gear
+from estimation.stock.schema.description import Description
+from estimation.stock.schema.seasons import SeasonLabel
+from estimation.stock.schema.sources import Gear
 
 _NO_SEASONS = "the stock has no [seasons]"
 _ONE_AREA = "it needs two or more areas"

@@ -7,12 +7,12 @@ import numpy as np
 
 from estimation.settings import Key, SettingError, Settings, each, walk
 from estimation.stock.aligned import Aligned
-from estimation.stock.observations import AtAge
-from estimation.stock.population import Initial, Survival
-from estimation.stock.scales import check_possible
-from estimation.stock.selectivity import CurveParameters, Selectivity
-from estimation.stock.sources import Fishing, Survey
-from estimation.stock.values import AgeGroups, Period, Prior, Process, Value, Varying, VaryingShare
+from estimation.stock.schema.observations import AtAge
+from estimation.stock.schema.population import Initial, Survival
+from estimation.stock.schema.scales import check_possible
+from estimation.stock.schema.selectivity import CurveParameters, Selectivity
+from estimation.stock.schema.sources import Fishing, Survey
+from estimation.stock.schema.values import AgeGroups, Period, Prior, Process, Value, Varying, VaryingShare
 
 #: None where a value is one number.
 Ages = Sequence[int] | None

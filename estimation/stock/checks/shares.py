@@ -7,8 +7,8 @@ import numpy as np
 
 from estimation.settings import Key, SettingError, each
 from estimation.stock.aligned import Aligned
-from estimation.stock.description import Description
-from estimation.stock.values import Value, Varying
+from estimation.stock.schema.description import Description
+from estimation.stock.schema.values import Value, Varying
 
 _ROUNDING = 1e-9
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.settings import SettingError
-from estimation.stock.observations import Total
+from estimation.stock.schema.observations import Total
 from estimation.stock.tables.columns import check_ages, stock_years, value_column
 from estimation.stock.tables.occasions import Operation, Rows, seasons_of
 from estimation.tables import Table, runs

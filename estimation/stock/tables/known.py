@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation.settings import Key, SettingError
 from estimation.stock.aligned import Aligned
-from estimation.stock.inputs import Part
+from estimation.stock.schema.inputs import Part
 from estimation.stock.tables.columns import value_column
 from estimation.stock.tables.labels import for_all_areas, for_all_seasons, read_areas, read_seasons, season_column
 from estimation.stock.tables.occasions import Operation

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.stock.aligned import Aligned
-from estimation.stock.seasons import find_season, known_seasons
+from estimation.stock.schema.seasons import find_season, known_seasons
 from estimation.tables import Table
 from estimation.tables.spellings import as_label
 

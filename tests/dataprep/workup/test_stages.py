@@ -13,7 +13,7 @@ from dataprep.workup.stages import STAGES, Stage, register
 from dataprep.workup.stock_file import StockFile
 from estimation import InputError
 from estimation.settings import Settings
-from estimation.stock.inputs import REFERENCE_KEYS
+from estimation.stock.schema.inputs import REFERENCE_KEYS
 from estimation.tables import Table
 
 

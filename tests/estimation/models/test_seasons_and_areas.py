@@ -18,7 +18,7 @@ from estimation.diagnostics import self_test
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
-from estimation.stock.advice import Advising
+from estimation.stock.schema.advice import Advising
 
 CASE = "Simulated, 2 areas, 2 sexes, 4 seasons"
 

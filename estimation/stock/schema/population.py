@@ -7,12 +7,20 @@ from pydantic import Field, field_validator, model_validator
 from estimation.choices import check_choice
 from estimation.population.recruitment import CURVES
 from estimation.settings import Fraction, Positive, SettingError, Settings, Span
-from estimation.stock.areas import AreaName
-from estimation.stock.chosen import Chosen, defaults_of
-from estimation.stock.growth import Growth, LengthWeight, Male, MaturityAtLength
-from estimation.stock.inputs import Known
-from estimation.stock.seasons import Month, SeasonLabel, time_of_month
-from estimation.stock.values import KnownOrEstimated, Prior, Process, Share, Value, VaryingShare, settings_or_known
+from estimation.stock.schema.areas import AreaName
+from estimation.stock.schema.chosen import Chosen, defaults_of
+from estimation.stock.schema.growth import Growth, LengthWeight, Male, MaturityAtLength
+from estimation.stock.schema.inputs import Known
+from estimation.stock.schema.seasons import Month, SeasonLabel, time_of_month
+from estimation.stock.schema.values import (
+    KnownOrEstimated,
+    Prior,
+    Process,
+    Share,
+    Value,
+    VaryingShare,
+    settings_or_known,
+)
 
 
 class Biology(Settings):

@@ -6,13 +6,13 @@ from typing import Any, Literal
 from pydantic import field_validator
 
 from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, walk
-from estimation.stock.advice import Advising
-from estimation.stock.areas import AreaNames, Movement
-from estimation.stock.population import Biology, Initial, Recruitment, Survival
-from estimation.stock.seasons import Seasons
-from estimation.stock.selectivity import Selectivity
-from estimation.stock.sources import Fleet, Survey
-from estimation.stock.values import Process
+from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.areas import AreaNames, Movement
+from estimation.stock.schema.population import Biology, Initial, Recruitment, Survival
+from estimation.stock.schema.seasons import Seasons
+from estimation.stock.schema.selectivity import Selectivity
+from estimation.stock.schema.sources import Fleet, Survey
+from estimation.stock.schema.values import Process
 
 RESERVED = (
     "recruitment",

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from estimation.choices import check_choice, either
 from estimation.population.selectivity import FORMS, SelectivityForm
 from estimation.settings import Positive, SettingError, under
-from estimation.stock.chosen import Chosen
-from estimation.stock.values import Varying
+from estimation.stock.schema.chosen import Chosen
+from estimation.stock.schema.values import Varying
 
 AxisName = Literal["age", "length"]
 FormName = Annotated[str, AfterValidator(lambda name: check_choice(name, FORMS))]

@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span
-from estimation.stock.areas import AreaName
-from estimation.stock.inputs import Known, Source
-from estimation.stock.observations import AtAge, Compositions, MeanLengths, Total, observations
-from estimation.stock.seasons import Month, SeasonLabel, SeasonLabels
-from estimation.stock.selectivity import Periods, Selectivity
-from estimation.stock.values import AgeGroups, Prior, Process, Value, Varying
+from estimation.stock.schema.areas import AreaName
+from estimation.stock.schema.inputs import Known, Source
+from estimation.stock.schema.observations import AtAge, Compositions, MeanLengths, Total, observations
+from estimation.stock.schema.seasons import Month, SeasonLabel, SeasonLabels
+from estimation.stock.schema.selectivity import Periods, Selectivity
+from estimation.stock.schema.values import AgeGroups, Prior, Process, Value, Varying
 
 
 class Fishing(Settings):

@@ -8,10 +8,10 @@ from pydantic import PlainValidator, ValidationError, ValidationInfo, field_vali
 from estimation.choices import check_choice, either
 from estimation.distributions.composition_families import FAMILIES, CompositionFamily
 from estimation.settings import Fraction, Key, NonNegative, SettingError, Settings, Span, plain_error
-from estimation.stock.chosen import Chosen, defaults_of
-from estimation.stock.growth import Bins
-from estimation.stock.inputs import REFERENCE_KEYS, Source, SwitchOrSource
-from estimation.stock.values import Value, Varying, settings_or_known
+from estimation.stock.schema.chosen import Chosen, defaults_of
+from estimation.stock.schema.growth import Bins
+from estimation.stock.schema.inputs import REFERENCE_KEYS, Source, SwitchOrSource
+from estimation.stock.schema.values import Value, Varying, settings_or_known
 
 
 class Observed(Settings):

@@ -10,7 +10,7 @@ from estimation.distributions.composition_families import FAMILIES
 from estimation.population.recruitment import CURVES
 from estimation.population.selectivity import FORMS
 from estimation.settings import Key, SettingError
-from estimation.stock.values import Value
+from estimation.stock.schema.values import Value
 
 _SIGNED = {"t0", "bias", "old_bias"}
 _LIMITS = {"identity": (-np.inf, np.inf), "log": (0, np.inf), "logit": (0, 1), "atanh": (-1, 1)}

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from estimation.choices import ParameterSpec
 from estimation.settings import SettingError, Settings
-from estimation.stock.values import Value
+from estimation.stock.schema.values import Value
 
 
 class Chosen(Settings):

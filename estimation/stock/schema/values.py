@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from estimation.settings import NonNegative, Positive, SettingError, Settings, Span
-from estimation.stock.inputs import REFERENCE_KEYS, Known, known
+from estimation.stock.schema.inputs import REFERENCE_KEYS, Known, known
 
 Numbers = float | tuple[float, ...]
 #: False for one value, true for one at each age, or lists of the ages that share a value.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from estimation.population.calendar import Occasions
 from estimation.settings import SettingError
-from estimation.stock.observations import Binned, Composition
+from estimation.stock.schema.observations import Binned, Composition
 from estimation.stock.tables.columns import check_ages, stock_years, value_column
 from estimation.stock.tables.occasions import Operation, Rows, only
 from estimation.tables import Table

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from estimation.settings import SettingError, Settings, Span
-from estimation.stock.seasons import SeasonLabels
-from estimation.stock.values import Varying
+from estimation.stock.schema.seasons import SeasonLabels
+from estimation.stock.schema.values import Varying
 
 
 def _number_as_name(name: Any) -> Any:

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings
-from estimation.stock.inputs import Known
-from estimation.stock.values import KnownOrEstimated, Value, Varying
+from estimation.stock.schema.inputs import Known
+from estimation.stock.schema.values import KnownOrEstimated, Value, Varying
 
 MAX_LENGTHS = 500
 
