@@ -25,10 +25,11 @@ _LONGEST_REBUILDING = 100
 class Scenarios:
     """The tables are those of `Advice`, and are empty if nothing can be projected."""
 
-    def __init__(self, outlook: Forecast) -> None:
-        self._outlook, settings = outlook, outlook.settings
+    def __init__(self, forecast: Forecast) -> None:
+        self._forecast = forecast
+        settings = forecast.settings
         self.warnings: list[str] = []
-        projector = outlook.projector(settings.last_year(outlook.years[-1]))
+        projector = forecast.projector(settings.last_year(forecast.years[-1]))
         scenarios: dict[str, Sequence[Step]] = {name: [step] for name, step in _STANDARD.items()}
         scenarios |= settings.scenarios
         plans = []
@@ -57,19 +58,19 @@ class Scenarios:
                 )
 
     def _can_run(self, name: str, steps: Sequence[Step], *, needs_target: bool = False) -> bool:
-        steps = [*self._outlook.settings.interim, *steps]
+        steps = [*self._forecast.settings.interim, *steps]
         needed: set[str] = {step.of for step in steps if step.of}
         if needs_target or any(step.rule for step in steps):
             needed.add("b_target")
-        if missing := sorted(needed - self._outlook.points.keys()):
+        if missing := sorted(needed - self._forecast.points.keys()):
             self.warnings.append(f'"{name}" is not projected, because {missing[0]} does not exist.')
-        elif np.isnan(self._outlook.buffer) and any(step.rule for step in steps):
+        elif np.isnan(self._forecast.buffer) and any(step.rule for step in steps):
             self.warnings.append(f'"{name}" is not projected, because the OFL has no standard error. Give rule.sigma.')
             return False
         return not missing
 
     def _plan_row(self, name: str, plan: Plan, step: Step | None) -> dict[str, Any]:
-        unfished = self._outlook.projector(max(plan.year, self._outlook.years[-1] + _LONGEST_REBUILDING))
+        unfished = self._forecast.projector(max(plan.year, self._forecast.years[-1] + _LONGEST_REBUILDING))
         enough = np.flatnonzero(unfished.rebuilt(unfished.run([Step(f=0)]), plan) >= plan.probability)
         if step is None:
             self.warnings.append(f'"{name}" cannot rebuild the stock by {plan.year}, even with no fishing.')
