@@ -36,6 +36,9 @@ def of_forecast(forecast: Forecast, table: pd.DataFrame) -> list[Chart]:
     charts = [_kobe(forecast)] if "b_target" in forecast.points else []
     titles = {"yield": title("yield", units), "biomass": title("ssb" if "spr" in table else "biomass", units)}
     caption = "The yield and the biomass at which the stock would settle under each constant F."
+    aligned = forecast.model.declared.aligned
+    if aligned.n_areas > 1 or len(aligned.calendar) > 1:
+        caption += " All are of the whole stock and year, and each F falls on their parts in the same proportions."
     marks = {"f_target": "the target F", "f_last": "the last year's F"}
     charts.append(_against_f("equilibrium", caption, table, titles, forecast, marks))
     if isinstance(forecast.stock, AgeProjection):

@@ -14,8 +14,9 @@ from estimation.models.catch_at_age.gaps import solve_with_gaps
 from estimation.models.catch_at_age.limits import limits_reached
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
-from estimation.models.charts import curves, trends
-from estimation.models.stock_fit import StockFit, with_limits
+from estimation.models.charts import curves, divisions, trends
+from estimation.models.part_tables import part_quantities, part_tables
+from estimation.models.stock_fit import StockFit, share_with_limits, with_limits
 from estimation.parameters.engine_model import ExtraTerms
 from estimation.report.sections import Chart, marked
 from estimation.results.result import Start, grid
@@ -56,7 +57,7 @@ class Assessment(StockFit):
 
     @property
     def at_age(self) -> pd.DataFrame:
-        """Numbers at the start of the year, and fishing mortality, by year and age."""
+        """The whole stock's numbers at the start of the year, and its fishing mortality, by year and age."""
         return self._long(self._solution.estimates("numbers", "fishing_mortality"))
 
     @property
@@ -107,13 +108,31 @@ class Assessment(StockFit):
         )
 
     def facts(self) -> dict[str, Any]:
-        return super().facts() | {
+        facts = super().facts() | {
             "years": self.stock.settings.years,
             "ages": self.stock.settings.ages,
             "fbar_ages": self._model.fbar_ages,
         }
+        if self.stock.data.has_seasons:
+            facts["seasons"] = self.stock.data.calendar.labels
+        if self.stock.data.areas:
+            facts["areas"] = self.stock.data.areas
+        return facts
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The tidy tables that `save` writes.
+
+        Returns
+        -------
+        dict of DataFrame
+            By name. "series" and "at_age" are of the whole stock. A stock that has such parts adds "series_by_area",
+            "series_by_fleet", "at_age_by_part" and "movement".
+
+        Examples
+        --------
+        >>> fit.tables()["series_by_area"].query("quantity == 'ssb'")
+        """
+        of_parts = self._part_tables()
         return (
             {
                 "series": self.series,
@@ -122,9 +141,24 @@ class Assessment(StockFit):
                 "fitted": self.fitted,
                 **({"growth": self.growth} if self.stock.settings.biology.growth else {}),
             }
+            | of_parts
             | ({"variance": self.variance} if self._model.declared.inputs else {})
             | super().tables()
         )
+
+    def _part_tables(self) -> dict[str, pd.DataFrame]:
+        names = part_quantities(self._model)
+        if not names:
+            return {}
+        # Standard errors cost a pass through the model, however many there are. So those of `at_age` come along.
+        estimates = self._solution.estimates("numbers", "fishing_mortality", *names)
+        columns = {name: with_limits(estimates[name], positive=True) for name in names}
+        if "movement" in names:
+            columns["movement"] = share_with_limits(estimates["movement"])
+        return {name: marked(table, self.converged) for name, table in part_tables(self._model, columns).items()}
+
+    def _part_charts(self) -> list[Chart]:
+        return divisions.of_parts(self._part_tables(), self.stock.settings.units, self._model.fbar_ages)
 
     def _trends(self) -> list[Chart]:
         units = self.stock.settings.units

@@ -1,7 +1,7 @@
 """Simulate new states and data, through the equations and distributions that the fit itself uses."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from estimation.engine import Tensors
 from estimation.errors import InputError, suggest
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import starting_values
+from estimation.models.part_tables import part_quantities, part_tables
 from estimation.models.production.model import SurplusProduction
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import model_of
@@ -35,12 +36,14 @@ class Simulation:
         series, at_age: The true quantities, laid out as in an `Assessment`, with the column "value".
             A production model has no rows at age.
         parameters: The true parameters and states by name.
+        parts: Likewise the truth of those tables of an `Assessment` that are by area, fleet, sex or season, by name.
     """
 
     stock: Stock | ProductionStock
     series: pd.DataFrame
     at_age: pd.DataFrame
     parameters: dict[str, np.ndarray]
+    parts: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def simulate(
@@ -52,12 +55,27 @@ def simulate(
 ) -> Simulation:
     """Draw new observations in the same cells, with the same errors and sample sizes, as the source has.
 
-    Args:
-        source: A fit, whose estimates are the truth; or a stock, whose known and starting values are.
-        seed: That of all the draws.
-        states: Draw new deviations for every process, for none, or for those named, such as "recruitment.deviations".
-            A dictionary sets the deviations of those named, instead of drawing them.
-        values: True values, by parameter name, to use instead of the source's.
+    Parameters
+    ----------
+    source : Assessment, ProductionFit, Stock or ProductionStock
+        A fit, whose estimates are the truth; or a stock, whose known and starting values are.
+    seed : int
+        That of all the draws.
+    states : bool, list of str, or dict
+        Draw new deviations for every process, for none, or for those named, such as "recruitment.deviations".
+        A dictionary sets the deviations of those named, instead of drawing them.
+    values : dict, optional
+        True values, by parameter name, to use instead of the source's.
+
+    Returns
+    -------
+    Simulation
+        The new stock, and the truth behind it.
+
+    Examples
+    --------
+    >>> truth = estimation.simulate(fit, seed=1)
+    >>> refit = estimation.fit(truth.stock)
     """
     fit, stock = (source, source.stock) if isinstance(source, StockFit) else (None, source)
     if not isinstance(stock, Stock | ProductionStock):
@@ -90,12 +108,12 @@ def simulate(
 
     yearly = [name for name in evaluation.derived if list(labels.get(name, ())) == ["year"] and name not in named]
     parameters = {name: value.numpy() for name, value in evaluation.parameters.items()}
-    at_age = (
-        truth(["numbers", "fishing_mortality"])
-        if isinstance(model, CatchAtAge)
-        else pd.DataFrame(columns=["year", "age", "quantity", "value"])
-    )
-    return Simulation(simulated, truth(yearly), at_age, parameters)
+    if not isinstance(model, CatchAtAge):
+        no_ages = pd.DataFrame(columns=["year", "age", "quantity", "value"])
+        return Simulation(simulated, truth(yearly), no_ages, parameters)
+    columns = {name: {"value": evaluation.derived[name].numpy().ravel()} for name in part_quantities(model)}
+    parts = {name: marked(table, converged) for name, table in part_tables(model, columns).items()}
+    return Simulation(simulated, truth(yearly), truth(["numbers", "fishing_mortality"]), parameters, parts)
 
 
 def parts_of(stock: Stock | ProductionStock, *, holds_f: bool = False) -> Parts:

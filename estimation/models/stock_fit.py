@@ -3,16 +3,19 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import torch
+from scipy.special import expit, logit
 
 from estimation.engine import Estimate, Finding, Solution, Tensors
 from estimation.engine.resume import resume
 from estimation.engine.workspace import workspace
 from estimation.models.charts import coverage, fits
+from estimation.models.charts.sets import in_sets
+from estimation.models.part_tables import PART_TABLES
 from estimation.models.remedies import StockRemedies, dotted
 from estimation.report import words
 from estimation.report.sections import Chapter, Chart, Section, marked, snapshot
@@ -26,6 +29,12 @@ from estimation.stock.stock import given
 from estimation.stock.stored import describe_stock
 
 _MEDIAN_SIZE = 0.6745  # of standard normal residuals
+
+
+class DataCharts(NamedTuple):
+    coverage: Chart
+    fits: list[Chart]
+    residuals: list[Chart]
 
 
 class StockFit(Result):
@@ -111,11 +120,14 @@ class StockFit(Result):
                 )
             )
         table = pd.concat(tables, ignore_index=True)
+        if "season" in table and pd.api.types.is_numeric_dtype(table["season"]):
+            table = table.astype({"season": "Int64"})
         order = [
             "source",
             "data",
             "year",
-            *table.columns.intersection(["season", "month", "sample", "sex", "length", "last_length"]),
+            *(name for name in ("season", "month") if name in table),
+            *table.columns.intersection(["sample", "sex", "length", "last_length"]),
             "age",
             "sample_size",
             "sd_log",
@@ -128,30 +140,47 @@ class StockFit(Result):
         )
 
     def charts(self) -> list[Chart]:
-        fitted, units = self.fitted, self.stock.settings.units
-        of_data = [coverage.coverage(fitted, self.stock.data.years), *fits.fits(fitted, units)]
-        return [*self._trends(), *of_data, *fits.residuals(fitted, units), *self._curves()]
+        of_data = self._data_charts(self.fitted)
+        of_stock = [*self._trends(), *self._part_charts()]
+        return [*of_stock, of_data.coverage, *of_data.fits, *of_data.residuals, *self._curves()]
+
+    def _data_charts(self, fitted: pd.DataFrame) -> DataCharts:
+        units = self.stock.settings.units
+        seasons = self.stock.data.calendar.labels
+        sets = in_sets(fitted, seasons)
+        return DataCharts(
+            coverage=coverage.coverage(fitted, self.stock.data.years, seasons),
+            fits=fits.fits(sets, units),
+            residuals=fits.residuals(sets, units),
+        )
 
     def _trends(self) -> list[Chart]:
         raise NotImplementedError
+
+    def _part_charts(self) -> list[Chart]:
+        return []
 
     def _curves(self) -> list[Chart]:
         return []
 
     def _chapters(self) -> list[Chapter]:
-        tables, units, chapter = self.tables(), self.stock.settings.units, partial(Chapter, converged=self.converged)
+        tables = self.tables()
+        chapter = partial(Chapter, converged=self.converged)
 
         def taken(*names: str) -> dict[str, pd.DataFrame]:
             return {name: tables.pop(name) for name in names if name in tables}
 
-        fitted, estimates = tables["fitted"], taken("parameters", "starts")
+        of_data = self._data_charts(tables["fitted"])
+        estimates = taken("parameters", "starts")
+        of_parts = taken(*PART_TABLES)
         curves = "Selectivity and growth" if "growth" in tables else "Selectivity"
         chapters = [
-            Chapter("Data coverage", True, [coverage.coverage(fitted, self.stock.data.years)], is_input=True),
-            chapter("Fits to the data", charts=fits.fits(fitted, units), tables=taken("fitted")),
-            chapter("Residuals", charts=fits.residuals(fitted, units)),
+            Chapter("Data coverage", True, [of_data.coverage], is_input=True),
+            chapter("Fits to the data", charts=of_data.fits, tables=taken("fitted")),
+            chapter("Residuals", charts=of_data.residuals),
             chapter(curves, charts=self._curves(), tables=taken("selectivity", "growth")),
             chapter("Trends", charts=self._trends(), tables=tables),
+            chapter("Parts of the stock", charts=self._part_charts(), tables=of_parts),
             chapter("Parameters", charts=[], tables=estimates, facts=self.facts()),
         ]
         return [each for each in chapters if each.charts or each.tables]
@@ -231,3 +260,15 @@ def with_limits(estimate: Estimate, *, positive: bool) -> dict[str, np.ndarray]:
         else {"lower": value - Z95 * se, "upper": value + Z95 * se}
     )
     return {"estimate": value, "se": se, **limits}
+
+
+def share_with_limits(estimate: Estimate) -> dict[str, np.ndarray]:
+    """The limits are formed on the log odds, so they stay between 0 and 1."""
+    value = estimate.value.ravel()
+    se = estimate.se.ravel()
+    is_inside = (value > 0) & (value < 1)
+    share = np.where(is_inside, value, 0.5)
+    reach = Z95 * se / (share * (1 - share))
+    lower = np.where(is_inside, expit(logit(share) - reach), value)
+    upper = np.where(is_inside, expit(logit(share) + reach), value)
+    return {"estimate": value, "se": se, "lower": lower, "upper": upper}

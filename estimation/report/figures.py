@@ -58,9 +58,8 @@ def _panels(figure: Figure, chart: Chart) -> None:
         title = title if isinstance(title, str) else f"{chart.panel} {title!s}"
         axes.set_title(fill(title, 100 // columns - 12 * bool(chart.y), break_long_words=False), loc="left")
         if pd.api.types.is_numeric_dtype(x := data[chart.x]):
-            axes.xaxis.set_major_locator(
-                MaxNLocator(10 // columns + 1, integer=(x % 1 == 0).all(), steps=[1, 2, 5, 10])
-            )
+            is_whole = chart.x == "year" or (x % 1 == 0).all()
+            axes.xaxis.set_major_locator(MaxNLocator(10 // columns + 1, integer=is_whole, steps=[1, 2, 5, 10]))
         else:
             axes.margins(x=0.5 / x.nunique())
             for label in axes.get_xticklabels():

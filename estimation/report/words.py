@@ -47,12 +47,7 @@ def axis_label(axis: str, units: Units) -> str:
     return "Age (years)" if axis == "age" else units.label("Length", "length")
 
 
-def named(fitted: pd.DataFrame) -> pd.DataFrame:
-    """Fitted observations with every column that any kind has, their `kind`, and a `name` for each set."""
-    table = fitted.reindex(columns=fitted.columns.union(["sex", "length"], sort=False))
-    sex = (", " + table["sex"].astype(str) + "s").where(table["sex"].isin(["female", "male"]), "")
-    return table.assign(
-        name=table["source"] + ": " + table["data"].str.replace("[_.]", " ", regex=True) + sex,
-        kind=table["data"].str.partition(".")[0],
-        estimate=table["predicted"],
-    )
+def season_names(seasons: pd.Series) -> pd.Series:
+    """Each season's name, or "season 2" if it has only a number. Empty where there is none."""
+    names = {label: label if isinstance(label, str) else f"season {label}" for label in seasons.dropna().unique()}
+    return pd.Series([names.get(label, "") for label in seasons], index=seasons.index, dtype=str)

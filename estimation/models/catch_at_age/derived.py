@@ -55,7 +55,10 @@ class Derived:
         self._is_unreported = [by_year(declare.tensor(1.0 * np.isnan(fleet.reported))) for fleet in fleets]
         self._has_areas = declare.aligned.n_areas > 1
         self._has_parts = self._has_areas or len(declare.aligned.calendar) > 1 or declare.aligned.n_sexes > 1
+        is_solved = any(fleet.setting.f.solved for fleet in fleets)
+        self._lists_fleets = self._has_parts or is_solved
         self._has_empty_ages = self._has_areas or bool(declare.settings.recruitment.settlement)
+        self._movement_varies = any(route.share.varies for route in declare.settings.movement)
         self._declare_labels(declare)
 
     def fbar(self, f: Tensor, numbers: Tensor, weight: Tensor, axes: Sequence[int] = (AREA, SEX)) -> Tensor:
@@ -109,9 +112,19 @@ class Derived:
         if self._has_parts:
             derived["numbers_by_part"] = self._present(state)
             derived["fishing_mortality_by_part"] = f_dead.expand_as(state.numbers)
+        if self._lists_fleets:
             derived["catch_by_fleet"] = _by_fleet_and_season(landings)
             derived["f_full_by_fleet"] = _by_fleet_and_season(fully_selected)
+        if state.life.movement is not None:
+            derived["movement"] = self._movement(state.life.movement, state)
         return derived
+
+    def _movement(self, shares: Tensor, state: State) -> Tensor:
+        """Both sexes move alike. There is an axis for years only if the shares vary over them."""
+        shares = shares.expand(-1, -1, -1, -1, state.numbers.shape[SEASON], state.numbers.shape[AGE])
+        if self._movement_varies:
+            return shares.squeeze(SEX).expand(-1, -1, state.numbers.shape[YEAR], -1, -1)
+        return shares.squeeze((SEX, YEAR))
 
     def _present(self, state: State) -> Tensor:
         """The numbers, with an exact 0 in place of the trace that stands for no fish."""
@@ -157,9 +170,14 @@ class Derived:
             labels |= {f"{name}_by_area": {"area": areas, "year": years} for name in AREA_SERIES}
         if self._has_parts:
             of_parts = {"area": areas, "sex": sexes, "year": years, "season": seasons, "age": declare.ages}
-            of_fleets = {"fleet": [fleet.name for fleet in self._fleets], "year": years, "season": seasons}
             labels |= {"numbers_by_part": of_parts, "fishing_mortality_by_part": of_parts}
+        if self._lists_fleets:
+            of_fleets = {"fleet": [fleet.name for fleet in self._fleets], "year": years, "season": seasons}
             labels |= {"catch_by_fleet": of_fleets, "f_full_by_fleet": of_fleets}
+        if declare.settings.movement:
+            of_years = {"year": years} if self._movement_varies else {}
+            routes = {"origin": areas, "destination": areas}
+            labels["movement"] = routes | of_years | {"season": seasons, "age": declare.ages}
         self._length_shape = [len(each) for each in declare.labels.get("length", {}).values()]
         declare.labels |= labels
 

@@ -1,26 +1,29 @@
 """Which data there are in which years."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from estimation.models.charts.sets import in_sets
 from estimation.report.sections import Chart
-from estimation.report.words import named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def coverage(fitted: pd.DataFrame, years: range) -> Chart:
-    rows = named(fitted.drop(columns="sex", errors="ignore"))
-    samples = rows.drop_duplicates(list(rows.columns.intersection(["name", "year", "sample"])))
+def coverage(fitted: pd.DataFrame, years: range, seasons: Sequence[int | str]) -> Chart:
+    rows = in_sets(fitted.drop(columns="sex", errors="ignore"), seasons)
+    samples = rows.drop_duplicates(list(rows.columns.intersection(["name", "time", "sample"])))
     table = samples.groupby(["name", "year"], sort=False)["sample_size"].sum(min_count=1).reset_index()
     caption = "The years in which each set of data enters the fit."
     if table["sample_size"].notna().any():
         caption += (
             " Squares are catches and indices. A circle's area is a sample's size, relative to its row's largest."
         )
+    if len(table) < len(samples):
+        caption += " Where a row has several observations in a year, one mark stands for them all."
     return Chart("coverage", caption, table, "year", "Data", drawing=partial(_draw, table, years))
 
 

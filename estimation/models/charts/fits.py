@@ -1,28 +1,34 @@
-"""Observations beside their predictions, and the residuals."""
+"""Observations beside their predictions, and the residuals. Both take the rows that `in_sets` gives."""
 
 import pandas as pd
 
+from estimation.models.charts.sets import about_months
 from estimation.report.sections import BUBBLES, Chart
-from estimation.report.words import axis_label, named
+from estimation.report.words import axis_label
 from estimation.results.result import log_limits
 from estimation.stock.stock import Units
 
 _FITTED = "Observed (points) and fitted (lines)"
 _STANDARDIZED = "Residual (standard deviations)"
+_ROUNDING = 1e-4  # in standard deviations
 
 
-def fits(fitted: pd.DataFrame, units: Units) -> list[Chart]:
-    totals, binned = _split(named(fitted))
-    charts, at_age = [], binned["age"]
+def fits(sets: pd.DataFrame, units: Units) -> list[Chart]:
+    totals, binned = _split(sets)
+    at_age = binned["age"]
+    charts = []
     if len(totals):
         limits = log_limits(totals["observed"].to_numpy(), totals["sd_log"].to_numpy())
-        data = totals.assign(observed_lower=limits["lower"], observed_upper=limits["upper"])
+        data = _along_time(totals).assign(observed_lower=limits["lower"], observed_upper=limits["upper"])
         caption = f"{_FITTED} catches and indices. Bars are the 95% limits that each observation's SD gives."
+        caption += about_months(totals)
         charts.append(Chart("fits", caption, data, "year", "Amount (units of each table)", panel="name"))
     for title, rows in at_age[at_age["kind"].isin(["catch_at_age", "index_at_age"])].groupby("name", sort=False):
-        name, caption = f"{rows['source'].iloc[0]}_{rows['data'].iloc[0]}", f"{_FITTED} numbers, for {title}."
-        rows = rows.sort_values(["age", "year"])
-        charts.append(Chart(name, caption, rows, "year", "Numbers (units of the table)", panel="age"))
+        first = rows.iloc[0]
+        name = "_".join([first["source"], first["data"], *first["occasion"].split()])
+        caption = f"{_FITTED} numbers, for {title}.{about_months(rows)}"
+        data = _along_time(rows).sort_values(["age", "year"])
+        charts.append(Chart(name, caption, data, "year", "Numbers (units of the table)", panel="age"))
     if len(means := at_age[at_age["kind"] == "mean_length"]):
         data = means.groupby(["name", "age"], sort=False)[["observed", "estimate"]].mean().reset_index()
         caption = f"{_FITTED} mean length at each read age, averaged over the years."
@@ -34,25 +40,34 @@ def fits(fitted: pd.DataFrame, units: Units) -> list[Chart]:
     return charts
 
 
-def residuals(fitted: pd.DataFrame, units: Units) -> list[Chart]:
-    totals, binned = _split(named(fitted))
+def residuals(sets: pd.DataFrame, units: Units) -> list[Chart]:
+    totals, binned = _split(sets)
+    largest = totals["residual"].abs().groupby(totals["name"]).transform("max")
+    is_matched = (totals["kind"] == "catch") & (largest < _ROUNDING)
+    totals = totals[~is_matched]
     charts = []
     if len(totals):
         caption = (
             "Standardized residuals of the catches and indices. Above zero, the observation exceeds the fit. "
-            "About 19 in 20 should lie within 2 of zero."
+            f"About 19 in 20 should lie within 2 of zero.{about_months(totals)}"
         )
-        data = totals.assign(observed=totals["residual"]).drop(columns="estimate")
+        if is_matched.any():
+            caption += " Catches that are matched exactly are left out."
+        data = _along_time(totals).assign(observed=totals["residual"]).drop(columns="estimate")
         charts.append(Chart("residuals", caption, data, "year", _STANDARDIZED, panel="name", level=0))
     for axis, rows in binned.items():
         if len(rows):
-            data = rows.groupby(["name", "year", axis], sort=False)["residual"].mean().reset_index()
-            caption = f"Standardized residuals at {axis}, in standard deviations. {BUBBLES}"
+            data = _along_time(rows).groupby(["name", "year", axis], sort=False)["residual"].mean().reset_index()
+            caption = f"Standardized residuals at {axis}, in standard deviations. {BUBBLES}{about_months(rows)}"
             if len(data) < len(rows):
-                caption += " A year's several samples are averaged."
+                caption += " Several samples from one time are averaged."
             label = axis_label(axis, units)
             charts.append(Chart(f"{axis}_residuals", caption, data, "year", label, y=axis, panel="name"))
     return charts
+
+
+def _along_time(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(year=rows["time"])
 
 
 def _split(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
@@ -62,13 +77,14 @@ def _split(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
 
 
 def _compositions(rows: pd.DataFrame, axis: str, label: str) -> list[Chart]:
-    shares, samples = rows[["observed", "estimate"]], [rows["name"], rows["year"]]
+    shares = rows[["observed", "estimate"]]
+    samples = [rows["name"], rows["time"].rename("year")]
     overall = shares.groupby([rows["name"], rows[axis]], sort=False).mean().reset_index()
     overall = pd.concat(part.sort_values(axis) for _, part in overall.groupby("name", sort=False))
     totals = shares.groupby(samples, sort=False).sum()
     means = (shares.mul(rows[axis], axis=0).groupby(samples, sort=False).sum() / totals).reset_index()
     together = f"{_FITTED} proportions at {axis}, averaged over the samples."
-    apart = f"{_FITTED} mean {axis} in each year."
+    apart = f"{_FITTED} mean {axis} in each year.{about_months(rows)}"
     return [
         Chart(f"{axis}_compositions", together, overall, axis, "Proportion", panel="name", x_label=label),
         Chart(f"mean_{axis}", apart, means, "year", label, panel="name", from_zero=False),

@@ -8,8 +8,14 @@ from estimation.report.words import LIMITS, axis_label, title
 from estimation.stock.stock import Units
 
 
+def f_title(fbar_ages: tuple[int, int]) -> str:
+    first, last = fbar_ages
+    if first == last:
+        return f"F at age {first} (per year)"
+    return f"F at ages {first} to {last} (per year)"
+
+
 def of_assessment(series: pd.DataFrame, units: Units, fbar_ages: tuple[int, int]) -> list[Chart]:
-    ages = f"age {fbar_ages[0]}" if fbar_ages[0] == fbar_ages[1] else f"ages {fbar_ages[0]} to {fbar_ages[1]}"
     rates = {
         name: name.replace("_", " ").replace(".", ": ")
         + (" (per year)" if ending == "mortality" else " (units of the data)")
@@ -17,7 +23,7 @@ def of_assessment(series: pd.DataFrame, units: Units, fbar_ages: tuple[int, int]
         for ending in ("catchability", "mortality")
         if name.endswith(ending)
     }
-    own = rates | {"fbar": f"F at {ages} (per year)", "catch": units.label("Fitted catch", "biomass")}
+    own = rates | {"fbar": f_title(fbar_ages), "catch": units.label("Fitted catch", "biomass")}
     groups = {
         "trends": (
             ["ssb", "fbar", "recruitment", "catch"],
@@ -49,6 +55,8 @@ def cohorts(at_age: pd.DataFrame, units: Units) -> Chart:
         "Log numbers at age, less that age's median over the years. A strong year class is a diagonal of filled "
         "circles, and a weak one of open circles; area shows size."
     )
+    if logs.isna().any():
+        caption += " There is no circle where an age has no fish as the year starts."
     return Chart("cohorts", caption, data, "year", axis_label("age", units), y="age")
 
 
