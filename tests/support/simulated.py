@@ -3,6 +3,7 @@
 Run this file to write the simulated examples' tables again.
 """
 
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -158,6 +159,97 @@ def drifting(seed=1, step=2.0):
     }
 
 
+SEASONS = ["winter", "spring", "summer", "autumn"]
+AREAS = ["inshore", "offshore"]
+#: The shares that move offshore as spring ends, that move back as autumn ends, and of recruits that settle offshore.
+MIGRATION = {"out": 0.6, "back": 0.3, "offshore_recruits": 0.2}
+
+
+def migrating_year(numbers, recruits, total):
+    """Numbers [season, area, age] as each season starts, and [area, age] as the next year does."""
+    by_season = []
+    numbers = numbers.copy()
+    for season, name in enumerate(SEASONS):
+        if name == "summer":
+            numbers[0, 0] += recruits * (1 - MIGRATION["offshore_recruits"])
+            numbers[1, 0] += recruits * MIGRATION["offshore_recruits"]
+        by_season.append(numbers)
+        numbers = numbers * np.exp(-total[season])
+        leaving = np.zeros(numbers.shape)
+        if name == "spring":
+            leaving[0, 2:] = MIGRATION["out"] * numbers[0, 2:]
+        if name == "autumn":
+            leaving[1, 2:] = MIGRATION["back"] * numbers[1, 2:]
+        numbers = numbers - leaving + leaving[::-1]
+    older = np.zeros(numbers.shape)
+    older[:, 1:] = numbers[:, :-1]
+    older[:, -1] += numbers[:, -1]
+    return np.array(by_season), older
+
+
+def migrating_stock(random, years, ages):
+    """Each fleet's F [year, season, area], and the numbers, Z and catch in numbers [year, season, area, age]."""
+    rate = np.zeros((len(years), len(SEASONS), len(AREAS)))
+    rate[:, :, 0] = np.outer(np.interp(years, [2006, 2020], [0.1, 0.35]), [0.4, 0.6, 0, 0])
+    rate[:, :, 1] = np.outer(np.interp(years, [2006, 2014, 2020], [0.1, 0.5, 0.25]), [0.1, 0.15, 0.45, 0.3])
+    rate *= random.lognormal(0, 0.15, rate.shape)
+    fishing = rate[..., None] * np.array([logistic(ages, 3.5, 2.0), logistic(ages, 2.5, 1.5)])
+    natural = 0.3 / len(SEASONS)
+    total = natural + fishing
+
+    start = np.zeros((len(AREAS), len(ages)))
+    for _ in range(200):
+        _, start = migrating_year(start, 20_000, np.full(total[0].shape, natural))
+    recruits = 20_000 * random.lognormal(0, 0.4, len(years))
+    numbers = np.zeros(total.shape)
+    for year in range(len(years)):
+        numbers[year], start = migrating_year(start, recruits[year], total[year])
+    return rate, numbers, total, numbers * fishing / total * (1 - np.exp(-total))
+
+
+def seasons_and_areas(seed=1):
+    """Adults spend the summer offshore, and some return. Gillnets fish inshore for half the year, trawls offshore."""
+    random = np.random.default_rng(seed)
+    years, ages = np.arange(2006, 2021), np.arange(8)
+    weight = np.round(3 * (1 - np.exp(-0.3 * (ages + 0.8))) ** 3, 3)
+    maturity = np.round(logistic(ages, 3, 2.5), 3)
+    rate, numbers, total, caught = migrating_stock(random, years, ages)
+
+    parts = defaultdict(list)
+    for fleet, area, fished, sampled, sd in [
+        ("gillnet", 0, [0, 1], [0, 1], 0.0),
+        ("trawl", 1, [0, 1, 2, 3], [2], 0.05),
+    ]:
+        for season in fished:
+            tonnes = caught[:, season, area] @ weight * random.lognormal(0, sd, len(years))
+            parts[fleet].append(pd.DataFrame({"year": years, "season": SEASONS[season], "catch_t": tonnes}))
+        for season in sampled:
+            sample = aged(random, years, ages, caught[:, season, area], 150)
+            sample.insert(1, "season", SEASONS[season])
+            parts[f"{fleet}_ages"].append(sample)
+
+    for survey, area, month, catchability in [
+        ("coastal", 0, 5, 0.002),
+        ("coastal", 0, 11, 0.002),
+        ("shelf", 1, 8, 0.004),
+    ]:
+        season, months_passed = divmod(month - 1, 3)
+        present = numbers[:, season, area] * np.exp(-total[:, season, area] * months_passed / 3)
+        seen = catchability * present * logistic(ages, 1.0, 2.0)
+        index = seen.sum(axis=1) * random.lognormal(0, 0.15, len(years))
+        parts[survey].append(pd.DataFrame({"year": years, "month": month, "index": index, "sd_log": 0.15}))
+        sample = aged(random, years, ages, seen, 150)
+        sample.insert(1, "month", month)
+        parts[f"{survey}_ages"].append(sample)
+
+    for area, name in enumerate(AREAS):
+        truth = {"ssb": numbers[:, 1, area] @ (weight * maturity), "recruitment": numbers[:, 2, area, 0]}
+        truth["f_full"] = rate[:, :, area].sum(axis=1)
+        parts["truth"].append(pd.DataFrame({"year": years, "area": name, **truth}))
+    tables = {name: pd.concat(each).sort_values("year", kind="stable") for name, each in parts.items()}
+    return tables | {"biology": pd.DataFrame({"age": ages, "weight_kg": weight, "maturity": maturity})}
+
+
 def write(tables, folder):
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g", lineterminator="\n")
@@ -166,3 +258,4 @@ def write(tables, folder):
 if __name__ == "__main__":
     write(workup(), EXAMPLES / "workup")
     write(drifting(), EXAMPLES / "drifting-catchability")
+    write(seasons_and_areas(), EXAMPLES / "seasons-and-areas")

@@ -59,7 +59,12 @@ def test_every_stage_is_written_and_reported(folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "tables"), [("workup", simulated.workup), ("drifting-catchability", simulated.drifting)]
+    ("name", "tables"),
+    [
+        ("workup", simulated.workup),
+        ("drifting-catchability", simulated.drifting),
+        ("seasons-and-areas", simulated.seasons_and_areas),
+    ],
 )
 def test_the_simulated_examples_are_what_their_generator_writes(tmp_path, name, tables):
     dataprep.write_example(name, tmp_path)
