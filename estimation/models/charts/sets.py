@@ -41,7 +41,7 @@ def in_sets(fitted: pd.DataFrame, seasons: Sequence[int | str]) -> pd.DataFrame:
     order = pd.DataFrame(
         {"source": pd.factorize(source)[0], "month": month_apart, "season": season_place, "time": time}
     )
-    return table.loc[order.sort_values(list(order)).index]
+    return table.loc[order.sort_values(list(order.columns)).index]
 
 
 def about_months(rows: pd.DataFrame) -> str:
