@@ -318,6 +318,7 @@ def test_the_profile_of_a_share_stays_between_0_and_1(share, se):
     assert 0 < values[0] < share < values[-1] < 1
 
 
+@pytest.mark.slow
 def test_the_profile_of_a_solved_f_rises_by_a_half_at_one_standard_error(fit):
     estimate = solution_of(fit).estimates("trawl.log_f")["trawl.log_f"]
     spring_2003 = (2, 1)
@@ -331,6 +332,7 @@ def test_a_closed_season_has_no_f_to_profile(fit):
         diagnostics.profile(fit, "trawl.log_f[2003,summer]")
 
 
+@pytest.mark.slow
 def test_jittered_starts_come_back_to_the_fit(fit):
     found = diagnostics.jitter(fit, 2)
     assert found["optima"]["starts"].tolist() == [2]
@@ -343,6 +345,7 @@ def test_the_self_test_recovers_the_movement_and_lists_no_initial_f(fit):
     assert table["rmse"]["movement.0.share"] < 0.02
 
 
+@pytest.mark.slow
 def test_the_posterior_labels_f_by_season_and_centres_on_the_movement(quick_fit):
     pytest.importorskip("nutpie")
     posterior = diagnostics.sample(quick_fit, 40, warmup=40, chains=1)
@@ -351,6 +354,7 @@ def test_the_posterior_labels_f_by_season_and_centres_on_the_movement(quick_fit)
     assert share["lower"] < share["estimate"] < share["upper"]
 
 
+@pytest.mark.slow
 def test_integrated_movement_has_process_residuals_and_a_small_laplace_error(quick_stock):
     changes = {"movement.0.share.deviations": {"sd": 0.1, "integrated": True}, "surveys.bottom": None}
     fit = estimation.fit(quick_stock.replace(changes))
