@@ -17,7 +17,7 @@ FREE_SHARE = 0.95
 
 def baranov_catch(numbers: Tensor | float, f: Tensor | float, z: Tensor) -> Tensor:
     """Catch in numbers, C = N F (1 - exp(-Z)) / Z."""
-    return numbers * f * (torch.expm1(-z) / -z)
+    return numbers * f * (1 - torch.exp(-z)) * z**-1
 
 
 def pope_catch(numbers: Tensor | float, f: Tensor | float, m: Tensor, f_dead: Tensor) -> Tensor:

@@ -99,13 +99,28 @@ def _in_numpy(step: Step, memory: Memory) -> list[Call]:
         return [partial(np.add.reduce, args[0], None, None, out)]
     if max(array.size for array in (out, *arrays)) > _SMALL:
         return []
+    if step.op is aten.sum.dim_IntList and args[1] and args[0].shape:
+        return _sum(out, *args)
     if packet is aten.rsub and len(args) == 2:
         packet, args = aten.sub, args[::-1]
     if packet in _UFUNCS and len(args) == _UFUNCS[packet].nin:
-        return [partial(_UFUNCS[packet], *(np.asarray(arg, dtype=float) for arg in args), out)]
+        operands = [np.asarray(arg, dtype=float) for arg in args]
+        return [partial(_UFUNCS[packet], *_on_fewest_axes(out, operands))]
     if packet is aten.sigmoid_backward:
         return [partial(np.subtract, 1.0, args[1], out), *(partial(np.multiply, out, arg, out) for arg in args)]
     return []
+
+
+def _on_fewest_axes(out: np.ndarray, operands: list[np.ndarray]) -> list[np.ndarray]:
+    """The operands and the result without axes of size 1, since NumPy starts soonest on few axes and bare numbers."""
+    ones = tuple(axis for axis, size in enumerate(out.shape) if size == 1)
+    lean = []
+    for operand in operands:
+        if operand.size == 1:
+            lean.append(operand.reshape(()))
+        else:
+            lean.append(np.broadcast_to(operand, out.shape).squeeze(ones))
+    return [*lean, out.squeeze(ones)]
 
 
 def _along(axis: int, ndim: int, place: slice | int) -> tuple[Any, ...]:
@@ -137,6 +152,16 @@ def _roll(out: np.ndarray, values: np.ndarray, shifts: list[int], axes: list[int
     ]
 
 
+def _sum(out: np.ndarray, values: np.ndarray, axes: list[int], keeps_axes: bool = False) -> list[Call]:
+    return [partial(np.add.reduce, values, tuple(axes), None, out, keeps_axes)]
+
+
+def _cat(out: np.ndarray, parts: list[np.ndarray], axis: int = 0) -> list[Call]:
+    """PyTorch passes over an empty part of any shape, and NumPy does not."""
+    filled = [each for each in parts if each.size]
+    return [partial(np.concatenate, filled, axis, out)] if filled else []
+
+
 def _index_select(out: np.ndarray, values: np.ndarray, axis: int, index: np.ndarray) -> list[Call]:
     # The recording has checked the indices, and "clip" spares NumPy a buffered copy.
     return [partial(values.take, index, axis, out, "clip")] if values.ndim and index.ndim else []
@@ -147,6 +172,7 @@ _MOVES: dict[Any, Callable[..., list[Call]]] = {
     aten.select_backward: _embed,
     aten.constant_pad_nd: _pad,
     aten.roll: _roll,
+    aten.cat: _cat,
     aten.index_select: _index_select,
     aten.flip: lambda out, values, axes: [partial(np.copyto, out, np.flip(values, axes))],
 }
