@@ -6,7 +6,7 @@ import torch
 from benchmarks.cases import Work
 from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.projection import Projector
-from estimation.advice.schedule import Form
+from estimation.advice.schedule import Form, Schedule
 from estimation.engine.workspace import workspace
 from estimation.population.recruitment import CURVES
 from estimation.stock.schema.advice import Advising, Step
@@ -19,25 +19,30 @@ DEVIATIONS = np.random.default_rng(0).normal(0, 0.4, (YEARS, RUNS))
 
 
 def batched() -> Work:
-    flat = np.ones((1, 1, 1, 1, AGES.size))
-    values = {
-        "at_start": flat[..., :1],
-        "m": M * flat,
-        "m_before": 0 * flat,
-        "f_before": 0 * flat,
-        "mature_weight": MATURE * WEIGHT * flat,
-        "f_dead": SELECTED * flat,
-        "landed": SELECTED * WEIGHT * flat,
-        "discarded": 0 * flat,
-        "recruits": 1,
-        "steepness": STEEPNESS,
-        "unfished": UNFISHED,
-        "parents": [UNFISHED],
-        "older": (START * flat)[..., 1:],
-    }
-    tensors = {name: torch.tensor(value, dtype=torch.float64) for name, value in values.items()}
+    flat = torch.ones(1, 1, 1, 1, AGES.size, dtype=torch.float64)
+    schedule = Schedule(
+        Form(),
+        at_start=flat[..., :1],
+        m=M * flat,
+        m_before=0 * flat,
+        f_before=0 * flat,
+        mature_weight=torch.tensor(MATURE * WEIGHT) * flat,
+        f_dead=torch.tensor(SELECTED) * flat,
+        landed=torch.tensor(SELECTED * WEIGHT) * flat,
+        discarded=0 * flat,
+    )
+    recruitment = {"recruits": 1.0, "steepness": STEEPNESS, "unfished": UNFISHED}
     conditions = [Conditions(each) for each in torch.from_numpy(DEVIATIONS)]
-    stock = AgeProjection(tensors, Form(), CURVES["beverton_holt"], False, conditions[0])
+    stock = AgeProjection(
+        usual=schedule,
+        curve=CURVES["beverton_holt"],
+        recruitment={name: torch.tensor(value, dtype=torch.float64) for name, value in recruitment.items()},
+        log_older=torch.tensor(np.log(START[1:])) * flat[..., 1:],
+        parents=torch.tensor([UNFISHED]),
+        year_classes=None,
+        with_discards=False,
+        conditions=conditions[0],
+    )
     projector = Projector(stock, range(YEARS), conditions, {"f_last": F}, torch.ones(()), 1.0, Advising(runs=RUNS))
 
     def work() -> float:

@@ -7,17 +7,15 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from estimation.advice.schedule import Form, Schedule, averaged, rows, with_whole_shares
+from estimation.advice.schedule import Schedule, averaged, rows
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
-from estimation.population.axes import AGE, NO_FISH, YEAR, by_run, joined, part, whole_stock
+from estimation.population.axes import NO_FISH, YEAR, by_run, older_after_younger, part, whole_stock
 from estimation.population.dynamics import grow_older, through_year
 from estimation.population.equilibrium import equilibrium_recruits, log_survivorship, per_recruit
 from estimation.population.recruitment import StockRecruitCurve
 from estimation.population.state import State
 from estimation.stock.schema.advice import Advising
-
-_SHARES = {"at_start", "later", "movement"}
 
 
 @dataclass(frozen=True)
@@ -41,19 +39,22 @@ class YearStart:
 
 @dataclass(frozen=True)
 class AgeProjection:
-    """The stock at the start of a year. None of its `values` is negative, and each may have a first axis of runs.
+    """The stock at the start of a year. Each array may have a first axis of runs.
 
-    The values are the schedule's arrays, any stock-recruit curve's parameters, and these:
-
-    - `recruits`, unfished or on average, and with a curve the `unfished` SSB;
-    - the `older` fish, which leave out this year's recruits;
-    - the `parents` of the recruits still to come, as the SSB of each year until the last;
-    - the size of the `year_classes` of the older ages, if some of their fish have yet to settle.
+    Attributes:
+        usual: The schedule, before a year's conditions change it.
+        recruitment: The `recruits`, unfished or on average; and with a curve, its parameters and the `unfished` SSB.
+        log_older: The fish that are older than this year's recruits.
+        parents: With a curve, the SSB of each past year whose recruits are still to come.
+        year_classes: If some recruits settle late, the size of the year class of each older age.
     """
 
-    values: Tensors
-    form: Form
+    usual: Schedule
     curve: StockRecruitCurve | None
+    recruitment: Tensors
+    log_older: Tensor
+    parents: Tensor | None
+    year_classes: Tensor | None
     with_discards: bool
     conditions: Conditions
 
@@ -62,43 +63,63 @@ class AgeProjection:
         """At the end of one of a fit's years, by default its last."""
         years = model.declared.years
         last = years.index(years[-1] if year is None else year)
-        recruitment = model.abundance.recruitment
-        schedule = averaged(model, evaluation, settings).schedule
-        values = schedule.arrays
-        log_survivors = part(evaluation.state.log_survivors, YEAR, last)
-        values["older"] = torch.exp(grow_older(log_survivors, plus_group=schedule.form.plus_group))
-        if evaluation.sources.year_classes is not None:
-            values["year_classes"] = part(evaluation.sources.year_classes, YEAR, last)[..., :-1]
-        if recruitment.curve is None:
-            values["recruits"] = evaluation.derived["recruitment"][recruitment_rows(model, settings)].mean()
+        fitted = model.abundance.recruitment
+        parents = None
+        if fitted.curve is None:
+            recruitment = {"recruits": evaluation.derived["recruitment"][recruitment_rows(model, settings)].mean()}
         else:
-            values["recruits"] = evaluation.parameters[str(recruitment.mean)]
-            values |= recruitment.curve_values(evaluation)
-            values["unfished"] = values["recruits"] * recruitment.unfished_per_recruit(evaluation.life)[-1]
-            parent_years = torch.arange(last + 1 - recruitment.lag, last + 1).clamp(min=0)
-            values["parents"] = evaluation.derived["ssb"][parent_years]
-        with_discards = settings.discards_as_yield is True
-        return cls(values, schedule.form, recruitment.curve, with_discards, Conditions(torch.zeros(())))
+            r0 = evaluation.parameters[str(fitted.mean)]
+            unfished = r0 * fitted.unfished_per_recruit(evaluation.life)[-1]
+            recruitment = {"recruits": r0, "unfished": unfished, **fitted.curve_values(evaluation)}
+            parent_years = torch.arange(last + 1 - fitted.lag, last + 1).clamp(min=0)
+            parents = evaluation.derived["ssb"][parent_years]
+        year_classes = None
+        if evaluation.sources.year_classes is not None:
+            year_classes = part(evaluation.sources.year_classes, YEAR, last)[..., :-1]
+        log_survivors = part(evaluation.state.log_survivors, YEAR, last)
+        return cls(
+            usual=averaged(model, evaluation, settings).schedule,
+            curve=fitted.curve,
+            recruitment=recruitment,
+            log_older=grow_older(log_survivors, plus_group=evaluation.life.plus_group),
+            parents=parents,
+            year_classes=year_classes,
+            with_discards=settings.discards_as_yield is True,
+            conditions=Conditions(torch.zeros(())),
+        )
 
-    @cached_property
-    def schedule(self) -> Schedule:
-        """Under this year's conditions."""
-        factors = self.conditions.factors or {}
-        values = self.values | {name: self.values[name] * factor for name, factor in factors.items()}
-        if _SHARES & factors.keys():
-            values = with_whole_shares(values)
-        return Schedule.among(values, self.form)
+    @property
+    def values(self) -> Tensors:
+        """Every array that is uncertain, by name. None is negative, so that its errors can be lognormal."""
+        fish = {"older": torch.exp(self.log_older), "parents": self.parents, "year_classes": self.year_classes}
+        return self.usual.arrays | self.recruitment | {name: each for name, each in fish.items() if each is not None}
+
+    def drawn(self, values: Tensors) -> Self:
+        """With other `values`, such as those drawn for each run, brought back to what is possible."""
+        recruitment = {name: values[name] for name in self.recruitment}
+        for name in self._curve_values:
+            assert self.curve is not None
+            possible = self.curve.parameters[name]
+            recruitment[name] = recruitment[name].clamp(possible.lower, possible.upper)
+        return replace(
+            self,
+            usual=self.usual.with_arrays(values),
+            recruitment=recruitment,
+            log_older=torch.log(values["older"] + NO_FISH),
+            parents=values.get("parents"),
+            year_classes=values.get("year_classes"),
+        )
 
     def under(self, conditions: Conditions) -> Self:
         return replace(self, conditions=conditions)
 
-    def drawn(self, values: Tensors) -> Self:
-        """With values drawn for each run, brought back to what is possible."""
-        values = with_whole_shares(values)
-        for name, usual in self.curve.parameters.items() if self.curve else ():
-            if name in values:
-                values[name] = values[name].clamp(usual.lower, usual.upper)
-        return replace(self, values=values)
+    @cached_property
+    def schedule(self) -> Schedule:
+        """Under this year's conditions."""
+        factors = self.conditions.factors
+        if not factors:
+            return self.usual
+        return self.usual.with_arrays({name: getattr(self.usual, name) * factor for name, factor in factors.items()})
 
     # In equilibrium
 
@@ -109,13 +130,13 @@ class AgeProjection:
         return whole_stock(self.per_recruit(f).ssb)
 
     def yield_per_recruit(self, f: Tensor, with_discards: bool) -> Tensor:
-        return self.schedule.catch(self.per_recruit(f), f, with_discards)
+        return whole_stock(self.schedule.catch(self.per_recruit(f), f, with_discards))
 
     def steady_recruits(self, f: Tensor) -> Tensor:
-        recruits = self.values["recruits"]
+        recruits = self.recruitment["recruits"]
         if self.curve is None:
             return recruits.expand(f.shape)
-        spr = self.spawners_per_recruit(f) * recruits / self.values["unfished"]
+        spr = self.spawners_per_recruit(f) * recruits / self.recruitment["unfished"]
         return recruits * equilibrium_recruits(self.curve, spr, self._curve_values)
 
     def steady_biomass(self, f: Tensor) -> Tensor:
@@ -128,20 +149,20 @@ class AgeProjection:
         """The stock that this F would leave in the long run."""
         recruits = by_run(self.steady_recruits(f))
         log_per_recruit = log_survivorship(self.schedule.life, self.schedule.mortality(f).z)
-        values = self.values | {"older": recruits * torch.exp(log_per_recruit[..., 1:])}
-        if "year_classes" in values:
-            values["year_classes"] = recruits.expand_as(values["year_classes"])
-        if "parents" in values:
-            values["parents"] = self.steady_biomass(f).expand_as(values["parents"])
-        return replace(self, values=values)
+        steady = replace(self, log_older=torch.log(recruits + NO_FISH) + log_per_recruit[..., 1:])
+        if self.year_classes is not None:
+            steady = replace(steady, year_classes=recruits.expand_as(self.year_classes))
+        if self.parents is not None:
+            steady = replace(steady, parents=self.steady_biomass(f).expand_as(self.parents))
+        return steady
 
     # In the coming year
 
     def expected_recruits(self, ssb: Tensor) -> Tensor:
-        recruits = self.values["recruits"]
+        recruits = self.recruitment["recruits"]
         if self.curve is None:
             return recruits.expand(ssb.shape)
-        return recruits * self.curve.recruits(ssb / self.values["unfished"], **self._curve_values)
+        return recruits * self.curve.recruits(ssb / self.recruitment["unfished"], **self._curve_values)
 
     def state(self, f: Tensor) -> State:
         return self._state(f, self._start(f))
@@ -150,39 +171,43 @@ class AgeProjection:
         return whole_stock(self.state(f).ssb)
 
     def catch(self, f: Tensor) -> Tensor:
-        return self.schedule.catch(self.state(f), f, self.with_discards)
+        return whole_stock(self.schedule.catch(self.state(f), f, self.with_discards))
 
     def fished(self, f: Tensor) -> tuple[Tensors, Self]:
         """This year's outcome, and the stock at the start of the next."""
         start = self._start(f)
-        state = self._state(f, start)
-        ssb = whole_stock(state.ssb)
-        catch = self.schedule.catch(state, f, self.with_discards)
+        ssb, catch, log_survivors = self._year(f, start)
         outcome = {"ssb": ssb, "catch": catch, "recruitment": start.recruits}
 
-        values = self.values | {"older": torch.exp(grow_older(state.log_survivors, plus_group=self.form.plus_group))}
-        if start.year_classes is not None:
-            values["year_classes"] = start.year_classes[..., :-1]
-        if self._is_lagged:
-            earlier = self.values["parents"][..., 1:]
-            values["parents"] = torch.cat([earlier.expand(*ssb.shape, -1), ssb[..., None]], -1)
-        return outcome, replace(self, values=values)
+        log_older = grow_older(log_survivors, plus_group=self.usual.form.plus_group)
+        year_classes = None if start.year_classes is None else start.year_classes[..., :-1]
+        parents = self.parents
+        if parents is not None and parents.shape[-1]:
+            parents = torch.cat([parents[..., 1:].expand(*ssb.shape, -1), ssb[..., None]], -1)
+        return outcome, replace(self, log_older=log_older, parents=parents, year_classes=year_classes)
 
     @property
     def _curve_values(self) -> Tensors:
-        assert self.curve is not None
-        return {name: self.values[name] for name in self.curve.parameters if name in self.values}
+        return {name: value for name, value in self.recruitment.items() if name not in ("recruits", "unfished")}
 
-    @property
-    def _is_lagged(self) -> bool:
-        return self.curve is not None and self.values["parents"].shape[-1] > 0
+    def _year(self, f: Tensor, start: YearStart) -> tuple[Tensor, Tensor, Tensor]:
+        """SSB, the catch and the log survivors. Under one F for all runs, one fish of each kind stands for all."""
+        if f.shape or f.requires_grad or not self.schedule.life.has_plain_cohorts:
+            state = self._state(f, start)
+            catch = self.schedule.catch(state, f, self.with_discards)
+            return whole_stock(state.ssb), whole_stock(catch), state.log_survivors
+        one_fish = self.schedule.one_fish(float(f), self.with_discards)
+        numbers = torch.exp(start.log_numbers)
+        ssb = whole_stock(numbers * one_fish.ssb)
+        catch = whole_stock(numbers * one_fish.catch)
+        return ssb, catch, start.log_numbers + one_fish.log_survival
 
     def _state(self, f: Tensor, start: YearStart) -> State:
         return through_year(self.schedule.life, start.log_numbers, self.schedule.mortality(f), start.settling)
 
     def _start(self, f: Tensor) -> YearStart:
         """F matters only where this year's spawners give this year's recruits."""
-        if self.curve is None or self._is_lagged:
+        if self.parents is None or self.parents.shape[-1]:
             return self._known_start
         start = self._with_recruits(torch.zeros(()))
         recruits_spawn = self.schedule.mature_weight[..., 0].any()
@@ -197,16 +222,15 @@ class AgeProjection:
 
     @cached_property
     def _known_start(self) -> YearStart:
-        if self.curve is None:
-            return self._from_parents(self.values["recruits"])
-        return self._from_parents(self.values["parents"][..., 0])
+        if self.parents is None:
+            return self._with_recruits(self.recruitment["recruits"] * torch.exp(self.conditions.recruitment))
+        return self._from_parents(self.parents[..., 0])
 
     @cached_property
     def _log_older(self) -> Tensor:
-        log_older = torch.log(self.values["older"] + NO_FISH)
         if self.conditions.survival is None:
-            return log_older
-        return log_older + self.conditions.survival
+            return self.log_older
+        return self.log_older + self.conditions.survival
 
     def _from_parents(self, ssb: Tensor) -> YearStart:
         return self._with_recruits(self.expected_recruits(ssb) * torch.exp(self.conditions.recruitment))
@@ -214,10 +238,10 @@ class AgeProjection:
     def _with_recruits(self, recruits: Tensor) -> YearStart:
         settlement = self.schedule.life.settlement
         log_first_age = settlement.log_first_age(torch.log(by_run(recruits) + NO_FISH))
-        log_numbers = joined([log_first_age, self._log_older], AGE)
-        if settlement.later is None:
+        log_numbers = older_after_younger([log_first_age, self._log_older])
+        if self.year_classes is None:
             return YearStart(recruits, log_numbers)
-        year_classes = joined([by_run(recruits), self.values["year_classes"]], AGE)
+        year_classes = older_after_younger([by_run(recruits), self.year_classes])
         return YearStart(recruits, log_numbers, year_classes, settlement.settling(year_classes))
 
 

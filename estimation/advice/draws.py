@@ -47,7 +47,7 @@ class Recruits:
         process = own.deviations
         recruits = torch.log(evaluation.derived["recruitment"])
         self._settings = settings
-        expected = torch.log(stock.values["recruits"])
+        expected = torch.log(stock.recruitment["recruits"])
         if stock.curve is not None:
             of_classes = part.log_expected(evaluation, evaluation.life, evaluation.state.ssb, recruits[:1])
             expected = of_classes[-len(recruits) :]

@@ -1,6 +1,5 @@
 """From a fit to its reference points, with their errors, and to the draws that its projections share."""
 
-from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -55,7 +54,7 @@ class Forecast:
             self.recruits = draws.Recruits(self.model, self.evaluation, stock, settings)
             if settings.target == "simulated_msy" and (exact := reference_points.maximum_yield(stock)):
                 recruitment = self.recruits.draw(self._random("msy"), reference_points.SIMULATED_YEARS, settings.runs)
-                plain = replace(stock, values={name: value.detach() for name, value in stock.values.items()})
+                plain = stock.drawn({name: value.detach() for name, value in stock.values.items()})
                 found = reference_points.simulated_yield(plain, float(exact["f_msy"].detach()), recruitment)
                 self._simulated = {name: value / float(exact[name].detach()) for name, value in found.items()}
         self.estimates = self._solution.estimate_each(lambda named: self._everything(self.model.evaluate(named)))
@@ -104,12 +103,13 @@ class Forecast:
             return None
         draws, runs = parameter_draws(self.posterior, self._random("parameters"), self.settings.runs)
         stocks = [self._stock(self.model.evaluate(named)) for named in draws]
-        values = {name: torch.stack([each.values[name] for each in stocks])[runs] for name in self.stock.values}
+        of_each = [each.values for each in stocks]
+        values = {name: torch.stack([each[name] for each in of_each])[runs] for name in of_each[0]}
         targets = torch.tensor([self._target_of(each) for each in stocks])[runs]
         missing = ~(targets > 0)
         b_target = torch.where(missing, self.points.get("b_target", np.nan), targets)
         share = float(missing.double().mean()) if "b_target" in self.points else 0.0
-        return Sampled(replace(self.stock, values=values), b_target, share)
+        return Sampled(self.stock.drawn(values), b_target, share)
 
     def _target_of(self, stock: AgeProjection | BiomassProjection) -> float:
         """On the fit's basis. A simulated target keeps its ratio to the deterministic one."""

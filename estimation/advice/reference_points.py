@@ -44,7 +44,7 @@ def _generation_time(stock: AgeProjection, first_age: int) -> Tensor:
     unfished = stock.per_recruit(torch.zeros(()))
     ages = first_age + torch.arange(unfished.ssb.shape[AGE])
     summed_ages = (unfished.ssb * ages).sum()
-    if stock.form.plus_group:
+    if unfished.life.plus_group:
         years_beyond = 1 / torch.expm1(total(unfished.m, SEASON)[..., -1])
         summed_ages = summed_ages + (unfished.ssb[..., -1] * years_beyond).sum()
     return summed_ages / unfished.ssb.sum()

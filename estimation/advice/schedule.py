@@ -1,8 +1,8 @@
 """The biology and the pattern of fishing that advice assumes, as averages over a fit's recent years."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -12,8 +12,9 @@ from estimation.models.catch_at_age.derived import apical, yearly_f
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.observations.observe import WhileFishing, observe
 from estimation.observations.sample import Selection
-from estimation.population.axes import AGE, AREA, FLEET, SEASON, SEX, YEAR, by_run, part, total, whole_stock
+from estimation.population.axes import AGE, AREA, FLEET, SEASON, SEX, YEAR, by_run, part, total
 from estimation.population.catch import BARANOV, CatchEquation
+from estimation.population.dynamics import through_year
 from estimation.population.life_history import LifeHistory, Settlement, Spawning
 from estimation.population.mortality import Mortality
 from estimation.population.state import State
@@ -29,6 +30,14 @@ class Form(NamedTuple):
     plus_group: bool = True
     spawning_season: int = 0
     catch_equation: CatchEquation = BARANOV
+
+
+class OneFish(NamedTuple):
+    """What a year makes of one fish of each area, sex and age."""
+
+    ssb: Tensor
+    catch: Tensor
+    log_survival: Tensor
 
 
 @dataclass(frozen=True)
@@ -54,14 +63,25 @@ class Schedule:
     later: Tensor | None = None
     movement: Tensor | None = None
 
-    @classmethod
-    def among(cls, values: Tensors, form: Form) -> Self:
-        return cls(form, **{each.name: values[each.name] for each in fields(cls) if each.name in values})
-
     @property
     def arrays(self) -> Tensors:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, Tensor)}
+
+    def with_arrays(self, arrays: Tensors) -> Self:
+        """With those of these that it has. Shares that were drawn or changed apart are scaled to sum to 1 again."""
+        changes: dict[str, Any] = {name: arrays[name] for name in self.arrays if name in arrays}
+        if "movement" in changes:
+            changes["movement"] = changes["movement"] / total(changes["movement"], AREA)
+        if "at_start" in changes or "later" in changes:
+            at_start = changes.get("at_start", self.at_start)
+            later = changes.get("later", self.later)
+            whole = total(at_start, AREA, SEX)
+            if later is not None:
+                whole = whole + total(later, AREA, SEX, SEASON, AGE)
+                changes["later"] = later / whole
+            changes["at_start"] = at_start / whole
+        return replace(self, **changes)
 
     @cached_property
     def life(self) -> LifeHistory:
@@ -79,10 +99,24 @@ class Schedule:
         return Mortality.of(self.m, (by_run(f) * self.f_dead).unsqueeze(FLEET))
 
     def catch(self, state: State, f: Tensor, with_discards: bool) -> Tensor:
-        """In weight, over the whole stock and year."""
+        """In weight, for each area, sex, season and age."""
         weight = self.landed + self.discarded if with_discards else self.landed
         selection = Selection(by_age=by_run(f), by_length=None, size=None, weight=weight)
-        return whole_stock(observe(state, selection, WhileFishing()).at_age("biomass"))
+        return observe(state, selection, WhileFishing()).at_age("biomass")
+
+    def one_fish(self, f: float, with_discards: bool) -> OneFish:
+        """For fish that neither move nor settle late. It is kept, since a projection often holds F for many years."""
+        if (f, with_discards) not in self._followed:
+            rate = torch.tensor(f, dtype=torch.float64)
+            state = through_year(self.life, torch.zeros(1, 1, 1, 1, 1), self.mortality(rate), None)
+            catch = total(self.catch(state, rate, with_discards), SEASON)
+            self._followed.clear()
+            self._followed[f, with_discards] = OneFish(state.ssb, catch, state.log_survivors)
+        return self._followed[f, with_discards]
+
+    @cached_property
+    def _followed(self) -> dict[tuple[float, bool], OneFish]:
+        return {}
 
 
 class FleetYield(NamedTuple):
@@ -187,14 +221,3 @@ def unit(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising, f_dea
     if settings.f == "f_apical":
         return apical(yearly_f(f_dead, numbers, AREA))
     return torch.ones(())
-
-
-def with_whole_shares(values: Tensors) -> Tensors:
-    """Shares that were drawn or changed apart, scaled to sum to 1 again."""
-    settled = total(values["at_start"], AREA, SEX)
-    if "later" in values:
-        settled = settled + total(values["later"], AREA, SEX, SEASON, AGE)
-    whole = values | {name: values[name] / settled for name in ("at_start", "later") if name in values}
-    if "movement" in values:
-        whole["movement"] = values["movement"] / total(values["movement"], AREA)
-    return whole

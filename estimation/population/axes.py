@@ -60,6 +60,15 @@ def joined(parts: Sequence[Tensor], axis: int) -> Tensor:
     return torch.cat([each.expand(common) for each in parts], axis)
 
 
+def older_after_younger(parts: Sequence[Tensor]) -> Tensor:
+    """Join along the ages, with the runs side by side in memory, where arithmetic on them is several times faster."""
+    shapes = {each.shape[:AGE] for each in parts}
+    if len(shapes) > 1:
+        common = np.broadcast_shapes(*shapes)
+        parts = [each.expand(*common, -1) for each in parts]
+    return torch.cat([each.movedim(AGE, 0) for each in parts]).movedim(0, AGE)
+
+
 def total(values: Tensor, *axes: int) -> Tensor:
     """The sum over some axes, which stay with size 1."""
     summed = [axis for axis in axes if values.shape[axis] > 1]
@@ -107,8 +116,15 @@ def each_part(values: Tensor, axis: int, count: int) -> Sequence[Tensor]:
     return values.split(1, axis)
 
 
+def without_first(values: Tensor, axis: int) -> Tensor:
+    """Without the first year, say, unless the array is the same in all."""
+    if values.shape[axis] == 1:
+        return values
+    return values.narrow(axis, 1, values.shape[axis] - 1)
+
+
 def without_last(values: Tensor, axis: int) -> Tensor:
-    """Without the last year, say, unless the array is the same in all."""
+    """Likewise."""
     if values.shape[axis] == 1:
         return values
     return values.narrow(axis, 0, values.shape[axis] - 1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from estimation.population.axes import AGE, SEASON, each_part, joined, part
+from estimation.population.axes import AGE, SEASON, each_part, joined, older_after_younger, part
 from estimation.population.life_history import LifeHistory, settle
 from estimation.population.mortality import Mortality, survive
 from estimation.population.movement import move
@@ -56,4 +56,4 @@ def grow_older(log_survivors: Tensor, *, plus_group: bool) -> Tensor:
         return log_survivors[..., :-1]
     younger, joining, staying = log_survivors.split([log_survivors.shape[AGE] - 2, 1, 1], AGE)
     oldest = torch.log(torch.exp(joining) + torch.exp(staying))
-    return torch.cat([younger, oldest], AGE)
+    return older_after_younger([younger, oldest])

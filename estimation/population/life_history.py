@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import torch
@@ -26,7 +27,11 @@ class Settlement:
 
     def log_first_age(self, log_recruits: Tensor | float) -> Tensor:
         """Log numbers at the first age, at the start of the year."""
-        return log_recruits + torch.log(self.at_start + NO_FISH)
+        return log_recruits + self._log_at_start
+
+    @cached_property
+    def _log_at_start(self) -> Tensor:
+        return torch.log(self.at_start + NO_FISH)
 
     def settling(self, year_classes: Tensor) -> Tensor | None:
         """The numbers that settle later, given the size of the year class that is of each age."""

@@ -11,6 +11,7 @@ from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import evaluation_of, model_of
 from estimation.observations.compositions import CompositionLikelihood
+from estimation.observations.totals import HeldCatch
 from estimation.parameters.declarations import name_of
 from estimation.results.workings import solution_of
 from estimation.settings import walk
@@ -26,8 +27,9 @@ def comparable_aic(fits: Mapping[str, StockFit]) -> tuple[str, pd.DataFrame]:
     """
     _check_same_data(fits)
     integrates = {fit.stock.settings.has_random_effects for fit in fits.values()}
-    # A solved catch is a constraint in a fit without random effects, but a density in a fit with them.
-    mixed = len(integrates) > 1 and any(each.exact for each in model_of(next(iter(fits.values()))).likelihoods)
+    # A held catch is a constraint in a fit without random effects, but a density in a fit with them.
+    likelihoods = model_of(next(iter(fits.values()))).likelihoods
+    mixed = len(integrates) > 1 and any(isinstance(each, HeldCatch) for each in likelihoods)
     if not mixed and all(map(_is_a_likelihood, fits.values())):
         return "marginal", pd.DataFrame({"aic": [fit.aic for fit in fits.values()]})
     counts = np.array([effective_parameters(fit) for fit in fits.values()])
@@ -78,6 +80,7 @@ def _data_of(fit: StockFit) -> dict[str, dict[str, Any]]:
                 "likelihood_weight": likelihood.weight,
                 "kind of likelihood": measure,
                 "way of being fitted (exactly, or with error)": likelihood.exact,
+                "F among its parameters (fit a saved fit's stock again)": isinstance(likelihood, HeldCatch),
             }
     for name, fleet in getattr(settings, "fleets", {}).items():
         if f"{name}.initial_catch" in fit.components:

@@ -13,7 +13,17 @@ from estimation.models.catch_at_age.recruitment import Recruitment
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Deviations, Steps
-from estimation.population.axes import AGE, SEASON, YEAR, by_year, by_year_and_age, joined, without_last
+from estimation.population.axes import (
+    AGE,
+    SEASON,
+    YEAR,
+    by_year,
+    by_year_and_age,
+    joined,
+    part,
+    without_first,
+    without_last,
+)
 from estimation.population.cohorts import Cohorts, log_numbers_by_year
 from estimation.population.dynamics import grow_older, through_year
 from estimation.population.life_history import LifeHistory, Settlement
@@ -66,20 +76,20 @@ class Abundance:
         """`at_start` is the mortality before the first year. `deterministic` passes over the states of survival."""
         log_recruits = self.recruitment.log_recruits(evaluation)
         log_level = self.recruitment.log_initial_level(evaluation, life, at_start)
-        log_numbers, log_classes = self.first_year.log_numbers(
+        log_first_year, log_classes = self.first_year.log_numbers(
             evaluation, life.in_year(0), at_start.z, log_recruits, log_level
         )
         settlement = life.settlement
         if self._biology.recruit_shares.deviates:
             settlement = self._biology.recruit_shares.yearly(evaluation)
-        own_recruits = log_recruits[self.recruitment.n_early :]
-        log_first_age = settlement.log_first_age(by_year(own_recruits))
-        log_first_year = joined([log_first_age.narrow(YEAR, 0, 1), log_numbers[..., 1:]], AGE)
-        log_first_age = log_first_age.narrow(YEAR, 1, len(own_recruits) - 1)
+            first_recruits = part(settlement.log_first_age(log_recruits[self.recruitment.n_early]), YEAR, 0)
+            log_first_year = joined([first_recruits, log_first_year[..., 1:]], AGE)
+        later_recruits = log_recruits[self.recruitment.n_early + 1 :]
+        log_first_age = by_year(later_recruits) + without_first(settlement.log_first_age(0.0), YEAR)
 
         year_classes = settling = None
         if settlement.later is not None:
-            oldest_first = torch.exp(torch.cat([log_classes.flatten().flip(0), own_recruits[1:]]))
+            oldest_first = torch.exp(torch.cat([log_classes.flatten().flip(0), later_recruits]))
             year_classes = by_year_and_age(oldest_first[self._class_of])
             settling = settlement.settling(year_classes)
         log_states = None

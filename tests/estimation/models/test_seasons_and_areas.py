@@ -199,7 +199,7 @@ def test_a_projection_at_the_fits_own_f_and_recruits_repeats_the_fit(make, f):
         schedule = averaged(model, evaluation, of_year(year, f)).schedule
         rate = derived[f][row]
         parents = derived["ssb"][row - model.abundance.recruitment.lag]
-        stock = replace(stock, values=stock.values | schedule.arrays)
+        stock = replace(stock, usual=schedule)
         deviation = torch.log(derived["recruitment"][row] / stock.expected_recruits(parents))
         stock = stock.under(Conditions(deviation))
         numbers = stock.state(rate).numbers
