@@ -1,13 +1,14 @@
 """A fitted catch-at-age model and its tables."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import torch
 
-from estimation.engine import Finding, Solution
+from estimation.engine import Estimate, Finding, Solution, Tensors
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.derived import SERIES
 from estimation.models.catch_at_age.gaps import solve_with_gaps
@@ -145,6 +146,18 @@ class Assessment(StockFit):
             | ({"variance": self.variance} if self._model.declared.inputs else {})
             | super().tables()
         )
+
+    def _quantity(self, quantity: str | Callable[[Tensors], torch.Tensor]) -> tuple[Estimate, Mapping[str, Any]]:
+        """Where a fleet has no catch, its solved log F is only a stand-in, and is given as NaN."""
+        estimate, labels = super()._quantity(quantity)
+        solved = self._model.solved
+        if solved is None or quantity not in solved.names:
+            return estimate, labels
+        fleet = solved.fleets[solved.names.index(str(quantity))]
+        is_closed = fleet.seasons.closed.reshape(estimate.value.shape)
+        value = np.where(is_closed, np.nan, estimate.value)
+        se = np.where(is_closed, np.nan, estimate.se)
+        return replace(estimate, value=value, se=se), labels
 
     def _part_tables(self) -> dict[str, pd.DataFrame]:
         names = part_quantities(self._model)

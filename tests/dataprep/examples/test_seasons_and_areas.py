@@ -84,6 +84,14 @@ def test_the_solved_fleet_takes_its_reported_catch_and_nothing_out_of_season(fol
     assert_allclose(rows["estimate"], rows["catch_t"].fillna(0), rtol=1e-8)
 
 
+def test_a_solved_log_f_is_empty_in_the_seasons_without_a_catch(fit):
+    log_f = fit.derived("gillnet.log_f")
+    is_fished = log_f["season"].isin(["winter", "spring"])
+    assert log_f.loc[~is_fished, ["estimate", "se"]].isna().all(axis=None)
+    f = fit.tables()["series_by_fleet"].query("fleet == 'gillnet' and quantity == 'f_full' and estimate > 0")
+    assert_allclose(np.exp(log_f.loc[is_fished, "estimate"]), f["estimate"])
+
+
 def test_the_report_has_the_parts_figures_and_tables(folder):
     report = (folder / "results" / "report.html").read_text()
     for figure in ("trends_by_area", "catch_by_fleet", "f_by_fleet", "movement"):
