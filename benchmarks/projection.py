@@ -6,7 +6,7 @@ import torch
 from benchmarks.cases import Work
 from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.projection import Projector
-from estimation.advice.schedule import Form, Schedule
+from estimation.advice.schedule import LifeCycle, Schedule
 from estimation.engine.workspace import workspace
 from estimation.population.recruitment import CURVES
 from estimation.stock.schema.advice import Advising, Step
@@ -21,7 +21,7 @@ DEVIATIONS = np.random.default_rng(0).normal(0, 0.4, (YEARS, RUNS))
 def batched() -> Work:
     flat = torch.ones(1, 1, 1, 1, AGES.size, dtype=torch.float64)
     schedule = Schedule(
-        Form(),
+        LifeCycle(),
         at_start=flat[..., :1],
         m=M * flat,
         m_before=0 * flat,

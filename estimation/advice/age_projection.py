@@ -179,7 +179,7 @@ class AgeProjection:
         ssb, catch, log_survivors = self._year(f, start)
         outcome = {"ssb": ssb, "catch": catch, "recruitment": start.recruits}
 
-        log_older = grow_older(log_survivors, plus_group=self.usual.form.plus_group)
+        log_older = grow_older(log_survivors, plus_group=self.usual.cycle.plus_group)
         year_classes = None if start.year_classes is None else start.year_classes[..., :-1]
         parents = self.parents
         if parents is not None and parents.shape[-1]:

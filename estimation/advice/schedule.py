@@ -15,7 +15,7 @@ from estimation.observations.sample import Selection
 from estimation.population.axes import AGE, AREA, FLEET, SEASON, SEX, YEAR, by_run, part, total
 from estimation.population.catch import BARANOV, CatchEquation
 from estimation.population.dynamics import through_year
-from estimation.population.life_history import LifeHistory, Settlement, Spawning
+from estimation.population.life_history import LifeHistory, SettlementShares, Spawning
 from estimation.population.mortality import Mortality
 from estimation.population.state import State
 from estimation.stock.schema.advice import Advising
@@ -24,7 +24,7 @@ RECENT_YEARS = 3
 _TINY = 1e-200
 
 
-class Form(NamedTuple):
+class LifeCycle(NamedTuple):
     """What a schedule holds that is not a number, and so is the same in every run."""
 
     plus_group: bool = True
@@ -45,13 +45,13 @@ class Schedule:
     """One year on the population's axes, with a first axis for runs if they differ. So has an F, or it is a number.
 
     Attributes:
-        at_start, later: The shares in which recruits settle, as in `Settlement`.
+        at_start, later: The shares in which recruits settle, as in `SettlementShares`.
         m_before, f_before, mature_weight: As in `Spawning`.
         f_dead: Fishing mortality per unit of F.
         landed, discarded: The same for what is landed and what dies after release, times the weight of those fish.
     """
 
-    form: Form
+    cycle: LifeCycle
     at_start: Tensor
     m: Tensor
     m_before: Tensor
@@ -87,11 +87,11 @@ class Schedule:
     def life(self) -> LifeHistory:
         return LifeHistory(
             m=self.m,
-            settlement=Settlement(self.at_start, self.later),
-            spawning=Spawning(self.form.spawning_season, self.m_before, self.f_before, self.mature_weight),
+            settlement=SettlementShares(self.at_start, self.later),
+            spawning=Spawning(self.cycle.spawning_season, self.m_before, self.f_before, self.mature_weight),
             movement=self.movement,
-            plus_group=self.form.plus_group,
-            catch_equation=self.form.catch_equation,
+            plus_group=self.cycle.plus_group,
+            catch_equation=self.cycle.catch_equation,
         )
 
     def mortality(self, f: Tensor) -> Mortality:
@@ -172,7 +172,7 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising) -
     spawning = life.spawning
     m_at_spawning = part(life.m, SEASON, spawning.season)
     schedule = Schedule(
-        form=Form(life.plus_group, spawning.season, life.catch_equation),
+        cycle=LifeCycle(life.plus_group, spawning.season, life.catch_equation),
         at_start=mean(life.settlement.at_start),
         m=mean(life.m),
         m_before=mean(spawning.m_before * m_at_spawning) / mean(m_at_spawning).clamp(min=_TINY),

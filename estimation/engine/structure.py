@@ -19,7 +19,7 @@ from estimation.engine.sparse.factorization import Elimination
 from estimation.engine.sparse.sparsity import Compression, find_pattern
 from estimation.engine.tape import autodiff
 from estimation.engine.tape.escapes import escape_error
-from estimation.engine.tape.replay import Schedule
+from estimation.engine.tape.replay import ReplayPlan
 from estimation.engine.tape.tracing import Tape, record
 
 _DIRECTIONS = 32  # products per pass of a dense Hessian
@@ -60,7 +60,7 @@ class Structure:
             self.assembly = Assembly(self.compression, layout.matrix[len(outer) :, -self.n_solved :])
             self.elimination = Elimination(self.assembly.rows, self.assembly.columns, self.n_solved, self.n_profiled)
 
-    def trace(self, layout: Layout, elements: np.ndarray) -> Schedule:
+    def trace(self, layout: Layout, elements: np.ndarray) -> ReplayPlan:
         outer, inner = layout.split(elements)
         inputs = {
             "outer": outer,
@@ -86,7 +86,7 @@ class Structure:
                 outputs["laplace_gradient"] = torch.cat(autodiff.gradient(total, [outer, inner], differentiable=False))
             return outputs
 
-        return Schedule(record(derivatives, inputs, layout.data_tensors()))
+        return ReplayPlan(record(derivatives, inputs, layout.data_tensors()))
 
 
 def structure_of(layout: Layout) -> tuple[Structure, np.ndarray]:
@@ -113,7 +113,7 @@ def _fingerprint(layout: Layout) -> tuple[Tape, *tuple[Hashable, ...]]:
         return outputs
 
     tape = record(objective, {"outer": outer, "inner": inner}, layout.data_tensors())
-    for stage in Schedule(tape).stages:
+    for stage in ReplayPlan(tape).stages:
         if stage.inputs and any(isinstance(step.expected, float) for step in stage.steps):
             problem = "The model turns a parameter into a Python number, which hides it from differentiation."
             raise escape_error(problem, objective)

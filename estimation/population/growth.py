@@ -68,7 +68,7 @@ def _times_key(values: Tensor, key: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True)
-class LengthWeight:
+class WeightAtLength:
     """W = a L^b."""
 
     a: Tensor
@@ -82,7 +82,7 @@ class Size:
     mean: Tensor
     midpoints: Tensor
     make_key: Callable[[], LengthKey]
-    length_weight: LengthWeight | None
+    length_weight: WeightAtLength | None
 
     @cached_property
     def key(self) -> LengthKey:

@@ -14,7 +14,7 @@ from estimation.population.mortality import Mortality, survive
 
 
 @dataclass(frozen=True)
-class Settlement:
+class SettlementShares:
     """The shares in which a year class joins the stock. Together they sum to 1.
 
     Attributes:
@@ -55,7 +55,7 @@ class LifeHistory:
     """`m` has every area, sex, season and age. Fish move at the end of a season."""
 
     m: Tensor
-    settlement: Settlement
+    settlement: SettlementShares
     spawning: Spawning
     movement: Tensor | None = None
     plus_group: bool = True
@@ -75,7 +75,7 @@ class LifeHistory:
         def if_any(values: Tensor | None) -> Tensor | None:
             return None if values is None else change(values)
 
-        settlement = Settlement(change(self.settlement.at_start), if_any(self.settlement.later))
+        settlement = SettlementShares(change(self.settlement.at_start), if_any(self.settlement.later))
         spawning = Spawning(
             season=self.spawning.season,
             m_before=change(self.spawning.m_before),

@@ -21,7 +21,7 @@ class Stage(NamedTuple):
     steps: list[Step]
 
 
-class Schedule:
+class ReplayPlan:
     """A tape's live steps in stages, with memory assigned. Fits can share it."""
 
     def __init__(self, tape: Tape) -> None:
@@ -46,7 +46,7 @@ class Schedule:
 class Replay:
     """A schedule bound to memory of its own, which holds one data set at a time."""
 
-    def __init__(self, schedule: Schedule, data: Sequence[Tensor]) -> None:
+    def __init__(self, schedule: ReplayPlan, data: Sequence[Tensor]) -> None:
         self.schedule, tape, homes = schedule, schedule.tape, schedule.homes
         block = cache(lambda home: np.zeros(tape.sizes[home], dtype=np.uint8))
         self._memory = memory = Memory(lambda buffer: block(homes.get(buffer, buffer)))

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.biology import Biology
+from estimation.models.catch_at_age.biology import BiologyPart
 from estimation.models.catch_at_age.first_year import FirstYear
-from estimation.models.catch_at_age.recruitment import Recruitment
+from estimation.models.catch_at_age.recruitment import RecruitmentPart
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Deviations, Steps
@@ -26,7 +26,7 @@ from estimation.population.axes import (
 )
 from estimation.population.cohorts import Cohorts, log_numbers_by_year
 from estimation.population.dynamics import grow_older, through_year
-from estimation.population.life_history import LifeHistory, Settlement
+from estimation.population.life_history import LifeHistory, SettlementShares
 from estimation.population.mortality import Mortality
 from estimation.population.state import State
 
@@ -47,16 +47,16 @@ class Sources:
 
     log_recruits: Tensor
     log_level: Tensor
-    settlement: Settlement
+    settlement: SettlementShares
     cohorts: Cohorts
     year_classes: Tensor | None
     log_states: Tensor | None
 
 
 class Abundance:
-    def __init__(self, declare: Declarations, biology: Biology) -> None:
+    def __init__(self, declare: Declarations, biology: BiologyPart) -> None:
         self._biology = biology
-        self.recruitment = Recruitment(declare)
+        self.recruitment = RecruitmentPart(declare)
         self.first_year = FirstYear(declare, self.recruitment)
         self._has_depletion_prior = declare.settings.initial.depletion is not None
         # Year classes are counted from the oldest in the first year.

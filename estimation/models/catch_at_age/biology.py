@@ -18,7 +18,7 @@ from estimation.stock.schema.growth import MaturityAtLength
 from estimation.stock.schema.values import Estimated
 
 
-class Biology:
+class BiologyPart:
     def __init__(self, declare: Declarations) -> None:
         stock = declare.settings
         aligned = declare.aligned

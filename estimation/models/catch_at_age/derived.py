@@ -13,7 +13,7 @@ from estimation.models.catch_at_age.sizes import Sizes
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX, YEAR, by_year, part, total, weighted_mean
-from estimation.population.life_history import Settlement
+from estimation.population.life_history import SettlementShares
 from estimation.population.state import State
 
 #: The yearly quantities of series.csv.
@@ -78,7 +78,7 @@ class Derived:
         state: State,
         removals: Mapping[str, Removal],
         recruits: Tensor,
-        settlement: Settlement,
+        settlement: SettlementShares,
     ) -> Tensors:
         f_dead = state.mortality.f_dead
         weight = self._sizes.weight(evaluation)
@@ -145,7 +145,7 @@ class Derived:
         of_fleets = zip(self._reported, self._is_unreported, landings, strict=True)
         return _summed([reported + is_unreported * predicted for reported, is_unreported, predicted in of_fleets])
 
-    def _by_area(self, state: State, weight: Tensor, recruits: Tensor, settlement: Settlement) -> Tensors:
+    def _by_area(self, state: State, weight: Tensor, recruits: Tensor, settlement: SettlementShares) -> Tensors:
         shares = total(settlement.at_start, SEX)
         if settlement.later is not None:
             shares = shares + total(settlement.later, SEX, SEASON, AGE)

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from estimation.distributions import Normal
-from estimation.models.catch_at_age.recruitment import FIRST_YEAR, Recruitment
+from estimation.models.catch_at_age.recruitment import FIRST_YEAR, RecruitmentPart
 from estimation.parameters.declarations import Declarations, prior
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AGE, AREA, SEASON, SEX, YEAR, by_year_and_age, log_total, part, total
@@ -23,7 +23,7 @@ class FirstYear:
     shares them among the areas and sexes.
     """
 
-    def __init__(self, declare: Declarations, recruitment: Recruitment) -> None:
+    def __init__(self, declare: Declarations, recruitment: RecruitmentPart) -> None:
         stock = declare.settings
         self._setting = setting = stock.initial
         self._recruitment = recruitment

@@ -12,8 +12,7 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
 from estimation.population.growth import asymptote, grown
 from estimation.settings import Key
-from estimation.stock.schema.growth import Growth as Setting
-from estimation.stock.schema.growth import GrowthValues
+from estimation.stock.schema.growth import Growth, GrowthValues
 from estimation.stock.schema.values import Varying
 
 # These belong to a cohort from its birth, even where they vary by year.
@@ -21,7 +20,7 @@ _AT_BIRTH = ("t0", "first_length")
 _SPREADS = ("cv", "sd", "old_spread")
 
 
-class Curve(NamedTuple):
+class GrowthCurve(NamedTuple):
     """The values that shape growth. Each broadcasts against [year, age]. `shape` is Richards' exponent."""
 
     linf: Tensor
@@ -37,11 +36,11 @@ class Lengths(NamedTuple):
     sd: Tensor
 
 
-class Growth:
+class GrowthPart:
     """Arrays are [year, age], or [1, age] if growth never changes. Ages run from the start of the year."""
 
     def __init__(
-        self, declare: Declarations, key: Key, setting: Setting, own: GrowthValues, like: "Growth | None"
+        self, declare: Declarations, key: Key, setting: Growth, own: GrowthValues, like: "GrowthPart | None"
     ) -> None:
         """`like` gives whatever `own` leaves out."""
         self._setting = setting
@@ -94,13 +93,13 @@ class Growth:
             return Lengths(mean, spread * mean)
         return Lengths(mean, spread.expand_as(mean))
 
-    def _curve(self, values: Tensors, origin_length: Tensor) -> Curve:
+    def _curve(self, values: Tensors, origin_length: Tensor) -> GrowthCurve:
         k = values["k"]
         shape = values.get("shape")
         if "linf" in values:
-            return Curve(values["linf"], k, shape)
+            return GrowthCurve(values["linf"], k, shape)
         time = (self._setting.second_age or 0) - self._first_age
-        return Curve(asymptote(origin_length, values["second_length"], k, shape, time), k, shape)
+        return GrowthCurve(asymptote(origin_length, values["second_length"], k, shape, time), k, shape)
 
     def _follows_cohorts(self, name: str) -> bool:
         return name in _AT_BIRTH or _by_cohort(self._values[name].setting)
@@ -113,7 +112,7 @@ class Growth:
         places = np.clip(self._births + lag - quantity.years[0], 0, len(value) - 1)
         return value[:, 0].index_select(0, torch.from_numpy(places.ravel())).view(places.shape)
 
-    def _carried(self, on_curve: Tensor, curve: Curve) -> Tensor:
+    def _carried(self, on_curve: Tensor, curve: GrowthCurve) -> Tensor:
         """Where growth differs by year, each age adds that year's increment to its cohort's length."""
 
         def last_year(values: Tensor, age: int) -> Tensor:
@@ -122,12 +121,12 @@ class Growth:
         by_age = list(on_curve.unbind(1))
         for age in range(self._first_grown + 1, len(by_age)):
             shape = None if curve.shape is None else last_year(curve.shape, age)
-            then = Curve(last_year(curve.linf, age), last_year(curve.k, age), shape)
+            then = GrowthCurve(last_year(curve.linf, age), last_year(curve.k, age), shape)
             later_years = then.grown(by_age[age - 1][:-1], 1.0)
             by_age[age] = torch.cat([by_age[age][:1], later_years])
         return torch.stack(by_age, 1)
 
-    def _with_plus_group(self, lengths: Tensor, curve: Curve) -> Tensor:
+    def _with_plus_group(self, lengths: Tensor, curve: GrowthCurve) -> Tensor:
         """The oldest age's length is the mean over the older fish that it holds, weighted by their survival."""
         way = self._setting.plus_group_growth
         if way == "none":
@@ -164,7 +163,7 @@ def _by_cohort(setting: Varying) -> bool:
     return setting.deviations is not None and setting.deviations.by == "cohort"
 
 
-def _default(name: str, setting: Setting, ages: range) -> Default:
+def _default(name: str, setting: Growth, ages: range) -> Default:
     if name == "t0":
         return Default(-0.5, spread=0.2)
     if name == "shape":

@@ -10,7 +10,7 @@ from estimation.distributions import Normal
 from estimation.engine import Model, Tensors
 from estimation.engine.workspace import gradients_on
 from estimation.models.catch_at_age.abundance import Abundance, Sources
-from estimation.models.catch_at_age.biology import Biology
+from estimation.models.catch_at_age.biology import BiologyPart
 from estimation.models.catch_at_age.curves import AllCurves
 from estimation.models.catch_at_age.derived import Derived
 from estimation.models.catch_at_age.fleets import Fate, FleetPart, Removal
@@ -51,7 +51,7 @@ class CatchAtAge:
         self.stock = stock
         self.holds_f = holds_f
         self.declared = declare = Declarations(stock)
-        self.biology = Biology(declare)
+        self.biology = BiologyPart(declare)
         sizes = self.biology.sizes
         self.abundance = Abundance(declare, self.biology)
         self.fleets = [FleetPart(declare, name, each, sizes, holds_f=holds_f) for name, each in settings.fleets.items()]

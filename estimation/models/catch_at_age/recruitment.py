@@ -24,7 +24,7 @@ LEAST_INITIAL_RECRUITS = 1e-3
 _DEVIATIONS = ("recruitment", "deviations")
 
 
-class Recruitment:
+class RecruitmentPart:
     """Series here run over year classes: any that are older than recruits in the first year, then the stock's years.
 
     Estimating log recruitment, not its deviation, keeps the stock-recruit curve out of the recursion. A year without

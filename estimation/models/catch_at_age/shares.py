@@ -11,7 +11,7 @@ from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
 from estimation.population.axes import AGE, AREA, ORIGIN, by_season, by_year_and_age, joined, padded
-from estimation.population.life_history import Settlement
+from estimation.population.life_history import SettlementShares
 from estimation.settings import Key, SettingError
 from estimation.stock.schema.values import Value, Varying
 
@@ -42,7 +42,7 @@ def divide(claims: Sequence[Claim]) -> Division:
     return Division([weight / whole for weight in weights], rest / whole, torch.relu(claimed - 1))
 
 
-class Share:
+class SharePart:
     """One share that may be estimated, and may vary over the years."""
 
     def __init__(
@@ -89,12 +89,12 @@ class RecruitShares:
         sexes = [1.0] if male is None else [1 - male.share, male.share]
         self._sex_ratio = torch.tensor(sexes, dtype=torch.float64).view(1, -1, 1, 1, 1)
 
-        self._areas: list[Share | None] = []
+        self._areas: list[SharePart | None] = []
         if aligned.n_areas > 1:
             given = [recruitment.area_shares.get(area) for area in aligned.areas]
             for area, setting in zip(aligned.areas, given, strict=True):
                 key = ("recruitment", "area_shares", area)
-                self._areas.append(None if setting is None else Share(declare, key, setting, _even_start(given)))
+                self._areas.append(None if setting is None else SharePart(declare, key, setting, _even_start(given)))
 
         self._settlements: list[str | None] = []
         self._cells: list[Tensor] = []
@@ -117,27 +117,27 @@ class RecruitShares:
     def deviates(self) -> bool:
         return any(share is not None and share.deviates for share in self._areas)
 
-    def usual(self, evaluation: Evaluation) -> Settlement:
+    def usual(self, evaluation: Evaluation) -> SettlementShares:
         claims = [None if share is None else share.usual(evaluation) for share in self._areas]
         return self._settlement(evaluation, claims)
 
-    def yearly(self, evaluation: Evaluation) -> Settlement:
+    def yearly(self, evaluation: Evaluation) -> SettlementShares:
         """With each year's deviations in the areas' shares."""
         claims = [None if share is None else share.yearly(evaluation) for share in self._areas]
         return self._settlement(evaluation, claims)
 
-    def _settlement(self, evaluation: Evaluation, of_areas: list[Claim | None]) -> Settlement:
+    def _settlement(self, evaluation: Evaluation, of_areas: list[Claim | None]) -> SettlementShares:
         shares = self._sex_ratio
         if of_areas:
             shares = shares * joined(_whole(evaluation, "recruitment.area_shares", of_areas), AREA)
         if not self._has_later:
-            return Settlement(at_start=shares)
+            return SettlementShares(at_start=shares)
         claims = [None if name is None else Claim(evaluation.parameters[name]) for name in self._settlements]
         of_settlements = _whole(evaluation, "recruitment.settlement", claims)
         by_cell = torch.stack([share * cell for share, cell in zip(of_settlements, self._cells, strict=True)]).sum(0)
         is_later = torch.ones_like(self._cells[0])
         is_later[..., 0, 0] = 0.0
-        return Settlement(at_start=shares * by_cell[..., :1, :1], later=shares * by_cell * is_later)
+        return SettlementShares(at_start=shares * by_cell[..., :1, :1], later=shares * by_cell * is_later)
 
 
 def _whole(evaluation: Evaluation, name: str, claims: list[Claim | None]) -> list[Tensor]:
@@ -155,7 +155,7 @@ class Route(NamedTuple):
 
     origin: int
     destination: int
-    share: Share
+    share: SharePart
     in_season: Tensor
 
 
@@ -169,7 +169,7 @@ class MovementShares:
         for number, movement in enumerate(declare.settings.movement):
             from_there = [each.share for each in declare.settings.movement if each.from_area == movement.from_area]
             start = min(0.1, _even_start(from_there))
-            share = Share(
+            share = SharePart(
                 declare, ("movement", number, "share"), movement.share, start, aligned.spans["movement", number]
             )
             seasons = aligned.season_indices(movement.seasons)

@@ -7,12 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.growth import Growth
+from estimation.models.catch_at_age.growth import GrowthPart
 from estimation.parameters.declarations import Declarations, Default, Grid
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
 from estimation.population.axes import SEASON, by_sex, by_year_and_age, joined, part
-from estimation.population.growth import LengthKey, LengthWeight, Size
+from estimation.population.growth import LengthKey, Size, WeightAtLength
 from estimation.settings import Key
 from estimation.stock.schema.values import Estimated
 
@@ -24,7 +24,7 @@ class Sizes:
         self._known_weight = None
         if setting.weight is not None:
             self._known_weight = for_each_sex(declare, "weight", lambda key, _: declare.uncertain(*key))
-        self._growth: list[Growth] = []
+        self._growth: list[GrowthPart] = []
         if setting.growth is not None:
             self._declare_growth(declare)
         self._a = self._b = None
@@ -76,11 +76,11 @@ class Sizes:
         male = self._setting.male
         self._edges = torch.from_numpy(declare.aligned.lengths)
         self._midpoints = by_year_and_age(torch.from_numpy(declare.aligned.midpoints))
-        female = Growth(declare, ("biology", "growth"), growth, growth, None)
+        female = GrowthPart(declare, ("biology", "growth"), growth, growth, None)
         self._growth = [female]
         labels: dict[str, Any] = {"year": declare.years, "age": declare.ages}
         if male is not None:
-            self._growth.append(Growth(declare, ("biology", "male", "growth"), growth, male.growth, female))
+            self._growth.append(GrowthPart(declare, ("biology", "male", "growth"), growth, male.growth, female))
             labels = {"sex": ["female", "male"], **labels}
         declare.labels["length"] = labels
 
@@ -99,7 +99,7 @@ class Sizes:
             make_key = partial(LengthKey.from_density, mean, sd, self._midpoints.flatten())
         length_weight = None
         if self._a is not None and self._b is not None:
-            length_weight = LengthWeight(self._a(evaluation), self._b(evaluation))
+            length_weight = WeightAtLength(self._a(evaluation), self._b(evaluation))
         return Size(mean, self._midpoints, make_key, length_weight)
 
 

@@ -11,7 +11,7 @@ from estimation.population.axes import by_year_and_age
 from estimation.population.cohorts import Cohorts, log_numbers_by_year
 from estimation.population.dynamics import grow_older, through_seasons
 from estimation.population.equilibrium import log_survivorship
-from estimation.population.life_history import LifeHistory, Settlement
+from estimation.population.life_history import LifeHistory, SettlementShares
 
 SHAPES = st.tuples(st.integers(1, 3), st.integers(1, 2), st.integers(2, 20), st.integers(1, 4), st.integers(2, 8))
 
@@ -68,7 +68,7 @@ def test_numbers_at_age_agree_with_a_plain_loop(years, ages, seed):
 def test_a_year_leaves_the_equilibrium_as_it_was(shape, moves, settles, plus_group, seed):
     z, movement, later = drawn(shape, seed, moves, settles)
     at_start = torch.full((*shape[:3], 1, 1), 0.1, dtype=torch.float64)
-    life = LifeHistory(z, Settlement(at_start, later), None, movement, plus_group)
+    life = LifeHistory(z, SettlementShares(at_start, later), None, movement, plus_group)
     log_numbers = log_survivorship(life, z)
     assert_allclose(next_year(log_numbers, at_start.log(), z, movement, later, plus_group), log_numbers, atol=1e-10)
 
