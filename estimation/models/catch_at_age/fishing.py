@@ -1,5 +1,6 @@
 """A fleet's fishing mortality before selectivity, where that is among the parameters."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 from torch import Tensor
 
 from estimation.models.catch_at_age.fishing_seasons import FishingSeasons
+from estimation.models.catch_at_age.unknown_catches import fill_unknown
 from estimation.parameters.declarations import Declarations, Default, name_of, prior
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Quantity, Steps
@@ -37,7 +39,7 @@ class EstimatedF:
 
         self._states: str | None = None
         self._mean: str | None = None
-        self._backfill: Tensor | None = None
+        self._mixing: Tensor | None = None
         self._catchability: Quantity | None = None
         self._is_by_season = seasons.is_by_season and process is None and not setting.by_age
         if fleet.effort is not None:
@@ -71,8 +73,8 @@ class EstimatedF:
     def _from_states(self, evaluation: Evaluation) -> Tensor:
         name = str(self._states)
         states = evaluation.parameters[name].view(len(self._steps.years), -1)
-        if self._backfill is not None:
-            states = (self._backfill @ states.flatten()).view(states.shape)
+        if self._mixing is not None:
+            states = (self._mixing @ states.flatten()).view(states.shape)
         if self._density is not None:
             deviations = states if self._mean is None else states - evaluation.parameters[self._mean]
             self._density.add(evaluation, deviations, lambda change: {name: change})
@@ -120,45 +122,33 @@ class EstimatedF:
         self._states = declare.states(name, 0.0, self._steps.labels, fixed=fixed, **self._status(declare))
 
     def _declare_free(self, declare: Declarations, key: Key) -> None:
-        """A free F needs a catch. Where that is zero it plays no part; where unknown, it repeats an earlier year's."""
+        """A free F needs a catch. Where that is zero it plays no part; where unknown, it rests on other years."""
+        seasons = self._seasons
         labels: dict[str, Any] = dict(self._steps.labels)
-        catch = self._seasons.catch
-        start: Any = np.log(self._setting.start)
         if self._is_by_season:
             labels["season"] = declare.aligned.calendar.labels
-            start = np.log(starting_f(self._setting.start, self._seasons))
+            start = starting_f(self._setting.start, seasons)
+            catch = seasons.catch
+            _require_a_catch(key, catch, labels["season"])
         else:
-            catch = np.fmax.reduce(catch, axis=1, keepdims=True)
-        shape = tuple(map(len, labels.values()))
-        cells = np.arange(np.prod(shape)).reshape(len(catch), -1)
-        catch = np.broadcast_to(catch, cells.shape)
+            start = np.array(self._setting.start)
+            yearly = np.fmax(np.fmax.reduce(seasons.catch, axis=1), seasons.yearly_total)
+            catch = np.repeat(yearly[:, None], len(self._steps.first_ages), axis=1)
 
-        shared = cells.copy()
-        backfill_years = self._setting.backfill_years
-        backfill = np.eye(cells.size)
-        repeated = np.isnan(catch)
-        for column in np.flatnonzero((catch != 0).any(axis=0)):
-            known = np.flatnonzero(catch[:, column] > 0)
-            if not known.size:
-                problem = f"no catch is known in season {labels['season'][column]}, so its F cannot be estimated."
-                raise SettingError((*key, "catch"), f"{problem} Give one, or 0 if the fleet does not fish then.")
-            last_known = np.maximum(np.searchsorted(known, range(len(catch)), side="right") - 1, 0)
-            shared[:, column] = cells[known[last_known], column]
-            if backfill_years is not None:
-                averaged = np.isin(declare.years, each(backfill_years)) & (catch[:, column] > 0)
-                if averaged.any():
-                    backfill[np.ix_(cells[: known[0], column], cells[:, column])] = averaged / averaged.sum()
-                    repeated[: known[0], column] = False
-        if backfill_years is not None:
-            self._backfill = declare.tensor(backfill)
-        if repeated.any():
-            years = runs(np.array(declare.years)[repeated.any(axis=1)])
+        backfill_years = each(self._setting.backfill_years) if self._setting.backfill_years else ()
+        filled = fill_unknown(catch, seasons.yearly_total > 0, np.isin(declare.years, backfill_years))
+        if not np.array_equal(filled.mixing, np.eye(len(filled.mixing))):
+            self._mixing = declare.tensor(filled.mixing)
+        if filled.is_repeated.any():
+            years = runs(np.array(declare.years)[filled.is_repeated.any(axis=1)])
             declare.notes.append(
                 f"{self._name}: the catch is unknown in {years}, so F there is that of the last year with a "
                 "catch, or else the first."
             )
-        start = np.broadcast_to(start, shape)
-        self._declare_log_f(declare, start, labels, shared=shared.reshape(shape), fixed=(catch == 0).reshape(shape))
+        shape = [len(axis) for axis in labels.values()]
+        log_start = np.broadcast_to(np.log(start), shape)
+        is_closed = (catch == 0).reshape(shape)
+        self._declare_log_f(declare, log_start, labels, shared=filled.shared.reshape(shape), fixed=is_closed)
 
     def _declare_season_weights(self, declare: Declarations) -> str:
         """The log of each season's F over that of the first season that is fished."""
@@ -168,6 +158,13 @@ class EstimatedF:
         fixed[np.argmax(ever_open)] = True
         labels = {"season": declare.aligned.calendar.labels}
         return declare.states(f"{self._name}.f.log_season_weights", 0.0, labels, fixed=fixed)
+
+
+def _require_a_catch(key: Key, catch: np.ndarray, seasons: Sequence[int | str]) -> None:
+    for season, of_season in zip(seasons, catch.T, strict=True):
+        if np.isnan(of_season).any() and not (of_season > 0).any():
+            problem = f"no catch is known in season {season}, so its F cannot be estimated."
+            raise SettingError(key, f"{problem} Give one, or leave that season out of the fleet's seasons.")
 
 
 def starting_f(yearly: float, seasons: FishingSeasons) -> np.ndarray:

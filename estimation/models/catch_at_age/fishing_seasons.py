@@ -16,6 +16,7 @@ class FishingSeasons:
 
     Attributes:
         catch: [year, catch], which is positive, zero, or NaN if it is unknown.
+        yearly_total: [year], the same from any table that is by year.
         evenly: [season], the shares of a year's F that keep the rate steady in the seasons that the fleet fishes.
         spread: [catch, season], the share of each F that falls to each season.
         closed: [year, catch], where there is no catch or no effort.
@@ -40,8 +41,13 @@ class FishingSeasons:
 
         finest = [each for each in catches if each.shape[1] == n_catches] or catches
         self.catch = np.fmax.reduce(finest) * np.ones(n_catches)
+        self.yearly_total = np.full(len(declare.years), np.nan)
+        for catch in catches:
+            if catch.shape[1] == 1:
+                self.yearly_total = np.fmax(self.yearly_total, catch[:, 0])
         if self.is_by_season:
             self.catch[:, ~self.fishes] = 0.0
+            self.catch[np.isnan(self.catch) & (self.yearly_total == 0)[:, None]] = 0.0
         self.closed = self.catch == 0
         if effort is not None:
             self.closed |= effort == 0

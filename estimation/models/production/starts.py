@@ -9,13 +9,13 @@ _STEPS_A_YEAR = 4
 
 
 @dataclass(frozen=True)
-class Guess:
+class RoughFit:
     msy: float
     capacity: float
     biomass: np.ndarray
 
 
-def guess(catch: np.ndarray, indices: list[np.ndarray]) -> Guess:
+def guess(catch: np.ndarray, indices: list[np.ndarray]) -> RoughFit:
     """Of Schaefer stocks on a grid of r and last depletion, the one whose trend is most like the indices."""
     rate, last = (each.ravel() for each in np.meshgrid(np.geomspace(0.05, 1.5, 16), np.geomspace(0.04, 0.95, 14)))
     low, high = np.full_like(rate, catch.max()), np.full_like(rate, 1e4 * catch.max())
@@ -29,7 +29,7 @@ def guess(catch: np.ndarray, indices: list[np.ndarray]) -> Guess:
         for index in indices
     )
     best = int(np.argmin(misfit))
-    return Guess(rate[best] * high[best] / 4, high[best], biomass[:, best])
+    return RoughFit(rate[best] * high[best] / 4, high[best], biomass[:, best])
 
 
 def _biomass(catch: np.ndarray, rate: np.ndarray, capacity: np.ndarray) -> np.ndarray:
