@@ -32,63 +32,76 @@ def around(estimate: Estimate, random: Generator, runs: int) -> Tensor:
 
     A CV far above 1 belongs to a value that has all but vanished, whose draws would be absurd, so it is damped.
     """
-    scale = np.divide(1, estimate.se, out=np.zeros_like(estimate.se), where=(estimate.se > 0) & (estimate.value > 0))
-    cv = np.divide(estimate.se, estimate.value, out=np.zeros_like(scale), where=scale > 0)
-    scores = normal_draws(np.nan_to_num(estimate.covariance()) * np.outer(scale, scale), random, runs)
-    return torch.from_numpy(estimate.value * np.exp(scores * (np.minimum(cv, 1) + np.log(np.clip(cv, 1, 10)))))
+    is_uncertain = (estimate.se > 0) & (estimate.value > 0)
+    per_se = np.divide(1, estimate.se, out=np.zeros_like(estimate.se), where=is_uncertain)
+    correlation = np.nan_to_num(estimate.covariance()) * np.outer(per_se, per_se)
+    cv = np.divide(estimate.se, estimate.value, out=np.zeros_like(per_se), where=is_uncertain)
+    sd_log = np.minimum(cv, 1) + np.log(np.clip(cv, 1, 10))
+    return torch.from_numpy(estimate.value * np.exp(sd_log * normal_draws(correlation, random, runs)))
 
 
 class Recruits:
     """The log deviations of recruitment from what the stock expects. `fitted` has the past ones."""
 
     def __init__(self, model: CatchAtAge, evaluation: AgeEvaluation, stock: AgeProjection, settings: Advising) -> None:
-        own = model.stock.settings.recruitment
-        part = model.abundance.recruitment
-        process = own.deviations
-        recruits = torch.log(evaluation.derived["recruitment"])
         self._settings = settings
-        expected = torch.log(stock.recruitment["recruits"])
-        if stock.curve is not None:
-            of_classes = part.log_expected(evaluation, evaluation.life, evaluation.state.ssb, recruits[:1])
-            expected = of_classes[-len(recruits) :]
-        past = (recruits - expected).numpy()
-        self.fitted, self._last = past[recruitment_rows(model, settings)], past[-1]
-        self._walks = process.process == "random_walk"
+        own = model.stock.settings.recruitment
+        process = own.deviations
+        past = _past_deviations(model, evaluation, stock)
+        self.fitted = past[recruitment_rows(model, settings)]
+        self._last = past[-1]
+
         self._rho = _rho(evaluation, ("recruitment", "deviations"), process)
-        if (joined := model.stock.settings.survival) and joined.with_recruitment:
-            self._rho = _rho(evaluation, ("survival", "deviations"), joined.deviations)
+        survival = model.stock.settings.survival
+        if survival is not None and survival.with_recruitment:
+            self._rho = _rho(evaluation, ("survival", "deviations"), survival.deviations)
+        walks = process.process == "random_walk"
         if settings.recruitment_sd is not None:
             self.sd = settings.recruitment_sd
         elif process.estimates_sd:
-            self.sd = float(part.density.sd(evaluation).mean())
-        elif self._walks:
+            self.sd = float(model.abundance.recruitment.density.sd(evaluation).mean())
+        elif walks:
             self.sd = float(np.sqrt(np.mean(np.diff(past) ** 2)))
         else:
             self.sd = float(self.fitted.std(ddof=len(self.fitted) > 1))
-        self._keeps_mean = not self._walks and bool(stock.curve is None or process.bias_correction or own.bias_ramp)
+        corrects_bias = process.bias_correction or own.bias_ramp is not None
+        self._keeps_mean = not walks and (stock.curve is None or corrects_bias)
 
     def draw(self, random: Generator, years: int, runs: int, *, noise: bool = True) -> Tensor:
         """[year, run]. Without noise, the last deviation only fades, or stays in a random walk."""
         if self._settings.recruitment == "resampled" and noise:
             return torch.from_numpy(random.choice(self.fitted, (years, runs)))
-        sd, limit = self.sd * noise, self._settings.truncate or np.inf
+        limit = self._settings.truncate or np.inf
         scores = random.standard_normal((years, runs))
         beyond = np.abs(scores) > limit
         scores[beyond] = truncnorm.rvs(-limit, limit, size=beyond.sum(), random_state=random)
-        shift = self._keeps_mean * sd**2 / 2
+        sd = self.sd if noise else 0.0
+        shift = sd**2 / 2 if self._keeps_mean else 0.0
         return _carried(torch.from_numpy(sd * scores), self._rho, self._last + shift) - shift
 
 
+def _past_deviations(model: CatchAtAge, evaluation: AgeEvaluation, stock: AgeProjection) -> np.ndarray:
+    log_recruits = torch.log(evaluation.derived["recruitment"])
+    if stock.curve is None:
+        return (log_recruits - torch.log(stock.recruitment["recruits"])).numpy()
+    recruitment = model.abundance.recruitment
+    of_classes = recruitment.log_expected(evaluation, evaluation.life, evaluation.state.ssb, log_recruits[:1])
+    return (log_recruits - of_classes[recruitment.n_early :]).numpy()
+
+
 def _rho(evaluation: Evaluation, key: Any, process: Process) -> float:
-    is_ar1 = process.process == "ar1"
-    return float(evaluation.parameters[name_of((*key, "rho"))]) if is_ar1 else float(process.process == "random_walk")
+    if process.process == "ar1":
+        return float(evaluation.parameters[name_of((*key, "rho"))])
+    return float(process.process == "random_walk")
 
 
 def _carried(shocks: Tensor, rho: float, last: Any = 0.0) -> Tensor:
     """An AR(1) process along the first axis. The shocks have its marginal SD, or that of a walk's steps."""
-    path, scale = [], 1.0 if rho == 1 else (1 - rho**2) ** 0.5
+    scale = 1.0 if rho == 1 else (1 - rho**2) ** 0.5
+    path = []
     for shock in shocks:
-        path.append(last := rho * last + scale * shock)
+        last = rho * last + scale * shock
+        path.append(last)
     return torch.stack(path)
 
 

@@ -1,6 +1,6 @@
 """A fitted catch-at-age model and its tables."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import torch
 
-from estimation.engine import Estimate, Finding, Solution, Tensors
-from estimation.engine.workspace import workspace
+from estimation.engine import Estimate, Finding, Tensors
 from estimation.models.catch_at_age.derived import SERIES
 from estimation.models.catch_at_age.gaps import solve_with_gaps
 from estimation.models.catch_at_age.limits import limits_reached
-from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.models.charts import curves, divisions, trends
 from estimation.models.part_tables import part_quantities, part_tables
@@ -30,11 +29,9 @@ class Assessment(StockFit):
     _kind = "catch_at_age"
     _model: CatchAtAge
 
-    def __init__(self, solution: Solution, model: Any, findings: Iterable[Finding] = ()) -> None:
-        with workspace():
-            evaluation = model.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()})
-            limits = limits_reached(model, evaluation)
-        super().__init__(solution, model, [*limits, *findings])
+    @staticmethod
+    def _limits(model: CatchAtAge, evaluation: AgeEvaluation) -> list[Finding]:
+        return limits_reached(model, evaluation)
 
     @staticmethod
     def _parts(stock: Stock, saved_parameters: Collection[str] = ()) -> CatchAtAge:

@@ -17,6 +17,7 @@ from estimation.models.charts import coverage, fits
 from estimation.models.charts.sets import in_sets
 from estimation.models.part_tables import PART_TABLES
 from estimation.models.remedies import StockRemedies, dotted
+from estimation.parameters.evaluation import Evaluation
 from estimation.report import words
 from estimation.report.sections import Chapter, Chart, Section, marked, snapshot
 from estimation.results.advice import Advice, asked_of
@@ -45,10 +46,15 @@ class StockFit(Result):
     _search: Mapping[str, int]
 
     def __init__(self, solution: Solution, model: Any, findings: Iterable[Finding] = ()) -> None:
-        self.stock, self._model = model.stock, model
+        self.stock = model.stock
+        self._model = model
         stages = self.stock.data.stages
-        misfit = _overconfidence(solution, model) if solution.check.converged else []
-        findings = [*misfit, *solution.check, *findings, *(Finding("data", note) for note in model.declared.notes)]
+        with workspace():
+            evaluation = model.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()})
+            limits = self._limits(model, evaluation)
+        misfit = _overconfidence(solution, model, evaluation) if solution.check.converged else []
+        findings = [*misfit, *solution.check, *limits, *findings]
+        findings += [Finding("data", note) for note in model.declared.notes]
         findings += [Finding("data", note) for note in self.stock.data.all_notes()]
         findings += [
             Finding("input", f'the input "{name}" comes from a fit that did not converge.', fatal=True)
@@ -87,6 +93,11 @@ class StockFit(Result):
         cls, parts: Any, start: Start, search: Mapping[str, int], extra_terms: Callable[[Tensors], Tensors] | None
     ) -> Self:
         raise NotImplementedError
+
+    @staticmethod
+    def _limits(model: Any, evaluation: Any) -> list[Finding]:
+        """Where the fit has come up against what its model allows."""
+        return []
 
     def _remedies(self) -> StockRemedies:
         return StockRemedies(self._solution, self.stock, self._model.declared)
@@ -226,10 +237,9 @@ class StockFit(Result):
         return marked(pd.concat(tables, ignore_index=True), self.converged)
 
 
-def _overconfidence(solution: Solution, model: Any) -> list[Finding]:
+def _overconfidence(solution: Solution, model: Any, evaluation: Evaluation) -> list[Finding]:
     """Name the data whose residuals are far larger than their errors allow. A median lets a few outliers pass."""
-    with workspace():
-        seen = model.evaluate({name: torch.from_numpy(value) for name, value in solution.values.items()}).observations
+    seen = evaluation.observations
     sizes, weights = [], []
     for each in model.likelihoods:
         if not each.exact and (one := seen.get(each.name)) and (counted := one.predicted != 0).sum() >= 10:

@@ -10,7 +10,7 @@ from estimation.observations.likelihoods import Likelihood
 from estimation.observations.sample import Sample
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AREA, SEASON, YEAR, by_year_and_age, total
+from estimation.population.axes import AREA, SEASON, YEAR, by_year_and_age, total, without_traces
 from estimation.population.growth import LengthKey
 from estimation.settings import Key
 from estimation.stock.schema.observations import AgeingError, Binned
@@ -50,6 +50,7 @@ class BinnedLikelihood(Likelihood):
         year = data.samples["year"].to_numpy() - declare.years[0]
         self._times = SampleTimes(declare, year, data.occasion, len(self.occasions))
 
+        self._may_be_empty = declare.may_have_empty_ages
         self._misreading = None
         if isinstance(setting.ageing_error, AgeingError):
             self._misreading = Misreading(declare, (*key, "ageing_error"), setting.ageing_error)
@@ -73,14 +74,19 @@ class BinnedLikelihood(Likelihood):
             self._within = declare.tensor(1.0 * ((first <= edges) & (edges <= last)))
 
     def _numbers(self, evaluation: Evaluation, sample: Sample, unit: str) -> Tensor:
-        """The fish to be expected [sample, cell], in numbers or in biomass."""
+        """What is in proportion to the fish expected [sample, cell], in numbers or in biomass."""
         if self._within is not None:
             numbers = self._at_age(sample, by_year_and_age(self._within))
         elif "length" in self.data.cells:
             numbers = self._times.pick(sample.at_length(unit))
         else:
             numbers = self._times.pick(sample.at_age(unit))
-        return self._binned(evaluation, numbers)
+        binned = self._binned(evaluation, numbers)
+        if self._may_be_empty:
+            # The fullest cell stays, so that a sample from no fish at all is a gross misfit and not a NaN.
+            fullest = binned.amax(1, keepdim=True)
+            return without_traces(binned / fullest, fullest.new_zeros(()))
+        return binned
 
     def _at_age(self, sample: Sample, by_length: Tensor) -> Tensor:
         """In each sample, numbers at age times the mean of a further factor at length."""

@@ -9,15 +9,14 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from estimation.distributions import Lognormal, Normal
-from estimation.distributions.univariate import as_tensor
 from estimation.engine import Input, Parameter, Tensors
 from estimation.engine.parameters import Labels
 from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.priors import prior
 from estimation.population.axes import by_year_and_age
 from estimation.settings import Key, SettingError
 from estimation.stock.schema.scales import scale_of
-from estimation.stock.schema.values import AgeGroups, Prior, Value
+from estimation.stock.schema.values import AgeGroups, Value
 from estimation.stock.stock import Described
 
 
@@ -44,8 +43,10 @@ class Declarations:
     """The parameters, data and notes that the model's parts have asked for."""
 
     def __init__(self, stock: Described[Any]) -> None:
-        self.settings, self.aligned = stock.settings, stock.data
-        self.years, self.ages = stock.data.years, stock.data.ages
+        self.settings = stock.settings
+        self.aligned = stock.data
+        self.years = stock.data.years
+        self.ages = stock.data.ages
         self.parameters: dict[str, Parameter] = {}
         #: The path and the setting of each parameter that is a value in the stock file.
         self.values: dict[str, tuple[Key, Value]] = {}
@@ -59,6 +60,11 @@ class Declarations:
         self.guessed: set[str] = set()
         #: The first user of each label under which deviations are shared.
         self.shared: dict[str, Any] = {}
+
+    @property
+    def may_have_empty_ages(self) -> bool:
+        """Whether some area or season may hold no fish of some age."""
+        return self.aligned.n_areas > 1 or bool(self.settings.recruitment.settlement)
 
     def tensor(self, array: ArrayLike) -> Tensor:
         """Data that enter the trace as an input, so that a fit to other data of this shape reuses it."""
@@ -89,15 +95,14 @@ class Declarations:
             return None
         fit, rows = self.aligned.errors[key]
         stage = next(name for name, each in self.aligned.stages.items() if each is fit)
-        used = np.unique(
-            np.concatenate([places.ravel() for each, places in self.aligned.errors.values() if each is fit])
-        )
-        if (name := f"{stage}.error") not in self.inputs:
+        of_this_fit = [places.ravel() for each, places in self.aligned.errors.values() if each is fit]
+        used = np.unique(np.concatenate(of_this_fit))
+        name = f"{stage}.error"
+        if name not in self.inputs:
             covariance = fit.covariance().to_numpy()[np.ix_(used, used)]
             if not np.isfinite(covariance).all():
-                raise SettingError(
-                    key, f'"{stage}" has values without a standard error. See its check(), or set covariance to false.'
-                )
+                problem = f'"{stage}" has values without a standard error.'
+                raise SettingError(key, f"{problem} See its check(), or set covariance to false.")
             self.inputs[name] = Input(covariance, counted)
         places = self.tensor(np.searchsorted(used, rows).ravel())
         return lambda evaluation: evaluation.parameters[name].index_select(0, places).view(rows.shape)
@@ -109,31 +114,27 @@ class Declarations:
 
     def value(self, key: Key, setting: Value, default: Default, ages: Iterable[int] | None = None) -> str:
         """Declare a scalar, or an array over `ages` if the settings tell ages apart."""
-        name, ages = name_of(key), None if ages is None else list(ages)
+        name = name_of(key)
         self.values[name] = key, setting
-        groups = setting.by_age if setting.by_age is not None else setting.has_list or default.by_age
-        axis = ages if groups or setting.has_list else None
-        start = _per_age(default.start if setting.start is None else setting.start, axis)
-        fixed = np.isin(axis or [], setting.fixed) if isinstance(setting.fixed, tuple) else setting.fixed
-        lower, upper = (
-            given if given is not None else usual
-            for given, usual in ((setting.lower, default.lower), (setting.upper, default.upper))
-        )
+        groups = setting.by_age
+        if groups is None:
+            groups = setting.has_list or default.by_age
+        axis = None
+        if ages is not None and (groups or setting.has_list):
+            axis = list(ages)
+
+        lower = default.lower if setting.lower is None else setting.lower
+        upper = default.upper if setting.upper is None else setting.upper
         if setting.start is None:
             self.guessed.add(name)
-            start = _inside(start, lower, upper)
+            start = _inside(_per_age(default.start, axis), lower, upper)
+        else:
+            start = _per_age(setting.start, axis)
+        fixed: Any = setting.fixed
+        if isinstance(fixed, tuple):
+            fixed = np.isin(axis or [], fixed)
         _check_start(key, start, np.asarray(fixed), lower, upper)
 
-        shared: Any = None if axis is None else age_groups(groups, axis).astype(object)
-        if isinstance(setting.shared, tuple):
-            labels = np.array(setting.shared, dtype=object)
-            shared = np.where(labels != "", labels, shared)
-        elif setting.shared is not None:
-            shared = (
-                setting.shared
-                if axis is None or not groups
-                else [f"{setting.shared}[{axis[group]}]" for group in shared]
-            )
         self.parameters[name] = Parameter(
             start,
             labels=None if axis is None else {"age": axis},
@@ -143,7 +144,7 @@ class Declarations:
             prior=prior((*key, "prior"), setting.prior, axis, (lower, upper)) if setting.prior else None,
             phase=setting.phase,
             fixed=fixed,
-            shared=shared,
+            shared=_sharing(setting, groups, axis),
             scale=default.scale,
             spread=default.spread,
         )
@@ -161,62 +162,25 @@ class Declarations:
             self.parameters[name] = replace(parameter, start=_inside(start.numpy(), parameter.lower, parameter.upper))
 
 
-@dataclass(frozen=True)
-class SomePrior:
-    """A prior on the elements where `applies` is 1."""
-
-    distribution: "Normal | Lognormal | ScaledBeta"
-    applies: Tensor
-
-    def log_prob(self, value: Tensor) -> Tensor:
-        return self.applies * self.distribution.log_prob(torch.where(self.applies > 0, value, self._centre))
-
-    def at_centre(self) -> Tensor:
-        return self.log_prob(self._centre)
-
-    @property
-    def _centre(self) -> Tensor:
-        return as_tensor(
-            self.distribution.median if isinstance(self.distribution, Lognormal) else self.distribution.mean
-        )
-
-
-@dataclass(frozen=True)
-class ScaledBeta:
-    """A beta density between two bounds, without its constant. It stays finite on them."""
-
-    shapes: tuple[float, float]
-    lower: float
-    upper: float
-
-    @property
-    def mean(self) -> float:
-        return self.lower + (self.upper - self.lower) * self.shapes[0] / sum(self.shapes)
-
-    def log_prob(self, value: Tensor) -> Tensor:
-        share = (value - self.lower) / (self.upper - self.lower)
-        a, b = self.shapes
-        return (a - 1) * torch.log(2 * share + 1e-6) + (b - 1) * torch.log(2 - 2 * share + 1e-6)
-
-
-def prior(key: Key, setting: Prior, ages: list[int] | None, bounds: tuple[float, float] = (0, 1)) -> SomePrior:
-    named = ages if setting.ages is None else list(setting.ages)
-    centre, sd, applies = np.ones((3, *([len(ages)] if ages else [])))
-    place: Any = [ages.index(age) for age in named] if ages and named else ...
-    if setting.beta is not None:
-        if not np.isfinite(bounds).all() or setting.ages:
-            raise SettingError(key, "a beta prior needs both lower and upper, and applies to every age.")
-        return SomePrior(ScaledBeta(setting.beta, *bounds), torch.from_numpy(np.array(applies)))
-    arrays = [np.array(centre), np.array(sd), np.zeros_like(applies)]
-    for array, given in zip(arrays, (setting.median or setting.mean, setting.sd, 1.0), strict=True):
-        array[place] = given
-    centre, sd, applies = map(torch.from_numpy, arrays)
-    return SomePrior((Normal if setting.median is None else Lognormal)(centre, sd), applies)
-
-
 def name_of(key: Key) -> str:
     """A parameter is named by the path of its setting, without the heading that the next part implies."""
     return ".".join(map(str, key[1:] if key[0] in ("fleets", "surveys", "biology") else key))
+
+
+def _sharing(setting: Value, groups: AgeGroups, ages: list[int] | None) -> Any:
+    """A key for each element. Elements with one key are one parameter, and a label joins those of other values too."""
+    label = setting.shared
+    if ages is None:
+        return label
+    group_of_age = age_groups(groups, ages).astype(object)
+    if label is None:
+        return group_of_age
+    if isinstance(label, tuple):
+        labels = np.array(label, dtype=object)
+        return np.where(labels != "", labels, group_of_age)
+    if not groups:
+        return label
+    return [f"{label}[{ages[group]}]" for group in group_of_age]
 
 
 def _per_age(values: ArrayLike, ages: list[int] | None) -> np.ndarray:

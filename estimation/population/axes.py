@@ -18,6 +18,11 @@ FLEET = ORIGIN = -6
 NO_FISH = 1e-30
 
 
+def without_traces(numbers: Tensor, scale: Tensor) -> Tensor:
+    """With an exact 0 in place of what stands for no fish, among numbers that reach about that scale."""
+    return torch.where(numbers > 1e8 * NO_FISH * (1 + scale), numbers, 0.0)
+
+
 def by_year_and_age(values: Tensor) -> Tensor:
     """Put on the five axes anything that broadcasts against [year, age]."""
     years, ages = (1, 1, *values.shape)[-2:]

@@ -1,6 +1,5 @@
 """How well a model predicts each index a year ahead, against carrying the last observation forward."""
 
-from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -19,7 +18,6 @@ from estimation.models.workings import evaluation_of, extra_terms_of
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.calendar import Calendar
 from estimation.report.sections import Chart
-from estimation.stock import Stock
 
 _LEAST_NAIVE_ERROR = 0.1
 _TOTALS = ("catch", "dead", "total")
@@ -50,11 +48,10 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
     years = require_stock(fit, "hindcast").stock.data.years
     require_whole("peels", peels, 1, len(years) - FEWEST_YEARS)
     whole, tasks = RefitSpec.of(fit).source, dict[str, Task]()
-    split_by_ages = _split_by_catch_at_age(whole)
     for year in years[-peels:]:
         try:
             seeing = with_stages(whole, lambda stage: stage, partial(shortened, last=year, stock=whole))
-            withheld = with_stages(seeing, lambda stage: stage, partial(_blind, year=year, split_by_ages=split_by_ages))
+            withheld = with_stages(seeing, lambda stage: stage, partial(_blind, year=year))
             blind = RefitSpec(withheld, extra_terms_of(fit), max_steps_of(fit))
             tasks[str(year)] = partial(_predictions, blind, RefitSpec(seeing), blind.starts_from(fit))
         except Exception as error:
@@ -78,13 +75,8 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
         for name, value in zip(scores["survey"], scores["mase"], strict=True)
     ]
     charts = [_chart(along_time(table, calendar), scores)] if len(table) else []
-    notes = [
-        f"The hindcast keeps each predicted year's catch at age of {name}, since nothing else shares its F among the "
-        "seasons. That flatters the predictions. To withhold it, give the total catch by season too."
-        for name in split_by_ages
-    ]
     tables = {"mase": scores, "predictions": table}
-    return Diagnostic(fit, "hindcast", "Hindcast", tables, charts, verdicts, failures + notes)
+    return Diagnostic(fit, "hindcast", "Hindcast", tables, charts, verdicts, failures)
 
 
 def _carried_forward(table: pd.DataFrame, calendar: Calendar) -> list[float]:
@@ -131,33 +123,13 @@ def mase(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _split_by_catch_at_age(stock: Any) -> list[str]:
-    """The fleets with a yearly total whose free F takes its seasons from the catch at age alone."""
-    if not isinstance(stock, Stock):
-        return []
-    occasions = stock.data.occasions
-    names = []
-    for name, fleet in stock.settings.fleets.items():
-        is_free = not fleet.f.solved and fleet.f.deviations is None and fleet.effort is None
-        has_both = fleet.catch is not None and fleet.catch_at_age is not None
-        if (
-            is_free
-            and has_both
-            and len(occasions["fleets", name, "catch_at_age"]) > len(occasions["fleets", name, "catch"])
-        ):
-            names.append(name)
-    return names
-
-
-def _blind(settings: dict[str, Any], year: int, split_by_ages: Collection[str]) -> dict[str, Any]:
+def _blind(settings: dict[str, Any], year: int) -> dict[str, Any]:
     """A fleet with no total keeps its catch at age, unless a process can forecast its F."""
     for survey in settings.get("surveys", {}).values():
         withhold(survey, year)
-    for name, fleet in settings.get("fleets", {}).items():
+    for fleet in settings.get("fleets", {}).values():
         is_known = fleet.get("catch") or fleet.get("effort") is not None or fleet.get("f", {}).get("deviations")
-        if name in split_by_ages:
-            withhold(fleet, year, keep=(*_TOTALS, "catch_at_age"))
-        elif is_known:
+        if is_known:
             withhold(fleet, year, keep=_TOTALS)
         else:
             withhold(fleet, year, keep=("catch_at_age",))

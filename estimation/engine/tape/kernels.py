@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.engine.tape.tracing import Step, Window, aten
+from estimation.engine.tape.tracing import TapeStep, Window, aten
 
 Call = Callable[[], object]
 
@@ -65,7 +65,7 @@ class Memory:
         return [self.decode(item, view) for item in value] if isinstance(value, tuple) else value
 
 
-def bind(step: Step, memory: Memory) -> list[Call]:
+def bind(step: TapeStep, memory: Memory) -> list[Call]:
     if len(step.outputs) == 1 and (calls := _in_numpy(step, memory)):
         return calls
     args, outputs = memory.decode(step.args), memory.decode(step.outputs)
@@ -84,7 +84,7 @@ def bind(step: Step, memory: Memory) -> list[Call]:
     return [partial(_store, call, outputs)]
 
 
-def _in_numpy(step: Step, memory: Memory) -> list[Call]:
+def _in_numpy(step: TapeStep, memory: Memory) -> list[Call]:
     """Calls for small arithmetic and for moving data, or none if the step is neither."""
     [result], packet = step.outputs, step.op.overloadpacket
     if step.kwargs or result.dtype != torch.float64:

@@ -10,15 +10,15 @@ import torch
 from torch import Tensor
 
 from estimation.engine.tape.kernels import Call, Memory, bind
-from estimation.engine.tape.tracing import Step, Tape
+from estimation.engine.tape.tracing import Tape, TapeStep
 
 
-class Stage(NamedTuple):
+class ReplayStage(NamedTuple):
     """Steps that depend on the same inputs and serve the same outputs."""
 
     inputs: frozenset[str]
     outputs: frozenset[str]
-    steps: list[Step]
+    steps: list[TapeStep]
 
 
 class ReplayPlan:
@@ -84,7 +84,7 @@ class Replay:
         return self._outputs[name].copy()
 
 
-def _stages(tape: Tape) -> list[Stage]:
+def _stages(tape: Tape) -> list[ReplayStage]:
     nothing: frozenset[str] = frozenset()
     sources = defaultdict(lambda: nothing, {window.buffer: frozenset([name]) for name, window in tape.inputs})
     traffic = [(step, step.reads(), step.writes()) for step in tape.steps]
@@ -105,12 +105,12 @@ def _stages(tape: Tape) -> list[Stage]:
             uses[buffer] |= serves
         if serves:
             grouped[needs, serves].append(step)
-    stages = [Stage(needs, serves, steps[::-1]) for (needs, serves), steps in grouped.items()]
+    stages = [ReplayStage(needs, serves, steps[::-1]) for (needs, serves), steps in grouped.items()]
     # A step has at least the inputs, and at most the outputs, of any step that feeds it.
     return sorted(stages, key=lambda stage: (len(stage.inputs), -len(stage.outputs)))
 
 
-def _share_memory(tape: Tape, stages: list[Stage]) -> dict[int, int]:
+def _share_memory(tape: Tape, stages: list[ReplayStage]) -> dict[int, int]:
     """For each buffer that dies within its stage, the buffer whose memory it uses. Reuse keeps work in the cache."""
     last_read = {buffer: step for stage in stages for step in stage.steps for buffer in step.reads()}
     kept = {window.buffer for _, window in tape.outputs}

@@ -41,7 +41,7 @@ class Window(NamedTuple):
     offset: int
 
 
-class Step(NamedTuple):
+class TapeStep(NamedTuple):
     """One operator call. Each buffer is written by one step only."""
 
     op: Any
@@ -62,7 +62,7 @@ class Step(NamedTuple):
 class Tape(NamedTuple):
     """A recorded computation. Equal tapes compute the same function of their inputs and data."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[TapeStep, ...]
     sizes: tuple[int, ...]  # of each buffer, in bytes
     constants: tuple[tuple[int, bytes], ...]
     data: tuple[Window, ...]
@@ -85,7 +85,7 @@ def record(compute: Callable[[], Mapping[str, Tensor]], inputs: Mapping[str, Ten
 class _Recorder(TorchDispatchMode):
     def __init__(self) -> None:
         super().__init__()
-        self.steps: list[Step] = []
+        self.steps: list[TapeStep] = []
         self.sizes: list[int] = []
         self.constants: dict[bytes, int] = {}
         self._buffers = WeakIdKeyDictionary()  # weak, so that recording holds no more memory than a plain run
@@ -106,7 +106,7 @@ class _Recorder(TorchDispatchMode):
             func = aten.zeros.default  # the efficient kind has no memory to refer to
         if _written_arguments(func):
             return self._record_in_place(func, args, kwargs)
-        step = Step(func, self._encode(args), self._encode(tuple(kwargs.items())))
+        step = TapeStep(func, self._encode(args), self._encode(tuple(kwargs.items())))
         result = func(*args, **kwargs)
         tensors = [
             item for item in (result if isinstance(result, tuple | list) else [result]) if isinstance(item, Tensor)
@@ -148,7 +148,7 @@ class _Recorder(TorchDispatchMode):
             return self.window(value)
         return tuple(map(self._encode, value)) if isinstance(value, tuple | list) else value
 
-    def _record(self, step: Step, results: list[Tensor]) -> None:
+    def _record(self, step: TapeStep, results: list[Tensor]) -> None:
         result = results[0]
         step = _without_unread_arguments(step, result)
         key = (step.op, step.args, step.kwargs, result.dtype, result.stride())
@@ -169,7 +169,9 @@ class _Recorder(TorchDispatchMode):
             encoded[key] = encoded[key]._replace(buffer=new)
             copies.append((new, old))
         positional = tuple(encoded[position] for position in range(len(args)))
-        self.steps.append(Step(func, positional, tuple((key, encoded[key]) for key in kwargs), copies=tuple(copies)))
+        self.steps.append(
+            TapeStep(func, positional, tuple((key, encoded[key]) for key in kwargs), copies=tuple(copies))
+        )
         return func(*args, **kwargs)
 
 
@@ -185,13 +187,15 @@ def _written_arguments(op: Any) -> list[tuple[int, str]]:
     return [(position, each.name) for position, each in arguments if each.alias_info and each.alias_info.is_write]
 
 
-def _without_unread_arguments(step: Step, result: Tensor) -> Step:
+def _without_unread_arguments(step: TapeStep, result: Tensor) -> TapeStep:
     """Cut false dependencies, so that the tape shows when a Hessian is constant."""
     fill = 1 if step.op is aten.pow.Tensor_Scalar and step.args[1] == 0 else _FILLS.get(step.op.overloadpacket)
-    return step if fill is None else Step(aten.full.default, (tuple(result.shape), fill), (("dtype", result.dtype),))
+    return (
+        step if fill is None else TapeStep(aten.full.default, (tuple(result.shape), fill), (("dtype", result.dtype),))
+    )
 
 
-def _unchanged_argument(step: Step, result: Tensor) -> tuple[Window] | None:
+def _unchanged_argument(step: TapeStep, result: Tensor) -> tuple[Window] | None:
     """The argument of x.clone(), x * 1, x + 0 and their like, if it lies in memory as the result does."""
     neutral = _CHANGES_NOTHING.get(step.op.overloadpacket)
     if step.args[1:] == neutral and not step.kwargs and isinstance(step.args[0], Window):

@@ -12,7 +12,7 @@ from estimation.models.catch_at_age.fleets import FleetPart, Removal
 from estimation.models.catch_at_age.sizes import Sizes
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX, YEAR, by_year, part, total, weighted_mean
+from estimation.population.axes import AGE, AREA, SEASON, SEX, YEAR, by_year, part, total, weighted_mean, without_traces
 from estimation.population.life_history import SettlementShares
 from estimation.population.state import State
 
@@ -57,7 +57,7 @@ class Derived:
         self._has_parts = self._has_areas or len(declare.aligned.calendar) > 1 or declare.aligned.n_sexes > 1
         is_solved = any(fleet.setting.f.solved for fleet in fleets)
         self._lists_fleets = self._has_parts or is_solved
-        self._has_empty_ages = self._has_areas or bool(declare.settings.recruitment.settlement)
+        self._has_empty_ages = declare.may_have_empty_ages
         self._movement_varies = any(route.share.varies for route in declare.settings.movement)
         self._declare_labels(declare)
 
@@ -130,8 +130,7 @@ class Derived:
         """The numbers, with an exact 0 in place of the trace that stands for no fish."""
         if not self._has_empty_ages:
             return state.numbers
-        trace = 1e6 * NO_FISH * (1 + state.numbers.amax())
-        return torch.where(state.numbers > trace, state.numbers, 0.0)
+        return without_traces(state.numbers, state.numbers.amax())
 
     def _exploitable_biomass(self, state: State, removals: Mapping[str, Removal], weight: Tensor) -> Tensor:
         """Each fish counts by its F over the highest. Without fishing, selectivity says what could be caught."""

@@ -6,8 +6,9 @@ from torch import Tensor
 
 from estimation.distributions import Normal
 from estimation.models.catch_at_age.recruitment import FIRST_YEAR, RecruitmentPart
-from estimation.parameters.declarations import Declarations, prior
+from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.priors import prior
 from estimation.population.axes import AGE, AREA, SEASON, SEX, YEAR, by_year_and_age, log_total, part, total
 from estimation.population.equilibrium import log_survivorship
 from estimation.population.life_history import LifeHistory

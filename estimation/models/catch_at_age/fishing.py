@@ -9,8 +9,9 @@ from torch import Tensor
 
 from estimation.models.catch_at_age.fishing_seasons import FishingSeasons
 from estimation.models.catch_at_age.unknown_catches import fill_unknown
-from estimation.parameters.declarations import Declarations, Default, name_of, prior
+from estimation.parameters.declarations import Declarations, Default, name_of
 from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.priors import prior
 from estimation.parameters.variation import Density, Quantity, Steps
 from estimation.population.axes import AGE, SEASON, YEAR, by_season, by_year_and_age, padded, part, total
 from estimation.settings import Key, SettingError, each

@@ -16,7 +16,7 @@ from estimation.stock.schema.selectivity import Selectivity, axis_of
 
 
 @dataclass(frozen=True)
-class Period:
+class CurvePeriod:
     """Some years, and whose curve holds in them: one period's, as "NAME.YEAR", or all of a fleet's or survey's."""
 
     years: range
@@ -30,9 +30,9 @@ class Curves:
         self._kind = kind
         self._years = declare.years
         self._curves: dict[str, PeriodCurve] = {}
-        self._periods: dict[str, list[Period]] = {}
+        self._periods: dict[str, list[CurvePeriod]] = {}
         #: For a fleet with a size limit, the curves by which it would fish without one.
-        self._before_limits: dict[str, list[Period]] = {}
+        self._before_limits: dict[str, list[CurvePeriod]] = {}
         #: For a fleet or survey that takes only some ages, 1 at those.
         self._masks: dict[str, Tensor] = {}
         for key, settings in gears.items():
@@ -77,8 +77,8 @@ class Curves:
             if setting.same_as is None:
                 path = key if len(settings) == 1 else (*key, start)
                 self._curves[source] = PeriodCurve(declare, path, self._kind, setting, years, ages)
-            periods.append(Period(years, source))
-            before_limits.append(Period(years, setting.discards_from or source))
+            periods.append(CurvePeriod(years, source))
+            before_limits.append(CurvePeriod(years, setting.discards_from or source))
         self._periods[name] = periods
         if any(setting.discards_from for setting in settings):
             declare.is_tight = True
@@ -105,7 +105,7 @@ class Curves:
             has_limit += [float(before.source != after.source)] * len(after.years)
         return torch.tensor(has_limit)[:, None]
 
-    def _joined(self, periods: list[Period], values: Tensors) -> Tensor:
+    def _joined(self, periods: list[CurvePeriod], values: Tensors) -> Tensor:
         """The periods' curves, one after another."""
         parts = []
         for period in periods:

@@ -13,6 +13,7 @@ from estimation import Stock, diagnostics
 from estimation.diagnostics.refits.profiles import _values_around
 from estimation.diagnostics.refits.shortening import shortened
 from estimation.errors import InputError
+from estimation.models.workings import evaluation_of
 from estimation.results.workings import solution_of
 from estimation.stock.stock import given
 
@@ -252,12 +253,21 @@ def test_a_hindcast_predicts_each_month_and_carries_the_same_month_forward(quick
     assert scores["years"].tolist() == [1, 1]
 
 
-def test_a_hindcast_says_when_it_must_keep_a_catch_at_age(quick_stock):
+def test_a_year_with_only_a_total_borrows_the_seasons_shares_and_fits_its_total(quick_stock):
     at_age = table_of(quick_stock, "fleets.nets.catch_at_age")
     total = at_age.groupby("year")[AGES].sum().sum(axis=1).reset_index(name="catch")
-    stock = quick_stock.replace({"fleets.nets.catch": {"table": total, "sd": 0.1, "unit": "numbers"}})
-    (warning,) = diagnostics.hindcast(estimation.fit(stock), 1).warnings
-    assert "keeps each predicted year's catch at age of nets" in warning
+    total.loc[total["year"] == 2006, "catch"] *= 2
+    changes = {
+        "fleets.nets.catch": {"table": total, "sd": 0.02, "unit": "numbers"},
+        "fleets.nets.catch_at_age.table": at_age[at_age["year"] < 2006],
+    }
+    fit = estimation.fit(quick_stock.replace(changes))
+    predicted = fit.fitted.query("source == 'nets' and data == 'catch'")["predicted"]
+    assert predicted.iloc[-1] == pytest.approx(total["catch"].iloc[-1], rel=0.02)
+    assert "unknown" not in str(fit.check())
+    f = evaluation_of(fit).removals["nets"].f[0, 0, -2:, :, 0]
+    assert_allclose(f[1] / f[1].sum(), f[0] / f[0].sum())
+    assert diagnostics.hindcast(fit, 1).warnings == []
 
 
 def test_francis_weights_take_a_score_from_every_sample(fit):

@@ -245,6 +245,7 @@ def test_an_area_without_recruits_is_filled_by_movement():
     south = evaluation.derived["numbers_by_part"][1]
     assert not south[..., 0].any()
     assert south[..., 2:].all()
+    assert not evaluation.observations["autumn.age_composition"].predicted[:, 0].any()
     assert all(term.isfinite() for term in evaluation.terms.values())
 
 
