@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from dataprep.cpue.explanation import Influence
-from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.parts import Family
 from estimation.report.sections import Chart
@@ -22,7 +22,7 @@ _RESIDUAL = "Residual (standard deviations)"
 
 
 def index(
-    table: pd.DataFrame, nominal: pd.DataFrame, response: str, options: CpueOptions, reference: Reference
+    table: pd.DataFrame, nominal: pd.DataFrame, response: str, options: CpueOptions, reference: ReferenceGrid
 ) -> Chart:
     table = table.rename(columns={"index": "estimate"})
     table["observed"] = nominal["nominal"] * table["estimate"].mean() / nominal["nominal"].mean()

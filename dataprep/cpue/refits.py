@@ -11,7 +11,7 @@ from dataprep.cpue.checks.dispersion import Dispersion
 from dataprep.cpue.formula import ParsedFormula, Term
 from dataprep.cpue.inputs.levels import as_factor
 from dataprep.cpue.inputs.records import Records
-from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.regression.design import designs
 from dataprep.cpue.regression.model import log_index, regression
@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True, eq=False)
 class Refits:
     records: Records
-    reference: Reference
+    reference: ReferenceGrid
     options: CpueOptions
 
     def model(self, formulas: Formulas, weights: np.ndarray | None = None) -> Model:

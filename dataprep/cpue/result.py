@@ -15,7 +15,7 @@ from dataprep.cpue.checks.remedies import CpueRemedies
 from dataprep.cpue.checks.spread import spread_notes
 from dataprep.cpue.explanation import Influence, quantile_residuals
 from dataprep.cpue.inputs.records import Records
-from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.inputs.targeting import TARGETING
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.refits import Refits
@@ -34,7 +34,7 @@ class CpueTask(Protocol):
     """What was fitted: the checked records, the columns that were used, where the index is for, and the options."""
 
     records: Records
-    reference: Reference
+    reference: ReferenceGrid
     options: CpueOptions
 
     @property

@@ -5,6 +5,6 @@ from estimation.engine.model import Input, Model, Tensors
 from estimation.engine.parameters import Parameter
 from estimation.engine.solution import Solution
 from estimation.engine.solving import solve
-from estimation.engine.uncertainty import Estimate
+from estimation.engine.uncertainty.delta_method import Estimate
 
 __all__ = ["Check", "Estimate", "Finding", "Input", "Model", "Parameter", "Solution", "Tensors", "solve"]

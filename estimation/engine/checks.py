@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from estimation.engine.optimiser.optimize import End
-from estimation.engine.uncertainty import Estimate, Uncertainty
+from estimation.engine.uncertainty.delta_method import Estimate, Uncertainty
 
 _DISTANCE = 1e-3  # from the optimum, in standard errors
 _CORRELATION = 0.999

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from estimation.engine.curvature import Curvature
 from estimation.engine.laplace import Marginal
 from estimation.engine.solution import Solution
 from estimation.engine.tape import autodiff
+from estimation.engine.uncertainty.curvature import Curvature
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 

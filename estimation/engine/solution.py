@@ -10,16 +10,16 @@ from torch import Tensor
 
 from estimation.engine.audit import Surroundings, check_derivatives, check_value, evaluate_plainly
 from estimation.engine.checks import Check, Examination
-from estimation.engine.curvature import Curvature
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.model import Model, Tensors
 from estimation.engine.optimiser.optimize import Box, End
 from estimation.engine.parameters import Block
-from estimation.engine.propagation import Propagation
 from estimation.engine.search import other_optima
-from estimation.engine.uncertainty import Estimate, Uncertainty
+from estimation.engine.uncertainty.curvature import Curvature
+from estimation.engine.uncertainty.delta_method import Estimate, Uncertainty
+from estimation.engine.uncertainty.propagation import Propagation
 from estimation.engine.workspace import workspace
 
 

@@ -15,7 +15,7 @@ from torch import Tensor
 from estimation.engine.tape.unrecorded import unrecorded
 from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX, YEAR, padded
 from estimation.population.catch import CATCH_EQUATIONS, CatchEquation
-from estimation.population.catches import Catches
+from estimation.population.catch_gap import Catches
 from estimation.population.cohorts import follow_one_fish
 from estimation.population.dynamics import grow_older
 

@@ -22,7 +22,7 @@ from estimation.stock.tables.ageing import ageing_error
 from estimation.stock.tables.columns import value_column
 from estimation.stock.tables.known import KNOWN, align_known
 from estimation.stock.tables.labels import for_all_areas, for_all_seasons
-from estimation.stock.tables.occasions import Operation, Rows
+from estimation.stock.tables.occasions import Rows, Whereabouts
 from estimation.tables import Table
 
 MAX_AGES = 150
@@ -47,11 +47,11 @@ def align(stock: Description) -> Aligned:
     for number, movement in enumerate(stock.movement):
         aligned.spans["movement", number] = _within(movement.ages, aligned.ages, ("movement", number, "ages"))
     check_divisions(stock, aligned)
-    operations: dict[Key, Operation] = {}
+    operations: dict[Key, Whereabouts] = {}
     for name, fleet in stock.fleets.items():
-        operations["fleets", name] = Operation.of_fleet(aligned, name, fleet)
+        operations["fleets", name] = Whereabouts.of_fleet(aligned, name, fleet)
     for name, survey in stock.surveys.items():
-        operations["surveys", name] = Operation.of_survey(aligned, name, survey)
+        operations["surveys", name] = Whereabouts.of_survey(aligned, name, survey)
     for key, settings in walk(stock):
         operation = operations.get(key[:2])
         _align_known(aligned, key, settings, operation, stock.plus_group)
@@ -63,7 +63,9 @@ def align(stock: Description) -> Aligned:
     return aligned
 
 
-def _align_known(aligned: Aligned, key: Key, settings: Settings, operation: Operation | None, plus_group: bool) -> None:
+def _align_known(
+    aligned: Aligned, key: Key, settings: Settings, operation: Whereabouts | None, plus_group: bool
+) -> None:
     for name in KNOWN:
         value = getattr(settings, name, None)
         if value is not None and not isinstance(value, Settings):
@@ -72,7 +74,7 @@ def _align_known(aligned: Aligned, key: Key, settings: Settings, operation: Oper
         aligned.arrays[*key, "sd_by_year"] = _sd_by_year(aligned, (*key, "sd_by_year"), settings.sd_by_year)
 
 
-def _align_gear(aligned: Aligned, key: Key, settings: Settings, operation: Operation) -> None:
+def _align_gear(aligned: Aligned, key: Key, settings: Settings, operation: Whereabouts) -> None:
     """For a fleet or a survey, or any of the settings within one."""
     if isinstance(settings, Fleet | Survey):
         aligned.spans[key] = _within(settings.ages, aligned.ages, (*key, "ages"))
@@ -85,7 +87,7 @@ def _align_gear(aligned: Aligned, key: Key, settings: Settings, operation: Opera
         align_observation(aligned, key, settings, operation)
 
 
-def _align_effort(aligned: Aligned, key: Key, source: Any, operation: Operation) -> None:
+def _align_effort(aligned: Aligned, key: Key, source: Any, operation: Whereabouts) -> None:
     rows = operation.rows(aligned.table(source, key).years_down())
     aligned.arrays[key] = amounts.yearly(rows, "effort", operation, complete=True)
     aligned.occasions[key] = rows.occasions
@@ -94,7 +96,7 @@ def _align_effort(aligned: Aligned, key: Key, source: Any, operation: Operation)
     rows.table.reject(is_needed & np.isnan(rows.table.amounts(column)), column, "Fill it in, or remove the row.")
 
 
-def align_observation(aligned: Aligned, key: Key, settings: Observed, operation: Operation) -> None:
+def align_observation(aligned: Aligned, key: Key, settings: Observed, operation: Whereabouts) -> None:
     name = str(key[-2] if isinstance(key[-1], int) else key[-1])
     with under(*key):
         table = aligned.table(settings.table, key)
@@ -113,7 +115,7 @@ def align_observation(aligned: Aligned, key: Key, settings: Observed, operation:
             aligned.occasions[key] = rows.occasions
 
 
-def _totals(aligned: Aligned, key: Key, settings: Total, rows: Rows, operation: Operation) -> amounts.Totals:
+def _totals(aligned: Aligned, key: Key, settings: Total, rows: Rows, operation: Whereabouts) -> amounts.Totals:
     totals = amounts.totals(rows, str(key[-1]), operation, settings, exact=key in aligned.exact)
     if len(rows.occasions) > 1:
         several = f"{rows.table.source} has several {rows.occasions.column}s"
@@ -137,7 +139,7 @@ def _totals(aligned: Aligned, key: Key, settings: Total, rows: Rows, operation: 
 
 
 def _samples(
-    aligned: Aligned, key: Key, settings: Binned, table: Table, name: str, operation: Operation
+    aligned: Aligned, key: Key, settings: Binned, table: Table, name: str, operation: Whereabouts
 ) -> compositions.Samples:
     if name != "age_composition":
         aligned.require_lengths()
@@ -162,7 +164,7 @@ def _sd_by_year(aligned: Aligned, key: Key, value: Any) -> np.ndarray:
         table = aligned.table(value, key).years_down()
         table = for_all_seasons(table, "sd_by_year", aligned)
         table = for_all_areas(table, "sd_by_year", aligned)
-        all_year = Operation(aligned, ".".join(map(str, key)), is_fleet=False)
+        all_year = Whereabouts(aligned, ".".join(map(str, key)), is_fleet=False)
         sd = amounts.yearly(all_year.rows(table), "sd", all_year, complete=True)
     if sd.size != len(aligned.years) or not (sd > 0).all():
         raise SettingError(key, f"give an SD above zero for each of the stock's {len(aligned.years)} years.")

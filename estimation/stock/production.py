@@ -12,7 +12,7 @@ from estimation.stock.checks.extents import check_values
 from estimation.stock.schema.observations import Total
 from estimation.stock.schema.values import Process, Value, Varying
 from estimation.stock.stock import Common, Described, Fitting
-from estimation.stock.tables.occasions import Operation, occasion_of_timing
+from estimation.stock.tables.occasions import Whereabouts, occasion_of_timing
 from estimation.tables import runs
 
 _SHAPES = {"schaefer": 2.0, "fox": 1.0}
@@ -78,10 +78,10 @@ class ProductionStock(Described[ProductionDescription]):
         }
         if not totals or len(aligned.years) < 5:
             raise SettingError(("surveys",), "a production model needs at least one index, and five years.")
-        operations: dict[Any, Operation] = {catch: Operation(aligned, "production", is_fleet=True)}
+        operations: dict[Any, Whereabouts] = {catch: Whereabouts(aligned, "production", is_fleet=True)}
         for name, survey in settings.surveys.items():
             usual = occasion_of_timing(survey.timing)
-            operations["surveys", name, "index"] = Operation(aligned, f"surveys.{name}", is_fleet=False, usual=usual)
+            operations["surveys", name, "index"] = Whereabouts(aligned, f"surveys.{name}", is_fleet=False, usual=usual)
         for key, total in (totals | {catch: settings.production.catch}).items():
             for name in ("ages", "unit"):
                 total.refuse(name, True, "a production model has only biomass", *key)

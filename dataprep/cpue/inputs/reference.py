@@ -22,7 +22,7 @@ MAX_CELLS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Reference:
+class ReferenceGrid:
     """The places, and the years, for which the index is predicted.
 
     Attributes:
@@ -42,7 +42,7 @@ class Reference:
     inputs: dict[Path, str]
 
 
-def reference(records: Records, formulas: list[ParsedFormula], options: CpueOptions) -> Reference:
+def reference(records: Records, formulas: list[ParsedFormula], options: CpueOptions) -> ReferenceGrid:
     columns = records.columns
     years = np.unique(columns[options.year])
     covariates = [name for formula in formulas for name in formula.columns("fixed", "spline")]
@@ -76,7 +76,7 @@ def reference(records: Records, formulas: list[ParsedFormula], options: CpueOpti
     notes += _extrapolations(places, columns)
     notes += _partly_stated(formulas, stated, options.year)
     cells = pd.DataFrame({options.year: years}).merge(places, how="cross")
-    return Reference(years, cells, weights / weights.sum(), held, stated, notes, inputs)
+    return ReferenceGrid(years, cells, weights / weights.sum(), held, stated, notes, inputs)
 
 
 def _extrapolations(places: pd.DataFrame, columns: pd.DataFrame) -> Iterator[str]:

@@ -13,7 +13,7 @@ from dataprep.cpue.formula.expressions import columns_of
 from dataprep.cpue.formula.matrix import FixedEffects, Product, UndefinedVariableError
 from dataprep.cpue.formula.terms import Variable
 from dataprep.cpue.inputs.records import Records
-from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.parts import Family, Part
 from dataprep.cpue.regression.effects import Effect, effect
 from estimation.errors import InputError
@@ -52,7 +52,7 @@ class _FixedColumns:
 
 
 def designs(
-    family: Family, records: Records, formulas: Mapping[str, ParsedFormula], reference: Reference
+    family: Family, records: Records, formulas: Mapping[str, ParsedFormula], reference: ReferenceGrid
 ) -> dict[str, Design]:
     """A design for each part of the family that `formulas` names."""
     fixed = {formula: _fixed_effects(records, formula, reference) for formula in set(formulas.values())}
@@ -62,7 +62,9 @@ def designs(
     }
 
 
-def _design(part: Part, formula: ParsedFormula, fixed: _FixedColumns, records: Records, reference: Reference) -> Design:
+def _design(
+    part: Part, formula: ParsedFormula, fixed: _FixedColumns, records: Records, reference: ReferenceGrid
+) -> Design:
     if part.response.positive_only:
         rows = records.catch > 0
     else:
@@ -91,7 +93,7 @@ def _design(part: Part, formula: ParsedFormula, fixed: _FixedColumns, records: R
     )
 
 
-def _fixed_effects(records: Records, formula: ParsedFormula, reference: Reference) -> _FixedColumns:
+def _fixed_effects(records: Records, formula: ParsedFormula, reference: ReferenceGrid) -> _FixedColumns:
     [year], variables = formula.year.columns, formula.columns("fixed", "spline")
     data = records.columns[[year, *variables]].astype({year: pd.CategoricalDtype(list(reference.years))})
     for name in data[variables].select_dtypes("category"):

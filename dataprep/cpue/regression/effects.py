@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from dataprep.cpue.formula import Term
-from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.inputs.reference import ReferenceGrid
 from estimation.settings import SettingError
 
 _SPLINE_BASIS = 10
@@ -28,7 +28,7 @@ class Effect:
         return ":".join(self.term.columns) + "_spline" * (self.term.kind == "spline")
 
 
-def effect(term: Term, columns: pd.DataFrame, reference: Reference) -> Effect:
+def effect(term: Term, columns: pd.DataFrame, reference: ReferenceGrid) -> Effect:
     names, count, cells = list(term.columns), len(columns), reference.cells
     # A level that is only the default for some fixed term would make the index that one level's trend.
     stated = term.kind == "spline" or set(names) <= reference.stated

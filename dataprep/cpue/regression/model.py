@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 from torch import Tensor
 
 from dataprep.cpue.inputs.records import Records
-from dataprep.cpue.inputs.reference import Reference
+from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.parts import Distribution, Part, RoughFit
 from dataprep.cpue.regression.design import Design
 from dataprep.cpue.regression.effects import Effect
@@ -19,7 +19,7 @@ from estimation.engine import Estimate, Model, Parameter, Solution, Tensors
 
 
 def regression(
-    records: Records, designs: Mapping[str, Design], reference: Reference, weights: np.ndarray | None = None
+    records: Records, designs: Mapping[str, Design], reference: ReferenceGrid, weights: np.ndarray | None = None
 ) -> Model:
     """`weights` multiply each record's log-likelihood."""
     parameters: dict[str, Parameter] = {}
@@ -154,7 +154,7 @@ def _log_density(effect: Effect, own: Tensors) -> Tensor:
     return Normal(0.0, sd).log_prob(values).sum()
 
 
-def _log_rate_at_places(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensor:
+def _log_rate_at_places(parameters: Tensors, designs: Mapping[str, Design], reference: ReferenceGrid) -> Tensor:
     """The log of each place's weight times the product of the parts, as [year, place]."""
     log_rate = torch.from_numpy(np.log(reference.weights))
     for design in designs.values():
@@ -164,7 +164,7 @@ def _log_rate_at_places(parameters: Tensors, designs: Mapping[str, Design], refe
     return log_rate
 
 
-def _log_mean_over_places(parameters: Tensors, designs: Mapping[str, Design], reference: Reference) -> Tensor:
+def _log_mean_over_places(parameters: Tensors, designs: Mapping[str, Design], reference: ReferenceGrid) -> Tensor:
     return torch.logsumexp(_log_rate_at_places(parameters, designs, reference), 1)
 
 

@@ -9,7 +9,7 @@ from dataprep.formats.draft import Draft, Section, weighted
 from dataprep.formats.ss3.control_file import ControlFile
 from dataprep.formats.ss3.data_file import DataFile
 from dataprep.formats.ss3.population import size_timing
-from dataprep.formats.ss3.samples import Samples
+from dataprep.formats.ss3.samples import SampleTables
 from dataprep.formats.ss3.values import Values
 
 _DOUBLE_NORMAL = ("peak", "top_logit", "rise_log_width", "fall_log_width", "first_logit", "last_logit")
@@ -25,7 +25,7 @@ class Gears:
         self.fleets: Section = {}
         self.surveys: Section = {}
         self._owners: dict[tuple[str, int], str] = {}
-        samples = Samples(data, control, value, draft)
+        samples = SampleTables(data, control, value, draft)
         tables = {
             "index": data.indices,
             "length": data.length_samples,

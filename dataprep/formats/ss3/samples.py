@@ -19,7 +19,7 @@ _HALVES = {0: {0: "both"}, 1: {0: "female"}, 2: {1: "male"}, 3: {0: "female", 1:
 _CODES = {"length": (4, 4), "age": (5, 5), "mean": (6, 7)}
 
 
-class Samples:
+class SampleTables:
     def __init__(self, data: DataFile, control: ControlFile, value: Values, draft: Draft) -> None:
         self.data, self.control, self.value, self.draft = data, control, value, draft
 

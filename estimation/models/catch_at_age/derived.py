@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.fleets import FleetPart, Removal
-from estimation.models.catch_at_age.sizes import Sizes
+from estimation.models.catch_at_age.fish.sizes import Sizes
+from estimation.models.catch_at_age.fleets.fleet import FleetPart, Removal
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AGE, AREA, SEASON, SEX, YEAR, by_year, part, total, weighted_mean, without_traces

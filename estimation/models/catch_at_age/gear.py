@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from estimation.models.catch_at_age.curves import CurveValues
-from estimation.models.catch_at_age.sizes import Sizes
+from estimation.models.catch_at_age.curves.all_curves import CurveValues
+from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.observations.at_age import AtAgeLikelihood
 from estimation.observations.compositions import CompositionLikelihood
 from estimation.observations.likelihoods import Likelihood

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimation.engine import Finding
+from estimation.models.catch_at_age.fish.recruitment import LEAST_INITIAL_RECRUITS
+from estimation.models.catch_at_age.fish.shares import OVERSHARED
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
-from estimation.models.catch_at_age.recruitment import LEAST_INITIAL_RECRUITS
-from estimation.models.catch_at_age.shares import OVERSHARED
 from estimation.models.remedies import dotted
 from estimation.observations.totals import SolvedCatch
 from estimation.population.axes import AGE, AREA, SEASON, SEX

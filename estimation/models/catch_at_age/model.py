@@ -9,13 +9,13 @@ import torch
 from estimation.distributions import Normal
 from estimation.engine import Model, Tensors
 from estimation.engine.workspace import gradients_on
-from estimation.models.catch_at_age.abundance import Abundance, Sources
-from estimation.models.catch_at_age.biology import BiologyPart
-from estimation.models.catch_at_age.curves import AllCurves
+from estimation.models.catch_at_age.curves.all_curves import AllCurves
 from estimation.models.catch_at_age.derived import Derived
-from estimation.models.catch_at_age.fleets import Fate, FleetPart, Removal
-from estimation.models.catch_at_age.initial_fishing import InitialFishing
-from estimation.models.catch_at_age.solving import SolvedFleets
+from estimation.models.catch_at_age.fish.abundance import Abundance, Sources
+from estimation.models.catch_at_age.fish.biology import BiologyPart
+from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart, Removal
+from estimation.models.catch_at_age.fleets.initial import InitialFishing
+from estimation.models.catch_at_age.fleets.solving import SolvedFleets
 from estimation.models.catch_at_age.surveys import SurveyPart
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.declarations import Declarations

@@ -5,10 +5,10 @@ import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.abundance import STATES
+from estimation.models.catch_at_age.fish.abundance import STATES
+from estimation.models.catch_at_age.fish.recruitment import FIRST_YEAR
+from estimation.models.catch_at_age.fleets.solving import SolvedFleets
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
-from estimation.models.catch_at_age.recruitment import FIRST_YEAR
-from estimation.models.catch_at_age.solving import SolvedFleets
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.evaluation import Evaluation, Observation
 

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.curves import CurveValues
+from estimation.models.catch_at_age.curves.all_curves import CurveValues
+from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.gear import GearPart, likelihoods_of
-from estimation.models.catch_at_age.sizes import Sizes
 from estimation.observations.observe import AtMoments, OnAverage, Timing, observe
 from estimation.observations.sample import Sample
 from estimation.parameters.declarations import Declarations, Default

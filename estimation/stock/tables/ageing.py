@@ -4,12 +4,12 @@ import numpy as np
 
 from estimation.stock.tables.columns import value_column
 from estimation.stock.tables.labels import for_all_seasons
-from estimation.stock.tables.occasions import Operation
+from estimation.stock.tables.occasions import Whereabouts
 from estimation.tables import Table
 from estimation.tables.axes import has_row_names
 
 
-def ageing_error(table: Table, ages: range, operation: Operation) -> np.ndarray:
+def ageing_error(table: Table, ages: range, operation: Whereabouts) -> np.ndarray:
     """The chance of each read age, from columns true_age, age and probability, or true_age and a column per age."""
     if has_row_names(table.frame) and not table.find("true_age", "age"):
         named = table.labelled().rename(columns={table.frame.columns[0]: "true_age"})

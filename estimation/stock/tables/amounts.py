@@ -8,7 +8,7 @@ import pandas as pd
 from estimation.settings import SettingError
 from estimation.stock.schema.observations import Total
 from estimation.stock.tables.columns import check_ages, stock_years, value_column
-from estimation.stock.tables.occasions import Operation, Rows, seasons_of
+from estimation.stock.tables.occasions import Rows, Whereabouts, seasons_of
 from estimation.tables import Table, runs
 from estimation.tables.years import impossible, year_named
 
@@ -27,7 +27,7 @@ class Totals:
     covariance: np.ndarray | None = None
 
 
-def yearly(rows: Rows, name: str, operation: Operation, *, complete: bool) -> np.ndarray:
+def yearly(rows: Rows, name: str, operation: Whereabouts, *, complete: bool) -> np.ndarray:
     """Values by year and occasion. If `complete`, each needs a row, though its cell may be empty."""
     table, years = rows.table, operation.aligned.years
     year = stock_years(table, years)
@@ -48,7 +48,7 @@ def yearly(rows: Rows, name: str, operation: Operation, *, complete: bool) -> np
     return values
 
 
-def totals(rows: Rows, name: str, operation: Operation, settings: Total, *, exact: bool) -> Totals:
+def totals(rows: Rows, name: str, operation: Whereabouts, settings: Total, *, exact: bool) -> Totals:
     table = rows.table
     values = yearly(rows, name, operation, complete=name == "catch")
     if exact:
@@ -82,7 +82,7 @@ def totals(rows: Rows, name: str, operation: Operation, settings: Total, *, exac
     return Totals(values, _summed(sd_log, places, values.size))
 
 
-def at_age(rows: Rows, names: tuple[str, ...], operation: Operation, ages: range) -> np.ndarray:
+def at_age(rows: Rows, names: tuple[str, ...], operation: Whereabouts, ages: range) -> np.ndarray:
     """Observations [year and occasion, age], with NaN where there is none."""
     table, years = rows.table, operation.aligned.years
     year = stock_years(table, years)
@@ -150,7 +150,7 @@ def _sd_of_sums(amounts: np.ndarray, sd_log: np.ndarray, places: np.ndarray, sum
     return np.where(sums > 0, np.sqrt(variance_of_logs), np.nan)
 
 
-def _require_every_row(rows: Rows, year: np.ndarray, name: str, operation: Operation) -> None:
+def _require_every_row(rows: Rows, year: np.ndarray, name: str, operation: Whereabouts) -> None:
     table, years = rows.table, operation.aligned.years
     add_rows = f"Add the rows, with 0 for no {name} and an empty cell if it is unknown"
     absent = set(years) - set(year)
@@ -166,7 +166,7 @@ def _require_every_row(rows: Rows, year: np.ndarray, name: str, operation: Opera
             raise table.error(f"there is no row for season {label} in {runs(absent)}. {advice}", rows.column)
 
 
-def _note_gaps_in_months(rows: Rows, amounts: np.ndarray, keys: dict[str, np.ndarray], operation: Operation) -> None:
+def _note_gaps_in_months(rows: Rows, amounts: np.ndarray, keys: dict[str, np.ndarray], operation: Whereabouts) -> None:
     """Say what becomes of a season's sum when a month has no row, or an empty cell."""
     calendar = operation.aligned.calendar
     by_sum = pd.Series(amounts).groupby([rows.occasion, *keys.values()])

@@ -9,7 +9,7 @@ from estimation.population.calendar import Occasions
 from estimation.settings import SettingError
 from estimation.stock.schema.observations import Binned, Composition
 from estimation.stock.tables.columns import check_ages, stock_years, value_column
-from estimation.stock.tables.occasions import Operation, Rows, only
+from estimation.stock.tables.occasions import Rows, Whereabouts, only
 from estimation.tables import Table
 
 SEXES = ("female", "male")
@@ -52,7 +52,7 @@ class Axes:
     span: range
 
 
-def proportions(table: Table, kind: str, axes: Axes, settings: Composition, operation: Operation) -> Samples:
+def proportions(table: Table, kind: str, axes: Axes, settings: Composition, operation: Whereabouts) -> Samples:
     """Each sample is rescaled to sum to one. A bin without a row has no fish, and a sample without fish is none."""
     axis = "length" if kind == "length_composition" else "age"
     rows = operation.rows(table.long("proportion", axis))
@@ -89,7 +89,7 @@ def proportions(table: Table, kind: str, axes: Axes, settings: Composition, oper
     )
 
 
-def mean_lengths(table: Table, axes: Axes, settings: Binned, operation: Operation) -> Samples:
+def mean_lengths(table: Table, axes: Axes, settings: Binned, operation: Whereabouts) -> Samples:
     rows = operation.rows(table.long("length"))
     table = rows.table
     grid = _Grid(rows, "age", axes, settings, conditional=False)

@@ -9,7 +9,7 @@ from estimation.stock.aligned import Aligned
 from estimation.stock.schema.inputs import Part
 from estimation.stock.tables.columns import value_column
 from estimation.stock.tables.labels import for_all_areas, for_all_seasons, read_areas, read_seasons, season_column
-from estimation.stock.tables.occasions import Operation
+from estimation.stock.tables.occasions import Whereabouts
 from estimation.tables import Table, runs
 
 #: The settings that hold known values, with the largest that each can be.
@@ -21,7 +21,7 @@ _OF_LENGTH_WEIGHT = ("a", "b")
 _SEASONAL = ("weight", "natural_mortality", "released")
 
 
-def align_known(aligned: Aligned, key: Key, value: Any, operation: Operation | None, *, plus_group: bool) -> None:
+def align_known(aligned: Aligned, key: Key, value: Any, operation: Whereabouts | None, *, plus_group: bool) -> None:
     """`operation` is that of the fleet or survey to which the values belong, if they belong to one."""
     years, ages = aligned.years, aligned.ages
     name = str(key[-2] if key[-1] == "pattern" else key[-1])
@@ -56,7 +56,7 @@ def _from_numbers(aligned: Aligned, key: Key, value: float | tuple[float, ...], 
 
 
 def _from_table(
-    aligned: Aligned, table: Table, name: str, operation: Operation | None, *, upper: float, plus_group: bool
+    aligned: Aligned, table: Table, name: str, operation: Whereabouts | None, *, upper: float, plus_group: bool
 ) -> np.ndarray:
     """[area or 1, year, season or 1, age]."""
     if name in _OF_LENGTH_WEIGHT:

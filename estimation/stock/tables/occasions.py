@@ -38,7 +38,7 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Operation:
+class Whereabouts:
     """Where and when a fleet or a survey operates.
 
     Attributes:

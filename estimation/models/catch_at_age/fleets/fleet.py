@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.curves import CurveValues
-from estimation.models.catch_at_age.fishing import EstimatedF, FirstYearPrior
-from estimation.models.catch_at_age.fishing_seasons import FishingSeasons
+from estimation.models.catch_at_age.curves.all_curves import CurveValues
+from estimation.models.catch_at_age.fish.sizes import Sizes
+from estimation.models.catch_at_age.fleets.estimated_f import EstimatedF, FirstYearPrior
+from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
 from estimation.models.catch_at_age.gear import GearPart, likelihoods_of
-from estimation.models.catch_at_age.sizes import Sizes
 from estimation.observations.likelihoods import Likelihood
 from estimation.observations.observe import WhileFishing, observe
 from estimation.observations.sample import Selection

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.growth import GrowthPart
+from estimation.models.catch_at_age.fish.growth import GrowthPart
 from estimation.parameters.declarations import Declarations, Default, Grid
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.one_curve import PeriodCurve
+from estimation.models.catch_at_age.curves.one_curve import PeriodCurve
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.settings import Key

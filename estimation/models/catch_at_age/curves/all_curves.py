@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.selectivity import Curves
+from estimation.models.catch_at_age.curves.periods import Curves
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import by_sex, by_year_and_age

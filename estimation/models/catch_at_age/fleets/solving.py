@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.abundance import Sources
-from estimation.models.catch_at_age.fishing import starting_f
-from estimation.models.catch_at_age.fleets import Fate, FleetPart
+from estimation.models.catch_at_age.fish.abundance import Sources
+from estimation.models.catch_at_age.fleets.estimated_f import starting_f
+from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import by_fleet
-from estimation.population.catches import Catches
+from estimation.population.catch_gap import Catches
 from estimation.population.life_history import LifeHistory
 from estimation.population.solved_f import solve_f
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.engine.curvature import Curvature
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal, Mode
 from estimation.engine.layout import Layout
 from estimation.engine.optimiser.optimize import Box
 from estimation.engine.parameters import Parameter
+from estimation.engine.uncertainty.curvature import Curvature
 
 
 class Propagation:

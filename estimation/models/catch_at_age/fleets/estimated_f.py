@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.fishing_seasons import FishingSeasons
-from estimation.models.catch_at_age.unknown_catches import fill_unknown
+from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
+from estimation.models.catch_at_age.fleets.unknown_catches import fill_unknown
 from estimation.parameters.declarations import Declarations, Default, name_of
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.priors import prior

@@ -16,13 +16,13 @@ from scipy import sparse
 from torch import Tensor
 
 from estimation.engine.audit import Surroundings, check_jacobian, flattened
-from estimation.engine.curvature import Curvature
 from estimation.engine.laplace import Mode
 from estimation.engine.layout import Layout, copies
 from estimation.engine.model import Tensors
-from estimation.engine.propagation import Propagation
 from estimation.engine.tape import autodiff
 from estimation.engine.tape.escapes import in_plain_words
+from estimation.engine.uncertainty.curvature import Curvature
+from estimation.engine.uncertainty.propagation import Propagation
 
 _NEGLIGIBLE = 1e-4  # a change in a value, as a share of itself
 _VANISHED = 1e-5  # and as a share of its array's largest

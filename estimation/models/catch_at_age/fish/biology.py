@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from estimation.models.catch_at_age.shares import MovementShares, RecruitShares
-from estimation.models.catch_at_age.sizes import Sizes, for_each_sex, known_or_estimated
+from estimation.models.catch_at_age.fish.shares import MovementShares, RecruitShares
+from estimation.models.catch_at_age.fish.sizes import Sizes, for_each_sex, known_or_estimated
 from estimation.parameters.declarations import Declarations, Default, Grid
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AGE, AREA, SEASON, SEX, by_season, total

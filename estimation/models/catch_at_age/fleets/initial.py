@@ -9,8 +9,8 @@ from torch import Tensor
 
 from estimation.distributions import Lognormal
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.fishing import starting_f
-from estimation.models.catch_at_age.fleets import Fate, FleetPart
+from estimation.models.catch_at_age.fleets.estimated_f import starting_f
+from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AREA, YEAR, by_fleet, by_season, part

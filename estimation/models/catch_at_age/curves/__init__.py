@@ -1,0 +1,1 @@
+"""The curves of selectivity and retention, by fleet or survey, period and sex."""

@@ -1,0 +1,1 @@
+"""The fleets of the catch-at-age model, and their F, which is estimated or solved from the catch."""
