@@ -44,20 +44,20 @@ class Forecast:
     """
 
     def __init__(self, fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> None:
-        self.posterior, self.units = posterior, fit.stock.settings.units
-        self.settings, self.model, self._solution = settings, model_of(fit), solution_of(fit)
+        self.settings = settings
+        self.posterior = posterior
+        self.units = fit.stock.settings.units
+        self.model = model_of(fit)
         self.years: range = self.model.declared.years
         self.evaluation = self.model.evaluate(parameters_of(fit))
-        self.stock, self._simulated = self._stock(self.evaluation), dict[str, float]()
+        self.stock = self._stock(self.evaluation)
         self.recruits = None
-        if isinstance(stock := self.stock, AgeProjection):
-            self.recruits = draws.Recruits(self.model, self.evaluation, stock, settings)
-            if settings.target == "simulated_msy" and (exact := reference_points.maximum_yield(stock)):
-                recruitment = self.recruits.draw(self._random("msy"), reference_points.SIMULATED_YEARS, settings.runs)
-                plain = stock.drawn({name: value.detach() for name, value in stock.values.items()})
-                found = reference_points.simulated_yield(plain, float(exact["f_msy"].detach()), recruitment)
-                self._simulated = {name: value / float(exact[name].detach()) for name, value in found.items()}
-        self.estimates = self._solution.estimate_each(lambda named: self._everything(self.model.evaluate(named)))
+        self._simulated: dict[str, float] = {}
+        if isinstance(self.stock, AgeProjection):
+            self.recruits = draws.Recruits(self.model, self.evaluation, self.stock, settings)
+            if settings.target == "simulated_msy":
+                self._simulated = self._simulated_msy(self.stock, self.recruits)
+        self.estimates = solution_of(fit).estimate_each(lambda named: self._everything(self.model.evaluate(named)))
         self.points = {name: float(each.value) for name, each in self.estimates.items() if each.value.shape == ()}
         self.buffer = self._buffer()
 
@@ -84,32 +84,53 @@ class Forecast:
         return draws.around(both, self._random("status"), 1000).numpy()
 
     def projector(self, until: int) -> Projector:
-        settings, years, stock = self.settings, range(self.years.stop, until + 1), self.stock
+        years = range(self.years.stop, until + 1)
+        stock = self.stock
         b_target = torch.tensor(self.points.get("b_target", np.nan))
         if self.sampled is not None:
-            stock, b_target, _ = self.sampled
-        elif "parameters" in settings.uncertainty:
-            drawn = draws.around(self.estimates["state"], self._random("parameters"), settings.runs)
-            *parts, target = drawn.split([*(value.numel() for value in stock.values.values()), 1], dim=1)
-            shaped = zip(stock.values.items(), parts, strict=True)
-            stock = stock.drawn({name: part.reshape(settings.runs, *value.shape) for (name, value), part in shaped})
-            b_target = target[:, 0] if "b_target" in self.points else b_target
-        return Projector(stock, years, self._conditions(len(years)), self.points, b_target, self.buffer, settings)
+            stock = self.sampled.stock
+            b_target = self.sampled.b_target
+        elif "parameters" in self.settings.uncertainty:
+            stock, drawn_target = self._drawn()
+            if "b_target" in self.points:
+                b_target = drawn_target
+        return Projector(stock, years, self._conditions(len(years)), self.points, b_target, self.buffer, self.settings)
 
     @cached_property
     def sampled(self) -> Sampled | None:
         """From the posterior, if there is one. A draw without a target is judged by the fit's."""
         if self.posterior is None:
             return None
-        draws, runs = parameter_draws(self.posterior, self._random("parameters"), self.settings.runs)
-        stocks = [self._stock(self.model.evaluate(named)) for named in draws]
+        parameters, draw_of_run = parameter_draws(self.posterior, self._random("parameters"), self.settings.runs)
+        stocks = [self._stock(self.model.evaluate(named)) for named in parameters]
         of_each = [each.values for each in stocks]
-        values = {name: torch.stack([each[name] for each in of_each])[runs] for name in of_each[0]}
-        targets = torch.tensor([self._target_of(each) for each in stocks])[runs]
+        values = {name: torch.stack([each[name] for each in of_each])[draw_of_run] for name in of_each[0]}
+        targets = torch.tensor([self._target_of(each) for each in stocks])[draw_of_run]
         missing = ~(targets > 0)
         b_target = torch.where(missing, self.points.get("b_target", np.nan), targets)
         share = float(missing.double().mean()) if "b_target" in self.points else 0.0
         return Sampled(self.stock.drawn(values), b_target, share)
+
+    def _drawn(self) -> tuple[AgeProjection | BiomassProjection, Tensor]:
+        """Each run's stock and target biomass, drawn about the estimates."""
+        runs = self.settings.runs
+        estimates = self.stock.values
+        drawn = draws.around(self.estimates["state"], self._random("parameters"), runs)
+        of_stock = drawn[:, :-1].split([value.numel() for value in estimates.values()], dim=1)
+        values = {}
+        for (name, estimate), columns in zip(estimates.items(), of_stock, strict=True):
+            values[name] = columns.reshape(runs, *estimate.shape)
+        return self.stock.drawn(values), drawn[:, -1]
+
+    def _simulated_msy(self, stock: AgeProjection, recruits: draws.Recruits) -> dict[str, float]:
+        """The ratio of each simulated reference point to its deterministic twin."""
+        exact = {name: float(value.detach()) for name, value in reference_points.maximum_yield(stock).items()}
+        if not exact:
+            return {}
+        deviations = recruits.draw(self._random("msy"), reference_points.SIMULATED_YEARS, self.settings.runs)
+        plain = stock.drawn({name: value.detach() for name, value in stock.values.items()})
+        found = reference_points.simulated_yield(plain, exact["f_msy"], deviations)
+        return {name: value / exact[name] for name, value in found.items()}
 
     def _target_of(self, stock: AgeProjection | BiomassProjection) -> float:
         """On the fit's basis. A simulated target keeps its ratio to the deterministic one."""
@@ -122,28 +143,35 @@ class Forecast:
         return np.nan if f is None else float(stock.steady_biomass(f.detach()))
 
     def _conditions(self, years: int) -> list[Conditions]:
-        settings, model, evaluation = self.settings, self.model, self.evaluation
-        varies, random = "processes" in settings.uncertainty, self._random("processes")
+        settings = self.settings
         if self.recruits is None:
-            sd = varies * evaluation.parameters.get("production.process_sd", torch.zeros(()))
-            shocks = sd * torch.from_numpy(random.standard_normal((years, settings.runs)))
-            return [Conditions(torch.zeros(()), each) for each in shocks]
+            return self._production_conditions(years)
         noise = "recruitment" in settings.uncertainty
         recruitment = self.recruits.draw(self._random("recruitment"), years, settings.runs, noise=noise)
-        survival, factors = draws.processes(model, evaluation, settings, random, years) if varies else (None, {})
+        survival = None
+        factors: Tensors = {}
+        if "processes" in settings.uncertainty:
+            survival, factors = draws.processes(self.model, self.evaluation, settings, self._random("processes"), years)
         if "f_dead" in factors:  # a process changes the pattern of fishing, and not what an F means
-            scale = unit(model, evaluation, settings, self.stock.values["f_dead"] * factors["f_dead"])
-            factors |= {name: factors.get(name, 1.0) / scale for name in ("f_dead", "landed", "discarded")}
-        for name, factor in draws.weights(model, evaluation, settings, self._random("weights"), years).items():
+            scale = unit(self.model, self.evaluation, settings, self.stock.values["f_dead"] * factors["f_dead"])
+            for name in ("f_dead", "landed", "discarded"):
+                factors[name] = factors.get(name, torch.ones_like(factors["f_dead"])) / scale
+        of_weights = draws.weights(self.model, self.evaluation, settings, self._random("weights"), years)
+        for name, factor in of_weights.items():
             factors[name] = factors.get(name, 1.0) * factor
-        return [
-            Conditions(
-                recruitment[year],
-                None if survival is None else survival[year],
-                {name: factor[year] for name, factor in factors.items()},
-            )
-            for year in range(years)
-        ]
+
+        conditions = []
+        for year in range(years):
+            own_factors = {name: factor[year] for name, factor in factors.items()}
+            conditions.append(Conditions(recruitment[year], None if survival is None else survival[year], own_factors))
+        return conditions
+
+    def _production_conditions(self, years: int) -> list[Conditions]:
+        sd = torch.zeros(())
+        if "processes" in self.settings.uncertainty:
+            sd = self.evaluation.parameters.get("production.process_sd", sd)
+        scores = torch.from_numpy(self._random("processes").standard_normal((years, self.settings.runs)))
+        return [Conditions(torch.zeros(()), sd * each) for each in scores]
 
     def _stock(self, evaluation: Any) -> AgeProjection | BiomassProjection:
         if isinstance(self.model, CatchAtAge):
@@ -164,7 +192,8 @@ class Forecast:
             unfished = spawners_per_recruit(evaluation.life, Mortality.unfished(evaluation.life.m))
             series["spr"] = (fished / unfished).flatten()
         self.basis, targets = reference_points.targets(stock, points, settings)
-        f, biomass = derived[settings.f], derived["ssb"] if "ssb" in derived else derived["biomass"][:-1]
+        f = derived[settings.f]
+        biomass = derived["ssb"] if "ssb" in derived else derived["biomass"][:-1]
         points |= {"b_unfished": stock.steady_biomass(torch.zeros(())), **targets}
         points |= {"f_last": f[-1], "catch_last": derived["catch"][-1]}
         expected = stock
@@ -175,7 +204,8 @@ class Forecast:
             series |= {"f_ratio": f / targets["f_target"], "b_ratio": biomass / targets["b_target"]}
             series["status"] = torch.stack([series["b_ratio"][-1], series["f_ratio"][-1]])
         target = targets.get("b_target", torch.ones(()))
-        return points | series | {"state": torch.cat([each.reshape(-1) for each in (*stock.values.values(), target)])}
+        state = torch.cat([each.reshape(-1) for each in (*stock.values.values(), target)])
+        return points | series | {"state": state}
 
     def _buffer(self) -> float:
         """With P*, the ABC is that quantile of a lognormal OFL."""

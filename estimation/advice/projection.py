@@ -36,7 +36,9 @@ class Projector:
     @torch.inference_mode()
     def run(self, steps: Sequence[Step], until: int | None = None) -> Tensors:
         """Outcomes [year, run] of the interim and then these steps. "capped" marks a catch or an F that was cut."""
-        stock, f, outcomes = self.stock, torch.tensor(self.points["f_last"]), []
+        stock = self.stock
+        f = torch.tensor(self.points["f_last"])
+        outcomes = []
         for year, conditions, step in zip(self.years, self.conditions, self._yearly(steps), strict=False):
             stock = stock.under(conditions)
             f, capped = self._fishing(stock, step, f)
@@ -74,7 +76,11 @@ class Projector:
         if succeeds(high):
             return step(high)
         for _ in range(40):
-            low, high = (middle, high) if succeeds(middle := (low + high) / 2) else (low, middle)
+            middle = (low + high) / 2
+            if succeeds(middle):
+                low = middle
+            else:
+                high = middle
             if high - low < 1e-3 * high:
                 break
         return step(low)
@@ -87,14 +93,14 @@ class Projector:
             year = last + 1
 
     def _fishing(self, stock: AgeProjection | BiomassProjection, step: Step, last: Tensor) -> tuple[Tensor, Tensor]:
-        cap, unit = step.max_f or self.settings.max_f, self.points[step.of] if step.of else 1.0
+        cap = step.max_f or self.settings.max_f
+        unit = self.points[step.of] if step.of else 1.0
         if step.catch is not None:
             return f_for_catch(stock.catch, torch.tensor(step.catch * unit), cap)
-        wanted = (
-            rule_f(self.settings.rule, stock.biomass(last), self.points)
-            if step.f is None
-            else torch.tensor(step.f * unit)
-        )
+        if step.f is None:
+            wanted = rule_f(self.settings.rule, stock.biomass(last), self.points)
+        else:
+            wanted = torch.tensor(step.f * unit)
         if step.rule and self.buffer < 1:
             return f_for_catch(stock.catch, self.buffer * stock.catch(wanted), cap)
         return wanted.clamp(max=cap), wanted > cap
@@ -106,14 +112,18 @@ def biomass(outcomes: Tensors) -> Tensor:
 
 def f_for_catch(catch: Callable[[Tensor], Tensor], wanted: Tensor, cap: float) -> tuple[Tensor, Tensor]:
     """The F that takes it, and whether the cap stood in the way. Catch is concave in F, so secants rise to the root."""
-    old, f = wanted.new_zeros(()), wanted.new_tensor(min(1e-6, cap))
-    old_gap, gap = -wanted, catch(f) - wanted
+    old_f = wanted.new_zeros(())
+    old_gap = -wanted
+    f = wanted.new_tensor(min(1e-6, cap))
+    gap = catch(f) - wanted
     for _ in range(100):
         moving = (gap.abs() > 1e-10 * wanted) & ~((f >= cap) & (gap < 0)) & (wanted > 0)
         if not moving.any():
             break
-        slope = (gap - old_gap) / (f - old)
+        slope = (gap - old_gap) / (f - old_f)
         secant = torch.where(slope > 0, f - gap / slope, f.new_tensor(cap)).clamp(0, cap)
-        old, old_gap, f = f, gap, torch.where(moving, secant, f)
+        old_f = f
+        old_gap = gap
+        f = torch.where(moving, secant, f)
         gap = catch(f) - wanted
     return torch.where(wanted > 0, f, 0.0), gap < -1e-6 * wanted
