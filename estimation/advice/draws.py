@@ -15,16 +15,16 @@ from estimation.distributions.multivariate import normal_draws
 from estimation.distributions.processes import Separable
 from estimation.engine import Estimate, Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
-from estimation.parameters.declarations import name_of
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Steps
 from estimation.population.axes import YEAR, by_sex, part
-from estimation.settings import walk
 from estimation.stock.schema.advice import Advising
 from estimation.stock.schema.inputs import Part
 from estimation.stock.schema.values import Process
 
 _NUDGE = 1e-4
+_RECRUITMENT = "recruitment.deviations"
+_SURVIVAL = "survival.deviations"
 
 
 def around(estimate: Estimate, random: Generator, runs: int) -> Tensor:
@@ -51,10 +51,10 @@ class Recruits:
         self.fitted = past[recruitment_rows(model, settings)]
         self._last = past[-1]
 
-        self._rho = _rho(evaluation, ("recruitment", "deviations"), process)
+        self._rho = _rho(evaluation, _RECRUITMENT, process)
         survival = model.stock.settings.survival
         if survival is not None and survival.with_recruitment:
-            self._rho = _rho(evaluation, ("survival", "deviations"), survival.deviations)
+            self._rho = _rho(evaluation, _SURVIVAL, survival.deviations)
         walks = process.process == "random_walk"
         if settings.recruitment_sd is not None:
             self.sd = settings.recruitment_sd
@@ -89,9 +89,9 @@ def _past_deviations(model: CatchAtAge, evaluation: AgeEvaluation, stock: AgePro
     return (log_recruits - of_classes[recruitment.n_early :]).numpy()
 
 
-def _rho(evaluation: Evaluation, key: Any, process: Process) -> float:
+def _rho(evaluation: Evaluation, name: str, process: Process) -> float:
     if process.process == "ar1":
-        return float(evaluation.parameters[name_of((*key, "rho"))])
+        return float(evaluation.parameters[f"{name}.rho"])
     return float(process.process == "random_walk")
 
 
@@ -117,10 +117,9 @@ def processes(
     centre = _last_schedule(model, named, settings, {})
     survival = None
     effects: Tensors = {}
-    for key, process in walk(model.stock.settings):
-        if not isinstance(process, Process) or process.blocks or key == ("recruitment", "deviations"):
-            continue
-        if (latent := evaluation.latents.get(name_of(key))) is None:
+    for name, latent in evaluation.latents.items():
+        process = latent.process
+        if process is None or process.blocks or name == _RECRUITMENT:
             continue
         sd = torch.as_tensor(latent.distribution.sd)
         if process.sd_by_year is not None:
@@ -129,18 +128,18 @@ def processes(
         n_steps = -(-years // process.every)
         n_groups = latent.value.shape[1]
         shocks = over_ages.sample(random, (n_steps, settings.runs, n_groups))
-        rho = _rho(evaluation, key, process)
-        if key[0] == "survival":
+        rho = _rho(evaluation, name, process)
+        if name == _SURVIVAL:
             survival = _survival(model, latent.value[-1], shocks, rho, over_ages, process)[:years]
             continue
         nudges = torch.zeros(n_groups, *latent.value.shape)
         nudges[:, -1] = _NUDGE * torch.eye(n_groups)
         nudged = [_last_schedule(model, named, settings, latent.nudge(nudge)) for nudge in nudges]
         path = _carried(shocks, rho).repeat_interleave(process.every, 0)[:years]
-        for name, usual in centre.items():
-            slopes = torch.stack([each[name] - usual for each in nudged]) / _NUDGE
+        for array, usual in centre.items():
+            slopes = torch.stack([each[array] - usual for each in nudged]) / _NUDGE
             if slopes.abs().max() > 1e-6:
-                effects[name] = effects.get(name, 0.0) + torch.tensordot(path, slopes, dims=1)
+                effects[array] = effects.get(array, 0.0) + torch.tensordot(path, slopes, dims=1)
     factors = {name: torch.exp(effect) for name, effect in effects.items()}
     return survival, factors
 

@@ -4,15 +4,18 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.derived import apical, yearly_f
+from estimation.models.catch_at_age.derived import apical
+from estimation.models.catch_at_age.fleets.fleet import Removal
+from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.observations.observe import WhileFishing, observe
 from estimation.observations.sample import Selection
-from estimation.population.axes import AGE, AREA, FLEET, SEASON, SEX, YEAR, by_run, part, total
+from estimation.population.axes import AGE, AREA, FLEET, SEASON, SEX, YEAR, by_run, by_year, part, parts, total
 from estimation.population.catch import BARANOV, CatchEquation
 from estimation.population.dynamics import through_year
 from estimation.population.life_history import LifeHistory, SettlementShares, Spawning
@@ -161,7 +164,7 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising) -
     for fleet in model.fleets:
         removal = evaluation.removals[fleet.name]
         fate = removal.fate
-        pattern = shares[fleet.name] * removal.sampled / _yearly(removal.sampled).clamp(min=_TINY)
+        pattern = shares[fleet.name] * _pattern(removal, fleet.seasons, rows(settings.selectivity_years, years))
         f_landed, landed = rate_and_mass(fate.landed, pattern)
         f_discarded, discarded = rate_and_mass(fate.discarded or fate.landed, pattern * fate.discard_mortality)
         f_dead = f_dead + fleet.placed(f_landed + f_discarded)
@@ -192,6 +195,24 @@ def _yearly(f: Tensor) -> Tensor:
     return total(apical(f), SEASON)
 
 
+def _pattern(removal: Removal, seasons: FishingSeasons, averaged_years: slice) -> Tensor:
+    """Each year's F over the seasons and ages, per unit of the year's.
+
+    A closed year says nothing of the seasons. It takes their shares in the open years among those averaged, or in all.
+    """
+    pattern = removal.sampled / _yearly(removal.sampled).clamp(min=_TINY)
+    is_closed = seasons.closed.all(axis=1)
+    if not seasons.is_by_season or not is_closed.any():
+        return pattern
+    every_year = np.arange(len(is_closed))
+    open_years = every_year[averaged_years][~is_closed[averaged_years]]
+    if not open_years.size:
+        open_years = every_year[~is_closed]
+    of_seasons = apical(pattern)
+    usual = parts(of_seasons, YEAR, open_years.tolist()).mean(YEAR, keepdim=True)
+    return torch.where(by_year(torch.from_numpy(is_closed)), pattern / of_seasons.clamp(min=1e-100) * usual, pattern)
+
+
 def _fleet_shares(evaluation: AgeEvaluation, settings: Advising, years: range) -> Tensors:
     """Each fleet's geometric mean F in the years that it fished, times the share of years that it did."""
     by_year = {name: _yearly(removal.f).flatten() for name, removal in evaluation.removals.items()}
@@ -219,5 +240,5 @@ def unit(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising, f_dea
         weight = model.biology.sizes.weight(evaluation)[..., -1:, :, :]
         return model.derived.fbar(f_dead, numbers, weight)
     if settings.f == "f_apical":
-        return apical(yearly_f(f_dead, numbers, AREA))
+        return apical(model.derived.yearly_f(f_dead, numbers, AREA))
     return torch.ones(())

@@ -13,6 +13,7 @@ from estimation.distributions.processes import Separable
 from estimation.distributions.univariate import as_tensor
 from estimation.engine import Tensors
 from estimation.population.growth import Size
+from estimation.stock.schema.values import Process
 
 #: The SD within which a constraint holds, at the end and in the stages that lead there. A constraint that is tight from
 #: the start makes a narrow, curved valley, which the optimiser can follow only in tiny steps.
@@ -46,11 +47,12 @@ class Observation:
 
 @dataclass(frozen=True, eq=False)
 class Latent:
-    """Deviations and their process. `nudge` says how parameters must change to change the deviations by so much."""
+    """Deviations and their density. `nudge` says how parameters must change to change the deviations by so much."""
 
     distribution: Separable
     value: Tensor
     nudge: Callable[[Tensor], Tensors]
+    process: Process | None = None
 
 
 @dataclass(eq=False)

@@ -117,7 +117,7 @@ class Density:
 
         log_prob = distribution.log_prob(deviations)
         evaluation.add(self.name, log_prob, process.likelihood_weight, at_best if self._is_known else None)
-        evaluation.latents[self.name] = Latent(distribution, deviations, nudge_scored)
+        evaluation.latents[self.name] = Latent(distribution, deviations, nudge_scored, process)
 
     def _distribution(self, evaluation: Evaluation, sd: Tensor) -> Separable:
         over_years = None

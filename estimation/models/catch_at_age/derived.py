@@ -33,11 +33,6 @@ SERIES = (
 AREA_SERIES = ("ssb", "recruitment", "fbar", "biomass")
 
 
-def yearly_f(f: Tensor, numbers: Tensor, *axes: int) -> Tensor:
-    """The year's F at age. In each season, the areas or sexes on these axes count by their numbers."""
-    return total(weighted_mean(f, numbers, *axes), SEASON)
-
-
 def apical(f: Tensor) -> Tensor:
     """The highest F of any sex and age."""
     return f.amax((SEX, AGE), keepdim=True)
@@ -61,9 +56,13 @@ class Derived:
         self._movement_varies = any(route.share.varies for route in declare.settings.movement)
         self._declare_labels(declare)
 
+    def yearly_f(self, f: Tensor, numbers: Tensor, *axes: int) -> Tensor:
+        """The year's F at age. In each season, the areas or sexes on these axes count by their numbers."""
+        return total(weighted_mean(self._on_fish(f, numbers), numbers, *axes), SEASON)
+
     def fbar(self, f: Tensor, numbers: Tensor, weight: Tensor, axes: Sequence[int] = (AREA, SEX)) -> Tensor:
         """The mean F over the chosen ages, given the numbers in each season and the weight as the year starts."""
-        at_age = yearly_f(f, numbers, *axes)[..., self._fbar_places]
+        at_age = self.yearly_f(f, numbers, *axes)[..., self._fbar_places]
         if self._weighting == "none":
             return at_age.mean(AGE, keepdim=True)
         amount = part(numbers, SEASON, 0)
@@ -98,20 +97,20 @@ class Derived:
             "exploitable_biomass": exploitable,
             "catch": catch,
             "exploitation": catch / biomass,
-            "f_apical": apical(yearly_f(f_dead, state.numbers, AREA)),
+            "f_apical": apical(self.yearly_f(f_dead, state.numbers, AREA)),
             "f_full": _summed([total(each, SEASON) for each in fully_selected]),
             "surplus_production": exploitable[1:] - exploitable[:-1] + removed[:-1],
         }
         derived = {name: values.flatten() for name, values in series.items()}
         derived["numbers"] = total(at_start, AREA, SEX).flatten(end_dim=SEASON)
-        derived["fishing_mortality"] = yearly_f(f_dead, state.numbers, AREA, SEX).flatten(end_dim=SEASON)
+        derived["fishing_mortality"] = self.yearly_f(f_dead, state.numbers, AREA, SEX).flatten(end_dim=SEASON)
         if (size := self._sizes.at(evaluation, (0.0,))) is not None:
             derived["length"] = size.mean.expand_as(part(at_start, AREA, 0)).reshape(self._length_shape)
         if self._has_areas:
             derived |= self._by_area(state, weight, recruits, settlement)
         if self._has_parts:
             derived["numbers_by_part"] = self._present(state)
-            derived["fishing_mortality_by_part"] = f_dead.expand_as(state.numbers)
+            derived["fishing_mortality_by_part"] = self._on_fish(f_dead, state.numbers).expand_as(state.numbers)
         if self._lists_fleets:
             derived["catch_by_fleet"] = _by_fleet_and_season(landings)
             derived["f_full_by_fleet"] = _by_fleet_and_season(fully_selected)
@@ -125,6 +124,12 @@ class Derived:
         if self._movement_varies:
             return shares.squeeze(SEX).expand(-1, -1, state.numbers.shape[YEAR], -1, -1)
         return shares.squeeze((SEX, YEAR))
+
+    def _on_fish(self, f: Tensor, numbers: Tensor) -> Tensor:
+        """F is 0 where there are no fish for it to kill, as before they settle."""
+        if not self._has_empty_ages:
+            return f
+        return f * (without_traces(numbers, numbers.amax()) > 0)
 
     def _present(self, state: State) -> Tensor:
         """The numbers, with an exact 0 in place of the trace that stands for no fish."""

@@ -1,4 +1,4 @@
-"""Say where a fit has come up against what is possible: a catch that cannot be taken, or shares above 1."""
+"""Say where a stock asks for the impossible: fish that are not there, a catch too large, or shares above 1."""
 
 from collections.abc import Iterator
 
@@ -10,8 +10,9 @@ from estimation.models.catch_at_age.fish.shares import OVERSHARED
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.models.remedies import dotted
 from estimation.observations.totals import SolvedCatch
-from estimation.population.axes import AGE, AREA, SEASON, SEX
+from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX
 from estimation.population.catch import FREE_SHARE, MOST_HARVESTED
+from estimation.settings import SettingError
 from estimation.tables import runs
 
 _NOTICEABLE = 1e-7
@@ -20,6 +21,21 @@ _NOTICEABLE = 1e-7
 def limits_reached(model: CatchAtAge, evaluation: AgeEvaluation) -> list[Finding]:
     kinds = (_untaken_catches, _harvest_limit, _overshared, _unbearable_start)
     return [Finding("limit", message) for kind in kinds for message in kind(model, evaluation)]
+
+
+def refuse_absent_fish(model: CatchAtAge, evaluation: AgeEvaluation) -> None:
+    """A catch or an index cannot come from where the stock has no fish. A catchability would hide that."""
+    log_trace = float(evaluation.state.log_numbers.max()) + np.log(1e7 * NO_FISH)
+    for likelihood in model.likelihoods:
+        seen = evaluation.observations[likelihood.name]
+        absent = np.flatnonzero(seen.predicted.numpy() < log_trace)
+        if seen.logged and absent.size:
+            where = ", ".join(f"{axis} {labels[absent[0]]}" for axis, labels in seen.cells.items())
+            raise SettingError(
+                likelihood.key,
+                f"fish were seen ({where}), but none can have settled or moved there by then. "
+                "Leave such rows out, or change recruitment.settlement, recruitment.area_shares or movement.",
+            )
 
 
 def _untaken_catches(model: CatchAtAge, evaluation: AgeEvaluation) -> Iterator[str]:

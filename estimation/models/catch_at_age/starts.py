@@ -8,6 +8,7 @@ from estimation.engine import Tensors
 from estimation.models.catch_at_age.fish.abundance import STATES
 from estimation.models.catch_at_age.fish.recruitment import FIRST_YEAR
 from estimation.models.catch_at_age.fleets.solving import SolvedFleets
+from estimation.models.catch_at_age.limits import refuse_absent_fish
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.evaluation import Evaluation, Observation
@@ -18,6 +19,8 @@ _HIGHEST_F = 0.7
 
 def suit_starts_to_data(model: CatchAtAge) -> None:
     """Start from a steady population that yields the catches at the starting F, and that the surveys see."""
+    if model.declared.may_have_empty_ages:
+        refuse_absent_fish(model, _at_starting_f(model))
     evaluation = _suit_scale(model)
     evaluation = _with_held_f(model, evaluation)
     if model.solved is not None:

@@ -249,6 +249,35 @@ def test_an_area_without_recruits_is_filled_by_movement():
     assert all(term.isfinite() for term in evaluation.terms.values())
 
 
+LATE_AND_SOUTHERN = {"recruitment.settlement": [{"season": 4}], "recruitment.area_shares.north": 0.0}
+
+
+def test_recruits_suffer_no_f_before_they_settle():
+    """They settle in the south in the last season, after the line has stopped fishing there."""
+    _, evaluation = evaluated(plain_loop.stock(LATE_AND_SOUTHERN))
+    f_at_age = evaluation.derived["fishing_mortality"]
+    assert not f_at_age[:, 0].any()
+    assert f_at_age[:, 1:].all()
+
+
+def test_an_index_of_fish_that_have_not_settled_is_refused():
+    table = pd.DataFrame(1.0, index=plain_loop.YEARS, columns=plain_loop.AGES).reset_index(names="year")
+    stock = plain_loop.stock(LATE_AND_SOUTHERN | {"surveys.spring.index_at_age": {"table": table, "sd": 0.2}})
+    with pytest.raises(estimation.InputError, match=r"spring.index_at_age: fish were seen \(year 2001, age 1\)"):
+        estimation.fit(stock)
+
+
+@pytest.mark.parametrize(("n_closed", "open_years"), [(1, slice(-3, -1)), (3, slice(0, -3))])
+def test_advice_takes_the_seasons_shares_of_f_from_open_years(n_closed, open_years):
+    stock = plain_loop.stock()
+    catch = stock.settings.fleets["trawl"].catch.table.copy()
+    catch.loc[catch["year"] > 2016 - n_closed, "catch"] = 0.0
+    model, evaluation = evaluated(stock.replace({"fleets.trawl.catch.table": catch}), with_f=False)
+    north = averaged(model, evaluation, Advising(f_years=(2001, 2016))).schedule.f_dead[0, 0, 0, :, -1]
+    shares = plain_loop.TRAWL_F / plain_loop.TRAWL_F.sum(axis=1, keepdims=True)
+    assert_allclose(north / north.sum(), shares[open_years].mean(axis=0), rtol=1e-8)
+
+
 @pytest.fixture(scope="module")
 def fit():
     stock = plain_loop.stock()
