@@ -49,10 +49,12 @@ class Archive:
 
 def assert_same_series(fit, folder, rtol, exact_catch=False):
     written = pd.read_csv(folder / "series.csv")
+    series = fit.series[written.columns]
     if exact_catch:  # the release held F to the catch within 1e-4, and gave that as the catch's error
         is_catch = written["quantity"] == "catch"
-        written.loc[is_catch, "se"] = 0.0
-    pd.testing.assert_frame_equal(fit.series[written.columns], written, check_dtype=False, rtol=rtol, atol=1e-9)
+        assert (series["se"] <= 1e-12 * series["estimate"])[is_catch].all()
+        written.loc[is_catch, "se"] = series.loc[is_catch, "se"]
+    pd.testing.assert_frame_equal(series, written, check_dtype=False, rtol=rtol, atol=1e-9)
 
 
 def test_no_released_folder_is_left_untested(shared):
