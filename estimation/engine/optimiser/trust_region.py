@@ -14,9 +14,10 @@ def bounded_step(
     step = np.zeros_like(gradient)
     free = movable(gradient, lower, upper)
     while free.any() and (room := radius**2 - step[~free] @ step[~free]) > 0:
-        pull = gradient[free] + hessian[np.ix_(free, ~free)] @ step[~free]
+        rows = hessian.compress(free, axis=0)
+        pull = gradient[free] + rows @ np.where(free, 0.0, step)
         way = np.zeros_like(step)
-        way[free] = ball_step(pull, hessian[np.ix_(free, free)], np.sqrt(room)) - step[free]
+        way[free] = ball_step(pull, rows.compress(free, axis=1), np.sqrt(room)) - step[free]
         wall = np.where(way > 0, upper, lower)
         share = np.divide(wall - step, way, out=np.full_like(step, np.inf), where=way != 0)
         if share.min() >= 1:
@@ -32,11 +33,18 @@ def movable(gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.nd
     return ~(((lower >= 0) & (gradient >= 0)) | ((upper <= 0) & (gradient <= 0)))
 
 
+def _cholesky(hessian: np.ndarray, shift: float) -> tuple[np.ndarray, int]:
+    """The upper triangle has the factor of H + shift I. One copy serves, since its transpose is in LAPACK's order."""
+    shifted = np.array(hessian, order="C")
+    shifted.flat[:: len(shifted) + 1] += shift
+    return lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)
+
+
 def _by_factoring(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray | None:
     """More and Sorensen's search for the shift of the diagonal. On a large matrix, a few factors beat eigenvectors."""
     shift, safe = 0.0, float(norm(gradient, check_finite=False)) / radius  # SciPy's norm cannot overflow
     for _ in range(8 if gradient.size > 60 else 1):
-        root, indefinite = lapack.dpotrf(hessian + shift * np.eye(gradient.size))
+        root, indefinite = _cholesky(hessian, shift)
         if indefinite:
             shift = max(10 * shift, 1e-3 * safe)
             continue

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy import special
 from torch import Tensor
 
 from estimation.engine.tape.tracing import TapeStep, Window, aten
@@ -29,6 +30,7 @@ _UFUNCS = {
     aten.pow: np.power,
     aten.reciprocal: np.reciprocal,
 }
+_REDUCTIONS: dict[Any, np.ufunc] = {aten.sum.dim_IntList: np.add, aten.amax.default: np.maximum}
 _WITH_OUT = {
     *_UFUNCS,
     aten.sigmoid,
@@ -39,6 +41,7 @@ _WITH_OUT = {
     aten.mv,
     aten.bmm,
     aten.where,
+    aten.eq,
     aten.index_add,
     aten.gather,
     aten.scatter_add,
@@ -99,8 +102,11 @@ def _in_numpy(step: TapeStep, memory: Memory) -> list[Call]:
         return [partial(np.add.reduce, args[0], None, None, out)]
     if max(array.size for array in (out, *arrays)) > _SMALL:
         return []
-    if step.op is aten.sum.dim_IntList and args[1] and args[0].shape:
-        return _sum(out, *args)
+    if step.op in _REDUCTIONS and len(args) > 1 and args[1] and args[0].shape:
+        return _reduce(_REDUCTIONS[step.op], out, *args)
+    if step.op is aten.log_sigmoid_backward.default:
+        slope = [partial(np.negative, args[1], out), partial(special.expit, out, out)]
+        return [*slope, partial(np.multiply, out, args[0], out)]
     if packet is aten.rsub and len(args) == 2:
         packet, args = aten.sub, args[::-1]
     if packet in _UFUNCS and len(args) == _UFUNCS[packet].nin:
@@ -152,8 +158,8 @@ def _roll(out: np.ndarray, values: np.ndarray, shifts: list[int], axes: list[int
     ]
 
 
-def _sum(out: np.ndarray, values: np.ndarray, axes: list[int], keeps_axes: bool = False) -> list[Call]:
-    return [partial(np.add.reduce, values, tuple(axes), None, out, keeps_axes)]
+def _reduce(by: Any, out: np.ndarray, values: np.ndarray, axes: list[int], keeps_axes: bool = False) -> list[Call]:
+    return [partial(by.reduce, values, tuple(axes), None, out, keeps_axes)]
 
 
 def _cat(out: np.ndarray, parts: list[np.ndarray], axis: int = 0) -> list[Call]:

@@ -8,7 +8,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from torch.nn.functional import pad, softplus
+from torch.nn.functional import logsigmoid, pad, softplus
 
 from estimation import InputError, Model, Parameter, fit
 from estimation.engine.joint import Joint
@@ -37,6 +37,9 @@ FUNCTIONS = {
     "moves": lambda x: (pad(x, (2, -1), value=1.0) * torch.cat([x[[0, 0, 3]], x[2:]]).cumsum(0)).cos().sum(),
     "reductions": lambda x: torch.logsumexp(x, 0) * x.view(2, 3).amax(1).prod() + x.std() + x.softmax(0)[2],
     "special": lambda x: (torch.lgamma(softplus(x)) + torch.erf(x) * torch.sigmoid(x) + torch.expm1(x)).sum(),
+    "log sigmoid": lambda x: (logsigmoid(30 * x) * logsigmoid(-x)).sum(),
+    "axes of size 1": lambda x: (x.view(1, 2, 1, 3) * x[:1].view(1, 1, 1)).exp().sum((1, 2), keepdim=True).log().sum(),
+    "an empty part": lambda x: torch.cat([x[:0], x.view(2, 3).T.sin(), x[None, :2]]).amax(0, keepdim=True).prod(),
     "masks": lambda x: torch.where(x > 0, x**2, -(x**3)).sum() + (x[x > 0] ** 3).sum() + x.clamp(min=0.1).log().sum(),
     "linear algebra": lambda x: torch.logdet(torch.outer(x, x) + torch.diag(1 + x**2)),
     "torch.distributions": lambda x: torch.distributions.StudentT(x[0].exp(), x[1], x[2].exp()).log_prob(x[3:]).sum(),
