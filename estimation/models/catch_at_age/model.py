@@ -58,6 +58,8 @@ class CatchAtAge:
         self.initial = InitialFishing(declare, self.fleets, is_needed=self.abundance.first_year.depends_on_f)
         solved = [fleet for fleet in self.fleets if fleet.estimated_f is None]
         self.solved = SolvedFleets(declare, solved) if solved else None
+        #: The Fs of earlier years that are held to a solved one.
+        self.tied = [*self.initial.tied.values(), *(self.solved.tied if self.solved else ())]
         self.curves = AllCurves(declare)
         self.surveys = [SurveyPart(declare, name, each, sizes) for name, each in settings.surveys.items()]
         self.derived = Derived(declare, self.fleets, sizes)
@@ -113,7 +115,7 @@ class CatchAtAge:
             return parameters
         derived = self.evaluate(parameters).derived
         named = parameters | {name: derived[name] for name in self.solved.names}
-        return named | {name: named[f"{fleet}.log_f"][0] for fleet, name in self.initial.tied.items()}
+        return named | {tied.name: tied.target(derived) for tied in self.tied}
 
     def _fished(self, life: LifeHistory, fates: Mapping[str, Fate], applied: Tensors) -> Fished:
         """By the fleets whose F is given."""
@@ -122,7 +124,8 @@ class CatchAtAge:
         return life.catch_equation.fished(life.m, by_fleet(at_age))
 
     def _penalise_f(self, evaluation: AgeEvaluation) -> None:
-        self.initial.hold_to_first_year(evaluation)
+        for tied in self.tied:
+            tied.hold(evaluation)
         if evaluation.fished.unharvested is not None:
             evaluation.penalise(HARVEST_LIMIT, evaluation.fished.unharvested)
         smoothness = self.stock.settings.f_smoothness

@@ -123,12 +123,12 @@ def _large_enough(model: CatchAtAge, solved: SolvedFleets) -> AgeEvaluation:
 
 
 def _with_solved_f(model: CatchAtAge) -> AgeEvaluation:
-    """With the equilibrium's F near the first year's, where it is tied to that."""
+    """With any F of earlier years near the solved one to which it is tied."""
     declared = model.declared
     evaluation = model.evaluate(declared.starts(), deterministic=True)
-    for _ in range(3 if model.initial.tied else 0):
-        for fleet, name in model.initial.tied.items():
-            declared.restart(name, evaluation.derived[f"{fleet}.log_f"][0].clamp(max=np.log(_HIGHEST_F)))
+    for _ in range(3 if model.tied else 0):
+        for tied in model.tied:
+            declared.restart(tied.name, tied.target(evaluation.derived).clamp(max=np.log(_HIGHEST_F)))
         evaluation = model.evaluate(declared.starts(), deterministic=True)
     return evaluation
 

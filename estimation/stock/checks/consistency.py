@@ -20,7 +20,7 @@ def check_consistency(stock: Description, aligned: Aligned) -> None:
     for name, fleet in stock.fleets.items():
         _check_fleet(("fleets", name), fleet, aligned)
         if stock.catch_equation == "pope":
-            _check_pope(name, fleet, aligned)
+            _check_pope(name, fleet)
 
 
 def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned, *, has_males: bool) -> None:
@@ -126,13 +126,8 @@ def _check_effort(key: Key, caught: np.ndarray, aligned: Aligned) -> None:
             raise SettingError(key, f"{problem} Correct one.")
 
 
-def _check_pope(name: str, fleet: Fleet, aligned: Aligned) -> None:
+def _check_pope(name: str, fleet: Fleet) -> None:
     """Pope's approximation takes the catch as it is given, so it has no F to estimate."""
     if not fleet.f.solved:
         advice = f'Set fleets.{name}.f.solved = true, or use "baranov".'
         raise SettingError(("catch_equation",), f'"pope" needs the F of every fleet to be solved. {advice}')
-    catch = aligned.arrays["fleets", name, "catch"].values.reshape(len(aligned.years), -1)
-    unknown = np.array(aligned.years)[np.isnan(catch).any(axis=1)]
-    if unknown.size:
-        problem = f'it is unknown in {runs(unknown)}, but the catch_equation "pope" needs every catch.'
-        raise SettingError(("fleets", name, "catch"), f'{problem} Fill it in, or use "baranov".')

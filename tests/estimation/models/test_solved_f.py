@@ -91,6 +91,22 @@ def test_the_f_that_made_the_catches_is_found_again(n_years, n_fleets, highest, 
         assert_allclose(derived[f"fleet{number}.log_f"].exp()[early][own > 0], own[own > 0], rtol=1e-6)
 
 
+@given(st.integers(1, 3), st.booleans(), st.integers(0, 1000))
+def test_an_unknown_catch_repeats_the_last_solved_f_and_needs_no_parameter(n_fleets, pope, seed):
+    random = np.random.default_rng(seed)
+    f = random.uniform(0.05, 0.6, (12, n_fleets)) / n_fleets
+    is_unknown = random.random(f.shape) < 0.3
+    is_unknown[0] = False
+    f = pd.DataFrame(f).mask(is_unknown).ffill().to_numpy()
+    recruits = 1000 * random.lognormal(0, 0.5, len(f))
+    catch, _, biomass = fishery(f, recruits, pope=pope)
+    stock = stock_of(np.where(is_unknown, np.nan, catch), biomass, catch_equation="pope" if pope else "baranov")
+    evaluation = at_recruits(stock, recruits)
+    assert not [name for name in evaluation.parameters if name.endswith("log_f")]
+    assert_allclose(evaluation.derived["catch_by_fleet"][..., 0].T, catch, rtol=1e-8)
+    assert_allclose(evaluation.derived["biomass"], biomass, rtol=1e-8)
+
+
 @given(st.integers(1, 4), st.floats(1.2, 1000), st.booleans(), st.integers(0, 1000))
 def test_catches_far_beyond_the_stock_give_a_finite_penalty_and_no_nan(n_fleets, excess, pope, seed):
     random = np.random.default_rng(seed)
@@ -122,7 +138,23 @@ def overfished():
     return stocks.stock(SOLVED | {"fleets.trawl.f.upper": 0.35, "recruitment.deviations.sd": {"start": 0.4}})
 
 
-@pytest.mark.parametrize("make", [with_states, with_process_error, by_pope, overfished])
+def without_catches(*years):
+    catch = stocks.TABLES["catch"]
+    return {"fleets.trawl.catch.table": catch.assign(catch_t=catch["catch_t"].mask(catch["year"].isin(years)))}
+
+
+def with_unknown_catches():
+    return overfished().replace(without_catches(1991, 2005, 2006, 2020))
+
+
+def with_states_and_unknown_catches():
+    return with_states().replace(without_catches(1991, 2005, 2006, 2020))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [with_states, with_process_error, by_pope, overfished, with_unknown_catches, with_states_and_unknown_catches],
+)
 def test_three_orders_of_derivatives_match_finite_differences(make):
     model = CatchAtAge(make())
     with workspace():
@@ -169,14 +201,58 @@ def test_a_catch_that_cannot_be_taken_is_named_with_its_year():
     assert np.isfinite(fit.series["estimate"]).all()
 
 
-def test_a_solved_f_gives_the_fit_of_an_all_but_exact_catch():
-    """The stock starts in equilibrium with its first year's F, which is then solved too."""
-    solved = estimation.fit(stocks.stock(SOLVED), start={"trawl.log_f": np.full(30, -1.0)})
-    estimated = estimation.fit(stocks.stock({"fleets.trawl.catch.sd": 1e-3}), start=solved)
+GAPS = {
+    "every catch known": ({}, {"trawl.initial_log_f"}),
+    "later catches unknown": (without_catches(2005, 2006, 2020) | {"initial.state": "free"}, set()),
+    "first catches unknown": (without_catches(1991, 1992), {"trawl.initial_log_f", "trawl.early_log_f"}),
+    "first catches backfilled": (
+        without_catches(1991, 1992, 2000) | {"fleets.trawl.f.backfill_years": (1993, 2001), "initial.state": "free"},
+        {"trawl.early_log_f"},
+    ),
+}
+
+
+@pytest.mark.parametrize(("changes", "tied"), GAPS.values(), ids=GAPS)
+def test_a_solved_f_gives_the_fit_of_an_all_but_exact_catch(changes, tied):
+    """Only an F that comes before the first catch is a parameter."""
+    solved = estimation.fit(stocks.stock(SOLVED | changes), start={"trawl.log_f": np.full(30, -1.0)})
+    estimated = estimation.fit(stocks.stock({"fleets.trawl.catch.sd": 1e-3} | changes), start=solved)
     assert solved.converged
+    assert {name for name in solved.parameters()["parameter"] if "log_f" in name} == tied
+    assert [each for each in solved.warnings if "unknown" in each] == [
+        each for each in estimated.warnings if "unknown" in each
+    ]
     for quantity in ("ssb", "fbar"):
         assert_allclose(stocks.series(solved, quantity), stocks.series(estimated, quantity), rtol=1e-3)
         assert_allclose(stocks.series(solved, quantity, "se"), stocks.series(estimated, quantity, "se"), rtol=1e-2)
+
+
+def test_each_season_fills_its_own_unknown_catches():
+    stock = plain_loop.stock()
+    table = stock.settings.fleets["trawl"].catch.table
+    is_unknown = table.eval("(year <= 2002 and season == 2) or (year == 2009 and season == 4)")
+    model = CatchAtAge(stock.replace({"fleets.trawl.catch.table": table.assign(catch=table["catch"].mask(is_unknown))}))
+    with workspace():
+        named = plain_loop.true_parameters(model, with_f=False)
+        for _ in range(20):
+            named["trawl.early_log_f"] = model.with_solved_f(named)["trawl.early_log_f"]
+        evaluation = model.evaluate(named)
+    log_f = evaluation.derived["trawl.log_f"]
+    assert_allclose(log_f[:2, 1], log_f[2, 1], rtol=1e-8)
+    assert_allclose(log_f[8, 3], log_f[7, 3], rtol=1e-8)
+    assert evaluation.terms["trawl.early_f"] < 1e-8
+    assert_allclose(evaluation.derived["catch_by_fleet"][0].flatten()[~is_unknown], table["catch"][~is_unknown])
+
+
+@pytest.mark.parametrize("total", [np.nan, 0.0])
+def test_a_year_with_a_catch_at_age_and_no_total_has_its_f_estimated(total):
+    f = np.linspace(0.1, 0.4, 12)[:, None]
+    catch, at_age, biomass = fishery(f, np.full(12, 1000.0))
+    catch[6] = total
+    table = pd.DataFrame(at_age[:, 0], columns=AGES).assign(year=range(1891, 1903))
+    changes = {"fleets.fleet0.catch_at_age": {"table": table, "sd": 0.05}, "recruitment.deviations.sd": 0.01}
+    fit = estimation.fit(stock_of(catch, biomass).replace(changes))
+    assert_allclose(stocks.series(fit, "f_full"), f[:, 0], rtol=1e-3)
 
 
 def test_a_solved_catch_counts_its_own_ages_and_its_multipliers():

@@ -3,7 +3,6 @@
 import pickle
 import re
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
@@ -183,11 +182,6 @@ def test_a_slip_in_a_divided_stock_is_refused_at_its_key(changes, message):
         ({"areas": ["north"], "movement": [move(0.1)]}, "movement: this has no use here: it needs two or more areas"),
         (SURVIVAL | {SETTLEMENT: [{"age": 2}]}, "it cannot go with recruitment.settlement"),
         ({"catch_equation": "pope"}, "Set fleets.trawl.f.solved = true"),
-        (
-            SOLVED
-            | {"catch_equation": "pope", "fleets.trawl.catch": numbered("catch", year=YEARS).replace(2.0, np.nan)},
-            "fleets.trawl.catch: it is unknown in 2002",
-        ),
     ],
 )
 def test_a_key_that_a_plain_stock_cannot_use_is_refused(changes, message):

@@ -1,6 +1,5 @@
 """A fleet's fishing mortality before selectivity, where that is among the parameters."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,16 +7,15 @@ import torch
 from torch import Tensor
 
 from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
-from estimation.models.catch_at_age.fleets.unknown_catches import fill_unknown
+from estimation.models.catch_at_age.fleets.unknown_catches import declare_unknown, require_a_catch_in_each_season
 from estimation.parameters.declarations import Declarations, Default, name_of
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.priors import prior
 from estimation.parameters.variation import Density, Quantity, Steps
 from estimation.population.axes import AGE, SEASON, YEAR, by_season, by_year_and_age, padded, part, total
-from estimation.settings import Key, SettingError, each
+from estimation.settings import Key
 from estimation.stock.schema.sources import Fleet
 from estimation.stock.schema.values import Prior, Process
-from estimation.tables import runs
 
 
 class EstimatedF:
@@ -48,7 +46,7 @@ class EstimatedF:
         elif process is not None:
             self._declare_process(declare, process)
         else:
-            self._declare_free(declare, key)
+            self._declare_free(declare, key, fleet)
         self._season_weights = None
         if seasons.is_by_season and not self._is_by_season:
             self._season_weights = self._declare_season_weights(declare)
@@ -122,7 +120,7 @@ class EstimatedF:
         name = f"{self._name}.f.deviations"
         self._states = declare.states(name, 0.0, self._steps.labels, fixed=fixed, **self._status(declare))
 
-    def _declare_free(self, declare: Declarations, key: Key) -> None:
+    def _declare_free(self, declare: Declarations, key: Key, fleet: Fleet) -> None:
         """A free F needs a catch. Where that is zero it plays no part; where unknown, it rests on other years."""
         seasons = self._seasons
         labels: dict[str, Any] = dict(self._steps.labels)
@@ -130,22 +128,15 @@ class EstimatedF:
             labels["season"] = declare.aligned.calendar.labels
             start = starting_f(self._setting.start, seasons)
             catch = seasons.catch
-            _require_a_catch(key, catch, labels["season"])
+            require_a_catch_in_each_season(declare, key, seasons)
         else:
             start = np.array(self._setting.start)
             yearly = np.fmax(np.fmax.reduce(seasons.catch, axis=1), seasons.yearly_total)
             catch = np.repeat(yearly[:, None], len(self._steps.first_ages), axis=1)
 
-        backfill_years = each(self._setting.backfill_years) if self._setting.backfill_years else ()
-        filled = fill_unknown(catch, seasons.yearly_total > 0, np.isin(declare.years, backfill_years))
+        filled = declare_unknown(declare, key, fleet, seasons, catch)
         if not np.array_equal(filled.mixing, np.eye(len(filled.mixing))):
             self._mixing = declare.tensor(filled.mixing)
-        if filled.is_repeated.any():
-            years = runs(np.array(declare.years)[filled.is_repeated.any(axis=1)])
-            declare.notes.append(
-                f"{self._name}: the catch is unknown in {years}, so F there is that of the last year with a "
-                "catch, or else the first."
-            )
         shape = [len(axis) for axis in labels.values()]
         log_start = np.broadcast_to(np.log(start), shape)
         is_closed = (catch == 0).reshape(shape)
@@ -159,13 +150,6 @@ class EstimatedF:
         fixed[np.argmax(ever_open)] = True
         labels = {"season": declare.aligned.calendar.labels}
         return declare.states(f"{self._name}.f.log_season_weights", 0.0, labels, fixed=fixed)
-
-
-def _require_a_catch(key: Key, catch: np.ndarray, seasons: Sequence[int | str]) -> None:
-    for season, of_season in zip(seasons, catch.T, strict=True):
-        if np.isnan(of_season).any() and not (of_season > 0).any():
-            problem = f"no catch is known in season {season}, so its F cannot be estimated."
-            raise SettingError(key, f"{problem} Give one, or leave that season out of the fleet's seasons.")
 
 
 def starting_f(yearly: float, seasons: FishingSeasons) -> np.ndarray:

@@ -50,8 +50,8 @@ class Removal:
 class FleetPart(GearPart):
     """`estimated_f` is None if the fleet's F is solved from its catch.
 
-    A solved F stays a parameter, held to the catch, where `holds_f` says so or a catch is unknown. F in such a year is
-    that of another, which may be a later one.
+    A solved F stays a parameter, held to the catch, where `holds_f` says so, or where some year has a catch at age and
+    no total. F in such a year has to be estimated.
     """
 
     def __init__(self, declare: Declarations, name: str, fleet: Fleet, sizes: Sizes, *, holds_f: bool) -> None:
@@ -72,7 +72,8 @@ class FleetPart(GearPart):
 
         of_catch = TotalLikelihood
         if fleet.f.solved:
-            of_catch = HeldCatch if holds_f or np.isnan(catch).any() else SolvedCatch
+            lacks_a_total = ((self.seasons.catch > 0) & ~(catch > 0)).any()
+            of_catch = HeldCatch if holds_f or lacks_a_total else SolvedCatch
         self.estimated_f = None if of_catch is SolvedCatch else EstimatedF(declare, key, fleet, self.seasons)
         self._first_year_prior = None
         if fleet.f.first_year_prior is not None:

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from estimation.distributions import Lognormal
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.fleets.estimated_f import starting_f
 from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart
+from estimation.models.catch_at_age.fleets.tied_f import TiedF
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AREA, YEAR, by_fleet, by_season, part
@@ -21,11 +21,7 @@ from estimation.population.mortality import Mortality
 
 
 class InitialFishing:
-    """That of the fleets with an initial F, if any has one; otherwise the first year's.
-
-    A solved F in the first year needs the first year's numbers, and they would need that F. The circle may close at
-    two values, or at none, so it is left to the optimiser: the equilibrium has a parameter that is held to that F.
-    """
+    """That of the fleets with an initial F, if any has one; otherwise the first year's."""
 
     def __init__(self, declare: Declarations, fleets: Sequence[FleetPart], *, is_needed: bool) -> None:
         self._fleets = fleets
@@ -35,12 +31,13 @@ class InitialFishing:
                 key = ("fleets", fleet.name, "initial_f")
                 self._own[fleet.name] = declare.value(key, fleet.setting.initial_f, Default(0.1, upper=10.0))
         self._repeats_first_year = is_needed and not self._own
-        self._is_integrated = declare.settings.has_random_effects
         #: For each fleet whose F is solved, the parameter that stands for it in the equilibrium.
-        self.tied: dict[str, str] = {}
+        self.tied: dict[str, TiedF] = {}
         for fleet in fleets:
             if self._repeats_first_year and fleet.estimated_f is None and not fleet.seasons.closed[0].all():
-                self.tied[fleet.name] = self._declare_tied(declare, fleet)
+                of_first_year = np.zeros(fleet.seasons.closed.shape)
+                of_first_year[0] = ~fleet.seasons.closed[0]
+                self.tied[fleet.name] = TiedF(declare, fleet, "initial", of_first_year)
 
     def fished(
         self, evaluation: Evaluation, life: LifeHistory, fates: Mapping[str, Fate], estimated: Tensors
@@ -54,14 +51,6 @@ class InitialFishing:
         if not at_age:
             return Fished(Mortality.unfished(life.m))
         return life.catch_equation.fished(life.m, by_fleet(at_age))
-
-    def hold_to_first_year(self, evaluation: Evaluation) -> None:
-        for fleet in self._fleets:
-            if fleet.name in self.tied:
-                solved = evaluation.derived[f"{fleet.name}.log_f"][0]
-                gap = (evaluation.parameters[self.tied[fleet.name]] - solved).reshape(-1)
-                is_open = torch.from_numpy(np.flatnonzero(~fleet.seasons.closed[0]))
-                evaluation.hold(f"{fleet.name}.initial_f", gap[is_open], integrated=self._is_integrated)
 
     def observe(
         self, evaluation: Evaluation, life: LifeHistory, fates: Mapping[str, Fate], fished: Fished, log_level: Tensor
@@ -85,7 +74,7 @@ class InitialFishing:
         if fleet.name in self._own:
             return self._own_f(evaluation, fleet)
         if fleet.name in self.tied:
-            f = torch.exp(evaluation.parameters[self.tied[fleet.name]]).reshape(-1)
+            f = torch.exp(self.tied[fleet.name].log_f(evaluation))
             spread = fleet.seasons.spread * ~fleet.seasons.closed[0, :, None]
             return (f @ torch.from_numpy(spread)).view(1, 1, 1, -1, 1)
         if self._repeats_first_year and fleet.name in estimated:
@@ -94,19 +83,3 @@ class InitialFishing:
 
     def _own_f(self, evaluation: Evaluation, fleet: FleetPart) -> Tensor:
         return evaluation.parameters[self._own[fleet.name]] * by_season(fleet.seasons.evenly.tolist())
-
-    def _declare_tied(self, declare: Declarations, fleet: FleetPart) -> str:
-        seasons = fleet.seasons
-        labels = {"season": declare.aligned.calendar.labels} if seasons.is_by_season else {}
-        shape = [len(each) for each in labels.values()]
-        name = declare.states(
-            f"{fleet.name}.initial_log_f",
-            np.log(starting_f(fleet.setting.f.start, seasons)).reshape(shape),
-            labels,
-            fixed=seasons.closed[0].reshape(shape),
-            random=self._is_integrated,
-            constrained=True,
-        )
-        declare.guessed.add(name)
-        declare.is_tight = True
-        return name

@@ -11,12 +11,58 @@ from estimation.engine import Tensors
 from estimation.models.catch_at_age.fish.abundance import Sources
 from estimation.models.catch_at_age.fleets.estimated_f import starting_f
 from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart
+from estimation.models.catch_at_age.fleets.tied_f import TiedF
+from estimation.models.catch_at_age.fleets.unknown_catches import declare_unknown, require_a_catch_in_each_season
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import by_fleet
-from estimation.population.catch_gap import Catches
 from estimation.population.life_history import LifeHistory
-from estimation.population.solved_f import solve_f
+from estimation.population.solved_f.gap import Catches
+from estimation.population.solved_f.newton import solve_f
+
+
+class FleetCatches:
+    """One fleet's catches [year, catch], and what its F is where a catch is unknown.
+
+    Attributes:
+        repeated_year: After the first known catch, the year whose F is repeated.
+        early: Before it, the parameter that stands for F, if there are any such years.
+    """
+
+    def __init__(self, declare: Declarations, fleet: FleetPart) -> None:
+        key = ("fleets", fleet.name)
+        seasons = fleet.seasons
+        catch = seasons.catch
+        self.name = f"{fleet.name}.log_f"
+        labels: dict[str, Any] = {"year": declare.years}
+        if seasons.is_by_season:
+            labels["season"] = declare.aligned.calendar.labels
+            require_a_catch_in_each_season(declare, key, seasons)
+        declare.labels[self.name] = labels
+        log_start = np.log(starting_f(fleet.setting.f.start, seasons)) * np.ones(catch.shape)
+        self.start = torch.from_numpy(log_start).reshape([len(each) for each in labels.values()])
+        self.spread = declare.tensor(seasons.spread)
+
+        is_unknown = np.isnan(catch)
+        self.has_catch = catch > 0
+        self.is_open = ~seasons.closed
+        self.log_catch = np.where(seasons.closed, log_start, 0.0)
+        self.log_catch[self.has_catch] = np.log(catch[self.has_catch])
+
+        filled = declare_unknown(declare, key, fleet.setting, seasons, catch)
+        self.repeated_year = filled.shared // catch.shape[1]
+        is_early = is_unknown & (self.has_catch.cumsum(axis=0) == 0)
+        self.is_repeated = is_unknown & ~is_early
+        self.early = None
+        if is_early.any():
+            self.early = TiedF(declare, fleet, "early", filled.weights(is_early))
+            self._is_early = declare.tensor(1.0 * is_early)
+
+    def early_log_f(self, evaluation: Evaluation) -> Tensor:
+        """With 0 in all the other years."""
+        if self.early is None:
+            return torch.zeros(self.log_catch.shape, dtype=torch.float64)
+        return self._is_early * self.early.log_f(evaluation)
 
 
 class SolvedFleets:
@@ -27,34 +73,32 @@ class SolvedFleets:
 
     def __init__(self, declare: Declarations, fleets: Sequence[FleetPart]) -> None:
         self.fleets = fleets
-        self.names = [f"{fleet.name}.log_f" for fleet in fleets]
+        self._each = [FleetCatches(declare, fleet) for fleet in fleets]
+        self.names = [each.name for each in self._each]
+        self.starts: Tensors = {each.name: each.start for each in self._each}
+        self.tied = [each.early for each in self._each if each.early is not None]
         # The Laplace approximation has a second derivative in it, so its gradient needs a third.
         self._order = 3 if declare.settings.has_random_effects else 2
         self._n_years = len(declare.years)
-        self.starts: Tensors = {}
-        log_catch = []
-        is_open = []
+
+        self._log_catch = declare.tensor(np.hstack([each.log_catch for each in self._each]))
+        self._has_catch = declare.tensor(1.0 * np.hstack([each.has_catch for each in self._each]))
+        self._is_open = declare.tensor(1.0 * np.hstack([each.is_open for each in self._each]))
+        self._is_repeated = self._repeated_cell = None
+        is_repeated = np.hstack([each.is_repeated for each in self._each])
+        if is_repeated.any():
+            n_catches = is_repeated.shape[1]
+            repeated_year = np.hstack([each.repeated_year for each in self._each])
+            self._is_repeated = declare.tensor(1.0 * is_repeated)
+            self._repeated_cell = declare.tensor(repeated_year * n_catches + np.arange(n_catches))
+
         log_upper = []
         spread = []
-        for place, (name, fleet) in enumerate(zip(self.names, fleets, strict=True)):
-            seasons = fleet.seasons
-            labels: dict[str, Any] = {"year": declare.years}
-            if seasons.is_by_season:
-                labels["season"] = declare.aligned.calendar.labels
-            declare.labels[name] = labels
-            start = starting_f(fleet.setting.f.start, seasons) * np.ones(seasons.catch.shape)
-            self.starts[name] = torch.from_numpy(np.log(start)).reshape([len(each) for each in labels.values()])
-
-            catch = declare.aligned.arrays["fleets", fleet.name, "catch"].values.reshape(start.shape)
-            log_catch.append(np.log(np.where(catch > 0, catch, start)))
-            is_open.append(1.0 * (catch > 0))
-            log_upper.append(np.full(len(seasons.spread), np.log(fleet.setting.f.upper)))
-            spread.append(np.einsum("cs,f->cfs", seasons.spread, np.eye(len(fleets))[place]))
-        self._log_catch = declare.tensor(np.hstack(log_catch))
-        self._is_open = declare.tensor(np.hstack(is_open))
+        for fleet, is_this_fleet in zip(fleets, np.eye(len(fleets)), strict=True):
+            log_upper.append(np.full(len(fleet.seasons.spread), np.log(fleet.setting.f.upper)))
+            spread.append(np.einsum("cs,f->cfs", fleet.seasons.spread, is_this_fleet))
         self._log_upper = declare.tensor(np.concatenate(log_upper))
         self._spread = declare.tensor(np.concatenate(spread))
-        self._own_spreads = [declare.tensor(fleet.seasons.spread) for fleet in fleets]
 
     def __call__(
         self, evaluation: Evaluation, life: LifeHistory, fates: Mapping[str, Fate], other_z: Tensor, sources: Sources
@@ -63,13 +107,13 @@ class SolvedFleets:
         if any(name not in evaluation.parameters for name in self.names):
             catches = self._catches(evaluation, life, fates, other_z, sources)
             log_f = solve_f(catches, life.catch_equation, self._order)
-            solved = log_f.split([len(each) for each in self._own_spreads], dim=1)
+            solved = log_f.split([len(each.spread) for each in self._each], dim=1)
         else:
             solved = tuple(evaluation.parameters[name] for name in self.names)
         rates = {}
-        for name, fleet, own, spread in zip(self.names, self.fleets, solved, self._own_spreads, strict=True):
-            evaluation.derived[name] = own.reshape(self.starts[name].shape)
-            by_season = torch.exp(own).reshape(self._n_years, -1) @ spread
+        for fleet, each, log_f in zip(self.fleets, self._each, solved, strict=True):
+            evaluation.derived[each.name] = log_f.reshape(each.start.shape)
+            by_season = torch.exp(log_f).reshape(self._n_years, -1) @ each.spread
             rates[fleet.name] = by_season[None, None, :, :, None]
         return rates
 
@@ -79,9 +123,15 @@ class SolvedFleets:
         cohorts = sources.cohorts
         dead = [fleet.placed(fates[fleet.name].dead) for fleet in self.fleets]
         counted = [fleet.placed(fleet.counted(evaluation, fates[fleet.name])) for fleet in self.fleets]
+        log_catch = self._log_catch
+        if self.tied:
+            log_catch = log_catch + torch.cat([each.early_log_f(evaluation) for each in self._each], dim=1)
         return Catches(
-            log_catch=self._log_catch,
+            log_catch=log_catch,
+            has_catch=self._has_catch,
             is_open=self._is_open,
+            is_repeated=self._is_repeated,
+            repeated_cell=self._repeated_cell,
             log_upper=self._log_upper,
             spread=self._spread,
             dead=by_fleet(dead),

@@ -1,8 +1,14 @@
-"""What a free F is in a year whose catch is unknown."""
+"""What a free or a solved F is in a year whose catch is unknown."""
 
 from typing import NamedTuple
 
 import numpy as np
+
+from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
+from estimation.parameters.declarations import Declarations, name_of
+from estimation.settings import Key, SettingError, each
+from estimation.stock.schema.sources import Fleet
+from estimation.tables import runs
 
 
 class Filled(NamedTuple):
@@ -17,6 +23,37 @@ class Filled(NamedTuple):
     shared: np.ndarray
     mixing: np.ndarray
     is_repeated: np.ndarray
+
+    def weights(self, is_chosen: np.ndarray) -> np.ndarray:
+        """[year, column]: the weights of the log Fs on which each column's first chosen cell rests; 0 without one."""
+        n_columns = self.shared.shape[1]
+        weights = np.zeros(self.shared.size)
+        for column in np.flatnonzero(is_chosen.any(axis=0)):
+            cell = np.argmax(is_chosen[:, column]) * n_columns + column
+            np.add.at(weights, self.shared.ravel(), self.mixing[cell])
+        return weights.reshape(self.shared.shape)
+
+
+def declare_unknown(
+    declare: Declarations, key: Key, fleet: Fleet, seasons: FishingSeasons, catch: np.ndarray
+) -> Filled:
+    """Fill in a fleet's F wherever its catch [year, column] is NaN, and note that for the user."""
+    backfill_years = each(fleet.f.backfill_years) if fleet.f.backfill_years else ()
+    filled = fill_unknown(catch, seasons.yearly_total > 0, np.isin(declare.years, backfill_years))
+    if filled.is_repeated.any():
+        years = runs(np.array(declare.years)[filled.is_repeated.any(axis=1)])
+        declare.notes.append(
+            f"{name_of(key)}: the catch is unknown in {years}, so F there is that of the last year with a "
+            "catch, or else the first."
+        )
+    return filled
+
+
+def require_a_catch_in_each_season(declare: Declarations, key: Key, seasons: FishingSeasons) -> None:
+    for season, catch in zip(declare.aligned.calendar.labels, seasons.catch.T, strict=True):
+        if np.isnan(catch).any() and not (catch > 0).any():
+            problem = f"no catch is known in season {season}, so its F cannot be estimated."
+            raise SettingError(key, f"{problem} Give one, or leave that season out of the fleet's seasons.")
 
 
 def fill_unknown(catch: np.ndarray, has_total: np.ndarray, is_averaged: np.ndarray) -> Filled:

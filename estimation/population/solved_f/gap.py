@@ -24,7 +24,9 @@ class Catches(NamedTuple):
     """All that the catches of the solved fleets depend on, besides their F. It holds nothing but tensors.
 
     Attributes:
-        log_catch, is_open: [year, catch]. Where `is_open` is 0 no F is applied, and the root is `log_catch`.
+        log_catch, has_catch: [year, catch]. Where `has_catch` is 0, `log_catch` holds the log F itself.
+        is_open: [year, catch], which is 0 where no F is applied.
+        is_repeated, repeated_cell: If any F is that of an earlier year: 1 there, and that F's place among all cells.
         log_upper: [catch], the limit on each F.
         spread: [catch, fleet, season], the share of each F that falls to each fleet and season.
         dead: The mortality at age per unit of each fleet's F.
@@ -35,7 +37,10 @@ class Catches(NamedTuple):
     """
 
     log_catch: Tensor
+    has_catch: Tensor
     is_open: Tensor
+    is_repeated: Tensor | None
+    repeated_cell: Tensor | None
     log_upper: Tensor
     spread: Tensor
     dead: Tensor
@@ -76,8 +81,19 @@ class Catches(NamedTuple):
         by_fleet = total(exposed.unsqueeze(FLEET) * self.counted, AREA, SEX, AGE)
         by_season = by_fleet.flatten(FLEET, SEX).squeeze(AGE).transpose(-3, -2)  # [year, fleet, season]
         per_f = by_season.flatten(-2) @ self.spread.to(by_season.dtype).flatten(1).T
-        gap = log_needed + self.is_open * torch.log(per_f + NO_FISH) - self.log_catch
+        gap = log_needed + self.has_catch * torch.log(per_f + NO_FISH) - self.log_catch
         return FishedYears(gap, per_f, passage.log_survivors)
 
+    def repeated(self, log_needed: Tensor) -> Tensor:
+        """The earlier year's log F wherever it is repeated, and 0 elsewhere."""
+        assert self.is_repeated is not None
+        assert self.repeated_cell is not None
+        earlier = log_needed.flatten().index_select(0, self.repeated_cell.flatten())
+        return self.is_repeated * earlier.view(log_needed.shape)
+
     def gap(self, log_needed: Tensor, equation: CatchEquation) -> Tensor:
-        return self.year(log_needed, equation).gap
+        """It is 0 where every catch is taken, and every repeated F equals the one that it repeats."""
+        gap = self.year(log_needed, equation).gap
+        if self.is_repeated is None:
+            return gap
+        return gap - self.repeated(log_needed)
