@@ -3,6 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack, norm
 
+#: Against a slope this many times as large, the curvature is lost in rounding, and Newton's step could overflow.
+_OVERWHELMING = 1e16
+
 
 def bounded_step(
     gradient: np.ndarray, hessian: np.ndarray, radius: float, lower: np.ndarray, upper: np.ndarray
@@ -42,7 +45,7 @@ def _cholesky(hessian: np.ndarray, shift: float) -> tuple[np.ndarray, int]:
 
 def _by_factoring(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray | None:
     """More and Sorensen's search for the shift of the diagonal. On a large matrix, a few factors beat eigenvectors."""
-    shift, safe = 0.0, float(norm(gradient, check_finite=False)) / radius  # SciPy's norm cannot overflow
+    shift, safe = 0.0, float(norm(gradient, check_finite=False)) / radius
     for _ in range(8 if gradient.size > 60 else 1):
         root, indefinite = _cholesky(hessian, shift)
         if indefinite:
@@ -60,6 +63,9 @@ def _by_factoring(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> n
 
 def ball_step(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray:
     """The minimiser of g's + s'Hs / 2 with |s| <= radius, whatever the signs of H's eigenvalues."""
+    steepness = norm(gradient, check_finite=False)  # SciPy's norm cannot overflow
+    if steepness / _OVERWHELMING > radius * norm(hessian.ravel(), check_finite=False):
+        return gradient / steepness * -radius
     if (quick := _by_factoring(gradient, hessian, radius)) is not None:
         return quick
     curvatures, directions = np.linalg.eigh(hessian)

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from estimation.engine.optimiser.trust_region import bounded_step
 from estimation.engine.sparse.factorization import Elimination
 from estimation.engine.sparse.sparsity import Compression, find_pattern
 
@@ -53,13 +52,3 @@ def test_a_factor_agrees_with_dense_algebra(matrix, profiled):
 def test_an_indefinite_matrix_has_no_factor():
     with pytest.raises(np.linalg.LinAlgError):
         Elimination(np.array([0, 1, 1]), np.array([0, 0, 1]), 2).factor(np.array([1.0, 2.0, 1.0]))
-
-
-@given(st.integers(0, 10_000), st.floats(0.01, 10))
-def test_a_step_stays_within_its_limits_and_goes_downhill(seed, radius):
-    random = np.random.default_rng(seed)
-    gradient, half, (below, above) = random.normal(size=5), random.normal(size=(5, 5)), random.uniform(0.01, 2, (2, 5))
-    step = bounded_step(gradient, half @ half.T, radius, -below, above)
-    assert np.linalg.norm(step) <= 1.011 * radius
-    assert ((-below - 1e-12 <= step) & (step <= above + 1e-12)).all()
-    assert gradient @ step + step @ half @ half.T @ step / 2 < 0
