@@ -13,6 +13,7 @@ from estimation.settings import Key, SettingError
 from estimation.stock.schema.inputs import Part
 from estimation.stock.schema.seasons import SeasonLabel, find_season, has_quarters, known_seasons
 from estimation.tables import Table
+from estimation.tables.divisions import note_unread_divisions
 
 
 @dataclass(eq=False)
@@ -114,6 +115,7 @@ class Aligned:
             source = source.table()
         table = Table(source, name, self._divisions)
         table.stock_years = self.years
+        note_unread_divisions(table)
         self.inputs |= table.inputs
         self.notes[key] = table.notes  # the list grows as the table's columns are taken
         return table

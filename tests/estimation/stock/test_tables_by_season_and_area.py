@@ -479,3 +479,29 @@ def test_a_slip_in_any_cell_gives_arrays_or_a_clear_error(key, random):
     table.loc[random.choice(table.index), random.choice(table.columns)] = random.choice([*NUMBERS, *WORDS, None])
     with result_or_clear_error():
         assert key in aligned(key, table).arrays
+
+
+# Headings that are not read
+
+
+@pytest.mark.parametrize("heading", ["seas", "Qtr", "mon", "survey_month", "Fishing season"])
+def test_a_time_of_year_under_another_heading_is_not_passed_over_in_silence(heading):
+    table = ages_sampled(year=YEARS).assign(**{heading: 3})
+    with pytest.warns(DataWarning, match=f'column "{heading}": this looks like a time of year, but is not used'):
+        data = aligned(CATCH_AGES, table)
+    assert heading in data.all_notes()[0]
+    assert not aligned(CATCH_AGES, table, make=plain_stock).all_notes()
+    assert not aligned(CATCH_AGES, table.assign(season=3)).all_notes()
+
+
+def test_quarters_are_named_where_the_seasons_are_not_quarters():
+    with pytest.warns(DataWarning, match='column "quarter": this looks like a time of year'):
+        aligned(CATCH_AGES, ages_sampled(year=YEARS, quarter=[3]), {"seasons": {"months": [5, 7]}})
+
+
+def test_areas_under_another_heading_are_not_pooled_in_silence():
+    table = ages_sampled(year=YEARS, sample=AREAS)
+    table["region"] = table["sample"]
+    with pytest.warns(DataWarning, match='column "region": this looks like an area, but is not used'):
+        aligned(CATCH_AGES, table)
+    assert not aligned(CATCH_AGES, table.query("region == 'north'")).all_notes()
