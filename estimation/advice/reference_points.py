@@ -12,7 +12,8 @@ from estimation.advice import roots
 from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.biomass_projection import BiomassProjection
 from estimation.engine import Tensors
-from estimation.population.axes import AGE, SEASON, total
+from estimation.population.axes import AGE
+from estimation.population.equilibrium import years_beyond_oldest_age
 from estimation.stock.schema.advice import Advising, Rule
 
 SIMULATED_YEARS = 200
@@ -45,8 +46,7 @@ def _generation_time(stock: AgeProjection, first_age: int) -> Tensor:
     ages = first_age + torch.arange(unfished.ssb.shape[AGE])
     summed_ages = (unfished.ssb * ages).sum()
     if unfished.life.plus_group:
-        years_beyond = 1 / torch.expm1(total(unfished.m, SEASON)[..., -1])
-        summed_ages = summed_ages + (unfished.ssb[..., -1] * years_beyond).sum()
+        summed_ages = summed_ages + years_beyond_oldest_age(unfished).sum()
     return summed_ages / unfished.ssb.sum()
 
 

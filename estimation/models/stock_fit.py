@@ -15,6 +15,7 @@ from estimation.engine.resume import resume
 from estimation.engine.workspace import workspace
 from estimation.models.charts import coverage, fits
 from estimation.models.charts.sets import in_sets
+from estimation.models.fitted_table import fitted_table
 from estimation.models.part_tables import PART_TABLES
 from estimation.models.remedies import StockRemedies, dotted
 from estimation.parameters.evaluation import Evaluation
@@ -114,41 +115,7 @@ class StockFit(Result):
     def fitted(self) -> pd.DataFrame:
         """Every observation with its prediction and standardized residual. Compositions are proportions."""
         evaluation = self._model.evaluate(parameters_of(self))
-        tables = []
-        for name, seen in evaluation.observations.items():
-            natural = torch.exp if seen.logged else torch.clone
-            columns = {
-                "observed": natural(seen.value),
-                "predicted": natural(seen.predicted),
-                "residual": seen.distribution.residual(seen.value),
-                "sd_log": seen.sd_log,
-            }
-            source, _, kind = name.partition(".")
-            tables.append(
-                pd.DataFrame(
-                    {"source": source, "data": kind}
-                    | {key: np.ravel(value) for key, value in {**seen.cells, **columns}.items()}
-                )
-            )
-        table = pd.concat(tables, ignore_index=True)
-        if "season" in table and pd.api.types.is_numeric_dtype(table["season"]):
-            table = table.astype({"season": "Int64"})
-        order = [
-            "source",
-            "data",
-            "year",
-            *(name for name in ("season", "month") if name in table),
-            *table.columns.intersection(["sample", "sex", "length", "last_length"]),
-            "age",
-            "sample_size",
-            "sd_log",
-        ]
-        return marked(
-            table.reindex(columns=[*order, "observed", "predicted", "residual"])
-            .astype({"age": "Int64"})
-            .query("predicted != 0"),
-            self.converged,
-        )
+        return marked(fitted_table(evaluation.observations), self.converged)
 
     def charts(self) -> list[Chart]:
         of_data = self._data_charts(self.fitted)

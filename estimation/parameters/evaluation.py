@@ -34,6 +34,13 @@ class Observation:
     logged: bool
 
     @property
+    def is_impossible(self) -> Tensor:
+        """Where a sample has fish, and the model allows none."""
+        if self.logged:
+            return torch.zeros_like(self.value, dtype=torch.bool)
+        return (self.value > 0) & (self.predicted == 0)
+
+    @property
     def sd_log(self) -> Tensor:
         """Of each value on its own. It is NaN for data that are not logs."""
         if not self.logged:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from estimation.population.axes import AGE, AREA, SEASON, SEX, joined, padded, total
+from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX, joined, padded, part, total
 from estimation.population.cohorts import transitions
 from estimation.population.dynamics import advance, through_year
 from estimation.population.life_history import LifeHistory
@@ -25,6 +25,17 @@ def per_recruit(life: LifeHistory, mortality: Mortality) -> State:
 
 def spawners_per_recruit(life: LifeHistory, mortality: Mortality) -> Tensor:
     return total(per_recruit(life, mortality).ssb, AREA, SEX, AGE)
+
+
+def years_beyond_oldest_age(state: State) -> Tensor:
+    """The years by which an equilibrium's spawners are older than their plus group's age, summed over their biomass."""
+    life = state.life
+    oldest = transitions(state.z, life.movement, None)[-1]
+    in_plus_group = part(state.numbers, SEASON, 0)[..., -1:]
+    # A fish that is k years beyond has been in the plus group at the start of k earlier years.
+    fish_years = _with_all_older(carry(in_plus_group, oldest.shares), oldest.shares)
+    log_start = torch.log(fish_years + NO_FISH).expand(-1, -1, -1, -1, state.z.shape[AGE])
+    return total(through_year(life, log_start, state.mortality, None).ssb[..., -1:], AREA, SEX)
 
 
 def equilibrium_recruits(curve: StockRecruitCurve, spr: Tensor, values: Mapping[str, Tensor]) -> Tensor:

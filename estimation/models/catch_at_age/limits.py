@@ -19,7 +19,7 @@ _NOTICEABLE = 1e-7
 
 
 def limits_reached(model: CatchAtAge, evaluation: AgeEvaluation) -> list[Finding]:
-    kinds = (_untaken_catches, _harvest_limit, _overshared, _unbearable_start)
+    kinds = (_impossible_samples, _untaken_catches, _harvest_limit, _overshared, _unbearable_start)
     return [Finding("limit", message) for kind in kinds for message in kind(model, evaluation)]
 
 
@@ -36,6 +36,22 @@ def refuse_absent_fish(model: CatchAtAge, evaluation: AgeEvaluation) -> None:
                 f"fish were seen ({where}), but none can have settled or moved there by then. "
                 "Leave such rows out, or change recruitment.settlement, recruitment.area_shares or movement.",
             )
+
+
+def _impossible_samples(model: CatchAtAge, evaluation: AgeEvaluation) -> Iterator[str]:
+    for likelihood in model.likelihoods:
+        seen = evaluation.observations[likelihood.name]
+        cells = np.flatnonzero(seen.is_impossible.numpy())
+        if not cells.size:
+            continue
+        labels = {axis: np.ravel(each)[cells[0]] for axis, each in seen.cells.items() if axis != "sample_size"}
+        where = ", ".join(f"{axis} {label}" for axis, label in labels.items())
+        others = f", and {cells.size - 1} more like it" if cells.size > 1 else ""
+        yield (
+            f"{likelihood.name} has fish where the model allows none ({where}{others}). No estimate can fit them. "
+            "Check those rows, and any settlement, movement or selectivity that rules them out. "
+            f"To allow a few strays, set {dotted(likelihood.key)}.added = 0.0001."
+        )
 
 
 def _untaken_catches(model: CatchAtAge, evaluation: AgeEvaluation) -> Iterator[str]:

@@ -12,13 +12,15 @@ import estimation
 import plain_loop
 import stocks
 import validation
+from estimation.advice import reference_points
 from estimation.advice.age_projection import AgeProjection, Conditions
 from estimation.advice.schedule import averaged
-from estimation.diagnostics import self_test
+from estimation.diagnostics import residuals, self_test
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.stock.schema.advice import Advising
+from remedies import settings_in
 
 CASE = "Simulated, 2 areas, 2 sexes, 4 seasons"
 
@@ -171,6 +173,31 @@ def test_a_century_at_constant_f_reaches_the_equilibrium():
     validation.agree(CASE, figure, outcome["ssb"], recruits * per_recruit["ssb"], rtol=1e-6)
 
 
+def test_generation_time_follows_old_fish_between_areas_that_differ_in_m():
+    m = np.array([0.1, 0.6])
+    moving = np.array([[0.7, 0.3], [0.1, 0.9]])
+    routes = [("east", "west", 0.3), ("west", "east", 0.1)]
+    changes = {
+        "areas": ["east", "west"],
+        "biology.natural_mortality": pd.DataFrame({"area": ["east", "west"], "natural_mortality": m}),
+        "recruitment.area_shares": {"east": 1.0},
+        "movement": [{"from_area": a, "to_area": b, "share": share} for a, b, share in routes],
+        "fleets.trawl.area": "east",
+        "surveys.spring.area": "east",
+    }
+    model = CatchAtAge(stocks.stock(changes))
+    stock = AgeProjection.after(model, model.evaluate(model.declared.starts()), Advising())
+
+    mature_weight = stocks.TABLES["maturity"]["maturity"].to_numpy() * stocks.WEIGHTS
+    numbers = np.array([1.0, 0.0])
+    spawners = []
+    for age in range(1, 300):
+        spawners.append(numbers @ np.exp(-0.2 * m) * mature_weight[min(age, 10) - 1])
+        numbers = numbers * np.exp(-m) @ moving
+    mean_age = np.average(range(1, 300), weights=spawners)
+    assert_allclose(reference_points.per_recruit(stock, 1, Advising())["generation_time"], mean_age, rtol=1e-10)
+
+
 def solved_by_pope():
     return plain_loop.stock({"catch_equation": "pope", "recruitment.curve": "ricker"})
 
@@ -283,6 +310,21 @@ def fit():
     stock = plain_loop.stock()
     truth = {"trawl.log_f": np.log(plain_loop.TRAWL_F), "line.log_f": np.log(plain_loop.LINE_F)}
     return estimation.fit(estimation.simulate(stock, seed=1, values=truth).stock)
+
+
+def test_a_sample_with_fish_that_have_not_settled_is_named_and_stays_in_the_table():
+    stock = estimation.simulate(plain_loop.stock({"recruitment.settlement": [{"season": 3}]}), seed=1).stock
+    table = stock.settings.fleets["trawl"].age_composition.table.copy()
+    table.loc[table.eval("year == 2005 and season == 1 and age == 1"), "proportion"] = 0.05
+    stock = stock.replace({"fleets.trawl.age_composition.table": table})
+    fit = estimation.fit(stock)
+    (warning,) = [each for each in fit.warnings if "allows none" in each]
+    assert "trawl.age_composition has fish where the model allows none (year 2005, season 1, age 1" in warning
+    assert fit.fitted.query("predicted == 0")[["year", "season", "age"]].to_numpy().tolist() == [[2005, 1, 1]]
+    assert residuals(fit)["pearson"]["residual"].abs().max() < 10
+
+    with_strays = estimation.fit(stock.replace(settings_in(warning)), start=fit)
+    assert not [each for each in with_strays.warnings if "allows none" in each]
 
 
 def test_a_fit_gives_advice_and_opens_again(fit, tmp_path):

@@ -1,0 +1,38 @@
+"""The table of every observation beside its prediction."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import torch
+
+from estimation.parameters.evaluation import Observation
+
+#: Labels that only some stocks' data have.
+_OCCASIONS = ("season", "month")
+_OF_SAMPLES = ("sample", "sex", "length", "last_length")
+_IN_EVERY_TABLE = ("age", "sample_size", "sd_log", "observed", "predicted", "residual")
+
+
+def fitted_table(observations: Mapping[str, Observation]) -> pd.DataFrame:
+    """A cell that can hold no fish is left out, unless some were seen in it."""
+    table = pd.concat([_rows(name, seen) for name, seen in observations.items()], ignore_index=True)
+    if "season" in table and pd.api.types.is_numeric_dtype(table["season"]):
+        table = table.astype({"season": "Int64"})
+    occasions = [name for name in _OCCASIONS if name in table]
+    of_samples = [name for name in table.columns if name in _OF_SAMPLES]
+    table = table.reindex(columns=["source", "data", "year", *occasions, *of_samples, *_IN_EVERY_TABLE])
+    return table.astype({"age": "Int64"}).query("predicted != 0 or observed != 0")
+
+
+def _rows(name: str, seen: Observation) -> pd.DataFrame:
+    source, _, kind = name.partition(".")
+    observed = seen.value
+    predicted = seen.predicted
+    if seen.logged:
+        observed = torch.exp(observed)
+        predicted = torch.exp(predicted)
+    residual = torch.where(seen.is_impossible, torch.nan, seen.distribution.residual(seen.value))
+    columns = {**seen.cells, "observed": observed, "predicted": predicted, "residual": residual, "sd_log": seen.sd_log}
+    flat = {heading: np.ravel(values) for heading, values in columns.items()}
+    return pd.DataFrame({"source": source, "data": kind, **flat})
