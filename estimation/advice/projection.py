@@ -38,16 +38,18 @@ class Projector:
         """Outcomes [year, run] of the interim and then these steps. "capped" marks a catch or an F that was cut."""
         stock = self.stock
         f = torch.tensor(self.points["f_last"])
-        outcomes = []
-        for year, conditions, step in zip(self.years, self.conditions, self._yearly(steps), strict=False):
-            stock = stock.under(conditions)
-            f, capped = self._fishing(stock, step, f)
+        n_years = len(self.years) if until is None else self.years.index(until) + 1
+        yearly_steps = self._yearly(steps)
+        outcomes: Tensors = {}
+        for row in range(n_years):
+            stock = stock.under(self.conditions[row])
+            f, capped = self._fishing(stock, next(yearly_steps), f)
             outcome, stock = stock.fished(f)
-            outcomes.append(outcome | {"f": f, "capped": capped})
-            if year == until:
-                break
-        runs = self.settings.runs
-        return {name: torch.stack([each[name].expand(runs) for each in outcomes]) for name in outcomes[0]}
+            for name, values in (outcome | {"f": f, "capped": capped}).items():
+                if name not in outcomes:
+                    outcomes[name] = values.new_empty(n_years, self.settings.runs)
+                outcomes[name][row] = values
+        return outcomes
 
     def rebuilt(self, outcomes: Tensors, plan: Plan) -> np.ndarray:
         """The chance in each year."""
@@ -55,22 +57,30 @@ class Projector:
 
     def largest(self, plan: Plan) -> Step | None:
         """The step that takes the most and still keeps to the plan. None if even no fishing fails."""
-
-        cap = self.points[plan.max_f] if isinstance(plan.max_f, str) else plan.max_f or self.settings.max_f
-        settled = plan.before[-1].until if plan.before else self.settings.first_year(self.years[0] - 1) - 1
-        own_years = slice(self.years.index((settled or 0) + 1), -1)
+        if isinstance(plan.max_f, str):
+            cap = self.points[plan.max_f]
+        else:
+            cap = plan.max_f or self.settings.max_f
+        first_year = self.settings.first_year(self.years[0] - 1)
+        if plan.before:
+            first_year = (plan.before[-1].until or 0) + 1
+        own_years = slice(self.years.index(first_year), -1)
 
         def step(level: float) -> Step:
             return Step.parse({plan.constant: level, "max_f": cap})
 
         def succeeds(level: float) -> bool:
             outcomes = self.run([*plan.before, step(level)], plan.year)
-            is_taken = plan.may_cut or (~outcomes["capped"][own_years]).double().mean(1).min() >= plan.probability
-            return bool(is_taken and self.rebuilt(outcomes, plan)[-1] >= plan.probability)
+            if not plan.may_cut:
+                chance_taken = (~outcomes["capped"][own_years]).double().mean(1)
+                if chance_taken.min() < plan.probability:
+                    return False
+            return bool(self.rebuilt(outcomes, plan)[-1] >= plan.probability)
 
         if not succeeds(0.0):
             return None
-        low, high = 0.0, cap
+        low = 0.0
+        high = cap
         if plan.constant == "catch":
             high = float(self.run([*plan.before, Step(f=cap, max_f=cap)], plan.year)["catch"].max())
         if succeeds(high):
