@@ -49,8 +49,10 @@ class BiomassProjection:
         return f * self.curve.capacity * torch.exp(log_mean)
 
     def fished(self, f: Tensor) -> tuple[Tensors, Self]:
-        after, extra = self.curve.after(self._log_depletion, f), self.conditions.survival
-        biomass = self.curve.capacity * torch.exp(after if extra is None else after + extra)
+        log_depletion = self.curve.after(self._log_depletion, f)
+        if self.conditions.survival is not None:
+            log_depletion = log_depletion + self.conditions.survival
+        biomass = self.curve.capacity * torch.exp(log_depletion)
         outcome = {"biomass": self.biomass(f), "catch": self.catch(f)}
         return outcome, replace(self, values=self.values | {"biomass": biomass})
 

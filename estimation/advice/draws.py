@@ -161,9 +161,11 @@ def _last_schedule(model: CatchAtAge, named: Tensors, settings: Advising, change
 def _survival(
     model: CatchAtAge, last: Tensor, shocks: Tensor, rho: float, over_ages: Separable, process: Process
 ) -> Tensor:
-    walks, ages = process.process == "random_walk", model.declared.ages[1:]
+    ages = model.declared.ages[1:]
+    start = 0.0 if process.process == "random_walk" else last
     shift = process.bias_correction * torch.as_tensor(over_ages.sd) ** 2 / 2
-    path = (_carried(shocks, rho, 0.0 if walks else last) - shift).repeat_interleave(process.every, 0)
+    steps = _carried(shocks, rho, start) - shift
+    path = steps.repeat_interleave(process.every, 0)
     if path.shape[-1] < len(ages):
         groups = Steps((), None, [0], True if process.by_age is None else process.by_age, ages).group_of_age
         path = path[..., groups]
@@ -214,7 +216,8 @@ def _weights_of(fleet: Any, kind: str) -> Iterator[Any]:
 
 def _forecast(part: Part, model: CatchAtAge, settings: Advising, random: Generator, years: int) -> Tensor | None:
     """The ratio of the forecast to the averaged years, for each year and run. Its last year holds from then on."""
-    table, fitted = part.table(), model.declared.years
+    table = part.table()
+    fitted = model.declared.years
     places = table.reset_index(names="row").pivot(index="year", columns="age", values="row")[list(model.declared.ages)]
     past = places.loc[list(fitted[rows(settings.weight_years, fitted)])].to_numpy()
     future = places.loc[places.index > fitted[-1]].to_numpy()
@@ -223,9 +226,10 @@ def _forecast(part: Part, model: CatchAtAge, settings: Advising, random: Generat
     used = np.concatenate([past, future])
     logs = np.log(table.loc[used.ravel(), "weight"].to_numpy())[None]
     if part.covariance and "weights" in settings.uncertainty:
-        logs = logs + normal_draws(
-            part.fit.covariance().to_numpy()[np.ix_(used.ravel(), used.ravel())], random, settings.runs
-        )
+        covariance = part.fit.covariance().to_numpy()[np.ix_(used.ravel(), used.ravel())]
+        logs = logs + normal_draws(covariance, random, settings.runs)
     drawn = torch.from_numpy(np.exp(logs)).view(-1, *used.shape)
     ratios = drawn[:, len(past) :] / drawn[:, : len(past)].mean(1, keepdim=True)
-    return ratios[:, torch.arange(years).clamp(max=len(future) - 1), None, None, None, None].transpose(0, 1)
+    forecast_year = torch.arange(years).clamp(max=len(future) - 1)
+    by_year_and_run = ratios[:, forecast_year].transpose(0, 1)
+    return by_year_and_run[:, :, None, None, None, None]

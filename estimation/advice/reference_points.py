@@ -31,11 +31,10 @@ def per_recruit(stock: AgeProjection, first_age: int, settings: Advising) -> Ten
     unfished = stock.spawners_per_recruit(none)
     gain = partial(stock.yield_per_recruit, with_discards=bool(settings.discards_as_yield))
     points = {name: f_at_spr(stock, percent) for name, percent in settings.percentages.items()}
-    points["f_max"] = top = roots.peak(gain)
-    tenth = roots.slope(gain, none) / 10
-    points["f_0.1"] = roots.root(
-        lambda f: roots.slope(gain, f) - tenth, high=roots.GRID[-1] if top is None else top.detach()
-    )
+    f_max = points["f_max"] = roots.peak(gain)
+    highest = roots.GRID[-1] if f_max is None else f_max.detach()
+    tenth_of_first_slope = roots.slope(gain, none) / 10
+    points["f_0.1"] = roots.root(lambda f: roots.slope(gain, f) - tenth_of_first_slope, high=highest)
     points |= {"generation_time": _generation_time(stock, first_age), "unfished_ssb_per_recruit": unfished}
     return {name: value for name, value in points.items() if value is not None}
 
@@ -54,14 +53,19 @@ def maximum_yield(stock: AgeProjection | BiomassProjection) -> Tensors:
     """Empty where there is no MSY."""
     if isinstance(stock, BiomassProjection):
         return {"f_msy": stock.curve.f_msy, "b_msy": stock.curve.b_msy, "msy": stock.curve.msy}
-    f = None if stock.curve is None else roots.peak(stock.steady_catch)
-    return {} if f is None else {"f_msy": f, "b_msy": stock.steady_biomass(f), "msy": stock.steady_catch(f)}
+    if stock.curve is None:
+        return {}
+    f_msy = roots.peak(stock.steady_catch)
+    if f_msy is None:
+        return {}
+    return {"f_msy": f_msy, "b_msy": stock.steady_biomass(f_msy), "msy": stock.steady_catch(f_msy)}
 
 
 def long_run(stock: AgeProjection, f: float, recruitment: Tensor) -> dict[str, np.ndarray]:
     """Each run's median SSB and catch over its later half. `recruitment` has log deviations [year, run]."""
-    rate, outcomes = torch.tensor(f), []
+    rate = torch.tensor(f)
     stock = stock.steady(rate)
+    outcomes = []
     for deviations in recruitment:
         outcome, stock = stock.under(Conditions(deviations)).fished(rate)
         outcomes.append(outcome)
@@ -75,21 +79,27 @@ def simulated_yield(stock: AgeProjection, f_msy: float, recruitment: Tensor) -> 
     catches = CubicSpline(rates, [np.median(long_run(stock, f, recruitment)["catch"]) for f in rates])
     fine = np.linspace(rates[0], rates[-1], 2000)
     best = float(fine[catches(fine).argmax()])
+    if not rates[0] < best < rates[-1]:
+        return {}
     outcome = long_run(stock, best, recruitment)
-    found = {"f_msy": best, "b_msy": float(np.median(outcome["ssb"])), "msy": float(np.median(outcome["catch"]))}
-    return found if rates[0] < best < rates[-1] else {}
+    return {"f_msy": best, "b_msy": float(np.median(outcome["ssb"])), "msy": float(np.median(outcome["catch"]))}
 
 
 def targets(stock: AgeProjection | BiomassProjection, points: Tensors, settings: Advising) -> tuple[str, Tensors]:
     """What the targets rest on, and the targets: the first that exists of simulated MSY, MSY and the proxy."""
-    names, proxy = ("f_target", "b_target", "yield_target"), f"f_spr_{settings.proxy:g}"
-    for prefix in ("simulated_", "") if settings.target != "proxy" else ():
-        if f"{prefix}msy" in points:
-            values = (points[prefix + each] for each in ("f_msy", "b_msy", "msy"))
-            return f"{prefix}msy", dict(zip(names, values, strict=True))
-    if (f := points.get(proxy)) is None or not stock.steady_biomass(f) > 0:
+    if settings.target != "proxy":
+        for kind in ("simulated_", ""):
+            if f"{kind}msy" in points:
+                return f"{kind}msy", _targets(points[f"{kind}f_msy"], points[f"{kind}b_msy"], points[f"{kind}msy"])
+    proxy = f"f_spr_{settings.proxy:g}"
+    f = points.get(proxy)
+    if f is None or not stock.steady_biomass(f) > 0:
         return "none", {}
-    return proxy, dict(zip(names, (f, stock.steady_biomass(f), stock.steady_catch(f)), strict=True))
+    return proxy, _targets(f, stock.steady_biomass(f), stock.steady_catch(f))
+
+
+def _targets(f: Tensor, biomass: Tensor, catch: Tensor) -> Tensors:
+    return {"f_target": f, "b_target": biomass, "yield_target": catch}
 
 
 def rule_f(rule: Rule, biomass: Tensor, points: Any) -> Tensor:
@@ -107,7 +117,8 @@ def status(
     found |= {f"yield_next_at_{name}": stock.catch(points[name]) for name in settings.percentages if name in points}
     if "b_target" not in points:
         return found
-    msst, f_rule = settings.msst * points["b_target"], rule_f(settings.rule, following, points)
+    msst = settings.msst * points["b_target"]
+    f_rule = rule_f(settings.rule, following, points)
     return found | {
         "msst": msst,
         "f_over_f_target": points["f_last"] / points["f_target"],

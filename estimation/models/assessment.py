@@ -64,7 +64,8 @@ class Assessment(StockFit):
 
         If any curve differs by sex, the column "sex" says "female", "male" or "both".
         """
-        values, labels = self._solution.derived, self._model.declared.labels
+        values = self._solution.derived
+        labels = self._model.declared.labels
         names = [name for name in values if name.endswith(("selectivity", "retention"))]
         changes = {name: np.flatnonzero(np.r_[True, np.diff(values[name], axis=0).any(axis=1)]) for name in names}
         estimate = self._solution.estimate(
@@ -89,7 +90,9 @@ class Assessment(StockFit):
     @property
     def growth(self) -> pd.DataFrame:
         """Mean length at age at the start of the year, or at the curve's own timing; empty without a growth curve."""
-        return self._long(self._solution.estimates("length")) if "length" in self._solution.derived else pd.DataFrame()
+        if "length" not in self._solution.derived:
+            return pd.DataFrame()
+        return self._long(self._solution.estimates("length"))
 
     @property
     def variance(self) -> pd.DataFrame:
@@ -131,18 +134,13 @@ class Assessment(StockFit):
         >>> fit.tables()["series_by_area"].query("quantity == 'ssb'")
         """
         of_parts = self._part_tables()
-        return (
-            {
-                "series": self.series,
-                "at_age": self.at_age,
-                "selectivity": self.selectivity,
-                "fitted": self.fitted,
-                **({"growth": self.growth} if self.stock.settings.biology.growth else {}),
-            }
-            | of_parts
-            | ({"variance": self.variance} if self._model.declared.inputs else {})
-            | super().tables()
-        )
+        tables = {"series": self.series, "at_age": self.at_age, "selectivity": self.selectivity, "fitted": self.fitted}
+        if self.stock.settings.biology.growth:
+            tables["growth"] = self.growth
+        tables |= of_parts
+        if self._model.declared.inputs:
+            tables["variance"] = self.variance
+        return tables | super().tables()
 
     def _quantity(self, quantity: str | Callable[[Tensors], torch.Tensor]) -> tuple[Estimate, Mapping[str, Any]]:
         """Where a fleet has no catch, its solved log F is only a stand-in, and is given as NaN."""
@@ -173,15 +171,19 @@ class Assessment(StockFit):
     def _trends(self) -> list[Chart]:
         units = self.stock.settings.units
         charts = [*trends.of_assessment(self.series, units, self._model.fbar_ages), trends.cohorts(self.at_age, units)]
-        return charts + ([trends.variance(self.variance)] if self._model.declared.inputs else [])
+        if self._model.declared.inputs:
+            charts.append(trends.variance(self.variance))
+        return charts
 
     def _curves(self) -> list[Chart]:
-        units, has_growth = self.stock.settings.units, self.stock.settings.biology.growth is not None
-        return curves.selectivity(self.selectivity, units) + ([curves.growth(self.growth, units)] if has_growth else [])
+        units = self.stock.settings.units
+        charts = curves.selectivity(self.selectivity, units)
+        if self.stock.settings.biology.growth is not None:
+            charts.append(curves.growth(self.growth, units))
+        return charts
 
     def _headline(self) -> pd.DataFrame:
         series = self.series
-        return series[
-            (series["year"] == series["year"].max())
-            & series["quantity"].isin(["ssb", "recruitment", "fbar", "biomass"])
-        ]
+        is_last = series["year"] == series["year"].max()
+        is_main = series["quantity"].isin(["ssb", "recruitment", "fbar", "biomass"])
+        return series[is_last & is_main]

@@ -33,6 +33,7 @@ def _rows(name: str, seen: Observation) -> pd.DataFrame:
         observed = torch.exp(observed)
         predicted = torch.exp(predicted)
     residual = torch.where(seen.is_impossible, torch.nan, seen.distribution.residual(seen.value))
-    columns = {**seen.cells, "observed": observed, "predicted": predicted, "residual": residual, "sd_log": seen.sd_log}
-    flat = {heading: np.ravel(values) for heading, values in columns.items()}
-    return pd.DataFrame({"source": source, "data": kind, **flat})
+    columns = {"observed": observed, "predicted": predicted, "residual": residual, "sd_log": seen.sd_log}
+    labels = {heading: np.ravel(each) for heading, each in seen.cells.items()}
+    values = {heading: np.ravel(each) for heading, each in columns.items()}
+    return pd.DataFrame({"source": source, "data": kind, **labels, **values})

@@ -77,43 +77,64 @@ def simulate(
     >>> truth = estimation.simulate(fit, seed=1)
     >>> refit = estimation.fit(truth.stock)
     """
-    fit, stock = (source, source.stock) if isinstance(source, StockFit) else (None, source)
+    fit = source if isinstance(source, StockFit) else None
+    stock = source if fit is None else fit.stock
     if not isinstance(stock, Stock | ProductionStock):
         raise InputError("simulate() takes a stock, or the fit of one.")
-    model = parts_of(stock, holds_f=fit is not None and holds_f(fit))
-    if fit is not None:
-        named = _with_solved_f(model, parameters_of(fit))
-    elif isinstance(model, CatchAtAge):
-        named = starting_values(model)
+    if fit is None:
+        model = parts_of(stock)
+        named = _starts(model)
+        dispersion = 1.0
     else:
-        named = model.declared.starts()
-    for name, value in (values or {}).items():
+        model = parts_of(stock, holds_f=holds_f(fit))
+        named = _with_solved_f(model, parameters_of(fit))
+        dispersion = solution_of(fit).dispersion
+    named = _with_values(named, values or {})
+    simulated, truth = draw(model, named, states, np.random.default_rng(seed), dispersion)
+    return _simulation(model, simulated, truth, converged=fit is None or fit.converged)
+
+
+def _starts(model: Parts) -> Tensors:
+    if isinstance(model, CatchAtAge):
+        return starting_values(model)
+    return model.declared.starts()
+
+
+def _with_values(named: Tensors, values: Mapping[str, ArrayLike]) -> Tensors:
+    changed = dict(named)
+    for name, value in values.items():
         if name not in named:
             raise InputError(f'There is no parameter "{name}". {suggest(name, named)}')
-        if np.shape(value) not in ((), named[name].shape):
-            raise InputError(f'"{name}" has the shape {tuple(named[name].shape)}, but its value has {np.shape(value)}.')
-        named[name] = torch.from_numpy(np.full(named[name].shape, value, dtype=float))
-    dispersion = 1.0 if fit is None else solution_of(fit).dispersion
-    simulated, evaluation = draw(model, named, states, np.random.default_rng(seed), dispersion)
-    labels, converged = model.declared.labels, fit is None or fit.converged
+        shape = tuple(named[name].shape)
+        if np.shape(value) not in ((), shape):
+            raise InputError(f'"{name}" has the shape {shape}, but its value has {np.shape(value)}.')
+        changed[name] = torch.from_numpy(np.full(shape, value, dtype=float))
+    return changed
 
-    def truth(names: list[str]) -> pd.DataFrame:
-        tables = [
-            grid(labels[name]).assign(
-                quantity=name.removesuffix("_by_year"), value=evaluation.derived[name].numpy().ravel()
-            )
-            for name in names
-        ]
+
+def _simulation(model: Parts, stock: Stock | ProductionStock, truth: Evaluation, *, converged: bool) -> Simulation:
+    labels = model.declared.labels
+
+    def true_values(name: str) -> np.ndarray:
+        return truth.derived[name].numpy().ravel()
+
+    def table(names: list[str]) -> pd.DataFrame:
+        tables = []
+        for name in names:
+            quantity = name.removesuffix("_by_year")
+            tables.append(grid(labels[name]).assign(quantity=quantity, value=true_values(name)))
         return marked(pd.concat(tables, ignore_index=True), converged)
 
-    yearly = [name for name in evaluation.derived if list(labels.get(name, ())) == ["year"] and name not in named]
-    parameters = {name: value.numpy() for name, value in evaluation.parameters.items()}
+    parameters = {name: value.numpy() for name, value in truth.parameters.items()}
+    yearly = [name for name in truth.derived if list(labels.get(name, ())) == ["year"]]
+    series = table([name for name in yearly if name not in parameters])
     if not isinstance(model, CatchAtAge):
         no_ages = pd.DataFrame(columns=["year", "age", "quantity", "value"])
-        return Simulation(simulated, truth(yearly), no_ages, parameters)
-    columns = {name: {"value": evaluation.derived[name].numpy().ravel()} for name in part_quantities(model)}
-    parts = {name: marked(table, converged) for name, table in part_tables(model, columns).items()}
-    return Simulation(simulated, truth(yearly), truth(["numbers", "fishing_mortality"]), parameters, parts)
+        return Simulation(stock, series, no_ages, parameters)
+    at_age = table(["numbers", "fishing_mortality"])
+    columns = {name: {"value": true_values(name)} for name in part_quantities(model)}
+    parts = {name: marked(each, converged) for name, each in part_tables(model, columns).items()}
+    return Simulation(stock, series, at_age, parameters, parts)
 
 
 def parts_of(stock: Stock | ProductionStock, *, holds_f: bool = False) -> Parts:
@@ -174,27 +195,26 @@ def _with_new_states(model: Parts, named: Tensors, states: States, random: np.ra
 
     A state's deviation depends only on earlier states, so each pass settles at least one more year.
     """
-    evaluation, chosen = model.evaluate(named), chosen_processes(model, named, states)
-    drawn = {
-        name: _given(name, states[name], each.value)
-        if isinstance(states, Mapping)
-        else each.distribution.sample(random, tuple(each.value.shape))
-        for name, each in evaluation.latents.items()
-        if name in chosen
-    }
+    evaluation = model.evaluate(named)
+    drawn = {}
+    for name in chosen_processes(model, named, states):
+        latent = evaluation.latents[name]
+        if isinstance(states, Mapping):
+            drawn[name] = _given(name, states[name], latent.value)
+        else:
+            drawn[name] = latent.distribution.sample(random, tuple(latent.value.shape))
     for _ in range(20 * len(model.declared.years)):
-        moves = {
-            key: move
-            for name, target in drawn.items()
-            for key, move in evaluation.latents[name].nudge(target - evaluation.latents[name].value).items()
-        }
+        moves: Tensors = {}
+        for name, target in drawn.items():
+            latent = evaluation.latents[name]
+            moves |= latent.nudge(target - latent.value)
         is_settled = all(move.abs().max() < 1e-10 for move in moves.values())
         if is_settled and all(value.isfinite().all() for value in evaluation.derived.values()):
             return evaluation
         # Years that are not yet settled may overshoot; the limit keeps them finite until their turn comes.
-        named = named | {
-            key: named[key] + move.nan_to_num().clamp(-2, 2).reshape(named[key].shape) for key, move in moves.items()
-        }
+        for name, move in moves.items():
+            limited = move.nan_to_num().clamp(-2, 2)
+            named = named | {name: named[name] + limited.reshape(named[name].shape)}
         evaluation = model.evaluate(named)
     raise InputError(
         "The simulated stock leaves the range of numbers. Use smaller SDs, or draw fewer processes with states=."

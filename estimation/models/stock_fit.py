@@ -73,7 +73,8 @@ class StockFit(Result):
     ) -> Self:
         """Fit a stock, without its advice."""
         fit = cls._fitted(cls._parts(stock), start, search, extra_terms)
-        fit._search, fit._extra_terms = search, extra_terms
+        fit._search = search
+        fit._extra_terms = extra_terms
         return fit
 
     @classmethod
@@ -81,7 +82,8 @@ class StockFit(Result):
         stock.data.inputs |= {Path(name): digest for name, digest in state["inputs"].items()}
         parts = cls._parts(stock, state["solution"]["parameters"])
         fit = cls(resume(parts.model(extra_terms), state["solution"]), parts)
-        fit._search, fit._extra_terms = state["search"], extra_terms
+        fit._search = state["search"]
+        fit._extra_terms = extra_terms
         return fit
 
     @staticmethod
@@ -168,7 +170,8 @@ class StockFit(Result):
         return super()._analyses | ({"advice": self.advice} if self.advice else {})
 
     def _state(self, analyses: Mapping[str, Any]) -> State:
-        advice, others = analyses.get("advice"), {name: each for name, each in analyses.items() if name != "advice"}
+        advice = analyses.get("advice")
+        others = {name: each for name, each in analyses.items() if name != "advice"}
         return super()._state(others) | {
             "stock": describe_stock(self.stock, state_of),
             "search": dict(self._search),
@@ -182,39 +185,43 @@ class StockFit(Result):
 
     def _settings(self) -> dict[str, Any]:
         stages = {id(fit): f"{kind_of(fit)}.{name}" for name, fit in self.stages.items()}
-        settings = self.stock.settings.model_copy(update={"advice": asked_of(self.advice)} if self.advice else {})
-        own = {
-            path: _origin(value, stages) if isinstance(value, Part) else value
-            for path, value in listed(settings).items()
-        }
-        return own | {
-            f"{stages[id(fit)]}.{path}": value
-            for fit in self.stages.values()
-            for path, value in settings_of(fit).items()
-        }
+        settings = self.stock.settings
+        if self.advice:
+            settings = settings.model_copy(update={"advice": asked_of(self.advice)})
+        by_path = listed(settings)
+        for path, value in by_path.items():
+            if isinstance(value, Part):
+                by_path[path] = _origin(value, stages)
+        for fit in self.stages.values():
+            for path, value in settings_of(fit).items():
+                by_path[f"{stages[id(fit)]}.{path}"] = value
+        return by_path
 
     def _long(self, estimates: dict[str, Estimate]) -> pd.DataFrame:
-        labels = self._model.declared.labels
-        tables = [
-            grid(labels[name]).assign(
-                quantity=name.removesuffix("_by_year"), **with_limits(estimate, positive=name != "surplus_production")
-            )
-            for name, estimate in estimates.items()
-        ]
+        tables = []
+        for name, estimate in estimates.items():
+            cells = grid(self._model.declared.labels[name])
+            columns = with_limits(estimate, positive=name != "surplus_production")
+            tables.append(cells.assign(quantity=name.removesuffix("_by_year"), **columns))
         return marked(pd.concat(tables, ignore_index=True), self.converged)
 
 
 def _overconfidence(solution: Solution, model: Any, evaluation: Evaluation) -> list[Finding]:
     """Name the data whose residuals are far larger than their errors allow. A median lets a few outliers pass."""
-    seen = evaluation.observations
-    sizes, weights = [], []
-    for each in model.likelihoods:
-        if not each.exact and (one := seen.get(each.name)) and (counted := one.predicted != 0).sum() >= 10:
-            typical = float(one.distribution.residual(one.value)[counted].abs().nanmedian()) / _MEDIAN_SIZE
-            size = typical * np.sqrt(each.weight / max(solution.dispersion, 1e-12))
-            if size > 2.5:
-                sizes.append(f"{each.name} ({size:.2g} times)")
-                weights.append(f"{dotted(each.key)}.likelihood_weight = {each.weight / size**2:.2g}")
+    sizes = []
+    weights = []
+    for likelihood in model.likelihoods:
+        seen = evaluation.observations.get(likelihood.name)
+        if likelihood.exact or seen is None:
+            continue
+        residuals = seen.distribution.residual(seen.value)[seen.predicted != 0]
+        if len(residuals) < 10:
+            continue
+        typical = float(residuals.abs().nanmedian()) / _MEDIAN_SIZE
+        size = typical * np.sqrt(likelihood.weight / max(solution.dispersion, 1e-12))
+        if size > 2.5:
+            sizes.append(f"{likelihood.name} ({size:.2g} times)")
+            weights.append(f"{dotted(likelihood.key)}.likelihood_weight = {likelihood.weight / size**2:.2g}")
     if not sizes:
         return []
     message = (
@@ -230,12 +237,12 @@ def _origin(part: Part, stages: Mapping[int, str]) -> str:
 
 
 def with_limits(estimate: Estimate, *, positive: bool) -> dict[str, np.ndarray]:
-    value, se = estimate.value.ravel(), estimate.se.ravel()
-    limits = (
-        log_limits(value, se / np.where(value > 0, value, 1))
-        if positive
-        else {"lower": value - Z95 * se, "upper": value + Z95 * se}
-    )
+    value = estimate.value.ravel()
+    se = estimate.se.ravel()
+    if positive:
+        limits = log_limits(value, se / np.where(value > 0, value, 1))
+    else:
+        limits = {"lower": value - Z95 * se, "upper": value + Z95 * se}
     return {"estimate": value, "se": se, **limits}
 
 

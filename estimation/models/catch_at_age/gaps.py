@@ -81,7 +81,8 @@ def unseen_cohorts(parts: CatchAtAge) -> list[int]:
     if not initial.integrated or initial.penalty is not None or initial.steady_ages is not None:
         return []
     seen = _single_ages(parts, parts.likelihoods)
-    first_year, ages = parts.declared.years[0], parts.declared.ages
+    first_year = parts.declared.years[0]
+    ages = parts.declared.ages
     mixed = ages[-1] if settings.plus_group else ages.stop
     unseen = []
     for age in ages[1:]:
@@ -105,7 +106,8 @@ def _refuse_uncaught_ages(parts: CatchAtAge) -> None:
         has_catch = np.isin(groups, groups[np.isin(ages, list(caught))])
         if has_catch.all():
             continue
-        uncaught, fished = ages[~has_catch], ages[has_catch]
+        uncaught = ages[~has_catch]
+        fished = ages[has_catch]
         path = dotted(("fleets", fleet.name))
         if fished[-1] - fished[0] + 1 == fished.size:
             remedy = f"To give the fleet no F there, set {path}.ages = [{fished[0]}, {fished[-1]}]."

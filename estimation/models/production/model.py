@@ -46,16 +46,16 @@ class SurplusProduction:
         if self._setting.process_sd is not None:
             self._declare_process(self._setting.process_sd, rough)
 
-        self._catch = HeldCatch(declare, ("production", "catch"), self._setting.catch)
-        self._indices = {}
+        self.catch = HeldCatch(declare, ("production", "catch"), self._setting.catch)
+        self.indices = {}
         self._catchability = {}
         for name, survey in stock.settings.surveys.items():
-            self._indices[name] = TotalLikelihood(declare, ("surveys", name, "index"), survey.index)
+            self.indices[name] = TotalLikelihood(declare, ("surveys", name, "index"), survey.index)
             ratios = indices[name] / rough.biomass
             default = Default(np.exp(np.log(ratios[ratios > 0]).mean()), spread=0.3)
             key = ("surveys", name, "catchability")
             self._catchability[name] = Quantity(declare, key, survey.catchability, default)
-        self.likelihoods: list[Likelihood] = [self._catch, *self._indices.values()]
+        self.likelihoods: list[Likelihood] = [self.catch, *self.indices.values()]
 
         with_next_year = range(declare.years[0], declare.years.stop + 1)
         declare.labels |= {name: {"year": declare.years} for name in SERIES}
@@ -85,13 +85,13 @@ class SurplusProduction:
         mean_biomass = curve.capacity * torch.exp(curve.log_mean(log_depletion[:-1], f))
         catch = f * mean_biomass
 
-        self._catch.compare(evaluation, catch)
+        self.catch.compare(evaluation, catch)
         for name, survey in self.stock.settings.surveys.items():
             present = mean_biomass
             if survey.timing != "average":
                 present = curve.capacity * torch.exp(curve.after(log_depletion[:-1], f, survey.timing))
             catchability = self._catchability[name](evaluation).reshape(-1)
-            self._indices[name].compare(evaluation, catchability * present)
+            self.indices[name].compare(evaluation, catchability * present)
 
         evaluation.derived |= {
             "biomass": biomass,
