@@ -114,7 +114,7 @@ def _fingerprint(layout: Layout) -> tuple[Tape, *tuple[Hashable, ...]]:
 
     tape = record(objective, {"outer": outer, "inner": inner}, layout.data_tensors())
     for stage in ReplayPlan(tape).stages:
-        if stage.inputs and any(isinstance(step.expected, float) for step in stage.steps):
+        if stage.inputs and any(isinstance(traffic.step.expected, float) for traffic in stage.traffic):
             problem = "The model turns a parameter into a Python number, which hides it from differentiation."
             raise escape_error(problem, objective)
     digest = hashlib.blake2b()

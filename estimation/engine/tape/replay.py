@@ -13,12 +13,20 @@ from estimation.engine.tape.kernels import Call, Memory, bind
 from estimation.engine.tape.tracing import Tape, TapeStep
 
 
+class Traffic(NamedTuple):
+    """A step, with the buffers that it reads and writes."""
+
+    step: TapeStep
+    reads: set[int]
+    writes: set[int]
+
+
 class ReplayStage(NamedTuple):
     """Steps that depend on the same inputs and serve the same outputs."""
 
     inputs: frozenset[str]
     outputs: frozenset[str]
-    steps: list[TapeStep]
+    traffic: list[Traffic]
 
 
 class ReplayPlan:
@@ -77,17 +85,20 @@ class Replay:
             for index in self._needs[name]:
                 if index not in self._fresh:
                     if index not in self._calls:
-                        self._calls[index] = [c for step in self._stages[index].steps for c in bind(step, self._memory)]
+                        self._calls[index] = self._bound(self._stages[index])
                     for call in self._calls[index]:
                         call()
                     self._fresh.add(index)
         return self._outputs[name].copy()
 
+    def _bound(self, stage: ReplayStage) -> list[Call]:
+        return [call for traffic in stage.traffic for call in bind(traffic.step, self._memory)]
+
 
 def _stages(tape: Tape) -> list[ReplayStage]:
     nothing: frozenset[str] = frozenset()
     sources = defaultdict(lambda: nothing, {window.buffer: frozenset([name]) for name, window in tape.inputs})
-    traffic = [(step, step.reads(), step.writes()) for step in tape.steps]
+    traffic = [Traffic(step, step.reads(), step.writes()) for step in tape.steps]
     inputs = []
     for _, reads, writes in traffic:
         inputs.append(nothing.union(*(sources[buffer] for buffer in reads)))
@@ -104,7 +115,7 @@ def _stages(tape: Tape) -> list[ReplayStage]:
         for buffer in reads:
             uses[buffer] |= serves
         if serves:
-            grouped[needs, serves].append(step)
+            grouped[needs, serves].append(Traffic(step, reads, writes))
     stages = [ReplayStage(needs, serves, steps[::-1]) for (needs, serves), steps in grouped.items()]
     # A step has at least the inputs, and at most the outputs, of any step that feeds it.
     return sorted(stages, key=lambda stage: (len(stage.inputs), -len(stage.outputs)))
@@ -112,17 +123,19 @@ def _stages(tape: Tape) -> list[ReplayStage]:
 
 def _share_memory(tape: Tape, stages: list[ReplayStage]) -> dict[int, int]:
     """For each buffer that dies within its stage, the buffer whose memory it uses. Reuse keeps work in the cache."""
-    last_read = {buffer: step for stage in stages for step in stage.steps for buffer in step.reads()}
+    in_order = [traffic for stage in stages for traffic in stage.traffic]
+    last_read = {buffer: traffic.step for traffic in in_order for buffer in traffic.reads}
     kept = {window.buffer for _, window in tape.outputs}
     for stage in stages:
-        written = {buffer for step in stage.steps for buffer in step.writes()}
-        kept |= {buffer for step in stage.steps for buffer in step.reads()} - written
+        read = {buffer for traffic in stage.traffic for buffer in traffic.reads}
+        written = {buffer for traffic in stage.traffic for buffer in traffic.writes}
+        kept |= read - written
     homes: dict[int, int] = {}
     spare = defaultdict[int, list[int]](list)
-    for step in (step for stage in stages for step in stage.steps):
-        for buffer in step.writes() - kept:
+    for step, reads, writes in in_order:
+        for buffer in writes - kept:
             homes[buffer] = spare[tape.sizes[buffer]].pop() if spare[tape.sizes[buffer]] else buffer
-        for buffer in step.reads() - kept:
+        for buffer in reads - kept:
             if last_read[buffer] is step:
                 spare[tape.sizes[buffer]].append(homes[buffer])
     return homes
