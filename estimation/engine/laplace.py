@@ -12,7 +12,11 @@ import numpy as np
 from estimation.engine.joint import Joint
 from estimation.engine.sparse.factorization import AnyFactor
 
-_MODE_TOLERANCE = 1e-18  # the Newton decrement: a squared distance from the mode, in standard errors
+# Limits on the Newton decrement, which is a squared distance from the mode, in standard errors.
+_NEAR_MODE = 1e-3
+_AT_MODE = 1e-8
+_MODE_TOLERANCE = 1e-18
+
 _MODE_STEPS = 300
 
 
@@ -154,9 +158,13 @@ class Marginal:
         for length in 0.5 ** np.arange(50):
             trial = self._shifted(free, length * step)
             trial_value = self._joint_value(trial)
-            if trial_value <= value - 1e-4 * length * slope + 1e-12 * (1 + abs(value)) or (
-                slope < 1e-8 and trial_value < np.inf
-            ):
+            if trial_value == np.inf:
+                continue
+            enough = value - 1e-4 * length * slope + 1e-12 * (1 + abs(value))
+            if trial_value <= enough or slope < _AT_MODE:
+                return trial, trial_value
+            # Rounding may hide so small a fall, so the gradient judges the step.
+            if slope < _NEAR_MODE and abs(self.joint.solved_gradient() @ step) < 0.5 * slope:
                 return trial, trial_value
         return free, np.inf
 

@@ -139,3 +139,20 @@ def test_random_effects_without_a_density_are_refused():
     parameters = {"mean": Parameter(0.0), "effect": Parameter(np.zeros(3), random=True)}
     with pytest.raises(InputError, match=r"random effects \(effect\) have no single mode"):
         fit(Model(lambda named, data: {"data": named["mean"] ** 2}, parameters))
+
+
+@pytest.mark.parametrize("count", [2.0, 3.0, 5.0, 8.0, 13.0, 21.0, 34.0, 55.0])
+def test_the_mode_is_found_where_rounding_blurs_the_value(count):
+    """A Dirichlet-multinomial of great concentration loses its digits in this way, as a difference of large terms."""
+
+    def objective(named, data):
+        state = named["state"]
+        large = 1e11 * torch.ones_like(state)
+        blur = (large + state) - large - state
+        return {"all": (torch.exp(state) - count * state + (state - named["mean"]) ** 2 / 2 + blur).sum()}
+
+    parameters = {"mean": Parameter(0.0), "state": Parameter(np.zeros(1), random=True)}
+    mode = Marginal(Joint(Layout(Model(objective, parameters, {})))).mode(np.zeros(1))
+    expected = optimize.brentq(lambda state: np.exp(state) - count + state, -5, 5, xtol=1e-14)
+    assert np.isfinite(mode.value)
+    assert mode.free[-1] == pytest.approx(expected, abs=1e-8)
