@@ -22,7 +22,8 @@ LOWEST_TESTS ?= \
 	tests/estimation/diagnostics/refits/test_batch.py \
 	tests/estimation/diagnostics/sampling/test_sampling.py \
 	tests/estimation/distributions \
-	tests/estimation/engine
+	tests/estimation/engine \
+	tests/estimation/test_choices.py
 
 .PHONY: demo test validate studies notebooks lowest figures api lint bench install
 

@@ -1,9 +1,9 @@
 """Settings that choose an entry of a table, and take that entry's parameters as further keys."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, model_validator
 
 from estimation.choices import ParameterSpec
 from estimation.settings import SettingError, Settings
@@ -17,7 +17,8 @@ class Chosen(Settings):
     """
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Value] = Field(init=False)
+    if not TYPE_CHECKING:  # a type checker would take it for a required argument
+        __pydantic_extra__: dict[str, Value]
 
     @classmethod
     def parameter_defaults(cls) -> Mapping[str, Value | None]:
@@ -30,13 +31,13 @@ class Chosen(Settings):
 
     @property
     def given_parameters(self) -> dict[str, Any]:
-        return dict(self.__pydantic_extra__)
+        return dict(self.model_extra or {})
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_"):
             defaults = self.parameter_defaults()
             if name in defaults:
-                return self.__pydantic_extra__.get(name, defaults[name])
+                return self.given_parameters.get(name, defaults[name])
         return super().__getattr__(name)  # type: ignore[misc]
 
     @model_validator(mode="before")

@@ -1,9 +1,9 @@
 """Settings for selectivity and retention, at age or at length. The forms and their parameters come from their table."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from estimation.choices import check_choice, either
 from estimation.population.selectivity import FORMS, SelectivityForm
@@ -25,7 +25,8 @@ def axis_of(kind: str) -> AxisName:
 class CurveParameters(Chosen):
     """Values under the names of curves' parameters. By itself, the males' offsets from the females'."""
 
-    __pydantic_extra__: dict[str, Varying] = Field(init=False)  # type: ignore[assignment]
+    if not TYPE_CHECKING:
+        __pydantic_extra__: dict[str, Varying]
 
     height: Varying | None = None
 
