@@ -13,7 +13,7 @@ from estimation.engine.layout import Layout, copies
 from estimation.engine.model import Tensors
 from estimation.engine.tape.differences import wrong_slopes
 from estimation.engine.tape.escapes import RecordingError, escape_error
-from estimation.engine.tape.replay import Replay, ReplayPlan
+from estimation.engine.tape.replay import ReplayPlan
 from estimation.engine.tape.tracing import record
 
 _SAME_VALUE = 1e-9  # as shares of the terms' sizes
@@ -160,7 +160,7 @@ def flattened(tensors: Tensors) -> Tensor:
 def _recorded_at(layout: Layout, free: np.ndarray) -> float:
     outer, inner = layout.split(layout.elements(free))
     tape = record(lambda: {"value": layout.objective(outer, inner)}, {"outer": outer, "inner": inner}, [])
-    replay = Replay(ReplayPlan(tape), [])
+    replay = ReplayPlan(tape).replay([])
     replay.set("outer", outer.detach().numpy())
     replay.set("inner", inner.detach().numpy())
     return float(replay.get("value"))

@@ -8,7 +8,7 @@ import torch
 from estimation.engine.layout import Layout
 from estimation.engine.model import Tensors
 from estimation.engine.tape.kernels import PathChangedError
-from estimation.engine.tape.replay import Replay, ReplayPlan
+from estimation.engine.tape.replay import ReplayPlan
 from estimation.engine.tape.tracing import record
 
 
@@ -28,7 +28,8 @@ def quantities_at(layout: Layout, free: np.ndarray, names: list[str]) -> dict[st
 
     outer, inner = layout.split(layout.elements(free[0]))
     tape = record(partial(flat, outer, inner), {"outer": outer, "inner": inner}, layout.data_tensors())
-    replay, rows = Replay(ReplayPlan(tape), layout.data_tensors()), []
+    replay = ReplayPlan(tape).replay(layout.data_tensors())
+    rows = []
     for elements in map(layout.elements, free):
         replay.set("outer", elements[: layout.n_outer_elements])
         replay.set("inner", elements[layout.n_outer_elements :])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.engine.joint import Joint
-from estimation.engine.sparse.factorization import AnyFactor
+from estimation.engine.sparse.factorization import Factor
 
 # Limits on the Newton decrement, which is a squared distance from the mode, in standard errors.
 _NEAR_MODE = 1e-3
@@ -23,7 +23,7 @@ _MODE_STEPS = 300
 class Mode(NamedTuple):
     free: np.ndarray  # every free value, the optimiser's first
     value: float
-    factor: AnyFactor | None
+    factor: Factor | None
 
 
 class Marginal:
@@ -101,12 +101,12 @@ class Marginal:
             value += (factor.log_determinant - self._n_random * np.log(2 * np.pi)) / 2
         return Mode(free, value, factor)
 
-    def _one_step(self, free: np.ndarray) -> tuple[np.ndarray, AnyFactor]:
+    def _one_step(self, free: np.ndarray) -> tuple[np.ndarray, Factor]:
         self.joint.move(free)
         factor = self.structure.elimination.factor(self.joint.solved_hessian())
         return self._shifted(free, -factor.solve(self.joint.solved_gradient())), factor
 
-    def _newton(self, free: np.ndarray) -> tuple[np.ndarray, AnyFactor]:
+    def _newton(self, free: np.ndarray) -> tuple[np.ndarray, Factor]:
         """Damped Newton steps. A factor serves again for as long as it shrinks the decrement fast."""
         free, value = self._predicted(free)
         factor, previous = self._anchor.factor, np.inf
@@ -142,7 +142,7 @@ class Marginal:
                 return moved, value
         return free, self._joint_value(free)
 
-    def _positive_factor(self) -> tuple[AnyFactor, bool]:
+    def _positive_factor(self) -> tuple[Factor, bool]:
         """The Hessian's factor, and whether the diagonal had to be raised to get one."""
         entries, diagonal = self.joint.solved_hessian(), self.structure.elimination.diagonal
         plain = entries[diagonal]

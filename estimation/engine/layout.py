@@ -19,6 +19,7 @@ from torch import Tensor
 
 from estimation.engine.model import Model, Tensors
 from estimation.engine.parameters import Block
+from estimation.engine.sparse.products import QuickMatrix
 from estimation.engine.tape.escapes import INSTEAD_OF_SPARSE, in_plain_words
 from estimation.errors import InputError, suggest
 
@@ -59,6 +60,7 @@ class Layout:
         self.upper = self.per_free_value(lambda block: block.upper)
         self.n_fixed_effects = self.start.size - self.n_random
         self.matrix, self._offset = self._linear_map()
+        self.to_elements = QuickMatrix(self.matrix)
 
     def per_free_value(self, attribute: Callable[[Block], Any]) -> np.ndarray:
         """An attribute of each block, or of each of its elements, as one entry per free value."""
@@ -74,7 +76,7 @@ class Layout:
         return self.per_free_value(lambda block: block.units(free[block.slots]))
 
     def elements(self, free: np.ndarray) -> np.ndarray:
-        return self.matrix @ free + self._offset
+        return self.to_elements @ free + self._offset
 
     def split(self, elements: np.ndarray) -> tuple[Tensor, Tensor]:
         """The outer and inner parts, as tensors ready to be differentiated."""

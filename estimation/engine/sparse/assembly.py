@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from estimation.engine.sparse.products import QuickMatrix
 from estimation.engine.sparse.sparsity import Compression
 
 _CHUNK = 2_000_000  # terms of B'HB expanded at a time
@@ -46,14 +47,13 @@ class Assembly:
                 ((entry - start).astype(np.int32), target.astype(np.int32)),
             )
             parts.append(sparse.csr_array(terms, shape=(count.size, keys.size)))
-        self._spread = sparse.vstack(parts, format="csr")
-        self._collect = self._spread.T
+        self._terms = QuickMatrix(sparse.vstack(parts, format="csr"))
         self._halves = np.where(self.rows == self.columns, 0.5, 1.0)
 
     def entries(self, products: np.ndarray) -> np.ndarray:
-        return self._collect @ products.ravel()[self._sources]
+        return self._terms.transposed_times(products.ravel()[self._sources])
 
     def half_trace_weights(self, symmetric: np.ndarray) -> np.ndarray:
         """Weights w such that sum(w * products) = tr(W B'HB) / 2, given W's entries on this pattern."""
-        weights = self._spread @ (symmetric * self._halves)
+        weights = self._terms @ (symmetric * self._halves)
         return np.bincount(self._sources, weights, minlength=self._shape[0] * self._shape[1]).reshape(self._shape)

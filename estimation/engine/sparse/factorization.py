@@ -1,32 +1,18 @@
-"""Sparse Cholesky by the frontal method, with the entries of the inverse that the Laplace approximation needs.
+"""Sparse Cholesky, with the entries of the inverse that the Laplace approximation needs.
 
-Variables are eliminated a panel at a time. A panel's *front* is the panel and the later variables already touched;
-it is small and dense, so LAPACK does the work. A band, a band with a border and a dense matrix are special cases.
-Unlike a border, a front drops a cohort once it has died out, which keeps the cost linear in the number of years.
+All that follows from the pattern is worked out once, in an `Elimination`. A `Factor` is then one compiled loop.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
-from estimation.engine.sparse.ordering import elimination_order, first_touched
-
-_NARROW = 64  # the widest band that LAPACK's banded routines factor faster than fronts do
-_PANEL = 32  # fewer variables would spend the time in Python, and more in arithmetic on zeros
-
-
-class Front(NamedTuple):
-    members: np.ndarray  # the panel's variables, then those that remain
-    pivots: int
-    storage: slice
-    inherited: np.ndarray  # where the previous front's remaining variables lie in this one
-    inherited_cells: np.ndarray  # the same for the flattened matrix
+from estimation.engine.loops import cholesky, substitution, trees
+from estimation.engine.loops.cholesky import Supernodes
+from estimation.engine.sparse.ordering import Tree, elimination_order
 
 
 class Elimination:
-    """The fronts for one pattern, given as its lower triangle row by row, diagonal included.
+    """The supernodes for one pattern, given as its lower triangle row by row, diagonal included.
 
     The first `n_profiled` variables are eliminated last, so that the factor of the others comes on the way.
     """
@@ -34,195 +20,140 @@ class Elimination:
     def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int, n_profiled: int = 0) -> None:
         pattern = sparse.csr_array((np.ones(rows.size, dtype=bool), (rows, columns)), shape=(size, size))
         pattern = pattern + pattern.T
-        order = np.r_[n_profiled + elimination_order(pattern[n_profiled:, n_profiled:]), :n_profiled]
-        self.position, self.n_integrated = np.argsort(order), size - n_profiled
+        integrated = n_profiled + elimination_order(pattern[n_profiled:, n_profiled:])
+        profiled = elimination_order(pattern[:n_profiled, :n_profiled])
+        self.order = np.r_[integrated, profiled]
+        self.position = np.argsort(self.order)
+        self.n_integrated = size - n_profiled
+
+        tree = Tree.of(pattern, self.order)
+        self.supernode_of = np.empty(size, dtype=np.int64)
+        trees.group_columns(tree.parents, tree.counts, self.n_integrated, self.supernode_of)
+        self.supernodes = _supernodes(tree, self.supernode_of)
+        heights = np.diff(self.supernodes.row_edges)
+        widths = np.diff(self.supernodes.column_edges)
+        self.most_below = int((heights - widths).max())
+        self.tallest = int(heights.max())
+
+        #: The places of the diagonal among the entries, and of the entries among the factor's cells.
         self.diagonal = np.flatnonzero(rows == columns)
-        touched = first_touched(pattern, order)
-        arrivals = np.argsort(touched, kind="stable")
-        arrived_by = np.searchsorted(touched[arrivals], np.arange(size + 1))
+        self.cells = self._cells_of(self.position[rows], self.position[columns])
+        self.pivot_cells = self.cells[self.diagonal]
 
-        self.fronts: list[Front] = []
-        self.n_integrated_fronts = self.storage = 0
-        start, remaining = 0, np.zeros(0, dtype=int)
-        while start < size:
-            integrated = start < self.n_integrated
-            stop = min(start + max(_PANEL, remaining.size // 3), self.n_integrated) if integrated else size
-            members = np.union1d(remaining, arrivals[arrived_by[start] : arrived_by[stop]])
-            inherited = np.searchsorted(members, remaining)
-            storage = slice(self.storage, self.storage + members.size**2)
-            cells = (inherited[:, None] * members.size + inherited).ravel()
-            self.fronts.append(Front(order[members], stop - start, storage, inherited, cells))
-            self.n_integrated_fronts += integrated
-            start, remaining, self.storage = stop, members[stop - start :], storage.stop
-
-        ends = np.cumsum([front.pivots for front in self.fronts])
-        self.eliminated_in = np.searchsorted(ends, self.position, side="right")
-        self.arrives_in = np.searchsorted(ends, touched[self.position], side="right")
-        self.cells = np.empty(rows.size, dtype=int)
-        for front, entries in zip(
-            self.fronts, self.by_front(np.minimum(*self.eliminated_in[[rows, columns]])), strict=True
-        ):
-            local = self.within(front, rows[entries]), self.within(front, columns[entries])
-            self.cells[entries] = front.storage.start + np.maximum(*local) * front.members.size + np.minimum(*local)
-        low, high = np.sort(self.position[[rows, columns]], axis=0)
-        self.bandwidth = int((high - low).max(initial=0)) + 1
-        self.order, self.band_cells = order, low * self.bandwidth + high - low
-
-    def factor(self, entries: np.ndarray) -> "Factor | BandFactor":
+    def factor(self, entries: np.ndarray) -> "Factor":
         """Raises `LinAlgError` unless the matrix is positive definite."""
-        is_band = self.bandwidth <= _NARROW and self.n_integrated == self.order.size
-        return (BandFactor if is_band else Factor)(self, entries)
+        return Factor(self, entries)
 
-    def log_determinant(self, diagonal: np.ndarray, entries: np.ndarray) -> float:
-        """Of the integrated variables' block, from the factor's diagonal."""
-        if not (diagonal[self.position] ** 2 > 1e-14 * entries[self.diagonal]).all() or np.isinf(diagonal).any():
-            raise np.linalg.LinAlgError("singular but for rounding")
-        return 2 * float(np.log(diagonal[: self.n_integrated]).sum())
-
-    def by_front(self, front_of: np.ndarray) -> list[np.ndarray]:
-        """The indices of `front_of`, grouped by its value."""
-        counts = np.bincount(front_of, minlength=len(self.fronts))
-        return np.split(np.argsort(front_of, kind="stable"), np.cumsum(counts)[:-1])
-
-    def within(self, front: Front, variables: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.position[front.members], self.position[variables])
+    def _cells_of(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
+        supernodes = self.supernodes
+        own = self.supernode_of[columns]
+        places = _places_in(supernodes.row_edges, supernodes.rows, own, rows)
+        widths = np.diff(supernodes.column_edges)[own]
+        return supernodes.cell_edges[own] + places * widths + columns - supernodes.column_edges[own]
 
 
 class Factor:
-    """H = L L'.
-
-    Each panel keeps [inv(L11); -L21 inv(L11)], so that every later use is a matrix product.
-    """
+    """H = L L'. `log_determinant` is that of the integrated variables' block."""
 
     def __init__(self, elimination: Elimination, entries: np.ndarray) -> None:
-        self.elimination = elimination
-        self._panels = []
-        storage = np.zeros(elimination.storage)
-        storage[elimination.cells] = entries
-        update, diagonals = np.zeros((0, 0)), [np.ones(0)]
-        for members, pivots, place, _, inherited in elimination.fronts:
-            front = storage[place]
-            front[inherited] += update.ravel()
-            front = front.reshape(members.size, -1)
-            root, failed = lapack.dpotrf(front[:pivots, :pivots], lower=True)
-            if failed:
-                raise np.linalg.LinAlgError("not positive definite")
-            diagonals.append(root.diagonal())
-            panel = np.empty((members.size, pivots))
-            panel[:pivots] = inverse = lapack.dtrtri(root, lower=True)[0]
-            below = front[pivots:, :pivots] @ inverse.T
-            opposite = -below
-            np.dot(opposite, inverse, out=panel[pivots:])
-            update = opposite @ below.T
-            update += front[pivots:, pivots:]
-            self._panels.append(panel)
-        self.log_determinant = elimination.log_determinant(np.concatenate(diagonals), entries)
+        self._elimination = elimination
+        self._cells = np.zeros(elimination.supernodes.cell_edges[-1])
+        self._cells[elimination.cells] = entries
+        if not cholesky.factor(elimination.supernodes, self._cells, np.empty(elimination.most_below**2)):
+            raise np.linalg.LinAlgError("not positive definite")
+        pivots = self._cells[elimination.pivot_cells]
+        if not (pivots**2 > 1e-14 * entries[elimination.diagonal]).all():
+            raise np.linalg.LinAlgError("singular but for rounding")
+        n_profiled = len(pivots) - elimination.n_integrated
+        self.log_determinant = 2 * float(np.log(pivots[n_profiled:]).sum())
 
     def solve(self, right: np.ndarray) -> np.ndarray:
-        solution = np.array(right, dtype=float)
-        pairs = list(zip(self.elimination.fronts, self._panels, strict=True))
-        for (members, pivots, *_), panel in pairs:
-            part = solution[members]
-            result = panel.dot(part[:pivots])
-            result[pivots:] += part[pivots:]
-            solution[members] = result
-        for (members, pivots, *_), panel in reversed(pairs):
-            solution[members[:pivots]] = panel.T.dot(solution[members])
-        return solution
+        """For a vector, or for each column of a matrix."""
+        elimination = self._elimination
+        x = np.ascontiguousarray(right[elimination.order], dtype=float)
+        if x.ndim == 1:
+            substitution.solve_one(elimination.supernodes, self._cells, x)
+        elif x.size:
+            work = np.empty((elimination.most_below, x.shape[1]))
+            substitution.solve_many(elimination.supernodes, self._cells, x, work)
+        return x[elimination.position]
 
     def selected_inverse(self) -> np.ndarray:
         """The inverse of the integrated variables' block at the pattern's entries; zero where one is profiled."""
-        return self._inverse_on_fronts(self.elimination.n_integrated_fronts)[self.elimination.cells]
+        elimination = self._elimination
+        count = np.searchsorted(elimination.supernodes.column_edges, elimination.n_integrated)
+        return self._inverse(int(count))[elimination.cells]
 
     def quadratic_forms(self, vectors: sparse.csr_array) -> np.ndarray:
-        """g' inv(H) g for each row g.
-
-        A row is carried through forward substitution only until all of it lies within one front. The inverse on
-        that front then finishes it, so a row that is local in time costs the same however long the series is.
-        """
-        elimination, forms = self.elimination, np.zeros(vectors.shape[0])
-        inverse = self._inverse_on_fronts(len(self._panels))
-        entries = vectors.tocoo()
-        (row, variable), values = entries.coords, entries.data
-        first, last = np.full(forms.size, len(self._panels) - 1), np.zeros(forms.size, dtype=int)
-        np.minimum.at(first, row, elimination.eliminated_in[variable])
-        np.maximum.at(last, row, elimination.arrives_in[variable])
-        first = np.minimum(first, last)
-        joining = elimination.by_front(first)
-        entering = elimination.by_front(np.maximum(first[row], elimination.arrives_in[variable]))
-
-        active = np.zeros(0, dtype=int)
-        carried = np.zeros((0, 0))
-        slot = np.zeros(forms.size, dtype=int)
-        for index, (front, panel) in enumerate(zip(elimination.fronts, self._panels, strict=True)):
-            active, new = np.r_[active, joining[index]], entering[index]
-            slot[active] = np.arange(active.size)
-            block = np.zeros((front.members.size, active.size))
-            block[front.inherited, : carried.shape[1]] = carried
-            block[elimination.within(front, variable[new]), slot[row[new]]] += values[new]
-            done = last[active] == index
-            forms[active[done]] += np.sum(
-                block[:, done] * (inverse[front.storage].reshape(len(block), -1) @ block[:, done]), axis=0
-            )
-            active, block = active[~done], block[:, ~done]
-            reduced = panel @ block[: front.pivots]
-            forms[active] += np.sum(reduced[: front.pivots] ** 2, axis=0)
-            carried = block[front.pivots :] + reduced[front.pivots :]
+        """g' inv(H) g for each row g."""
+        elimination = self._elimination
+        count = len(elimination.supernodes.column_edges) - 1
+        vectors = sparse.csr_array(vectors, dtype=float, copy=True)
+        vectors.sum_duplicates()
+        forms = np.zeros(vectors.shape[0])
+        substitution.quadratic_forms(
+            elimination.supernodes,
+            self._cells,
+            self._inverse(count),
+            elimination.supernode_of,
+            vectors.indptr.astype(np.int64),
+            elimination.position[vectors.indices],
+            vectors.data,
+            np.zeros(len(elimination.order)),
+            np.zeros(count, dtype=bool),
+            forms,
+        )
         return forms
 
-    def _inverse_on_fronts(self, count: int) -> np.ndarray:
-        """Takahashi's recursion, backwards over the first `count` fronts."""
-        fronts = self.elimination.fronts
-        storage = np.zeros(self.elimination.storage)
-        for index in reversed(range(count)):
-            (members, pivots, place, *_), panel = fronts[index], self._panels[index]
-            inverse, rest = storage[place].reshape(members.size, -1), members.size - pivots
-            if index + 1 < count:
-                following = fronts[index + 1]
-                later = storage[following.storage].take(following.inherited_cells).reshape(rest, rest)
-                inverse[pivots:, pivots:] = later
-                inverse[pivots:, :pivots] = across = later @ panel[pivots:]
-                inverse[:pivots, pivots:] = across.T
-            inverse[:pivots, :pivots] = panel[:pivots]
-            inverse[:pivots, :pivots] = panel.T @ inverse[:, :pivots]
-        return storage
+    def _inverse(self, count: int) -> np.ndarray:
+        """Of the block of the first `count` supernodes, on the factor's cells."""
+        elimination = self._elimination
+        inverse = np.zeros(len(self._cells))
+        square = np.empty(elimination.most_below**2)
+        work = np.empty(elimination.tallest * (elimination.tallest + 1))
+        cholesky.invert(elimination.supernodes, self._cells, count, square, work, inverse)
+        return inverse
 
 
-class BandFactor:
-    """The same for a narrow band, which is factored and solved in one LAPACK call each."""
+def _supernodes(tree: Tree, supernode_of: np.ndarray) -> Supernodes:
+    widths = np.bincount(supernode_of)
+    column_edges = _edges(widths)
+    last_columns = column_edges[1:] - 1
+    n_below = tree.counts[last_columns]
+    row_edges = _edges(widths + n_below)
+    rows = np.full(row_edges[-1], -1)
+    parents = supernode_of[tree.parents[last_columns]]  # a root's is never read
+    trees.list_rows(tree.lower, supernode_of, parents, row_edges[:-1].copy(), rows)
 
-    def __init__(self, elimination: Elimination, entries: np.ndarray) -> None:
-        self._elimination, self._entries = elimination, entries
-        band = np.zeros((elimination.order.size, elimination.bandwidth))
-        band.reshape(-1)[elimination.band_cells] = entries
-        self._root, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
-        if failed:
-            raise np.linalg.LinAlgError("not positive definite")
-        self.log_determinant = elimination.log_determinant(self._root[0], entries)
-
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        if not right.size:
-            return right
-        return lapack.dpbtrs(self._root, right[self._elimination.order], lower=True)[0][self._elimination.position]
-
-    def selected_inverse(self) -> np.ndarray:
-        frontal = self._frontal()
-        if frontal is None:
-            return np.full(self._entries.shape, np.nan)
-        return frontal.selected_inverse()
-
-    def quadratic_forms(self, vectors: sparse.csr_array) -> np.ndarray:
-        frontal = self._frontal()
-        if frontal is None:
-            return np.full(vectors.shape[0], np.nan)
-        return frontal.quadratic_forms(vectors)
-
-    def _frontal(self) -> Factor | None:
-        """None for a matrix so near singular that the other order of rounding finds it so."""
-        try:
-            return Factor(self._elimination, self._entries)
-        except np.linalg.LinAlgError:
-            return None
+    # A link starts wherever a supernode's rows pass into the columns of a further one.
+    owner = np.repeat(np.arange(len(widths)), widths + n_below)
+    target = supernode_of[rows]
+    starts = np.flatnonzero((np.diff(target, prepend=0) != 0) & (target != owner))
+    linked = owner[starts]
+    lengths = row_edges[linked + 1] - starts
+    link_places = _edges(lengths)
+    covered = np.arange(link_places[-1]) + np.repeat(starts - link_places[:-1], lengths)
+    places = _places_in(row_edges, rows, np.repeat(target[starts], lengths), rows[covered])
+    return Supernodes(
+        column_edges=column_edges,
+        row_edges=row_edges,
+        cell_edges=_edges(widths * (widths + n_below)),
+        link_edges=_edges(np.bincount(linked, minlength=len(widths))),
+        rows=rows.astype(np.uint32),
+        target=target[starts],
+        link_first=starts - row_edges[linked] - widths[linked],
+        link_places=link_places,
+        places=places.astype(np.uint32),
+    )
 
 
-AnyFactor = Factor | BandFactor
+def _places_in(row_edges: np.ndarray, rows: np.ndarray, supernodes: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Where each wanted row lies among the rows of its supernode."""
+    size = int(rows.max()) + 1
+    owner = np.repeat(np.arange(len(row_edges) - 1), np.diff(row_edges))
+    return np.searchsorted(owner * size + rows, supernodes * size + wanted) - row_edges[supernodes]
+
+
+def _edges(lengths: np.ndarray) -> np.ndarray:
+    return np.r_[0, np.cumsum(lengths)].astype(np.int64)

@@ -1,45 +1,77 @@
 """Choose the order in which a sparse Cholesky factorization eliminates its variables."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import spilu
+
+from estimation.engine.loops import trees
+from estimation.engine.loops.trees import Lower
+
+
+class Tree(NamedTuple):
+    """A pattern in some order, with each column's parent, the count of its entries below the diagonal, and the work."""
+
+    lower: Lower
+    parents: np.ndarray
+    counts: np.ndarray
+    work: float
+
+    @classmethod
+    def of(cls, pattern: sparse.csr_array, order: np.ndarray, most_work: float = np.inf) -> "Tree":
+        """The counts are incomplete if the work is above `most_work`."""
+        size = len(order)
+        triangle = sparse.tril(pattern[order][:, order], -1, format="csr")
+        lower = Lower(triangle.indptr.astype(np.int64), triangle.indices.astype(np.int64))
+        parents = np.full(size, -1)
+        trees.find_parents(lower, parents, np.full(size, -1))
+        counts = np.zeros(size, dtype=np.int64)
+        work = trees.count_below(lower, parents, most_work, counts, np.full(size, -1))
+        return cls(lower, parents, counts, work)
 
 
 def elimination_order(pattern: sparse.csr_array) -> np.ndarray:
-    """An order that keeps few variables in play at once.
-
-    A model's Hessian is a band through time, crossed by longer rows such as cohort or vessel effects. The short
-    rows are put in banded order, and each long row follows the last short row that it touches. Several meanings
-    of "long" are tried.
-    """
-    lengths = np.diff(pattern.indptr)
-    orders = [np.arange(lengths.size)]
-    limit = lengths.max(initial=0)
-    while (lengths <= limit).any():
-        orders += _banded_around_long_rows(pattern, lengths <= limit)
-        limit = lengths[lengths <= 0.7 * limit].max(initial=0)
-    return min(orders, key=lambda order: _cost(pattern, order))
-
-
-def first_touched(pattern: sparse.csr_array, order: np.ndarray) -> np.ndarray:
-    """For each position in `order`, the first position whose elimination involves it."""
-    return np.minimum.reduceat(np.argsort(order)[pattern.indices], pattern.indptr[:-1])[order]
+    """The candidate that takes the least arithmetic, with each branch of its tree in one piece."""
+    size = pattern.shape[0]
+    best = np.arange(size)
+    if pattern.nnz in (size, size**2):
+        return best
+    best_tree = None
+    for order in _candidates(pattern):
+        tree = Tree.of(pattern, order, best_tree.work if best_tree else np.inf)
+        if best_tree is None or tree.work < best_tree.work:
+            best, best_tree = order, tree
+    assert best_tree is not None
+    positions = np.empty(size, dtype=np.int64)
+    trees.number_by_branch(best_tree.parents, np.ones(size, dtype=np.int64), positions)
+    return best[np.argsort(positions)]
 
 
-def _banded_around_long_rows(pattern: sparse.csr_array, short: np.ndarray) -> list[np.ndarray]:
-    band = np.flatnonzero(short)[reverse_cuthill_mckee(pattern[short][:, short], symmetric_mode=True)]
-    orders = []
-    for direction in (band, band[::-1]):
-        position = np.full(short.size, -1.0)
-        position[direction] = np.arange(direction.size)
-        last_touched = np.maximum.reduceat(position[pattern.indices], pattern.indptr[:-1])
-        after = np.where(last_touched < 0, short.size, last_touched + 0.5)
-        orders.append(np.argsort(np.where(short, position, after), kind="stable"))
-    return orders
+def _candidates(pattern: sparse.csr_array) -> Iterator[np.ndarray]:
+    """A row that touches a large share of the others would only slow the search, and comes last in any case."""
+    is_long = np.diff(pattern.indptr) > 10 * np.sqrt(pattern.shape[0])
+    short = np.flatnonzero(~is_long)
+    long = np.flatnonzero(is_long)
+    if not short.size:
+        yield long
+        return
+    rest = pattern[short][:, short]
+    for method in (_minimum_degree, _narrowest_band):
+        yield np.r_[short[method(rest)], long]
 
 
-def _cost(pattern: sparse.csr_array, order: np.ndarray) -> float:
-    if not order.size:
-        return 0.0
-    in_play = np.cumsum(np.bincount(first_touched(pattern, order), minlength=order.size)) - np.arange(order.size)
-    return float(np.sum(in_play.astype(float) ** 2))
+def _minimum_degree(pattern: sparse.csr_array) -> np.ndarray:
+    """SuperLU gives its order only with a factor, so it is asked for one that drops all but the diagonal."""
+    dominant = pattern.astype(float) + sparse.eye_array(pattern.shape[0]) * 1e6 * pattern.shape[0]
+    matrix = sparse.csc_array(dominant)
+    matrix.indices = matrix.indices.astype(np.intc)
+    matrix.indptr = matrix.indptr.astype(np.intc)
+    factor = spilu(matrix, drop_tol=0.5, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    return np.argsort(factor.perm_c)
+
+
+def _narrowest_band(pattern: sparse.csr_array) -> np.ndarray:
+    return reverse_cuthill_mckee(pattern, symmetric_mode=True)

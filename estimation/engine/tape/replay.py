@@ -1,141 +1,153 @@
-"""Replay a tape like a spreadsheet: an output reruns only the steps that it needs and whose inputs changed."""
+"""Choose the cheapest way to replay a tape, and keep what it takes for later fits."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
+from enum import Enum, auto
+from math import prod
 from typing import NamedTuple
 
-import numpy as np
-import torch
 from torch import Tensor
 
-from estimation.engine.tape.kernels import Call, Memory, bind
-from estimation.engine.tape.tracing import Tape, TapeStep
+from estimation.engine.tape import rules
+from estimation.engine.tape.arrays import ArrayPlan, ArrayReplay
+from estimation.engine.tape.flattening import flatten, is_fixed
+from estimation.engine.tape.graph import Graph, NotFlatError
+from estimation.engine.tape.kernels import PathChangedError
+from estimation.engine.tape.program import FlatPlan, FlatReplay, Linear
+from estimation.engine.tape.tracing import Tape
+from estimation.engine.tape.traffic import Traffic, traffic_of
+
+Replay = ArrayReplay | FlatReplay
+
+# Measured costs in nanoseconds: of a step, of an array's element, and of a scalar operation.
+_REPLAY_STEP = 1500
+_REPLAY_ELEMENT = 0.4
+_REPLAY_NODE = 1.2
+_FLATTEN_STEP = 25_000
+_FLATTEN_ELEMENT = 3
+_FLATTEN_NODE = 40
+_MOST_NODES = 40_000_000  # about 25 bytes each, while a chain is made
+
+_FREE = {"neg", "clone", "constant_pad_nd", *rules.MOVES}
+_PRODUCTS = {"mm", "bmm", "mv", "dot"}
 
 
-class Traffic(NamedTuple):
-    """A step, with the buffers that it reads and writes."""
+class Way(Enum):
+    ARRAYS = auto()
+    FLAT = auto()
+    #: Arrays, but for the linear output.
+    CHAIN = auto()
 
-    step: TapeStep
-    reads: set[int]
-    writes: set[int]
 
+class Demand(NamedTuple):
+    """What a tape is expected to be asked for.
 
-class ReplayStage(NamedTuple):
-    """Steps that depend on the same inputs and serve the same outputs."""
+    Attributes:
+        passes: How often each output is needed.
+        directions: For how many values of its input, in all, the linear output is needed.
+        nonzero: For any output that is mostly zeros, the share of its work that is not.
+    """
 
-    inputs: frozenset[str]
-    outputs: frozenset[str]
-    traffic: list[Traffic]
+    linear: Linear
+    passes: int
+    directions: int
+    nonzero: Mapping[str, float]
 
 
 class ReplayPlan:
-    """A tape's live steps in stages, with memory assigned. Fits can share it."""
+    """Fits can share it. Without a demand, the tape is replayed as arrays."""
 
-    def __init__(self, tape: Tape) -> None:
+    def __init__(self, tape: Tape, demand: Demand | None = None) -> None:
         self.tape = tape
-        self.stages = _stages(tape)
-        self.homes = _share_memory(tape, self.stages)
-        #: Replays that no fit is using. Binding a new one costs as much as many evaluations.
-        self.idle: list[Replay] = []
+        self._demand = demand
+        self._traffic = traffic_of(tape)
+        self._dependences = {(each.inputs, each.outputs) for each in self._traffic}
+        self._way = Way.ARRAYS if demand is None else cheapest_way(self._traffic, demand)
+        self._planned: tuple[list[bytes], ArrayPlan | FlatPlan, list[Replay]] | None = None
 
-    def replay(self, data: Sequence[Tensor]) -> "Replay":
+    def replay(self, data: Sequence[Tensor]) -> Replay:
+        """A flat plan holds only for the indices and masks that it was made with."""
+        fixed = [] if self._way is Way.ARRAYS else [each.numpy().tobytes() for each in data if is_fixed(each)]
+        planned = self._planned
+        if planned is None or planned[0] != fixed:
+            planned = self._planned = fixed, self._plan(data), []
+        _, plan, idle = planned
         try:
-            replay = self.idle.pop()
+            replay = idle.pop()
         except IndexError:
-            return Replay(self, data)
+            return plan.replay(data)
         replay.load(data)
         return replay
 
+    def take_back(self, replay: Replay) -> None:
+        """Keep a replay that its fit has done with. Binding a new one costs as much as many evaluations."""
+        if self._planned is not None:
+            _, plan, idle = self._planned
+            if replay.plan is plan:
+                idle.append(replay)
+
     def depends(self, output: str, on: str) -> bool:
-        return any(output in stage.outputs and on in stage.inputs for stage in self.stages)
+        return any(output in outputs and on in inputs for inputs, outputs in self._dependences)
+
+    def _plan(self, data: Sequence[Tensor]) -> ArrayPlan | FlatPlan:
+        traffic, self._traffic = self._traffic or traffic_of(self.tape), []
+        if self._demand is None or self._way is Way.ARRAYS:
+            return ArrayPlan(self.tape)
+        linear = self._demand.linear
+        only_as_chain = self._way is Way.CHAIN
+        graph = Graph(_MOST_NODES, merges_repeats=not only_as_chain)
+        try:
+            flattened = flatten(self.tape, traffic, data, graph, linear.input if only_as_chain else None)
+            return FlatPlan(self.tape, flattened, linear, only_as_chain=only_as_chain)
+        except (NotFlatError, PathChangedError):
+            return ArrayPlan(self.tape)
 
 
-class Replay:
-    """A schedule bound to memory of its own, which holds one data set at a time."""
-
-    def __init__(self, schedule: ReplayPlan, data: Sequence[Tensor]) -> None:
-        self.schedule, tape, homes = schedule, schedule.tape, schedule.homes
-        block = cache(lambda home: np.zeros(tape.sizes[home], dtype=np.uint8))
-        self._memory = memory = Memory(lambda buffer: block(homes.get(buffer, buffer)))
-        for buffer, content in tape.constants:
-            block(buffer)[:] = np.frombuffer(content, dtype=np.uint8)
-        self._data = [memory.tensor(window) for window in tape.data]
-        self._inputs = {name: memory.array(window) for name, window in tape.inputs}
-        self._outputs = {name: memory.array(window) for name, window in tape.outputs}
-        self._stages = stages = schedule.stages
-        self._needs = {name: [i for i, stage in enumerate(stages) if name in stage.outputs] for name in self._outputs}
-        self._spoils = {name: {i for i, stage in enumerate(stages) if name in stage.inputs} for name in self._inputs}
-        self._calls: dict[int, list[Call]] = {}
-        self.load(data)
-
-    def load(self, data: Sequence[Tensor]) -> None:
-        for place, tensor in zip(self._data, data, strict=True):
-            place.copy_(tensor)
-        self._fresh: set[int] = set()
-
-    def set(self, name: str, values: np.ndarray) -> None:
-        if not (self._inputs[name] == values).all():
-            self._inputs[name][...] = values
-            self._fresh -= self._spoils[name]
-
-    def get(self, name: str) -> np.ndarray:
-        """The named output. Raises `PathChangedError` if the inputs lead down another path than was recorded."""
-        with np.errstate(all="ignore"), torch.inference_mode():
-            for index in self._needs[name]:
-                if index not in self._fresh:
-                    if index not in self._calls:
-                        self._calls[index] = self._bound(self._stages[index])
-                    for call in self._calls[index]:
-                        call()
-                    self._fresh.add(index)
-        return self._outputs[name].copy()
-
-    def _bound(self, stage: ReplayStage) -> list[Call]:
-        return [call for traffic in stage.traffic for call in bind(traffic.step, self._memory)]
+def cheapest_way(traffic: list[Traffic], demand: Demand) -> Way:
+    """By the estimated time of flattening once and of all the replays."""
+    linear = _Work.of([each for each in traffic if demand.linear.input in each.inputs], demand.nonzero)
+    other = _Work.of(
+        [each for each in traffic if each.inputs and demand.linear.input not in each.inputs], demand.nonzero
+    )
+    # Side by side, a direction costs about a tenth of its own pass.
+    as_chain = linear.to_flatten() + demand.directions * linear.as_scalars() / 10
+    costs = {
+        Way.ARRAYS: demand.passes * other.as_arrays() + demand.directions * linear.as_arrays(),
+        Way.CHAIN: demand.passes * other.as_arrays() + as_chain,
+        Way.FLAT: demand.passes * other.as_scalars() + other.to_flatten() + as_chain,
+    }
+    if linear.nodes + other.nodes > _MOST_NODES / 10:
+        del costs[Way.FLAT]
+    if linear.nodes > _MOST_NODES:
+        del costs[Way.CHAIN]
+    return min(costs, key=lambda way: costs[way])
 
 
-def _stages(tape: Tape) -> list[ReplayStage]:
-    nothing: frozenset[str] = frozenset()
-    sources = defaultdict(lambda: nothing, {window.buffer: frozenset([name]) for name, window in tape.inputs})
-    traffic = [Traffic(step, step.reads(), step.writes()) for step in tape.steps]
-    inputs = []
-    for _, reads, writes in traffic:
-        inputs.append(nothing.union(*(sources[buffer] for buffer in reads)))
-        sources.update(dict.fromkeys(writes, inputs[-1]))
+class _Work(NamedTuple):
+    steps: int
+    elements: int
+    nodes: float
 
-    uses = defaultdict[int, frozenset[str]](frozenset)
-    for name, window in tape.outputs:
-        uses[window.buffer] |= {name}
-    grouped = defaultdict(list)
-    for (step, reads, writes), needs in zip(reversed(traffic), reversed(inputs), strict=True):
-        serves = nothing.union(*(uses[buffer] for buffer in writes))
-        if not writes:  # a check that the recorded path still holds
-            serves = frozenset(name for name, _ in tape.outputs)
-        for buffer in reads:
-            uses[buffer] |= serves
-        if serves:
-            grouped[needs, serves].append(Traffic(step, reads, writes))
-    stages = [ReplayStage(needs, serves, steps[::-1]) for (needs, serves), steps in grouped.items()]
-    # A step has at least the inputs, and at most the outputs, of any step that feeds it.
-    return sorted(stages, key=lambda stage: (len(stage.inputs), -len(stage.outputs)))
+    @classmethod
+    def of(cls, traffic: list[Traffic], nonzero: Mapping[str, float]) -> "_Work":
+        elements = 0
+        nodes = 0.0
+        for step, *_, outputs in traffic:
+            name = step.op.overloadpacket.__name__
+            size = sum(prod(window.shape) for window in step.outputs)
+            if name in _PRODUCTS:
+                size *= 2 * step.args[0].shape[-1]
+            elif name == "sum":
+                size = prod(step.args[0].shape)
+            elements += size
+            if name not in _FREE:
+                nodes += size * max(nonzero.get(output, 1.0) for output in outputs)
+        return cls(len(traffic), elements, nodes)
 
+    def as_arrays(self) -> float:
+        return self.steps * _REPLAY_STEP + self.elements * _REPLAY_ELEMENT
 
-def _share_memory(tape: Tape, stages: list[ReplayStage]) -> dict[int, int]:
-    """For each buffer that dies within its stage, the buffer whose memory it uses. Reuse keeps work in the cache."""
-    in_order = [traffic for stage in stages for traffic in stage.traffic]
-    last_read = {buffer: traffic.step for traffic in in_order for buffer in traffic.reads}
-    kept = {window.buffer for _, window in tape.outputs}
-    for stage in stages:
-        read = {buffer for traffic in stage.traffic for buffer in traffic.reads}
-        written = {buffer for traffic in stage.traffic for buffer in traffic.writes}
-        kept |= read - written
-    homes: dict[int, int] = {}
-    spare = defaultdict[int, list[int]](list)
-    for step, reads, writes in in_order:
-        for buffer in writes - kept:
-            homes[buffer] = spare[tape.sizes[buffer]].pop() if spare[tape.sizes[buffer]] else buffer
-        for buffer in reads - kept:
-            if last_read[buffer] is step:
-                spare[tape.sizes[buffer]].append(homes[buffer])
-    return homes
+    def as_scalars(self) -> float:
+        return self.nodes * _REPLAY_NODE
+
+    def to_flatten(self) -> float:
+        return self.steps * _FLATTEN_STEP + self.elements * _FLATTEN_ELEMENT + self.nodes * _FLATTEN_NODE

@@ -52,7 +52,7 @@ class TapeStep(NamedTuple):
     expected: Any = None  # a Python value read from a tensor; the tape holds only while it stays the same
 
     def reads(self) -> set[int]:
-        arguments = {window.buffer for window in _windows((self.args, self.kwargs))}
+        arguments = {window.buffer for window in windows_in((self.args, self.kwargs))}
         return (arguments - self.writes()) | {old for _, old in self.copies}
 
     def writes(self) -> set[int]:
@@ -205,9 +205,9 @@ def _unchanged_argument(step: TapeStep, result: Tensor) -> tuple[Window] | None:
     return None
 
 
-def _windows(value: Any) -> Iterator[Window]:
+def windows_in(value: Any) -> Iterator[Window]:
     if isinstance(value, Window):
         yield value
     elif isinstance(value, tuple):
         for item in value:
-            yield from _windows(item)
+            yield from windows_in(item)

@@ -1,0 +1,182 @@
+"""The supernodal Cholesky factor H = L L', and the entries of the inverse that lie on its pattern.
+
+A supernode is a run of columns of L that have the same rows. It is stored as one dense *panel*, row by row: the
+triangle of its own columns, and then the rows below. Large panels go to BLAS, and small ones to plain loops.
+"""
+
+import math
+from typing import NamedTuple
+
+from estimation.engine.loops import blas
+from estimation.engine.loops.blas import ANY_DIAGONAL, AS_IT_IS, LEFT, RIGHT, TRANSPOSED, UPPER
+from estimation.engine.loops.compiling import Floats, Integers, Loop, Places, helper, inlined, summing_helper
+
+#: Below this many multiplications, a call to BLAS takes longer than the arithmetic.
+_SMALL = 1500
+
+
+class Supernodes(NamedTuple):
+    """Supernode s has what lies from edge s to edge s + 1: columns, `rows`, cells of the factor, and links.
+
+    The rows below a supernode are columns of later ones. A link leads to one of those, its `target`, and covers the
+    rows from `link_first` on. The places of these rows in the target's panel are in `places`, from `link_places` on.
+    """
+
+    column_edges: Integers
+    row_edges: Integers
+    cell_edges: Integers
+    link_edges: Integers
+    rows: Places
+    target: Integers
+    link_first: Integers
+    link_places: Integers
+    places: Places
+
+
+@helper
+def shape_of(supernodes: Supernodes, own: int) -> tuple[int, int]:
+    """The number of its columns, and of the rows below them."""
+    width = supernodes.column_edges[own + 1] - supernodes.column_edges[own]
+    return width, supernodes.row_edges[own + 1] - supernodes.row_edges[own] - width
+
+
+@inlined
+def panel_of(supernodes: Supernodes, own: int, cells: Floats) -> Floats:
+    return cells[supernodes.cell_edges[own] : supernodes.cell_edges[own + 1]]
+
+
+@summing_helper
+def dot(left: Floats, right: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += left[i] * right[i]
+    return total
+
+
+@helper
+def _is_small(width: int, n_below: int) -> bool:
+    return width * (width + n_below) ** 2 < _SMALL
+
+
+@helper
+def _factor_small(panel: Floats, width: int, n_below: int, update: Floats) -> bool:
+    for column in range(width):
+        own = panel[column * width :]
+        pivot = own[column] - dot(own, own, column)
+        if not pivot > 0:
+            return False
+        own[column] = math.sqrt(pivot)
+        for row in range(column + 1, width + n_below):
+            other = panel[row * width :]
+            other[column] = (other[column] - dot(other, own, column)) / own[column]
+    below = panel[width * width :]
+    for i in range(n_below):
+        for j in range(i + 1):
+            update[i * n_below + j] = dot(below[i * width :], below[j * width :], width)
+    return True
+
+
+@helper
+def _factor_large(panel: Floats, width: int, n_below: int, update: Floats) -> bool:
+    if blas.potrf((UPPER, width, panel, width)):
+        return False
+    if n_below:
+        below = panel[width * width :]
+        blas.trsm((LEFT, UPPER, TRANSPOSED, ANY_DIAGONAL, width, n_below, 1.0, panel, width, below, width))
+        blas.syrk((UPPER, TRANSPOSED, n_below, width, 1.0, below, width, 0.0, update, n_below))
+    return True
+
+
+@helper
+def _exchange(supernodes: Supernodes, own: int, cells: Floats, square: Floats, subtracts: bool) -> None:
+    """Subtract the lower triangle of a square over the rows below a supernode from later panels, or else read it."""
+    n_below = shape_of(supernodes, own)[1]
+    last_link = supernodes.link_edges[own + 1] - 1
+    for link in range(supernodes.link_edges[own], last_link + 1):
+        target = supernodes.target[link]
+        panel = panel_of(supernodes, target, cells)
+        width = shape_of(supernodes, target)[0]
+        places = supernodes.places[supernodes.link_places[link] :]
+        first = supernodes.link_first[link]
+        stop = n_below if link == last_link else supernodes.link_first[link + 1]
+        for row in range(first, n_below):
+            in_panel = panel[places[row - first] * width :]
+            in_square = square[row * n_below + first :]
+            count = min(row + 1, stop) - first
+            if subtracts:
+                for j in range(count):
+                    in_panel[places[j]] -= in_square[j]
+            else:
+                for j in range(count):
+                    in_square[j] = in_panel[places[j]]
+
+
+@Loop
+def factor(supernodes: Supernodes, cells: Floats, square: Floats) -> bool:
+    """Turn the matrix in the cells into its factor, and say whether it is positive definite."""
+    for own in range(len(supernodes.column_edges) - 1):
+        width, n_below = shape_of(supernodes, own)
+        panel = panel_of(supernodes, own, cells)
+        if _is_small(width, n_below):
+            is_positive = _factor_small(panel, width, n_below, square)
+        else:
+            is_positive = _factor_large(panel, width, n_below, square)
+        if not is_positive:
+            return False
+        _exchange(supernodes, own, cells, square, True)
+    return True
+
+
+@helper
+def _invert_small(panel: Floats, width: int, n_below: int, square: Floats, work: Floats, out: Floats) -> None:
+    """A column at a time, on the whole symmetric matrix over the panel's rows."""
+    height = width + n_below
+    front = work[height:]
+    for i in range(n_below):
+        for j in range(i + 1):
+            front[(width + i) * height + width + j] = square[i * n_below + j]
+            front[(width + j) * height + width + i] = square[i * n_below + j]
+    for column in range(width - 1, -1, -1):
+        pivot = panel[column * width + column]
+        later = column + 1
+        for row in range(later, height):
+            work[row - later] = -panel[row * width + column] / pivot
+        for row in range(later, height):
+            entry = dot(front[row * height + later :], work, height - later)
+            front[row * height + column] = entry
+            front[column * height + row] = entry
+            out[row * width + column] = entry
+        entry = 1 / pivot**2 + dot(front[column * height + later :], work, height - later)
+        front[column * height + column] = entry
+        out[column * width + column] = entry
+
+
+@helper
+def _invert_large(panel: Floats, width: int, n_below: int, square: Floats, work: Floats, out: Floats) -> None:
+    """With Y = L21 inv(L11), the inverse Z has Z21 = -Z22 Y and Z11 = inv(L11 L11') - Y' Z21."""
+    top = width * width
+    for cell in range(top):
+        out[cell] = panel[cell]
+    blas.potri((UPPER, width, out, width))
+    if not n_below:
+        return
+    below = panel[top:]
+    for cell in range(len(below)):
+        work[cell] = below[cell]
+    blas.trsm((LEFT, UPPER, AS_IT_IS, ANY_DIAGONAL, width, n_below, 1.0, panel, width, work, width))
+    blas.symm((RIGHT, UPPER, width, n_below, -1.0, square, n_below, work, width, 0.0, out[top:], width))
+    blas.gemm((AS_IT_IS, TRANSPOSED, width, width, n_below, -1.0, work, width, out[top:], width, 1.0, out, width))
+
+
+@Loop
+def invert(supernodes: Supernodes, cells: Floats, count: int, square: Floats, work: Floats, inverse: Floats) -> None:
+    """Takahashi's recursion, backwards over the first `count` supernodes. `inverse` starts at zero."""
+    for own in range(count - 1, -1, -1):
+        width, n_below = shape_of(supernodes, own)
+        panel = panel_of(supernodes, own, cells)
+        out = panel_of(supernodes, own, inverse)
+        _exchange(supernodes, own, inverse, square, False)
+        if _is_small(width, n_below):
+            _invert_small(panel, width, n_below, square, work, out)
+        else:
+            _invert_large(panel, width, n_below, square, work, out)

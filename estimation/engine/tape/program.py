@@ -1,0 +1,240 @@
+"""Put the needed nodes of a flattened tape in the order in which they run fastest, and run them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from estimation.engine.loops import nodes, running
+from estimation.engine.loops.running import Stretches
+from estimation.engine.tape.arrays import ArrayPlan
+from estimation.engine.tape.chain import Chain, ChainPlan
+from estimation.engine.tape.flattening import Flattened, Leaf
+from estimation.engine.tape.graph import NotFlatError
+from estimation.engine.tape.tracing import Tape, Window
+
+_WEIGHTS = "weights of the chain"  # an output of every program
+_BIT_COUNTS = np.array([number.bit_count() for number in range(256)], dtype=np.int32)
+
+
+class Linear(NamedTuple):
+    """The names of an output, and of an input in which it is linear."""
+
+    input: str
+    output: str
+
+
+class Intake(NamedTuple):
+    """A buffer that is copied into the program's values, with a bit for each input behind it and output after it."""
+
+    window: Window
+    places: slice
+    sources: int
+    uses: int
+
+
+class FlatPlan:
+    """The values are the leaves, and then the stretches. With `only_as_chain`, the linear output has no stretches."""
+
+    def __init__(self, tape: Tape, flattened: Flattened, linear: Linear, *, only_as_chain: bool) -> None:
+        graph = flattened.graph
+        self.linear = linear
+        self.input_bits = _bits(name for name, _ in tape.inputs)
+        self.output_bits = _bits([*flattened.outputs, _WEIGHTS])
+        self.borrowed = graph.borrowed
+
+        sources = np.zeros(len(graph), dtype=np.uint8)
+        for leaf in flattened.leaves:
+            sources[leaf.nodes] = self._sources_of(leaf)
+        nodes.spread_forward(graph.nodes, sources)
+        chain = self._chain(tape, flattened, sources)
+        outputs = dict(flattened.outputs)
+        if only_as_chain:
+            if chain is None:
+                raise NotFlatError
+            del outputs[linear.output]
+
+        uses = np.zeros(len(graph), dtype=np.uint8)
+        for name, codes in outputs.items():
+            uses[np.abs(codes)] |= self.output_bits[name]
+        if chain is not None:
+            uses[chain.terms.factor] |= self.output_bits[_WEIGHTS]
+        nodes.spread_back(graph.nodes, uses)
+
+        place_of = self._lay_out(flattened, sources, uses)
+        self.constant_places = place_of[list(graph.constants.values())]
+        self.constant_values = np.array(list(graph.constants))
+        self.outputs = {name: np.sign(codes) * place_of[np.abs(codes)].astype(int) for name, codes in outputs.items()}
+        self.chain = chain and replace(chain, terms=chain.terms._replace(factor=place_of[chain.terms.factor]))
+        self.shapes = {name: window.shape for name, window in tape.outputs}
+        self._plan_intakes(tape, flattened, uses, place_of)
+
+    def replay(self, data: Sequence[Tensor]) -> "FlatReplay":
+        return FlatReplay(self, data)
+
+    def _sources_of(self, leaf: Leaf) -> int:
+        return sum(self.input_bits[name] for name in leaf.inputs)
+
+    def _chain(self, tape: Tape, flattened: Flattened, sources: np.ndarray) -> ChainPlan | None:
+        """There is none if an array step lies between the linear input and its output."""
+        directed = [leaf for leaf in flattened.leaves if self.linear.input in leaf.inputs]
+        if [leaf.window.buffer for leaf in directed] != [dict(tape.inputs)[self.linear.input].buffer]:
+            return None
+        is_linear = sources & self.input_bits[self.linear.input] > 0
+        return ChainPlan.of(flattened.graph, is_linear, directed[0].nodes, flattened.outputs[self.linear.output])
+
+    def _lay_out(self, flattened: Flattened, sources: np.ndarray, uses: np.ndarray) -> np.ndarray:
+        """Sort the nodes by stage, depth and operation. Returns the place of each among the values."""
+        graph = flattened.graph
+        is_leaf = graph.nodes.operation[: len(graph)] == nodes.LEAF
+        n_leaves = int(np.count_nonzero(is_leaf))
+        place_of = np.zeros(len(graph), dtype=np.uint32)
+        place_of[is_leaf] = np.arange(n_leaves, dtype=np.uint32)
+
+        needed = np.flatnonzero((uses > 0) & ~is_leaf)
+        stages = _stages(sources[needed], uses[needed])
+        depths = np.zeros(len(needed), dtype=np.int32)
+        place_of[needed] = n_leaves + np.arange(len(needed))
+        left = place_of[graph.nodes.left[needed]]
+        right = place_of[graph.nodes.right[needed]]
+        running.measure_depths(left, right, n_leaves, stages, depths)
+        operations = graph.nodes.operation[needed]
+        order = _sorted_by(stages, depths, operations)
+
+        kinds = (stages.astype(np.int64) << 40 | depths.astype(np.int64) << 8 | operations)[order]
+        firsts = np.flatnonzero(np.diff(kinds, prepend=-1))
+        needed = needed[order]
+        place_of[needed] = n_leaves + np.arange(len(needed))
+        self.n_values = n_leaves + len(needed)
+        self.sources = sources[needed[firsts]]
+        self.stretches = Stretches(
+            edges=np.append(firsts, len(needed)),
+            operation=operations[order[firsts]],
+            uses=uses[needed[firsts]],
+            left=place_of[graph.nodes.left[needed]],
+            right=place_of[graph.nodes.right[needed]],
+        )
+        return place_of
+
+    def _plan_intakes(self, tape: Tape, flattened: Flattened, uses: np.ndarray, place_of: np.ndarray) -> None:
+        """An input goes straight into the values. Any other leaf is an output of the steps that stayed arrays."""
+        input_of = {window.buffer: name for name, window in tape.inputs}
+        self.input_places = {}
+        self.intakes = []
+        for leaf in flattened.leaves:
+            first = int(place_of[leaf.nodes.start]) if leaf.window.shape[0] else 0
+            places = slice(first, first + leaf.window.shape[0])
+            if leaf.window.buffer in input_of:
+                self.input_places[input_of[leaf.window.buffer]] = places
+            else:
+                used_by = int(np.bitwise_or.reduce(uses[leaf.nodes]))
+                self.intakes.append(Intake(leaf.window, places, self._sources_of(leaf), used_by))
+
+        outputs = []
+        for name, bit in self.output_bits.items():
+            outputs.append((name, tape.inputs[0][1]))  # so that every output still checks the recorded path
+            outputs += [(name, intake.window) for intake in self.intakes if intake.uses & bit]
+        self.arrays = ArrayPlan(tape._replace(steps=tuple(flattened.array_steps), outputs=tuple(outputs)))
+        self.array_inputs = {name for stage in self.arrays.stages for name in stage.inputs}
+
+
+class FlatReplay:
+    """A plan with values of its own. Like an array replay, it reruns only what is needed and has changed."""
+
+    def __init__(self, plan: FlatPlan, data: Sequence[Tensor]) -> None:
+        self.plan = plan
+        self._arrays = plan.arrays.replay(data)
+        self._values = np.zeros(plan.n_values)
+        self._values[plan.constant_places] = plan.constant_values
+        self._inputs = {name: np.zeros(int(np.prod(window.shape))) for name, window in plan.arrays.tape.inputs}
+        self._inputs |= {name: self._values[places] for name, places in plan.input_places.items()}
+        self._is_stale = np.ones(len(plan.sources), dtype=bool)
+        self._spoils = {name: plan.sources & bit > 0 for name, bit in plan.input_bits.items()}
+        intakes = list(enumerate(plan.intakes))
+        self._spoils_intakes = {
+            name: {i for i, intake in intakes if intake.sources & bit} for name, bit in plan.input_bits.items()
+        }
+        self._needs_intakes = {
+            name: {i for i, intake in intakes if intake.uses & bit} for name, bit in plan.output_bits.items()
+        }
+        self._stale_intakes = set(range(len(intakes)))
+
+    def load(self, data: Sequence[Tensor]) -> None:
+        self._arrays.load(data)
+        self._is_stale[:] = True
+        self._stale_intakes = set(range(len(self.plan.intakes)))
+
+    def set(self, name: str, values: np.ndarray) -> None:
+        if not running.overwrite(self._inputs[name], values.ravel()):
+            return
+        self._is_stale |= self._spoils[name]
+        if name in self.plan.array_inputs:
+            self._arrays.set(name, values)
+            self._stale_intakes |= self._spoils_intakes[name]
+
+    def get(self, name: str) -> np.ndarray:
+        """The named output. Raises `PathChangedError` if the inputs lead down another path than was recorded."""
+        plan = self.plan
+        if name not in plan.outputs:
+            chain = self.chain()
+            assert chain is not None
+            return chain.times(self._inputs[plan.linear.input][:, None]).reshape(plan.shapes[name])
+        self._refresh(name)
+        out = np.empty(plan.shapes[name])
+        running.read_out(self._values, plan.outputs[name].ravel(), out.ravel())
+        return out
+
+    def chain(self) -> Chain | None:
+        """The linear output at the other inputs' present values, if the tape shows it to be linear."""
+        if self.plan.chain is None:
+            return None
+        self._refresh(_WEIGHTS)
+        return self.plan.chain.at(self._values)
+
+    def _refresh(self, name: str) -> None:
+        plan = self.plan
+        self._arrays.refresh(name)
+        for index in self._stale_intakes & self._needs_intakes[name]:
+            intake = plan.intakes[index]
+            self._values[intake.places] = self._arrays.memory.array(intake.window)
+            self._stale_intakes.remove(index)
+        bit = plan.output_bits[name]
+        stretch = running.run(plan.stretches, self._values, self._is_stale, bit, 0)
+        while stretch >= 0:
+            self._borrow(stretch)
+            stretch = running.run(plan.stretches, self._values, self._is_stale, bit, stretch)
+
+    def _borrow(self, stretch: int) -> None:
+        """Have PyTorch compute a stretch."""
+        stretches = self.plan.stretches
+        start, stop = stretches.edges[stretch : stretch + 2].tolist()
+        function = self.plan.borrowed[stretches.operation[stretch] - nodes.FIRST_BORROWED]
+        left = torch.from_numpy(self._values.take(stretches.left[start:stop]))
+        right = torch.from_numpy(self._values.take(stretches.right[start:stop]))
+        n_leaves = len(self._values) - len(stretches.left)
+        self._values[n_leaves + start : n_leaves + stop] = function(left, right).numpy()
+        self._is_stale[stretch] = False
+
+
+def _bits(names: Iterable[str]) -> dict[str, int]:
+    bits = {name: 1 << place for place, name in enumerate(names)}
+    assert len(bits) <= 8, "a node's inputs, like its outputs, are marked in one byte"
+    return bits
+
+
+def _stages(sources: np.ndarray, uses: np.ndarray) -> np.ndarray:
+    """Number the pairs of inputs and outputs. A node has at least the inputs, and at most the uses, of its operands."""
+    pairs = sources.astype(np.uint16) << 8 | uses
+    present = np.flatnonzero(np.bincount(pairs, minlength=1))
+    in_order = present[np.lexsort([-_BIT_COUNTS[present & 255], _BIT_COUNTS[present >> 8]])]
+    numbers = np.zeros(2**16, dtype=np.int32)
+    numbers[in_order] = np.arange(len(in_order))
+    return numbers[pairs]
+
+
+def _sorted_by(*keys: np.ndarray) -> np.ndarray:
+    """The order by the first key, then by the second, and so on. NumPy sorts small integers in linear time."""
+    return np.lexsort([key.astype(np.min_scalar_type(key.max(initial=0))) for key in reversed(keys)])
