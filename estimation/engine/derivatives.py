@@ -10,8 +10,9 @@ from torch import Tensor
 from estimation.engine.layout import Layout
 from estimation.engine.sparse.sparsity import Compression, find_pattern
 from estimation.engine.tape import autodiff
+from estimation.engine.tape.costs import Demand
 from estimation.engine.tape.program import Linear
-from estimation.engine.tape.replay import Demand, ReplayPlan
+from estimation.engine.tape.replay import ReplayPlan
 from estimation.engine.tape.tracing import Tape, record
 
 # What a fit usually takes.
@@ -42,7 +43,7 @@ class Derivatives:
             self.compression = Compression(found if pattern is None else found + pattern)
             share = min(1.0, 2 / len(self.compression.seeds))
             nonzero = {"coloured": share, "laplace_gradient": share}
-        directions = _HESSIANS * (layout.start.size - layout.n_random - layout.n_linear)
+        directions = _HESSIANS * len(outer)
         if layout.n_random:
             directions += _PASSES
         demand = Demand(Linear("direction", "product"), _PASSES, directions, nonzero)
@@ -60,8 +61,7 @@ class Derivatives:
         outer, inner = layout.split(elements)
         inputs = {"outer": outer, "inner": inner, "direction": torch.zeros(1, elements.size, dtype=torch.float64)}
         if self.has_inner:
-            seeds = torch.from_numpy(self.compression.seeds)
-            inputs["weights"] = torch.zeros_like(seeds)
+            inputs["weights"] = torch.zeros(len(self.compression.needed), dtype=torch.float64)
 
         def derivatives() -> dict[str, Tensor]:
             value = layout.objective(outer, inner)
@@ -70,13 +70,21 @@ class Derivatives:
             outputs = {"value": value, "gradient": gradient, "inner_gradient": by_inner}
             outputs["product"] = autodiff.products(gradient, [outer, inner], inputs["direction"])
             if self.has_inner:
-                outputs["coloured"] = autodiff.products(by_inner, [inner], seeds, differentiable=True)
+                outputs["coloured"] = self._inner_hessian(by_inner, inner)
             if layout.n_random:
                 total = value + (inputs["weights"] * outputs["coloured"]).sum()
                 outputs["laplace_gradient"] = torch.cat(autodiff.gradient(total, [outer, inner], differentiable=False))
             return outputs
 
         return record(derivatives, inputs, layout.data_tensors())
+
+    def _inner_hessian(self, by_inner: Tensor, inner: Tensor) -> Tensor:
+        """Its lower triangle, out of the products with the colours."""
+        seeds = torch.from_numpy(self.compression.seeds)
+        products = autodiff.products(by_inner, [inner], seeds, differentiable=True).reshape(-1)
+        if len(self.compression.needed) == len(products):
+            return products
+        return products.index_select(0, torch.from_numpy(self.compression.needed))
 
     def batched(self, layout: Layout, elements: np.ndarray) -> ReplayPlan:
         """Several Hessian products in each pass, for a tape that gives no chain. It is recorded when first needed."""

@@ -7,6 +7,7 @@ from estimation.engine.derivatives import Derivatives
 from estimation.engine.layout import Layout
 from estimation.engine.sparse.products import QuickMatrix
 from estimation.engine.structure import Structure, structure_of
+from estimation.engine.tape.costs import Cost
 from estimation.engine.tape.following import Follower
 
 #: Fewer directions than this are not worth a tape of their own.
@@ -28,6 +29,9 @@ class Joint:
         self._tape.close()
         if self._batched is not None:
             self._batched.close()
+
+    def cost(self) -> Cost:
+        return self._tape.cost()
 
     def move(self, free: np.ndarray) -> None:
         self._elements = self.layout.elements(free)

@@ -41,6 +41,11 @@ class Marginal:
         self._last: Mode | None = None
         self._linearized: tuple[Mode, np.ndarray] | None = None
 
+    def costs(self) -> tuple[float, float]:
+        """The estimated nanoseconds for a gradient and for `curvature`."""
+        cost = self.joint.cost()
+        return cost.per_pass, self.size * cost.per_direction
+
     def value(self, point: np.ndarray) -> float:
         return self.mode(point).value
 

@@ -8,7 +8,7 @@ import torch
 
 from estimation.engine.laplace import Marginal
 from estimation.engine.solution import Solution
-from estimation.engine.tape import autodiff
+from estimation.engine.tape import autodiff, jacobians
 from estimation.engine.uncertainty.curvature import Curvature
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
@@ -60,7 +60,7 @@ def degrees_of_freedom(solution: Solution, data: Collection[str]) -> float:
         outer, inner = layout.split(layout.elements(mode.free))
         terms, _ = layout.evaluate(layout.named(outer, inner))
         gradient = torch.cat(autodiff.gradient(torch.stack([terms[name] for name in data]).sum(), [outer, inner]))
-        hessian = layout.matrix.T @ autodiff.jacobian(gradient, outer, inner) @ layout.matrix
+        hessian = layout.matrix.T @ jacobians.jacobian(gradient, outer, inner) @ layout.matrix
 
         # V is that of the objective as it stands: not rescaled by the residuals, nor widened by the errors of inputs.
         total = np.vstack([np.eye(size), uncertainty.tangent])

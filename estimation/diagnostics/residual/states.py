@@ -10,7 +10,8 @@ from torch import Tensor
 
 from estimation.engine import Tensors
 from estimation.engine.layout import Layout
-from estimation.engine.tape.autodiff import gradient, jacobian
+from estimation.engine.tape.autodiff import gradient
+from estimation.engine.tape.jacobians import jacobian
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import extra_terms_of, model_of
 from estimation.parameters.evaluation import Evaluation

@@ -12,7 +12,7 @@ from estimation.engine.loops.blas import ANY_DIAGONAL, AS_IT_IS, LEFT, RIGHT, TR
 from estimation.engine.loops.compiling import Floats, Integers, Loop, Places, helper, inlined, summing_helper
 
 #: Below this many multiplications, a call to BLAS takes longer than the arithmetic.
-_SMALL = 1500
+_SMALL = 3000
 
 
 class Supernodes(NamedTuple):

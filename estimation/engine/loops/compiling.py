@@ -31,6 +31,8 @@ _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 # Division by zero gives infinity, as in PyTorch. Without Numba's runtime, no time goes on counting references.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 
+_HELPER_OPTIONS: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
+
 _ONCE = "Compiling the numerical loops of yearclass. This takes under a minute, and is done only once."
 _EVERY_TIME = (
     "Compiling the numerical loops of yearclass, which takes under a minute. No folder could be written to keep them "
@@ -40,7 +42,7 @@ _EVERY_TIME = (
 
 def helper(function: Callable[..., Any], **options: Any) -> Any:
     """A decorator for a function that only loops call."""
-    dispatcher = numba.njit(**_OPTIONS | options | {"no_cpython_wrapper": True})(function)
+    dispatcher = numba.njit(**_OPTIONS, **_HELPER_OPTIONS, **options)(function)
     _helpers.append(dispatcher)
     return dispatcher
 

@@ -5,6 +5,8 @@ A *code* stands for a value: 0 is the constant zero, 1 the constant one, n is no
 
 from typing import NamedTuple
 
+import numpy as np
+
 from estimation.engine.loops.compiling import Bytes, Integers, Loop, SmallIntegers, helper
 
 ZERO = 0
@@ -27,6 +29,8 @@ SQRT = 13
 #: From here on, an operation is a function that PyTorch computes.
 FIRST_BORROWED = 14
 
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, for Fibonacci hashing
+
 
 class Nodes(NamedTuple):
     """A node's operands are earlier nodes, and never negative. `n_used[0]` nodes are in use.
@@ -45,8 +49,9 @@ class Nodes(NamedTuple):
 def _slot(nodes: Nodes, operation: int, left: int, right: int) -> int:
     """Where this node is in the table, or else where it belongs."""
     last = len(nodes.table) - 1
-    mixed = (left * 0x3779B97F4A7C15 + right) * 0x2545F4914F6CDD1D + operation * 0x61C8864680B583EB
-    slot = (mixed >> 32) & last
+    key = np.uint64((left << 32) + (operation << 24) + right)  # a signed product may not overflow
+    mixed = (key ^ key >> np.uint64(21)) * _MIXER
+    slot = int(np.int64(mixed >> np.uint64(36))) & last
     while True:
         node = nodes.table[slot]
         if node == 0:

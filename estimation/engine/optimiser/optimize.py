@@ -1,7 +1,7 @@
 """The one optimiser: a trust region within bounds, finished by Newton steps.
 
-Its quadratic model is the exact Hessian where the objective has one. A large one costs as much as hundreds of
-gradients, so between its renewals come cheap steps with symmetric rank-one updates. With random effects the model is a
+Its quadratic model is the exact Hessian where the objective has one. A large one costs as much as many
+steps, so between its renewals come cheap steps with symmetric rank-one updates. With random effects the model is a
 cheap guess while the objective falls fast, then BFGS updates of that, and at the finish differences of the gradient.
 """
 
@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from estimation.engine.optimiser.trust_region import bounded_step, movable
+from estimation.engine.optimiser.trust_region import bounded_step, movable, step_cost
 from estimation.engine.optimiser.valleys import valley_heading, valley_leaders
 
 # Tolerances are on the fall in the objective that one more step promises.
@@ -26,6 +26,7 @@ FLAT = 1e-5
 class Objective(Protocol):
     exact: bool
 
+    def costs(self) -> tuple[float, float]: ...
     def value(self, point: np.ndarray) -> float: ...
     def gradient(self, point: np.ndarray) -> np.ndarray: ...
     def gradients_near(self, point: np.ndarray, steps: np.ndarray) -> np.ndarray: ...
@@ -70,7 +71,8 @@ class Descent:
         #: The relative error of the Hessian's entries.
         self.hessian_error = 0.0
         # The cheap steps allowed between exact Hessians, and those taken since the last.
-        self._patience, self._stale = (start.size // 6 if objective.exact and start.size >= _LARGE else 0), 0
+        self._patience = _patience(objective, start.size)
+        self._stale = 0
         if np.isfinite(self.value):
             self._guess_hessian()
 
@@ -353,6 +355,15 @@ class Descent:
         point = self.point.copy()
         point[index] = value
         return point
+
+
+def _patience(objective: Objective, size: int) -> int:
+    """As many cheap steps as cost half an exact Hessian, beyond which a new one gains more."""
+    if not objective.exact or size < _LARGE:
+        return 0
+    for_gradient, for_hessian = objective.costs()
+    for_step = for_gradient + step_cost(size)
+    return int(np.clip(for_hessian / for_step / 2, 1, size // 6))
 
 
 def _stiffened(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:

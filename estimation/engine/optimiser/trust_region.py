@@ -31,6 +31,11 @@ def bounded_step(
     return step
 
 
+def step_cost(size: int) -> float:
+    """The estimated nanoseconds for a `bounded_step`, which takes a few Cholesky factors."""
+    return 300_000 + 20 * size**2 + 0.05 * size**3
+
+
 def movable(gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """The coordinates that the gradient does not press against a bound."""
     return ~(((lower >= 0) & (gradient >= 0)) | ((upper <= 0) & (gradient <= 0)))

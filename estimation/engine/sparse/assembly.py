@@ -12,7 +12,7 @@ _CHUNK = 2_000_000  # terms of B'HB expanded at a time
 
 
 class Assembly:
-    """Each entry in the lower triangle of B'HB is a fixed weighted sum of the coloured products of H.
+    """Each entry in the lower triangle of B'HB is a fixed weighted sum of the needed products of H.
 
     Entry e lies at (`rows[e]`, `columns[e]`). The diagonal is always present.
     """
@@ -23,8 +23,6 @@ class Assembly:
         lower = sparse.tril(reach.T @ pattern @ reach + sparse.eye_array(size, dtype=bool), format="csr")
         lower.sort_indices()
         self.rows, self.columns = (index.astype(np.int64) for index in lower.tocoo().coords)
-        self._shape = compression.seeds.shape
-        self._sources = compression.sources
 
         keys = self.rows * size + self.columns
         left, right = pattern.tocoo().coords
@@ -42,18 +40,21 @@ class Assembly:
             keep = matrix.indices[first] >= matrix.indices[second]
             entry, first, second = entry[keep], first[keep], second[keep]
             target = np.searchsorted(keys, matrix.indices[first].astype(np.int64) * size + matrix.indices[second])
-            terms = (
+            part = (
                 matrix.data[first] * matrix.data[second],
                 ((entry - start).astype(np.int32), target.astype(np.int32)),
             )
-            parts.append(sparse.csr_array(terms, shape=(count.size, keys.size)))
-        self._terms = QuickMatrix(sparse.vstack(parts, format="csr"))
+            parts.append(sparse.csr_array(part, shape=(count.size, keys.size)))
+        terms = sparse.vstack(parts, format="csr")
+        sources = compression.sources
+        if len(sources) > len(compression.needed):  # an entry and its mirror image are one value
+            terms = sparse.csr_array((np.ones(len(sources)), (sources, np.arange(len(sources))))) @ terms
+        self._terms = QuickMatrix(terms)
         self._halves = np.where(self.rows == self.columns, 0.5, 1.0)
 
     def entries(self, products: np.ndarray) -> np.ndarray:
-        return self._terms.transposed_times(products.ravel()[self._sources])
+        return self._terms.transposed_times(products)
 
     def half_trace_weights(self, symmetric: np.ndarray) -> np.ndarray:
         """Weights w such that sum(w * products) = tr(W B'HB) / 2, given W's entries on this pattern."""
-        weights = self._terms @ (symmetric * self._halves)
-        return np.bincount(self._sources, weights, minlength=self._shape[0] * self._shape[1]).reshape(self._shape)
+        return self._terms @ (symmetric * self._halves)

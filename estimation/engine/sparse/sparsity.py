@@ -57,7 +57,8 @@ def find_pattern(product: Product, size: int) -> sparse.csr_array:
 class Compression:
     """Colour a symmetric pattern so that one product per colour reveals every entry.
 
-    `seeds` is [colour, column]. Stored entry e of `pattern` is `products.flat[sources[e]]`.
+    `seeds` is [colour, column]. Of all the products, those at the flat places `needed` hold the lower triangle.
+    Stored entry e of `pattern` is the needed value `sources[e]`.
     """
 
     def __init__(self, pattern: sparse.csr_array) -> None:
@@ -68,12 +69,18 @@ class Compression:
         colours[dense] = np.arange(dense.sum())
         colours[~dense] = dense.sum() + _greedy_colours(pattern[~dense][:, ~dense])
         self.seeds = (colours == np.arange(colours.max(initial=0) + 1)[:, None]).astype(float)
-        rows, columns = np.repeat(np.arange(size), np.diff(pattern.indptr)), pattern.indices
+        stored_rows = np.repeat(np.arange(size), np.diff(pattern.indptr))
+        rows = np.maximum(stored_rows, pattern.indices)
+        columns = np.minimum(stored_rows, pattern.indices)
         # A dense row mixes many columns of one colour, so its entries are read from the matching column.
-        self.sources = np.where(dense[rows], colours[rows] * size + columns, colours[columns] * size + rows)
+        places = np.where(dense[rows], colours[rows] * size + columns, colours[columns] * size + rows)
+        is_needed = np.zeros(self.seeds.size, dtype=bool)
+        is_needed[places] = True
+        self.needed = np.flatnonzero(is_needed)
+        self.sources = (np.cumsum(is_needed) - 1)[places]
 
-    def matrix(self, products: np.ndarray) -> sparse.csr_array:
-        entries = products.ravel()[self.sources]
+    def matrix(self, needed: np.ndarray) -> sparse.csr_array:
+        entries = needed[self.sources]
         return sparse.csr_array((entries, self.pattern.indices, self.pattern.indptr), shape=self.pattern.shape)
 
 

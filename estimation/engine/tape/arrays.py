@@ -11,7 +11,7 @@ from torch import Tensor
 
 from estimation.engine.tape.kernels import Call, Memory, bind
 from estimation.engine.tape.tracing import Tape, TapeStep
-from estimation.engine.tape.traffic import Traffic, traffic_of
+from estimation.engine.tape.traffic import Traffic
 
 
 class ArrayStage(NamedTuple):
@@ -25,9 +25,9 @@ class ArrayStage(NamedTuple):
 class ArrayPlan:
     """A tape's live steps in stages, with memory assigned. Fits can share it."""
 
-    def __init__(self, tape: Tape) -> None:
+    def __init__(self, tape: Tape, all_traffic: list[Traffic]) -> None:
         grouped = defaultdict(list)
-        for traffic in traffic_of(tape):
+        for traffic in all_traffic:
             grouped[traffic.inputs, traffic.outputs].append(traffic)
         # A step has at least the inputs, and at most the outputs, of any step that feeds it.
         kinds = sorted(grouped, key=lambda kind: (len(kind[0]), -len(kind[1])))
@@ -58,6 +58,8 @@ class ArrayReplay:
     def load(self, data: Sequence[Tensor]) -> None:
         for place, tensor in zip(self._data, data, strict=True):
             place.copy_(tensor)
+        for notes in self.memory.notes:
+            notes.clear()
         self._fresh: set[int] = set()
 
     def set(self, name: str, values: np.ndarray) -> None:

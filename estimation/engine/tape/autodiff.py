@@ -1,17 +1,15 @@
-"""Gradients, batched products and sparse Jacobians, straight from autograd.
+"""Gradients and batched products, straight from autograd.
 
 `torch.func` would serve, but importing what it needs takes two seconds.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 
-import numpy as np
 import torch
-from scipy import sparse
 from torch import Tensor
 from torch.autograd.graph import _engine_run_backward
 
-from estimation.engine.sparse.sparsity import Compression, Product, batches, find_pattern
+from estimation.engine.sparse.sparsity import Product
 from estimation.engine.tape.escapes import in_plain_words
 
 
@@ -60,34 +58,3 @@ def products(output: Tensor, inputs: Sequence[Tensor], vectors: Tensor, *, diffe
 def multiplier(output: Tensor, wrt: Tensor) -> Product:
     """`products` for one input, on NumPy arrays."""
     return lambda vectors: products(output, [wrt], torch.from_numpy(vectors)).numpy()
-
-
-def jacobian(values: Tensor, outer: Tensor, inner: Tensor) -> sparse.csr_array:
-    """The Jacobian of a vector, at a cost that follows its nonzeros and not its size."""
-    if len(values) <= len(outer) + 64:
-        return _in_batches(lambda rows: products(values, [outer, inner], rows), len(values), len(outer) + len(inner))
-    # The gradient of weights . values is linear in the weights, so differentiating it again is forward mode.
-    weights = torch.zeros_like(values, requires_grad=True)
-    by_outer, by_inner = gradient(weights @ values, [outer, inner])
-    outer_part = _in_batches(lambda columns: products(by_outer, [weights], columns), len(outer), len(values)).T
-    if not len(inner):
-        return sparse.csr_array(outer_part)
-    forward, backward, size = multiplier(by_inner, weights), multiplier(values, inner), len(inner)
-
-    def bordered(vectors: np.ndarray) -> np.ndarray:
-        """Products with the symmetric matrix [[0, J'], [J, 0]]."""
-        return np.hstack([backward(vectors[:, size:]), forward(vectors[:, :size])])
-
-    compression = Compression(find_pattern(bordered, size + len(values)))
-    seeds = compression.seeds
-    matrix = compression.matrix(np.vstack([bordered(seeds[batch]) for batch in batches(*seeds.shape)]))
-    return sparse.hstack([outer_part, matrix[size:, :size]], format="csr")
-
-
-def _in_batches(product: Callable[[Tensor], Tensor], count: int, width: int) -> sparse.csr_array:
-    """The products with all `count` unit vectors, as rows."""
-    rows = [sparse.csr_array((0, width))]
-    for batch in batches(count, width):
-        units = (batch[:, None] == np.arange(count)).astype(float)
-        rows.append(sparse.csr_array(product(torch.from_numpy(units)).numpy()))
-    return sparse.vstack(rows, format="csr")

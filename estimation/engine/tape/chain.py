@@ -7,6 +7,7 @@ each batch of them visits only the sums that it reaches.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from estimation.engine.loops import linear
 from estimation.engine.loops.linear import MANY, Scratch, Sums, Terms
@@ -29,35 +30,69 @@ class Chain:
 
     def times(self, directions: np.ndarray) -> np.ndarray:
         """The outputs, as columns, for each column of inputs."""
-        chain = self._suited_to(directions.shape[1])
-        results = np.empty((len(self.ends), directions.shape[1]))
-        rows, is_reached, batches = chain._workspace(directions.shape[1])
+        count = directions.shape[1]
+        chain = self._suited_to(count)
+        rows, is_reached, batches = chain._workspace(count)
+        results = np.zeros((len(self.ends), count))
         for batch in batches:
             given = directions[:, batch]
             rows[: self.n_inputs] = 0
             rows[: self.n_inputs, : given.shape[1]] = given
             is_reached[: self.n_inputs] = given.any(axis=1)
-            linear.push_forward(chain.sums, self.n_inputs, rows, is_reached)
-            is_known = is_reached[chain.ends] & (chain.scales != 0)
-            outputs = chain.scales[:, None] * rows[chain.ends, : given.shape[1]]
-            results[:, batch] = np.where(is_known[:, None], outputs, 0.0)
+            outputs, values = chain._pushed(rows, is_reached)
+            results[outputs, batch] = values[:, : given.shape[1]]
         return results
 
-    def transposed(self) -> np.ndarray:
-        """The transpose of the whole map, [input, output]. It takes a pass for each output, and not for each input."""
+    def matrix(self) -> sparse.csr_array:
+        """The whole map as [input, output], by a pass for each input or for each output, whichever are fewer."""
+        outputs = np.flatnonzero(self.scales)
+        if len(outputs) >= self.n_inputs:
+            return self._by_inputs()
+        used = Chain(self.sums, self.n_inputs, self.ends[outputs], self.scales[outputs])
+        found = sparse.csr_array(used._by_outputs())
+        return sparse.csr_array((found.data, outputs[found.indices], found.indptr), (self.n_inputs, len(self.ends)))
+
+    def _by_inputs(self) -> sparse.csr_array:
+        chain = self._suited_to(self.n_inputs)
+        rows, is_reached, batches = chain._workspace(self.n_inputs)
+        lengths = []
+        columns = []
+        entries = []
+        for batch in batches:
+            inputs = np.arange(self.n_inputs)[batch]
+            is_reached[: self.n_inputs] = False
+            is_reached[inputs] = True
+            rows[inputs] = np.eye(len(inputs), rows.shape[1])
+            outputs, values = chain._pushed(rows, is_reached)
+            by_input = values.T[: len(inputs)]
+            is_entry = by_input != 0
+            lengths.append(is_entry.sum(axis=1))
+            columns.append(outputs[is_entry.nonzero()[1]])
+            entries.append(by_input[is_entry])
+        edges = np.r_[0, np.cumsum(np.concatenate(lengths))]
+        shape = self.n_inputs, len(self.ends)
+        return sparse.csr_array((np.concatenate(entries), np.concatenate(columns), edges), shape)
+
+    def _by_outputs(self) -> np.ndarray:
         chain = self._suited_to(len(self.ends))
-        results = np.empty((self.n_inputs, len(self.ends)))
         rows, is_reached, batches = chain._workspace(len(self.ends))
+        results = np.zeros((self.n_inputs, len(self.ends)))
         for batch in batches:
             ends = chain.ends[batch]
-            lanes = np.arange(len(ends))
             is_reached[:] = False
             is_reached[ends[chain.scales[batch] != 0]] = True
             rows[ends] = 0
-            rows[ends, lanes] = chain.scales[batch]
+            rows[ends, np.arange(len(ends))] = chain.scales[batch]
             linear.pull_back(chain.sums, rows, is_reached)
-            results[:, batch] = np.where(is_reached[: self.n_inputs, None], rows[: self.n_inputs, : len(ends)], 0.0)
+            inputs = np.flatnonzero(is_reached[: self.n_inputs])
+            results[inputs, batch] = rows[inputs, : len(ends)]
         return results
+
+    def _pushed(self, rows: np.ndarray, is_reached: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The outputs that the inputs in these rows reach, and their values."""
+        linear.push_forward(self.sums, self.n_inputs, rows, is_reached)
+        outputs = np.flatnonzero(is_reached[self.ends] & (self.scales != 0))
+        return outputs, self.scales[outputs, None] * rows[self.ends[outputs]]
 
     @property
     def _n_rows(self) -> int:

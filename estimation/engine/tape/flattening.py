@@ -113,7 +113,7 @@ def _can_flatten(step: TapeStep, varying: set[int]) -> bool:
         return False
     name = _name(step.op)
     if name in rules.INDEX_ARGUMENT:
-        index = windows_in(step.args[rules.INDEX_ARGUMENT[name]])
+        index = windows_in((step.args[rules.INDEX_ARGUMENT[name]],))
         if any(window.buffer in varying for window in index):
             return False
     given = {window.dtype for window in windows_in(step.args)}

@@ -7,6 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from estimation.engine.tape.chain import Chain
+from estimation.engine.tape.costs import Cost
 from estimation.engine.tape.kernels import PathChangedError
 from estimation.engine.tape.replay import Replay, ReplayPlan
 from estimation.engine.tape.tracing import Tape
@@ -28,6 +29,9 @@ class Follower:
         """Hand the memory on to a later fit."""
         self._plan.take_back(self._replay)
         del self._replay
+
+    def cost(self) -> Cost:
+        return self._plan.cost_of(self._replay)
 
     def set(self, name: str, values: np.ndarray) -> None:
         self._inputs[name] = values

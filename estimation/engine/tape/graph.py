@@ -35,6 +35,8 @@ class Graph:
             n_used=np.array([2]),
         )
         self.constants = {0.0: nodes.ZERO, 1.0: nodes.ONE}
+        #: Larger constants, as their codes and their values.
+        self.tables: list[tuple[Codes, np.ndarray]] = []
         self.borrowed: list[Borrowed] = []
         self._operation_of: dict[Hashable, int] = {}
 
@@ -55,10 +57,14 @@ class Graph:
         return np.array(-self.constants[size] if value < 0 else self.constants[size], dtype=np.int32)
 
     def numbers(self, values: np.ndarray) -> Codes:
-        if ((values == 0) | (values == 1)).all():
-            return values.astype(np.int32)
-        distinct, which = np.unique(values, return_inverse=True)
-        return np.array([self.number(value) for value in distinct.tolist()])[which].reshape(values.shape)
+        """For a row of constants."""
+        if len(values) and (values == values[0]).all():
+            return np.full(len(values), self.number(values[0]))
+        codes = (values == 1).astype(np.int32)
+        others = np.flatnonzero((values != 0) & (values != 1))
+        codes[others] = leaves = self.leaves(len(others))
+        self.tables.append((leaves, values[others]))
+        return codes
 
     def add(self, left: Codes, right: Codes) -> Codes:
         return self.apply(nodes.ADD, left, right)

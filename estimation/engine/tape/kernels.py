@@ -11,6 +11,7 @@ from scipy import special
 from torch import Tensor
 
 from estimation.engine.tape.tracing import TapeStep, Window, aten
+from estimation.engine.tape.unrecorded import FUNCTIONS
 
 Call = Callable[[], object]
 
@@ -58,6 +59,8 @@ class Memory:
     def __init__(self, block: Callable[[int], np.ndarray]) -> None:
         self.block = block
         self.array = cache(partial(_array, block))
+        #: What each unrecorded step keeps from one call to the next.
+        self.notes: list[dict[str, Any]] = []
 
     def tensor(self, window: Window) -> Tensor:
         return torch.from_numpy(self.array(window))
@@ -74,6 +77,10 @@ def bind(step: TapeStep, memory: Memory) -> list[Call]:
     args, outputs = memory.decode(step.args), memory.decode(step.outputs)
     kwargs = {key: memory.decode(value) for key, value in step.kwargs}
     call = partial(step.op, *args, **kwargs)
+    if step.op in FUNCTIONS:
+        memory.notes.append({})
+        word, tensors = args
+        call = partial(FUNCTIONS[step.op], word, tensors, memory.notes[-1])
     if step.copies:
         pairs = [(memory.block(new), memory.block(old)) for new, old in step.copies]
         return [*(partial(np.copyto, new, old) for new, old in pairs), call]

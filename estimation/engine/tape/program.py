@@ -15,6 +15,7 @@ from estimation.engine.tape.chain import Chain, ChainPlan
 from estimation.engine.tape.flattening import Flattened, Leaf
 from estimation.engine.tape.graph import NotFlatError
 from estimation.engine.tape.tracing import Tape, Window
+from estimation.engine.tape.traffic import traffic_of
 
 _WEIGHTS = "weights of the chain"  # an output of every program
 _BIT_COUNTS = np.array([number.bit_count() for number in range(256)], dtype=np.int32)
@@ -65,8 +66,8 @@ class FlatPlan:
         nodes.spread_back(graph.nodes, uses)
 
         place_of = self._lay_out(flattened, sources, uses)
-        self.constant_places = place_of[list(graph.constants.values())]
-        self.constant_values = np.array(list(graph.constants))
+        constants = [(np.array(list(graph.constants.values())), np.array(list(graph.constants))), *graph.tables]
+        self.constants = [(place_of[codes], values) for codes, values in constants]
         self.outputs = {name: np.sign(codes) * place_of[np.abs(codes)].astype(int) for name, codes in outputs.items()}
         self.chain = chain and replace(chain, terms=chain.terms._replace(factor=place_of[chain.terms.factor]))
         self.shapes = {name: window.shape for name, window in tape.outputs}
@@ -137,7 +138,8 @@ class FlatPlan:
         for name, bit in self.output_bits.items():
             outputs.append((name, tape.inputs[0][1]))  # so that every output still checks the recorded path
             outputs += [(name, intake.window) for intake in self.intakes if intake.uses & bit]
-        self.arrays = ArrayPlan(tape._replace(steps=tuple(flattened.array_steps), outputs=tuple(outputs)))
+        of_arrays = tape._replace(steps=tuple(flattened.array_steps), outputs=tuple(outputs))
+        self.arrays = ArrayPlan(of_arrays, traffic_of(of_arrays))
         self.array_inputs = {name for stage in self.arrays.stages for name in stage.inputs}
 
 
@@ -148,7 +150,8 @@ class FlatReplay:
         self.plan = plan
         self._arrays = plan.arrays.replay(data)
         self._values = np.zeros(plan.n_values)
-        self._values[plan.constant_places] = plan.constant_values
+        for places, values in plan.constants:
+            self._values[places] = values
         self._inputs = {name: np.zeros(int(np.prod(window.shape))) for name, window in plan.arrays.tape.inputs}
         self._inputs |= {name: self._values[places] for name, places in plan.input_places.items()}
         self._is_stale = np.ones(len(plan.sources), dtype=bool)

@@ -5,14 +5,14 @@ once. It refers to memory and not to tensors, so views (slices, reshapes, transp
 `make_fx` would do the recording, but takes seconds where this takes a tenth of one.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils.weak import WeakIdKeyDictionary
 
 from estimation.engine.tape.escapes import INSTEAD_OF_SPARSE, RecordingError, in_plain_words
 
@@ -29,6 +29,7 @@ _FILLS = {
 }
 # With these further arguments, an operator returns its first.
 _CHANGES_NOTHING = {aten.clone: (), aten.mul: (1,), aten.div: (1,), aten.pow: (1,), aten.add: (0,), aten.sub: (0,)}
+_SEQUENCES = (tuple, list)
 
 
 class Window(NamedTuple):
@@ -52,7 +53,9 @@ class TapeStep(NamedTuple):
     expected: Any = None  # a Python value read from a tensor; the tape holds only while it stays the same
 
     def reads(self) -> set[int]:
-        arguments = {window.buffer for window in windows_in((self.args, self.kwargs))}
+        arguments = {window.buffer for window in windows_in(self.args + self.kwargs)}
+        if not self.copies:
+            return arguments
         return (arguments - self.writes()) | {old for _, old in self.copies}
 
     def writes(self) -> set[int]:
@@ -88,7 +91,8 @@ class _Recorder(TorchDispatchMode):
         self.steps: list[TapeStep] = []
         self.sizes: list[int] = []
         self.constants: dict[bytes, int] = {}
-        self._buffers = WeakIdKeyDictionary()  # weak, so that recording holds no more memory than a plain run
+        # It is weak, so that recording holds no more memory than a plain run.
+        self._buffers = WeakKeyDictionary[torch.UntypedStorage, int]()
         self._seen: dict[tuple[Any, ...], tuple[Window, ...]] = {}
 
     @classmethod
@@ -98,19 +102,18 @@ class _Recorder(TorchDispatchMode):
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
         _refuse_sparse(args)
-        if torch.Tag.nondeterministic_seeded in func.tags:
-            return self._as_constant(func(*args, **kwargs))
-        if func.is_view or torch.Tag.inplace_view in func.tags:
+        if _makes_view(func):
             return func(*args, **kwargs)
+        if _is_random(func):
+            return self._as_constant(func(*args, **kwargs))
         if func is aten._efficientzerotensor.default:
             func = aten.zeros.default  # the efficient kind has no memory to refer to
         if _written_arguments(func):
             return self._record_in_place(func, args, kwargs)
         step = TapeStep(func, self._encode(args), self._encode(tuple(kwargs.items())))
         result = func(*args, **kwargs)
-        tensors = [
-            item for item in (result if isinstance(result, tuple | list) else [result]) if isinstance(item, Tensor)
-        ]
+        results = result if isinstance(result, _SEQUENCES) else [result]
+        tensors = [item for item in results if isinstance(item, Tensor)]
         _refuse_sparse(tensors)
         if not tensors:
             self.steps.append(step._replace(expected=result))
@@ -119,19 +122,19 @@ class _Recorder(TorchDispatchMode):
         return result
 
     def allocate(self, tensor: Tensor) -> Window:
-        self._buffers[tensor.untyped_storage()] = self._new_buffer(tensor.untyped_storage().nbytes())
-        return self.window(tensor)
+        storage = tensor.untyped_storage()
+        self._buffers[storage] = buffer = self._new_buffer(storage.nbytes())
+        return _window_on(buffer, tensor)
 
     def window(self, tensor: Tensor) -> Window:
         storage = tensor.untyped_storage()
-        if storage not in self._buffers:
+        buffer = self._buffers.get(storage)
+        if buffer is None:
             content = torch.empty(0, dtype=torch.uint8).set_(storage).numpy().tobytes()
             if content not in self.constants:
                 self.constants[content] = self._new_buffer(len(content))
-            self._buffers[storage] = self.constants[content]
-        return Window(
-            self._buffers[storage], tensor.dtype, tuple(tensor.shape), tensor.stride(), int(tensor.storage_offset())
-        )
+            self._buffers[storage] = buffer = self.constants[content]
+        return _window_on(buffer, tensor)
 
     def _as_constant(self, drawn: Any) -> Any:
         """Keep random numbers as they were drawn, since a replay would not repeat the function's seed."""
@@ -146,7 +149,7 @@ class _Recorder(TorchDispatchMode):
     def _encode(self, value: Any) -> Any:
         if isinstance(value, Tensor):
             return self.window(value)
-        return tuple(map(self._encode, value)) if isinstance(value, tuple | list) else value
+        return tuple(map(self._encode, value)) if isinstance(value, _SEQUENCES) else value
 
     def _record(self, step: TapeStep, results: list[Tensor]) -> None:
         result = results[0]
@@ -173,6 +176,20 @@ class _Recorder(TorchDispatchMode):
             TapeStep(func, positional, tuple((key, encoded[key]) for key in kwargs), copies=tuple(copies))
         )
         return func(*args, **kwargs)
+
+
+def _window_on(buffer: int, tensor: Tensor) -> Window:
+    return Window(buffer, tensor.dtype, tuple(tensor.shape), tensor.stride(), int(tensor.storage_offset()))
+
+
+@cache
+def _makes_view(op: Any) -> bool:
+    return op.is_view or torch.Tag.inplace_view in op.tags
+
+
+@cache
+def _is_random(op: Any) -> bool:
+    return torch.Tag.nondeterministic_seeded in op.tags
 
 
 def _refuse_sparse(values: Sequence[Any]) -> None:
@@ -205,9 +222,11 @@ def _unchanged_argument(step: TapeStep, result: Tensor) -> tuple[Window] | None:
     return None
 
 
-def windows_in(value: Any) -> Iterator[Window]:
-    if isinstance(value, Window):
-        yield value
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from windows_in(item)
+def windows_in(values: tuple[Any, ...]) -> list[Window]:
+    found = []
+    for value in values:
+        if type(value) is Window:
+            found.append(value)
+        elif type(value) is tuple:
+            found += windows_in(value)
+    return found

@@ -19,7 +19,7 @@ from estimation.engine.audit import Surroundings, check_jacobian, flattened
 from estimation.engine.laplace import Mode
 from estimation.engine.layout import Layout, copies
 from estimation.engine.model import Tensors
-from estimation.engine.tape import autodiff
+from estimation.engine.tape import jacobians
 from estimation.engine.tape.escapes import in_plain_words
 from estimation.engine.uncertainty.curvature import Curvature
 from estimation.engine.uncertainty.propagation import Propagation
@@ -71,7 +71,6 @@ class Uncertainty:
         self._free: np.ndarray = propagation.free if propagation else mode.free
         self._first = self._free.size - mode.free.size
         self._first_solved = self._first + tangent.shape[1]
-        self._total = np.vstack([np.zeros((self._first, tangent.shape[1])), np.eye(tangent.shape[1]), tangent])
 
     @cached_property
     def around(self) -> Surroundings:
@@ -92,7 +91,7 @@ class Uncertainty:
         if not tensors:
             return {}
         values = flattened(tensors)
-        jacobian = autodiff.jacobian(values, outer, inner) @ layout.matrix
+        jacobian = jacobians.jacobian(values, outer, inner) @ layout.matrix
         check_jacobian(function, tensors, jacobian, self.around)
         whole = self._of_linear(values.detach().numpy(), jacobian)
         ends = np.cumsum([tensor.numel() for tensor in tensors.values()])
@@ -109,7 +108,7 @@ class Uncertainty:
         return {name: _times(jacobian, response) for name, response in self._responses.items()}
 
     def covariance(self, jacobian: sparse.csr_array) -> np.ndarray:
-        total = _times(jacobian, self._total)
+        total = self._total(jacobian)
         covariance = total @ self.curvature.covariance @ total.T + sum(move @ move.T for move in self._added(jacobian))
         if self.mode.factor is not None:
             solved = jacobian[:, self._first_solved :]
@@ -117,8 +116,8 @@ class Uncertainty:
         return (covariance + covariance.T) / 2
 
     def _of_linear(self, value: np.ndarray, jacobian: sparse.csr_array) -> Estimate:
-        total = _times(jacobian, self._total)
-        variance = np.sum((total @ self.curvature.covariance) * total, axis=1)
+        total = self._total(jacobian)
+        variance = np.einsum("ij,ij->i", total @ self.curvature.covariance, total)
         variance += sum(np.sum(move**2, axis=1) for move in self._added(jacobian))
         if self.mode.factor is not None:
             variance += self.mode.factor.quadratic_forms(jacobian[:, self._first_solved :])
@@ -126,6 +125,13 @@ class Uncertainty:
         drift = np.abs(total @ self.curvature.lost)
         se[drift.max(axis=1, initial=0) > 1e-2 * se + _NEGLIGIBLE * np.abs(value) + 1e-12] = np.nan
         return Estimate(value, se, drift, jacobian, self)
+
+    def _total(self, jacobian: sparse.csr_array) -> np.ndarray:
+        """G: the derivatives in the optimiser's values, as the mode of the others follows them."""
+        total = jacobian[:, self._first : self._first_solved].toarray()
+        if len(self.tangent):
+            total += _times(jacobian[:, self._first_solved :], self.tangent)
+        return total
 
     def _added(self, jacobian: sparse.csr_array) -> list[np.ndarray]:
         inputs = self.layout.model.inputs

@@ -8,6 +8,8 @@ A catch that no F below the limit can take still has a root. The unknown is the 
 were depleted no faster than at the limit, and the F that is applied falls short of it smoothly.
 """
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -19,6 +21,7 @@ from estimation.population.solved_f.gap import Catches
 from estimation.population.solved_f.slopes import Slopes
 
 _TOLERANCE = 1e-9
+_NEAR = 0.05  # a gap from which Newton's method is sure of the root
 
 
 def solve_f(catches: Catches, equation: CatchEquation, order: int) -> Tensor:
@@ -31,12 +34,14 @@ def solve_f(catches: Catches, equation: CatchEquation, order: int) -> Tensor:
 
 
 @unrecorded
-def _newton(equation_name: str, arrays: list[Tensor | None]) -> list[Tensor]:
+def _newton(equation_name: str, arrays: list[Tensor | None], notes: dict[str, Any]) -> list[Tensor]:
     """The root, and the inverse of the Jacobian there, in blocks: one for each year, or one for all."""
     catches = Catches(*arrays)  # type: ignore[arg-type]
     equation = CATCH_EQUATIONS[equation_name]
-    unfished = torch.full_like(catches.log_catch, np.log(NO_FISH))
-    root = unfished - catches.gap(unfished, equation)
+    root = _from_last_root(catches, equation, **notes) if notes else None
+    if root is None:
+        unfished = torch.full_like(catches.log_catch, np.log(NO_FISH))
+        root = unfished - catches.gap(unfished, equation)
 
     n_years = len(root)
     stride = np.ones((n_years, 1, 1))
@@ -50,4 +55,22 @@ def _newton(equation_name: str, arrays: list[Tensor | None]) -> list[Tensor]:
         stride = np.where(has_leapt.any(axis=1, keepdims=True), stride / 2, np.minimum(1.5 * stride, 1))
         root = root - torch.from_numpy(slopes.solve(slopes.gap, stride)[..., 0])
         last_gap = slopes.gap
-    return [root, torch.from_numpy(np.ascontiguousarray(slopes.inverse()))]
+    inverse = torch.from_numpy(np.ascontiguousarray(slopes.inverse()))
+    if np.abs(slopes.gap).max() <= _TOLERANCE:
+        notes.update(root=root, inverse=inverse)
+    return [root, inverse]
+
+
+def _from_last_root(catches: Catches, equation: CatchEquation, root: Tensor, inverse: Tensor) -> Tensor | None:
+    """Steps with the last Jacobian, which cost far less than a new one. None, if they do not come near the root."""
+    best = root
+    least_gap = np.inf
+    while least_gap > _TOLERANCE / 10:
+        gap = catches.gap(root, equation)
+        largest = float(gap.abs().max())
+        if not largest < least_gap / 2:
+            break
+        best = root
+        least_gap = largest
+        root = root - (inverse @ gap.view(len(inverse), -1, 1)).view(root.shape)
+    return best if least_gap < _NEAR else None

@@ -4,6 +4,7 @@ A year's F changes its own catches and next year's log numbers. Those change tha
 the year after. So the Jacobian is a chain from each year to the next. Matrices here are [year, effect, cause].
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,22 +63,30 @@ class Slopes:
         f_by_gap = stride * self._f_by_gap
         if self._years_stand_alone:
             return f_by_gap @ gaps
-        chain = self._chain
-        changes = np.zeros_like(gaps)
-        numbers = np.zeros((chain.numbers_by_f.shape[1], gaps.shape[-1]))
-        for year, gap in enumerate(gaps):
-            remaining = gap + self._of_repeated(changes, year) - chain.gap_by_numbers[year] @ numbers
-            changes[year] = f_by_gap[year] @ remaining
-            numbers = chain.numbers_by_numbers[year] @ numbers + chain.numbers_by_f[year] @ changes[year]
-        return changes
+        return self._through_years(f_by_gap, gaps, [gaps.shape[-1]] * len(gaps))
 
     def inverse(self) -> np.ndarray:
         """In blocks: one for each year, or one for all."""
         if self._years_stand_alone:
             return self._f_by_gap
+        n_years, n_catches, _ = self.gap.shape
         size = self.gap.size
-        each_gap = np.eye(size).reshape(len(self.gap), -1, size)
-        return self.solve(each_gap, np.ones(())).reshape(1, size, size)
+        each_gap = np.eye(size).reshape(n_years, n_catches, size)
+        so_far = range(n_catches, size + 1, n_catches)  # no F feels the gap of a later year
+        return self._through_years(self._f_by_gap, each_gap, so_far).reshape(1, size, size)
+
+    def _through_years(self, f_by_gap: np.ndarray, gaps: np.ndarray, n_columns: Sequence[int]) -> np.ndarray:
+        """In each year, only the first `n_columns` have any effect."""
+        chain = self._chain
+        all_changes = np.zeros_like(gaps)
+        all_numbers = np.zeros((chain.numbers_by_f.shape[1], gaps.shape[-1]))
+        for year, count in enumerate(n_columns):
+            changes = all_changes[:, :, :count]
+            numbers = all_numbers[:, :count]
+            remaining = gaps[year, :, :count] + self._of_repeated(changes, year) - chain.gap_by_numbers[year] @ numbers
+            changes[year] = f_by_gap[year] @ remaining
+            numbers[:] = chain.numbers_by_numbers[year] @ numbers + chain.numbers_by_f[year] @ changes[year]
+        return all_changes
 
     def _of_repeated(self, changes: np.ndarray, year: int) -> np.ndarray | float:
         """The changes in the earlier Fs that this year repeats."""
@@ -113,7 +122,7 @@ def _chain(catches: Catches, equation: CatchEquation, fished: Fished, log_start:
     older = torch.einsum("oaxyg,gh,xw->yaxhowg", survivors, ageing * (ageing > 0.5), same_sex)
     next_year = torch.exp(_by_cell(log_older.real[0]))
     numbers_by_numbers = older.flatten(1, 3).flatten(2) / (next_year[:, :, None] + NO_FISH**2)
-    return Chain(gap_by_numbers.numpy(), numbers_by_f.numpy(), numbers_by_numbers.numpy())
+    return Chain(*(each.contiguous().numpy() for each in (gap_by_numbers, numbers_by_f, numbers_by_numbers)))
 
 
 def _by_cell(values: Tensor) -> Tensor:

@@ -27,7 +27,8 @@ def matrices(draw):
 @given(matrices())
 def test_coloured_products_recover_every_entry(matrix):
     compression = Compression(find_pattern(lambda vectors: vectors @ matrix, len(matrix)))
-    assert_allclose(compression.matrix(compression.seeds @ matrix).toarray(), matrix, atol=1e-12)
+    products = compression.seeds @ matrix
+    assert_allclose(compression.matrix(products.take(compression.needed)).toarray(), matrix, atol=1e-12)
 
 
 def test_the_colours_of_a_band_do_not_grow_with_its_length():

@@ -1,0 +1,111 @@
+"""Estimate what each way of replaying a tape would cost. Nothing is timed, so a fit always takes the same path."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from math import prod
+from typing import NamedTuple
+
+from estimation.engine.tape import rules
+from estimation.engine.tape.program import Linear
+from estimation.engine.tape.traffic import Traffic
+
+# Nanoseconds, as once measured: for a step, for an array's element, and for a scalar operation.
+_REPLAY_STEP = 1500
+_REPLAY_ELEMENT = 0.4
+_REPLAY_NODE = 1.2
+_CHAIN_NODE = 0.12  # for each of many directions, side by side
+_FLATTEN_STEP = 25_000
+_FLATTEN_ELEMENT = 3
+_FLATTEN_NODE = 40
+
+#: A chain takes about 20 bytes for each while it is made, and a flat program about 60.
+MOST_NODES = 40_000_000
+_MOST_FLAT_NODES = 3_000_000
+
+_FREE = {"neg", "clone", "constant_pad_nd", *rules.MOVES}
+_PRODUCTS = {"mm", "bmm", "mv", "dot"}
+
+
+class Way(Enum):
+    ARRAYS = auto()
+    FLAT = auto()
+    #: Arrays, but for the linear output.
+    CHAIN = auto()
+
+
+class Demand(NamedTuple):
+    """What a tape is expected to be asked for.
+
+    Attributes:
+        passes: How often each output is needed.
+        directions: For how many values of its input, in all, the linear output is needed.
+        nonzero: For any output that is mostly zeros, the share of its work that is not.
+    """
+
+    linear: Linear
+    passes: int
+    directions: int
+    nonzero: Mapping[str, float]
+
+
+class Cost(NamedTuple):
+    """Nanoseconds: before the first replay, for a pass over the other outputs, and for one direction among many."""
+
+    to_prepare: float
+    per_pass: float
+    per_direction: float
+
+
+def costs_of(traffic: list[Traffic], demand: Demand) -> dict[Way, Cost]:
+    """Of the ways that would fit in memory."""
+    varying = [each for each in traffic if each.inputs]
+    linear = Work.of([each for each in varying if demand.linear.input in each.inputs], demand.nonzero)
+    other = Work.of([each for each in varying if demand.linear.input not in each.inputs], demand.nonzero)
+    costs = {Way.ARRAYS: Cost(0, other.as_arrays(), linear.as_arrays())}
+    if linear.nodes <= MOST_NODES:
+        costs[Way.CHAIN] = Cost(linear.to_flatten(), other.as_arrays(), linear.as_chain())
+    if linear.nodes + other.nodes <= _MOST_FLAT_NODES:
+        costs[Way.FLAT] = Cost(linear.to_flatten() + other.to_flatten(), other.as_scalars(), linear.as_chain())
+    return costs
+
+
+def cheapest(costs: dict[Way, Cost], demand: Demand) -> Way:
+    def in_all(way: Way) -> float:
+        cost = costs[way]
+        return cost.to_prepare + demand.passes * cost.per_pass + demand.directions * cost.per_direction
+
+    return min(costs, key=in_all)
+
+
+class Work(NamedTuple):
+    steps: int
+    elements: int
+    nodes: float
+
+    @classmethod
+    def of(cls, traffic: list[Traffic], nonzero: Mapping[str, float]) -> "Work":
+        elements = 0
+        nodes = 0.0
+        for step, *_, outputs in traffic:
+            name = step.op.overloadpacket.__name__
+            size = sum(prod(window.shape) for window in step.outputs)
+            if name in _PRODUCTS:
+                size *= 2 * step.args[0].shape[-1]
+            elif name == "sum":
+                size = prod(step.args[0].shape)
+            elements += size
+            if name not in _FREE:
+                nodes += size * max(nonzero.get(output, 1.0) for output in outputs)
+        return cls(len(traffic), elements, nodes)
+
+    def as_arrays(self) -> float:
+        return self.steps * _REPLAY_STEP + self.elements * _REPLAY_ELEMENT
+
+    def as_scalars(self) -> float:
+        return self.nodes * _REPLAY_NODE
+
+    def as_chain(self) -> float:
+        return self.nodes * _CHAIN_NODE
+
+    def to_flatten(self) -> float:
+        return self.steps * _FLATTEN_STEP + self.elements * _FLATTEN_ELEMENT + self.nodes * _FLATTEN_NODE
