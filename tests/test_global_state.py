@@ -59,8 +59,7 @@ def test_subpackages_are_there_after_a_bare_import_and_torch_is_not():
     assert done.returncode == 0, done.stderr
 
 
-def test_a_whole_run_changes_no_global_state(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("estimation.results.folder.render", lambda *_: "")  # one figure stands for them all
+def test_a_whole_run_changes_no_global_state(command, tmp_path):
     arguments = ["smooth", WEIGHTS, "--ages", "1:3", "--starts", 1, "--out", tmp_path]
     assert command(*arguments).exit_code == 0  # libraries set things as they are imported
     before = global_state()

@@ -1,7 +1,6 @@
 """The figures of a standardization, from its tables."""
 
-from functools import partial
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,11 @@ from dataprep.cpue.explanation import Influence
 from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.parts import Family
+from estimation.report.panels import floats
 from estimation.report.sections import Chart
+from estimation.report.sketch import BLUE, INCH, Axis, Bars, Bubbles, Line, Mark, Panel, Points, Rule, Sketch, span
 from estimation.results.result import Z95
 from estimation.tables import unit_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _RESIDUAL = "Residual (standard deviations)"
 
@@ -147,7 +145,7 @@ def term(influence: Influence) -> Chart:
         "each level, as the area of a circle. Right: the factor by which that mix raised the year's raw value."
     )
     data = influence.mix.stack().rename("share").reset_index().merge(influence.by_level)  # type: ignore[call-overload]
-    drawing = partial(_coefficient_distribution, influence)
+    drawing = _coefficient_distribution(influence)
     return Chart(f"{part.name}.{influence.term}", caption, data, "level", "Effect (ratio)", drawing=drawing)
 
 
@@ -201,30 +199,41 @@ def _selection(table: pd.DataFrame, criterion: str, family: Family) -> Chart:
     return Chart("selection", caption, path, "term", f"{score} (no units)", panel="part", from_zero=False)
 
 
-def _coefficient_distribution(influence: Influence, figure: "Figure") -> None:
-    from matplotlib.ticker import MaxNLocator
+def _coefficient_distribution(influence: Influence) -> Sketch:
+    names = [str(level) for level in influence.by_level["level"]]
+    levels = Axis(influence.level_label, limits=(-0.5, len(names) - 0.5), names=names, slant=45)
+    years = Axis("Year", limits=span([floats(influence.mix.index)]), is_whole=True, is_years=True)
+    panels = [
+        _effects(influence.by_level, replace(levels, title="", is_labelled=False)),
+        None,
+        _shares_of_records(influence.mix, levels, years),
+        _yearly_influence(influence.by_year, replace(years, title="", is_labelled=False)),
+    ]
+    return Sketch(panels, height=5.5 * INCH, columns=(3, 1), rows=(1, 2))
 
-    from estimation.report.figures import BLUE
 
-    figure.set_size_inches(9, 5.5)
-    axes = figure.subplot_mosaic("a.;bc", width_ratios=[3, 1], height_ratios=[1, 2])
-    top, bubbles, side, levels, mix = axes["a"], axes["b"], axes["c"], influence.by_level, influence.mix
-    places = np.arange(len(levels))
-    top.sharex(bubbles)
-    side.sharey(bubbles)
-    top.plot(places, levels["effect"], "o", color=BLUE, markersize=4)
-    top.vlines(places, levels["lower"], levels["upper"], color=BLUE, linewidth=0.8)
-    top.axhline(1, color="#999999", linewidth=0.6)
-    top.set(ylabel="Effect (ratio)", ylim=(0, min(top.get_ylim()[1], 3 * levels["effect"].max())))
-    top.tick_params(labelbottom=False)
-    x, y = np.meshgrid(places, mix.index)
-    bubbles.scatter(
-        x, y, s=min(150, (250 / len(mix)) ** 2) * mix / mix.max().max(), color=BLUE, alpha=0.5, linewidths=0
-    )
-    bubbles.set_xticks(places, levels["level"], rotation=45, ha="right")
-    bubbles.set(xlabel=influence.level_label, ylabel="Year", xlim=(-0.5, len(places) - 0.5))
-    bubbles.yaxis.set_major_locator(MaxNLocator(integer=True))
-    side.plot(influence.by_year, influence.by_year.index, "o-", color=BLUE, markersize=3)
-    side.axvline(1, color="#999999", linewidth=0.6)
-    side.set(xlabel="Influence (ratio)")
-    side.tick_params(labelleft=False)
+def _effects(by_level: pd.DataFrame, levels: Axis) -> Panel:
+    places = np.arange(len(by_level))
+    effect = floats(by_level["effect"])
+    marks: list[Mark] = [
+        Rule(1, width=0.6),
+        Bars(places, floats(by_level["lower"]), floats(by_level["upper"]), BLUE, width=0.8),
+        Points(places, effect, BLUE, diameter=5),
+    ]
+    panel = Panel(marks, levels, Axis())
+    top = min(panel.y_limits()[1], 3 * float(np.max(effect[np.isfinite(effect)], initial=1)))
+    return replace(panel, y=Axis("Effect (ratio)", limits=(0, top)))
+
+
+def _shares_of_records(mix: pd.DataFrame, levels: Axis, years: Axis) -> Panel:
+    x, y = np.meshgrid(np.arange(mix.shape[1]), floats(mix.index))
+    largest_area = min(150, (250 / len(mix)) ** 2)
+    areas = (largest_area * mix / mix.max().max()).to_numpy(dtype=float)
+    return Panel([Bubbles(x.ravel(), y.ravel(), areas.ravel(), BLUE, opacity=0.5)], levels, years)
+
+
+def _yearly_influence(by_year: pd.Series, years: Axis) -> Panel:
+    x = floats(by_year)
+    y = floats(by_year.index)
+    marks: list[Mark] = [Rule(1, width=0.6, is_upright=True), Line(x, y, BLUE, width=1.5), Points(x, y, BLUE, 4)]
+    return Panel(marks, Axis("Influence (ratio)"), years)

@@ -1,7 +1,6 @@
 """The figures of advice."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,22 @@ import torch
 from estimation.advice.age_projection import AgeProjection
 from estimation.advice.forecast import Forecast
 from estimation.report.sections import Chart
+from estimation.report.sketch import (
+    BLUE,
+    DASHED,
+    INCH,
+    VERMILION,
+    Axis,
+    Band,
+    Bubbles,
+    Line,
+    Mark,
+    Note,
+    Panel,
+    Points,
+    Rule,
+    Sketch,
+)
 from estimation.report.words import title
 from estimation.stock.schema.advice import Advising
 from estimation.stock.stock import Units
@@ -99,26 +114,39 @@ def _kobe(forecast: Forecast) -> Chart:
 
 
 def drawn(chart: Chart) -> Chart:
-    """With the code that draws it, if it needs any. A saved chart has none."""
-    return replace(chart, drawing=partial(_draw_kobe, chart)) if chart.name == "kobe" else chart
+    """With its own sketch, if it needs one. A saved chart has none."""
+    return replace(chart, drawing=_kobe_sketch(chart)) if chart.name == "kobe" else chart
 
 
-def _draw_kobe(chart: Chart, figure: Any) -> None:
-    from estimation.report.figures import BLUE, VERMILION
+def _kobe_sketch(chart: Chart) -> Sketch:
+    data = chart.data
+    path = data.loc[data["kind"] == "estimate", _STATUS].to_numpy(dtype=float)
+    cloud = data.loc[data["kind"] == "draw", _STATUS].to_numpy(dtype=float)
+    right, top = (_kobe_limit(path[:, axis], cloud[:, axis]) for axis in (0, 1))
 
-    figure.set_size_inches(9, 5)
-    axes, data = figure.add_subplot(), chart.data
-    path, cloud = (data.loc[data["kind"] == kind, _STATUS].to_numpy() for kind in ("estimate", "draw"))
-    right, top = 1.08 * np.maximum(path.max(0), np.quantile(cloud, 0.99, axis=0)).clip(min=1.5)
-    axes.fill_between([1, right], 0, 1, color=BLUE, alpha=0.15, linewidth=0)
-    axes.fill_between([0, 1], 1, top, color=VERMILION, alpha=0.2, linewidth=0)
-    axes.axvline(chart.level, color="#555555", linestyle="--", linewidth=0.8)
-    axes.scatter(*cloud.T, s=5, color=BLUE, alpha=0.2, linewidths=0, rasterized=True)
-    axes.plot(*path.T, "o-", color="#333333", markersize=2.5, linewidth=0.8)
+    marks: list[Mark] = [
+        Band(np.array([1, right]), np.zeros(2), np.ones(2), BLUE, opacity=0.15),
+        Band(np.array([0, 1]), np.ones(2), np.full(2, top), VERMILION),
+        Bubbles(cloud[:, 0], cloud[:, 1], np.full(len(cloud), 5), BLUE, opacity=0.2),
+        Line(path[:, 0], path[:, 1], "#333333", width=0.8),
+        Points(path[:, 0], path[:, 1], "#333333", diameter=3.5),
+    ]
+    if chart.level is not None:
+        marks.append(Rule(chart.level, "#555555", dashes=DASHED, is_upright=True))
     for row in (0, len(path) - 1):
-        axes.plot(*path[row], "o", color="black", markerfacecolor="white")
-        axes.annotate(data["year"][row], path[row], xytext=(6, 6), textcoords="offset points", fontweight="bold")
-    axes.set(xlim=(0, right), ylim=(0, top), xlabel=chart.x_label, ylabel=chart.y_label)
+        biomass, f = path[row]
+        marks.append(Bubbles(np.array([biomass]), np.array([f]), np.array([36]), "black", edge_width=1, is_open=True))
+        marks.append(Note(biomass, f, str(data["year"][row])))
+    panel = Panel(marks, Axis(chart.x_label or "", limits=(0, right)), Axis(chart.y_label, limits=(0, top)))
+    return Sketch([panel], height=5 * INCH)
+
+
+def _kobe_limit(path: np.ndarray, cloud: np.ndarray) -> float:
+    """Far enough to show the whole path, and all but the farthest draws."""
+    reach = np.max(path[np.isfinite(path)], initial=1.5)
+    if np.isfinite(cloud).any():
+        reach = max(reach, np.quantile(cloud[np.isfinite(cloud)], 0.99))
+    return 1.08 * float(reach)
 
 
 def fans(projections: pd.DataFrame, forecast: Forecast) -> list[Chart]:

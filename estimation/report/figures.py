@@ -1,31 +1,49 @@
-"""Draw a chart with Matplotlib."""
+"""Draw a chart with Matplotlib, for a user to show or restyle."""
 
+import io
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import ceil
 from textwrap import fill
 from typing import Any
 
 import matplotlib
-import numpy as np
-import pandas as pd
+import matplotlib.axis
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from estimation.report.panels import sketch_of
 from estimation.report.sections import NOT_CONVERGED, Chart
+from estimation.report.sketch import (
+    GRID_COLOUR,
+    INCH,
+    LABEL_SIZE,
+    NOTE_OFFSET,
+    REMARK_COLOUR,
+    TEXT_SIZE,
+    VERMILION,
+    WARNING_SIZE,
+    WIDTH,
+    Axis,
+    Band,
+    Bars,
+    Bubbles,
+    Line,
+    Mark,
+    Note,
+    Panel,
+    Points,
+    Rule,
+    Sketch,
+)
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION = "#0072B2", "#D55E00"
-_COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_WIDTH = 9  # inches
-_DASHES = ("-", "--", ":", "-.")
 _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "font.size": 9,
-    "axes.titlesize": 9,
+    "font.size": TEXT_SIZE,
+    "axes.titlesize": TEXT_SIZE,
     "text.parse_math": False,
 }
 _styling = threading.RLock()
@@ -41,93 +59,100 @@ def styled(style: Any) -> Iterator[None]:
 def draw(chart: Chart, figure: Figure, *, converged: bool) -> Figure:
     figure.set_layout_engine("constrained")
     with styled(_STYLE):
-        chart.drawing(figure) if chart.drawing else _panels(figure, chart)
+        if callable(chart.drawing):
+            chart.drawing(figure)
+        else:
+            _draw_sketch(figure, sketch_of(chart))
         if not converged:
-            figure.suptitle(NOT_CONVERGED, color=VERMILION, fontweight="bold", fontsize=14, x=0.02, ha="left")
+            figure.suptitle(NOT_CONVERGED, color=VERMILION, fontweight="bold", fontsize=WARNING_SIZE, x=0.02, ha="left")
     return figure
 
 
-def _panels(figure: Figure, chart: Chart) -> None:
-    panels = list(chart.data.groupby(chart.panel, sort=False)) if chart.panel else [("", chart.data)]
-    columns, height = _layout(chart, len(panels))
-    rows = ceil(len(panels) / columns)
-    figure.set_size_inches(_WIDTH, 0.5 + rows * height)
-    for index, (title, data) in enumerate(panels):
-        axes = figure.add_subplot(rows, columns, index + 1)
-        _bubbles(axes, chart, data, (_WIDTH / columns, height)) if chart.y else _series(axes, chart, data)
-        title = title if isinstance(title, str) else f"{chart.panel} {title!s}"
-        axes.set_title(fill(title, 100 // columns - 12 * bool(chart.y), break_long_words=False), loc="left")
-        if pd.api.types.is_numeric_dtype(x := data[chart.x]):
-            is_whole = chart.x == "year" or (x % 1 == 0).all()
-            axes.xaxis.set_major_locator(MaxNLocator(10 // columns + 1, integer=is_whole, steps=[1, 2, 5, 10]))
-        else:
-            axes.margins(x=0.5 / x.nunique())
-            for label in axes.get_xticklabels():
-                label.set(rotation=30, ha="right")
-    for axes in figure.axes:
-        if chart.same_scale:
-            axes.set_ylim(top=max(each.get_ylim()[1] for each in figure.axes))
-        if axes.get_ylim()[1] >= 1000 and np.ptp(axes.get_ylim()) > 10:
-            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
-    if chart.group:
-        keys = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines() if line.get_gid()}
-        across = max(1, min(len(keys), 110 // (8 + max(map(len, keys), default=0))))
-        figure.legend(keys.values(), keys, loc="outside upper right", ncols=across, frameon=False)
-    figure.supxlabel(chart.x_label or chart.x.replace("_", " ").capitalize(), fontsize=10)
-    figure.supylabel(fill(chart.y_label, int(12 * figure.get_figheight())), fontsize=10)
+def saved_as_svg(chart: Chart, *, converged: bool) -> bytes:
+    image = io.BytesIO()
+    with styled({"svg.hashsalt": "yearclass"}):  # the same results give the same bytes
+        draw(chart, Figure(), converged=converged).savefig(image, format="svg", dpi=200, metadata={"Date": None})
+    return image.getvalue()
 
 
-def _layout(chart: Chart, count: int) -> tuple[int, float]:
-    """The number of columns, and a panel's height in inches. Bubbles need more room than lines."""
-    if count == 1:
-        return 1, 3.4
-    if chart.y:
-        return (2, 2.4) if count <= 6 else (3, 2.6)
-    if count == 3 or 5 <= count <= 9:
-        return 3, 2.2
-    return (2, 2.4) if count <= 4 else (4, 1.7) if count <= 24 else (6, 1.4)
+def _draw_sketch(figure: Figure, sketch: Sketch) -> None:
+    figure.set_size_inches(WIDTH / INCH, sketch.height / INCH)
+    across = len(sketch.columns)
+    grid = figure.add_gridspec(len(sketch.rows), across, width_ratios=sketch.columns, height_ratios=sketch.rows)
+    for row, column, panel in sketch.placed():
+        _draw_panel(figure.add_subplot(grid[row, column]), panel, letters_across=100 // across)
+    if lines := sketch.legend():
+        labels = [str(line.label) for line in lines]
+        keys = [Line2D([], [], **_stroke(line)) for line in lines]
+        columns = max(1, min(len(labels), 110 // (8 + max(map(len, labels)))))
+        figure.legend(keys, labels, loc="outside upper right", ncols=columns, frameon=False)
+    if sketch.x_label:
+        figure.supxlabel(sketch.x_label, fontsize=LABEL_SIZE)
+    if sketch.y_label:
+        figure.supylabel(fill(sketch.y_label, int(12 * figure.get_figheight())), fontsize=LABEL_SIZE)
 
 
-def _series(axes: Axes, chart: Chart, data: pd.DataFrame) -> None:
-    names = list(chart.data[chart.group].unique()) if chart.group else [""]
-    for name, part in data.groupby(chart.group, sort=False) if chart.group else [("", data)]:
-        turn, colour_index = divmod(names.index(name), len(_COLOURS))
-        colour, x = _COLOURS[colour_index], part[chart.x]
-        if "lower" in part:
-            axes.fill_between(x, part["lower"], part["upper"], color=colour, alpha=0.2, linewidth=0)
-        if "estimate" in part:
-            style: dict[str, Any] = {
-                "color": colour,
-                "linewidth": 1.4,
-                "linestyle": _DASHES[turn % 4],
-                "marker": "o" * (len(part) == 1),
-            }
-            axes.plot(x, part["estimate"], label=str(name), gid="series", **style)
-        if "observed" in part:
-            axes.plot(x, part["observed"], "o", markersize=2.5, color=colour if chart.group else "#333333")
-        if "observed_lower" in part:
-            axes.vlines(x, part["observed_lower"], part["observed_upper"], color="#777777", linewidth=0.6)
-    if chart.level is not None:
-        axes.axhline(chart.level, color="#999999", linewidth=0.8, zorder=1)
-    values = data.filter(["estimate", "observed"]).to_numpy(dtype=float)
-    top = np.max(values[np.isfinite(values)], initial=0)
-    if chart.from_zero and chart.level != 0 and not (values < 0).any():
-        axes.set_ylim(bottom=0)
-        if 0 < 3 * top < axes.get_ylim()[1]:  # one very wide interval would flatten all else
-            axes.set_ylim(top=3 * top)
-    axes.grid(axis="y", color="#e5e5e5", linewidth=0.6)
-    axes.set_axisbelow(True)
+def _draw_panel(axes: Axes, panel: Panel, letters_across: int) -> None:
+    for mark in panel.marks:
+        _draw_mark(axes, mark)
+    if panel.remark:
+        axes.set_title(panel.remark, loc="right", color=REMARK_COLOUR)
+    axes.set_title(fill(panel.title, letters_across - len(panel.remark), break_long_words=False), loc="left")
+    if panel.has_grid:
+        axes.grid(axis="y", color=GRID_COLOUR, linewidth=0.6)
+        axes.set_axisbelow(True)
+
+    axes.margins(x=panel.x.margin, y=panel.y.margin)
+    _set_ticks(axes.xaxis, panel.x, rotation=panel.x.slant, ha="right")
+    _set_ticks(axes.yaxis, panel.y)
+    axes.tick_params(labelbottom=panel.x.is_labelled, labelleft=panel.y.is_labelled)
+    if panel.x.limits:
+        axes.set_xlim(panel.x.limits)
+    if panel.y.limits:
+        axes.set_ylim(panel.y.limits)
+    low, high = panel.y_limits()
+    if high >= 1000 and high - low > 10 and not panel.y.is_years:
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
 
 
-def _bubbles(axes: Axes, chart: Chart, data: pd.DataFrame, inches: tuple[float, float]) -> None:
-    data = data.dropna(subset="residual")
-    residual, y = data["residual"].to_numpy(), data[str(chart.y)]
-    faces, edges = np.where(residual > 0, BLUE, "white"), np.where(residual > 0, BLUE, VERMILION)
-    # All but the largest bubbles fit their cells. Small residuals stay small, up to 2 filling one.
-    cell = 50**2 * np.prod(inches) / max(data[chart.x].nunique() * y.nunique(), 1)  # in square points
-    full = np.quantile(np.r_[np.abs(residual), 0], 0.95).clip(min=2)
-    area = min(cell, 60) * np.minimum(np.abs(residual) / full, 4)
-    axes.scatter(data[chart.x], y, s=area, facecolors=faces, edgecolors=list(edges), alpha=0.8, linewidths=0.6)
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.margins(y=0.1)
-    axes.set_title(f"largest {np.abs(residual).max(initial=0):.1f}", loc="right", color="#555555")
+def _set_ticks(drawn: matplotlib.axis.Axis, axis: Axis, **style_of_names: Any) -> None:
+    drawn.set_label_text(axis.title)
+    if axis.names is not None:
+        drawn.set_ticks(range(len(axis.names)), axis.names, **style_of_names)
+    elif axis.is_whole or axis.most_steps:
+        drawn.set_major_locator(MaxNLocator(axis.most_steps or "auto", integer=axis.is_whole, steps=[1, 2, 5, 10]))
+
+
+def _draw_mark(axes: Axes, mark: Mark) -> None:
+    match mark:
+        case Line():
+            axes.plot(mark.x, mark.y, label=mark.label or "", gid="series", **_stroke(mark))
+        case Band():
+            axes.fill_between(mark.x, mark.lower, mark.upper, color=mark.colour, alpha=mark.opacity, linewidth=0)
+        case Bars():
+            axes.vlines(mark.x, mark.lower, mark.upper, color=mark.colour, linewidth=mark.width)
+        case Points():
+            axes.plot(mark.x, mark.y, "o", color=mark.colour, markersize=mark.diameter, markeredgewidth=0)
+        case Bubbles():
+            axes.scatter(
+                mark.x,
+                mark.y,
+                s=mark.areas,
+                marker="s" if mark.is_square else "o",
+                facecolors="white" if mark.is_open else mark.colour,
+                edgecolors=mark.colour,
+                linewidths=mark.edge_width,
+                alpha=mark.opacity,
+                zorder=2,
+            )
+        case Rule(is_upright=True):
+            axes.axvline(mark.at, zorder=1, **_stroke(mark))
+        case Rule():
+            axes.axhline(mark.at, zorder=1, **_stroke(mark))
+        case Note():
+            offset = (NOTE_OFFSET, NOTE_OFFSET)
+            axes.annotate(mark.text, (mark.x, mark.y), xytext=offset, textcoords="offset points", fontweight="bold")
+
+
+def _stroke(line: Line | Rule) -> dict[str, Any]:
+    return {"color": line.colour, "linewidth": line.width, "linestyle": (0, line.dashes) if line.dashes else "-"}

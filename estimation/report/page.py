@@ -1,18 +1,17 @@
 """Render results as one self-contained HTML page."""
 
 import base64
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
-from estimation.report.figures import draw, styled
 from estimation.report.files import as_csv
+from estimation.report.panels import sketch_of
 from estimation.report.sections import Chapter, Chart, Section, marked
+from estimation.report.svg.image import as_svg
 
 
 def render(
@@ -70,10 +69,11 @@ def _explained(table: pd.DataFrame, meanings: Mapping[str, str]) -> pd.DataFrame
 
 
 def _image(chart: Chart, converged: bool) -> str:
-    image = io.BytesIO()
-    with styled({"svg.hashsalt": "yearclass"}):  # the same results give the same bytes
-        draw(chart, Figure(), converged=converged).savefig(image, format="svg", dpi=200, metadata={"Date": None})
-    return _embedded("image/svg+xml", image.getvalue())
+    if callable(chart.drawing):
+        from estimation.report.figures import saved_as_svg  # only a user's own drawing needs Matplotlib
+
+        return _embedded("image/svg+xml", saved_as_svg(chart, converged=converged))
+    return _embedded("image/svg+xml", as_svg(sketch_of(chart), converged=converged).encode())
 
 
 def _numbers(chart: Chart, converged: bool) -> str:

@@ -7,6 +7,8 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from estimation.report.sketch import Sketch
+
 
 @dataclass(frozen=True, eq=False)
 class Chart:
@@ -16,7 +18,7 @@ class Chart:
     "observed" points, "observed_lower" and "observed_upper" their bars, and "residual" bubbles at (`x`, `y`).
     There is a panel for each value of the column `panel`, and a colour for each value of the column `group`.
     `level` is a height to mark with a line.
-    A figure that fits none of this has a `drawing`: a function that fills a Matplotlib figure.
+    A figure that fits none of this has a `drawing`: its sketch, or a function that fills a Matplotlib figure.
     """
 
     name: str
@@ -29,7 +31,7 @@ class Chart:
     group: str | None = None
     from_zero: bool = True
     x_label: str | None = None
-    drawing: Callable[[Any], None] | None = None
+    drawing: Sketch | Callable[[Any], None] | None = None
     same_scale: bool = False
     level: float | None = None
 
@@ -69,7 +71,7 @@ class Section(Protocol):
 
 
 def snapshot(section: Section) -> dict[str, Any]:
-    """What a section shows, as plain values. A chart loses its `drawing`, which is code."""
+    """What a section shows, as plain values. A chart loses its `drawing`, which is made again from its data."""
     return {
         "title": section.title,
         "warnings": list(section.warnings),

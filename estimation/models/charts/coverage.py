@@ -1,16 +1,14 @@
 """Which data there are in which years."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from estimation.models.charts.sets import in_sets
+from estimation.report.panels import floats
 from estimation.report.sections import Chart
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from estimation.report.sketch import BLUE, INCH, VERMILION, Axis, Bubbles, Panel, Sketch
 
 
 def coverage(fitted: pd.DataFrame, years: range, seasons: Sequence[int | str]) -> Chart:
@@ -24,24 +22,22 @@ def coverage(fitted: pd.DataFrame, years: range, seasons: Sequence[int | str]) -
         )
     if len(table) < len(samples):
         caption += " Where a row has several observations in a year, one mark stands for them all."
-    return Chart("coverage", caption, table, "year", "Data", drawing=partial(_draw, table, years))
+    return Chart("coverage", caption, table, "year", "Data", drawing=_sketch(table, years))
 
 
-def _draw(table: pd.DataFrame, years: range, figure: "Figure") -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    from estimation.report.figures import BLUE, VERMILION
-
-    sets = list(table.groupby("name", sort=False))
-    figure.set_size_inches(9, 0.7 + 0.28 * len(sets))
-    axes, area = figure.add_subplot(), min(90, (430 / len(years)) ** 2)
-    for row, (_, data) in enumerate(sets):
-        if (sizes := data["sample_size"]).isna().all():
-            axes.scatter(data["year"], [row] * len(data), area / 2, BLUE, marker="s", linewidths=0)
+def _sketch(table: pd.DataFrame, years: range) -> Sketch:
+    largest_area = min(90, (430 / len(years)) ** 2)
+    names = []
+    marks = []
+    for row, (name, data) in enumerate(table.groupby("name", sort=False)):
+        x = floats(data["year"])
+        y = np.full(len(data), row)
+        sizes = data["sample_size"]
+        if sizes.isna().all():
+            marks.append(Bubbles(x, y, np.full(len(data), largest_area / 2), BLUE, is_square=True))
         else:
-            axes.scatter(data["year"], [row] * len(data), area * sizes / sizes.max(), VERMILION, linewidths=0.5)
-    axes.set_yticks(range(len(sets)), [str(name) for name, _ in sets])
-    axes.set(xlabel="Year", xlim=(years[0] - 1, years[-1] + 1), ylim=(len(sets) - 0.4, -0.6))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    axes.grid(axis="y", color="#e5e5e5", linewidth=0.6)
-    axes.set_axisbelow(True)
+            marks.append(Bubbles(x, y, floats(largest_area * sizes / sizes.max()), VERMILION, edge_width=0.5))
+        names.append(str(name))
+    x_axis = Axis("Year", limits=(years[0] - 1, years[-1] + 1), is_whole=True, most_steps=10)
+    y_axis = Axis(limits=(len(names) - 0.4, -0.6), names=names)
+    return Sketch([Panel(marks, x_axis, y_axis, has_grid=True)], height=(0.7 + 0.28 * len(names)) * INCH)

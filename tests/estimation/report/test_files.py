@@ -46,7 +46,7 @@ def test_a_run_stopped_while_it_draws_its_report_leaves_the_earlier_outputs(exam
     script = (
         "import signal, sys, cli, estimation.report.page as page\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"page.draw = lambda *_, **__: signal.raise_signal(signal.{name})\n"
+        f"page.as_svg = lambda *_, **__: signal.raise_signal(signal.{name})\n"
         "cli.app(sys.argv[1:])"
     )
     table = example("workup").with_name("weights.csv")

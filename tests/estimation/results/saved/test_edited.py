@@ -88,22 +88,18 @@ def try_edits(use, archive, kind, count, seed):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_an_edited_fit_gives_a_result_or_a_clear_error(use, archives, kind, monkeypatch):
-    monkeypatch.setattr("estimation.report.page._image", lambda *_: "")  # the figures are slow to draw
+def test_an_edited_fit_gives_a_result_or_a_clear_error(use, archives, kind):
     assert use(archives[kind], kind) == "result"
     assert try_edits(use, archives[kind], kind, count=4 if kind == "assessment" else 10, seed=0)["refused"]
 
 
 @pytest.mark.study
 @pytest.mark.parametrize("kind", KINDS)
-def test_so_do_many_more(use, archives, kind, monkeypatch):
-    if kind not in ("curve", "own model"):
-        monkeypatch.setattr("estimation.report.page._image", lambda *_: "")
+def test_so_do_many_more(use, archives, kind):
     assert try_edits(use, archives[kind], kind, count=40, seed=1).keys() == {"result", "refused"}
 
 
-def test_edits_to_how_tables_and_arrays_are_stored_give_a_result_or_a_clear_error(use, archives, monkeypatch):
-    monkeypatch.setattr("estimation.report.page._image", lambda *_: "")
+def test_edits_to_how_tables_and_arrays_are_stored_give_a_result_or_a_clear_error(use, archives):
     members, random, outcomes = edits.members_of(archives["own model"]), Random(0), Counter()
     values = [*edits.TEXTS, *edits.NUMBERS, None, [], {}, {"$array": 0}, {"$table": 0}, {"$time": "now"}]
     for _ in range(100):
