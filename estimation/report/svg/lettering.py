@@ -3,6 +3,7 @@
 The reader's browser sets the text. Room is left for DejaVu Sans, and the fonts that stand in for it are narrower.
 """
 
+import re
 import unicodedata
 from functools import cache
 
@@ -45,15 +46,15 @@ def wrapped(text: str, room: float, size: float = TEXT_SIZE) -> list[str]:
 
 
 def _pieces(word: str, room: float, size: float) -> list[str]:
+    """It is broken after an underscore or a dot, or failing that between any two letters."""
+    parts = []
+    for part in re.split(r"(?<=[_.])", word):
+        parts += [part] if text_width(part, size) <= room else list(part)
     pieces = [""]
-    used = 0.0
-    for letter in word:
-        width = size * _letter_width(letter)
-        if pieces[-1] and used + width > room:
+    for part in parts:
+        if pieces[-1] and text_width(pieces[-1] + part, size) > room:
             pieces.append("")
-            used = 0.0
-        pieces[-1] += letter
-        used += width
+        pieces[-1] += part
     return pieces
 
 

@@ -1,5 +1,6 @@
 """The workup's report, as a review panel meets it: in a browser, with no network, and on paper."""
 
+import base64
 import os
 import re
 import shutil
@@ -8,9 +9,38 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+import awkward_charts
 import dataprep
 import estimation
 import stocks
+from estimation.report.panels import sketch_of
+from estimation.report.svg.image import as_svg
+
+#: The texts that leave their image, or reach into a panel or into another text. A text's box is that of its capitals.
+MISPLACED_TEXT = """() => {
+    const image = document.querySelector("svg");
+    const corners = (element, x, y, width, height) => [[x, y], [x + width, y], [x + width, y + height], [x, y + height]]
+        .map(([x, y]) => new DOMPoint(x, y).matrixTransform(element.getCTM()));
+    const texts = [...image.querySelectorAll("text")].map(text => {
+        const box = text.getBBox(), height = 0.75 * parseFloat(getComputedStyle(text).fontSize);
+        const points = corners(text, box.x, text.getAttribute("y") - height, box.width, height);
+        return {name: text.textContent, isNote: text.parentNode.hasAttribute("font-weight"), points};
+    });
+    const panels = [...image.querySelectorAll("clipPath rect")].map(
+        rect => ({points: corners(image, ...["x", "y", "width", "height"].map(key => +rect.getAttribute(key)))})
+    );
+    const isApart = (one, other) => one.points.some((from, corner) => {
+        const to = one.points[(corner + 1) % 4];
+        return other.points.every(at => (to.x - from.x) * (at.y - from.y) <= (to.y - from.y) * (at.x - from.x));
+    });
+    const meet = (one, other) => one !== other && !isApart(one, other) && !isApart(other, one);
+    const {width, height} = image.getBoundingClientRect();
+    return texts.filter(text =>
+        text.points.some(at => at.x < 0 || at.y < 0 || at.x > width || at.y > height)
+        || texts.some(other => meet(text, other))
+        || (!text.isNote && panels.some(panel => meet(text, panel)))
+    ).map(text => text.name);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +82,33 @@ def test_every_figure_is_drawn_and_has_a_caption(visit, results):
     assert min(widths) > 500
     captions = page.locator("figcaption").all_inner_texts()
     assert [int(re.match(r"Figure (\d+)\. .{40,}", each)[1]) for each in captions] == list(range(1, len(widths) + 1))
+
+
+def assert_legible(page, image):
+    page.set_content(image)
+    assert page.locator("text").count() > 0
+    assert page.evaluate(MISPLACED_TEXT) == []
+
+
+def test_no_text_of_a_figure_is_cut_off_or_lies_on_other_text(browser, results):
+    images = re.findall(r'<img src="data:image/svg\+xml;base64,([^"]+)"', (results / "report.html").read_text())
+    assert len(images) >= 30
+    with browser.new_page(offline=True) as page:
+        for image in images:
+            assert_legible(page, base64.b64decode(image).decode())
+
+
+@pytest.mark.parametrize("chart", awkward_charts.CHARTS, ids=lambda chart: chart.name)
+def test_nor_is_any_in_an_awkward_figure(browser, chart):
+    with browser.new_page(offline=True) as page:
+        assert_legible(page, as_svg(sketch_of(chart), converged=False))
+
+
+def test_larger_text_than_was_allowed_for_is_found_to_be_misplaced(browser):
+    image = as_svg(sketch_of(awkward_charts.CHARTS[0]), converged=True)
+    with browser.new_page(offline=True) as page:
+        page.set_content(image.replace('font-size="9"', 'font-size="16"'))
+        assert page.evaluate(MISPLACED_TEXT)
 
 
 def test_status_comes_first_and_the_chapters_follow_in_order(visit, results):
