@@ -56,15 +56,26 @@ def write_folder(
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    safe = table.rename(columns=_inert)
-    for place, dtype in enumerate(table.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            safe.isetitem(place, table.iloc[:, place].map(_inert).array)
-    return safe.to_csv(index=False, lineterminator="\n", float_format="%.10g")
+    cells = pd.DataFrame({place: _cells(column) for place, (_, column) in enumerate(table.items())})
+    cells.columns = table.columns.map(_inert)
+    return cells.to_csv(index=False, lineterminator="\n")
 
 
 def as_json(values: Any) -> str:
     return json.dumps(_finite(values), indent=2, ensure_ascii=False, allow_nan=False, default=str) + "\n"
+
+
+def _cells(column: pd.Series) -> pd.Series:
+    """Numbers are put into words here, since pandas takes several times as long over it."""
+    if pd.api.types.is_float_dtype(column):
+        numbers = column.to_numpy(dtype=float, na_value=math.nan).tolist()
+        return pd.Series(["" if math.isnan(number) else f"{number:.10g}" for number in numbers], dtype=object)
+    if pd.api.types.is_numeric_dtype(column):
+        return column.reset_index(drop=True)
+    if isinstance(column.dtype, pd.StringDtype):
+        return pd.Series([_inert(text) for text in column.tolist()], dtype=object)
+    safe = column.map(_inert).reset_index(drop=True)
+    return _cells(safe) if pd.api.types.is_float_dtype(safe) else safe
 
 
 def _inert(cell: Any) -> Any:

@@ -1,6 +1,8 @@
 """Render results as one self-contained HTML page."""
 
 import base64
+import html
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -44,6 +46,7 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters |= {"image": _image, "numbers": _numbers, "cell": _cell, "explained": _explained}
+    environment.filters |= {"rows": _rows, "breakable": _breakable}
     environment.tests["numeric"] = pd.api.types.is_numeric_dtype
     return environment.get_template("page.html").render(
         title=title,
@@ -84,7 +87,25 @@ def _embedded(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
+def _rows(table: pd.DataFrame, digits: int) -> str:
+    """As markup. A report has tens of thousands of cells, and a loop in its template is slow."""
+    columns = []
+    for _, column in table.items():
+        start = '<td class="number">' if pd.api.types.is_numeric_dtype(column) else "<td>"
+        columns.append([f"{start}{_breakable(_cell(value, digits))}</td>" for value in column.tolist()])
+    return "\n  ".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
+
+
+def _breakable(text: Any) -> str:
+    """As markup, in which a long name may be broken after an underscore."""
+    return html.escape(str(text)).replace("_", "_<wbr>")
+
+
 def _cell(value: Any, digits: int = 6) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return _number(value, digits)
     if isinstance(value, dict):
         return "; ".join(f"{key} {_cell(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
@@ -93,6 +114,12 @@ def _cell(value: Any, digits: int = 6) -> str:
         return "yes" if value else "no"
     if value is None or pd.isna(value):
         return ""
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
     return str(value)
+
+
+def _number(value: float, digits: int) -> str:
+    if math.isnan(value):
+        return ""
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
