@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy  # its stats are slow to load, and so load on first use
 import torch
 from numpy.random import Generator
-from scipy.stats import truncnorm
 from torch import Tensor
 
 from estimation.advice.age_projection import AgeProjection, recruitment_rows
@@ -74,7 +74,8 @@ class Recruits:
         limit = self._settings.truncate or np.inf
         scores = random.standard_normal((years, runs))
         beyond = np.abs(scores) > limit
-        scores[beyond] = truncnorm.rvs(-limit, limit, size=beyond.sum(), random_state=random)
+        if beyond.any():
+            scores[beyond] = scipy.stats.truncnorm.rvs(-limit, limit, size=beyond.sum(), random_state=random)
         sd = self.sd if noise else 0.0
         shift = sd**2 / 2 if self._keeps_mean else 0.0
         return _carried(torch.from_numpy(sd * scores), self._rho, self._last + shift) - shift

@@ -4,8 +4,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy  # its interpolate is slow to load, and so loads on first use
 import torch
-from scipy.interpolate import CubicSpline
 from torch import Tensor
 
 from estimation.advice import roots
@@ -76,7 +76,7 @@ def long_run(stock: AgeProjection, f: float, recruitment: Tensor) -> dict[str, n
 def simulated_yield(stock: AgeProjection, f_msy: float, recruitment: Tensor) -> dict[str, float]:
     """The F with the greatest median catch in the long run. Every F meets the same recruitment."""
     rates = f_msy * np.geomspace(0.4, 1.6, 9)
-    catches = CubicSpline(rates, [np.median(long_run(stock, f, recruitment)["catch"]) for f in rates])
+    catches = scipy.interpolate.CubicSpline(rates, [np.median(long_run(stock, f, recruitment)["catch"]) for f in rates])
     fine = np.linspace(rates[0], rates[-1], 2000)
     best = float(fine[catches(fine).argmax()])
     if not rates[0] < best < rates[-1]:

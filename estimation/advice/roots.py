@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+import scipy  # its optimize is slow to load, and so loads on first use
 import torch
-from scipy.optimize import brentq
 from torch import Tensor
 
 from estimation.engine.workspace import gradients_on
@@ -30,7 +30,7 @@ def root(function: OfF, low: Tensor = GRID[0], high: Tensor = GRID[-1]) -> Tenso
 
     if not plain(float(low)) > 0 > plain(float(high)):
         return None
-    at = torch.tensor(brentq(plain, float(low), float(high), xtol=1e-13), dtype=torch.float64)
+    at = torch.tensor(scipy.optimize.brentq(plain, float(low), float(high), xtol=1e-13), dtype=torch.float64)
     return at - function(at) / slope(function, at).detach()
 
 

@@ -21,8 +21,12 @@ class Checks:
     jitters: int | None = None
     profiles: Sequence[str] = ()
 
+    @property
+    def _are_asked_for(self) -> bool:
+        return self.standard or self.peels is not None or self.jitters is not None or bool(self.profiles)
+
     def check(self, stock: Any) -> None:
-        if not (self.standard or self.peels is not None or self.jitters is not None or self.profiles):
+        if not self._are_asked_for:
             return
         if stock is None:
             raise InputError("This file only prepares data, so there is no assessment to diagnose.")
@@ -37,6 +41,8 @@ class Checks:
             self.batch._client().close()
 
     def run(self, fit: Any) -> None:
+        if not self._are_asked_for:
+            return
         from estimation.diagnostics.refits.jittering import jitter
         from estimation.diagnostics.refits.peels import retrospective
         from estimation.diagnostics.refits.profiles import profile

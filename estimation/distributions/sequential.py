@@ -1,8 +1,9 @@
 """A sample of counts, bin by bin: each bin's count out of the fish that the earlier bins left over."""
 
 import numpy as np
+import scipy  # its stats are slow to load, and so load on first use
 from numpy.random import Generator
-from scipy import special, stats
+from scipy import special
 
 _REACH = 8.0  # standard deviations to each side, over which an uncertain logit is integrated
 
@@ -40,7 +41,7 @@ def count_residual(count: float, trials: float, logit: float, sd: float, concent
         )
     else:
         shapes = (np.maximum(concentration * each, 1e-300)[:, None] for each in (share, rest))
-        masses = stats.betabinom.pmf(np.arange(trials + 1), trials, *shapes)
+        masses = scipy.stats.betabinom.pmf(np.arange(trials + 1), trials, *shapes)
         below = masses[:, : int(count)].sum(1)
         at = masses[:, int(count)]
         above = masses[:, int(count) + 1 :].sum(1)

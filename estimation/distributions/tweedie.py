@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its interpolate and stats are slow to load, and so load on first use
 import torch
 from numpy.random import Generator
-from scipy import interpolate, special, stats
+from scipy import special
 from torch import Tensor
 
 from estimation.distributions.univariate import Value, as_array, as_tensor, quantile_residual
@@ -57,7 +58,9 @@ class Tweedie:
         share = np.exp(-rate)
         counts, stride = (each.numpy() for each in _around(as_tensor(rate), as_tensor(rate**0.5)))
         for count in np.moveaxis(counts, -1, 0):
-            share = share + stride * stats.poisson.pmf(count, rate) * special.gammainc(count * shape, seen / scale)
+            share = share + stride * scipy.stats.poisson.pmf(count, rate) * special.gammainc(
+                count * shape, seen / scale
+            )
         return quantile_residual(np.where(seen > 0, share, 0), share, random)
 
     def _compound(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -81,8 +84,8 @@ def series_nodes(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, n
     if distinct.size <= _NODES:
         return distinct, counts
     nodes = np.linspace(distinct[0], distinct[-1], _NODES)
-    spline = interpolate.make_interp_spline(nodes, np.eye(_NODES), k=7)
-    return nodes, counts @ interpolate.BSpline.design_matrix(distinct, spline.t, 7) @ spline.c
+    spline = scipy.interpolate.make_interp_spline(nodes, np.eye(_NODES), k=7)
+    return nodes, counts @ scipy.interpolate.BSpline.design_matrix(distinct, spline.t, 7) @ spline.c
 
 
 def _around(peak: Tensor, width: Tensor) -> tuple[Tensor, Tensor]:

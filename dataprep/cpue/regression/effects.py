@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy  # its interpolate is slow to load, and so loads on first use
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from dataprep.cpue.formula import Term
 from dataprep.cpue.inputs.reference import ReferenceGrid
@@ -62,5 +62,5 @@ def _wiggles(term: Term, values: np.ndarray, n_records: int) -> np.ndarray:
     if np.unique(values[:n_records]).size < 4:
         raise SettingError(("formula",), f"{term.name} needs a number with at least four values. Use a factor instead.")
     position = (np.clip(values, low, high) - low) / (high - low) * (_SPLINE_BASIS - 3)
-    basis = BSpline.design_matrix(position, np.arange(-3.0, _SPLINE_BASIS + 1), 3)
+    basis = scipy.interpolate.BSpline.design_matrix(position, np.arange(-3.0, _SPLINE_BASIS + 1), 3)
     return basis @ np.linalg.pinv(np.diff(np.eye(_SPLINE_BASIS), 2, axis=0))

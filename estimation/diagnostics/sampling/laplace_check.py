@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # its stats are slow to load, and so load on first use
 from scipy.special import logsumexp
-from scipy.stats import genpareto
 
 from estimation.diagnostics.arguments import require_whole
 from estimation.diagnostics.outcome import Diagnostic, Verdict
@@ -183,7 +183,7 @@ def _tail_shape(shares: np.ndarray) -> float:
     if not np.median(excess) > 1e-6 / shares.size:
         return np.nan
     with np.errstate(all="ignore"):
-        return float(genpareto.fit(excess / np.median(excess), 0.3, floc=0, scale=1)[0])
+        return float(scipy.stats.genpareto.fit(excess / np.median(excess), 0.3, floc=0, scale=1)[0])
 
 
 def _judge(table: pd.DataFrame, draws: int) -> tuple[Verdict, list[str]]:
