@@ -1,6 +1,5 @@
 """The yearclass command. Heavy imports wait inside each command, so that help and input errors come at once."""
 
-import logging
 import shlex
 import warnings
 from collections.abc import Iterator, Sequence
@@ -10,14 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.status import Status
-from rich.text import Text
 from typer import Argument, Option
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from estimation.errors import ConvergenceWarning, InputError
-from estimation.report import terminal
+from estimation.report import process, progress, terminal
 from estimation.report.lock import reserved
 
 if TYPE_CHECKING:
@@ -38,6 +34,14 @@ class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         with _failures_explained(), terminal.plain_warnings():
             return super().invoke(ctx)
+
+
+class _App(typer.Typer):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Given no arguments, it reads the command line, and so has the process to itself."""
+        if not args and not kwargs:
+            process.collect_garbage_less_often()
+        return super().__call__(*args, **kwargs)
 
 
 class _CpueCommand(TyperCommand):
@@ -64,11 +68,12 @@ def _failures_explained() -> Iterator[None]:
         raise typer.Exit(BAD_INPUT) from None
 
 
-app = typer.Typer(
+app = _App(
     cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+Report = Annotated[bool, Option(help="Write report.html beside the tables.")]
 Starts = Annotated[int | None, Option(metavar="N", help="Search from this many starts, and keep the lowest optimum.")]
 Seed = Annotated[int | None, Option(help="The seed that draws the starts.")]
 MaxSteps = Annotated[int | None, Option(metavar="N", help="The limit on the optimiser's steps from each start.")]
@@ -123,6 +128,7 @@ def run(
     jobs: Annotated[int, Option(metavar="N", help="Share the refits among this many processes.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Send the refits to this Dask scheduler.")] = None,
     missing: Missing = None,
+    report: Report = True,
 ) -> None:
     """Run every stage of a stock file: smooth, standardize, assess and advise."""
     with _working(out, "Reading"):
@@ -138,9 +144,9 @@ def run(
         with running.kept_refits(out) as kept:
             checks = Checks(Batch(jobs, scheduler, kept), diagnose, retro, jitter, profile or [])
             done = running.run(stock, checks, codes, **search)
-            _announce("Writing the report")
-            done.save(out)
-    _finish(done.results, out, done.analyses)
+            progress.announce("Writing the results")
+            done.save(out, report=report)
+    _finish(done.results, out, done.analyses, has_report=report)
 
 
 @app.command()
@@ -191,18 +197,19 @@ def smooth(
     starts: Starts = None,
     seed: Seed = None,
     max_steps: MaxSteps = None,
+    report: Report = True,
 ) -> None:
     """Smooth weight or length at age."""
-    options = _given(**{name: value for name, value in locals().items() if name not in ("table", "out", "lowestoft")})
+    options = _all_but(locals(), "table", "out", "lowestoft", "report")
     with _working(out, "Smoothing"):
         from dataprep import smooth_at_age
         from dataprep.tables.reader import read_with
 
         reading = _take_reading(options)
         fit = smooth_at_age(read_with(table, reading, "flags"), **options)
-        _announce("Writing the report")
-        fit.save(out, lowestoft=lowestoft)
-    _finish([fit], out)
+        progress.announce("Writing the results")
+        fit.save(out, lowestoft=lowestoft, report=report)
+    _finish([fit], out, has_report=report)
 
 
 @app.command(cls=_CpueCommand)
@@ -251,9 +258,10 @@ def cpue(
     starts: Starts = None,
     seed: Seed = None,
     max_steps: MaxSteps = None,
+    report: Report = True,
 ) -> None:
     """Standardize catch rates into a yearly index."""
-    options = _given(**{name: value for name, value in locals().items() if name not in ("records", "out")})
+    options = _all_but(locals(), "records", "out", "report")
     with _working(out, "Standardizing"):
         from dataprep import standardize_cpue
         from dataprep.tables.options import ReadOptions
@@ -268,23 +276,39 @@ def cpue(
         options |= {"family": family.replace("-", "_"), "at": _pairs("--at", at)}
         options |= _given(species=species and list(map(str.strip, species.split(","))))
         fit = standardize_cpue(read_with(records, reading, "flags"), **options)
-        _announce("Writing the report")
-        fit.save(out)
-    _finish([fit], out)
+        progress.announce("Writing the results")
+        fit.save(out, report=report)
+    _finish([fit], out, has_report=report)
 
 
 @app.command()
 def compare(
     runs: Annotated[list[Path], Argument(metavar="OUT1 OUT2...", help="Folders of results. The first is the base.")],
     out: Out = Path("comparison"),
+    report: Report = True,
 ) -> None:
     """Overlay runs, list the settings and data that differ, and give the mean relative change in SSB."""
     with _working(out, "Comparing"):
         import estimation
 
         comparison = estimation.compare(runs)
-        comparison.save(out)
-    _finish([comparison], out)
+        comparison.save(out, report=report)
+    _finish([comparison], out, has_report=report)
+
+
+@app.command("report")
+def add_report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder of results.")] = Path("results"),
+) -> None:
+    """Write the report of results that were saved without one. Nothing is fitted again."""
+    with _working(folder, "Writing the report"):
+        from estimation.reporting import write_report
+
+        fits = write_report(folder)
+    for fit in fits:
+        typer.echo(fit.summary().head)
+    typer.echo(f"Wrote {folder / 'report.html'}.")
+    _exit_unless_converged(fits)
 
 
 @app.command()
@@ -335,6 +359,11 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+def _all_but(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Those of a command's arguments that were given, apart from the named ones."""
+    return _given(**{name: value for name, value in arguments.items() if name not in names})
+
+
 def _take_reading(options: dict[str, Any]) -> "ReadOptions":
     """Remove the table reader's flags from a command's options, and return them."""
     from dataprep.tables.options import ReadOptions
@@ -348,39 +377,18 @@ def _pairs(flag: str, pairs: list[str] | None) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in (pair.partition("=") for pair in pairs or [])}
 
 
-def _announce(stage: str) -> None:
-    logging.getLogger("dataprep").info(stage, extra={"stage": True})
-
-
-class _Progress(logging.Handler):
-    """Shows the current stage, and the optimiser's latest step within it."""
-
-    def __init__(self, status: Status) -> None:
-        super().__init__()
-        self._status, self._stage = status, ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if is_stage := hasattr(record, "stage"):
-            self._stage = record.getMessage()
-        self._status.update(Text(self._stage if is_stage else f"{self._stage}: {record.getMessage()}"))
-
-
 @contextmanager
 def _working(out: Path, stage: str) -> Iterator[None]:
     """Hold the folder, show progress on a terminal, and turn bad input into a message and its exit status."""
     from estimation.settings import SettingError
 
-    loggers = [logging.getLogger(name) for name in ("dataprep", "estimation")]
-    levels = [logger.level for logger in loggers]
-    status = Console(stderr=True).status(stage)
-    handler = _Progress(status)
-    for logger in loggers:
-        logger.setLevel(logging.INFO)
-        logger.addHandler(handler)
     try:
         # _finish says better that a fit did not converge.
-        with reserved(out), status, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            _announce(stage)
+        with (
+            reserved(out),
+            progress.shown(stage),
+            warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        ):
             yield
     except InputError as error:
         flag = f"--{str(error.key[0]).replace('_', '-')}" if isinstance(error, SettingError) and error.key else None
@@ -391,19 +399,24 @@ def _working(out: Path, stage: str) -> Iterator[None]:
             err=True,
         )
         raise typer.Exit(BAD_INPUT) from None
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.removeHandler(handler)
-            logger.setLevel(level)
 
 
-def _finish(results: "Sequence[Displayable]", out: Path, analyses: "Sequence[Displayable]" = ()) -> None:
+def _finish(
+    results: "Sequence[Displayable]", out: Path, analyses: "Sequence[Displayable]" = (), *, has_report: bool
+) -> None:
     for result in results:
         summary = result.summary()
         typer.echo(f"{summary}\n" if result is results[-1] else summary.partition("\n\n")[0] + "\n")
     for analysis in analyses:
         typer.echo(f"{analysis.summary()}\n")
-    typer.echo(f"Wrote {out / 'report.html'} and its tables.")
+    if has_report:
+        typer.echo(f"Wrote {out / 'report.html'} and its tables.")
+    else:
+        typer.echo(f"Wrote the tables in {out}, and no report.")
+    _exit_unless_converged(results)
+
+
+def _exit_unless_converged(results: "Sequence[Displayable]") -> None:
     if not all(result.converged for result in results):
         typer.echo("NOT CONVERGED: the results are written and marked, but do not use them for advice.", err=True)
         raise typer.Exit(NOT_CONVERGED)

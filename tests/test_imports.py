@@ -33,6 +33,7 @@ LAYERS = [
     "estimation.fitting",
     "estimation.restoring",
     "estimation.loading",
+    "estimation.reporting",
     "estimation",
     "dataprep.tables",
     "dataprep.examples",
@@ -144,3 +145,13 @@ def test_every_public_name_has_a_docstring(package):
     docstrings = {name: value.__doc__ for name, value in public_api.public_names(package).items()}
     # A dataclass or a named tuple without one is given its signature instead.
     assert [name for name, text in docstrings.items() if not text or text.startswith(f"{name}(")] == []
+
+
+def test_a_run_loads_no_library_that_it_does_not_use(example, tmp_path):
+    script = "import sys, cli\ntry:\n    cli.app()\nfinally:\n    print(*sys.modules, file=sys.stderr)"
+    arguments = [sys.executable, "-c", script, "run", example("workup"), "--out", tmp_path / "out"]
+    done = subprocess.run(arguments, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    loaded = set(done.stderr.split())
+    assert "jinja2" in loaded
+    assert not loaded & {"matplotlib", "scipy.stats", "statsmodels", "sklearn", "sympy", "joblib"}

@@ -136,13 +136,16 @@ class SmoothFit(Result):
                 found.append(charts.effect(name, self.derived(name), observations))
         return found + ([] if self.comparison is None else [charts.comparison(self.comparison, measure)])
 
-    def save(self, folder: str | PathLike[str], *, lowestoft: bool = False) -> None:
-        """Write the tables, summary.json, report.html and fit.zip; with `lowestoft`, also smoothed.dat for SAM."""
+    def save(self, folder: str | PathLike[str], *, lowestoft: bool = False, report: bool = True) -> None:
+        """Write the tables, summary.json and fit.zip, and report.html unless `report` is False.
+
+        With `lowestoft`, also write smoothed.dat for SAM.
+        """
         exports = {}
         for number, source in enumerate(self.sources if lowestoft else [], 1):
             name = "smoothed.dat" if len(self.sources) == 1 else f"smoothed_{number}.dat"
             exports[name] = as_lowestoft(self.at_age(source=source), f"{self.title} {source}")
-        self._save(Path(folder), self._analyses, exports)
+        self._save(Path(folder), self._analyses, exports, report=report)
 
     def _state(self, analyses: Mapping[str, Section]) -> State:
         table = self.smoothed

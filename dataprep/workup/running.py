@@ -83,7 +83,7 @@ class Workup:
 
         return analyses_of(self.assessment) if self.assessment else {}
 
-    def save(self, folder: Path) -> None:
+    def save(self, folder: Path, *, report: bool = True) -> None:
         from estimation.results.folder import save
 
         save(
@@ -93,6 +93,7 @@ class Workup:
             self.stages,
             self.file.inputs,
             self._analyses,
+            report=report,
         )
 
 

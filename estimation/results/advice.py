@@ -76,11 +76,11 @@ class Advice(Analysis):
         head += f" the stock is {biomass}, with {fishing}. The OFL and ABC are for {year + 1}."
         return Summary(head, self.warnings, points[points["quantity"].isin(HEADLINE)])
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the fit's tables and report, with this advice and its settings in place of the stock file's."""
+    def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
+        """Save the fit, as its own `save` does, with this advice and its settings in place of the stock file's."""
         advised = copy(self._fit)
         advised.advice = self
-        advised.save(folder)
+        advised.save(folder, report=report)
 
     def _table(self, name: str) -> pd.DataFrame:
         return self._tables.get(name, pd.DataFrame())

@@ -44,6 +44,6 @@ class Analysis(Displayable):
     def charts(self) -> list[Chart]:
         return list(self._charts)
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the fit's tables and report, with this among them."""
-        self._fit._save(Path(folder), {**self._fit._analyses, self.name: self})
+    def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
+        """Save the fit, as its own `save` does, with this among its tables and in its report."""
+        self._fit._save(Path(folder), {**self._fit._analyses, self.name: self}, report=report)

@@ -135,11 +135,11 @@ class Comparison(Displayable):
         brief = self.differences.map(lambda words: words if len(words) <= 100 else f"{words[:97]}...")
         return Summary(head, [*self.warnings, *notes], brief if len(brief) else self.runs)
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, summary.json and report.html."""
+    def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
+        """Write the tables and summary.json, and report.html unless `report` is False."""
         from estimation.results.folder import save
 
-        save(Path(folder), self.title, self, {}, {})
+        save(Path(folder), self.title, self, {}, {}, report=report)
 
 
 def _named(runs: "Sequence[Run]") -> "dict[str, Run]":

@@ -4,13 +4,12 @@ import json
 import platform
 from collections.abc import Mapping
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from estimation.errors import InputError
 from estimation.report.files import as_csv, as_json, write_folder
 from estimation.report.lock import reserved
-from estimation.report.page import render
 from estimation.report.sections import Section, by_name
 from estimation.results.displayable import Displayable
 from estimation.results.savable import Savable
@@ -18,7 +17,8 @@ from estimation.results.saved.archive import FILE_NAME, pack
 from estimation.results.saved.settings import shown
 
 FORMAT_VERSION = 1
-_SUMMARY = "summary.json"
+SUMMARY, REPORT = "summary.json", "report.html"
+PREPARATION = "preparation"  # the kind of a run that has stages and no assessment
 
 
 def save(
@@ -29,6 +29,8 @@ def save(
     inputs: Mapping[Path, str],
     analyses: Mapping[str, Section] | None = None,
     exports: Mapping[str, str] | None = None,
+    *,
+    report: bool = True,
 ) -> None:
     """The main result's tables go in `folder`, and each stage's in a folder of its name.
 
@@ -36,17 +38,17 @@ def save(
     `exports` are files for other programs.
     """
     analyses = analyses or {}
-    settings = _settings(main, stages)
-    stages = {f"{name} input" if name in analyses else name: stage for name, stage in stages.items()}
-    versions = {name: version(name) for name in ("yearclass", "torch", "numpy", "scipy", "pandas")}
-    provenance = {"versions": versions | {"python": platform.python_version()}, "inputs": by_name(inputs)}
+    settings = settings_shown(main, stages)
+    stages = {stage_folder(name, analyses): stage for name, stage in stages.items()}
+    provenance = {"versions": versions(), "inputs": by_name(inputs)}
 
     files, others = _files(main, analyses) if main else {}, {**stages, **analyses}
     for name, section in others.items():
-        own = _files(section, {}) | {_SUMMARY: as_json(_summary(section) | provenance)}
+        own = _files(section, {}) | {SUMMARY: as_json(_summary(section) | provenance)}
         files |= {f"{name}/{file}": content for file, content in own.items()}
     files |= exports or {}
-    files["report.html"] = _page(title, main, stages, analyses, provenance | {"settings": settings})
+    if report:
+        files[REPORT] = page(title, main, stages, analyses, provenance | {"settings": settings})
 
     summary: dict[str, Any] = _summary(main) if main else {"format_version": FORMAT_VERSION, "warnings": []}
     summary["converged"] = all(section.converged for section in [*others.values(), *([main] if main else [])])
@@ -54,23 +56,37 @@ def save(
     summary |= {key: value for each in analyses.values() for key, value in each.facts().items() if key == "mohn_rho"}
     if others:
         summary["stages"] = {name: _summary(section) for name, section in others.items()}
-    kind = main._kind if isinstance(main, Savable) else type(main).__name__.lower() if main else "preparation"
-    files[_SUMMARY] = as_json(summary | {"kind": kind, "settings": settings} | provenance | {"files": sorted(files)})
+    kind = main._kind if isinstance(main, Savable) else type(main).__name__.lower() if main else PREPARATION
+    summary |= {"kind": kind, "title": title, "settings": settings}
+    files[SUMMARY] = as_json(summary | provenance | {"files": sorted(files)})
     with reserved(folder):
         if not isinstance(main, Savable) and (folder / FILE_NAME).exists():
             raise InputError(
                 f"{folder} holds a fit, whose report and tables these would replace. Choose another folder."
             )
-        write_folder(folder, files, protect=inputs, outdated=_earlier_files(folder, kind))
+        earlier = _earlier_files(folder, kind)
+        write_folder(folder, files, protect=inputs, outdated=[*earlier, *_reports_beside([*files, *earlier])])
 
 
-def _page(
+def stage_folder(name: str, analyses: Mapping[str, Section]) -> str:
+    return f"{name} input" if name in analyses else name
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("yearclass", "torch", "numpy", "scipy", "pandas")}
+    return libraries | {"python": platform.python_version()}
+
+
+def page(
     title: str,
     main: Section | None,
     stages: Mapping[str, Section],
     analyses: Mapping[str, Section],
     provenance: Mapping[str, Any],
 ) -> str:
+    """The text of report.html. `provenance` has the settings, versions and inputs."""
+    from estimation.report.page import render
+
     fits = [each for each in (*stages.values(), main) if isinstance(each, Savable)]
     chapters = main._chapters() if isinstance(main, Savable) else []
     meanings: dict[str, str] = main._meanings() if isinstance(main, Displayable) else {}
@@ -91,7 +107,7 @@ def _summary(section: Section) -> dict[str, Any]:
     }
 
 
-def _settings(main: Section | None, stages: Mapping[str, Section]) -> dict[str, Any]:
+def settings_shown(main: Section | None, stages: Mapping[str, Section]) -> dict[str, Any]:
     settings = main._settings() if isinstance(main, Savable) else {}
     for name, stage in stages.items():  # a stage that no table takes is not among the stock's own
         if isinstance(stage, Savable):
@@ -99,10 +115,15 @@ def _settings(main: Section | None, stages: Mapping[str, Section]) -> dict[str, 
     return {path: shown(value) for path, value in settings.items()}
 
 
+def _reports_beside(names: list[str]) -> set[str]:
+    """Whichever run wrote it, an earlier report beside these files would no longer be theirs."""
+    return {str(PurePosixPath(name).parent / REPORT) for name in names}
+
+
 def _earlier_files(folder: Path, kind: str) -> list[str]:
     """What the last run of this kind wrote here. Left beside new results, its tables would pass for theirs."""
     try:
-        earlier = json.loads((folder / _SUMMARY).read_bytes())
+        earlier = json.loads((folder / SUMMARY).read_bytes())
         names = earlier["files"] if earlier["kind"] == kind else []
         return [name for name in names if isinstance(name, str)]
     except (OSError, ValueError, KeyError, TypeError):

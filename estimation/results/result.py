@@ -141,20 +141,40 @@ class Result(Displayable, Picklable):
         )
         return Summary(head, self.warnings, self._headline())
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, summary.json, report.html, and the fit.zip that `estimation.load` opens."""
-        self._save(Path(folder), self._analyses)
+    def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
+        """Write the tables, summary.json, report.html, and the fit.zip that `estimation.load` opens.
+
+        Parameters
+        ----------
+        folder : str or Path
+            It is made if need be.
+        report : bool, optional
+            If False, report.html is left out, and any earlier one is moved into the folder `outdated`.
+            `yearclass report FOLDER` writes it later.
+
+        Examples
+        --------
+        >>> fit.save("results", report=False)
+        """
+        self._save(Path(folder), self._analyses, report=report)
 
     @property
     def _analyses(self) -> dict[str, Section]:
         """What follows from this fit, by name."""
         return dict(self.diagnostics)
 
-    def _save(self, folder: Path, analyses: Mapping[str, Section], exports: Mapping[str, str] | None = None) -> None:
+    def _save(
+        self,
+        folder: Path,
+        analyses: Mapping[str, Section],
+        exports: Mapping[str, str] | None = None,
+        *,
+        report: bool = True,
+    ) -> None:
         from estimation.results.folder import save
 
         with explaining_misfits(self._loaded_from):
-            save(folder, self.title, self, self.stages, self._inputs, analyses, exports)
+            save(folder, self.title, self, self.stages, self._inputs, analyses, exports, report=report)
 
     def _state(self, analyses: Mapping[str, Section]) -> State:
         """All that `load` needs, and the settings and series that `compare` reads."""

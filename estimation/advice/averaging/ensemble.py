@@ -130,12 +130,12 @@ class Ensemble(Displayable):
         table = self._headline().astype({"year": "string"}).fillna({"year": ""})
         return Summary(head, [", ".join(self._labels().values()), *self.warnings], table)
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, summary.json and report.html."""
+    def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
+        """Write the tables and summary.json, and report.html unless `report` is False."""
         from estimation.results.folder import save
 
         inputs = input_files_of(*self._fits.values())
-        save(Path(folder), self.title, self, {}, inputs)
+        save(Path(folder), self.title, self, {}, inputs, report=report)
 
     def _headline(self) -> pd.DataFrame:
         """The last year of the main series, and every reference point."""

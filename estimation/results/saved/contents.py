@@ -59,7 +59,7 @@ def explaining_misfits(path: Path | None, remedy: str = REMEDY) -> Iterator[None
         raise InputError(f"{path}: its parts do not fit together ({error!r:.200}). {remedy}") from error
 
 
-def _inside_a_folder(name: str) -> str:
+def inside_a_folder(name: str) -> str:
     if not stays_inside(name):
         raise ValueError("this name could lead out of a folder of results")
     return name
@@ -82,7 +82,7 @@ def _yearly(series: pd.DataFrame) -> pd.DataFrame:
 
 
 #: It becomes the name of a file or a folder.
-_Name = Annotated[str, BeforeValidator(str), AfterValidator(_inside_a_folder)]
+_Name = Annotated[str, BeforeValidator(str), AfterValidator(inside_a_folder)]
 
 
 class _Part(BaseModel):

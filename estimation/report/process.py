@@ -1,0 +1,15 @@
+"""Spare a command the garbage collections that find nothing. Only one that has the process to itself may do this."""
+
+import atexit
+import gc
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
+
+def collect_garbage_less_often() -> None:
+    """The libraries make about half a million objects as they load, and nearly all last until the end.
+
+    By default Python searches them several times while they load, and again as it exits.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
