@@ -11,5 +11,6 @@ def collect_garbage_less_often() -> None:
 
     By default Python searches them several times while they load, and again as it exits.
     """
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # Old objects must still be searched now and then, since a finished refit leaves its arrays in cycles.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 1, 1)
     atexit.register(gc.freeze)
