@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ValidationError
+from pydantic import AfterValidator, BaseModel
 
 from estimation.errors import InputError
 from estimation.loading import load
@@ -26,19 +26,13 @@ _NOT_SAVED = {
 }
 
 
-class _Part(BaseModel):
-    """The summary of a stage, of advice or of a diagnostic. Only a stage is a fit, with an objective."""
-
-    objective: float | None = None
-    n_parameters: int | None = None
-
-
-class _Run(_Part):
+class _Run(BaseModel):
     """What the report takes from summary.json. A stage's own has only some of it."""
 
+    objective: float | None = None
     kind: str | None = None
     title: str | None = None
-    stages: dict[Annotated[str, AfterValidator(inside_a_folder)], _Part] = {}
+    stages: dict[Annotated[str, AfterValidator(inside_a_folder)], dict[str, Any]] = {}
     settings: dict[str, Any] | None = None
     versions: dict[str, str] | None = None
     inputs: dict[str, str] | None = None
@@ -51,7 +45,7 @@ def write_report(folder: Path) -> "list[Result]":
         summary, run = _read_summary(folder / SUMMARY)
         if run.kind in _NOT_SAVED:
             raise InputError(f"{folder}: {_NOT_SAVED[run.kind]}")
-        main = None if run.kind == PREPARATION else _open(folder, run)
+        main = None if run.kind == PREPARATION else _open(folder, run.objective)
         stages = _stages(folder, run, main)
         with explaining_misfits(folder):
             files = {REPORT: _page(folder, run, main, stages)}
@@ -68,15 +62,16 @@ def _read_summary(path: Path) -> tuple[dict[str, Any], _Run]:
     try:
         summary = json.loads(path.read_bytes())
         return summary, _Run.model_validate(summary)
-    except (ValueError, ValidationError, RecursionError):
+    except (ValueError, RecursionError):
         raise InputError(
             f"{path}: this is damaged. Restore it from a copy, or remove it for a report of {FILE_NAME} alone."
         ) from None
 
 
-def _open(folder: Path, described: _Part) -> "Result":
+def _open(folder: Path, objective: Any) -> "Result":
+    """`objective` is what the summary says that the fit has, if it says."""
     state = read_fit(folder)
-    _check_described(folder, state, described)
+    _check_described(folder, state, objective)
     if state["kind"] == "model" or state.get("extra_terms"):
         needed = "extra_terms" if state.get("extra_terms") else "model"
         raise InputError(
@@ -87,9 +82,9 @@ def _open(folder: Path, described: _Part) -> "Result":
     return fit
 
 
-def _check_described(folder: Path, state: State, described: _Part) -> None:
+def _check_described(folder: Path, state: State, objective: Any) -> None:
     """A report must not stand beside another fit's tables."""
-    if described.objective is None or math.isclose(state["solution"]["objective"], described.objective):
+    if not isinstance(objective, float) or math.isclose(state["solution"]["objective"], objective):
         return
     raise InputError(
         f"{folder / FILE_NAME} is not the fit that {SUMMARY} describes. "
@@ -99,17 +94,16 @@ def _check_described(folder: Path, state: State, described: _Part) -> None:
 
 def _stages(folder: Path, run: _Run, main: "Result | None") -> "dict[str, Result]":
     """By their folders. A stock's saved fit holds the stages that it uses, and any others have only their own."""
-    held = {}
-    if main:
-        from estimation.results.workings import analyses_of
+    from estimation.results.workings import analyses_of
 
-        held = {stage_folder(name, analyses_of(main)): stage for name, stage in main.stages.items()}
+    analyses = analyses_of(main) if main else {}
+    held = {stage_folder(name, analyses): stage for name, stage in main.stages.items()} if main else {}
     stages = {}
     for name, part in run.stages.items():
         if name in held:
             stages[name] = held[name]
-        elif part.n_parameters is not None:
-            stages[name] = _open(folder / on_disk(name), part)
+        elif name not in map(str, analyses):
+            stages[name] = _open(folder / on_disk(name), part.get("objective"))
     return stages | held
 
 

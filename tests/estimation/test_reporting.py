@@ -143,7 +143,7 @@ def test_a_fit_is_not_reported_beside_anothers_tables(command, smoothed, tmp_pat
     assert "is not the fit that summary.json describes" in refusal(command, folder)
 
 
-@pytest.mark.parametrize("text", ["{", "[]", '{"files": 3}', '{"stages": {"../elsewhere": {"n_parameters": 1}}}'])
+@pytest.mark.parametrize("text", ["{", "[]", '{"files": 3}', '{"stages": {"../elsewhere": {}}}'])
 def test_a_damaged_summary_is_named(command, smoothed, tmp_path, text):
     folder = without_report(smoothed, tmp_path / "out")
     (folder / "summary.json").write_text(text)
