@@ -27,7 +27,7 @@ def test_smooth_writes_its_tables_and_a_file_for_sam(command, example, tmp_path)
     assert {"parameters.csv", "report.html"} < {path.name for path in out.iterdir()}
 
     earlier = (out / "smoothed.dat").read_bytes()
-    assert command("smooth", table, *flags, "--no-interaction", "--out", out).exit_code == 0
+    assert command("smooth", table, *flags, "--no-interaction", "--out", out, "--no-report").exit_code == 0
     assert not (out / "smoothed.dat").exists()
     assert (out / "outdated" / "smoothed.dat").read_bytes() == earlier
 
@@ -125,7 +125,7 @@ def test_a_bad_flag_is_named(command, example):
 def test_results_never_replace_an_input(command, example, tmp_path):
     table = example("workup").with_name("weights.csv").rename(tmp_path / "smoothed.csv")
     before = table.read_bytes()
-    assert command("smooth", table, "--starts", 1, "--out", tmp_path).exit_code == 2
+    assert command("smooth", table, "--starts", 1, "--out", tmp_path, "--no-report").exit_code == 2
     assert table.read_bytes() == before
 
 

@@ -66,7 +66,7 @@ def test_a_copy_shows_what_the_result_shows(results, duplicate):
 
 
 @pytest.mark.parametrize("duplicate", [pickled, copy.deepcopy])
-def test_a_copy_derives_refits_and_saves(results, duplicate, tmp_path, monkeypatch):
+def test_a_copy_derives_refits_and_saves(results, duplicate, tmp_path):
     fit = results["assessment"]
     twin = duplicate(fit)
     halved = twin.derived(lambda named: named["ssb"] / 2)
@@ -74,8 +74,7 @@ def test_a_copy_derives_refits_and_saves(results, duplicate, tmp_path, monkeypat
     again = estimation.fit(twin.stock.replace({"advice": None}), start=twin)
     assert again.objective == pytest.approx(fit.objective, abs=1e-6)
 
-    monkeypatch.setattr("estimation.results.folder.render", lambda *_: "")  # the figures are slow to draw
-    twin.save(tmp_path)
+    twin.save(tmp_path, report=False)
     assert_allclose(estimation.load(tmp_path).series["se"], fit.series["se"], rtol=1e-5)
 
 

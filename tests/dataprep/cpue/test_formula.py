@@ -229,7 +229,9 @@ def test_the_stock_file_that_once_ran_code_is_refused_at_its_line(shared, comman
 def test_the_command_refuses_a_huge_formula_before_it_is_built(terms, message, shared, command, tmp_path, monkeypatch):
     monkeypatch.delattr(formulaic, "model_matrix")
     trips = shared / "faults" / "files" / "checked-after-building" / "trips.csv"
-    done = command("cpue", trips, "--family", "lognormal", "--formula", f"catch ~ year + {terms}", "--out", tmp_path)
+    done = command(
+        "cpue", trips, "--family", "lognormal", "--formula", f"catch ~ year + {terms}", "--out", tmp_path, "--no-report"
+    )
     assert done.exit_code == 2
     assert message in done.output
 

@@ -64,7 +64,7 @@ def test_the_command_agrees_with_glmmtmb_on_a_real_logbook(shared, command, tmp_
     folder = shared / "indices" / "cpue_bc_trawl_logbook"
     formula = "perch_kg ~ year + C(month) + log(depth_m/250) + I(log(depth_m/250)^2) + (1 | vessel) + (1 | cell)"
     flags = ["--family", family, "--effort", "hours", "--at", "depth_m=250", "--at", "month=6", "--no-explain"]
-    done = command("cpue", folder / "tows.csv", "--formula", formula, *flags, "--out", tmp_path)
+    done = command("cpue", folder / "tows.csv", "--formula", formula, *flags, "--out", tmp_path, "--no-report")
     assert done.exit_code == 0
     assert not any(words in done.output for words in ALARMS)
 

@@ -64,7 +64,7 @@ def test_a_converted_stock_gives_asaps_answers(shared, converted, name):
 def converted_and_run(command, source, folder):
     """The summary and the series that the two commands write."""
     assert command("convert", source, "--out", folder).exit_code == 0
-    assert command("run", folder / "stock.toml", "--out", folder / "results").exit_code == 0
+    assert command("run", folder / "stock.toml", "--out", folder / "results", "--no-report").exit_code == 0
     summary = json.loads((folder / "results" / "summary.json").read_text())
     return summary, pd.read_csv(folder / "results" / "series.csv").set_index("quantity")["estimate"]
 

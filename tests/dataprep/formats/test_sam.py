@@ -49,7 +49,7 @@ def test_a_converted_stock_gives_sams_answers(shared, command, tmp_path, name):
 
 def test_another_configuration_can_be_named(cod, command, tmp_path):
     command("convert", cod, "--config", cod / "unscaled.cfg", "--out", tmp_path)
-    assert command("run", tmp_path / "stock.toml", "--out", tmp_path / "results").exit_code == 0
+    assert command("run", tmp_path / "stock.toml", "--out", tmp_path / "results", "--no-report").exit_code == 0
     assert json.loads((tmp_path / "results" / "summary.json").read_text())["objective"] == pytest.approx(
         170.5145, abs=1e-3
     )

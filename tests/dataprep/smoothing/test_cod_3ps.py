@@ -84,7 +84,9 @@ def test_the_remedy_for_the_vanished_year_effect_gives_the_same_weights(weights,
         "--starts",
         "1",
     ]
-    result = command("smooth", reference / "catch_weight.csv", *options, *flags_in(warning), "--out", tmp_path)
+    result = command(
+        "smooth", reference / "catch_weight.csv", *options, *flags_in(warning), "--out", tmp_path, "--no-report"
+    )
     assert "gone to zero" not in result.output
     simpler = pd.read_csv(tmp_path / "smoothed.csv")
     assert simpler["estimate"].to_numpy() == pytest.approx(weights.smoothed["estimate"].to_numpy(), rel=1e-4)

@@ -37,17 +37,11 @@ def run(command, tmp_path):
     folders = (tmp_path / f"results{number}" for number in range(99))
 
     def run_command(*arguments, status=0):
-        result = command(*arguments, "--out", folder := next(folders))
+        result = command(*arguments, "--no-report", "--out", folder := next(folders))
         assert result.exit_code == status, result.output
         return " ".join(result.output.split()), folder
 
     return run_command
-
-
-@pytest.fixture(autouse=True)
-def without_figures(monkeypatch):
-    """Drawing takes most of a command's time, and these tests read its tables."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -67,9 +67,9 @@ def test_a_name_with_a_space_is_quoted_as_a_stock_file_needs():
 
 def test_the_flag_for_more_steps_lets_a_run_converge(example, command, tmp_path):
     path, out = example("winter-flounder"), tmp_path / "out"
-    assert command("run", path, "--max-steps", 1, "--out", out).exit_code == 3
+    assert command("run", path, "--max-steps", 1, "--out", out, "--no-report").exit_code == 3
     warning, *_ = json.loads((out / "summary.json").read_text())["warnings"]
-    assert command("run", path, *flags_in(warning), "--out", out).exit_code == 0
+    assert command("run", path, *flags_in(warning), "--out", out, "--no-report").exit_code == 0
 
 
 @pytest.mark.parametrize("name", ["winter-flounder", "black-sea-bass", "sea-bass-production"])

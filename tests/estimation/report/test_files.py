@@ -41,7 +41,7 @@ def test_ctrl_c_at_any_file_leaves_one_whole_set(tmp_path, monkeypatch, step, le
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
-def test_a_run_stopped_while_it_draws_its_report_leaves_the_earlier_outputs(example, tmp_path, name):
+def test_a_run_stopped_while_it_draws_its_report_leaves_the_earlier_outputs(tmp_path, name):
     write_folder(out := tmp_path / "out", EARLIER)
     script = (
         "import signal, sys, cli, estimation.report.page as page\n"
@@ -49,8 +49,8 @@ def test_a_run_stopped_while_it_draws_its_report_leaves_the_earlier_outputs(exam
         f"page.as_svg = lambda *_, **__: signal.raise_signal(signal.{name})\n"
         "cli.app(sys.argv[1:])"
     )
-    table = example("workup").with_name("weights.csv")
-    arguments = [sys.executable, "-c", script, "smooth", table, "--starts", "1", "--out", out]
+    table = Path(__file__).parents[2] / "formats" / "1" / "weights.csv"
+    arguments = [sys.executable, "-c", script, "smooth", table, "--ages", "1:3", "--starts", "1", "--out", out]
     done = subprocess.run(arguments, capture_output=True, text=True, check=False)
     assert done.returncode == (130 if name == "SIGINT" else -9)
     assert "Traceback" not in done.stderr

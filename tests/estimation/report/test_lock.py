@@ -33,7 +33,7 @@ def test_a_folder_in_use_is_refused_until_its_run_is_killed(fit, command, tmp_pa
         result = command("example", "workup", "--out", tmp_path)
         assert (result.exit_code, "another run is writing here" in result.stderr) == (2, True)
         with pytest.raises(estimation.InputError, match="another run is writing here"):
-            fit.save(tmp_path)
+            fit.save(tmp_path, report=False)
         with pytest.raises(estimation.InputError, match="another run is writing here"):
             dataprep.write_example("workup", tmp_path)
         other_run.kill()
@@ -50,6 +50,6 @@ def test_a_save_in_the_midst_of_another_threads_is_refused(fit, tmp_path, monkey
         write_folder(*arguments, **options)
 
     monkeypatch.setattr(folder, "write_folder", write_while_another_saves)
-    fit.save(tmp_path)
+    fit.save(tmp_path, report=False)
     assert "another run is writing here" in str(refusals[0])
     assert estimation.load(tmp_path).objective == pytest.approx(fit.objective)

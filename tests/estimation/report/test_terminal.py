@@ -26,7 +26,6 @@ import json, os, resource, sys
 from typer.testing import CliRunner
 import cli, dataprep.formats.convert, estimation.results.comparison, estimation.results.folder
 
-estimation.results.folder.render = lambda *_: ""  # the figures are slow to draw
 if os.getuid() == 0:  # Python itself may lie where only root can read, so a first run imports what is needed
     CliRunner().invoke(cli.app, "run cod/stock.toml --retro 1 --out first".split(), catch_exceptions=False)
     estimation.compare(["first", "first"])
@@ -75,7 +74,7 @@ def test_an_ordinary_user_gets_results_or_a_message(small_stock, public_folder):
     (public_folder / "closed").chmod(0o000)
     public_folder.chmod(0o555)
 
-    run = "run cod/stock.toml --retro 1 --out"
+    run = "run cod/stock.toml --retro 1 --no-report --out"
     cases = [
         (f"{run} home", None, 0, ""),
         (f"{run} full", 10, 2, "Free some space"),
@@ -106,7 +105,7 @@ def test_an_ordinary_user_gets_results_or_a_message(small_stock, public_folder):
 
 def test_a_run_that_was_cut_off_resumes_from_its_refits(command, small_stock, tmp_path, monkeypatch):
     out = tmp_path / "out"
-    arguments = ["run", small_stock / "stock.toml", "--retro", 2, "--out", out]
+    arguments = ["run", small_stock / "stock.toml", "--retro", 2, "--out", out, "--no-report"]
     attempt, attempts = batch._attempt, []
 
     def second_is_cut_off(name, *task):
@@ -118,7 +117,6 @@ def test_a_run_that_was_cut_off_resumes_from_its_refits(command, small_stock, tm
     monkeypatch.setattr(batch, "_attempt", second_is_cut_off)
     assert command(*arguments).exit_code == 130
     assert [path.name for path in out.iterdir()] == [".refits"]
-    monkeypatch.setattr("estimation.results.folder.render", lambda *_: "")  # the figures are slow to draw
     assert command(*arguments).exit_code == 0
     assert attempts[2:] == [attempts[1]]
     assert list(tmp_path.iterdir()) == [out]

@@ -39,8 +39,8 @@ def test_twice_the_catch_is_a_change_of_one_in_ssb_and_none_in_f(base, doubled):
 def test_the_command_compares_saved_runs(base, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     other = estimation.fit(stocks.stock({"biology.natural_mortality": 0.3}), start=base)
-    base.save("base")
-    other.save("high_m")
+    base.save("base", report=False)
+    other.save("high_m", report=False)
     result = command("compare", "base", "high_m")
     assert result.exit_code == 0
     ssb = [pd.read_csv(f"{run}/series.csv").query("quantity == 'ssb'")["estimate"] for run in ("base", "high_m")]

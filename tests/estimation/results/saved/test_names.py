@@ -68,8 +68,7 @@ def test_an_absolute_name_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["M = 0.2", "M: 0.2 to 0.3", "profiles/m", "1990..2000", "rækker", 2019])
-def test_an_analysts_own_name_opens_and_is_saved(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("estimation.results.folder.render", lambda *_: "")  # the figures are slow to draw
+def test_an_analysts_own_name_opens_and_is_saved(name, tmp_path):
     opened(with_diagnostic(name), tmp_path).save(tmp_path / "out")
     assert (tmp_path / "out" / str(name) / "starts.csv").read_text() == "start,objective\n1,2\n"
     assert list(estimation.load(tmp_path / "out").diagnostics) == [name]
