@@ -1,14 +1,17 @@
 """The joint objective f(parameters, random effects) and its derivatives, as functions of the free values."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 
 from estimation.engine.derivatives import Derivatives
 from estimation.engine.layout import Layout
 from estimation.engine.sparse.products import QuickMatrix
-from estimation.engine.structure import Structure, structure_of
+from estimation.engine.structure import Structure, probe, structure_of
 from estimation.engine.tape.costs import Cost
-from estimation.engine.tape.following import Follower
+from estimation.engine.tape.following import Follower, Recorder
+from estimation.engine.tape.tracing import Tape
 
 #: Fewer directions than this are not worth a tape of their own.
 _FEWEST_IN_BATCHES = 8
@@ -20,9 +23,11 @@ class Joint:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self._to_free = layout.to_elements.transposed_times
-        structure, self._elements = structure_of(layout)
-        self._adopt(structure)
-        self.widen_pattern_if_needed()
+        self._elements = layout.elements(layout.start)
+        self._adopt(structure_of(layout))
+        if self.structure.n_solved:  # a tape that is used again may have been recorded where entries were zero
+            self._move_elements(probe(layout, self._value_at))
+            self.widen_pattern_if_needed()
 
     def close(self) -> None:
         """Hand the memory on to a later fit."""
@@ -34,8 +39,7 @@ class Joint:
         return self._tape.cost()
 
     def move(self, free: np.ndarray) -> None:
-        self._elements = self.layout.elements(free)
-        self._place(self._tape)
+        self._move_elements(self.layout.elements(free))
 
     def value(self) -> float:
         try:
@@ -94,11 +98,17 @@ class Joint:
         self.structure = structure
         first_solved = layout.start.size - structure.n_solved
         self._from_solved = QuickMatrix(layout.matrix[layout.n_outer_elements :, first_solved:])
-        self._tape = Follower(
-            derivatives.plan, layout.data_tensors(), lambda: derivatives.record(layout, self._elements)
-        )
+        self._tape = Follower(derivatives.plan, layout.data_tensors(), _by_inputs(derivatives.record, layout))
         self._batched: Follower | None = None
         self._place(self._tape)
+
+    def _move_elements(self, elements: np.ndarray) -> None:
+        self._elements = elements
+        self._place(self._tape)
+
+    def _value_at(self, elements: np.ndarray) -> float:
+        self._move_elements(elements)
+        return self.value()
 
     def _place(self, tape: Follower) -> None:
         tape.set("outer", self._elements[: self.layout.n_outer_elements])
@@ -115,7 +125,7 @@ class Joint:
         if self._batched is None:
             plan = derivatives.batched(layout, self._elements)
             data = layout.data_tensors()
-            self._batched = Follower(plan, data, lambda: derivatives.record_batched(layout, self._elements))
+            self._batched = Follower(plan, data, _by_inputs(derivatives.record_batched, layout))
         self._place(self._batched)
         size = derivatives.batch_size
         products = np.empty_like(directions)
@@ -126,3 +136,7 @@ class Joint:
             self._batched.set("directions", padded)
             products[start : start + size] = self._to_free(self._batched.get("products")[: len(rows)].T).T
         return products
+
+
+def _by_inputs(record: Callable[[Layout, np.ndarray], Tape], layout: Layout) -> Recorder:
+    return lambda inputs: record(layout, np.concatenate([inputs["outer"], inputs["inner"]]))

@@ -34,7 +34,7 @@ class Layout:
         self._designs = {name: self._checked_designs(name) for name in model.predictors}
         in_predictor = {name for designs in self._designs.values() for name in designs}
 
-        varying = [block for block in self.blocks.values() if block.keys]
+        varying = [block for block in self.blocks.values() if block.free.size]
         random = [block for block in varying if block.parameter.random]
         linear = [b for b in varying if b.name in in_predictor and b.unconstrained and b not in random]
         self._outer = [block for block in varying if block not in random + linear]
@@ -50,8 +50,10 @@ class Layout:
         # Free values are ordered: ordinary parameters, regression coefficients, random effects.
         self.free_blocks = self._outer + self._inner
         claimed: dict[Hashable, tuple[int, Block]] = {}
+        n_claimed = 0
         for block in self.free_blocks:
-            block.claim(claimed)
+            block.claim(n_claimed, claimed)
+            n_claimed += block.leaders.size
         self.n_linear = sum(block.leaders.size for block in linear) if profile else 0
         self.n_random = sum(block.leaders.size for block in random)
         self.n_outer_elements = sum(block.size for block in self._outer)
@@ -148,18 +150,23 @@ class Layout:
         return designs
 
     def _linear_map(self) -> tuple[sparse.csr_array, np.ndarray]:
-        selections, constants = {}, {}
-        for block in self.blocks.values():
-            rows = np.flatnonzero(block.slots >= 0)
-            entries = np.ones(rows.size), (rows, block.slots[rows])
-            selections[block.name] = sparse.csr_array(entries, shape=(block.size, self.start.size))
-            constants[block.name] = np.where(block.slots < 0, block.start, 0.0)
-        matrices = [sparse.csr_array((0, self.start.size)), *(selections[block.name] for block in self.free_blocks)]
-        offsets = [np.zeros(0), *(constants[block.name] for block in self.free_blocks)]
+        matrices = [self._selection(self.free_blocks)]
+        offsets = [np.zeros(0), *map(_fixed_part, self.free_blocks)]
         for designs in self._designs.values():
-            matrices.append(sum(design @ selections[name] for name, design in designs.items()))
-            offsets.append(np.sum([design @ constants[name] for name, design in designs.items()], axis=0))
+            matrices.append(sum(design @ self._selection([self.blocks[name]]) for name, design in designs.items()))
+            fixed_parts = [design @ _fixed_part(self.blocks[name]) for name, design in designs.items()]
+            offsets.append(np.sum(fixed_parts, axis=0))
         return sparse.vstack(matrices, format="csr"), np.concatenate(offsets)
+
+    def _selection(self, blocks: list[Block]) -> sparse.csr_array:
+        """The matrix that gives each of their elements its free value."""
+        slots = np.concatenate([np.zeros(0, dtype=int), *(block.slots for block in blocks)])
+        rows = np.flatnonzero(slots >= 0)
+        return sparse.csr_array((np.ones(rows.size), (rows, slots[rows])), shape=(slots.size, self.start.size))
+
+
+def _fixed_part(block: Block) -> np.ndarray:
+    return np.where(block.slots < 0, block.start, 0.0)
 
 
 def copies(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -110,7 +110,7 @@ class Parameter:
 class Block:
     """A checked `Parameter`, flattened and on the working scale.
 
-    `keys` has, for each element that is not fixed, what identifies its free value in the whole model.
+    `free` lists the elements that are not fixed.
     """
 
     def __init__(self, name: str, parameter: Parameter) -> None:
@@ -126,21 +126,23 @@ class Block:
         self.lower = np.maximum(self.transform.to_working(self._flat("lower", float)), -self.transform.reach)
         self.upper = np.minimum(self.transform.to_working(self._flat("upper", float)), self.transform.reach)
 
-        free = np.flatnonzero(~self._flat("fixed", bool))
-        keys = (free if parameter.shared is None else self._flat("shared", object)[free]).tolist()
-        self.keys = {
-            int(element): key if isinstance(key, str) else (name, key) for element, key in zip(free, keys, strict=True)
-        }
+        self.free = free = np.flatnonzero(~self._flat("fixed", bool))
+        self._keys = None if parameter.shared is None else self._flat("shared", object)[free].tolist()
         #: The free value that each element takes, or -1 if it is fixed; and the elements that are first to take one.
         self.slots, self.leaders = np.full(self.size, -1), np.zeros(0, dtype=int)
         self._validate(free)
 
-    def claim(self, claimed: dict[Hashable, tuple[int, "Block"]]) -> None:
-        """Number this block's free values, after those already claimed."""
-        leaders = []
-        for element, key in self.keys.items():
+    def claim(self, first: int, claimed: dict[Hashable, tuple[int, "Block"]]) -> None:
+        """Number this block's free values from `first` on. `claimed` has those that elements share, by their keys."""
+        if self._keys is None:
+            self.leaders = self.free
+            self.slots[self.free] = first + np.arange(self.free.size)
+            return
+        leaders: list[int] = []
+        for element, own_key in zip(self.free.tolist(), self._keys, strict=True):
+            key = own_key if isinstance(own_key, str) else (self.name, own_key)
             if key not in claimed:
-                claimed[key] = len(claimed), self
+                claimed[key] = first + len(leaders), self
                 leaders.append(element)
             self.slots[element], owner = claimed[key]
             if (owner.transform, owner.parameter.random) != (self.transform, self.parameter.random):

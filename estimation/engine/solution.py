@@ -151,6 +151,6 @@ def as_starts(layout: Layout, estimates: dict[str, np.ndarray], model: Model) ->
         known = dict(zip(layout.blocks[name].element_names(), estimates[name].flat, strict=True))
         values = np.array([known.get(element, np.nan) for element in block.element_names()])
         working = np.clip(block.transform.to_working(values), block.lower, block.upper)
-        usable = np.isfinite(working) & np.isin(np.arange(block.size), list(block.keys))
+        usable = np.isfinite(working) & np.isin(np.arange(block.size), block.free)
         starts[name] = np.where(usable, block.transform.to_natural(working), block.natural_start).reshape(block.shape)
     return starts

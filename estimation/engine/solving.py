@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,19 @@ from estimation.engine.search import approach, around, search
 from estimation.engine.solution import Solution, as_starts
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
+
+
+class Stop(NamedTuple):
+    """Where a descent stopped."""
+
+    objective: float
+    layout: Layout
+    free: np.ndarray
+
+    def as_starts(self) -> dict[str, np.ndarray]:
+        layout = self.layout
+        named = layout.named(*layout.split(layout.elements(self.free)))
+        return as_starts(layout, {name: named[name].detach().numpy() for name in layout.blocks}, layout.model)
 
 
 class NoModeError(InputError):
@@ -48,22 +62,14 @@ def solve(model: Model, *, starts: int = 1, seed: int = 0, max_steps: int = 500)
             marginal = Marginal(marginal.joint)
 
 
-def wander(
-    model: Model, spread: float, seed: int, which: range, max_steps: int
-) -> list[tuple[float, dict[str, np.ndarray]]]:
-    """The objective and the values at which some of a seed's disturbed starts end, with no finish and no check."""
+def wander(model: Model, spread: float, seed: int, which: range, max_steps: int) -> list[Stop]:
+    """Where some of a seed's disturbed starts end, with no finish and no check."""
     with workspace():
         marginal, early, box = _stages(model)
         layout, ends = marginal.joint.layout, []
         for point in islice(around(layout.start[: marginal.size], layout, box, spread, seed), which.start, which.stop):
             descent = approach(marginal, early, box, point, max_steps, lambda step, value: None)
-            named = layout.named(*layout.split(layout.elements(marginal.mode(descent.point).free)))
-            ends.append(
-                (
-                    descent.value,
-                    as_starts(layout, {name: named[name].detach().numpy() for name in layout.blocks}, model),
-                )
-            )
+            ends.append(Stop(descent.value, layout, marginal.mode(descent.point).free))
         for each in (marginal, *early):
             each.joint.close()
         return ends

@@ -43,19 +43,20 @@ class Structure:
             self.elimination = Elimination(self.assembly.rows, self.assembly.columns, self.n_solved, self.n_profiled)
 
 
-def structure_of(layout: Layout) -> tuple[Structure, np.ndarray]:
-    """The structure, and the elements at which to test that its Hessian pattern suits this model's data."""
+def structure_of(layout: Layout) -> Structure:
     tape, graph = _fingerprint(layout)
-    probe = _probe(layout)
+
+    def plain_value(elements: np.ndarray) -> float:
+        return layout.objective(*layout.split(elements)).item()
 
     def recorded() -> Derivatives:
-        return Derivatives(layout, probe, largest=max(tape.sizes))
+        return Derivatives(layout, probe(layout, plain_value), largest=max(tape.sizes))
 
-    if probe.size > _LARGEST_KEPT:
-        return Structure(layout, recorded()), probe
+    if layout.matrix.shape[0] > _LARGEST_KEPT:
+        return Structure(layout, recorded())
     with _known_lock:
         derivatives, structures = _recall(_known, (tape, graph, layout.n_random > 0), lambda: (recorded(), {}))
-        return _recall(structures, _sharing(layout), lambda: Structure(layout, derivatives)), probe
+        return _recall(structures, _sharing(layout), lambda: Structure(layout, derivatives))
 
 
 def _recall(known: dict[Hashable, Kept], key: Hashable, make: Callable[[], Kept]) -> Kept:
@@ -95,13 +96,13 @@ def _sharing(layout: Layout) -> Hashable:
     return digest.digest(), layout.start.size, layout.n_linear, layout.n_random
 
 
-def _probe(layout: Layout) -> np.ndarray:
+def probe(layout: Layout, objective: Callable[[np.ndarray], float]) -> np.ndarray:
     """Elements near the start, but off it: a correlation or an effect that starts at zero hides entries."""
     shift = np.random.default_rng(0).uniform(0.5, 1, layout.start.size) * np.where(layout.start < layout.upper, 1, -1)
     for size in (0.1, 1e-3, 1e-6):
         elements = layout.elements(np.clip(layout.start + size * shift, layout.lower, layout.upper))
         try:
-            if layout.objective(*layout.split(elements)).isfinite():
+            if np.isfinite(objective(elements)):
                 return elements
         except (ValueError, torch.linalg.LinAlgError):
             continue

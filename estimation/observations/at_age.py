@@ -28,6 +28,7 @@ class AtAgeLikelihood(Likelihood):
         self._note_zeros(declare)
         row, age = np.nonzero(self.data > 0)
         self._cells = self._labels_of(row) | {"age": np.array(self._ages)[age]}
+        self._mask = declare.mask(self.name, self._cells["year"])
         if self._pooled:
             places = row * len(self._ages) + age
         else:

@@ -40,6 +40,7 @@ class CompositionLikelihood(BinnedLikelihood):
         self._observed = declare.tensor((observed + added) / rescaling)
         self._size = declare.tensor(self.data.sizes)
         self._cells["sample_size"] = np.broadcast_to(self.data.sizes[:, None], observed.shape)
+        self._mask = declare.mask(self.name, self._cells["year"][:, 0])
 
         self._parameters = self._declare_parameters(declare)
         if self.family.rough_log_prob is not None:
@@ -50,7 +51,7 @@ class CompositionLikelihood(BinnedLikelihood):
         observed = self._observed
         expected = self._expected(evaluation, sample)
         if evaluation.rough and family.rough_log_prob is not None:
-            evaluation.add(self.name, family.rough_log_prob(observed, expected), self.weight)
+            evaluation.add(self.name, self._masked(family.rough_log_prob(observed, expected)), self.weight)
             return
 
         distribution = self._distribution(evaluation, expected)
@@ -62,7 +63,7 @@ class CompositionLikelihood(BinnedLikelihood):
         if evaluation.constants == "dropped" and family.dropped_constant is not None:
             constant = family.dropped_constant(observed, self._size, self._rescaling[:, 0])
             # This takes the place of the term that was measured from a perfect fit.
-            evaluation.add(self.name, distribution.log_prob(observed) - constant, self.weight)
+            evaluation.add(self.name, self._masked(distribution.log_prob(observed) - constant), self.weight)
 
     def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
         proportions = np.maximum(values * self._rescaling.numpy() - self._added.numpy(), 0)

@@ -24,6 +24,7 @@ class Likelihood:
     """
 
     exact = False
+    _mask: Tensor
 
     def __init__(self, declare: Declarations, key: Key, setting: Observed) -> None:
         self.key = key
@@ -82,6 +83,13 @@ class Likelihood:
 
     def _add(self, evaluation: Evaluation, observation: Observation, perfect: Any) -> None:
         """`perfect` is the distribution that fits exactly, or None if its spread is estimated."""
-        at_best = None if perfect is None else lambda: perfect.log_prob(observation.value)
-        evaluation.add(self.name, observation.distribution.log_prob(observation.value), self.weight, at_best)
+        value = observation.value
+        at_best = None if perfect is None else lambda: self._masked(perfect.log_prob(value))
+        evaluation.add(self.name, self._masked(observation.distribution.log_prob(value)), self.weight, at_best)
         evaluation.observations[self.name] = observation
+
+    def _masked(self, log_prob: Tensor) -> Tensor:
+        """A density that is not given by observation cannot be masked, which a refit finds out."""
+        if log_prob.shape[:1] != self._mask.shape:
+            return log_prob
+        return log_prob.movedim(0, -1) * self._mask

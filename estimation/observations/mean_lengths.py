@@ -24,6 +24,7 @@ class MeanLengthLikelihood(BinnedLikelihood):
         self._observed = declare.tensor(self.data.values[seen])
         self._count = declare.tensor(self.data.sizes[seen])
         self._cells = {name: array[seen] for name, array in self._cells.items()}
+        self._mask = declare.mask(self.name, self._cells["year"])
 
     def __call__(self, evaluation: Evaluation, sample: Sample) -> None:
         fish = self._summed_lengths(evaluation, sample, power=0)

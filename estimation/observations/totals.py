@@ -30,6 +30,7 @@ class TotalLikelihood(Likelihood):
             declare.notes.append(f"{self.name}: {zeros} zeros have no logarithm, and are treated as missing.")
         self._rows = declare.tensor(rows)
         self._cells = self._labels_of(rows)
+        self._mask = declare.mask(self.name, self._cells["year"])
         self._observed = declare.tensor(np.log(self.data.values[rows] + setting.added))
 
         known_sd = np.zeros(rows.size) if self.data.sd is None else self.data.sd[rows]

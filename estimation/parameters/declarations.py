@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -32,6 +32,13 @@ class Default:
     spread: float = 0.5
 
 
+class Mask(NamedTuple):
+    """For each observation of one likelihood: its year, and 1 if it counts or 0 if a refit leaves it out."""
+
+    years: np.ndarray
+    counts: Tensor
+
+
 #: Values that may depend on the parameters.
 Grid = Callable[[Evaluation], Tensor]
 
@@ -51,6 +58,7 @@ class Declarations:
         #: The path and the setting of each parameter that is a value in the stock file.
         self.values: dict[str, tuple[Key, Value]] = {}
         self.data: Tensors = {}
+        self.masks: dict[str, Mask] = {}
         self.inputs: dict[str, Input] = {}
         self.labels: dict[str, Labels] = {}
         self.notes: list[str] = []
@@ -70,6 +78,17 @@ class Declarations:
         """Data that enter the trace as an input, so that a fit to other data of this shape reuses it."""
         self.data[str(len(self.data))] = tensor = torch.from_numpy(np.array(array, order="C"))
         return tensor
+
+    def mask(self, name: str, years: np.ndarray) -> Tensor:
+        """Since it is data, a refit that leaves observations out still reuses the trace."""
+        self.masks[name] = Mask(years, self.tensor(np.ones(len(years))))
+        return self.masks[name].counts
+
+    def keep_only(self, other: "Declarations") -> None:
+        """Mask the years of each likelihood that another model's does not have."""
+        for name, mask in self.masks.items():
+            kept_years = other.masks[name].years if name in other.masks else np.zeros(0)
+            mask.counts.copy_(torch.from_numpy(np.isin(mask.years, kept_years)))
 
     def known(self, *key: str | int, default: float | None = None) -> Tensor:
         """Known values, on the population's axes."""

@@ -11,7 +11,7 @@ from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
 from estimation.diagnostics.occasions import along_time, times_of_year, when, with_whole_seasons
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.batch import Batch, Task, failed_with, given_batch, sift
-from estimation.diagnostics.refits.refit import RefitSpec, failure, max_steps_of, require_stock, with_stages
+from estimation.diagnostics.refits.refit import RefitSpec, Whole, max_steps_of, require_stock, with_stages
 from estimation.diagnostics.refits.shortening import shortened, withhold, without_idle_surveys
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import evaluation_of, extra_terms_of
@@ -47,13 +47,15 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
     """
     years = require_stock(fit, "hindcast").stock.data.years
     require_whole("peels", peels, 1, len(years) - FEWEST_YEARS)
-    whole, tasks = RefitSpec.of(fit).source, dict[str, Task]()
+    whole = Whole.of(fit)
+    stock = whole.spec.source
+    tasks: dict[str, Task] = {}
     for year in years[-peels:]:
         try:
-            seeing = with_stages(whole, lambda stage: stage, partial(shortened, last=year, stock=whole))
+            seeing = with_stages(stock, lambda stage: stage, partial(shortened, last=year, stock=stock))
             withheld = with_stages(seeing, lambda stage: stage, partial(_blind, year=year))
             blind = RefitSpec(withheld, extra_terms_of(fit), max_steps_of(fit))
-            tasks[str(year)] = partial(_predictions, blind, RefitSpec(seeing), blind.starts_from(fit))
+            tasks[str(year)] = partial(_predictions, blind, RefitSpec(seeing), whole, blind.starts_from(fit))
         except Exception as error:
             tasks[str(year)] = partial(dict, failed_with(error))
     results, failures = sift(given_batch(batch)._run("Hindcast", fit, tasks))
@@ -136,19 +138,19 @@ def _blind(settings: dict[str, Any], year: int) -> dict[str, Any]:
     return without_idle_surveys(settings)
 
 
-def _predictions(blind: RefitSpec, seeing: RefitSpec, starts: dict[str, np.ndarray]) -> dict[str, Any]:
-    solution, parts = blind.solve(starts), seeing.parts()
+def _predictions(blind: RefitSpec, seeing: RefitSpec, whole: Whole, starts: dict[str, np.ndarray]) -> dict[str, Any]:
+    refit = blind.estimate_within(whole, starts)
+    parts = seeing.parts()
     named = {
         name: torch.zeros(len(each.covariance), dtype=torch.float64) for name, each in parts.declared.inputs.items()
     }
     named |= parts.declared.starts() | {
-        name: torch.from_numpy(solution.values[name])
-        for name in parts.declared.parameters.keys() & solution.values.keys()
+        name: torch.from_numpy(refit.values[name]) for name in parts.declared.parameters.keys() & refit.values.keys()
     }
     table = _indices(parts.evaluate(named))
     table = table[(table["year"] == seeing.source.data.years[-1]) & table["survey"].isin(blind.source.settings.surveys)]
     ahead = {survey: rows["predicted"].tolist() for survey, rows in table.groupby("survey")}
-    return failure(solution) or {"ahead": ahead}
+    return refit.failure or {"ahead": ahead}
 
 
 def _indices(evaluation: Evaluation) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Refit from disturbed starts, and list the optima that they reach."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.batch import Batch, failed_with, given_batch, sift
 from estimation.diagnostics.refits.refit import RefitSpec, failure, require_fit
 from estimation.engine import Model, solve
-from estimation.engine.solving import wander
+from estimation.engine.solving import Stop, wander
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
@@ -141,17 +142,16 @@ def _descend(
     for number, stop in zip(which, _stops(model, spread, seed, which, spec.max_steps), strict=True):
         if isinstance(stop, Exception):
             end = failed_with(stop)
-        elif known is not None and abs(stop[0] - known["objective"]) < _SAME / 10:
+        elif known is not None and abs(stop.objective - known["objective"]) < _SAME / 10:
             end = known
         else:
-            objective, values = stop
-            end = _finished(model, objective, values, spec.max_steps)
+            end = _finished(model, stop, spec.max_steps)
         ends[f"start {number + 1}"] = end
     return {"ends": ends, "retry": any(end.get("retry") for end in ends.values())}
 
 
-def _stops(model: Model, spread: float, seed: int, which: range, max_steps: int) -> list[Any]:
-    """The objective and values at which each start stops, or else its error, which costs the others nothing."""
+def _stops(model: Model, spread: float, seed: int, which: range, max_steps: int) -> Sequence[Stop | Exception]:
+    """Where each start stops, or else its error, which costs the others nothing."""
     try:
         return wander(model, spread, seed, which, max_steps)
     except Exception as error:
@@ -160,9 +160,10 @@ def _stops(model: Model, spread: float, seed: int, which: range, max_steps: int)
     return [_stops(model, spread, seed, range(number, number + 1), max_steps)[0] for number in which]
 
 
-def _finished(model: Model, objective: float, starts: dict[str, np.ndarray], max_steps: int) -> dict[str, Any]:
-    if not np.isfinite(objective):
+def _finished(model: Model, stop: Stop, max_steps: int) -> dict[str, Any]:
+    if not np.isfinite(stop.objective):
         return {"failed": "The objective is not finite there."}
+    starts = stop.as_starts()
     try:
         solution = solve(replace(model.starting_at(starts), early=()), max_steps=max_steps)
     except Exception as error:

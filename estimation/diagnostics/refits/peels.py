@@ -10,7 +10,7 @@ import pandas as pd
 from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.batch import Batch, Task, failed_with, given_batch, sift
-from estimation.diagnostics.refits.refit import Frozen, RefitSpec, failure, max_steps_of, require_stock, with_stages
+from estimation.diagnostics.refits.refit import Frozen, RefitSpec, Whole, max_steps_of, require_stock, with_stages
 from estimation.diagnostics.refits.shortening import shortened
 from estimation.errors import InputError, trial_fits
 from estimation.models.assessment import Assessment
@@ -136,11 +136,12 @@ def _refit_series(
     fit: StockFit, heading: str, specs: Mapping[str, Callable[[], RefitSpec]], batch: Batch | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """run, quantity, year, estimate, and its relative change from the full fit."""
+    full_fit = Whole.of(fit)
     tasks: dict[str, Task] = {}
     for name, make in specs.items():
         try:
             spec = make()
-            tasks[name] = partial(_series_of, spec, spec.starts_from(fit), _quantities(fit))
+            tasks[name] = partial(_series_of, spec, full_fit, spec.starts_from(fit), _quantities(fit))
         except Exception as error:
             tasks[name] = partial(dict, failed_with(error))
     results, failures = sift(given_batch(batch)._run(heading, fit, tasks))
@@ -154,9 +155,10 @@ def _refit_series(
     return series.astype({"change": float}), failures
 
 
-def _series_of(spec: RefitSpec, starts: dict[str, np.ndarray], quantities: list[str]) -> dict[str, Any]:
-    solution, count = spec.solve(starts), len(spec.source.data.years)
-    return failure(solution) or {name: solution.derived[name][:count] for name in quantities}
+def _series_of(spec: RefitSpec, whole: Whole, starts: dict[str, np.ndarray], quantities: list[str]) -> dict[str, Any]:
+    refit = spec.estimate_within(whole, starts)
+    count = len(spec.source.data.years)
+    return refit.failure or {name: refit.values[name][:count] for name in quantities}
 
 
 def _quantities(fit: StockFit) -> list[str]:

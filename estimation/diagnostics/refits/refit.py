@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
 
 from estimation.engine import Model, Solution, solve
+from estimation.engine.nesting import solve_within
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.catch_at_age.model import CatchAtAge
@@ -41,6 +42,25 @@ class Frozen:
     def until(self, last: int) -> "Frozen":
         kept = (self.table["year"] <= last).to_numpy()
         return self if kept.all() else Frozen(self.table[kept], self.errors.loc[kept, kept])
+
+
+class Estimates(NamedTuple):
+    """A refit's parameters and derived quantities, and its `failure`."""
+
+    values: dict[str, np.ndarray]
+    failure: dict[str, str]
+
+
+class Whole(NamedTuple):
+    """The fit that a refit leaves observations out of."""
+
+    spec: "RefitSpec"
+    estimates: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, fit: StockFit) -> "Whole":
+        spec = RefitSpec.of(fit)
+        return cls(spec, spec.starts_from(fit))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +101,20 @@ class RefitSpec:
         parts = CatchAtAge(self.source, holds_f=self.holds_f)
         suit_starts_to_data(parts)
         return solve(change(parts.model(self.extra_terms)), max_steps=self.max_steps)
+
+    def estimate_within(self, whole: Whole, starts: Mapping[str, np.ndarray]) -> Estimates:
+        """On the whole fit's tape, with masks, wherever that proves to be the same as a fit of its own."""
+        own = self.parts()
+        masked = whole.spec.parts()
+        masked.declared.keep_only(own.declared)
+        processes = masked.evaluate(masked.declared.starts()).latents
+        part = own.model(self.extra_terms).starting_at(starts)
+        larger = masked.model(self.extra_terms).starting_at(whole.estimates)
+        found = solve_within(part, larger, processes, self.max_steps)
+        if found is not None:
+            return Estimates({name: value.numpy() for name, value in (found.named | found.derived).items()}, {})
+        solution = self.solve(starts)
+        return Estimates(solution.values | solution.derived, failure(solution))
 
     def starts_from(self, fit: Result) -> dict[str, np.ndarray]:
         """The fit's estimates, wherever this model has the same parameter, in an order that never varies."""

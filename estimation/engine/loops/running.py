@@ -44,6 +44,15 @@ def _compute(operation: int, values: Floats, left: Places, right: Places, out: F
     elif operation == nodes.SQRT:
         for i in range(count):
             out[i] = math.sqrt(values[left[i]])
+    elif operation == nodes.LOG1P:
+        for i in range(count):
+            out[i] = math.log1p(values[left[i]])
+    elif operation == nodes.EXPM1:
+        for i in range(count):
+            out[i] = math.expm1(values[left[i]])
+    elif operation == nodes.TANH:
+        for i in range(count):
+            out[i] = math.tanh(values[left[i]])
     elif operation == nodes.NEGATE:
         for i in range(count):
             out[i] = -values[left[i]]

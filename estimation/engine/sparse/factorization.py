@@ -35,6 +35,8 @@ class Elimination:
         self.most_below = int((heights - widths).max())
         self.tallest = int(heights.max())
 
+        self.rows = rows
+        self.columns = columns
         #: The places of the diagonal among the entries, and of the entries among the factor's cells.
         self.diagonal = np.flatnonzero(rows == columns)
         self.cells = self._cells_of(self.position[rows], self.position[columns])
@@ -57,7 +59,9 @@ class Factor:
     """H = L L'. `log_determinant` is that of the integrated variables' block."""
 
     def __init__(self, elimination: Elimination, entries: np.ndarray) -> None:
+        self.size = len(elimination.order)
         self._elimination = elimination
+        self._entries = entries
         self._cells = np.zeros(elimination.supernodes.cell_edges[-1])
         self._cells[elimination.cells] = entries
         if not cholesky.factor(elimination.supernodes, self._cells, np.empty(elimination.most_below**2)):
@@ -67,6 +71,11 @@ class Factor:
             raise np.linalg.LinAlgError("singular but for rounding")
         n_profiled = len(pivots) - elimination.n_integrated
         self.log_determinant = 2 * float(np.log(pivots[n_profiled:]).sum())
+
+    def lower_triangle(self) -> sparse.csr_array:
+        """Of H itself."""
+        places = self._elimination.rows, self._elimination.columns
+        return sparse.csr_array((self._entries, places), shape=(self.size, self.size))
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """For a vector, or for each column of a matrix."""

@@ -13,15 +13,15 @@ from estimation.engine.tape.replay import Replay, ReplayPlan
 from estimation.engine.tape.tracing import Tape
 
 Answer = TypeVar("Answer")
+#: Records the function at the named inputs.
+Recorder = Callable[[dict[str, np.ndarray]], Tape]
 
 
 class Follower:
-    """`record_here` records the function at the inputs that were last set."""
-
-    def __init__(self, plan: ReplayPlan, data: Sequence[Tensor], record_here: Callable[[], Tape]) -> None:
+    def __init__(self, plan: ReplayPlan, data: Sequence[Tensor], record: Recorder) -> None:
         self._plan = plan
         self._data = data
-        self._record_here = record_here
+        self._record = record
         self._replay = plan.replay(data)
         self._inputs: dict[str, np.ndarray] = {}
 
@@ -48,7 +48,7 @@ class Follower:
             return question(self._replay)
         except PathChangedError:
             # The next path may be as short-lived, so it is not flattened.
-            self._replay = ReplayPlan(self._record_here()).replay(self._data)
+            self._replay = ReplayPlan(self._record(self._inputs)).replay(self._data)
         for name, values in self._inputs.items():
             self._replay.set(name, values)
         try:

@@ -13,6 +13,8 @@ from torch.nn.functional import logsigmoid, pad, softplus
 from estimation import InputError, Model, Parameter, fit
 from estimation.engine.joint import Joint
 from estimation.engine.layout import Layout
+from estimation.engine.tape.costs import Way
+from replays import replayed_as
 
 
 def filled_in_a_loop(x):
@@ -49,11 +51,13 @@ FUNCTIONS = {
 }
 
 
+@pytest.mark.parametrize("way", Way)
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_replay_agrees_with_eager_pytorch(name):
+def test_a_replay_agrees_with_eager_pytorch(name, way):
     function, random = FUNCTIONS[name], np.random.default_rng(0)
     model = Model(lambda named, data: {"all": function(named["x"])}, {"x": Parameter(np.linspace(0.1, 1, 6))})
-    joint = Joint(Layout(model))
+    with replayed_as(way):
+        joint = Joint(Layout(model))
     for point in random.normal(size=(6, 6)):
         joint.move(point)
         tensor = torch.from_numpy(point)
