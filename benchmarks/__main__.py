@@ -1,71 +1,86 @@
-"""Print every ratio, or those named: python -m benchmarks [NAME ...]."""
+"""Print every ratio, or those named: python -m benchmarks [NAME ...].
+
+The two sides of a ratio take turns, since a shared machine's speed drifts. Each ratio is the median of those rounds.
+"""
 
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from benchmarks import cases, projection
 from benchmarks.measure import ROOT, SHARED, Case, PeerMissingError, Timing, baseline, ours, peer
+from benchmarks.released import COMMIT, at_release, command, released_tree
+from estimation.engine.loops.compiling import load_all
 
-NEEDS_SHARED = "  This needs ../shared, which holds the data and the peer's model."
+Timer = Callable[[], Timing]
+
+ROUNDS = 3
+SAME_OBJECTIVE = 1e-3
 
 
-def against(name: str, timed_peer: Callable[[], Timing], case: Case, *arguments: Any) -> None:
-    if not SHARED.is_dir():
-        print(NEEDS_SHARED)
-        return
-    own = ours(case, *arguments)
-    print(
-        f"  yearclass {own.best:.2f} s, first call {own.first:.2f} s, objective {own.objective:.4f}, "
-        f"peak {own.peak:.2f} GB"
-    )
-    try:
-        other = timed_peer()
-    except PeerMissingError as error:
-        print(f"  {error}")
-        return
+def against(name: str, timed_peer: Timer, timed: Timer, rounds: int = ROUNDS, *, same: bool = True) -> Timing:
+    """With `same`, both sides must reach one objective."""
+    pairs = [(timed(), timed_peer()) for _ in range(rounds)]
+    own, other = (Timing(*map(median, zip(*side, strict=True))) for side in zip(*pairs, strict=True))
+    print(f"  yearclass {own.best:.2f} s, first call {own.first:.2f} s, objective {own.objective:.4f}")
     print(f"  {name} {other.best:.2f} s, objective {other.objective:.4f}")
-    print(
-        f"  {other.best / own.best:.1f} times as fast; the first call costs {own.first / other.best:.2f} times {name}'s"
-    )
+    if same and abs(own.objective - other.objective) > SAME_OBJECTIVE:
+        print("  THE OBJECTIVES DIFFER, so these times cannot be compared.")
+    print(f"  times as fast: {spread([theirs.best / mine.best for mine, theirs in pairs])}")
+    if own.first != own.best:
+        print(f"  and as a first call: {spread([theirs.best / mine.first for mine, theirs in pairs])}")
+    if other.peak > 0:
+        print_peaks(own, other)
+    return own
+
+
+def spread(ratios: Sequence[float]) -> str:
+    extremes = f" ({min(ratios):.2f} to {max(ratios):.2f})" if len(ratios) > 1 else ""
+    return f"{median(ratios):.2f}{extremes}"
+
+
+def print_peaks(own: Timing, other: Timing) -> None:
+    print(f"  peak memory {own.peak:.2f} GB, which is {own.peak / other.peak:.2f} times {other.peak:.2f} GB")
+
+
+def against_r(name: str, timed_peer: Timer, case: Case, *arguments: Any, rounds: int = ROUNDS) -> None:
+    """And the peak memory against the release's."""
+    own = against(name, timed_peer, partial(ours, case, *arguments), rounds)
+    print_peaks(own, at_release(case, *arguments))
+
+
+def against_release(case: Case) -> None:
+    against(COMMIT, partial(at_release, case), partial(ours, case, runs=1))
+
+
+def commands(*flags: str) -> None:
+    against(COMMIT, partial(command, released_tree(), *flags), partial(command, ROOT, *flags), same=False)
 
 
 def cost(case: Case) -> None:
     """For a long fit that no peer runs here. TMB's North Sea cod is the yardstick of the machine's speed."""
-    if not SHARED.is_dir():
-        print(NEEDS_SHARED)
-        return
     own = ours(case, runs=1)
-    print(f"  yearclass {own.first:.1f} s, objective {own.objective:.4f}, peak {own.peak:.2f} GB")
-    try:
-        unit = baseline("state_space").best
-    except PeerMissingError as error:
-        print(f"  {error}")
-        return
+    print(f"  yearclass {own.first:.1f} s, objective {own.objective:.4f}, peak memory {own.peak:.2f} GB")
+    unit = baseline("state_space").best
     print(f"  costs {own.first / unit:.1f} times TMB's North Sea cod, which took {unit:.2f} s")
 
 
 def refits() -> None:
-    if not SHARED.is_dir():
-        print(NEEDS_SHARED)
-        return
-    one, two = (ours(cases.refits, jobs, runs=1) for jobs in (1, 2))
-    print(f"  yearclass {one.first:.1f} s, objective {one.objective:.4f}")
+    baseline("state_space")  # which compiles the model
+    script = ROOT / "benchmarks" / "refits.R"
+    tmb = partial(peer, script, SHARED / "baselines" / "time_peers.R", ROOT / "build" / "tmb")
+    one = against("TMB", tmb, partial(ours, cases.refits, 1, runs=1))
+    print_peaks(one, at_release(cases.refits, 1))
+    two = ours(cases.refits, 2, runs=1)
     print(f"  two workers {two.elapsed:.1f} s by the clock, {one.elapsed / two.elapsed:.2f} times as fast as one")
-    try:
-        baseline("state_space")  # which compiles the model
-        other = peer(ROOT / "benchmarks" / "refits.R", SHARED / "baselines" / "time_peers.R", ROOT / "build" / "tmb")
-    except PeerMissingError as error:
-        print(f"  {error}")
-        return
-    print(f"  TMB {other.best:.1f} s, objective {other.objective:.4f}; {other.best / one.first:.1f} times as fast")
 
 
-def looped_projection() -> Timing:
-    return ours(projection.looped)
+def projections() -> None:
+    against("NumPy loop", partial(ours, projection.looped), partial(ours, projection.batched), same=False)
 
 
 def glmmtmb_on_logbooks(rows: int) -> Timing:
@@ -74,42 +89,55 @@ def glmmtmb_on_logbooks(rows: int) -> Timing:
         return peer(ROOT / "benchmarks" / "logbooks.R", path)
 
 
-def growth(case: Case, size: int, *arguments: Any) -> None:
-    small, large = (ours(case, each, *arguments) for each in (size, 10 * size))
-    for count, timing in ((size, small), (10 * size, large)):
+def growth(case: Case, size: int, *arguments: Any, rounds: int = ROUNDS) -> None:
+    pairs = [(ours(case, size, *arguments), ours(case, 10 * size, *arguments)) for _ in range(rounds)]
+    for count, timing in zip((size, 10 * size), pairs[0], strict=True):
         print(f"  {count}: {timing.best:.2f} s, first call {timing.first:.2f} s, {1e3 * timing.added:.0f} MB added")
-    print(
-        f"  time {large.best / small.best:.1f} times, first call {large.first / small.first:.1f}, "
-        f"memory {large.added / small.added:.1f}"
-    )
+    print(f"  time {spread([large.best / small.best for small, large in pairs])}")
+    print(f"  first call {spread([large.first / small.first for small, large in pairs])}")
+    print(f"  added memory {spread([large.added / small.added for small, large in pairs])}")
+    if case is not cases.reported_stock:
+        print_peaks(pairs[0][1], at_release(case, 10 * size, *arguments))
+
+
+def tmb_or_glmmtmb(name: str, model: str, case: Case) -> Callable[[], None]:
+    return partial(against_r, name, partial(baseline, model), case)
 
 
 BENCHMARKS: dict[str, tuple[str, Callable[[], None]]] = {
-    "smoother": ("3Ps catch weights", partial(against, "TMB", partial(baseline, "smoother"), cases.smoother)),
-    "state_space": ("North Sea cod", partial(against, "TMB", partial(baseline, "state_space"), cases.north_sea_cod)),
-    "pacific_cod": ("converted from Stock Synthesis; timed once", partial(cost, cases.pacific_cod)),
-    "sea_bass": ("the example black-sea-bass; timed once", partial(cost, cases.sea_bass)),
-    "tweedie": ("lingcod", partial(against, "glmmTMB", partial(baseline, "tweedie"), cases.tweedie)),
+    "state_space": ("North Sea cod", tmb_or_glmmtmb("TMB", "state_space", cases.north_sea_cod)),
+    "smoother": ("3Ps catch weights", tmb_or_glmmtmb("TMB", "smoother", cases.smoother)),
+    "refits": ("7 peels and 50 jitters of North Sea cod", refits),
+    "tweedie": ("lingcod", tmb_or_glmmtmb("glmmTMB", "tweedie", cases.tweedie)),
+    "pacific_cod": ("converted from Stock Synthesis", partial(against_release, cases.pacific_cod)),
+    "sea_bass": ("the example black-sea-bass", partial(against_release, cases.sea_bass)),
+    "many_fleets": ("ten fleets over 130 years, simulated; once", partial(cost, cases.many_fleets)),
+    "run": ("the command on the workup, by the clock", commands),
+    "diagnose": ("the same with --diagnose", partial(commands, "--diagnose")),
     "logbooks": (
-        "a million simulated rows; the peer runs once",
-        partial(against, "glmmTMB", partial(glmmtmb_on_logbooks, 10**6), cases.logbooks, 10**6),
+        "a million simulated rows; once",
+        partial(against_r, "glmmTMB", partial(glmmtmb_on_logbooks, 10**6), cases.logbooks, 10**6, rounds=1),
     ),
-    "refits": ("7 peels and 50 jitters of North Sea cod, once", refits),
-    "projection": (
-        "1,000 runs of 200 years, simulated; the objective is the last mean SSB",
-        partial(against, "NumPy loop", looped_projection, projection.batched),
-    ),
-    "logbooks_growth": ("ten times the rows, simulated", partial(growth, cases.logbooks, 10**5)),
+    "projection": ("1,000 runs of 200 years, simulated; the objective is the last mean SSB", projections),
+    "logbooks_growth": ("ten times the rows, simulated; once", partial(growth, cases.logbooks, 10**5, rounds=1)),
     "smoother_growth": ("ten times the years, simulated", partial(growth, cases.simulated_weights, 40)),
     "state_space_growth": ("ten times the years, simulated", partial(growth, cases.simulated_stock, 40, True)),
     "penalised_growth": ("ten times the years, simulated", partial(growth, cases.simulated_stock, 40, False)),
+    "report_growth": ("the state-space stock with its report", partial(growth, cases.reported_stock, 40, True)),
+    "penalised_report_growth": ("and the penalised one", partial(growth, cases.reported_stock, 40, False)),
 }
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"There is no benchmark {unknown.pop()}. The choices are: {', '.join(BENCHMARKS)}.")
+    if not SHARED.is_dir():
+        sys.exit("The benchmarks need ../shared, which holds their data and the peers' models.")
+    load_all()
     print("CPU seconds on one thread, best of three in one process, standard errors included.")
     for name in sys.argv[1:] or BENCHMARKS:
         title, measure = BENCHMARKS[name]
         print(f"\n{name}: {title}", flush=True)
-        measure()
+        try:
+            measure()
+        except PeerMissingError as error:
+            print(f"  {error}")

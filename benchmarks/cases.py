@@ -99,6 +99,24 @@ def simulated_weights(years: int) -> Work:
 
 
 def simulated_stock(years: int, integrated: bool) -> Work:
+    stock = _simulated_stock(years, integrated)
+    return lambda: _objective(fit(stock))
+
+
+def reported_stock(years: int, integrated: bool) -> Work:
+    """The same fit, with its tables, saved fit and report."""
+    stock = _simulated_stock(years, integrated)
+
+    def work() -> float:
+        fitted = fit(stock)
+        with tempfile.TemporaryDirectory() as folder:
+            fitted.save(folder)
+        return _objective(fitted)
+
+    return work
+
+
+def _simulated_stock(years: int, integrated: bool) -> Any:
     """With `integrated`, numbers and F are random effects. Otherwise recruitment is penalised and F is free."""
     table = pd.DataFrame(1e3 * np.exp(-0.4 * np.arange(6)) * np.ones((years, 1)), columns=range(1, 7))
     at_age = {"table": table.assign(year=range(years)), "sd": {"start": 0.2}}
@@ -114,6 +132,45 @@ def simulated_stock(years: int, integrated: bool) -> Work:
         process = {"process": "ar1", "sd": {"start": 0.3}, "rho": {"start": 0.8}, "age_correlation": "ar1"}
         changes = {"recruitment.deviations.sd": {"start": 0.5}, "survival.deviations.sd": {"start": 0.15}}
         stock = stock.replace(changes | {"fleets.fishery.f": {"by_age": [[5, 6]], "deviations": process}})
+    return simulate(stock, seed=0).stock
+
+
+def many_fleets(years: int = 130, n_fleets: int = 10) -> Work:
+    """Simulated, at the size of a real Stock Synthesis model: solved F, two sexes, 41 ages and 219 parameters."""
+    random = np.random.default_rng(0)
+    bins = np.arange(10, 70, 2)
+    sampled_years = range(years // 2, years)
+    lengths = pd.DataFrame(1.0, index=sampled_years, columns=bins).rename_axis("year").reset_index()
+
+    def gear(peak: float) -> dict[str, Any]:
+        curve = {"form": "double_normal", "first_logit": -10.0, "last_logit": {"start": 0.0, "lower": -8, "upper": 8}}
+        curve |= {"peak": {"start": peak, "lower": 15, "upper": 65}, "top_logit": -3.0}
+        curve |= {name: {"start": 4.0, "lower": 0, "upper": 9} for name in ("rise_log_width", "fall_log_width")}
+        composition = {"table": lengths.assign(sample_size=200), "bins": {"first": 10, "last": 68, "width": 2}}
+        return {"selectivity": "flat", "length_selectivity": curve, "length_composition": composition}
+
+    fleets = {}
+    for number, peak in enumerate(np.linspace(30, 42, n_fleets)):
+        history = np.interp(range(years), [0, 0.7 * years, years], [2, 300, 100]) / n_fleets
+        catch = pd.DataFrame({"year": range(years), "catch": history * random.uniform(0.5, 1.5, years)})
+        fleets[f"fleet{number}"] = gear(peak) | {"catch": {"table": catch}, "f": {"solved": True}}
+    index = pd.DataFrame({"year": sampled_years, "index": 1.0, "cv": 0.15})
+    growth = {"first_length": {"start": 14}, "linf": {"start": 58}, "k": {"start": 0.14}, "sd": {"start": 3.0}}
+    stock = Stock(
+        years=(0, years - 1),
+        ages=(0, 40),
+        biology={
+            "natural_mortality": 0.12,
+            "length_weight": {"a": 1e-5, "b": 3.0},
+            "maturity": {"l50": 38.0, "slope": 0.3},
+            "growth": growth | {"first_age": 1, "lengths": list(range(2, 80, 2))},
+            "male": {"natural_mortality": 0.14},
+        },
+        recruitment={"mean": {"start": 1500}, "deviations": {"sd": 0.5}},
+        initial={"state": "unfished"},
+        fleets=fleets,
+        surveys={"survey": gear(25) | {"timing": 0.5, "index": {"table": index}}},
+    )
     drawn = simulate(stock, seed=0).stock
     return lambda: _objective(fit(drawn))
 

@@ -9,12 +9,12 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 INSTALL = "On Debian or Ubuntu: apt-get install r-cran-tmb r-cran-glmmtmb. Or in R: install.packages('glmmTMB')."
 
 #: Sets a problem up, untimed, and returns the work to time, which returns its objective.
@@ -37,7 +37,7 @@ class PeerMissingError(Exception):
 
 
 def ours(case: Case, *arguments: Any, runs: int = 3) -> Timing:
-    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    os.environ |= ONE_THREAD
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(_timed, case, arguments, runs).result()
 
@@ -54,9 +54,8 @@ def peer(script: Path, *arguments: object) -> Timing:
     return Timing(*map(float, done.stdout.split()[-2:]))
 
 
-@cache
 def baseline(name: str) -> Timing:
-    """One of the lean TMB models, timed once for all the cases. The first run compiles it, untimed, for minutes."""
+    """One of the lean TMB models. The first run compiles it, untimed, for minutes."""
     return peer(SHARED / "baselines" / "time_peers.R", name, ROOT / "build" / "tmb")
 
 
