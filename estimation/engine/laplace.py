@@ -5,6 +5,7 @@
 Without random effects, L is f.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ _AT_MODE = 1e-8
 _MODE_TOLERANCE = 1e-18
 
 _MODE_STEPS = 300
+_STEP_LENGTHS = [0.5**halvings for halvings in range(50)]
+_DAMPINGS = [10.0**power for power in range(-4, 7)]
 
 
 class Mode(NamedTuple):
@@ -33,13 +36,17 @@ class Marginal:
         self.size = joint.layout.start.size - self.structure.n_solved
         #: `curvature` is the true Hessian, and not just a first guess at it.
         self.exact = self._n_random == 0
-        self.restart(joint.layout.start)
+        self._anchor = Mode(joint.layout.start, np.inf, None)
+        self._last: Mode | None = None
+        self._linearized: tuple[Mode, np.ndarray] | None = None
 
     def restart(self, free: np.ndarray) -> None:
         """Search for the next mode from these values, and forget earlier ones."""
+        is_at_start = self._anchor.factor is None and np.array_equal(self._anchor.free, free)
+        if not is_at_start:  # or else the last mode was searched for from these very values
+            self._last = None
         self._anchor = Mode(free, np.inf, None)
-        self._last: Mode | None = None
-        self._linearized: tuple[Mode, np.ndarray] | None = None
+        self._linearized = None
 
     def costs(self) -> tuple[float, float]:
         """The estimated nanoseconds for a gradient and for `curvature`."""
@@ -59,7 +66,7 @@ class Marginal:
             return self.joint.gradient()[: self.size]
         gradient = self.joint.laplace_gradient(mode.factor.selected_inverse())
         if not self.structure.gaussian:  # the log-determinant also changes because the mode moves
-            adjoint = np.r_[np.zeros(self.size), mode.factor.solve(gradient[self.size :])]
+            adjoint = np.concatenate([np.zeros(self.size), mode.factor.solve(gradient[self.size :])])
             gradient -= self.joint.hessian_times(adjoint[None])[0]
         return gradient[: self.size]
 
@@ -149,18 +156,19 @@ class Marginal:
 
     def _positive_factor(self) -> tuple[Factor, bool]:
         """The Hessian's factor, and whether the diagonal had to be raised to get one."""
-        entries, diagonal = self.joint.solved_hessian(), self.structure.elimination.diagonal
-        plain = entries[diagonal]
-        for damping in (0.0, *np.logspace(-4, 6, 11)):
-            entries[diagonal] = plain + damping * (np.abs(plain) + 1e-3)
-            try:
-                return self.structure.elimination.factor(entries), damping > 0
-            except np.linalg.LinAlgError:
-                continue
+        elimination = self.structure.elimination
+        entries = self.joint.solved_hessian()
+        with suppress(np.linalg.LinAlgError):
+            return elimination.factor(entries), False
+        plain = entries[elimination.diagonal]
+        for damping in _DAMPINGS:
+            entries[elimination.diagonal] = plain + damping * (np.abs(plain) + 1e-3)
+            with suppress(np.linalg.LinAlgError):
+                return elimination.factor(entries), True
         raise np.linalg.LinAlgError("the Hessian is not finite")
 
     def _line_search(self, free: np.ndarray, value: float, step: np.ndarray, slope: float) -> tuple[np.ndarray, float]:
-        for length in 0.5 ** np.arange(50):
+        for length in _STEP_LENGTHS:
             trial = self._shifted(free, length * step)
             trial_value = self._joint_value(trial)
             if trial_value == np.inf:

@@ -1,6 +1,8 @@
 """The seasons of the year, and the times in it at which data were collected. Nothing here needs PyTorch."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -36,9 +38,10 @@ class Calendar:
 
     def moment(self, time: float) -> Moment:
         """The end of the year lies in the last season, and a time before the year's start in the first."""
-        begun = int(np.sum(self.starts <= time + _ROUNDING))
+        starts = list(accumulate(self.durations[:-1], initial=0.0))
+        begun = bisect_right(starts, time + _ROUNDING)
         season = max(begun - 1, 0)
-        elapsed = (time - self.starts[season]) / self.durations[season]
+        elapsed = (time - starts[season]) / self.durations[season]
         return Moment(season, float(elapsed))
 
 

@@ -77,8 +77,10 @@ class RefitSpec:
         """The fit's own, or the same for another stock."""
         if not isinstance(fit, StockFit):
             return cls(solution_of(fit).layout.model, max_steps=max_steps_of(fit))
-        frozen = with_stages(stock or fit.stock, lambda stage: Frozen(stage.as_input(), stage.covariance()))
-        return cls(frozen, extra_terms_of(fit), max_steps_of(fit), holds_f(fit))
+        source = stock or fit.stock
+        if source.data.stages or source.settings.advice is not None:
+            source = with_stages(source, lambda stage: Frozen(stage.as_input(), stage.covariance()))
+        return cls(source, extra_terms_of(fit), max_steps_of(fit), holds_f(fit))
 
     def parts(self) -> Parts:
         return parts_of(self.source, holds_f=self.holds_f)

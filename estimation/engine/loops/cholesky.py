@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from estimation.engine.loops import blas
 from estimation.engine.loops.blas import ANY_DIAGONAL, AS_IT_IS, LEFT, RIGHT, TRANSPOSED, UPPER
-from estimation.engine.loops.compiling import Floats, Integers, Loop, Places, helper, inlined, summing_helper
+from estimation.engine.loops.compiling import Floats, Integers, Loop, Places, at, helper, inlined, summing_helper
 
 #: Below this many multiplications, a call to BLAS takes longer than the arithmetic.
 _SMALL = 3000
@@ -46,10 +46,10 @@ def panel_of(supernodes: Supernodes, own: int, cells: Floats) -> Floats:
 
 
 @summing_helper
-def dot(left: Floats, right: Floats, count: int) -> float:
+def dot(left: Floats, left_start: int, right: Floats, right_start: int, count: int) -> float:
     total = 0.0
     for i in range(count):
-        total += left[i] * right[i]
+        total += left[at(left_start + i)] * right[at(right_start + i)]
     return total
 
 
@@ -61,18 +61,19 @@ def _is_small(width: int, n_below: int) -> bool:
 @helper
 def _factor_small(panel: Floats, width: int, n_below: int, update: Floats) -> bool:
     for column in range(width):
-        own = panel[column * width :]
-        pivot = own[column] - dot(own, own, column)
+        own = column * width
+        pivot = panel[at(own + column)] - dot(panel, own, panel, own, column)
         if not pivot > 0:
             return False
-        own[column] = math.sqrt(pivot)
+        root = math.sqrt(pivot)
+        panel[at(own + column)] = root
+        over_root = 1 / root
         for row in range(column + 1, width + n_below):
-            other = panel[row * width :]
-            other[column] = (other[column] - dot(other, own, column)) / own[column]
-    below = panel[width * width :]
+            cell = at(row * width + column)
+            panel[cell] = (panel[cell] - dot(panel, row * width, panel, own, column)) * over_root
     for i in range(n_below):
         for j in range(i + 1):
-            update[i * n_below + j] = dot(below[i * width :], below[j * width :], width)
+            update[at(i * n_below + j)] = dot(panel, (width + i) * width, panel, (width + j) * width, width)
     return True
 
 
@@ -94,21 +95,19 @@ def _exchange(supernodes: Supernodes, own: int, cells: Floats, square: Floats, s
     last_link = supernodes.link_edges[own + 1] - 1
     for link in range(supernodes.link_edges[own], last_link + 1):
         target = supernodes.target[link]
-        panel = panel_of(supernodes, target, cells)
         width = shape_of(supernodes, target)[0]
-        places = supernodes.places[supernodes.link_places[link] :]
+        places = supernodes.link_places[link]
         first = supernodes.link_first[link]
         stop = n_below if link == last_link else supernodes.link_first[link + 1]
         for row in range(first, n_below):
-            in_panel = panel[places[row - first] * width :]
-            in_square = square[row * n_below + first :]
-            count = min(row + 1, stop) - first
-            if subtracts:
-                for j in range(count):
-                    in_panel[places[j]] -= in_square[j]
-            else:
-                for j in range(count):
-                    in_square[j] = in_panel[places[j]]
+            in_cells = supernodes.cell_edges[target] + supernodes.places[at(places + row - first)] * width
+            in_square = row * n_below + first
+            for j in range(min(row + 1, stop) - first):
+                cell = at(in_cells + supernodes.places[at(places + j)])
+                if subtracts:
+                    cells[cell] -= square[at(in_square + j)]
+                else:
+                    square[at(in_square + j)] = cells[cell]
 
 
 @Loop
@@ -134,19 +133,20 @@ def _invert_small(panel: Floats, width: int, n_below: int, square: Floats, work:
     front = work[height:]
     for i in range(n_below):
         for j in range(i + 1):
-            front[(width + i) * height + width + j] = square[i * n_below + j]
-            front[(width + j) * height + width + i] = square[i * n_below + j]
+            entry = square[at(i * n_below + j)]
+            front[at((width + i) * height + width + j)] = entry
+            front[at((width + j) * height + width + i)] = entry
     for column in range(width - 1, -1, -1):
-        pivot = panel[column * width + column]
+        over_pivot = 1 / panel[column * width + column]
         later = column + 1
         for row in range(later, height):
-            work[row - later] = -panel[row * width + column] / pivot
+            work[at(row)] = -panel[at(row * width + column)] * over_pivot
         for row in range(later, height):
-            entry = dot(front[row * height + later :], work, height - later)
-            front[row * height + column] = entry
-            front[column * height + row] = entry
-            out[row * width + column] = entry
-        entry = 1 / pivot**2 + dot(front[column * height + later :], work, height - later)
+            entry = dot(front, row * height + later, work, later, height - later)
+            front[at(row * height + column)] = entry
+            front[at(column * height + row)] = entry
+            out[at(row * width + column)] = entry
+        entry = over_pivot**2 + dot(front, column * height + later, work, later, height - later)
         front[column * height + column] = entry
         out[column * width + column] = entry
 

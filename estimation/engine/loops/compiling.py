@@ -26,6 +26,9 @@ Places = Annotated[np.ndarray, types.uint32[::1]]
 Bytes = Annotated[np.ndarray, types.uint8[::1]]
 Flags = Annotated[np.ndarray, types.boolean[::1]]
 
+#: Marks an index that cannot be negative, to the same end.
+at: Any = np.uint64
+
 _FOLDER = Path(__file__).parent
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 # Division by zero gives infinity, as in PyTorch. Without Numba's runtime, no time goes on counting references.

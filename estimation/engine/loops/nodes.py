@@ -29,8 +29,9 @@ SQRT = 13
 LOG1P = 14
 EXPM1 = 15
 TANH = 16
+POWER = 17
 #: From here on, an operation is a function that PyTorch computes.
-FIRST_BORROWED = 17
+FIRST_BORROWED = 18
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, for Fibonacci hashing
 

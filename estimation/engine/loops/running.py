@@ -53,6 +53,9 @@ def _compute(operation: int, values: Floats, left: Places, right: Places, out: F
     elif operation == nodes.TANH:
         for i in range(count):
             out[i] = math.tanh(values[left[i]])
+    elif operation == nodes.POWER:
+        for i in range(count):
+            out[i] = math.pow(values[left[i]], values[right[i]])
     elif operation == nodes.NEGATE:
         for i in range(count):
             out[i] = -values[left[i]]

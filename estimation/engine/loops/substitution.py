@@ -3,7 +3,18 @@
 from estimation.engine.loops import blas
 from estimation.engine.loops.blas import ANY_DIAGONAL, AS_IT_IS, RIGHT, TRANSPOSED, UPPER
 from estimation.engine.loops.cholesky import Supernodes, dot, panel_of, shape_of
-from estimation.engine.loops.compiling import Flags, Floats, Integers, Loop, Matrix, Places, helper, inlined
+from estimation.engine.loops.compiling import (
+    Flags,
+    Floats,
+    Integers,
+    Loop,
+    Matrix,
+    Places,
+    at,
+    helper,
+    inlined,
+    summing_helper,
+)
 
 
 @inlined
@@ -17,28 +28,26 @@ def _forward(supernodes: Supernodes, cells: Floats, own: int, x: Floats) -> None
     width = shape_of(supernodes, own)[0]
     panel = panel_of(supernodes, own, cells)
     rows = _rows_of(supernodes, own)
-    solved = x[supernodes.column_edges[own] :]
+    first = supernodes.column_edges[own]
     for row in range(width):
-        entries = panel[row * width :]
-        solved[row] = (solved[row] - dot(entries, solved, row)) / entries[row]
+        known = dot(panel, row * width, x, first, row)
+        x[at(first + row)] = (x[at(first + row)] - known) / panel[at(row * width + row)]
     for row in range(width, len(rows)):
-        x[rows[row]] -= dot(panel[row * width :], solved, width)
+        x[rows[at(row)]] -= dot(panel, row * width, x, first, width)
 
 
-@helper
+@summing_helper
 def _backward(supernodes: Supernodes, cells: Floats, own: int, x: Floats) -> None:
     """And in solving L' y = x."""
     width = shape_of(supernodes, own)[0]
     panel = panel_of(supernodes, own, cells)
     rows = _rows_of(supernodes, own)
-    unsolved = x[supernodes.column_edges[own] :]
-    for row in range(len(rows) - 1, -1, -1):
-        entries = panel[row * width :]
-        if row < width:
-            unsolved[row] /= entries[row]
-        known = x[rows[row]]
-        for column in range(min(row, width)):
-            unsolved[column] -= entries[column] * known
+    first = supernodes.column_edges[own]
+    for column in range(width - 1, -1, -1):
+        known = 0.0
+        for row in range(column + 1, len(rows)):
+            known += panel[at(row * width + column)] * x[rows[at(row)]]
+        x[at(first + column)] = (x[at(first + column)] - known) / panel[at(column * width + column)]
 
 
 @Loop

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from estimation.engine.loops.compiling import Integers, Loop
 
 #: A supernode may hold this many zeros, or this share of its entries, for the sake of fewer and larger blocks.
-_SPARE_ZEROS = 30
+_SPARE_ZEROS = 16
 _SPARE_SHARE = 0.15
 
 

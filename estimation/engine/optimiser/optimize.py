@@ -17,6 +17,7 @@ from estimation.engine.optimiser.valleys import valley_heading, valley_leaders
 # Tolerances are on the fall in the objective that one more step promises.
 _PHASE, _ROUGH, _COMPARABLE, _CLOSE, _FINAL = 1.0, 1e-3, 1e-5, 1e-8, 1e-15
 _MAX_RADIUS, _LARGE = 100.0, 50
+_FEWEST_CHEAP_STEPS = 4  # since every renewal has to find the trust region's size afresh
 _FAR = 3.0  # after the objective has fallen this much, a new guess at the Hessian beats an updated old one
 _STRIDE, _STRIDES = 0.3, 4  # along a level valley: the length, in units, and the most
 #: A parameter is flat if a step of one unit changes the objective by less than about this.
@@ -363,7 +364,8 @@ def _patience(objective: Objective, size: int) -> int:
         return 0
     for_gradient, for_hessian = objective.costs()
     for_step = for_gradient + step_cost(size)
-    return int(np.clip(for_hessian / for_step / 2, 1, size // 6))
+    count = min(int(for_hessian / for_step / 2), size // 6)
+    return count if count >= _FEWEST_CHEAP_STEPS else 0
 
 
 def _stiffened(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:

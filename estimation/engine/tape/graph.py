@@ -15,6 +15,7 @@ Borrowed = Callable[[Tensor, Tensor], Tensor]
 ZERO = np.array(nodes.ZERO, dtype=np.int32)
 ONE = np.array(nodes.ONE, dtype=np.int32)
 _MOST_OPERATIONS = 256
+_FIRST_SIZE = 2**16
 
 
 class NotFlatError(Exception):
@@ -26,12 +27,11 @@ class Graph:
 
     def __init__(self, most_nodes: int, *, merges_repeats: bool) -> None:
         self._most_nodes = most_nodes
-        # Pages of memory that are never written cost nothing.
         self.nodes = Nodes(
-            operation=np.zeros(most_nodes, dtype=np.uint8),
-            left=np.zeros(most_nodes, dtype=np.int32),
-            right=np.zeros(most_nodes, dtype=np.int32),
-            table=np.zeros(2**16 if merges_repeats else 0, dtype=np.int32),
+            operation=np.zeros(_FIRST_SIZE, dtype=np.uint8),
+            left=np.zeros(_FIRST_SIZE, dtype=np.int32),
+            right=np.zeros(_FIRST_SIZE, dtype=np.int32),
+            table=np.zeros(_FIRST_SIZE if merges_repeats else 0, dtype=np.int32),
             n_used=np.array([2]),
         )
         self.constants = {0.0: nodes.ZERO, 1.0: nodes.ONE}
@@ -129,10 +129,20 @@ class Graph:
         needed = len(self) + count
         if needed > self._most_nodes:
             raise NotFlatError
+        if needed > len(self.nodes.left):
+            size = min(4 * needed, self._most_nodes)  # pages that are never written take no memory
+            operation, left, right = (_lengthened(each[: len(self)], size) for each in self.nodes[:3])
+            self.nodes = self.nodes._replace(operation=operation, left=left, right=right)
         if 0 < len(self.nodes.table) < 1.5 * needed:
             size = 2 ** (3 * needed).bit_length()
             self.nodes = self.nodes._replace(table=np.zeros(size, dtype=np.int32))
             nodes.fill_table(self.nodes)
+
+
+def _lengthened(values: np.ndarray, size: int) -> np.ndarray:
+    longer = np.zeros(size, dtype=values.dtype)
+    longer[: len(values)] = values
+    return longer
 
 
 def _in_a_row(codes: Codes, shape: tuple[int, ...]) -> Codes:

@@ -101,7 +101,7 @@ def _binary(operation: int, graph: Graph, left: Operand, right: Operand = ZERO) 
 def _power(graph: Graph, base: Operand, exponent: Operand) -> Codes:
     base = _codes(graph, base)
     if isinstance(exponent, np.ndarray) or abs(exponent) not in (0.5, 1, 2, 3):
-        return graph.borrow("pow", torch.pow, base, _codes(graph, exponent))
+        return _binary(nodes.POWER, graph, base, exponent)
     if exponent < 0:
         return graph.divide(ONE, _power(graph, base, -exponent))
     if exponent == 0.5:

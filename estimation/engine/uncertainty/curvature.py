@@ -6,6 +6,8 @@ from scipy.linalg import lapack
 from estimation.engine.optimiser.optimize import FLAT, Box
 from estimation.engine.optimiser.valleys import SHALLOW, is_above
 
+_WELL_CONDITIONED = 1e-6  # the least standardized curvature, at which any way of inverting gives the same digits
+
 
 class Curvature:
     """Parameters on a bound, or with no effect on the objective, are held where they are.
@@ -27,7 +29,9 @@ class Curvature:
         scale = 1 / np.sqrt(diagonal[firm])
         standardized = hessian[np.ix_(firm, firm)] * np.outer(scale, scale)
         least = max(1e-11, 5 * error)
-        if self.finite and is_above(standardized, least + FLAT * (scale / box.units[firm]) ** 2):
+        if self.finite and is_above(
+            standardized, max(least, _WELL_CONDITIONED) + FLAT * (scale / box.units[firm]) ** 2
+        ):
             # No direction can be lost, which spares a large Hessian its eigenvectors.
             self.singular = self.downward = np.zeros((point.size, 0))
             self.covariance = np.zeros_like(hessian)

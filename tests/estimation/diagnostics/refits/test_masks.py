@@ -84,10 +84,8 @@ def walk(n_years, *, random, weight=1.0):
 
     def function(named, data):
         steps = -torch.distributions.Normal(0, named["sd"]).log_prob(named["level"].diff())
-        return {
-            "data": ((named["level"][:6] - seen) / 0.1) ** 2 / 2,
-            "steps": steps[:5].sum() + weight * steps[5:].sum(),
-        }
+        misfit = ((named["level"][:6] - seen) / 0.1) ** 2 / 2
+        return {"data": misfit, "steps": steps[:5].sum() + weight * steps[5:].sum()}
 
     level = Parameter(0.0, labels={"year": range(n_years)}, random=random)
     return Model(function, {"sd": Parameter(1.0, transform="log", lower=0.3), "level": level})
