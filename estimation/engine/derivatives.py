@@ -15,6 +15,7 @@ from estimation.engine.tape.program import Linear
 from estimation.engine.tape.replay import ReplayPlan
 from estimation.engine.tape.tracing import Tape, record
 
+_PRODUCT = Linear(("outer_direction", "inner_direction"), "product")
 # What a fit usually takes.
 _PASSES = 100
 _HESSIANS = 8
@@ -43,10 +44,8 @@ class Derivatives:
             self.compression = Compression(found if pattern is None else found + pattern)
             share = min(1.0, 2 / len(self.compression.seeds))
             nonzero = {"coloured": share, "laplace_gradient": share}
-        directions = _HESSIANS * len(outer)
-        if layout.n_random:
-            directions += _PASSES
-        demand = Demand(Linear("direction", "product"), _PASSES, directions, nonzero)
+        singles = _PASSES if layout.n_random else 0
+        demand = Demand(_PRODUCT, _PASSES, singles, _HESSIANS, len(outer), nonzero)
         self.plan = ReplayPlan(self.record(layout, elements), demand)
 
         #: The objective is quadratic in the inner elements, so one Newton step finds their mode.
@@ -59,7 +58,9 @@ class Derivatives:
 
     def record(self, layout: Layout, elements: np.ndarray) -> Tape:
         outer, inner = layout.split(elements)
-        inputs = {"outer": outer, "inner": inner, "direction": torch.zeros(1, elements.size, dtype=torch.float64)}
+        # With the direction in two parts, one among the inner elements does not rerun what only the outer ones reach.
+        direction = {"outer_direction": torch.zeros_like(outer), "inner_direction": torch.zeros_like(inner)}
+        inputs = {"outer": outer, "inner": inner, **direction}
         if self.has_inner:
             inputs["weights"] = torch.zeros(len(self.compression.needed), dtype=torch.float64)
 
@@ -68,7 +69,7 @@ class Derivatives:
             by_outer, by_inner = autodiff.gradient(value, [outer, inner])
             gradient = torch.cat([by_outer, by_inner])
             outputs = {"value": value, "gradient": gradient, "inner_gradient": by_inner}
-            outputs["product"] = autodiff.products(gradient, [outer, inner], inputs["direction"])
+            outputs["product"] = autodiff.product([by_outer, by_inner], [outer, inner], list(direction.values()))
             if self.has_inner:
                 outputs["coloured"] = self._inner_hessian(by_inner, inner)
             if layout.n_random:

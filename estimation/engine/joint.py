@@ -13,8 +13,8 @@ from estimation.engine.tape.costs import Cost
 from estimation.engine.tape.following import Follower, Recorder
 from estimation.engine.tape.tracing import Tape
 
-#: Fewer directions than this are not worth a tape of their own.
-_FEWEST_IN_BATCHES = 8
+#: Smaller batches of directions than this are not worth a tape of their own.
+_SMALLEST_BATCH = 4
 
 
 class Joint:
@@ -68,7 +68,7 @@ class Joint:
         chain = self._tape.chain() if len(directions) > 1 else None
         if chain is not None:
             return self._to_free(chain.times(to_elements @ directions.T)).T
-        if len(directions) >= _FEWEST_IN_BATCHES and self.structure.derivatives.batch_size > 1:
+        if min(len(directions), self.structure.derivatives.batch_size) >= _SMALLEST_BATCH:
             return self._in_batches(directions)
         products = np.empty_like(directions)
         for row, direction in enumerate(directions):
@@ -116,8 +116,9 @@ class Joint:
 
     def _product(self, direction: np.ndarray) -> np.ndarray:
         """With a direction among the elements."""
-        self._tape.set("direction", direction[None])
-        return self._tape.get("product")[0]
+        self._tape.set("outer_direction", direction[: self.layout.n_outer_elements])
+        self._tape.set("inner_direction", direction[self.layout.n_outer_elements :])
+        return self._tape.get("product")
 
     def _in_batches(self, directions: np.ndarray) -> np.ndarray:
         layout = self.layout

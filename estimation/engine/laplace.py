@@ -51,7 +51,7 @@ class Marginal:
     def costs(self) -> tuple[float, float]:
         """The estimated nanoseconds for a gradient and for `curvature`."""
         cost = self.joint.cost()
-        return cost.per_pass, self.size * cost.per_direction
+        return cost.per_pass, cost.of_batch(self.size)
 
     def value(self, point: np.ndarray) -> float:
         return self.mode(point).value

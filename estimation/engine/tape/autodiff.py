@@ -39,20 +39,29 @@ def graph_of(value: Tensor) -> tuple[Hashable, ...]:
     return tuple(steps)
 
 
-def products(output: Tensor, inputs: Sequence[Tensor], vectors: Tensor, *, differentiable: bool = False) -> Tensor:
-    """Each row of `vectors` times the Jacobian of `output`, with the inputs' parts side by side."""
-
-    def product(vector: Tensor) -> Tensor:
+def product(
+    outputs: Sequence[Tensor], inputs: Sequence[Tensor], vectors: Sequence[Tensor], *, differentiable: bool = False
+) -> Tensor:
+    """The sum of each vector times the Jacobian of its output, with the inputs' parts side by side."""
+    pairs = [(output, vector) for output, vector in zip(outputs, vectors, strict=True) if output.requires_grad]
+    found: Sequence[Tensor | None] = [None] * len(inputs)
+    if pairs:
         # This is what torch.autograd.grad calls, after a check of shapes that spends a second importing SymPy.
-        found = _engine_run_backward(
-            (output,), (vector,), True, differentiable, tuple(inputs), True, accumulate_grad=False
-        )
-        parts = [torch.zeros_like(each) if part is None else part for each, part in zip(inputs, found, strict=True)]
-        return torch.cat(parts) if len(parts) > 1 else parts[0]
+        varying, weights = zip(*pairs, strict=True)
+        found = _engine_run_backward(varying, weights, True, differentiable, tuple(inputs), True, accumulate_grad=False)
+    parts = [torch.zeros_like(each) if part is None else part for each, part in zip(inputs, found, strict=True)]
+    return torch.cat(parts) if len(parts) > 1 else parts[0]
+
+
+def products(output: Tensor, inputs: Sequence[Tensor], vectors: Tensor, *, differentiable: bool = False) -> Tensor:
+    """The same for one output, and for each row of `vectors`."""
+
+    def of_row(vector: Tensor) -> Tensor:
+        return product([output], inputs, [vector], differentiable=differentiable)
 
     if not output.requires_grad:
         return vectors.new_zeros(len(vectors), sum(map(len, inputs)))
-    return product(vectors[0])[None] if len(vectors) == 1 else torch.vmap(product)(vectors)
+    return of_row(vectors[0])[None] if len(vectors) == 1 else torch.vmap(of_row)(vectors)
 
 
 def multiplier(output: Tensor, wrt: Tensor) -> Product:

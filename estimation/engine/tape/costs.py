@@ -13,7 +13,8 @@ from estimation.engine.tape.traffic import Traffic
 _REPLAY_STEP = 1500
 _REPLAY_ELEMENT = 0.4
 _REPLAY_NODE = 1.2
-_CHAIN_NODE = 0.12  # for each of many directions, side by side
+_CHAIN_NODE = 5  # to weigh and shorten a chain
+_LANE_NODE = 0.1  # for each of many directions, side by side
 _FLATTEN_STEP = 25_000
 _FLATTEN_ELEMENT = 3
 _FLATTEN_NODE = 40
@@ -37,44 +38,56 @@ class Demand(NamedTuple):
     """What a tape is expected to be asked for.
 
     Attributes:
-        passes: How often each output is needed.
-        directions: For how many values of its input, in all, the linear output is needed.
+        passes: How often each of the other outputs is needed.
+        singles: How often the linear output is needed for one direction.
+        batches, batch_size: And how often for many at once.
         nonzero: For any output that is mostly zeros, the share of its work that is not.
     """
 
     linear: Linear
     passes: int
-    directions: int
+    singles: int
+    batches: int
+    batch_size: int
     nonzero: Mapping[str, float]
 
 
 class Cost(NamedTuple):
-    """Nanoseconds: before the first replay, for a pass over the other outputs, and for one direction among many."""
+    """In nanoseconds. A batch of directions costs `per_batch`, and `per_direction` more for each."""
 
     to_prepare: float
     per_pass: float
+    per_single: float
+    per_batch: float
     per_direction: float
+
+    def of_batch(self, size: int) -> float:
+        return self.per_batch + size * self.per_direction
+
+    def in_all(self, demand: Demand) -> float:
+        of_batches = demand.batches * self.of_batch(demand.batch_size)
+        return self.to_prepare + demand.passes * self.per_pass + demand.singles * self.per_single + of_batches
 
 
 def costs_of(traffic: list[Traffic], demand: Demand) -> dict[Way, Cost]:
     """Of the ways that would fit in memory."""
     varying = [each for each in traffic if each.inputs]
-    linear = Work.of([each for each in varying if demand.linear.input in each.inputs], demand.nonzero)
-    other = Work.of([each for each in varying if demand.linear.input not in each.inputs], demand.nonzero)
-    costs = {Way.ARRAYS: Cost(0, other.as_arrays(), linear.as_arrays())}
+    directions = set(demand.linear.inputs)
+    linear = Work.of([each for each in varying if each.inputs & directions], demand.nonzero)
+    other = Work.of([each for each in varying if not each.inputs & directions], demand.nonzero)
+    per_chain = linear.nodes * _CHAIN_NODE
+    per_lane = linear.nodes * _LANE_NODE
+    costs = {Way.ARRAYS: Cost(0, other.as_arrays(), linear.as_arrays(), 0, linear.as_arrays())}
     if linear.nodes <= MOST_NODES:
-        costs[Way.CHAIN] = Cost(linear.to_flatten(), other.as_arrays(), linear.as_chain())
+        costs[Way.CHAIN] = Cost(linear.to_flatten(), other.as_arrays(), per_chain, per_chain, per_lane)
     if linear.nodes + other.nodes <= _MOST_FLAT_NODES:
-        costs[Way.FLAT] = Cost(linear.to_flatten() + other.to_flatten(), other.as_scalars(), linear.as_chain())
+        to_flatten = linear.to_flatten() + other.to_flatten()
+        costs[Way.FLAT] = Cost(to_flatten, other.as_scalars(), linear.as_scalars(), per_chain, per_lane)
     return costs
 
 
 def cheapest(costs: dict[Way, Cost], demand: Demand) -> Way:
-    def in_all(way: Way) -> float:
-        cost = costs[way]
-        return cost.to_prepare + demand.passes * cost.per_pass + demand.directions * cost.per_direction
-
-    return min(costs, key=in_all)
+    return min(costs, key=lambda way: costs[way].in_all(demand))
 
 
 class Work(NamedTuple):
@@ -103,9 +116,6 @@ class Work(NamedTuple):
 
     def as_scalars(self) -> float:
         return self.nodes * _REPLAY_NODE
-
-    def as_chain(self) -> float:
-        return self.nodes * _CHAIN_NODE
 
     def to_flatten(self) -> float:
         return self.steps * _FLATTEN_STEP + self.elements * _FLATTEN_ELEMENT + self.nodes * _FLATTEN_NODE

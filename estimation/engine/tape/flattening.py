@@ -44,14 +44,17 @@ class Flattened(NamedTuple):
 
 
 def flatten(
-    tape: Tape, traffic: list[Traffic], data: Sequence[Tensor], graph: Graph, only_after: str | None = None
+    tape: Tape, traffic: list[Traffic], data: Sequence[Tensor], graph: Graph, first: Sequence[str], *, only_after: bool
 ) -> Flattened:
-    """With `only_after`, the steps that do not depend on that input stay array steps."""
+    """The inputs named in `first` get the first nodes. With `only_after`, only what they reach is flattened."""
     varying = _varying_buffers(tape, traffic)
     constant = [each for each in traffic if each.writes and not each.writes & varying]
-    as_arrays, flat = _divide([each for each in traffic if each.writes <= varying], varying, only_after)
+    changing = [each for each in traffic if each.writes <= varying]
+    as_arrays, flat = _divide(changing, varying, first if only_after else None)
 
     buffers = _Buffers(tape, data, graph, varying, traffic)
+    for name in first:
+        buffers.codes(dict(tape.inputs)[name])
     for each in constant:
         buffers.compute(each.step)
     last_read = {buffer: each for each in flat for buffer in each.reads}
@@ -80,13 +83,15 @@ def _varying_buffers(tape: Tape, traffic: list[Traffic]) -> set[int]:
     return varying
 
 
-def _divide(traffic: list[Traffic], varying: set[int], only_after: str | None) -> tuple[list[Traffic], list[Traffic]]:
+def _divide(
+    traffic: list[Traffic], varying: set[int], only_after: Sequence[str] | None
+) -> tuple[list[Traffic], list[Traffic]]:
     """The steps that stay arrays, and those to flatten."""
     as_arrays = []
     flat = []
     read_as_arrays: set[int] = set()
     for each in reversed(traffic):
-        is_wanted = only_after is None or only_after in each.inputs
+        is_wanted = only_after is None or not each.inputs.isdisjoint(only_after)
         if is_wanted and read_as_arrays.isdisjoint(each.writes) and _can_flatten(each.step, varying):
             flat.append(each)
         else:

@@ -35,7 +35,7 @@ def _backward_chain(values: Tensor, outer: Tensor, inner: Tensor) -> Chain | Non
         tape = record(lambda: {"slopes": products(values, [outer, inner], weights)}, {"weights": weights}, [])
     except RecordingError:
         return None
-    return chain_of(tape, Linear("weights", "slopes"))
+    return chain_of(tape, Linear(("weights",), "slopes"))
 
 
 def _by_columns(values: Tensor, outer: Tensor, inner: Tensor) -> sparse.csr_array:

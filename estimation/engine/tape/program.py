@@ -22,9 +22,9 @@ _BIT_COUNTS = np.array([number.bit_count() for number in range(256)], dtype=np.i
 
 
 class Linear(NamedTuple):
-    """The names of an output, and of an input in which it is linear."""
+    """The names of some inputs, and of an output that is linear in them."""
 
-    input: str
+    inputs: tuple[str, ...]
     output: str
 
 
@@ -81,11 +81,13 @@ class FlatPlan:
 
     def _chain(self, tape: Tape, flattened: Flattened, sources: np.ndarray) -> ChainPlan | None:
         """There is none if an array step lies between the linear input and its output."""
-        directed = [leaf for leaf in flattened.leaves if self.linear.input in leaf.inputs]
-        if [leaf.window.buffer for leaf in directed] != [dict(tape.inputs)[self.linear.input].buffer]:
+        directed = [leaf for leaf in flattened.leaves if not leaf.inputs.isdisjoint(self.linear.inputs)]
+        buffers = {window.buffer for _, window in tape.inputs}
+        if not directed or any(leaf.window.buffer not in buffers for leaf in directed):
             return None
-        is_linear = sources & self.input_bits[self.linear.input] > 0
-        return ChainPlan.of(flattened.graph, is_linear, directed[0].nodes, flattened.outputs[self.linear.output])
+        is_linear = sources & sum(self.input_bits[name] for name in self.linear.inputs) > 0
+        inputs = slice(directed[0].nodes.start, directed[-1].nodes.stop)
+        return ChainPlan.of(flattened.graph, is_linear, inputs, flattened.outputs[self.linear.output])
 
     def _lay_out(self, flattened: Flattened, sources: np.ndarray, uses: np.ndarray) -> np.ndarray:
         """Sort the nodes by stage, depth and operation. Returns the place of each among the values."""
@@ -184,7 +186,8 @@ class FlatReplay:
         if name not in plan.outputs:
             chain = self.chain()
             assert chain is not None
-            return chain.times(self._inputs[plan.linear.input][:, None]).reshape(plan.shapes[name])
+            direction = np.concatenate([self._inputs[each] for each in plan.linear.inputs])
+            return chain.times(direction[:, None]).reshape(plan.shapes[name])
         self._refresh(name)
         out = np.empty(plan.shapes[name])
         running.read_out(self._values, plan.outputs[name].ravel(), out.ravel())

@@ -89,7 +89,7 @@ def _flat_plan(
 ) -> FlatPlan | None:
     graph = Graph(MOST_NODES, merges_repeats=not only_as_chain)
     try:
-        flattened = flatten(tape, traffic, data, graph, linear.input if only_as_chain else None)
+        flattened = flatten(tape, traffic, data, graph, linear.inputs, only_after=only_as_chain)
         return FlatPlan(tape, flattened, linear, only_as_chain=only_as_chain)
     except (NotFlatError, PathChangedError):
         return None

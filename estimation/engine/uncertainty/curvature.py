@@ -6,7 +6,8 @@ from scipy.linalg import lapack
 from estimation.engine.optimiser.optimize import FLAT, Box
 from estimation.engine.optimiser.valleys import SHALLOW, is_above
 
-_WELL_CONDITIONED = 1e-6  # the least standardized curvature, at which any way of inverting gives the same digits
+#: Above this least standardized curvature, any way of inverting gives the same digits.
+_WELL_CONDITIONED = 1e-6
 
 
 class Curvature:
