@@ -13,6 +13,7 @@ import dataprep
 import estimation
 import sea_bass
 import validation
+from estimation.engine.loops.compiling import load_all
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -28,6 +29,12 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.getoption("figures") and config.getoption("numprocesses", None):
         raise pytest.UsageError("--figures gathers its table in one process. Leave out -n.")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart():
+    """Before any worker starts, so that no test's output holds the message about compiling."""
+    load_all()
 
 
 def pytest_sessionfinish(session):
