@@ -10,6 +10,7 @@ import estimation
 from estimation import ConvergenceWarning, Model, Parameter, diagnostics
 from estimation.diagnostics import Batch
 from estimation.diagnostics.refits import jittering, recovery, refit
+from estimation.engine import nesting
 from estimation.models.catch_at_age import gaps
 from stocks import stock
 
@@ -47,7 +48,7 @@ def plant(monkeypatch, error, times=np.inf):
             raise error
         return estimation.engine.solve(model, **search)
 
-    for module in (refit, recovery, gaps):
+    for module in (refit, nesting, recovery, gaps):
         monkeypatch.setattr(module, "solve", solve)
     return limits
 
