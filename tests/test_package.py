@@ -121,7 +121,8 @@ def test_an_install_writes_every_example_and_loads_its_stock(installed, tmp_path
     stocks = {name: tomllib.loads((tmp_path / name / "stock.toml").read_text()) for name in EXAMPLES}
     stocks = {name: settings["name"] for name, settings in stocks.items() if "years" in settings}
     script = "import sys, dataprep\nfor folder in sys.argv[1:]: print(dataprep.load_stock(folder).settings.name)"
-    assert output(installed / "python", "-c", script, *stocks, cwd=tmp_path).splitlines() == list(stocks.values())
+    lines = output(installed / "python", "-c", script, *stocks, cwd=tmp_path).splitlines()
+    assert [line for line in lines if not line.startswith("Compiling")] == list(stocks.values())
 
 
 @pytest.mark.slow

@@ -145,13 +145,13 @@ class Standardization:
         names = [response, options.effort, *self.records.columns, *options.species]
         names += [] if table.find(options.year) else ["date"]
         wanted = {table.find(name) for name in names if name}
-        return table.frame[[column for column in table.frame if column in wanted]].set_axis(table.labels)
+        return table.labelled()[[column for column in table.frame if column in wanted]]
 
     def until(self, last: int) -> "CpueFit":
         """The fit as it would have been in an earlier year."""
         table, options = self.records.table, self.options
         years = formula_columns(table, list(self.formulas.values()), options)[options.year].to_numpy(dtype=float)
-        earlier = table.frame.set_axis(table.labels)[years <= last]
+        earlier = table.labelled()[years <= last]
         return Standardization(earlier, options.model_copy(update={"explain": False})).fit()
 
 

@@ -63,13 +63,13 @@ def _holds_years(table: Table, column: str) -> bool:
     if numbers.count() <= cells.count() / 2:
         return False
     if column == table.find("date"):
-        return "date_origin" not in table.frame.attrs and 1800 <= numbers.median() < 2200
+        return "date_origin" not in table.attrs and 1800 <= numbers.median() < 2200
     return bool(numbers.median() < CALENDAR.stop)
 
 
 def _origin(table: Table, column: str, cells: pd.Index) -> datetime.date | None:
     """The day from which numbers count, if it is stated. If not, say so where R's is as likely as a spreadsheet's."""
-    if stated := table.frame.attrs.get("date_origin"):
+    if stated := table.attrs.get("date_origin"):
         return datetime.date.fromisoformat(stated)
     days = [float(cell) for cell in map(as_label, cells) if _DAY_COUNT.fullmatch(cell) and float(cell) > 0]
     if not days or (_R_ORIGIN + datetime.timedelta(max(days))).year > _LAST_LIKELY_YEAR:

@@ -22,7 +22,7 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.report import words
 from estimation.report.sections import Chapter, Chart, Section, marked, snapshot
 from estimation.results.advice import Advice, asked_of
-from estimation.results.result import Z95, Result, Start, grid, log_limits
+from estimation.results.result import Z95, Result, Start, combinations, log_limits
 from estimation.results.saved.archive import State
 from estimation.results.saved.settings import listed
 from estimation.results.workings import input_files_of, kind_of, parameters_of, settings_of, state_of
@@ -200,9 +200,9 @@ class StockFit(Result):
     def _long(self, estimates: dict[str, Estimate]) -> pd.DataFrame:
         tables = []
         for name, estimate in estimates.items():
-            cells = grid(self._model.declared.labels[name])
+            cells = combinations(self._model.declared.labels[name])
             columns = with_limits(estimate, positive=name != "surplus_production")
-            tables.append(cells.assign(quantity=name.removesuffix("_by_year"), **columns))
+            tables.append(pd.DataFrame({**cells, "quantity": name.removesuffix("_by_year"), **columns}))
         return marked(pd.concat(tables, ignore_index=True), self.converged)
 
 

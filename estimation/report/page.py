@@ -5,10 +5,11 @@ import html
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from estimation.report.files import as_csv
 from estimation.report.panels import sketch_of
@@ -38,6 +39,19 @@ def render(
         own = [_chapter(main, "")]
     chapters = [*(each for each in own if each.is_input), *before, *(each for each in own if not each.is_input), *after]
     sections = [*stages.values(), *([main] if main else []), *analyses.values()]
+    return _template().render(
+        title=title,
+        sections=sections,
+        chapters=chapters,
+        leading=[each for each in (main, analyses.get("advice")) if each],
+        fits=fits,
+        meanings=meanings,
+        **provenance,
+    )
+
+
+@cache
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader("estimation.report", "."),
         autoescape=True,
@@ -48,15 +62,7 @@ def render(
     environment.filters |= {"image": _image, "numbers": _numbers, "cell": _cell, "explained": _explained}
     environment.filters |= {"rows": _rows, "breakable": _breakable}
     environment.tests["numeric"] = pd.api.types.is_numeric_dtype
-    return environment.get_template("page.html").render(
-        title=title,
-        sections=sections,
-        chapters=chapters,
-        leading=[each for each in (main, analyses.get("advice")) if each],
-        fits=fits,
-        meanings=meanings,
-        **provenance,
-    )
+    return environment.get_template("page.html")
 
 
 def _chapter(section: Section, folder: str) -> Chapter:

@@ -244,9 +244,14 @@ def grid(labels: Mapping[str, Any]) -> pd.DataFrame:
     """A row for each combination of labels, in row-major order."""
     if not labels:
         return pd.DataFrame(index=[0])
-    return pd.MultiIndex.from_product([list(axis) for axis in labels.values()], names=list(labels)).to_frame(
-        index=False
-    )
+    return pd.DataFrame(combinations(labels))
+
+
+def combinations(labels: Mapping[str, Any]) -> dict[str, pd.Index]:
+    """The columns of that grid."""
+    axes = [pd.Index(list(axis)) for axis in labels.values()]
+    places = np.indices([len(axis) for axis in axes])
+    return {name: axis.take(place.ravel()) for name, axis, place in zip(labels, axes, places, strict=True)}
 
 
 def log_limits(estimate: np.ndarray, se_log: np.ndarray) -> dict[str, np.ndarray]:

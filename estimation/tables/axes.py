@@ -65,9 +65,9 @@ def plain_headings(frame: pd.DataFrame) -> dict[str, str]:
     if _FLR.issubset(frame.columns):
         return {old: new for old, new in _FLR_AXES.items() if old in frame and new not in frame}
     first = frame.columns[0]
-    others = frame.iloc[:0, 1:]
+    others = frame.columns.tolist()[1:]
     axis = _axis_down(first, frame[first], others)
-    if axis and axis != plain_name(first) and axis not in map(plain_name, others.columns):
+    if axis and axis != plain_name(first) and axis not in map(plain_name, others):
         return {first: axis}
     years = [heading for heading in frame.columns if plain_name(heading) in _OTHER_WORDS_FOR_YEAR]
     if len(years) == 1 and not has_years_down(frame):
@@ -75,9 +75,9 @@ def plain_headings(frame: pd.DataFrame) -> dict[str, str]:
     return {}
 
 
-def _axis_down(heading: str, cells: pd.Series, others: pd.DataFrame) -> str | None:
+def _axis_down(heading: str, cells: pd.Series, others: list[str]) -> str | None:
     """What the first column holds. Its cells and the other headings count for more than the order of Year/Age."""
-    if has_years_down(others):
+    if not _TIMES.isdisjoint(map(plain_name, others)):
         return None
     words = [_CORNER_WORDS.get(word) for word in plain_name(heading).split("_")]
     is_corner = all(words)
@@ -87,12 +87,12 @@ def _axis_down(heading: str, cells: pd.Series, others: pd.DataFrame) -> str | No
     says_only_length = words == ["length"]  # millimetres can pass for years
     if _are_years(cells) and not says_only_length:
         return "year"
-    if sum(map(is_calendar_year, others.columns)) > 1:
+    if sum(map(is_calendar_year, others)) > 1:
         if "length" in words:
             return "length"
-        has_an_axis = not _AXES.isdisjoint(map(plain_name, others.columns))
+        has_an_axis = not _AXES.isdisjoint(map(plain_name, others))
         return "age" if not has_an_axis and _are_ages(cells) else None
-    is_wide = len(bins_named(others.columns, "age")) > 1
+    is_wide = len(bins_named(others, "age")) > 1
     return words[0] if is_wide and len(words) == 2 else None
 
 

@@ -12,13 +12,12 @@ def note_unread_divisions(table: Table) -> None:
     """Passed over in silence, such a column would turn one season's sample into the whole year's."""
     lacks_times = _lacks(table, *_TIMES)
     lacks_areas = _lacks(table, "area")
-    for heading, cells in table.frame.items():
-        column = str(heading)
+    for column in table.frame.columns:
         last_word = plain_name(column).rpartition("_")[2]
         if lacks_times and last_word in _WORDS_FOR_TIMES and column != table.find("year"):
             remedy = 'If it holds the stock\'s seasons or months, head it "season" or "month". If not, remove it.'
             table.note(f"this looks like a time of year, but is not used. {remedy}", column, warn=True)
-        if lacks_areas and last_word in _WORDS_FOR_AREAS and cells.nunique() > 1:
+        if lacks_areas and last_word in _WORDS_FOR_AREAS and table.frame[column].nunique() > 1:
             remedy = 'If it holds the stock\'s areas, head it "area". If not, remove it.'
             table.note(f"this looks like an area, but is not used. {remedy}", column, warn=True)
 

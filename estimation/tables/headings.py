@@ -1,6 +1,7 @@
 """What a column's heading says of its cells."""
 
 import re
+from functools import lru_cache
 
 UNITS = ("kg", "g", "t", "mt", "tonnes", "lb", "cm", "mm", "thousands", "millions")
 #: A measurement with its unit typed after it. Capitals would take in the names of areas, such as 3M.
@@ -16,6 +17,7 @@ _SIGNED = {"lon", "long", "longitude", "lat", "latitude", "temp", "temperature",
 _SIGNED |= {"anomaly", "deviation", "residual", "log", "ln"}
 
 
+@lru_cache(maxsize=4096)
 def plain_name(heading: str) -> str:
     """Such as "weight_kg" for "Weight (kg)"."""
     return re.sub(r"[\W_]+", "_", heading.lower()).strip("_")

@@ -121,12 +121,13 @@ def stack_bins(wide: pd.DataFrame, bins: dict[str, Bin], value: str, axis: str) 
     heading_of = {(each.quantity or value, each.edge): heading for heading, each in bins.items()}
     quantities = list(dict.fromkeys(quantity for quantity, _ in heading_of))
     edges = list(dict.fromkeys(edge for _, edge in heading_of))
+    cells_under: dict[str | None, np.ndarray] = dict(zip(wide.columns, wide.to_numpy(dtype=object).T, strict=True))
     empty = np.full(len(wide), np.nan)
 
     columns, headings = {axis: np.repeat(edges, len(wide))}, {}
     for quantity in quantities:
         sources = [heading_of.get((quantity, edge)) for edge in edges]
-        columns[quantity] = np.concatenate([wide[each].to_numpy(dtype=object) if each else empty for each in sources])
+        columns[quantity] = np.concatenate([cells_under.get(each, empty) for each in sources])
         headings[quantity] = np.repeat([each or quantity for each in sources], len(wide))
     repeated = wide.drop(columns=list(bins)).iloc[np.tile(np.arange(len(wide)), len(edges))]
     return Stacked(repeated.assign(**columns).infer_objects(), headings, {})

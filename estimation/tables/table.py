@@ -36,6 +36,8 @@ class Table:
     def __init__(self, frame: pd.DataFrame, name: str, divisions: Sequence[str] = ()) -> None:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"{name} should be a pandas DataFrame, not {type(frame).__name__}.")
+        #: What the reader said of the frame. It is kept apart, since pandas would copy it at every step.
+        self.attrs = dict(frame.attrs)
         self.source = str(frame.attrs.get("source", name))
         self._place = "line" if "source" in frame.attrs and frame.index.name == "line" else "row"
         #: The file that the frame came from, with its SHA-256.
@@ -51,6 +53,7 @@ class Table:
         self._places: dict[str, np.ndarray] = {}
 
         frame = frame.rename(columns=lambda column: str(column).strip())
+        frame.attrs = {}
         if frame.columns.has_duplicates:
             raise self.error(f'two columns are named "{frame.columns[frame.columns.duplicated()][0]}". Rename one.')
         if frame.empty:
@@ -95,6 +98,9 @@ class Table:
     def rows(self, chosen: np.ndarray) -> "Table":
         """The rows where `chosen` is true. Errors still point to their own cells."""
         table = copy.copy(self)
+        if chosen.all():
+            table.frame = self.frame.copy(deep=False)
+            return table
         table.frame = self.frame[chosen].reset_index(drop=True)
         table.labels = self.labels[chosen]
         table._headers = {column: headers[chosen] for column, headers in self._headers.items()}
@@ -104,7 +110,7 @@ class Table:
     def require(self, *names: str, remedy: str = "Add or rename one.") -> str:
         if (column := self.find(*names)) is None:
             wanted = " or ".join(f'"{name}"' for name in names[:3])
-            header = f", line {self.frame.attrs['header_line']}" if "header_line" in self.frame.attrs else ""
+            header = f", line {self.attrs['header_line']}" if "header_line" in self.attrs else ""
             raise InputError(
                 f"{self.source}{header}: there is no column {wanted}. {remedy} {suggest(names[0], self.frame.columns)}"
             )
@@ -114,7 +120,7 @@ class Table:
         """A column of labels, as the text that was typed in the file: 27.10 is not 27.1. An empty cell is NaN."""
         lines = self.labels if self._place == "line" else None
         try:
-            labels = spellings.as_typed(self.frame[column], lines, self.frame.attrs.get("spellings", {}))
+            labels = spellings.as_typed(self.frame[column], lines, self.attrs.get("spellings", {}))
         except spellings.LostSpellingError as error:
             raise self.error(
                 f"the file has {' and '.join(error.args)}, which are one number, and the frame has changed too much "
@@ -152,7 +158,7 @@ class Table:
         wrong, problem = impossible(years)
         self.reject(wrong, column, problem)
         self.notice_codes(column)
-        has_leading_zero = spellings.has_leading_zero(column, self.frame.attrs.get("spellings", {}))
+        has_leading_zero = spellings.has_leading_zero(column, self.attrs.get("spellings", {}))
         if self.stock_years is None and (oddity := doubt(years, has_leading_zero=has_leading_zero)):
             self.note(oddity, column, warn=True)
         return years
@@ -243,8 +249,10 @@ class Table:
         return self._derived(reshaping.stack_bins(wide, bins, value, axis))
 
     def labelled(self) -> pd.DataFrame:
-        """The frame with the index that it came with."""
-        return self.frame.set_axis(self.labels)
+        """The frame with the index and the attributes that it came with."""
+        frame = self.frame.set_axis(self.labels)
+        frame.attrs = self.attrs
+        return frame
 
     def until(self, last: int) -> pd.DataFrame:
         """The frame without the years after `last`, whether they run down or across. Empty if none is left."""
@@ -272,12 +280,12 @@ class Table:
             return
         counts = " and ".join(f"{code} in {count} of {len(self.frame)} rows" for code, count in codes.items())
         remark = f"{counts} looks like a code for a missing value, but is taken as it stands."
-        is_news = not self.frame.attrs.get("codes_noticed")
+        is_news = not self.attrs.get("codes_noticed")
         self.note(f"{remark} {self._naming(list(codes), column)}", column, warn=is_news)
 
     def reader_setting(self, name: str, value: Any) -> str | None:
         """How the user would give the reader this setting; None if the frame did not come from the reader."""
-        interface = self.frame.attrs.get("interface")
+        interface = self.attrs.get("interface")
         return setting(interface, name, value) if interface else None
 
     def reject(self, bad: np.ndarray, column: str, problem: str) -> None:
@@ -311,7 +319,7 @@ class Table:
         """`meanings` has the numbers that some of the text stands for."""
         cells = self.frame[column]
         values = _as_numbers(cells, meanings)
-        empty = cells.isna().to_numpy()
+        empty = pd.isna(cells.array)
         if (unreadable := ~np.isfinite(values) & ~empty).any():
             advice = self._advice_on(str(cells[unreadable].iloc[0])) or _remedy(missing)
             self.reject(unreadable, column, f"is not a number. {advice}")
@@ -343,18 +351,20 @@ class Table:
 
     def _naming(self, codes: list[float], column: str) -> str:
         """How to say that these codes mean missing."""
-        is_in_file = column in self.frame.attrs.get("headings", ()) and column not in self._headers
+        is_in_file = column in self.attrs.get("headings", ()) and column not in self._headers
         if written := self.reader_setting("missing", {column: codes} if is_in_file else codes):
             return f"If it means missing, say so with {written}."
         return f"If it means missing, say so with frame.replace({codes}, float('nan'))."
 
     def _plainly_headed(self) -> pd.DataFrame:
-        return self.labelled().rename(columns=self._meanings)
+        frame = self.frame.set_axis(self.labels)
+        return frame.rename(columns=self._meanings) if self._meanings else frame
 
     def _division_columns(self) -> list[str]:
         return [column for column in map(self.division, self.divisions) if column]
 
     def _derived(self, stacked: reshaping.Stacked) -> "Table":
+        stacked.frame.attrs = self.attrs
         table = Table(stacked.frame, self.source, self.divisions)
         table.notes, table.stock_years = self.notes, self.stock_years
         table._headers = stacked.headings
@@ -408,7 +418,7 @@ class Table:
 
     def _note_totals(self) -> None:
         """The reader keeps a total that has a year of its own, since it may be the row that is wanted."""
-        lines = self.frame.attrs.get("total_lines")
+        lines = self.attrs.get("total_lines")
         if lines and self._place == "line" and 0 < (count := self.labels.isin(lines).sum()) < len(self.labels):
             first = self.labels[self.labels.isin(lines)][0]
             remark = f"{count} rows, from line {first}, are called a total but are taken as data like the others."
@@ -424,6 +434,8 @@ def runs(numbers: Iterable[int]) -> str:
 
 def _as_numbers(cells: pd.Series, meanings: dict[Any, Any] | None = None) -> np.ndarray:
     """With NaN for whatever is not a number."""
+    if cells.dtype in (np.float64, np.int64):
+        return np.array(cells.values, dtype=float)
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
     codes, distinct = pd.factorize(cells)

@@ -175,7 +175,8 @@ def _natural_mortality(fit: StockFit) -> float:
 
 
 def _chart(name: str, caption: str, fit: StockFit, series: pd.DataFrame) -> Chart:
-    whole = pd.concat([fit.series[fit.series["quantity"] == each] for each in _quantities(fit)]).assign(run="all data")
+    own = fit.series
+    whole = pd.concat([own[own["quantity"] == each] for each in _quantities(fit)]).assign(run="all data")
     data = pd.concat([whole, series] if len(series) else [whole])
     data["quantity"] = [title(each, fit.stock.settings.units) for each in data["quantity"]]
     return Chart(name, caption, data, "year", "", panel="quantity", group="run")

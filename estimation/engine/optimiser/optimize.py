@@ -17,7 +17,8 @@ from estimation.engine.optimiser.valleys import valley_heading, valley_leaders
 # Tolerances are on the fall in the objective that one more step promises.
 _PHASE, _ROUGH, _COMPARABLE, _CLOSE, _FINAL = 1.0, 1e-3, 1e-5, 1e-8, 1e-15
 _MAX_RADIUS, _LARGE = 100.0, 50
-_FEWEST_CHEAP_STEPS = 4  # since every renewal has to find the trust region's size afresh
+_VERY_LARGE = 400  # parameters, from which a step's own algebra may cost as much as a Hessian
+_CRAMPED = 1e-3  # a trust region this small has met a kink, which updates learn and exact Hessians never see
 _FAR = 3.0  # after the objective has fallen this much, a new guess at the Hessian beats an updated old one
 _STRIDE, _STRIDES = 0.3, 4  # along a level valley: the length, in units, and the most
 #: A parameter is flat if a step of one unit changes the objective by less than about this.
@@ -72,8 +73,9 @@ class Descent:
         #: The relative error of the Hessian's entries.
         self.hessian_error = 0.0
         # The cheap steps allowed between exact Hessians, and those taken since the last.
-        self._patience = _patience(objective, start.size)
+        self._patience = start.size // 6 if objective.exact and start.size >= _LARGE else 0
         self._stale = 0
+        self._prefers_exact = _hessians_are_cheap(objective, start.size)
         if np.isfinite(self.value):
             self._guess_hessian()
 
@@ -177,6 +179,7 @@ class Descent:
                 self._stale += bool(self._stale)
             if achieved < 0.25:
                 self._radius = length * (0.5 if achieved > 0 else 0.25)
+                self._prefers_exact &= self._radius > _CRAMPED
             elif achieved > 0.7:
                 self._radius = min(max(self._radius, 2 * length), _MAX_RADIUS)
             self._report(self.steps, self.value)
@@ -205,7 +208,7 @@ class Descent:
 
     def _accept(self, point: np.ndarray, value: float, gradient: np.ndarray, *, learn: bool = True) -> bool:
         hessian = self.hessian
-        if self._patience:
+        if self._patience and not self._prefers_exact:
             hessian, self._stale = (
                 _rank_one_update(hessian, point - self.point, gradient - self.gradient),
                 self._stale + 1,
@@ -358,14 +361,12 @@ class Descent:
         return point
 
 
-def _patience(objective: Objective, size: int) -> int:
-    """As many cheap steps as cost half an exact Hessian, beyond which a new one gains more."""
-    if not objective.exact or size < _LARGE:
-        return 0
+def _hessians_are_cheap(objective: Objective, size: int) -> bool:
+    """Whether an exact Hessian costs only a few steps, so that updates would save nothing."""
+    if not objective.exact or size < _VERY_LARGE:
+        return False
     for_gradient, for_hessian = objective.costs()
-    for_step = for_gradient + step_cost(size)
-    count = min(int(for_hessian / for_step / 2), size // 6)
-    return count if count >= _FEWEST_CHEAP_STEPS else 0
+    return for_hessian < 8 * (for_gradient + step_cost(size))
 
 
 def _stiffened(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:

@@ -14,7 +14,6 @@ from estimation.results.saved.settings import listed
 from remedies import flags_in, settings_in
 
 LOGISTIC = {"form": "logistic", "a50": 3, "slope": 2}
-FALLS_BEYOND_THE_OLDEST = {"form": "double_logistic", "falling_a50": {"start": 15}, "falling_slope": 20}
 NO_AGES = {
     "fleets.trawl.age_composition": None,
     "fleets.trawl.selectivity": LOGISTIC,
@@ -25,7 +24,7 @@ TROUBLES = {
     "is on its upper bound, 0.12": {"biology.natural_mortality": {"start": 0.1, "upper": 0.12}},
     "is on its lower bound, 4.5": {"fleets.trawl.selectivity": {"form": "logistic", "a50": {"start": 5, "lower": 4.5}}},
     "If F can be higher": {"fleets.trawl.f": {"start": 0.1, "upper": 0.35}},
-    "To be rid of this note": {"fleets.trawl.selectivity": FALLS_BEYOND_THE_OLDEST},
+    "To be rid of this note": {"fleets.trawl.selectivity": {"form": "double_logistic"}},
     "far larger than their errors": {"surveys.spring.index.likelihood_weight": 100},
     "To fix the stock's scale": {"fleets.trawl.catch.likelihood_weight": 0, "fleets.trawl.f.deviations": {"sd": 0.3}},
     "Allow more steps": {"fit.max_steps": 1},
