@@ -29,6 +29,12 @@ class Mode(NamedTuple):
     factor: Factor | None
 
 
+class Linearization(NamedTuple):
+    mode: Mode
+    curvature: np.ndarray
+    tangent: np.ndarray
+
+
 class Marginal:
     def __init__(self, joint: Joint) -> None:
         self.joint, self.structure = joint, joint.structure
@@ -38,7 +44,7 @@ class Marginal:
         self.exact = self._n_random == 0
         self._anchor = Mode(joint.layout.start, np.inf, None)
         self._last: Mode | None = None
-        self._linearized: tuple[Mode, np.ndarray] | None = None
+        self._linearized: Linearization | None = None
 
     def restart(self, free: np.ndarray) -> None:
         """Search for the next mode from these values, and forget earlier ones."""
@@ -58,7 +64,10 @@ class Marginal:
 
     @np.errstate(all="ignore")  # far from the optimum it may overflow, and the optimiser then steps back
     def gradient(self, point: np.ndarray) -> np.ndarray:
-        mode = self._anchor = self.mode(point)
+        self._anchor = self.mode(point)
+        return self._gradient_at(self._anchor)
+
+    def _gradient_at(self, mode: Mode) -> np.ndarray:
         if not np.isfinite(mode.value):
             return np.full(self.size, np.nan)
         self.joint.move(mode.free)
@@ -70,17 +79,29 @@ class Marginal:
             gradient -= self.joint.hessian_times(adjoint[None])[0]
         return gradient[: self.size]
 
+    @np.errstate(all="ignore")
     def gradients_near(self, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The gradient at `point` plus each row of `steps`, which are small."""
         centre = self.mode(point)
-        if not self.structure.gaussian:
-            self.linearize(point)
+        follows_tangent = not self.structure.gaussian and centre.factor is not None
+        tangent = self.linearize(point)[1] if follows_tangent else None
         gradients = np.empty_like(steps)
         for row, step in enumerate(steps):
             self._anchor = centre
-            gradients[row] = self.gradient(point + step)
+            mode = None if tangent is None else self._along_tangent(centre, step, tangent)
+            gradients[row] = self._gradient_at(mode or self.mode(point + step))
         self._anchor = self._last = centre
         return gradients
+
+    def _along_tangent(self, centre: Mode, step: np.ndarray, tangent: np.ndarray) -> Mode | None:
+        """The mode after a small step, with no search. Its error is of the second order, like a difference's own."""
+        free = centre.free + np.concatenate([step, tangent @ step])
+        if not np.isfinite(self._joint_value(free)):
+            return None
+        try:
+            return self._mode_at(free, self.structure.elimination.factor(self.joint.solved_hessian()))
+        except np.linalg.LinAlgError:
+            return None
 
     def curvature(self, point: np.ndarray) -> np.ndarray:
         """The Hessian of f(t, u(t)), which is that of L but for the log-determinant."""
@@ -89,11 +110,16 @@ class Marginal:
     def linearize(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`curvature`, and the derivative du/dt of the mode."""
         mode = self.mode(point)
+        if self._linearized is None or self._linearized.mode is not mode:
+            self._linearized = self._linearization(mode)
+        return self._linearized.curvature.copy(), self._linearized.tangent
+
+    def _linearization(self, mode: Mode) -> Linearization:
         self.joint.move(mode.free)
         own, across = np.hsplit(self.joint.hessian_times(np.eye(self.size, mode.free.size)), [self.size])
         tangent = across.T if mode.factor is None else -mode.factor.solve(across.T)
-        hessian, self._linearized = own + across @ tangent, (mode, tangent)
-        return (hessian + hessian.T) / 2, tangent
+        hessian = own + across @ tangent
+        return Linearization(mode, (hessian + hessian.T) / 2, tangent)
 
     def mode(self, point: np.ndarray) -> Mode:
         if self._last is None or not np.array_equal(self._last.free[: self.size], point):
@@ -108,6 +134,9 @@ class Marginal:
                 free, factor = self._one_step(free) if self.structure.gaussian else self._newton(free)
             except np.linalg.LinAlgError:
                 return Mode(free, np.inf, None)
+        return self._mode_at(free, factor)
+
+    def _mode_at(self, free: np.ndarray, factor: Factor | None) -> Mode:
         value = self._joint_value(free)
         if factor is not None:
             value += (factor.log_determinant - self._n_random * np.log(2 * np.pi)) / 2
@@ -144,8 +173,8 @@ class Marginal:
         anchor = self._anchor
         if anchor.factor is not None:
             step = free - anchor.free
-            if self._linearized is not None and self._linearized[0] is anchor:
-                moved = self._shifted(free, self._linearized[1] @ step[: self.size])
+            if self._linearized is not None and self._linearized.mode is anchor:
+                moved = self._shifted(free, self._linearized.tangent @ step[: self.size])
             else:
                 self.joint.move(anchor.free)
                 moved = self._shifted(free, -anchor.factor.solve(self.joint.hessian_times(step[None])[0, self.size :]))

@@ -13,6 +13,8 @@ from estimation.engine.loops.compiling import Floats, Integers, Loop, Places, at
 
 #: Below this many multiplications, a call to BLAS takes longer than the arithmetic.
 _SMALL = 3000
+#: A shorter sum is quicker a term at a time.
+_LONG = 12
 
 
 class Supernodes(NamedTuple):
@@ -46,7 +48,17 @@ def panel_of(supernodes: Supernodes, own: int, cells: Floats) -> Floats:
 
 
 @summing_helper
+def _long_dot(left: Floats, left_start: int, right: Floats, right_start: int, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += left[at(left_start + i)] * right[at(right_start + i)]
+    return total
+
+
+@helper
 def dot(left: Floats, left_start: int, right: Floats, right_start: int, count: int) -> float:
+    if count >= _LONG:
+        return _long_dot(left, left_start, right, right_start, count)
     total = 0.0
     for i in range(count):
         total += left[at(left_start + i)] * right[at(right_start + i)]

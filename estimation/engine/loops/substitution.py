@@ -13,7 +13,6 @@ from estimation.engine.loops.compiling import (
     at,
     helper,
     inlined,
-    summing_helper,
 )
 
 
@@ -36,7 +35,7 @@ def _forward(supernodes: Supernodes, cells: Floats, own: int, x: Floats) -> None
         x[rows[at(row)]] -= dot(panel, row * width, x, first, width)
 
 
-@summing_helper
+@helper
 def _backward(supernodes: Supernodes, cells: Floats, own: int, x: Floats) -> None:
     """And in solving L' y = x."""
     width = shape_of(supernodes, own)[0]
@@ -45,7 +44,7 @@ def _backward(supernodes: Supernodes, cells: Floats, own: int, x: Floats) -> Non
     first = supernodes.column_edges[own]
     for column in range(width - 1, -1, -1):
         known = 0.0
-        for row in range(column + 1, len(rows)):
+        for row in range(len(rows) - 1, column, -1):  # the value found last is needed last
             known += panel[at(row * width + column)] * x[rows[at(row)]]
         x[at(first + column)] = (x[at(first + column)] - known) / panel[at(column * width + column)]
 
