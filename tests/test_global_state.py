@@ -1,5 +1,6 @@
 """The packages show their public names, and leave the rest of a user's program as they found it."""
 
+import gc
 import logging
 import os
 import random
@@ -35,6 +36,7 @@ def global_state():
         ],
         "matplotlib": dict(matplotlib.rcParams),
         "numpy": (np.geterr(), str(np.random.get_state())),  # noqa: NPY002 - the global generator is the point
+        "collector": (gc.isenabled(), gc.get_threshold()),
         "random": random.getstate(),
         "torch": (torch.get_default_dtype(), torch.get_num_threads(), torch.get_rng_state().tolist()),
     }

@@ -75,6 +75,23 @@ class Joint:
             products[row] = self._to_free(self._product(to_elements @ direction))
         return products
 
+    def hessian_rows(self, count: int) -> np.ndarray:
+        """The whole Hessian's first rows."""
+        layout = self.layout
+        units = np.eye(count, layout.start.size)
+        n_outer = layout.n_outer_values
+        if count <= n_outer or not self.structure.n_solved or self._tape.chain() is not None:
+            return self.hessian_times(units)
+        # A regression coefficient reaches only inner elements, whose sparse Hessian is at hand.
+        rows = np.empty_like(units)
+        rows[:n_outer] = self.hessian_times(units[:n_outer])
+        rows[n_outer:, :n_outer] = rows[:n_outer, n_outer:count].T
+        to_inner = layout.matrix[layout.n_outer_elements :, n_outer:]
+        inner_hessian = self.structure.derivatives.compression.matrix(self._tape.get("coloured"))
+        of_coefficients = to_inner[:, : count - n_outer].T.tocsr()
+        rows[n_outer:, n_outer:] = (of_coefficients @ inner_hessian @ to_inner).toarray()
+        return rows
+
     def widen_pattern_if_needed(self) -> bool:
         """Test the sparse Hessian here against a random product, since a missed entry would give a wrong answer."""
         if not self.structure.n_solved:

@@ -116,7 +116,7 @@ class Marginal:
 
     def _linearization(self, mode: Mode) -> Linearization:
         self.joint.move(mode.free)
-        own, across = np.hsplit(self.joint.hessian_times(np.eye(self.size, mode.free.size)), [self.size])
+        own, across = np.hsplit(self.joint.hessian_rows(self.size), [self.size])
         tangent = across.T if mode.factor is None else -mode.factor.solve(across.T)
         hessian = own + across @ tangent
         return Linearization(mode, (hessian + hessian.T) / 2, tangent)

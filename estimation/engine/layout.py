@@ -56,6 +56,7 @@ class Layout:
             n_claimed += block.leaders.size
         self.n_linear = sum(block.leaders.size for block in linear) if profile else 0
         self.n_random = sum(block.leaders.size for block in random)
+        self.n_outer_values = sum(block.leaders.size for block in self._outer)
         self.n_outer_elements = sum(block.size for block in self._outer)
         self.start = self.per_free_value(lambda block: block.start)
         self.lower = self.per_free_value(lambda block: block.lower)

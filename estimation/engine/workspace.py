@@ -1,5 +1,6 @@
 """The numerical settings under which the engine works, and their return to the user's own."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -7,6 +8,9 @@ from threading import Lock
 
 import torch
 from threadpoolctl import ThreadpoolController
+
+# A recording's many small objects would otherwise set off a full collection, which takes as long as a fit.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @contextmanager
@@ -37,6 +41,7 @@ class _ProcessSettings:
                 self._undo.enter_context(_thread_pool("blas").limit(limits=1))
                 self._undo.callback(torch.set_default_dtype, torch.get_default_dtype())
                 torch.set_default_dtype(torch.float64)
+                self._collect_less_often()
             self._users += 1
 
     def __exit__(self, *error: object) -> None:
@@ -44,6 +49,12 @@ class _ProcessSettings:
             self._users -= 1
             if not self._users:
                 self._undo.close()
+
+    def _collect_less_often(self) -> None:
+        young, *older = gc.get_threshold()
+        if 0 < young < _OBJECTS_BETWEEN_COLLECTIONS:
+            self._undo.callback(gc.set_threshold, young, *older)
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *older)
 
 
 @cache

@@ -52,8 +52,10 @@ class Table:
         self._headers: dict[str, np.ndarray] = {}
         self._places: dict[str, np.ndarray] = {}
 
-        frame = frame.rename(columns=lambda column: str(column).strip())
+        frame = frame.copy(deep=False)
         frame.attrs = {}
+        if any(heading != str(heading).strip() for heading in frame.columns.tolist()):
+            frame = frame.rename(columns=lambda heading: str(heading).strip())
         if frame.columns.has_duplicates:
             raise self.error(f'two columns are named "{frame.columns[frame.columns.duplicated()][0]}". Rename one.')
         if frame.empty:
@@ -179,6 +181,10 @@ class Table:
     def ages(self) -> np.ndarray:
         """Whole ages. The oldest may be written as a plus group, such as 14+ or +gp."""
         column = self.require("age")
+        if self.frame[column].dtype == np.int64:
+            ages = self.whole_numbers(column)
+            self._reject_negative(ages, column, missing=False)
+            return ages
         cells = self.frame[column].astype(object)
         distinct = {cell: spellings.as_label(cell) for cell in cells.dropna().unique()}
         named = bins_named(distinct.values(), "age")
@@ -387,14 +393,15 @@ class Table:
 
     def _check_other_columns(self, wide: Iterable[str], axis: str) -> None:
         """A column that is passed over like any other could leave its fish out of every sample."""
-        others = self.frame.drop(columns=[*wide, *self._meanings, *self._division_columns()])
+        understood = {*wide, *self._meanings, *self._division_columns()}
+        others = [heading for heading in self.frame.columns.tolist() if heading not in understood]
         example = "2006" if axis == "year" else "3 or 10+"
-        for heading in others.columns:
+        for heading in others:
             if resembles_a_bin(heading) and not axes.is_row_names(heading):
                 advice = f"Give the {axis} alone, such as {example}, or remove the column."
                 raise self.error(f"this heading is not clear. {advice}", heading)
             has_a_use = plain_name(heading) in _BESIDE_BINS or axes.is_row_names(heading)
-            values = _as_numbers(others[heading])
+            values = _as_numbers(self.frame[heading])
             is_one_label = len(values) > 1 and (values == values[0]).all()
             if not has_a_use and np.isfinite(values).any() and not is_one_label:
                 self.note(f"this heading gives no {axis}, so its numbers are passed over.", heading, warn=True)

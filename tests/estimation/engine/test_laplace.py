@@ -17,6 +17,7 @@ from estimation.distributions import AR1, Normal, Poisson
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
+from estimation.engine.tape.following import Follower
 from validation import agree
 
 TMB = Path(__file__).parent / "tmb"
@@ -120,6 +121,22 @@ def test_joint_gradients_and_hessians_agree_with_finite_differences(counts, seed
     assembly = joint.structure.assembly
     assert_allclose(joint.solved_hessian(), curvatures[3:, 3:][assembly.rows, assembly.columns], rtol=1e-6)
     assert assembly.rows.size == 25
+
+
+@given(st.integers(0, 1000))
+def test_the_hessians_rows_for_coefficients_come_from_the_sparse_inner_hessian(counts, seed):
+    joint = Joint(Layout(poisson_mixed(counts, predictor=True)))
+    point = np.random.default_rng(seed).normal(0, 0.5, 28)
+
+    def gradient(free):
+        joint.move(free)
+        return joint.gradient()
+
+    curvatures = numerical.jacobian(gradient, point)
+    joint.move(point)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Follower, "chain", lambda self: None)  # as for a tape that is too large to flatten
+        assert_allclose(joint.hessian_rows(3), curvatures[:3], rtol=1e-6, atol=1e-6)
 
 
 def test_a_hessian_entry_that_is_zero_at_the_start_is_not_missed():
