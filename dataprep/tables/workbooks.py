@@ -33,7 +33,7 @@ def workbook_rows(book: bytes | dict[str, bytes], reading: Reading) -> list[Row]
         names = workbook.sheet_names if sheet is None else [sheet]
         filled, chosen = [], None
         for name in names:
-            if (each := workbook.get_sheet_by_name(name)).height:
+            if (each := workbook.get_sheet_by_name(name, load_merged_cells=False)).height:
                 filled.append(name)
                 chosen = each
     except CalamineError as error:
