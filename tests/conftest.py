@@ -1,5 +1,6 @@
 """Fixtures that tests of every folder share."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -35,6 +36,12 @@ def pytest_configure(config):
 def pytest_sessionstart():
     """Before any worker starts, so that no test's output holds the message about compiling."""
     load_all()
+
+
+def pytest_collection_finish():
+    """The libraries and the tests themselves last to the end, so the garbage collector need not search them."""
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_sessionfinish(session):

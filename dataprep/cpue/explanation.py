@@ -73,7 +73,8 @@ class Influence:
         )
         effect = np.exp(log.value)
         self.by_level = pd.DataFrame({"level": level.cat.categories, "effect": effect, **log_limits(effect, log.se)})
-        self.mix = pd.crosstab(year, level, normalize="index")
+        n_records = year.groupby([year, level], observed=True).size().unstack(fill_value=0)
+        self.mix = n_records.div(n_records.sum(axis=1), axis=0)
 
     @property
     def summary(self) -> dict[str, float | str]:

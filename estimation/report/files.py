@@ -1,6 +1,8 @@
 """Write a folder of outputs so that a failure leaves the earlier ones whole."""
 
+import csv
 import hashlib
+import io
 import json
 import math
 import os
@@ -56,26 +58,31 @@ def write_folder(
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    cells = pd.DataFrame({place: _cells(column) for place, (_, column) in enumerate(table.items())})
-    cells.columns = table.columns.map(_inert)
-    return cells.to_csv(index=False, lineterminator="\n")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, table.columns))
+    writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
+    return text.getvalue()
 
 
 def as_json(values: Any) -> str:
     return json.dumps(_finite(values), indent=2, ensure_ascii=False, allow_nan=False, default=str) + "\n"
 
 
-def _cells(column: pd.Series) -> pd.Series:
+def _cells(column: pd.Series) -> list[Any]:
     """Numbers are put into words here, since pandas takes several times as long over it."""
     if pd.api.types.is_float_dtype(column):
         numbers = column.to_numpy(dtype=float, na_value=math.nan).tolist()
-        return pd.Series(["" if math.isnan(number) else f"{number:.10g}" for number in numbers], dtype=object)
-    if pd.api.types.is_numeric_dtype(column):
-        return column.reset_index(drop=True)
-    if isinstance(column.dtype, pd.StringDtype):
-        return pd.Series([_inert(text) for text in column.tolist()], dtype=object)
-    safe = column.map(_inert).reset_index(drop=True)
-    return _cells(safe) if pd.api.types.is_float_dtype(safe) else safe
+        return ["" if math.isnan(number) else f"{number:.10g}" for number in numbers]
+    if isinstance(column.dtype, pd.StringDtype) or pd.api.types.is_numeric_dtype(column):
+        cells = [_inert(cell) for cell in column.tolist()]
+    else:
+        safe = column.map(_inert)
+        if pd.api.types.is_float_dtype(safe):
+            return _cells(safe)
+        cells = safe.astype(str).tolist()
+    is_empty = pd.isna(column.array).tolist()
+    return ["" if empty else cell for cell, empty in zip(cells, is_empty, strict=True)]
 
 
 def _inert(cell: Any) -> Any:
