@@ -13,6 +13,8 @@ import plain_loop
 import stocks
 import validation
 from estimation import Stock
+from estimation.engine.joint import Joint
+from estimation.engine.layout import Layout
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
@@ -266,3 +268,20 @@ def test_a_solved_catch_counts_its_own_ages_and_its_multipliers():
         suit_starts_to_data(model)
         seen = model.evaluate(model.declared.starts()).observations["trawl.catch"]
     assert_allclose(seen.predicted.exp(), stocks.TABLES["catch"]["catch_t"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("pope", [False, True])
+def test_a_replay_finds_the_same_f_wherever_it_was_before(pope):
+    """A replay sets out from its last root. The plain function always sets out from no fishing."""
+    random = np.random.default_rng(0)
+    catch, _, biomass = fishery(random.uniform(0.05, 0.3, (15, 2)), 1000 * random.lognormal(0, 0.4, 15), pope=pope)
+    model = CatchAtAge(stock_of(catch, biomass, catch_equation="pope" if pope else "baranov"))
+    suit_starts_to_data(model)
+    with workspace():
+        layout = Layout(model.model())
+        joint = Joint(layout)
+        for distance in (0, 1e-4, 0.02, 0.3, 0, 1, 1e-2):
+            free = layout.start + distance * random.normal(size=layout.start.size)
+            joint.move(free)
+            plain = layout.objective(*layout.split(layout.elements(free)))
+            assert_allclose(joint.value(), plain.item(), rtol=1e-9)
