@@ -41,6 +41,7 @@ def test_cpue_writes_an_index_and_its_covariance(command, example, tmp_path):
     assert json.loads((out / "summary.json").read_text())["index_at"] == {"ground": "bay"}
 
 
+@pytest.mark.slow
 def test_a_stock_file_may_only_prepare_data(command, example, tmp_path):
     assert command("run", example("cod-3ps"), "--out", tmp_path / "out").exit_code == 0
     stages = json.loads((tmp_path / "out" / "summary.json").read_text())["stages"]

@@ -85,6 +85,7 @@ def test_one_threads_quiet_hides_no_warning_of_anothers():
     assert [str(each.message) for each in shown] == ["another thread"]
 
 
+@pytest.mark.slow
 def test_fits_that_overlap_leave_float32_and_a_smoother_is_pickled(shared):
     folder = shared / "faults" / "files" / "library-state"
     done = subprocess.run([sys.executable, "show.py"], cwd=folder, capture_output=True, text=True)

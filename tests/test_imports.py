@@ -96,6 +96,7 @@ def test_help_and_examples_do_not_import_torch(tmp_path):
     assert_no_torch(tmp_path, 0, helps + others)
 
 
+@pytest.mark.slow
 def test_converting_does_not_import_torch(shared, tmp_path):
     sources = ["sam_north_sea_cod", "asap_simple/asap_simple.dat", "ss3_simple"]
     lines = [["convert", shared / "peers" / source, "--out", f"stock{number}"] for number, source in enumerate(sources)]
@@ -121,6 +122,7 @@ def test_bad_tables_and_flags_do_not_import_torch(example):
     assert_no_torch(folder, 2, cases)
 
 
+@pytest.mark.slow
 def test_bad_settings_do_not_import_torch(example):
     path = example("workup")
     slips = {
@@ -147,6 +149,7 @@ def test_every_public_name_has_a_docstring(package):
     assert [name for name, text in docstrings.items() if not text or text.startswith(f"{name}(")] == []
 
 
+@pytest.mark.slow
 def test_a_run_loads_no_library_that_it_does_not_use(example, tmp_path):
     script = "import sys, cli\ntry:\n    cli.app()\nfinally:\n    print(*sys.modules, file=sys.stderr)"
     arguments = [sys.executable, "-c", script, "run", example("workup"), "--out", tmp_path / "out"]

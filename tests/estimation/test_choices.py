@@ -154,6 +154,7 @@ def test_a_new_composition_likelihood_is_simulated_fitted_and_checked(registered
     assert fit.components["trawl.age_composition"] == pytest.approx(-log_likelihood)
 
 
+@pytest.mark.slow
 def test_a_new_stock_recruit_curve_is_fitted_and_gives_its_own_msy(registered):
     curve = {"curve": "shepherd", "compensation": 6, "power": {"start": 1.5}, "deviations": {"sd": 0.1}}
     stock = stocks.stock({"recruitment": curve, "initial.state": "unfished"})

@@ -49,6 +49,7 @@ def workup(tmp_path_factory):
     return fit, estimation.load(folder / "results"), folder / "results"
 
 
+@pytest.mark.slow
 def test_an_assessment_opens_whole_without_its_input_files(workup):
     fit, loaded, folder = workup
     assert_same(loaded, fit)
@@ -67,6 +68,7 @@ def test_a_loaded_fit_projects_as_the_fit_did(workup):
     pd.testing.assert_frame_equal(loaded, fit, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_loaded_fit_is_a_start_and_can_be_peeled(workup):
     fit, loaded, _ = workup
     again = estimation.fit(loaded.stock.replace({"advice": None}), start=loaded)
@@ -88,12 +90,14 @@ def test_a_fit_that_did_not_converge_still_says_so(tmp_path):
         assert not reopened(fit, tmp_path).converged
 
 
+@pytest.mark.slow
 def test_a_production_fit_keeps_its_bootstrap_and_what_it_held(example, tmp_path):
     fit = estimation.fit(dataprep.load_stock(example("sea-bass-production")), starts=1)
     fit.bootstrap = fit.reference_points.assign(median=1.0)  # stands for the refits, which take minutes
     assert reopened(fit, tmp_path).bootstrap["median"].eq(1).all()
 
 
+@pytest.mark.slow
 def test_advice_is_kept_as_it_was_given_and_no_grid_is_refitted(tmp_path):
     fit = estimation.fit(stocks.stock())
     fit.advice = estimation.advise(fit, runs=50, sensitivity={"biology.natural_mortality": [0.2, 0.3]})
@@ -119,6 +123,7 @@ def test_editing_a_table_after_the_fit_does_not_reach_the_saved_fit(tmp_path):
     assert reopened(fit, tmp_path).converged
 
 
+@pytest.mark.slow
 def test_a_smoother_keeps_its_comparison(tmp_path):
     sizes = stocks.TABLES["weights"].query("year < 2001 and age < 6")
     fit = dataprep.smooth_at_age(sizes, compare=1, starts=1, years=(1990, 2002))

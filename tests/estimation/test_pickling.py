@@ -54,6 +54,7 @@ def results():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("duplicate", [pickled, copy.deepcopy])
 def test_a_copy_shows_what_the_result_shows(results, duplicate):
     for name, result in results.items():
@@ -78,11 +79,13 @@ def test_a_copy_derives_refits_and_saves(results, duplicate, tmp_path):
     assert_allclose(estimation.load(tmp_path).series["se"], fit.series["se"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_fit_comes_back_from_another_process():
     (fit,) = Parallel(2)([delayed(estimation.fit)(mean_model())])
     assert_allclose(fit.derived("twice")[["estimate", "se"]], [[2 * VALUES.mean(), VALUES.std()]], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_every_result_and_summary_goes_to_another_process_and_back(results):
     def shown_there(sent):
         return sent, {name: result.summary() for name, result in sent.items()}

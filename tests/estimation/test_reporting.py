@@ -50,6 +50,7 @@ def test_no_report_writes_all_else_and_the_report_can_follow(command, smoothed, 
     assert contents(tmp_path) | {"report.html": b""} == contents(smoothed) | {"report.html": b""}
 
 
+@pytest.mark.slow
 def test_a_later_report_has_every_stage_the_diagnostics_and_the_advice(command, example, tmp_path):
     stock = example("workup")
     stock.write_text(stock.read_text() + SPARE_STAGE)

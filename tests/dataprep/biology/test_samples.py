@@ -30,6 +30,7 @@ def test_plain_means_agree_with_the_peers_table(shared):
     assert smooth_at_age(ours, ages=(1, 12), starts=1).converged
 
 
+@pytest.mark.slow
 def test_length_stratified_sampling_is_corrected_and_its_cv_is_right():
     samples = [stratified(seed) for seed in range(100)]
     means = pd.concat(biology.size_at_age(fish, measure="length", width=2) for fish in samples).groupby("age")

@@ -61,6 +61,7 @@ def test_curves_are_those_of_the_aged_fish_weighted_within_each_year(seed, per_b
     assert_allclose(biology.fit_maturity(fish, width=2).params, ogive_by_statsmodels(fish), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "theirs"), [(biology.fit_growth, growth_by_scipy), (biology.fit_maturity, ogive_by_statsmodels)]
 )

@@ -48,6 +48,7 @@ def test_targeting_clusters_remove_a_trend_that_targeting_made(trips):
     assert abs(slopes[1]) < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"select_terms": "aic"}, {"select_terms": "cv", "resample_by": "vessel"}])
 def test_selection_keeps_each_parts_true_terms(trips, options):
     fit = standardize_cpue(trips, "catch ~ year + moon + reef + depth", **options)
@@ -88,6 +89,7 @@ def test_residuals_are_normal_for_the_true_family_alone(trips):
     )
 
 
+@pytest.mark.slow
 def test_the_report_has_it_all_and_keeps_users_text_as_text(trips, command, tmp_path):
     odd = trips.assign(reef=np.where(trips["reef"], "=1+1<b>", "$sand$")).rename(columns={"sole": "=sole"})
     odd.to_csv(tmp_path / "trips.csv", index=False)

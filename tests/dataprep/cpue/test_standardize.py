@@ -153,6 +153,7 @@ def test_very_heavy_tails_and_an_empty_area_converge(family):
     assert (fit.index["se_log"] > 0).all()
 
 
+@pytest.mark.slow
 def test_a_bootstrap_by_trip_sees_that_a_trips_hauls_are_alike():
     trips = LOGBOOKS.query("catch_kg > 0 and year < 1994").reset_index(names="trip")
     honest = standardized(trips, family="lognormal").index["se_log"]

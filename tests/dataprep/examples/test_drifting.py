@@ -32,6 +32,7 @@ def rise_in_catchability(fit):
     return catchability[17:22].mean() / catchability[8:13].mean()
 
 
+@pytest.mark.slow
 def test_a_step_in_survey_catchability_shows_and_none_is_invented(with_step, without_step):
     step, none = map(rise_in_catchability, (with_step, without_step))
     note("Simulated drift", "rise in survey q, with (without) a step", f"{step:.2f} ({none:.2f})", "2 (1)")

@@ -67,6 +67,7 @@ def test_the_published_point_gives_the_published_trajectory(stock, tables, run):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS)
 def test_a_free_fit_does_at_least_as_well_and_warns_of_its_start(stock, tables, run):
     fit, published = estimation.fit(stock), tables("published_estimates", run).set_index("quantity")["value"]
@@ -95,6 +96,7 @@ def test_a_free_fit_does_at_least_as_well_and_warns_of_its_start(stock, tables, 
     )
 
 
+@pytest.mark.slow
 def test_the_example_runs_to_a_report(command, example, tmp_path):
     result = command("run", example("sea-bass-production"), "--out", tmp_path / "out")
     assert result.exit_code == 0

@@ -30,6 +30,7 @@ def written(folder, name):
     return pd.read_csv(folder / "results" / f"{name}.csv")
 
 
+@pytest.mark.slow
 def test_the_fit_converges_without_a_warning_and_gives_advice(folder):
     summary = json.loads((folder / "results" / "summary.json").read_text())
     assert summary["converged"]

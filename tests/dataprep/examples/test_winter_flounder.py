@@ -64,6 +64,7 @@ def test_the_objective_at_other_values_of_m_is_the_published_one(stock, fit, nat
     assert refit.objective == pytest.approx(objective, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_search_reports_the_lower_optimum(stock):
     searched = estimation.fit(stock, starts=10)
     agree("Winter flounder", "objective, 10 starts", searched.objective, 3390.3, atol=0.1)

@@ -88,6 +88,7 @@ def test_a_stock_recruit_curve_gives_asaps_answers(shared, converted):
     check_series("ASAP, li2021_simulated", fit, expected, {"ssb": "ssb", "f_apical": "f_max"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["m1", "m2", "m3", "m4"])
 def test_yellowtail_gives_whams_answers(shared, converted, model):
     folder = shared / "peers" / "wham_snema_yellowtail"

@@ -30,6 +30,7 @@ def check_folder(random, original, name):
         check_conversion(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cn.dat", "cw.dat", "mo.dat", "survey.dat", "model.cfg", "sam_config.json"])
 @settings(max_examples=8)
 @given(random=randoms)
@@ -37,6 +38,7 @@ def test_sams_files(shared, name, random):
     check_folder(random, shared / "peers" / "sam_north_sea_cod", name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["starter.ss", "data.ss", "control.ss"])
 @settings(max_examples=10)
 @given(random=randoms)

@@ -47,6 +47,7 @@ def tables(draw):
     return draw(st.sampled_from(layouts)), long.to_dict()
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     table=tables(),

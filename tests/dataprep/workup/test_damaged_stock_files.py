@@ -40,6 +40,7 @@ def test_its_text(original, random):
     check_with(original, original.toml.path, damaged_text(random, original.toml.text))
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(random=randoms)
 def test_its_keys_and_values(original, random):
@@ -49,6 +50,7 @@ def test_its_keys_and_values(original, random):
     check_with(original, original.toml.path, tomlkit.dumps(values).encode())
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(random=randoms)
 def test_its_tables(original, random):

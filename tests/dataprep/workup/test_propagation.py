@@ -20,6 +20,7 @@ def inputs():
     return prepared(1, error=3.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, INTEGRATED], ids=["penalised", "integrated"])
 def test_the_added_variance_follows_from_refits_along_the_main_error(inputs, changes):
     tables, smoothed, index = inputs
@@ -54,6 +55,7 @@ def test_an_index_enters_with_its_covariance_unless_that_is_switched_off(inputs)
         assert fit.components["cpue.index"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_stock_file_can_take_the_weights_as_exact(example):
     path = example("workup")
     path.write_text(path.read_text().replace('{ smooth = "weights" }', '{ smooth = "weights", covariance = false }'))

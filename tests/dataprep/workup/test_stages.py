@@ -87,6 +87,7 @@ def path(example):
     REFERENCE_KEYS.remove("mean")
 
 
+@pytest.mark.slow
 def test_a_new_stage_reaches_the_assessment_and_the_saved_fit(path, command, tmp_path):
     assert command("run", path, "--out", tmp_path / "results").exit_code == 0
     fit = estimation.load(tmp_path / "results")

@@ -68,6 +68,7 @@ def test_per_recruit_points_match_a_loop_over_300_ages(fit):
     assert_allclose(ours[["f_spr_40", "f_0.1", "generation_time"]], [f40, f01, per_recruit(0)[2]], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_long_projection_without_noise_ends_in_equilibrium(kind):
     advice = advise(estimation.fit(stock(KINDS[kind])), uncertainty=[], runs=2, until=2250)
@@ -181,6 +182,7 @@ def test_a_seed_gives_the_same_draws(fit):
     assert not first.equals(other)
 
 
+@pytest.mark.slow
 def test_a_grid_has_the_status_of_each_refit(fit, tmp_path):
     advice = advise(
         fit, runs=5, sensitivity={"biology.natural_mortality": [0.2, 0.25], "recruitment.steepness": [0.9, 0.7]}

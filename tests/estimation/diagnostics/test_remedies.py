@@ -111,6 +111,7 @@ def test_a_likelihood_weight_gives_residuals(fit):
     assert diagnostics.residuals(estimation.fit(weighted, start=fit, max_steps=0)).verdicts
 
 
+@pytest.mark.slow
 def test_more_chains_and_draws_pass_the_samplers_checks(normal):
     short = diagnostics.sample(normal, draws=20, warmup=100, chains=1)
     longer = diagnostics.sample(normal, warmup=100, **argument("chains", short), **argument("draws", short))

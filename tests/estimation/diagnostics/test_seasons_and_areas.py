@@ -202,6 +202,7 @@ def test_numbered_seasons_stay_whole_numbers(quick_stock):
     assert of(chart_data(found, "residuals_age"), "nets.catch_at_age")["year"].iloc[0] == 2001.125
 
 
+@pytest.mark.slow
 def test_a_peel_is_the_fit_to_tables_shortened_by_hand(stock, fit):
     expected = last_ssb(estimation.fit(until(stock, 2005)))
     found = diagnostics.retrospective(fit, 1)
@@ -349,6 +350,7 @@ def test_jittered_starts_come_back_to_the_fit(fit):
     assert found["optima"]["last_ssb"].item() == pytest.approx(last_ssb(fit))
 
 
+@pytest.mark.slow
 def test_the_self_test_recovers_the_movement_and_lists_no_initial_f(fit):
     table = diagnostics.self_test(fit, 2)["parameters"].set_index("parameter")
     assert table.index.tolist() == ["movement.0.share", "recruitment.mean"]

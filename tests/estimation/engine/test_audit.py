@@ -235,6 +235,7 @@ def test_a_fit_is_the_same_where_the_caller_has_switched_gradients_off(mode):
         assert fitted.derived("a")["se"][0] == pytest.approx(np.sqrt(RIDGE_COVARIANCE[0, 0]))
 
 
+@pytest.mark.slow
 def test_a_stock_is_fitted_and_advised_on_in_inference_mode(tmp_path):
     stock = dataprep.load_stock(dataprep.write_example("drifting-catchability", tmp_path))
     usual = estimation.advise(fit(stock)).tables()["reference_points"]

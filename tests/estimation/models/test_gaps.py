@@ -60,6 +60,7 @@ def test_first_cohorts_that_were_never_seen_converge_from_the_defaults(shared):
     assert series(fit, "ssb")[-1] == pytest.approx(315.6, abs=0.05)
 
 
+@pytest.mark.slow
 def test_cohorts_that_the_data_cannot_hold_are_named_and_the_remedy_gives_the_same_fit(converted, tmp_path):
     whole = converted("peers/sam_north_sea_cod")
     stock = blanked(whole, years=5, ages=4)

@@ -78,6 +78,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 def test_a_fit_recovers_what_was_simulated(name):
     truth = estimation.simulate(stocks.stock(BASE).replace(SETTINGS[name]), seed=1)

@@ -1,6 +1,7 @@
 """SSB against the truth on the simulated stocks of Li et al. (2021), beside AMAK, ASAP, BAM and Stock Synthesis."""
 
 import pandas as pd
+import pytest
 
 import estimation
 from validation import note
@@ -30,6 +31,7 @@ def stock(case, observations, biology):
     )
 
 
+@pytest.mark.slow
 def test_the_error_in_ssb_is_no_larger_than_the_worst_peers(shared):
     names = ("observations", "biology", "truth", "peer_estimates")
     observations, biology, truth, peers = (

@@ -60,6 +60,7 @@ def test_a_stock_has_only_the_tables_and_columns_of_its_own_parts(changes, expec
     assert {name: labels(table) for name, table in estimation.simulate(stock, seed=1).parts.items()} == expected
 
 
+@pytest.mark.slow
 @given(share=st.floats(0, 1), seed=st.integers(0, 100))
 def test_the_true_parts_add_up_to_the_whole_stock(share, seed):
     truth = estimation.simulate(divided_stock({"movement": [SOUTHWARD | {"share": share}]}), seed=seed)

@@ -52,6 +52,7 @@ def test_process_error_is_integrated_and_its_sd_estimated():
     ).all()
 
 
+@pytest.mark.slow
 def test_bootstrap_limits_are_near_those_of_the_delta_method():
     fit = estimation.fit(estimation.ProductionStock(**simulated(2)[0]).replace({"production.bootstrap": 60}))
     resampled, delta = (
@@ -69,6 +70,7 @@ def test_relative_errors_give_the_standard_errors_of_an_estimated_sd():
     assert_allclose(relative.reference_points["se"], estimated.reference_points["se"] * np.sqrt(40 / 36), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "b_msy"), [(2, 500), (1, 1000 / np.e), (0.5, 250)])
 def test_advice_has_the_true_status_and_projects_to_msy(shape, b_msy):
     settings, biomass = simulated(shape, noise=0.0)

@@ -42,6 +42,7 @@ def about(trouble, fit):
     return [warning for warning in fit.warnings if trouble in warning]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", TROUBLES)
 def test_a_remedy_ends_the_trouble_that_it_was_given_for(trouble):
     stock = stocks.stock(TROUBLES[trouble])
@@ -72,6 +73,7 @@ def test_the_flag_for_more_steps_lets_a_run_converge(example, command, tmp_path)
     assert command("run", path, *flags_in(warning), "--out", out, "--no-report").exit_code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["winter-flounder", "black-sea-bass", "sea-bass-production"])
 def test_the_remedies_for_any_value_of_a_real_stock_can_be_set(example, name):
     stock = dataprep.load_stock(example(name)).replace({"advice": None, "fit.max_steps": 0})
@@ -90,6 +92,7 @@ def test_the_remedies_for_any_value_of_a_real_stock_can_be_set(example, name):
     assert tried >= 6
 
 
+@pytest.mark.slow
 def test_the_prior_that_is_offered_for_a_vague_first_biomass_can_be_set(example):
     stock = dataprep.load_stock(example("sea-bass-production")).replace({"advice": None, "production.bootstrap": None})
     warning, *_ = about("barely identified", fitted(stock))

@@ -312,6 +312,7 @@ def fit():
     return estimation.fit(estimation.simulate(stock, seed=1, values=truth).stock)
 
 
+@pytest.mark.slow
 def test_a_sample_with_fish_that_have_not_settled_is_named_and_stays_in_the_table():
     stock = estimation.simulate(plain_loop.stock({"recruitment.settlement": [{"season": 3}]}), seed=1).stock
     table = stock.settings.fleets["trawl"].age_composition.table.copy()
@@ -327,6 +328,7 @@ def test_a_sample_with_fish_that_have_not_settled_is_named_and_stays_in_the_tabl
     assert not [each for each in with_strays.warnings if "allows none" in each]
 
 
+@pytest.mark.slow
 def test_a_fit_gives_advice_and_opens_again(fit, tmp_path):
     assert fit.converged
     assert not fit.series.duplicated(["year", "quantity"]).any()

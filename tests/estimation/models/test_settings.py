@@ -100,6 +100,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 def test_a_fit_recovers_what_was_simulated(name):
     truth = estimation.simulate(stocks.stock(SETTINGS[name]), seed=1)

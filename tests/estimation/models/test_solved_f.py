@@ -177,6 +177,7 @@ def test_three_orders_of_derivatives_match_finite_differences(make):
         assert_allclose(derivatives(0.0)[1:], differences[:-1], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_ten_fleets_over_130_years_put_no_f_among_the_parameters():
     random = np.random.default_rng(0)
     f = random.uniform(0.2, 1, (130, 10)) * np.interp(range(130), [0, 90, 129], [0.002, 0.06, 0.02])[:, None]
@@ -214,6 +215,7 @@ GAPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("changes", "tied"), GAPS.values(), ids=GAPS)
 def test_a_solved_f_gives_the_fit_of_an_all_but_exact_catch(changes, tied):
     """Only an F that comes before the first catch is a parameter."""

@@ -16,6 +16,8 @@ import stocks
 from estimation.report.panels import sketch_of
 from estimation.report.svg.image import as_svg
 
+pytestmark = pytest.mark.slow
+
 #: The texts that leave their image, or reach into a panel or into another text. A text's box is that of its capitals.
 MISPLACED_TEXT = """() => {
     const image = document.querySelector("svg");

@@ -40,6 +40,7 @@ def test_ctrl_c_at_any_file_leaves_one_whole_set(tmp_path, monkeypatch, step, le
     assert contents(tmp_path) == dict.fromkeys(EARLIER, left)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_run_stopped_while_it_draws_its_report_leaves_the_earlier_outputs(tmp_path, name):
     write_folder(out := tmp_path / "out", EARLIER)

@@ -64,6 +64,7 @@ def small_stock(shared):
     return shared / "faults" / "files" / "refits-beside-out"
 
 
+@pytest.mark.slow
 def test_an_ordinary_user_gets_results_or_a_message(small_stock, public_folder):
     shutil.copytree(small_stock, public_folder / "cod")
     for name in ("home", "full", "mixed", "mixed/retrospective", "closed"):
@@ -153,6 +154,7 @@ def test_a_warning_about_data_is_one_plain_sentence(command, tmp_path, monkeypat
     assert (result.exit_code, result.stderr) == (0, "Warning: 3 rows are left out.\n")
 
 
+@pytest.mark.slow
 def test_a_folders_name_converts_alike_in_any_locale(shared, tmp_path):
     shutil.copytree(shared / "faults" / "files" / "folder-name-in-ascii-locale" / "Færøerne", tmp_path / "Færøerne")
     assert yearclass(tmp_path, "convert", "Færøerne", "--out", "ø", environment=ASCII).returncode == 0
@@ -163,6 +165,7 @@ def test_a_folders_name_converts_alike_in_any_locale(shared, tmp_path):
     assert contents(tmp_path / "from_python") == contents(tmp_path / "ø")
 
 
+@pytest.mark.slow
 def test_names_of_files_and_columns_work_in_an_ascii_locale(example, tmp_path):
     records = example("workup").with_name("logbooks.csv").read_text().replace("ground", "område").replace("bay", "vík")
     (tmp_path / "dagbøger.csv").write_text(records, encoding="utf-8")

@@ -472,6 +472,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", TABLES, ids=lambda key: key[-1])
 @given(random=randoms)
 def test_a_slip_in_any_cell_gives_arrays_or_a_clear_error(key, random):

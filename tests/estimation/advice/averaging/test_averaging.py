@@ -240,6 +240,7 @@ def test_aic_is_refused_across_different_data(base, changes, message):
         average({"base": base, "other": unfitted(changes, base)}, weights="aic")
 
 
+@pytest.mark.slow
 def test_production_fits_average_their_reference_points_but_a_sum_of_squares_has_no_aic(example):
     fit = estimation.fit(dataprep.load_stock(example("sea-bass-production")))
     ensemble = average({"only": fit}, weights="geometric", per_parameter=True)

@@ -70,6 +70,7 @@ def test_the_limits_of_rho_are_those_of_pacific_cod(shared):
     )
 
 
+@pytest.mark.slow
 def test_a_peel_is_the_workup_of_the_shortened_raw_data():
     tables = simulated.workup(trips=20)
 
@@ -113,6 +114,7 @@ def test_mase_compares_with_the_last_observation():
     assert mase(rows) == pytest.approx({"years": 2, "mase": 0.5, "adjusted_mase": 0.3})
 
 
+@pytest.mark.slow
 def test_hindcast_skill_can_weigh_models(fit):
     fits = {"true M": fit, "high M": estimation.fit(stock({"biology.natural_mortality": 0.6}))}
     skill = np.array([1 / diagnostics.hindcast(each)["mase"]["adjusted_mase"].mean() for each in fits.values()])

@@ -47,6 +47,7 @@ def grown(biomass, f):
     return solve_ivp(change, (0, 1), [biomass, 0], rtol=1e-9).y[:, -1]
 
 
+@pytest.mark.slow
 def test_a_sound_model_is_unbiased_and_its_intervals_cover(result):
     overall = result["summary"].query("years == 'all'")
     assert_allclose(overall["bias"], 0, atol=0.03)
@@ -76,6 +77,7 @@ def test_a_planted_bias_fails(fit):
     assert verdicts["Self-test: coverage of SSB"] is False
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_replicates_whatever_the_workers(fit, result):
     first = result["replicates"].query("replicate <= 3")
     pd.testing.assert_frame_equal(self_test(fit, 3, batch=Batch(jobs=2))["replicates"], first, check_exact=True)
@@ -106,6 +108,7 @@ def test_if_no_refit_converges_there_are_no_figures(fit):
     assert (result.tables(), len(result.warnings), result.verdicts[0].passed) == ({}, 2, False)
 
 
+@pytest.mark.slow
 def test_a_stock_with_prepared_inputs_is_recovered(example):
     stock = dataprep.load_stock(example("workup")).replace({"recruitment.deviations": {"sd": 0.5}, "advice": None})
     result = self_test(estimation.fit(stock), 2)
@@ -113,6 +116,7 @@ def test_a_stock_with_prepared_inputs_is_recovered(example):
     assert_allclose(result["summary"].query("years == 'all'")["bias"], 0, atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_production_model_with_relative_errors_is_simulated_at_its_fitted_sd():
     changes = {"surveys.cpue.index.sd": 1.0, "fit": {"constants": False, "relative_errors": True}}
     fit = estimation.fit(production().replace(changes))

@@ -38,6 +38,7 @@ def test_north_sea_cod_matches_tmb(shared, tmp_path):
     assert found["process"]["residual"].std() == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("likelihood", "sd"),
     [
@@ -71,6 +72,7 @@ def test_a_planted_jump_in_catchability_and_overstated_samples_are_flagged(fit):
         assert (before[check], after[check]) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_production_index_has_its_closed_form(example):
     fit = estimation.fit(dataprep.load_stock(example("sea-bass-production")).replace({"advice": None}))
     found, indices = residuals(fit), fit.fitted.query("data == 'index'")

@@ -63,6 +63,7 @@ def conjugate():
     return estimation.fit(Model(function, parameters))
 
 
+@pytest.mark.slow
 def test_conjugate_and_truncated_posteriors_are_recovered(conjugate):
     posterior = sample(conjugate, draws=1500, warmup=200, chains=2, target_accept=0.85)
     table, draws = posterior["parameters"].set_index("parameter"), posterior.data.posterior
@@ -134,6 +135,7 @@ def test_bad_input_is_refused(conjugate, monkeypatch):
         sample(conjugate)
 
 
+@pytest.mark.slow
 def test_each_run_of_a_projection_starts_from_a_posterior_draw(conjugate):
     fit = estimation.fit(stocks.stock())
     posterior = sample(fit, draws=20, warmup=40, chains=2)

@@ -45,6 +45,7 @@ def said_by(process):
     return said
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_all_work_and_a_later_one_compiles_nothing(installed):
     together = [start(installed) for _ in range(3)]
     said = [said_by(each) for each in together]
@@ -64,6 +65,7 @@ def test_with_nowhere_to_keep_them_the_loops_still_run_and_the_user_is_told_what
     assert "NUMBA_CACHE_DIR" in said_by(start(installed))
 
 
+@pytest.mark.slow
 def test_damaged_or_outdated_loops_are_compiled_afresh(installed):
     said_by(start(installed))
     for path in (installed / "__pycache__").iterdir():

@@ -87,6 +87,7 @@ def try_edits(use, archive, kind, count, seed):
     return outcomes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_edited_fit_gives_a_result_or_a_clear_error(use, archives, kind):
     assert use(archives[kind], kind) == "result"
@@ -99,6 +100,7 @@ def test_so_do_many_more(use, archives, kind):
     assert try_edits(use, archives[kind], kind, count=40, seed=1).keys() == {"result", "refused"}
 
 
+@pytest.mark.slow
 def test_edits_to_how_tables_and_arrays_are_stored_give_a_result_or_a_clear_error(use, archives):
     members, random, outcomes = edits.members_of(archives["own model"]), Random(0), Counter()
     values = [*edits.TEXTS, *edits.NUMBERS, None, [], {}, {"$array": 0}, {"$table": 0}, {"$time": "now"}]

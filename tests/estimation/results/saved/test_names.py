@@ -51,6 +51,7 @@ def test_a_diagnostic_named_outside_is_neither_opened_nor_written(shared, tmp_pa
     assert [path.name for path in tmp_path.iterdir()] == ["edited.zip"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OUTWARD, ids=range(len(OUTWARD)))
 def test_no_diagnostic_table_or_stage_may_have_a_name_that_leads_out(name, tmp_path):
     of_stage, of_advice, within_stage = (unpack(SAVED / "assessment") for _ in range(3))

@@ -65,6 +65,7 @@ def with_stored(**changes):
     return edits.sealed(MEMBERS | {"state.json": json.dumps(stored).encode()})
 
 
+@pytest.mark.slow
 def test_three_megabytes_that_would_unpack_to_700_are_refused_before_torch_loads(shared, tmp_path):
     script = shared / "faults" / "files" / "checked-after-building" / "big_fit.py"
     line = [sys.executable, "-c", RUNNER, script, SAVED / "assessment" / "fit.zip"]
