@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from estimation.engine.derivatives import Derivatives
 from estimation.engine.layout import Layout
 from estimation.engine.sparse.products import QuickMatrix
-from estimation.engine.structure import Structure, probe, structure_of
+from estimation.engine.structure import Structure, probe, structure_of, widened
 from estimation.engine.tape.costs import Cost
 from estimation.engine.tape.following import Follower, Recorder
 from estimation.engine.tape.tracing import Tape
@@ -105,8 +104,7 @@ class Joint:
         scale = abs(hessian) @ direction[first:]
         if not (error > 1e-8 * scale + 1e-14 * scale.max()).any():
             return False
-        wider = Derivatives(self.layout, self._elements, derivatives.largest, derivatives.compression.pattern)
-        self._adopt(Structure(self.layout, wider))
+        self._adopt(widened(self.layout, derivatives, self._elements))
         return True
 
     def _adopt(self, structure: Structure) -> None:

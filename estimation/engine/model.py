@@ -73,3 +73,9 @@ class Model:
             raise InputError(f'There is no parameter "{name}". {suggest(name, self.parameters)}')
         changed = {name: replace(self.parameters[name], start=start) for name, start in values.items()}
         return replace(self, parameters={**self.parameters, **changed})
+
+
+def with_exact_inputs(model: Model) -> Model:
+    """The same objective and tape. It spares a refit that shows no standard errors the carrying of its inputs' own."""
+    errors = {name: Parameter(np.zeros(len(each.covariance)), fixed=True) for name, each in model.inputs.items()}
+    return replace(model, parameters={**model.parameters, **errors}, inputs={})

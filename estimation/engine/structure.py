@@ -4,7 +4,9 @@ It is worked out once and shared by every later fit whose objective records the 
 """
 
 import hashlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from threading import RLock
 from typing import TypeVar
 
@@ -27,6 +29,7 @@ _KEPT = 4  # of each kind
 _LARGEST_KEPT = 100_000  # elements; more would hold much memory to save little time
 _known: dict[Hashable, tuple[Derivatives, dict[Hashable, "Structure"]]] = {}
 _known_lock = RLock()
+_is_one_off = ContextVar("is_one_off", default=False)
 
 
 class Structure:
@@ -52,11 +55,32 @@ def structure_of(layout: Layout) -> Structure:
     def recorded() -> Derivatives:
         return Derivatives(layout, probe(layout, plain_value), largest=max(tape.sizes))
 
-    if layout.matrix.shape[0] > _LARGEST_KEPT:
+    if layout.matrix.shape[0] > _LARGEST_KEPT or _is_one_off.get():
         return Structure(layout, recorded())
     with _known_lock:
         derivatives, structures = _recall(_known, (tape, graph, layout.n_random > 0), lambda: (recorded(), {}))
         return _recall(structures, _sharing(layout), lambda: Structure(layout, derivatives))
+
+
+def widened(layout: Layout, narrow: Derivatives, elements: np.ndarray) -> Structure:
+    """With the entries of the inner Hessian that show at these elements. Later fits get it in the other's place."""
+    wider = Derivatives(layout, elements, narrow.largest, narrow.compression.pattern)
+    structure = Structure(layout, wider)
+    with _known_lock:
+        for key, (derivatives, _) in list(_known.items()):
+            if derivatives is narrow:
+                _known[key] = wider, {_sharing(layout): structure}
+    return structure
+
+
+@contextmanager
+def one_off_fits() -> Iterator[None]:
+    """For models that will not be fitted again, whose tapes would only push out those that will be."""
+    token = _is_one_off.set(True)
+    try:
+        yield
+    finally:
+        _is_one_off.reset(token)
 
 
 def _recall(known: dict[Hashable, Kept], key: Hashable, make: Callable[[], Kept]) -> Kept:

@@ -30,17 +30,19 @@ class TotalLikelihood(Likelihood):
             declare.notes.append(f"{self.name}: {zeros} zeros have no logarithm, and are treated as missing.")
         self._rows = declare.tensor(rows)
         self._cells = self._labels_of(rows)
-        self._mask = declare.mask(self.name, self._cells["year"])
         self._observed = declare.tensor(np.log(self.data.values[rows] + setting.added))
 
         known_sd = np.zeros(rows.size) if self.data.sd is None else self.data.sd[rows]
         self._variance = declare.tensor(known_sd**2)
         self._errors = declare.errors(key, counted=True)
+        by_row = [self._observed, self._variance]
         self._axes = None
         if self.data.covariance is not None:  # along its principal axes, the errors are independent
             variances, axes = np.linalg.eigh(self.data.covariance)
             self._axis_variance = declare.tensor(variances)
             self._axes = declare.tensor(axes)
+            by_row.append(self._axis_variance)
+        self._mask = declare.mask(self.name, self._cells["year"], tuple(by_row), self._axes)
         self._sds = {}
         self._is_known = True
         for name in ("sd", "extra_sd", "added_sd"):

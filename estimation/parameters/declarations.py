@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,6 +12,7 @@ from torch import Tensor
 from estimation.engine import Input, Parameter, Tensors
 from estimation.engine.parameters import Labels
 from estimation.parameters.evaluation import Evaluation
+from estimation.parameters.masks import Mask, take_first_years
 from estimation.parameters.priors import prior
 from estimation.population.axes import by_year_and_age
 from estimation.settings import Key, SettingError
@@ -30,13 +31,6 @@ class Default:
     by_age: bool = False
     scale: float = 1.0
     spread: float = 0.5
-
-
-class Mask(NamedTuple):
-    """For each observation of one likelihood: its year, and 1 if it counts or 0 if a refit leaves it out."""
-
-    years: np.ndarray
-    counts: Tensor
 
 
 #: Values that may depend on the parameters.
@@ -59,6 +53,7 @@ class Declarations:
         self.values: dict[str, tuple[Key, Value]] = {}
         self.data: Tensors = {}
         self.masks: dict[str, Mask] = {}
+        self._known: list[tuple[Key, Tensor]] = []
         self.inputs: dict[str, Input] = {}
         self.labels: dict[str, Labels] = {}
         self.notes: list[str] = []
@@ -79,22 +74,27 @@ class Declarations:
         self.data[str(len(self.data))] = tensor = torch.from_numpy(np.array(array, order="C"))
         return tensor
 
-    def mask(self, name: str, years: np.ndarray) -> Tensor:
+    def mask(self, name: str, years: np.ndarray, by_row: tuple[Tensor, ...] = (), axes: Tensor | None = None) -> Tensor:
         """Since it is data, a refit that leaves observations out still reuses the trace."""
-        self.masks[name] = Mask(years, self.tensor(np.ones(len(years))))
+        self.masks[name] = Mask(years, self.tensor(np.ones(len(years))), by_row, axes)
         return self.masks[name].counts
 
     def keep_only(self, other: "Declarations") -> None:
-        """Mask the years of each likelihood that another model's does not have."""
+        """Mask the observations that a smaller model does not have, and take on any values that it has of its own."""
         for name, mask in self.masks.items():
-            kept_years = other.masks[name].years if name in other.masks else np.zeros(0)
-            mask.counts.copy_(torch.from_numpy(np.isin(mask.years, kept_years)))
+            mask.keep_only(other.masks.get(name))
+        others = dict(other._known)
+        for key, values in self._known:
+            if key in others:
+                take_first_years(values, others[key])
 
     def known(self, *key: str | int, default: float | None = None) -> Tensor:
         """Known values, on the population's axes."""
-        if key in self.aligned.arrays:
-            return self.tensor(self.aligned.on_axes(key))
-        return self.tensor(np.full((1, 1, 1, 1, 1), default, dtype=float))
+        if key not in self.aligned.arrays:
+            return self.tensor(np.full((1, 1, 1, 1, 1), default, dtype=float))
+        values = self.tensor(self.aligned.on_axes(key))
+        self._known.append((key, values))
+        return values
 
     def uncertain(self, *key: str | int) -> Grid:
         """Known values, with the errors of any stage that prepared them."""

@@ -68,12 +68,13 @@ class Batch:
         """The file of each task that can be kept, named by a digest of all that its result depends on."""
         if self.folder is None:
             return {}
-        from estimation.diagnostics.refits.fingerprint import fingerprint
+        from estimation.diagnostics.refits.fingerprint import fingerprints
         from estimation.diagnostics.refits.refit import terms_now
 
         # The terms show a change that no reading of the code can, such as one in a file that the model opens.
         terms = terms_now(fit)
-        digests = {name: fingerprint((title, name, terms, task)) for name, task in tasks.items()}
+        works = [(title, name, terms, task) for name, task in tasks.items()]
+        digests = dict(zip(tasks, fingerprints(works), strict=True))
         if None in digests.values():
             logger.warning(
                 "%s: refits are not kept, because the model or function holds something that cannot be compared "

@@ -8,7 +8,7 @@ import copyreg
 import hashlib
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
@@ -21,15 +21,22 @@ import torch
 
 _OWN_PACKAGES = ("dataprep", "estimation")
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range)
+_UNFINISHED = b"an object that holds itself"
 _CLASS_BOOKKEEPING = ("__dict__", "__weakref__", "__doc__", "__slotnames__", "__firstlineno__", "_abc_impl")
 
 
-def fingerprint(value: Any) -> str | None:
-    """None if the value holds something whose content cannot be read, such as an open file or a connection."""
-    try:
-        return _Digester().digest((_own_code(), sys.version, _versions(), value)).hex()
-    except Exception:  # an object's own way of describing itself may raise anything
-        return None
+def fingerprints(values: Iterable[Any]) -> Iterator[str | None]:
+    """None for a value that holds something whose content cannot be read, such as an open file or a connection."""
+    digester = _Digester()
+    for value in values:
+        try:
+            digest = digester.digest((_own_code(), sys.version, _versions(), value)).hex()
+        except Exception:  # an object's own way of describing itself may raise anything
+            digest = None
+        # Within a cycle, an object's digest leaves out those through which it was reached, so it cannot serve again.
+        if digest is None or digester.has_met_cycle:
+            digester = _Digester()
+        yield digest
 
 
 class _Digester:
@@ -38,18 +45,21 @@ class _Digester:
     def __init__(self) -> None:
         # Holding an object keeps its id from being reused.
         self._seen: dict[int, tuple[Any, bytes]] = {}
+        self.has_met_cycle = False
 
     def digest(self, value: Any) -> bytes:
         if type(value) in _PLAIN:
             content = value if isinstance(value, bytes) else ascii(value).encode()
             return hashlib.sha256(type(value).__name__.encode() + content).digest()
         if id(value) not in self._seen:
-            self._seen[id(value)] = value, b"an object that holds itself"
+            self._seen[id(value)] = value, _UNFINISHED
             whole = hashlib.sha256(type(value).__qualname__.encode())
             for part in self._parts(value):
                 whole.update(self.digest(part))
             self._seen[id(value)] = value, whole.digest()
-        return self._seen[id(value)][1]
+        digest = self._seen[id(value)][1]
+        self.has_met_cycle |= digest is _UNFINISHED
+        return digest
 
     def _parts(self, value: Any) -> list[Any]:
         if type(value) in (list, tuple):

@@ -13,6 +13,7 @@ from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.batch import Batch, failed_with, given_batch, sift
 from estimation.diagnostics.refits.refit import RefitSpec, failure, require_fit
 from estimation.engine import Model, solve
+from estimation.engine.model import with_exact_inputs
 from estimation.engine.solving import Stop, wander
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
@@ -164,8 +165,9 @@ def _finished(model: Model, stop: Stop, max_steps: int) -> dict[str, Any]:
     if not np.isfinite(stop.objective):
         return {"failed": "The objective is not finite there."}
     starts = stop.as_starts()
+    from_there = replace(model.starting_at(starts), early=())
     try:
-        solution = solve(replace(model.starting_at(starts), early=()), max_steps=max_steps)
+        solution = solve(with_exact_inputs(from_there), max_steps=max_steps)
     except Exception as error:
         return failed_with(error)
     if failed := failure(solution):

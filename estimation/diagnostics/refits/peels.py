@@ -12,6 +12,7 @@ from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.batch import Batch, Task, failed_with, given_batch, sift
 from estimation.diagnostics.refits.refit import Frozen, RefitSpec, Whole, max_steps_of, require_stock, with_stages
 from estimation.diagnostics.refits.shortening import shortened
+from estimation.engine.structure import one_off_fits
 from estimation.errors import InputError, trial_fits
 from estimation.models.assessment import Assessment
 from estimation.models.stock_fit import StockFit
@@ -125,7 +126,7 @@ def leave_out(fit: StockFit, *, batch: Batch | None = None) -> Diagnostic:
 
 
 def _prepared_until(last: int, stage: Any) -> Frozen:
-    with trial_fits():
+    with trial_fits(), one_off_fits():
         again = refit_until(stage, last)
     if not again.converged:
         raise InputError(f'"{stage.title}" does not converge on the data up to {last}.')

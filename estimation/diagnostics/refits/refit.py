@@ -9,6 +9,7 @@ import pandas as pd
 import torch
 
 from estimation.engine import Model, Solution, solve
+from estimation.engine.model import with_exact_inputs
 from estimation.engine.nesting import solve_within
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
@@ -91,10 +92,14 @@ class RefitSpec:
     def solve(
         self, starts: Mapping[str, np.ndarray], change: Callable[[Model], Model] = lambda model: model
     ) -> Solution:
-        """From these starts, and if that fails, from those that a fit would take."""
+        """From these starts, and if that fails, from those that a fit would take. Its errors leave out the inputs'."""
+
+        def solved(model: Model) -> Solution:
+            return solve(with_exact_inputs(change(model)), max_steps=self.max_steps)
+
         has_other_starts = isinstance(self.source, Stock)
         try:
-            solution = solve(change(self.model().starting_at(starts)), max_steps=self.max_steps)
+            solution = solved(self.model().starting_at(starts))
             if solution.check.converged or not has_other_starts:
                 return solution
         except (np.linalg.LinAlgError, torch.linalg.LinAlgError):
@@ -102,7 +107,7 @@ class RefitSpec:
                 raise
         parts = CatchAtAge(self.source, holds_f=self.holds_f)
         suit_starts_to_data(parts)
-        return solve(change(parts.model(self.extra_terms)), max_steps=self.max_steps)
+        return solved(parts.model(self.extra_terms))
 
     def estimate_within(self, whole: Whole, starts: Mapping[str, np.ndarray]) -> Estimates:
         """On the whole fit's tape, with masks, wherever that proves to be the same as a fit of its own."""
@@ -112,7 +117,7 @@ class RefitSpec:
         processes = masked.evaluate(masked.declared.starts()).latents
         part = own.model(self.extra_terms).starting_at(starts)
         larger = masked.model(self.extra_terms).starting_at(whole.estimates)
-        found = solve_within(part, larger, processes, self.max_steps)
+        found = solve_within(part, with_exact_inputs(larger), processes, self.max_steps)
         if found is not None:
             return Estimates({name: value.numpy() for name, value in (found.named | found.derived).items()}, {})
         solution = self.solve(starts)

@@ -23,6 +23,7 @@ from estimation.engine.tape import jacobians
 from estimation.engine.tape.escapes import in_plain_words
 from estimation.engine.uncertainty.curvature import Curvature
 from estimation.engine.uncertainty.propagation import Propagation
+from estimation.engine.workspace import workspace
 
 _NEGLIGIBLE = 1e-4  # a change in a value, as a share of itself
 _VANISHED = 1e-5  # and as a share of its array's largest
@@ -56,7 +57,9 @@ class Estimate:
     def covariance(self) -> np.ndarray:
         """The joint covariance of the elements, in row-major order."""
         unknown = np.isnan(self.se).ravel()
-        return np.where(unknown | unknown[:, None], np.nan, self._source.covariance(self._jacobian))
+        with workspace():
+            covariance = self._source.covariance(self._jacobian)
+        return np.where(unknown | unknown[:, None], np.nan, covariance)
 
 
 class Uncertainty:

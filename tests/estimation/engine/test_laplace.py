@@ -148,8 +148,10 @@ def test_a_hessian_entry_that_is_zero_at_the_start_is_not_missed():
     def exact(level):
         return 5e3 * (level - 3) ** 2 + np.log(1 - ((level - 1) ** 3 / 16) ** 2) / 2 - np.log(2 * np.pi)
 
-    fitted = fit(Model(objective, {"level": Parameter(0.0, upper=3.2), "pair": Parameter([0.0, 0.0], random=True)}))
-    assert fitted.objective == pytest.approx(optimize.minimize_scalar(exact, bounds=(2.9, 3.1)).fun, abs=1e-6)
+    model = Model(objective, {"level": Parameter(0.0, upper=3.2), "pair": Parameter([0.0, 0.0], random=True)})
+    assert fit(model).objective == pytest.approx(optimize.minimize_scalar(exact, bounds=(2.9, 3.1)).fun, abs=1e-6)
+    # A later fit has the entry from its start.
+    assert Joint(Layout(model)).structure.assembly.rows.size == 3
 
 
 def test_random_effects_without_a_density_are_refused():

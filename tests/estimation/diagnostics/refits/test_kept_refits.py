@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose
 import estimation
 from estimation import Model, Parameter, diagnostics
 from estimation.diagnostics import Batch
-from estimation.diagnostics.refits.fingerprint import fingerprint
+from estimation.diagnostics.refits.fingerprint import fingerprints
 
 CENTRES = {"a": 1.0, "b": 3.0}
 VALUES = [0.0, 2.0]
@@ -124,7 +124,7 @@ def test_a_fingerprint_follows(change):
     def of_program(number):
         names = {"np": np, "pd": pd, "torch": torch, "partial": partial, "ModuleType": ModuleType}
         exec(PROGRAMS[change].replace("NUMBER", str(number)), names)
-        return fingerprint(names["f"])
+        return next(fingerprints([names["f"]]))
 
     assert of_program(1) == of_program(1) != of_program(2)
 
@@ -137,8 +137,18 @@ nested = st.recursive(
 
 @given(st.lists(nested, min_size=10, max_size=20))
 def test_values_share_a_fingerprint_only_if_they_read_the_same(values):
-    pairs = {(repr(value), fingerprint(value)) for value in values}
+    pairs = set(zip(map(repr, values), fingerprints(values), strict=True))
     assert len(pairs) == len({text for text, _ in pairs}) == len({digest for _, digest in pairs})
+
+
+def test_a_fingerprint_follows_a_cycle_that_an_earlier_value_entered_elsewhere():
+    def of_inner(number):
+        outer = [number]
+        inner = [outer]
+        outer.append(inner)
+        return list(fingerprints([outer, inner]))[1]
+
+    assert of_inner(1) == of_inner(1) != of_inner(2)
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Refits run on the whole fit's tape, with masks, wherever that gives what a fit of their own would."""
 
+import numpy as np
+import pandas as pd
 import pytest
 import torch
 from numpy.testing import assert_allclose
@@ -61,6 +63,21 @@ def test_leaving_a_survey_out_reuses_the_tape_and_is_the_fit_without_it(changes,
     left_out = diagnostics.leave_out(whole)
     assert not recordings
     assert_allclose(ssb_of(left_out, "no autumn"), series(estimation.fit(stock(changes)), "ssb"), rtol=1e-6)
+
+
+def test_a_peel_of_an_index_with_correlated_errors_reuses_the_tape(recordings):
+    def correlated(last):
+        table = TABLES["survey"].query("year <= @last")[["year", "index"]].assign(sd_log=0.3)
+        years = table["year"].to_numpy()
+        covariance = pd.DataFrame(0.09 * 0.6 ** np.abs(years - years[:, None]), columns=years).assign(year=years)
+        return {"surveys.spring.index.table": table, "surveys.spring.index.covariance": covariance}
+
+    whole = estimation.fit(stock(correlated(2020)))
+    recordings.clear()
+    retro = diagnostics.retrospective(whole, 2)
+    assert not recordings
+    short = estimation.fit(stock(ending_in(2018) | correlated(2018)))
+    assert_allclose(ssb_of(retro, "2018"), series(short, "ssb"), rtol=1e-6)
 
 
 def test_jitters_and_simulated_data_reuse_the_tape(recordings):

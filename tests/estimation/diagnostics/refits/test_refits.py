@@ -16,6 +16,7 @@ import simulated
 from estimation import InputError, Model, Parameter, diagnostics
 from estimation.diagnostics.refits.hindcasting import mase
 from estimation.diagnostics.refits.peels import rho_limits
+from estimation.diagnostics.refits.refit import RefitSpec
 from stocks import TABLES, at_age, series, stock
 from validation import agree, note
 
@@ -71,7 +72,7 @@ def test_the_limits_of_rho_are_those_of_pacific_cod(shared):
 
 
 @pytest.mark.slow
-def test_a_peel_is_the_workup_of_the_shortened_raw_data():
+def test_a_peel_is_the_workup_of_the_shortened_raw_data(monkeypatch):
     tables = simulated.workup(trips=20)
 
     def worked_up(last):
@@ -83,6 +84,7 @@ def test_a_peel_is_the_workup_of_the_shortened_raw_data():
         return estimation.fit(stock(by_hand(last) | {"biology.weight": weights, "surveys.cpue": cpue}))
 
     whole, short = worked_up(2020), worked_up(2019)
+    monkeypatch.delattr(RefitSpec, "solve")  # so that only the whole fit's tape, with masks, can serve
     retro = diagnostics.retrospective(whole, 1)
     assert_allclose(retro["series"].query("quantity == 'ssb'")["estimate"], series(short, "ssb"), rtol=1e-5)
     assert retro.facts()["mohn_rho"]["ssb"] == pytest.approx(
