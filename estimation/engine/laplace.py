@@ -117,9 +117,13 @@ class Marginal:
     def _linearization(self, mode: Mode) -> Linearization:
         self.joint.move(mode.free)
         own, across = np.hsplit(self.joint.hessian_rows(self.size), [self.size])
-        tangent = across.T if mode.factor is None else -mode.factor.solve(across.T)
-        hessian = own + across @ tangent
-        return Linearization(mode, (hessian + hessian.T) / 2, tangent)
+        tangent = across.T
+        if mode.factor is not None:
+            tangent = -mode.factor.solve(across.T)
+            own += across @ tangent
+        hessian = own + own.T
+        hessian /= 2
+        return Linearization(mode, hessian, tangent)
 
     def mode(self, point: np.ndarray) -> Mode:
         if self._last is None or not np.array_equal(self._last.free[: self.size], point):

@@ -17,10 +17,14 @@ def bounded_step(
     step = np.zeros_like(gradient)
     free = movable(gradient, lower, upper)
     while free.any() and (room := radius**2 - step[~free] @ step[~free]) > 0:
-        rows = hessian.compress(free, axis=0)
-        pull = gradient[free] + rows @ np.where(free, 0.0, step)
+        pull = gradient
+        curvature = hessian
+        if not free.all():
+            rows = hessian.compress(free, axis=0)
+            pull = gradient[free] + rows @ np.where(free, 0.0, step)
+            curvature = rows.compress(free, axis=1)
         way = np.zeros_like(step)
-        way[free] = ball_step(pull, rows.compress(free, axis=1), np.sqrt(room)) - step[free]
+        way[free] = ball_step(pull, curvature, np.sqrt(room)) - step[free]
         wall = np.where(way > 0, upper, lower)
         share = np.divide(wall - step, way, out=np.full_like(step, np.inf), where=way != 0)
         if share.min() >= 1:

@@ -49,8 +49,11 @@ class Chain:
         if len(outputs) >= self.n_inputs:
             return self._by_inputs()
         used = Chain(self.sums, self.n_inputs, self.ends[outputs], self.scales[outputs])
-        found = sparse.csr_array(used._by_outputs())
-        return sparse.csr_array((found.data, outputs[found.indices], found.indptr), (self.n_inputs, len(self.ends)))
+        found = used._by_outputs()
+        is_entry = found != 0
+        edges = np.r_[0, np.cumsum(is_entry.sum(axis=1))]
+        columns = np.broadcast_to(outputs, found.shape)[is_entry]
+        return sparse.csr_array((found[is_entry], columns, edges), (self.n_inputs, len(self.ends)))
 
     def _by_inputs(self) -> sparse.csr_array:
         chain = self._suited_to(self.n_inputs)

@@ -63,6 +63,7 @@ def flatten(
         buffers.trace(each.step)
         buffers.forget([buffer for buffer in each.reads - kept if last_read[buffer] is each])
     outputs = {name: buffers.codes(window).copy() for name, window in tape.outputs}
+    graph.stop_merging()
 
     staying = {id(each) for each in (*constant, *as_arrays)}
     array_steps = [each.step for each in traffic if id(each) in staying]

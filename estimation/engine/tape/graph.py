@@ -43,6 +43,10 @@ class Graph:
     def __len__(self) -> int:
         return int(self.nodes.n_used[0])
 
+    def stop_merging(self) -> None:
+        """Free the table that finds repeats."""
+        self.nodes = self.nodes._replace(table=np.zeros(0, dtype=np.int32))
+
     def leaves(self, count: int) -> Codes:
         """New nodes, whose values will come from outside."""
         first = len(self)

@@ -13,7 +13,7 @@ from estimation.engine.loops.running import Stretches
 from estimation.engine.tape.arrays import ArrayPlan
 from estimation.engine.tape.chain import Chain, ChainPlan
 from estimation.engine.tape.flattening import Flattened, Leaf
-from estimation.engine.tape.graph import NotFlatError
+from estimation.engine.tape.graph import Graph, NotFlatError
 from estimation.engine.tape.tracing import Tape, Window
 from estimation.engine.tape.traffic import traffic_of
 
@@ -90,32 +90,20 @@ class FlatPlan:
         return ChainPlan.of(flattened.graph, is_linear, inputs, flattened.outputs[self.linear.output])
 
     def _lay_out(self, flattened: Flattened, sources: np.ndarray, uses: np.ndarray) -> np.ndarray:
-        """Sort the nodes by stage, depth and operation. Returns the place of each among the values."""
+        """Make the stretches. Returns the place of each node among the values."""
         graph = flattened.graph
         is_leaf = graph.nodes.operation[: len(graph)] == nodes.LEAF
         n_leaves = int(np.count_nonzero(is_leaf))
         place_of = np.zeros(len(graph), dtype=np.uint32)
         place_of[is_leaf] = np.arange(n_leaves, dtype=np.uint32)
 
-        needed = np.flatnonzero((uses > 0) & ~is_leaf)
-        stages = _stages(sources[needed], uses[needed])
-        depths = np.zeros(len(needed), dtype=np.int32)
-        place_of[needed] = n_leaves + np.arange(len(needed))
-        left = place_of[graph.nodes.left[needed]]
-        right = place_of[graph.nodes.right[needed]]
-        running.measure_depths(left, right, n_leaves, stages, depths)
-        operations = graph.nodes.operation[needed]
-        order = _sorted_by(stages, depths, operations)
-
-        kinds = (stages.astype(np.int64) << 40 | depths.astype(np.int64) << 8 | operations)[order]
-        firsts = np.flatnonzero(np.diff(kinds, prepend=-1))
-        needed = needed[order]
-        place_of[needed] = n_leaves + np.arange(len(needed))
+        needed, firsts = _in_running_order(graph, (uses > 0) & ~is_leaf, sources, uses)
+        place_of[needed] = np.arange(n_leaves, n_leaves + len(needed), dtype=np.uint32)
         self.n_values = n_leaves + len(needed)
         self.sources = sources[needed[firsts]]
         self.stretches = Stretches(
             edges=np.append(firsts, len(needed)),
-            operation=operations[order[firsts]],
+            operation=graph.nodes.operation[needed[firsts]],
             uses=uses[needed[firsts]],
             left=place_of[graph.nodes.left[needed]],
             right=place_of[graph.nodes.right[needed]],
@@ -231,16 +219,48 @@ def _bits(names: Iterable[str]) -> dict[str, int]:
     return bits
 
 
+def _in_running_order(
+    graph: Graph, is_needed: np.ndarray, sources: np.ndarray, uses: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The needed nodes by stage, depth and operation, and where each stretch starts among them.
+
+    A fit's memory peaks here, so the keys are kept narrow. NumPy also sorts such integers in linear time.
+    """
+    stages = _narrow(_stages(sources[is_needed], uses[is_needed]))
+    depths = _narrow(_depths(graph, is_needed, stages))
+    operations = graph.nodes.operation[: len(graph)][is_needed]
+    order = np.lexsort([operations, depths, stages])
+    is_first = np.zeros(len(order), dtype=bool)
+    is_first[:1] = True
+    for key in (stages, depths, operations):
+        in_order = key[order]
+        is_first[1:] |= in_order[1:] != in_order[:-1]
+    needed = np.arange(len(graph), dtype=np.uint32)[is_needed]
+    return needed[order], np.flatnonzero(is_first)
+
+
 def _stages(sources: np.ndarray, uses: np.ndarray) -> np.ndarray:
     """Number the pairs of inputs and outputs. A node has at least the inputs, and at most the uses, of its operands."""
     pairs = sources.astype(np.uint16) << 8 | uses
-    present = np.flatnonzero(np.bincount(pairs, minlength=1))
+    is_present = np.zeros(2**16, dtype=bool)
+    is_present[pairs] = True
+    present = np.flatnonzero(is_present)
     in_order = present[np.lexsort([-_BIT_COUNTS[present & 255], _BIT_COUNTS[present >> 8]])]
     numbers = np.zeros(2**16, dtype=np.int32)
     numbers[in_order] = np.arange(len(in_order))
     return numbers[pairs]
 
 
-def _sorted_by(*keys: np.ndarray) -> np.ndarray:
-    """The order by the first key, then by the second, and so on. NumPy sorts small integers in linear time."""
-    return np.lexsort([key.astype(np.min_scalar_type(key.max(initial=0))) for key in reversed(keys)])
+def _depths(graph: Graph, is_needed: np.ndarray, stages: np.ndarray) -> np.ndarray:
+    """Of each needed node within its stage."""
+    number_of = np.zeros(len(graph), dtype=np.uint32)  # with 0 for every leaf
+    number_of[is_needed] = np.arange(1, len(stages) + 1, dtype=np.uint32)
+    left = number_of[graph.nodes.left[: len(graph)][is_needed]]
+    right = number_of[graph.nodes.right[: len(graph)][is_needed]]
+    depths = np.zeros(len(stages), dtype=np.int32)
+    running.measure_depths(left, right, 1, stages.astype(np.int32), depths)
+    return depths
+
+
+def _narrow(numbers: np.ndarray) -> np.ndarray:
+    return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 from torch import Tensor
 
 from estimation.engine.audit import Surroundings, check_jacobian, flattened
@@ -112,7 +113,8 @@ class Uncertainty:
 
     def covariance(self, jacobian: sparse.csr_array) -> np.ndarray:
         total = self._total(jacobian)
-        covariance = total @ self.curvature.covariance @ total.T + sum(move @ move.T for move in self._added(jacobian))
+        covariance = total @ (total @ self.curvature.covariance).T
+        covariance += sum(move @ move.T for move in self._added(jacobian))
         if self.mode.factor is not None:
             solved = jacobian[:, self._first_solved :]
             covariance += solved @ self.mode.factor.solve(solved.T.toarray())
@@ -120,7 +122,7 @@ class Uncertainty:
 
     def _of_linear(self, value: np.ndarray, jacobian: sparse.csr_array) -> Estimate:
         total = self._total(jacobian)
-        variance = np.einsum("ij,ij->i", total @ self.curvature.covariance, total)
+        variance = _quadratic_forms(total, self.curvature.covariance)
         variance += sum(np.sum(move**2, axis=1) for move in self._added(jacobian))
         if self.mode.factor is not None:
             variance += self.mode.factor.quadratic_forms(jacobian[:, self._first_solved :])
@@ -129,12 +131,12 @@ class Uncertainty:
         se[drift.max(axis=1, initial=0) > 1e-2 * se + _NEGLIGIBLE * np.abs(value) + 1e-12] = np.nan
         return Estimate(value, se, drift, jacobian, self)
 
-    def _total(self, jacobian: sparse.csr_array) -> np.ndarray:
+    def _total(self, jacobian: sparse.csr_array) -> np.ndarray | sparse.csr_array:
         """G: the derivatives in the optimiser's values, as the mode of the others follows them."""
-        total = jacobian[:, self._first : self._first_solved].toarray()
-        if len(self.tangent):
-            total += _times(jacobian[:, self._first_solved :], self.tangent)
-        return total
+        direct = jacobian[:, self._first : self._first_solved]
+        if not len(self.tangent):
+            return _dense_if_full(direct)
+        return direct.toarray() + _times(jacobian[:, self._first_solved :], self.tangent)
 
     def _added(self, jacobian: sparse.csr_array) -> list[np.ndarray]:
         inputs = self.layout.model.inputs
@@ -142,8 +144,24 @@ class Uncertainty:
 
 
 def _times(jacobian: sparse.csr_array, dense: np.ndarray) -> np.ndarray:
+    return _dense_if_full(jacobian) @ dense
+
+
+def _dense_if_full(jacobian: sparse.csr_array) -> np.ndarray | sparse.csr_array:
     """A penalised model's Jacobians are mostly full, and a dense product is then many times faster."""
-    return (jacobian.toarray() if jacobian.nnz > 0.05 * np.prod(jacobian.shape) else jacobian) @ dense
+    if jacobian.nnz < 0.05 * np.prod(jacobian.shape):
+        return jacobian
+    return jacobian.toarray()
+
+
+def _quadratic_forms(rows: np.ndarray | sparse.csr_array, symmetric: np.ndarray) -> np.ndarray:
+    """g' S g for each row g. One triangle of S does it, in half the time."""
+    if not isinstance(rows, np.ndarray):
+        return rows.multiply(rows @ symmetric).sum(axis=1)
+    if not rows.size:
+        return np.zeros(len(rows))
+    triangle = np.tril(symmetric) + np.tril(symmetric, -1)
+    return np.einsum("ij,ji->i", rows, blas.dtrmm(1.0, triangle.T, rows.T))
 
 
 def _part(whole: Estimate, end: int, like: Tensor) -> Estimate:
