@@ -116,10 +116,13 @@ def read_out(values: Floats, signed_places: Integers, out: Floats) -> None:
 
 
 @Loop
-def measure_depths(left: Places, right: Places, n_leaves: int, stages: SmallIntegers, depths: SmallIntegers) -> None:
-    """How many operations of its own stage each one must wait for, one after the other."""
+def measure_depths(left: Places, right: Places, stages: SmallIntegers, depths: SmallIntegers) -> None:
+    """How many operations of its own stage each one must wait for, one after the other.
+
+    `left` and `right` number the operations from 1, and have 0 for any leaf.
+    """
     for i in range(len(depths)):
-        for place in (left[i], right[i]):
-            operand = place - n_leaves
+        for number in (left[i], right[i]):
+            operand = number - 1
             if operand >= 0 and stages[operand] == stages[i]:
                 depths[i] = max(depths[i], depths[operand] + 1)

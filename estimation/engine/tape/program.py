@@ -258,7 +258,7 @@ def _depths(graph: Graph, is_needed: np.ndarray, stages: np.ndarray) -> np.ndarr
     left = number_of[graph.nodes.left[: len(graph)][is_needed]]
     right = number_of[graph.nodes.right[: len(graph)][is_needed]]
     depths = np.zeros(len(stages), dtype=np.int32)
-    running.measure_depths(left, right, 1, stages.astype(np.int32), depths)
+    running.measure_depths(left, right, stages.astype(np.int32), depths)
     return depths
 
 
