@@ -2,8 +2,10 @@
 
 import json
 import logging
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -57,11 +59,12 @@ class Batch:
         done = {name: result for name, place in places.items() if (result := kept.read(place)) is not None}
         left = {name: task for name, task in tasks.items() if name not in done}
         run = self._on_cluster if self.scheduler else self._here
-        for name, text in run(left) if left else ():
-            done[name] = json.loads(text)
-            if name in places and not done[name].get("retry") and not kept.write(places[name], done[name]):
-                places.clear()
-            logger.info("%s: %d of %d done", title, len(done), len(tasks), extra={"stage": True})
+        with _workers_replaced_quietly():
+            for name, text in run(left) if left else ():
+                done[name] = json.loads(text)
+                if name in places and not done[name].get("retry") and not kept.write(places[name], done[name]):
+                    places.clear()
+                logger.info("%s: %d of %d done", title, len(done), len(tasks), extra={"stage": True})
         return {name: done[name] for name in tasks}
 
     def _places(self, title: str, fit: "Result", tasks: Mapping[str, Task]) -> dict[str, Path]:
@@ -151,6 +154,18 @@ def failed_with(error: Exception) -> dict[str, Any]:
     detail = str(error).strip().partition("\n")[0].rstrip(".")
     reason = f"{type(error).__name__}: {detail}" if detail else type(error).__name__
     return {"failed": f"It failed with {reason}.", "retry": True}
+
+
+@contextmanager
+def _workers_replaced_quietly() -> Iterator[None]:
+    """A worker that has grown by 300 MB, as a large stock makes it, is replaced between two refits. Nothing is lost.
+
+    joblib warns of this from the thread that starts workers. Where warnings are errors that thread would die, and the
+    batch would wait for ever.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
+        yield
 
 
 def _attempt(name: str, task: Task) -> tuple[str, str]:

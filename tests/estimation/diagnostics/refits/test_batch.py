@@ -1,6 +1,8 @@
 """Batches on local processes and on a local Dask cluster: equal results, lost workers and resumption."""
 
 import os
+import subprocess
+import sys
 from functools import partial
 
 import pytest
@@ -10,6 +12,23 @@ import estimation
 from estimation import InputError, diagnostics
 from estimation.diagnostics import Batch
 from stocks import stock
+
+# joblib replaces a worker that has grown by 300 MB since its first task, and looks at most once a second.
+GROWING_WORKERS = """
+import os, sys, time, warnings
+from functools import partial
+from estimation.diagnostics import Batch
+
+def task(number):
+    if number >= 2:
+        sys.held = b"x" * 400_000_000
+    time.sleep(1.1)
+    return {"worker": os.getpid()}
+
+warnings.simplefilter("error")
+results = Batch(jobs=2)._run("Growing", None, {str(number): partial(task, number) for number in range(6)})
+print(*(each["worker"] for each in results.values()))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +84,18 @@ def test_a_task_that_always_kills_its_worker_is_listed_and_tried_again_on_resumi
     results = batch._run("Squares", fit, tasks(tmp_path, fatal=2, times=99))
     assert [name for name, each in results.items() if "failed" in each] == ["2"]
     assert batch._run("Squares", fit, tasks(tmp_path))["2"] == {"square": 4}
+
+
+@pytest.mark.slow
+def test_a_worker_that_has_grown_is_replaced_quietly_even_where_warnings_are_errors():
+    # In a process of its own, since a batch that has lost its workers waits for ever.
+    run = subprocess.run(
+        [sys.executable, "-c", GROWING_WORKERS], capture_output=True, text=True, timeout=120, check=True
+    )
+    workers = run.stdout.split()
+    assert len(workers) == 6
+    assert len(set(workers)) > 2
+    assert "A worker stopped" not in run.stderr
 
 
 def test_an_interrupted_batch_resumes_but_not_for_another_fit(fit, tmp_path):
