@@ -19,7 +19,7 @@ from estimation.settings import SettingError, under
 from estimation.stock import Stock
 from estimation.stock.building import keys_of, read_stock
 from estimation.stock.production import ProductionStock
-from estimation.stock.schema.inputs import Part, of_source
+from estimation.stock.schema.inputs import Part, of_source, rows_where
 from estimation.stock.stock import check_name
 from estimation.tables.headings import plain_name
 
@@ -120,10 +120,10 @@ class StockFile:
             names = [other.name for other in self._tasks if other.heading == wanted.heading]
             raise SettingError((wanted.heading,), f"there is no stage {wanted}. {suggest(wanted.name, names)}")
         if wanted.name in fits:
-            return Part(fits[wanted.name], reference.source, reference.covariance)
+            return Part(fits[wanted.name], reference.source, reference.covariance, reference.labels_wanted)
         outline = self._tasks[wanted].outline()
         outline.attrs["source"] = f"{self.toml.path}, the result of {wanted}"
-        return of_source(outline, reference.source)
+        return rows_where(of_source(outline, reference.source), reference.labels_wanted)
 
     def _from_file(self, reference: Reference) -> pd.DataFrame:
         return reference.select(self._file(str(reference.file), reference.reading))

@@ -10,6 +10,7 @@ from dataprep.tables.options import ReadOptions
 from dataprep.workup.stages import STAGES
 from estimation.errors import suggest
 from estimation.settings import SettingError
+from estimation.stock.schema.inputs import Where
 from estimation.tables import Table
 from estimation.tables.spellings import as_label
 
@@ -59,13 +60,17 @@ class Reference(ReadOptions):
         is_file = self.file is not None
         if is_file + len(self.__pydantic_extra__) != 1:
             raise ValueError(f"give exactly one of {_listed(['file', *STAGES], 'and')}.")
-        for key in (*ReadOptions.model_fields, "where", "columns"):
+        for key in (*ReadOptions.model_fields, "columns"):
             self.refuse(key, not is_file, "it applies only to a file")
         has_sources = self.stage is not None and STAGES[self.stage.heading].has_sources
         with_sources = [f"[{stage.heading}.NAME]" for stage in STAGES.values() if stage.has_sources]
         self.refuse("source", not has_sources, f"it applies only to the result of {_listed(with_sources, 'or')}")
         self.refuse("covariance", is_file, "for an index, it belongs beside table")
         return self
+
+    @property
+    def labels_wanted(self) -> Where:
+        return tuple((column, as_label(label)) for column, label in self.where.items())
 
     @property
     def reading(self) -> ReadOptions:

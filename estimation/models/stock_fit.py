@@ -232,8 +232,13 @@ def _overconfidence(solution: Solution, model: Any, evaluation: Evaluation) -> l
 
 
 def _origin(part: Part, stages: Mapping[int, str]) -> str:
-    source = "" if part.source is None else f", source {part.source}"
-    return f"the result of {stages.get(id(part.fit), 'a fit')}{source}{'' if part.covariance else ', taken as exact'}"
+    words = [f"the result of {stages.get(id(part.fit), 'a fit')}"]
+    if part.source is not None:
+        words.append(f"source {part.source}")
+    words += [f"{column} {label}" for column, label in part.where]
+    if not part.covariance:
+        words.append("taken as exact")
+    return ", ".join(words)
 
 
 def with_limits(estimate: Estimate, *, positive: bool) -> dict[str, np.ndarray]:

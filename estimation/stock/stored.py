@@ -20,7 +20,7 @@ def describe_stock(stock: Any, describe_fit: Callable[[Any], Any]) -> dict[str, 
         value = Part(value) if isinstance(value, Prepared) else value  # a sensitivity grid holds bare fits
         if isinstance(value, Part):
             fits.extend([] if value.fit in fits else [value.fit])
-            return {_FIT: {"number": fits.index(value.fit), "source": value.source, "covariance": value.covariance}}
+            return {_FIT: {"number": fits.index(value.fit), **_choices_of(value)}}
         if isinstance(value, Mapping):
             return {key: visit(item) for key, item in value.items()}
         return [visit(item) for item in value] if isinstance(value, list) else value
@@ -29,12 +29,17 @@ def describe_stock(stock: Any, describe_fit: Callable[[Any], Any]) -> dict[str, 
     return {"settings": settings, "stages": list(stock.data.stages), "fits": [describe_fit(fit) for fit in fits]}
 
 
+def _choices_of(part: Part) -> dict[str, Any]:
+    return {name: value for name, value in vars(part).items() if name != "fit"}
+
+
 def restore_stock(kind: Any, state: Mapping[str, Any], restore_fit: Callable[[Any], Any]) -> Any:
     fits = [restore_fit(fit) for fit in state["fits"]]
 
     def visit(value: Any) -> Any:
         if isinstance(value, dict) and isinstance(part := value.get(_FIT), dict) and "number" in part:
-            return Part(fits[part["number"]], part["source"], part["covariance"])
+            where = tuple((column, label) for column, label in part.get("where", ()))
+            return Part(fits[part["number"]], part["source"], part["covariance"], where)
         if isinstance(value, dict):
             return {key: visit(item) for key, item in value.items()}
         return [visit(item) for item in value] if isinstance(value, list) else value

@@ -9,6 +9,10 @@ import pandas as pd
 from pydantic import PlainValidator, ValidationInfo
 
 from estimation.errors import InputError, suggest
+from estimation.tables.spellings import as_label
+
+#: Columns, each with the label of the rows to keep.
+Where = tuple[tuple[str, str], ...]
 
 #: Keys that mark a TOML table as a reference to data, and not as settings.
 REFERENCE_KEYS = {"file", "smooth", "cpue"}
@@ -24,15 +28,29 @@ class Prepared(Protocol):
 
 @dataclass(frozen=True)
 class Part:
-    """A fit's rows for one source; without `covariance`, taken as exact."""
+    """A fit's rows for one source, and for the labels of `where`; without `covariance`, taken as exact."""
 
     fit: Prepared
     source: str | None = None
     covariance: bool = True
+    where: Where = ()
 
     def table(self) -> pd.DataFrame:
         """Its index holds the rows' places in the fit's covariance."""
-        return of_source(self.fit.as_input().reset_index(drop=True), self.source)
+        table = self.fit.as_input().reset_index(drop=True)
+        return rows_where(of_source(table, self.source), self.where)
+
+
+def rows_where(table: pd.DataFrame, where: Where) -> pd.DataFrame:
+    name = table.attrs.get("source", "A prepared input")
+    for column, label in where:
+        if column not in table:
+            raise InputError(f'{name}: there is no column "{column}" to choose by. {suggest(column, table.columns)}')
+        labels = table[column].map(as_label)
+        if label not in set(labels):
+            raise InputError(f'{name}: no row has the {column} "{label}". {suggest(label, labels.unique())}')
+        table = table[labels == label]
+    return table
 
 
 def of_source(table: pd.DataFrame, source: str | None) -> pd.DataFrame:
