@@ -57,7 +57,7 @@ class Examination:
         self._working = working
         self._derived = derived
         self._names = np.array(layout.fixed_effect_names(), dtype=object)
-        self._blocks = [block for block in layout.free_blocks for _ in block.leaders if not block.parameter.random]
+        self._blocks = [block for block in layout.free_blocks for _ in block.leaders if not block.integrated]
         self.status = np.full(self._names.size, "estimated", dtype=object)
         self.findings = [
             *self._held(),

@@ -17,7 +17,7 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
-from estimation.engine.model import Model, Tensors
+from estimation.engine.model import Model, Tensors, restricted_names
 from estimation.engine.parameters import Block
 from estimation.engine.sparse.products import QuickMatrix
 from estimation.engine.tape.escapes import INSTEAD_OF_SPARSE, in_plain_words
@@ -28,14 +28,19 @@ class Layout:
     def __init__(self, model: Model, *, profile: bool = True) -> None:
         """Without `profile`, regression coefficients are always left to the optimiser."""
         self.model = model
-        self.blocks = {name: Block(name, parameter) for name, parameter in model.parameters.items()}
+        restricted = restricted_names(model)
+        self.blocks = {
+            name: Block(name, parameter, restricted=name in restricted) for name, parameter in model.parameters.items()
+        }
         self.data = {name: _as_tensor(name, value) for name, value in model.data.items()}
         self._left_alone: set[str] = set()
         self._designs = {name: self._checked_designs(name) for name in model.predictors}
         in_predictor = {name for designs in self._designs.values() for name in designs}
 
         varying = [block for block in self.blocks.values() if block.free.size]
-        random = [block for block in varying if block.parameter.random]
+        random = [block for block in varying if block.restricted]
+        # REML's coefficients count among the random effects, and are the first of them.
+        random += [block for block in varying if block.parameter.random]
         linear = [b for b in varying if b.name in in_predictor and b.unconstrained and b not in random]
         self._outer = [block for block in varying if block not in random + linear]
         self._inner = linear + random
@@ -56,6 +61,7 @@ class Layout:
             n_claimed += block.leaders.size
         self.n_linear = sum(block.leaders.size for block in linear) if profile else 0
         self.n_random = sum(block.leaders.size for block in random)
+        self.n_restricted = sum(block.leaders.size for block in random if block.restricted)
         self.n_outer_values = sum(block.leaders.size for block in self._outer)
         self.n_outer_elements = sum(block.size for block in self._outer)
         self.start = self.per_free_value(lambda block: block.start)
@@ -71,7 +77,7 @@ class Layout:
         return np.concatenate(parts) if parts else np.zeros(0)
 
     def fixed_effect_names(self) -> list[str]:
-        blocks = [block for block in self.free_blocks if not block.parameter.random]
+        blocks = [block for block in self.free_blocks if not block.integrated]
         return [str(name) for block in blocks for name in np.array(block.element_names())[block.leaders]]
 
     def units(self, free: np.ndarray) -> np.ndarray:

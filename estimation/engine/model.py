@@ -55,6 +55,10 @@ class Model:
     inputs
         Errors to carry into every standard error. The function finds each among its parameters, as a vector that is
         zero in the fit, and applies it to its data.
+    reml
+        Fit by restricted maximum likelihood, which removes most of the downward bias of estimated variances. With
+        True, the coefficients of the `predictors` are integrated out under a flat prior; or name the parameters to
+        treat so. They still have estimates and standard errors. The fit has no AIC.
     """
 
     function: Function
@@ -66,6 +70,7 @@ class Model:
     early: Sequence[Mapping[str, Any]] = ()
     n_residuals: int | None = None
     inputs: Mapping[str, Input] = field(default_factory=dict)
+    reml: bool | Sequence[str] = False
 
     def starting_at(self, values: Mapping[str, ArrayLike]) -> "Model":
         """This model with other starts for the named parameters."""
@@ -73,6 +78,32 @@ class Model:
             raise InputError(f'There is no parameter "{name}". {suggest(name, self.parameters)}')
         changed = {name: replace(self.parameters[name], start=start) for name, start in values.items()}
         return replace(self, parameters={**self.parameters, **changed})
+
+
+def restricted_names(model: Model) -> list[str]:
+    """The parameters that REML integrates out."""
+    if isinstance(model.reml, bool | np.bool_):
+        if not model.reml:
+            return []
+        in_predictor = {name for designs in model.predictors.values() for name in designs}
+        names = [name for name, each in model.parameters.items() if name in in_predictor and not each.random]
+        if not names:
+            raise InputError(
+                "reml=True integrates out the coefficients of the predictors, but this model declares none. "
+                'Name the parameters of its mean instead, as in reml=["intercept", "slope"].'
+            )
+    elif isinstance(model.reml, str):
+        names = [model.reml]
+    else:
+        names = list(model.reml)
+    for name in names:
+        if name not in model.parameters:
+            raise InputError(f'reml: there is no parameter "{name}". {suggest(name, model.parameters)}')
+        if model.parameters[name].random:
+            raise InputError(f'reml: "{name}" is random, so it is integrated out already. Leave it out of reml.')
+    if names and model.n_residuals is not None:
+        raise InputError("reml needs a likelihood, but n_residuals declares a sum of squares. Remove one.")
+    return names
 
 
 def with_exact_inputs(model: Model) -> Model:

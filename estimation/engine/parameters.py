@@ -110,11 +110,13 @@ class Parameter:
 class Block:
     """A checked `Parameter`, flattened and on the working scale.
 
-    `free` lists the elements that are not fixed.
+    `free` lists the elements that are not fixed. A block is `integrated` if it is random, or `restricted` by REML.
     """
 
-    def __init__(self, name: str, parameter: Parameter) -> None:
+    def __init__(self, name: str, parameter: Parameter, *, restricted: bool = False) -> None:
         self.name, self.parameter = name, parameter
+        self.restricted = restricted
+        self.integrated = restricted or parameter.random
         if parameter.transform not in TRANSFORMS:
             raise self._error(f'has the transform "{parameter.transform}". {suggest(parameter.transform, TRANSFORMS)}')
         self.transform = TRANSFORMS[parameter.transform]
@@ -145,7 +147,8 @@ class Block:
                 claimed[key] = first + len(leaders), self
                 leaders.append(element)
             self.slots[element], owner = claimed[key]
-            if (owner.transform, owner.parameter.random) != (self.transform, self.parameter.random):
+            same_status = owner.parameter.random == self.parameter.random and owner.restricted == self.restricted
+            if owner.transform != self.transform or not same_status:
                 raise self._error(
                     f'shares "{key}" with "{owner.name}", which is on another scale or of another status.'
                 )
@@ -186,6 +189,8 @@ class Block:
             raise self._error("has a phase below 1. To hold it at its start, use fixed=True.")
         if self.parameter.random and not self.unconstrained:
             raise self._error("is random, so it can have no transform, bound or phase. Transform it in the model.")
+        if self.restricted and not self.unconstrained:
+            raise self._error("is integrated out by reml, so it can have no transform, bound or phase. Remove those.")
 
     def _error(self, problem: str) -> InputError:
         return InputError(f'Parameter "{self.name}" {problem}')

@@ -12,7 +12,7 @@ from estimation.engine.checks import Check, Finding
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
-from estimation.engine.model import Model
+from estimation.engine.model import Model, restricted_names
 from estimation.engine.optimiser.optimize import End
 from estimation.engine.parameters import Parameter
 from estimation.engine.solution import Solution
@@ -33,6 +33,7 @@ def describe(solution: Solution) -> dict[str, Any]:
         "names": _free_names(layout),
         "free": solution.free,
         "profiled": layout.n_linear > 0,
+        "reml": restricted_names(layout.model),
         "objective": solution.objective,
         "end": asdict(solution.end),
         "starts": solution.starts,
@@ -45,6 +46,8 @@ def resume(model: Model, saved: dict[str, Any]) -> Solution:
     """The model at the saved values. If it does not give the saved objective there, it has not converged."""
     shapes = {name: each["start"].shape for name, each in saved["parameters"].items()}
     _require_same(set(shapes.items()), {(name, each.shape) for name, each in model.parameters.items()})
+    if set(saved.get("reml", [])) != set(restricted_names(model)):
+        raise InputError("The saved fit and its model differ in reml. Load the fit with the model that it had.")
     parameters = {name: _as_saved(each, **saved["parameters"][name]) for name, each in model.parameters.items()}
     with workspace():
         layout = Layout(replace(model, parameters=parameters), profile=saved["profiled"])

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,12 @@ def approach(
 
 
 def other_optima(starts: pd.DataFrame) -> Iterator[Finding]:
-    """Report it when the search beat the given start."""
+    """Report it when the search beat the given start. Independent parts of a model each had their own search."""
+    if "part" in starts:
+        for name, own in starts.groupby("part", sort=False):
+            for finding in other_optima(own.drop(columns="part")):
+                yield replace(finding, message=f"{name}: {finding.message}")
+        return
     given, best = starts["objective"].iloc[0], starts["objective"].min()
     if given > best + _SAME:
         reached = int((starts["objective"] <= best + _SAME).sum())

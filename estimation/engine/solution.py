@@ -71,7 +71,7 @@ class Solution:
         if layout.n_random:
             self.components["laplace"] = self.objective - sum(self.components.values())
         self.max_gradient = float(np.abs(end.gradient).max(initial=0))
-        self.n_parameters = layout.n_fixed_effects
+        self.n_parameters = layout.n_fixed_effects + layout.n_restricted
         self.derived = {name: value.numpy() for name, value in derived.items()}
         self._estimates: dict[str, Estimate] = {}
 
@@ -82,6 +82,9 @@ class Solution:
 
     @property
     def aic(self) -> float:
+        """NaN under REML, whose objective is not the likelihood of the data."""
+        if self.layout.n_restricted:
+            return np.nan
         return 2 * self.objective + 2 * self.n_parameters
 
     def audit(self, joint: Joint) -> None:
@@ -113,8 +116,14 @@ class Solution:
 
     def parameter_table(self, quantile: float, *, random: bool = False) -> pd.DataFrame:
         """A row per element. Limits lie `quantile` standard errors to each side, on the working scale."""
-        working = self._uncertainty.of_free(self.layout.start.size) if random else self._working
-        status = np.r_[self._status, ["random"] * self.layout.n_random, ["fixed"]]  # a slot of -1 reads the last
+        working = self._working
+        if random:
+            working = self._uncertainty.of_free(self.layout.start.size)
+        elif self.layout.n_restricted:
+            working = self._uncertainty.of_free(self.n_parameters)
+        of_restricted = ["estimated"] * self.layout.n_restricted
+        of_random = ["random"] * (self.layout.start.size - self.n_parameters)
+        status = np.r_[self._status, of_restricted, of_random, ["fixed"]]  # a slot of -1 reads the last
         se = np.r_[np.where(np.isin(status[: working.se.size], ["estimated", "random"]), working.se, np.nan), np.nan]
         tables = []
         for block in self.layout.blocks.values():

@@ -106,5 +106,8 @@ def _marginal(model: Model) -> Marginal:
         check_value(marginal.joint, layout.start, terms)
         if np.isfinite(marginal.value(layout.start[: marginal.size])):
             return marginal
-    names = ", ".join(block.name for block in layout.free_blocks if block.parameter.random)
+    names = ", ".join(block.name for block in layout.free_blocks if block.integrated)
+    if layout.n_restricted:
+        remedy = "Under reml the data must determine every coefficient. Fit without reml to see which they do not."
+        raise NoModeError(names, remedy)
     raise NoModeError(names, "Check that the objective holds a density for each of them, or start elsewhere.")

@@ -69,6 +69,7 @@ class Result(Displayable, Picklable):
 
     @property
     def aic(self) -> float:
+        """NaN for a fit by REML, whose objective cannot be compared with that of another kind of fit."""
         return self._solution.aic
 
     @property
@@ -121,7 +122,8 @@ class Result(Displayable, Picklable):
         """The figures of summary.json."""
         solution = self._solution
         figures = {"objective": self.objective, "components": self.components, "max_gradient": solution.max_gradient}
-        return figures | {"n_parameters": solution.n_parameters, "starts": len(solution.starts), "seed": solution.seed}
+        starts = solution.starts["start"].nunique()
+        return figures | {"n_parameters": solution.n_parameters, "starts": starts, "seed": solution.seed}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tidy tables that `save` writes, by name."""
