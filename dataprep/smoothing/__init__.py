@@ -1,1 +1,1 @@
-"""Smoothing of weight and length at age."""
+"""Smoothing of weight, length and maturity at age."""

@@ -1,4 +1,4 @@
-"""Check a table of mean sizes at age, and give each mean its error."""
+"""Check a table of mean sizes at age, divide it, and choose its structure."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,32 +6,37 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from dataprep.smoothing import divisions
+from dataprep.smoothing.divisions import DIVIDING, Division, Labels, about
+from dataprep.smoothing.given_errors import COUNTS, error_column, read_errors, usable_errors
 from dataprep.smoothing.options import SmoothOptions
-from estimation.settings import MAX_SPAN, SettingError, each
+from dataprep.smoothing.structures import BEST_FORECAST, STRUCTURES, WITH_ERRORS
+from estimation.settings import SettingError, each
 from estimation.tables import VALUE_HEADINGS, Table, runs, unit_of
 
-_COUNTS = ("n", "n_otoliths", "n_fish", "sample_size")
-_MAX_CELLS = 50_000
+_ADVICE_ON_FORECASTS = (
+    f"These forecasts are from the {WITH_ERRORS} structure, which returns to the long-term mean. On most stocks "
+    f'another forecasts better: set structure = "{BEST_FORECAST}", or give the flag --structure {BEST_FORECAST}, and '
+    f'leave out extra_sd and any switch of an effect. To keep this one without the note, name it: "{WITH_ERRORS}".'
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """`cells` has source, year, age, observed, and sd_log, the SD of its log. The model spans the three axes."""
+    """A checked table. Each division's cells have the columns observed and sd_log, the given SD of its log."""
 
-    cells: pd.DataFrame
+    divisions: list[Division]
+    structure: str
     measure: str
     unit: str | None
     sources: list[str]
     years: range
-    ages: range
     notes: list[str]
     inputs: dict[Path, str]
 
     @property
-    def places(self) -> tuple[np.ndarray, ...]:
-        """Where the cells lie in an array [source, year, age]."""
-        axes: dict[str, list] = {"source": self.sources, "year": list(self.years), "age": list(self.ages)}
-        return tuple(pd.Index(labels).get_indexer(pd.Index(self.cells[axis])) for axis, labels in axes.items())
+    def cells(self) -> pd.DataFrame:
+        return pd.concat([part.labelled(part.cells) for part in self.divisions], ignore_index=True)
 
     def shown(self, table: pd.DataFrame) -> pd.DataFrame:
         """A lone source goes without saying."""
@@ -39,78 +44,131 @@ class Observations:
 
 
 def observations(frame: pd.DataFrame, options: SmoothOptions) -> Observations:
-    table = Table(frame, "the table").long("length" if options.length_weight else "weight")
-    year, age, source = table.years(), table.ages(), _sources(table)
-    table.reject_repeats(year=year, age=age, **({"source": source} if len(set(source)) > 1 else {}))
+    table = Table(frame, "the table", DIVIDING).long("length" if options.length_weight else "weight")
+    keys, labels = _keys(table)
     column = _size_column(table, options)
     size = table.amounts(column, zero=False)
-    error, notes = _given_errors(table, column, size, options)
-    cells = pd.DataFrame({"source": source, "year": year, "age": age, "observed": size, "sd_log": error})
+    structure = _structure(table, options)
+    error, notes = read_errors(table, column, size, options)
+    if error_column(table) is None and STRUCTURES[structure].is_penalised:
+        notes += _notes_on_other_columns(table, column)
+    cells = pd.DataFrame({**labels, **keys, "observed": size, "sd_log": error})
 
-    ages = each(options.ages or (age.min(), age.max()))
-    cells = cells[cells["age"].between(ages[0], ages[-1])]
-    if len(cells) < len(age):
-        notes.append(f"{len(age) - len(cells)} rows are outside the ages {ages[0]} to {ages[-1]}, and are left out.")
-    if empty := int(cells["observed"].isna().sum()):
+    inside, of_ages = divisions.within_ages(cells, options.ages)
+    notes += of_ages
+    if empty := int(cells["observed"][inside].isna().sum()):
         notes.append(f'{empty} rows have no "{column}", and are filled by the model.')
-    cells = cells.dropna(subset="observed")
-    if len(ages) > MAX_SPAN or (unseen := set(ages) - set(cells["age"])):
-        which = runs(unseen) if len(ages) <= MAX_SPAN else f"most of {ages[0]} to {ages[-1]}"
-        raise table.error(
-            f"there are no data at age {which}, and each age needs some. Set ages to a run that has data."
-        )
-    if cells["year"].nunique() < 3:
-        raise table.error("there are fewer than three years of data, which is too few to smooth.")
-    first, last = int(cells["year"].min()), int(cells["year"].max())
-    asked = options.years or (first, last)
-    if asked[1] < first or asked[0] > last:
-        raise SettingError(("years",), f"{asked[0]} to {asked[1]} misses the data, which run from {first} to {last}.")
-    sources = list(cells["source"].unique())
-    for other in sources[1:]:
-        if not set(cells["age"][cells["source"] == other]) & set(cells["age"][cells["source"] == sources[0]]):
-            raise table.error(
-                f'"{other}" and "{sources[0]}" share no age, so their offset is unknown. Smooth them apart.'
-            )
-    years = range(min(first, asked[0]), max(last, asked[1]) + 1)
-    if len(years) > MAX_SPAN or len(sources) * len(years) * len(ages) > _MAX_CELLS:
-        limit = f"more than the limit of {MAX_SPAN} years or {_MAX_CELLS} cells"
-        raise table.error(f"years {years[0]} to {years[-1]} by {len(ages)} ages is {limit}. Check for a mistyped year.")
-    options.check_plus_group(ages)
-    _check_comparison(cells, options.compare)
+    is_used = inside & cells["observed"].notna()
 
-    given, cells["sd_log"] = cells["sd_log"], _shrunk(cells, options)
-    if zeros := int(((given == 0) & (cells["sd_log"] > 0)).sum()):
-        notes.append(
-            f"{zeros} errors of zero were shrunk like the others, so those means count as the most precise at their "
-            "age. If they are single samples, leave their errors empty."
-        )
-    if (unusable := ~(cells["sd_log"] > 0)).all() and options.extra_sd:
-        cells["sd_log"] = 0.0
-    elif unusable.any():
-        if unusable.all():
-            raise table.error("every error is zero or missing. Give the CV, SD or sample size of the means.")
-        cells.loc[unusable, "sd_log"] = _cautious(cells.assign(sd_log=cells["sd_log"].mask(unusable)))
-        notes.append(
-            f"{unusable.sum()} zero or missing errors were replaced by the 95th percentile of those at the same age."
-        )
-    measure = "length" if options.length_weight or column == table.find("length") else "weight"
+    checked = []
+    for own_labels, rows in divisions.split(cells, list(labels)):
+        ages = each(options.ages or (rows["age"].min(), rows["age"].max()))
+        own = rows[is_used[rows.index]]
+        _check_division(table, own_labels, own, ages, options)
+        checked.append((own_labels, own, ages))
+    cells = cells[is_used]
+    years = divisions.model_years(cells, options.years)
+    if strangers := set(options.shrinkage_ignores) - set(cells["year"]):
+        problem = f"there are no data in {runs(strangers)}. Name years that have data."
+        raise SettingError(("shrinkage_ignores",), problem)
+
+    parts = []
+    for own_labels, own, ages in checked:
+        errors, own_notes = usable_errors(own, options)
+        if not errors.any() and (error_column(table) or not STRUCTURES[structure].is_penalised):
+            own_notes += _without_errors(table, own_labels, structure, options)
+        notes += [about(own_labels, note) for note in own_notes]
+        sources = list(own["source"].unique())
+        own = own.assign(sd_log=errors).sort_values(["year", "age"], ignore_index=True)
+        parts.append(Division(own, sources, years, ages, own_labels, is_alone=len(checked) == 1))
+    divisions.check_size(table, parts)
+
+    if options.structure is None and structure != BEST_FORECAST and years[-1] > cells["year"].max():
+        notes.append(_ADVICE_ON_FORECASTS)
+    is_length = options.length_weight or column == table.find("length")
     return Observations(
-        cells.sort_values(["year", "age"], ignore_index=True),
-        measure,
+        parts,
+        structure,
+        "length" if is_length else "weight",
         unit_of(column),
-        sources,
+        list(cells["source"].unique()),
         years,
-        ages,
         [*table.notes, *notes],
         table.inputs,
     )
 
 
+def _keys(table: Table) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Each row's source, year and age; and its sex, season and area, if it takes those to tell the rows apart."""
+    keys = {"year": table.years(), "age": table.ages(), "source": _sources(table)}
+    distinct = {name: values for name, values in keys.items() if name != "source" or len(set(values)) > 1}
+    labels = {}
+    if pd.DataFrame(keys).duplicated().any():
+        labels = divisions.read_labels(table, DIVIDING)
+        table.reject_repeats(**distinct, **labels)
+    else:
+        _note_undivided(table)
+    return {name: keys[name] for name in ("source", "year", "age")}, labels
+
+
+def _note_undivided(table: Table) -> None:
+    for name in DIVIDING:
+        column = table.division(name)
+        if column and table.frame[column].nunique() > 1:
+            remark = "no year and age comes twice, so this column does not divide the table."
+            table.note(f"{remark} To keep each {name} apart, smooth its rows alone.", column, warn=False)
+
+
+def _structure(table: Table, options: SmoothOptions) -> str:
+    """The one that was asked for, or else the one that suits the table. It must have a use for every option."""
+    column = error_column(table)
+    has_errors = column is not None and table.frame[column].notna().any()
+    name = options.structure
+    if name is None:
+        name = WITH_ERRORS if has_errors or options.cv or options.extra_sd else BEST_FORECAST
+    if STRUCTURES[name].is_penalised:
+        has_counts = has_errors and column == table.find(*COUNTS)
+        options.refuse_unused(name, has_errors=bool(has_errors), has_counts=bool(has_counts))
+    elif not (options.cv or options.extra_sd):
+        remedy = "Add one; or set cv to one value for all, or extra_sd to estimate it; or leave structure out."
+        table.require("cv", "sd", *COUNTS, remedy=remedy)
+    return name
+
+
+def _notes_on_other_columns(table: Table, size_column: str) -> list[str]:
+    """Errors under a heading that is not known must not be lost in silence."""
+    used = [size_column, *map(table.find, ("year", "age", "source", *DIVIDING))]
+    if unused := divisions.unused_columns(table, used):
+        return [f'These columns are not used: {unused}. If one has the errors of the means, head it "cv", "sd" or "n".']
+    return []
+
+
+def _without_errors(table: Table, labels: Labels, structure: str, options: SmoothOptions) -> list[str]:
+    """For a division in which no error is known."""
+    if STRUCTURES[structure].is_penalised:
+        return ["Every given error is zero or missing, so the whole error is estimated."]
+    if options.extra_sd:
+        return []
+    remedy = f'Give the CV, SD or sample size of the means, or set structure = "{BEST_FORECAST}" to estimate them.'
+    raise table.error(about(labels, f"every error is zero or missing. {remedy}"))
+
+
+def _check_division(table: Table, labels: Labels, cells: pd.DataFrame, ages: range, options: SmoothOptions) -> None:
+    divisions.require_ages(table, labels, ages, cells["age"])
+    divisions.require_years(table, labels, cells)
+    (first, of_first), *others = cells.groupby("source", sort=False)["age"]
+    for other, of_other in others:
+        if not set(of_other) & set(of_first):
+            problem = f'"{other}" and "{first}" share no age, so their offset is unknown. Smooth them apart.'
+            raise table.error(about(labels, problem))
+    options.check_plus_group(ages)
+    _check_comparison(cells, options.compare)
+
+
 def _check_comparison(cells: pd.DataFrame, withheld: int) -> None:
     years = np.unique(cells["year"])[: -withheld or None]
-    if len(years) < 3 or len(cells[cells["year"].isin(years)].groupby(["source", "age"])) < len(
-        cells.groupby(["source", "age"])
-    ):
+    earlier = cells[cells["year"].isin(years)]
+    if len(years) < 3 or len(earlier.groupby(["source", "age"])) < len(cells.groupby(["source", "age"])):
         raise SettingError(
             ("compare",),
             f"without its last {withheld} years the table has under three years, or loses an age. Withhold fewer.",
@@ -120,6 +178,8 @@ def _check_comparison(cells: pd.DataFrame, withheld: int) -> None:
 def _size_column(table: Table, options: SmoothOptions) -> str:
     """Values that are not named, as in FLR's column data, are weights unless the options ask for lengths."""
     names = ["length"] if options.length_weight else ["weight", "length"]
+    if table.find(*names, *VALUE_HEADINGS) is None and table.find("maturity", "mature"):
+        table.require(*names, remedy="Maturity has its own smoother, smooth_maturity.")
     return table.find(*names, *VALUE_HEADINGS) or table.require(*names)
 
 
@@ -128,51 +188,3 @@ def _sources(table: Table) -> np.ndarray:
         return np.full(len(table.frame), "")
     table.reject(table.frame[column].isna().to_numpy(), column, "Name the row's source.")
     return table.as_typed(column).to_numpy(dtype=str)
-
-
-def _given_errors(
-    table: Table, size_column: str, size: np.ndarray, options: SmoothOptions
-) -> tuple[np.ndarray, list[str]]:
-    """The CV of each mean, which serves as the SD of its log."""
-    column = table.find("cv", "sd", *_COUNTS)
-    if column is not None and options.cv is not None:
-        raise SettingError(("cv",), f'the table gives errors too, in "{column}". Remove one.')
-    if column is None and (options.cv or options.extra_sd):
-        return np.full(size.size, options.cv or 0.0), []
-    column = table.require(
-        "cv", "sd", *_COUNTS, remedy="Add one; or set cv to one value for all, or extra_sd to estimate it."
-    )
-    unused = [other for other in (table.find("sd"), table.find(*_COUNTS)) if other not in (None, column)]
-    notes = [f'Errors come from "{column}", taken to describe the mean; "{other}" is not used.' for other in unused]
-    values = table.amounts(column)
-    if column == table.find("cv"):
-        if np.isfinite(values).any() and np.nanmedian(values) > 1.5:
-            table.reject(values > 1.5, column, "looks like a percentage. Give CVs as fractions, such as 0.08 for 8%.")
-        return values, notes
-    if column == table.find("sd"):
-        if len({unit_of(column), unit_of(size_column)} - {None}) > 1:
-            raise table.error(f'"{column}" and "{size_column}" are in different units. Convert one.')
-        return values / size, notes
-    table.reject((values == 0) & (size > 0), column, "fish cannot have a mean size. Correct it, or remove the row.")
-    return options.individual_cv / np.sqrt(np.where(values > 0, values, np.nan)), notes
-
-
-def _shrunk(cells: pd.DataFrame, options: SmoothOptions) -> pd.Series:
-    """Each CV moved towards the mean CV at its age, since CVs from small samples are themselves noisy."""
-    if strangers := set(options.shrinkage_ignores) - set(cells["year"]):
-        raise SettingError(
-            ("shrinkage_ignores",), f"there are no data in {runs(strangers)}. Name years that have data."
-        )
-    own = cells["sd_log"]
-    mean = (
-        own.mask(cells["year"].isin(options.shrinkage_ignores))
-        .groupby([cells["source"], cells["age"]])
-        .transform("mean")
-    )
-    return own + options.cv_shrinkage * (mean.fillna(own) - own)
-
-
-def _cautious(cells: pd.DataFrame) -> pd.Series:
-    """A zero CV usually means a single sample, so it gets a large one and not the weight of an exact value."""
-    at_age = cells.groupby(["source", "age"])["sd_log"].transform("quantile", 0.95)
-    return at_age.fillna(cells["sd_log"].quantile(0.95))

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from dataprep.smoothing.structures import STRUCTURES, WITH_ERRORS
+from estimation.errors import suggest
 from estimation.settings import Fraction, NonNegative, Positive, Search, SettingError, Settings, Span
 
 
@@ -40,6 +42,7 @@ class SmoothOptions(Search):
 
     ages: Span | None = None
     years: Span | None = None
+    structure: str | None = None
     year_effect: bool = True
     cohort_effect: bool = True
     interaction: bool = True
@@ -54,6 +57,39 @@ class SmoothOptions(Search):
     length_weight: LogLengthWeight | None = None
     compare: int = Field(default=0, ge=0, le=20)
     starts: int = Field(default=8, ge=1, le=10_000)
+
+    @field_validator("structure")
+    @classmethod
+    def _known_structure(cls, name: str | None) -> str | None:
+        if name is not None and name not in STRUCTURES:
+            raise ValueError(f'there is no structure "{name}". {suggest(name, STRUCTURES)}')
+        return name
+
+    def given(self) -> dict[str, Any]:
+        """The options by name, without `starts` unless it was asked for."""
+        return {name: value for name, value in self if name != "starts" or name in self.model_fields_set}
+
+    def saved(self) -> dict[str, Any]:
+        """The same, as plain values."""
+        return self.model_dump(include=set(self.given()))
+
+    def search_for(self, structure: str) -> dict[str, int]:
+        """Penalties leave a likelihood one clear optimum, so one start will do unless more were asked for."""
+        if STRUCTURES[structure].is_penalised and "starts" not in self.model_fields_set:
+            return self.search | {"starts": 1}
+        return self.search
+
+    def refuse_unused(self, structure: str, *, has_errors: bool, has_counts: bool) -> None:
+        """For a penalised structure, and a table that may have a column of errors, perhaps as counts of fish."""
+        which = f'the structure "{structure}"'
+        if self.structure is None:
+            which += ", which a table without errors gets,"
+        for switch in ("year_effect", "cohort_effect", "interaction"):
+            self.refuse(switch, True, f'{which} has no effect to switch off, as "{WITH_ERRORS}" has')
+        self.refuse("extra_sd", True, f"{which} always estimates an error at each age")
+        self.refuse("cv_shrinkage", not has_errors, "the table has no errors to shrink")
+        self.refuse("shrinkage_ignores", not self.cv_shrinkage, "cv_shrinkage is 0")
+        self.refuse("individual_cv", not has_counts, "the errors do not come from a column n")
 
     def reported_ages(self, ages: range) -> range:
         return ages if self.plus_group is None else range(ages[0], self.plus_group + 1)

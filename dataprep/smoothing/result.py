@@ -7,20 +7,24 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from dataprep.smoothing import charts
+from dataprep.smoothing.divisions import DIVIDING, Division, Labels, as_where, in_words
 from dataprep.smoothing.lowestoft import as_lowestoft
-from dataprep.smoothing.model import PROCESSES, reported
+from dataprep.smoothing.models.estimates import SizeEstimates
 from dataprep.smoothing.observations import Observations
 from dataprep.smoothing.options import SmoothOptions
-from dataprep.smoothing.remedies import SmootherRemedies
-from estimation.engine import Check, Estimate, Finding, Solution
+from dataprep.smoothing.remedies import SmootherRemedies, explained, vanished_effects
+from dataprep.smoothing.structures import STRUCTURES
+from dataprep.smoothing.surface import Surface
+from dataprep.smoothing.views import as_series, by_year_and_age, in_years, labelled_covariance
+from estimation.engine import Finding, Solution
 from estimation.errors import InputError, suggest
 from estimation.report.sections import Chart, Section, marked
-from estimation.results.result import Result, grid, log_limits
+from estimation.results.result import Result, log_limits
 from estimation.results.saved.archive import State
 from estimation.results.saved.settings import listed
-from estimation.settings import each
 from estimation.stock.schema.inputs import Part
 
 
@@ -35,12 +39,14 @@ class SmoothingTask(Protocol):
 
 
 class SmoothFit(Result):
-    """Smoothed weight or length at age. If there are several sources, each table has a column for them.
+    """Smoothed weight or length at age. Each table has a column for any sources, sexes, seasons or areas.
 
     Attributes
     ----------
     measure
         "weight" or "length".
+    structure
+        The structure that was fitted.
     comparison
         The table of structures, if `compare` was set.
     """
@@ -53,73 +59,73 @@ class SmoothFit(Result):
         self._observations = observations
         self._options = options
         self._until = task.until
-        self._estimate = solution.estimates("log_smoothed")["log_smoothed"]
-        self.measure, self.sources = "weight" if options.length_weight else observations.measure, observations.sources
+        self._sizes = SizeEstimates(solution, observations)
+        self._surfaces = self._sizes.surfaces(options)
+        self.measure = "weight" if options.length_weight else observations.measure
+        self.sources = observations.sources
+        self.structure = observations.structure
         self.comparison = comparison
-        findings = [*_explained(solution.check), *(Finding("data", note) for note in observations.notes)]
+        findings = [*explained(solution.check), *(Finding("data", note) for note in observations.notes)]
         super().__init__(solution, f"Smoothed {self.measure} at age", findings, observations.inputs)
 
     @property
     def bic(self) -> float:
-        return 2 * self.objective + self._solution.n_parameters * float(np.log(len(self._observations.cells)))
+        """NaN for a structure that is fitted by REML, as `aic` is."""
+        n_observations = len(self._observations.cells)
+        return self.aic + self._solution.n_parameters * (float(np.log(n_observations)) - 2)
 
     @property
     def smoothed(self) -> pd.DataFrame:
         """year, age, estimate, se_log, and 95% limits. An estimate is the median, with no bias correction."""
-        return marked(self._observations.shown(self._table(self._estimate, self._options)), self.converged)
+        return marked(self._observations.shown(self._table(self._surfaces, self._options)), self.converged)
 
-    def at_age(self, *, source: str | None = None, **options: Any) -> pd.DataFrame:
+    def at_age(self, *, source: str | None = None, where: Labels | None = None, **options: Any) -> pd.DataFrame:
         """One source's estimates, with a row per year and a column per age.
 
+        If the table is divided, `where` chooses the sex, season and area, as in `where={"sex": "male"}`.
         `plus_group`, `plus_group_z`, `length_weight` and `backfill_years` may be given anew, without a refit.
         """
         if refitting := set(options) - {"plus_group", "plus_group_z", "length_weight", "backfill_years"}:
             raise TypeError(f"at_age() cannot change {refitting.pop()}. Pass it to smooth_at_age().")
-        if (source := self.sources[0] if source is None and len(self.sources) == 1 else source) not in self.sources:
+        if source is None and len(self.sources) == 1:
+            source = self.sources[0]
+        if source not in self.sources:
             raise InputError(f"at_age() needs the source. {suggest(str(source), self.sources)}")
-        chosen, ages = SmoothOptions.parse(dict(self._options) | options), self._observations.ages
-        chosen.check_plus_group(ages)
+        chosen = SmoothOptions.parse(self._options.given() | options)
+        for division in self._observations.divisions:
+            chosen.check_plus_group(division.ages)
         if chosen.length_weight and self._observations.measure != "length":
             raise TypeError("at_age() takes length_weight only for a fit to lengths.")
-        shape = len(self.sources), -1, len(ages)
-        table = self._table(
-            self._solution.estimate(lambda named: reported(named["log_size"].view(shape), ages, chosen)), chosen
-        )
-        return marked(
-            table[table["source"] == source].pivot(index="year", columns="age", values="estimate"), self.converged
-        )
+        surfaces = self._sizes.surfaces(chosen) if options else self._surfaces
+        table = self._table(surfaces, chosen)
+        return marked(by_year_and_age(table[table["source"] == source].drop(columns="source"), where), self.converged)
 
     def as_input(self) -> pd.DataFrame:
         """The table that a stock takes from this fit."""
-        return self.smoothed.rename(columns={"estimate": self.measure}).filter(["source", "year", "age", self.measure])
+        table = self.smoothed.rename(columns={"estimate": self.measure})
+        return table.filter([*DIVIDING, "source", "year", "age", self.measure])
 
-    def part(self, source: str | None = None, *, covariance: bool = True) -> Part:
-        """An input for a `Stock`: one source's sizes, or sizes that are taken as exact."""
-        return Part(self, source, covariance)
+    def part(self, source: str | None = None, *, covariance: bool = True, where: Labels | None = None) -> Part:
+        """An input for a `Stock`: one source's sizes, those `where={"sex": "male"}`, or sizes taken as exact."""
+        return Part(self, source, covariance, as_where(where))
 
     def covariance(self) -> pd.DataFrame:
-        """The joint covariance of the logs of `smoothed`, labelled by year and age."""
-        estimate = self._estimate
-        shift, wanted = self._backfill_shift(estimate, self._options).ravel(), self._wanted(estimate)
-        covariance = (estimate.covariance() + np.outer(shift, shift))[np.ix_(wanted, wanted)]
-        labels = pd.MultiIndex.from_frame(self.smoothed.filter(["source", "year", "age"]))
-        return pd.DataFrame(covariance, labels, labels)
+        """The joint covariance of the logs of `smoothed`, labelled as its rows are."""
+        covariance = block_diag(*(surface.covariance() for surface in self._surfaces))
+        rows = self._observations.shown(self._whole_table(self._surfaces, self._options))
+        return labelled_covariance(covariance, rows, self._options.years)
 
     @property
     def fitted(self) -> pd.DataFrame:
-        """Each observation with the SD used for its log, its fitted value, and its standardized residual."""
-        data, values = self._observations, self._solution.values
-        log_fitted = values["log_size"].reshape(len(self.sources), len(data.years), -1)[data.places]
-        sd = np.hypot(
-            data.cells["sd_log"], np.broadcast_to(values.get("extra_sd", 0.0), len(self.sources))[data.places[0]]
-        )
-        table = data.cells.assign(
-            sd_log=sd, fitted=np.exp(log_fitted), residual=(np.log(data.cells["observed"]) - log_fitted) / sd
-        )
-        return marked(data.shown(table), self.converged)
+        """Each observation with `sd_log`, the SD of its whole error, its fitted value, and its residual in SDs."""
+        tables = [self._fitted(division) for division in self._observations.divisions]
+        return marked(self._observations.shown(pd.concat(tables, ignore_index=True)), self.converged)
 
     def facts(self) -> dict[str, Any]:
-        figures = {"aic": self.aic, "bic": self.bic, "n_observations": len(self._observations.cells)}
+        figures: dict[str, Any] = {}
+        if not STRUCTURES[self.structure].is_penalised:
+            figures = {"aic": self.aic, "bic": self.bic}
+        figures |= {"n_observations": len(self._observations.cells), "structure": self.structure}
         return super().facts() | figures
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -128,75 +134,78 @@ class SmoothFit(Result):
 
     def charts(self) -> list[Chart]:
         observations, measure = self._observations, self._observations.measure
-        found = [charts.smoothed(self._table(self._estimate, self._options), observations, self._options)]
-        found += charts.residuals(self.fitted, measure)
-        vanished = {name for name, (sd, _) in PROCESSES.items() if sd in _vanished(self.check())}
-        for name in ("age_effect", "offset", *PROCESSES):
-            if name in self._solution.values and name not in vanished:
-                found.append(charts.effect(name, self.derived(name), observations))
-        return found + ([] if self.comparison is None else [charts.comparison(self.comparison, measure)])
+        found = [charts.smoothed(self._table(self._surfaces, self._options), observations, self._options)]
+        found += charts.residuals(self.fitted, f"log {measure}")
+        if STRUCTURES[self.structure].is_penalised:
+            found.append(charts.error_at_age(self.fitted, measure))
+        if len(STRUCTURES[self.structure].models) > 1:
+            found.append(charts.methods(self._sizes.by_method(), observations))
+        else:
+            found += [charts.effect(name, logs, observations) for name, logs in self._effects().items()]
+        if self.comparison is not None:
+            found.append(charts.comparison(self.comparison, measure))
+        return found
 
     def save(self, folder: str | PathLike[str], *, lowestoft: bool = False, report: bool = True) -> None:
         """Write the tables, summary.json and fit.zip, and report.html unless `report` is False.
 
-        With `lowestoft`, also write smoothed.dat for SAM.
+        With `lowestoft`, also write smoothed.dat for SAM, or a numbered file for each source and division.
         """
-        exports = {}
-        for number, source in enumerate(self.sources if lowestoft else [], 1):
-            name = "smoothed.dat" if len(self.sources) == 1 else f"smoothed_{number}.dat"
-            exports[name] = as_lowestoft(self.at_age(source=source), f"{self.title} {source}")
+        exports = self._lowestoft_files() if lowestoft else {}
         self._save(Path(folder), self._analyses, exports, report=report)
 
+    def _lowestoft_files(self) -> dict[str, str]:
+        texts = []
+        for division in self._observations.divisions:
+            for source in division.sources:
+                table = self.at_age(source=source, where=division.labels)
+                texts.append(as_lowestoft(table, f"{self.title} {source} {in_words(division.labels)}"))
+        if len(texts) == 1:
+            return {"smoothed.dat": texts[0]}
+        return {f"smoothed_{number}.dat": text for number, text in enumerate(texts, 1)}
+
     def _state(self, analyses: Mapping[str, Section]) -> State:
-        table = self.smoothed
-        quantity = (table["source"] + ", " if "source" in table else "") + f"{self.measure} at age "
         return super()._state(analyses) | {
             "table": self._frame,
-            "options": self._options.model_dump(),
+            "options": self._options.saved(),
             "comparison": self.comparison,
-            "series": table.assign(quantity=quantity + table["age"].astype(str)),
+            "series": as_series(self.smoothed, self.measure),
         }
 
     def _remedies(self) -> SmootherRemedies:
-        return SmootherRemedies(self._solution)
+        return SmootherRemedies(self._solution, has_switches=not STRUCTURES[self.structure].is_penalised)
 
     def _settings(self) -> dict[str, Any]:
         return {"table": self._frame} | listed(self._options)
 
-    def _table(self, estimate: Estimate, options: SmoothOptions) -> pd.DataFrame:
-        shift, data = self._backfill_shift(estimate, options), self._observations
-        # A back-filled cell errs by the model's uncertainty about that year and by its distance from the model's value.
-        value, se_log = np.exp(estimate.value + shift).ravel(), np.hypot(estimate.se, shift).ravel()
-        table = grid({"source": self.sources, "year": data.years, "age": options.reported_ages(data.ages)})
-        table = table.assign(estimate=value, se_log=se_log, **log_limits(value, se_log))
-        return table[self._wanted(estimate)].reset_index(drop=True)
+    def _table(self, surfaces: list[Surface], options: SmoothOptions) -> pd.DataFrame:
+        table = self._whole_table(surfaces, options)
+        return table[in_years(table, options.years)].reset_index(drop=True)
 
-    def _backfill_shift(self, estimate: Estimate, options: SmoothOptions) -> np.ndarray:
-        """What moves the years before the data from the model's own values to the mean of the first years."""
-        observed, start = self._observations.cells["year"], self._observations.years[0]
-        first, end, shift = observed.min() - start, observed.max() - start + 1, np.zeros_like(estimate.value)
-        if options.backfill_years:
-            mean = np.exp(estimate.value[:, first : min(end, first + options.backfill_years)]).mean(
-                axis=1, keepdims=True
-            )
-            shift[:, :first] = np.log(mean) - estimate.value[:, :first]
-        return shift
+    def _whole_table(self, surfaces: list[Surface], options: SmoothOptions) -> pd.DataFrame:
+        """With all the years of the model, whether or not they are to be reported."""
+        tables = []
+        for division, surface in zip(self._observations.divisions, surfaces, strict=True):
+            value = np.exp(surface.value).ravel()
+            se_log = surface.se.ravel()
+            rows = division.rows(division.years, options.reported_ages(division.ages))
+            tables.append(rows.assign(estimate=value, se_log=se_log, **log_limits(value, se_log)))
+        return pd.concat(tables, ignore_index=True)
 
-    def _wanted(self, estimate: Estimate) -> np.ndarray:
-        years = self._observations.years
-        wanted = np.isin(years, each(self._options.years) if self._options.years else years)
-        return np.broadcast_to(wanted[:, None], estimate.value.shape).ravel()
+    def _fitted(self, division: Division) -> pd.DataFrame:
+        cells = division.cells
+        log_fitted = self._sizes.average(division).log_size[division.places]
+        sd = np.hypot(cells["sd_log"], self._sizes.estimated_error(division)[division.places])
+        residual = (np.log(cells["observed"]) - log_fitted) / sd
+        return division.labelled(cells.assign(sd_log=sd, fitted=np.exp(log_fitted), residual=residual))
 
-
-def _vanished(check: Check) -> set[str]:
-    return {finding.parameters[0] for finding in check if finding.kind == "zero"}
-
-
-def _explained(check: Check) -> list[Finding]:
-    """The correlations of an effect that has vanished mean nothing, and need no finding of their own."""
-    idle = {rho for sd, correlations in PROCESSES.values() if sd in _vanished(check) for rho in correlations}
-    return [
-        finding
-        for finding in check
-        if finding.fatal or not finding.parameters or not idle.issuperset(finding.parameters)
-    ]
+    def _effects(self) -> dict[str, pd.DataFrame]:
+        """The terms of a structure that is one model, but for those whose SD has gone to zero."""
+        tables: dict[str, list[pd.DataFrame]] = {}
+        vanished = vanished_effects(self.check())
+        for name in charts.EFFECTS:
+            for division in self._observations.divisions:
+                own = division.prefix + name
+                if own in self._solution.values and own not in vanished:
+                    tables.setdefault(name, []).append(division.labelled(self.derived(own)))
+        return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}

@@ -1,13 +1,19 @@
-"""Rebuild a smoother's fit from what it saved."""
+"""Rebuild a smoother's fit, of sizes or of maturity, from what it saved."""
 
-from dataprep.smoothing.model import smoother
+from dataprep.smoothing.maturity import saving as maturity
+from dataprep.smoothing.maturity.result import MARKER, MaturityFit
+from dataprep.smoothing.models.assembly import models_by_division
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.result import SmoothFit
 from dataprep.smoothing.smooth import Smoothing
+from estimation.engine.independent import side_by_side
 from estimation.engine.resume import resume
 from estimation.results.saved.archive import State
 
 
-def restore(state: State) -> SmoothFit:
+def restore(state: State) -> SmoothFit | MaturityFit:
+    if state.get(MARKER):
+        return maturity.restore(state)
     task = Smoothing(state["table"], SmoothOptions.parse(state["options"]))
-    return SmoothFit(resume(smoother(task.observations, task.options), state["solution"]), task, state["comparison"])
+    model = side_by_side(models_by_division(task.observations, task.options))
+    return SmoothFit(resume(model, state["solution"]), task, state["comparison"])

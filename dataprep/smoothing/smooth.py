@@ -1,11 +1,11 @@
 """The smoother's entry point."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from dataprep.smoothing.divisions import DIVIDING
 from dataprep.smoothing.observations import observations
 from dataprep.smoothing.options import SmoothOptions
 from estimation.settings import each
@@ -15,11 +15,19 @@ if TYPE_CHECKING:
     from dataprep.smoothing.result import SmoothFit
 
 
+class _Default(int):
+    """A number that can be told from the same number given on purpose."""
+
+
+_USUAL_STARTS = _Default(SmoothOptions.defaults()["starts"])
+
+
 def smooth_at_age(
     frame: pd.DataFrame,
     *,
     ages: tuple[int, int] | None = None,
     years: tuple[int, int] | None = None,
+    structure: str | None = None,
     year_effect: bool = True,
     cohort_effect: bool = True,
     interaction: bool = True,
@@ -33,7 +41,7 @@ def smooth_at_age(
     plus_group_z: float = 0.4,
     length_weight: Mapping[str, float] | Sequence[float] | None = None,
     compare: int = 0,
-    starts: int = 8,
+    starts: int = _USUAL_STARTS,
     seed: int = 0,
     max_steps: int = 500,
 ) -> "SmoothFit":
@@ -42,17 +50,21 @@ def smooth_at_age(
     Parameters
     ----------
     frame
-        Columns year, age, weight or length, and the error of each mean as cv, sd or n; or a column for each age. With a
-        column source, such as fishery and survey, the sources share the random effects and differ by an offset at each
-        age.
+        Columns year, age, weight or length, and perhaps the error of each mean as cv, sd or n; or a column for each
+        age. Columns sex, season and area divide the table into parts that are smoothed apart. With a column source,
+        such as fishery and survey, the sources share the random effects and differ by an offset at each age.
     ages
         The first and last age to fit. By default, all.
     years
         The first and last year to report. Years after the data are forecast, and earlier ones back-filled.
+    structure : {"stationary", "level", "growth", "average"}, optional
+        The model. "average" forecasts best, and is the default for a table without errors. With errors, `cv` or
+        `extra_sd`, the default is "stationary".
     year_effect, cohort_effect, interaction
-        Which AR(1) effects the model has.
+        Which AR(1) effects the stationary structure has.
     extra_sd
-        Estimate an SD for each source, which adds to the given errors in quadrature.
+        In the stationary structure, estimate an SD for each source, which adds to the given errors in quadrature. The
+        others always estimate one at each age.
     cv
         One CV for every mean, if the table has no errors.
     cv_shrinkage
@@ -68,9 +80,10 @@ def smooth_at_age(
     length_weight
         Report weight, from ln W = intercept + slope ln L. Add slope_above and break_length for a segmented line.
     compare
-        Compare the model's structures by AIC, and by forecasts of up to this many withheld last years.
+        Score every structure and the three-year mean, by forecasts made without the last 1, 2, ... this many years.
     starts, seed, max_steps
-        The number of starts in the search, the seed that draws them, and the limit for each.
+        The number of starts in the search, the seed that draws them, and the limit for each. Unless `starts` is
+        given, only the stationary structure takes more than one.
 
     Returns
     -------
@@ -81,9 +94,10 @@ def smooth_at_age(
     --------
     >>> smooth = dataprep.smooth_at_age(weights, ages=(1, 10), plus_group=8)
     >>> smooth.at_age()
+    >>> dataprep.smooth_at_age(weights, years=(1991, 2023), structure="average").smoothed.tail()
     """
-    options = SmoothOptions.parse({name: value for name, value in locals().items() if name != "frame"})
-    return Smoothing(frame, options).fit()
+    given = {name: value for name, value in locals().items() if name != "frame" and value is not _USUAL_STARTS}
+    return Smoothing(frame, SmoothOptions.parse(given)).fit()
 
 
 class Smoothing:
@@ -96,23 +110,24 @@ class Smoothing:
         """A table with the cells that the fit will have, to check against other tables before any fitting."""
         options, data = self.options, self.observations
         years = each(options.years) if options.years else data.years
-        cells = pd.DataFrame(
-            product(data.sources, years, options.reported_ages(data.ages)), columns=["source", "year", "age"]
-        )
+        parts = [division.rows(years, options.reported_ages(division.ages)) for division in data.divisions]
+        cells = pd.concat(parts, ignore_index=True)
         return data.shown(cells).assign(**{"weight" if options.length_weight else data.measure: 1.0})
 
     def fit(self) -> "SmoothFit":
         # PyTorch loads only once the input is known to be good.
         from dataprep.smoothing.comparison import compare
-        from dataprep.smoothing.model import smoother
+        from dataprep.smoothing.models.assembly import models_by_division
         from dataprep.smoothing.result import SmoothFit
-        from estimation.engine import solve
+        from estimation.engine.independent import solve_apart
 
-        solution = solve(smoother(self.observations, self.options), **self.options.search)
-        return SmoothFit(solution, self, compare(self.observations, self.options) if self.options.compare else None)
+        data, options = self.observations, self.options
+        solution = solve_apart(models_by_division(data, options), **options.search_for(data.structure))
+        return SmoothFit(solution, self, compare(data, options) if options.compare else None)
 
     def until(self, last: int) -> "SmoothFit":
-        """The fit as it would have been in an earlier year."""
+        """The fit as it would have been in an earlier year, with the same structure."""
         first = self.options.years[0] if self.options.years else self.observations.years[0]
-        options = SmoothOptions.parse(dict(self.options) | {"years": (first, last), "compare": 0})
-        return Smoothing(Table(self.frame, "the table").until(last), options).fit()
+        changes = {"years": (first, last), "compare": 0, "structure": self.observations.structure}
+        options = SmoothOptions.parse(self.options.given() | changes)
+        return Smoothing(Table(self.frame, "the table", DIVIDING).until(last), options).fit()

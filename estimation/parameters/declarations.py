@@ -14,7 +14,6 @@ from estimation.engine.parameters import Labels
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.masks import Mask, take_first_years
 from estimation.parameters.priors import prior
-from estimation.population.axes import by_year_and_age
 from estimation.settings import Key, SettingError
 from estimation.stock.schema.scales import scale_of
 from estimation.stock.schema.values import AgeGroups, Value
@@ -102,7 +101,7 @@ class Declarations:
         errors = self.errors(key)
         if errors is None:
             return lambda evaluation: values
-        return lambda evaluation: values * torch.exp(by_year_and_age(errors(evaluation)))
+        return lambda evaluation: values * torch.exp(errors(evaluation))
 
     def is_by_age(self, name: str) -> bool:
         """Whether a declared value has an element for each age."""

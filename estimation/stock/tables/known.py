@@ -1,8 +1,10 @@
 """Turn known values, such as weights and natural mortality, into arrays by area, year, season and age."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from estimation.settings import Key, SettingError
 from estimation.stock.aligned import Aligned
@@ -11,6 +13,7 @@ from estimation.stock.tables.columns import value_column
 from estimation.stock.tables.labels import for_all_areas, for_all_seasons, read_areas, read_seasons, season_column
 from estimation.stock.tables.occasions import Whereabouts
 from estimation.tables import Table, runs
+from estimation.tables.spellings import as_label
 
 #: The settings that hold known values, with the largest that each can be.
 KNOWN = {"weight": np.inf, "spawning_weight": np.inf, "natural_mortality": np.inf, "pattern": np.inf}
@@ -19,6 +22,13 @@ KNOWN |= {"proportion_male": 1, "male_maturity": 1, "a": np.inf, "b": np.inf}
 
 _OF_LENGTH_WEIGHT = ("a", "b")
 _SEASONAL = ("weight", "natural_mortality", "released")
+
+
+class _Placed(NamedTuple):
+    """Values on a grid, and the label of the table's row that each came from."""
+
+    values: np.ndarray
+    rows: np.ndarray
 
 
 def align_known(aligned: Aligned, key: Key, value: Any, operation: Whereabouts | None, *, plus_group: bool) -> None:
@@ -30,11 +40,10 @@ def align_known(aligned: Aligned, key: Key, value: Any, operation: Whereabouts |
         grid = _from_numbers(aligned, key, value, upper)
     else:
         table = aligned.table(value, key).long(name)
-        grid = _from_table(aligned, table, name, operation, upper=upper, plus_group=plus_group)
+        grid, rows = _from_table(aligned, table, name, operation, upper=upper, plus_group=plus_group)
+        if isinstance(value, Part) and value.covariance:
+            aligned.errors[key] = value.fit, rows.astype(int)[:, None]
     _check_range(grid, key, name, years)
-    if isinstance(value, Part) and value.covariance:
-        rows = value.table().reset_index(names="row").pivot(index="year", columns="age", values="row")
-        aligned.errors[key] = value.fit, rows.loc[list(years), list(ages)].to_numpy()
 
     n_areas, _, n_seasons, _ = grid.shape
     if n_areas == 1 and n_seasons == 1:
@@ -42,6 +51,14 @@ def align_known(aligned: Aligned, key: Key, value: Any, operation: Whereabouts |
     else:
         aligned.divided[key] = grid[:, None]
         aligned.arrays[key] = aligned.divided[key]
+
+
+def rows_of_weights(aligned: Aligned, part: Part, operation: Whereabouts | None, years: range) -> np.ndarray:
+    """The places in its fit of a prepared table's weights for any years, as [area, sex, year, season, age]."""
+    other = replace(aligned, years=years, stages={}, notes={}, inputs={})
+    table = other.table(part, ("forecast", "weight"))
+    placed = _from_table(other, table, "weight", operation, upper=np.inf, plus_group=False)
+    return placed.rows.astype(int)[:, None]
 
 
 def _from_numbers(aligned: Aligned, key: Key, value: float | tuple[float, ...], upper: float) -> np.ndarray:
@@ -57,7 +74,7 @@ def _from_numbers(aligned: Aligned, key: Key, value: float | tuple[float, ...], 
 
 def _from_table(
     aligned: Aligned, table: Table, name: str, operation: Whereabouts | None, *, upper: float, plus_group: bool
-) -> np.ndarray:
+) -> _Placed:
     """[area or 1, year, season or 1, age]."""
     if name in _OF_LENGTH_WEIGHT:
         table = for_all_areas(table, "weight at length", aligned)
@@ -73,19 +90,24 @@ def _from_table(
     closed = operation.closed_seasons if operation else ()
 
     grid = np.full((len(areas), len(aligned.years), len(seasons), len(aligned.ages)), np.nan)
+    labels = np.empty(grid.shape, dtype=object)
     for area, (area_name, in_area) in enumerate(areas.items()):
         for season, (season_name, in_season) in enumerate(seasons.items()):
             part = " and ".join(filter(None, (area_name, season_name)))
             rows = in_area & in_season
             if rows.any():
-                values = _by_year_and_age(aligned, table.rows(rows), name, part, upper=upper, plus_group=plus_group)
-                grid[area, :, season] = values
+                placed = _by_year_and_age(aligned, table.rows(rows), name, part, upper=upper, plus_group=plus_group)
+                grid[area, :, season] = placed.values
+                labels[area, :, season] = placed.rows
             elif season not in closed:
                 column = season_column(table) if in_area.any() else table.division("area")
                 advice = "Add the rows, or remove the column if the same values hold throughout."
                 raise table.error(f"there is no row for {part}. {advice}", column)
-    # Nothing is caught in a closed season, so any possible value will do there.
-    return np.where(np.isnan(grid), np.nanmean(grid, axis=2, keepdims=True), grid)
+    # Nothing is caught in a closed season, so any possible value will do there, and any open season's rows.
+    is_empty = np.isnan(grid)
+    of_open_season = np.take_along_axis(labels, is_empty.argmin(axis=2, keepdims=True), axis=2)
+    grid = np.where(is_empty, np.nanmean(grid, axis=2, keepdims=True), grid)
+    return _Placed(grid, np.where(is_empty, of_open_season, labels))
 
 
 def _rows_of_areas(table: Table, aligned: Aligned) -> dict[str, np.ndarray]:
@@ -111,7 +133,7 @@ def _rows_of_seasons(table: Table, aligned: Aligned) -> dict[str, np.ndarray]:
 
 def _by_year_and_age(
     aligned: Aligned, table: Table, name: str, part: str, *, upper: float, plus_group: bool
-) -> np.ndarray:
+) -> _Placed:
     """The values of one area and season, which `part` names. Other years and younger ages may be present."""
     years, ages = aligned.years, aligned.ages
     table = table.by_year(years)
@@ -126,6 +148,7 @@ def _by_year_and_age(
     if not keys and (len(values) > 1 or not (part or table.division("area"))):
         table.require("age", "year")
     if keys:
+        _reject_unchosen(table, keys, name)
         table.reject_repeats(**keys)
     if plus_group and "age" in keys:
         advice = f"Pool the older ages into {ages[-1]}, or extend the stock's ages."
@@ -146,16 +169,34 @@ def _by_year_and_age(
             problem = f"{no_row} for {axis} {runs(absent)}, but the stock's {axis}s run from {span[0]} to {span[-1]}."
             raise table.error(f"{problem} Add the rows, or change the stock's {axis}s.", table.require(axis))
 
-    grid = np.full((len(years), len(ages)), np.nan)
+    places = np.full((len(years), len(ages)), -1)
+    chosen = np.flatnonzero(wanted)
     year = keys["year"][wanted] - years[0] if "year" in keys else slice(None)
     if "age" in keys:
-        grid[year, keys["age"][wanted] - ages[0]] = values[wanted]
+        places[year, keys["age"][wanted] - ages[0]] = chosen
     else:
-        grid[year, :] = values[wanted, None]
-    for row, cell in np.argwhere(np.isnan(grid))[:1]:
+        places[year, :] = chosen[:, None]
+    for row, cell in np.argwhere(places < 0)[:1]:
         problem = f"{no_row} for year {years[row]} and age {ages[cell]}."
         raise table.error(f"{problem} Add it; smoothing can fill gaps.", column)
-    return grid
+    return _Placed(values[places], table.labels.to_numpy()[places])
+
+
+def _reject_unchosen(table: Table, keys: dict[str, np.ndarray], name: str) -> None:
+    """Rows that repeat because they are for two sexes, or for seasons or areas that the stock does not have."""
+    cells = pd.DataFrame(keys)
+    if not cells.duplicated().any():
+        return
+    for column in filter(None, map(table.find, ("sex", "season", "area"))):
+        labels = table.frame[column].map(as_label)
+        if cells.assign(label=labels).duplicated().sum() < cells.duplicated().sum():
+            choices = " and ".join(labels.unique())
+            first = labels.iloc[0]
+            raise table.error(
+                f"there are rows for {choices}, but this {name} is for one {column}. Choose one: in a stock file, with "
+                f'where = {{ {column} = "{first}" }}; from a fit, with part(where={{"{column}": "{first}"}}).',
+                column,
+            )
 
 
 def _check_range(grid: np.ndarray, key: Key, name: str, years: range) -> None:

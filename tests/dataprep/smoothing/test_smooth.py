@@ -131,7 +131,7 @@ def test_the_function_and_the_stock_file_have_the_same_defaults():
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (TABLE.drop(columns="cv"), {}, 'no column "cv" or "sd" or "n"'),
+        (TABLE.drop(columns="cv"), {"structure": "stationary"}, 'no column "cv" or "sd" or "n"'),
         (TABLE.assign(cv=TABLE["cv"] * 100), {}, "looks like a percentage"),
         (TABLE.assign(cv=0), {}, "every error is zero"),
         (TABLE.query("age != 3"), {}, "no data at age 3"),

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from estimation.models.catch_at_age.fish.shares import MovementShares, RecruitShares
@@ -71,9 +72,10 @@ class BiologyPart:
         time = self._setting.spawning_size_timing
         if time is None:
             time = self._setting.spawning_at
+        mature = self._mature_at_age(evaluation)
         if self._spawning_weight is None:
-            return self._mature_at_age * self.sizes.weight(evaluation, time, self._mature_at_length)
-        mature_weight = self._mature_at_age * self._spawning_weight(evaluation)
+            return mature * self.sizes.weight(evaluation, time, self._mature_at_length)
+        mature_weight = mature * self._spawning_weight(evaluation)
         if self._mature_at_length is None:
             return mature_weight
         size = self.sizes.at(evaluation, (time,))
@@ -81,23 +83,49 @@ class BiologyPart:
         return mature_weight * size.key.average(self._mature_at_length)
 
     def _declare_maturity(self, declare: Declarations) -> None:
-        """Its factors at age and at length. With two sexes, only the females count."""
+        """Its factors at age and at length."""
         setting = self._setting
         aligned = declare.aligned
         self._mature_at_length = None
+        tables = {}
+        for name in ("maturity", "proportion_male", "male_maturity"):
+            if ("biology", name) in aligned.arrays:
+                tables[name] = aligned.on_axes(("biology", name))
         if isinstance(ogive := setting.maturity, MaturityAtLength):
-            at_age = ogive.height * (np.array(declare.ages) >= ogive.first_age).reshape(1, 1, 1, 1, -1)
+            tables["maturity"] = ogive.height * (np.array(declare.ages) >= ogive.first_age).reshape(1, 1, 1, 1, -1)
             at_length = 1 / (1 + np.exp(-ogive.slope * (aligned.midpoints - ogive.l50)))
             self._mature_at_length = declare.tensor(at_length.reshape(1, 1, 1, 1, -1))
-        else:
-            at_age = aligned.on_axes(("biology", "maturity"))
-        if setting.proportion_male is not None:
-            male = aligned.on_axes(("biology", "proportion_male"))
-            mature_males = 1.0 if setting.male_maturity is None else aligned.on_axes(("biology", "male_maturity"))
-            at_age = (1 - male) * at_age + male * mature_males
-        if setting.male is not None:
-            at_age = np.concatenate([at_age, 0 * at_age], axis=SEX)
-        self._mature_at_age = declare.tensor(at_age.astype(float))
+        self._mature_at_age = _mature_at_age(declare, tables)
+
+
+def _mature_at_age(declare: Declarations, tables: dict[str, np.ndarray]) -> Grid:
+    """It is worked out once, unless a table carries the errors of the stage that prepared it."""
+    has_two_sexes = declare.settings.biology.male is not None
+    prepared = [name for name in tables if ("biology", name) in declare.aligned.errors]
+    if not prepared:
+        given = {name: torch.from_numpy(values.astype(float)) for name, values in tables.items()}
+        at_age = declare.tensor(_spawning_share(has_two_sexes, **given).numpy())
+        return lambda evaluation: at_age
+
+    uncertain = {name: declare.uncertain("biology", name) for name in prepared}
+    exact = {name: declare.tensor(values.astype(float)) for name, values in tables.items() if name not in prepared}
+
+    def with_errors(evaluation: Evaluation) -> Tensor:
+        drawn = {name: grid(evaluation) for name, grid in uncertain.items()}
+        return _spawning_share(has_two_sexes, **exact, **drawn)
+
+    return with_errors
+
+
+def _spawning_share(
+    has_two_sexes: bool, maturity: Tensor, proportion_male: Tensor | None = None, male_maturity: Tensor | float = 1.0
+) -> Tensor:
+    """The share of the fish that count as spawners. With two sexes, only the females do."""
+    if proportion_male is not None:
+        maturity = (1 - proportion_male) * maturity + proportion_male * male_maturity
+    if has_two_sexes:
+        return torch.cat([maturity, 0 * maturity], SEX)
+    return maturity
 
 
 def _natural_mortality(declare: Declarations, key: Key, setting: Any) -> Grid:

@@ -1,0 +1,1 @@
+"""Smoothing of maturity at age."""

@@ -1,0 +1,178 @@
+"""The fitted maturity smoother: its table of proportions, their covariance, and its figures."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+from scipy.special import expit, logit
+
+from dataprep.smoothing import charts
+from dataprep.smoothing.divisions import Labels, as_where
+from dataprep.smoothing.maturity.likelihoods import LIKELIHOODS
+from dataprep.smoothing.maturity.observations import DIVIDING_MATURITY, MaturityObservations, Ogive
+from dataprep.smoothing.maturity.options import MaturityOptions
+from dataprep.smoothing.remedies import SmootherRemedies
+from dataprep.smoothing.surface import Surface
+from dataprep.smoothing.views import as_series, by_year_and_age, in_years, labelled_covariance
+from estimation.engine import Finding, Solution
+from estimation.engine.independent import within
+from estimation.report.sections import Chart, Section, marked
+from estimation.results.result import Z95, Result, grid
+from estimation.results.saved.archive import State
+from estimation.results.saved.settings import listed
+from estimation.stock.schema.inputs import Part
+
+#: The key by which a saved fit of the kind "smooth" says that it is of maturity.
+MARKER = "is_maturity"
+
+
+class MaturityTask(Protocol):
+    """What was fitted: the user's table, its checked observations, and the options."""
+
+    frame: pd.DataFrame
+    observations: MaturityObservations
+    options: MaturityOptions
+
+    def until(self, last: int) -> "MaturityFit": ...
+
+
+class MaturityFit(Result):
+    """Smoothed maturity at age. Each table has a column for any sexes, seasons, areas or sources."""
+
+    _kind = "smooth"
+
+    def __init__(self, solution: Solution, task: MaturityTask) -> None:
+        self._frame = task.frame
+        self._observations = task.observations
+        self._options = task.options
+        self._until = task.until
+        self._surfaces = _surfaces(solution, task.observations.ogives, task.options)
+        findings = [*solution.check, *(Finding("data", note) for note in task.observations.notes)]
+        super().__init__(solution, "Smoothed maturity at age", findings, task.observations.inputs)
+
+    @property
+    def smoothed(self) -> pd.DataFrame:
+        """year, age, estimate, se_logit, and 95% limits. An estimate is the median."""
+        table = self._whole_table()
+        return marked(table[in_years(table, self._options.years)].reset_index(drop=True), self.converged)
+
+    def at_age(self, *, where: Labels | None = None) -> pd.DataFrame:
+        """The estimates, with a row per year and a column per age; of one division if `where={"sex": "female"}`."""
+        return marked(by_year_and_age(self.smoothed, where), self.converged)
+
+    def as_input(self) -> pd.DataFrame:
+        """The table that a stock takes from this fit."""
+        table = self.smoothed.rename(columns={"estimate": "maturity"})
+        return table.filter([*DIVIDING_MATURITY, "year", "age", "maturity"])
+
+    def part(self, source: str | None = None, *, covariance: bool = True, where: Labels | None = None) -> Part:
+        """An input for a `Stock`: one source's maturity, that `where={"sex": "female"}`, or maturity taken as exact."""
+        return Part(self, source, covariance, as_where(where))
+
+    def covariance(self) -> pd.DataFrame:
+        """The joint covariance of the logs of `smoothed`, labelled as its rows are. It is 0 at an age that is held."""
+        blocks = []
+        for ogive in self._observations.ogives:
+            is_modelled = np.tile(np.isin(ogive.ages, ogive.maturing), len(ogive.years))
+            block = np.zeros((is_modelled.size, is_modelled.size))
+            if surface := self._surfaces.get(ogive):
+                slope = expit(-surface.value).ravel()  # d log p / d logit p = 1 - p
+                block[np.ix_(is_modelled, is_modelled)] = surface.covariance() * np.outer(slope, slope)
+            blocks.append(block)
+        return labelled_covariance(block_diag(*blocks), self._whole_table(), self._options.years)
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """Each observed proportion with its `n`, its fitted value, the SD of its error, and its residual in SDs."""
+        likelihood = LIKELIHOODS[self._options.likelihood]
+        tables = []
+        for ogive in self._observations.ogives:
+            cells = ogive.cells.drop(columns="source")
+            fitted = expit(self._logits(ogive)[0][ogive.places])
+            sd = np.zeros(len(cells))
+            if ogive.maturing:
+                sd = likelihood.sd(fitted, cells["n"].to_numpy(), self._values(ogive))
+            residual = (cells["observed"] - fitted) / np.where(sd > 0, sd, np.nan)
+            tables.append(ogive.labelled(cells.assign(fitted=fitted, sd=sd, residual=residual)))
+        return marked(pd.concat(tables, ignore_index=True), self.converged)
+
+    def facts(self) -> dict[str, Any]:
+        figures = {"n_observations": len(self._observations.cells), "likelihood": self._options.likelihood}
+        return super().facts() | figures
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"smoothed": self.smoothed, "fitted": self.fitted} | super().tables()
+
+    def charts(self) -> list[Chart]:
+        found = [self._over_the_years(), self._ogive()]
+        modelled = self.fitted.dropna(subset="residual")
+        if len(modelled):
+            found += charts.residuals(modelled, "maturity")
+        return found
+
+    def _over_the_years(self) -> Chart:
+        table, cells = self.smoothed, self._observations.cells
+        caption = "Smoothed maturity at each age (line) with 95% limits (band). Points are the observed proportions."
+        caption += charts.years_without_data(table, cells, self._options.backfill_years)
+        table, part = charts.with_parts(table.merge(cells, how="left"))
+        return Chart("smoothed", caption, table, "year", "Proportion mature", panel="age", group=part)
+
+    def _ogive(self) -> Chart:
+        table = self.smoothed
+        last = min(table["year"].max(), self._observations.cells["year"].max())
+        table, part = charts.with_parts(table[table["year"] == last])
+        caption = f"Smoothed maturity at age in {last}, with 95% limits."
+        return Chart("ogive", caption, table, "age", "Proportion mature", group=part, x_label=charts.AGE)
+
+    def _state(self, analyses: Mapping[str, Section]) -> State:
+        return super()._state(analyses) | {
+            MARKER: True,
+            "table": self._frame,
+            "options": self._options.model_dump(),
+            "series": as_series(self.smoothed, "maturity"),
+        }
+
+    def _remedies(self) -> SmootherRemedies:
+        return SmootherRemedies(self._solution, has_switches=False)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"table": self._frame} | listed(self._options)
+
+    def _values(self, ogive: Ogive) -> dict[str, np.ndarray]:
+        return self._solution.values if ogive.is_alone else within(ogive.name, self._solution.values)
+
+    def _logits(self, ogive: Ogive) -> tuple[np.ndarray, np.ndarray]:
+        """Their estimates and standard errors at all ages, as [1, year, age]. Those of the held ages are infinite."""
+        ages = np.array(ogive.ages)
+        value = np.where(ages < ogive.maturing.start, -np.inf, np.inf) * np.ones(ogive.shape)
+        se = np.zeros(ogive.shape)
+        if surface := self._surfaces.get(ogive):
+            is_modelled = np.isin(ages, ogive.maturing)
+            value[..., is_modelled] = surface.value
+            se[..., is_modelled] = surface.se
+        return value, se
+
+    def _whole_table(self) -> pd.DataFrame:
+        """With all the years of the model, whether or not they are to be reported."""
+        tables = []
+        for ogive in self._observations.ogives:
+            value, se = (each.ravel() for each in self._logits(ogive))
+            rows = ogive.labelled(grid({"year": ogive.years, "age": ogive.ages}))
+            limits = {"lower": expit(value - Z95 * se), "upper": expit(value + Z95 * se)}
+            tables.append(rows.assign(estimate=expit(value), se_logit=se, **limits))
+        return pd.concat(tables, ignore_index=True)
+
+
+def _surfaces(solution: Solution, ogives: list[Ogive], options: MaturityOptions) -> dict[Ogive, Surface]:
+    """The logits at the maturing ages, of each division that has any."""
+    modelled = {f"{ogive.prefix}logit_maturity": ogive for ogive in ogives if ogive.maturing}
+    if not modelled:
+        return {}
+    estimates = solution.estimate_each(lambda named: {name: named[name][None] for name in modelled})
+    surfaces = {}
+    for name, ogive in modelled.items():
+        surface = Surface(estimates[name].value, [estimates[name]])
+        surfaces[ogive] = surface.backfilled(ogive.with_data, options.backfill_years, expit, logit)
+    return surfaces

@@ -1,0 +1,15 @@
+"""Rebuild a maturity smoother's fit from what it saved."""
+
+from dataprep.smoothing.maturity.model import models_by_division
+from dataprep.smoothing.maturity.options import MaturityOptions
+from dataprep.smoothing.maturity.result import MaturityFit
+from dataprep.smoothing.maturity.smooth import MaturitySmoothing
+from estimation.engine.independent import side_by_side
+from estimation.engine.resume import resume
+from estimation.results.saved.archive import State
+
+
+def restore(state: State) -> MaturityFit:
+    task = MaturitySmoothing(state["table"], MaturityOptions.parse(state["options"]))
+    model = side_by_side(models_by_division(task.observations, task.options))
+    return MaturityFit(resume(model, state["solution"]), task)
