@@ -90,6 +90,25 @@ FishingYear = Annotated[
 DateOrigin = Annotated[
     str | None, Option(metavar="DATE", help="The day from which dates that are numbers count. R's is 1970-01-01.")
 ]
+Ages = Annotated[str | None, Option(metavar="FIRST:LAST", help="The ages of the results. The ends take all beyond.")]
+Years = Annotated[str | None, Option(metavar="FIRST:LAST", help="The years to use. [default: all]")]
+Lengths = Annotated[str | None, Option(metavar="FIRST:LAST", help="The lower edges of the two open end bins.")]
+Width = Annotated[float | None, Option(help="The width of the length bins. [default: 1]")]
+FillKey = Annotated[bool, Option(help="Give ages, from a model, to length bins that have no aged fish.")]
+BySex = Annotated[bool, Option("--by-sex", help="Give compositions and mean sizes by sex. Numbers always are.")]
+Female = Annotated[str | None, Option(metavar="CODE,CODE", help="The codes of females. [default: f,female]")]
+Male = Annotated[str | None, Option(metavar="CODE,CODE", help="The codes of males. [default: m,male]")]
+Count = Annotated[str | None, Option(metavar="COLUMN|false", help="The column that counts the fish of each row.")]
+LengthUnit = Annotated[str | None, Option(metavar="cm|mm", help="State that all the lengths are in this unit.")]
+LengthWeight = Annotated[str | None, Option(metavar="A,B", help="ln W = A + B ln L, for fish that were not weighed.")]
+Resamples = Annotated[int | None, Option(metavar="N", help="The number of resamples within strata. [default: 500]")]
+ResampleSeed = Annotated[int | None, Option(help="The seed that draws the resamples.")]
+Quarter = Annotated[str | None, Option(metavar="N,N", help="The quarters of a DATRAS file to read. [default: all]")]
+Validity = Annotated[str | None, Option(metavar="CODE,CODE", help="DATRAS's codes of hauls that count. [default: V]")]
+SurveyName = Annotated[str | None, Option(metavar="NAME", help="The survey to read, if a DATRAS file has several.")]
+AssumeRecorded = Annotated[
+    bool, Option("--assume-recorded", help="The species was looked for in every haul, whatever DATRAS's codes say.")
+]
 _READING = ("sheet", "missing", "decimal", "row_names", "comments", "fishing_year", "date_origin")
 
 
@@ -130,7 +149,7 @@ def run(
     missing: Missing = None,
     report: Report = True,
 ) -> None:
-    """Run every stage of a stock file: smooth, standardize, assess and advise."""
+    """Run every stage of a stock file: raise, smooth, standardize, assess and advise."""
     with _working(out, "Reading"):
         from dataprep.tables.options import ReadOptions
         from dataprep.workup import running
@@ -281,6 +300,147 @@ def cpue(
     _finish([fit], out, has_report=report)
 
 
+@app.command("survey")
+def raise_survey(
+    hauls: Annotated[Path, Argument(help="Columns year, haul, stratum, catch and effort; or a DATRAS exchange file.")],
+    strata: Annotated[
+        Path | None, Option(metavar="TABLE", help="Columns stratum and area, and any ranges such as depth_from.")
+    ] = None,
+    fish: Annotated[Path | None, Option(metavar="TABLE", help="Columns haul, length, age, sex and weight.")] = None,
+    out: Out = Path("results"),
+    aged: Annotated[Path | None, Option(metavar="TABLE", help="The aged fish, if they have a table apart.")] = None,
+    catches: Annotated[
+        Path | None, Option(metavar="TABLE", help="The hauls' catches, if apart. A haul not in it caught nothing.")
+    ] = None,
+    catch: Annotated[str | None, Option(metavar="COLUMN", help="The catch, if it has another heading.")] = None,
+    effort: Annotated[str | None, Option(metavar="COLUMN", help="The area swept, likewise.")] = None,
+    stratum: Annotated[str | None, Option(metavar="COLUMN", help="The stratum, likewise.")] = None,
+    unit: Annotated[str | None, Option(metavar="biomass|numbers", help="What the catch is.")] = None,
+    empty_strata: Annotated[
+        str | None, Option(metavar="fill|omit", help="What becomes of a stratum with no haul. [default: fill]")
+    ] = None,
+    by: Annotated[str | None, Option(metavar="COLUMN,COLUMN", help="Treat each label as a survey of its own.")] = None,
+    years: Years = None,
+    ages: Ages = None,
+    lengths: Lengths = None,
+    width: Width = None,
+    ages_by: Annotated[
+        str | None, Option(metavar="key|pooled_key|haul", help="How fish are raised to numbers at age. [default: key]")
+    ] = None,
+    fill_key: FillKey = True,
+    by_sex: BySex = False,
+    female: Female = None,
+    male: Male = None,
+    count: Count = None,
+    length_unit: LengthUnit = None,
+    length_weight: LengthWeight = None,
+    bootstrap: Resamples = None,
+    seed: ResampleSeed = None,
+    species: Annotated[str | None, Option(metavar="NAME|CODE", help="The species to read from a DATRAS file.")] = None,
+    quarter: Quarter = None,
+    validity: Validity = None,
+    survey: SurveyName = None,
+    assume_recorded: AssumeRecorded = False,
+    sheet: Sheet = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
+    comments: Comments = True,
+    fishing_year: FishingYear = None,
+    date_origin: DateOrigin = None,
+    report: Report = True,
+) -> None:
+    """Raise a survey's hauls to a stratified index, and its fish to numbers at length and at age."""
+    options = _all_but(locals(), "out", "report")
+    with _working(out, "Raising"):
+        from dataprep.surveys.index import exchange_tables, work_up_survey
+        from dataprep.surveys.options import SurveyStageOptions
+
+        reading = _take_reading(options)
+        paths = _take_paths(options)
+        chosen = SurveyStageOptions.parse(options)
+        exchange = exchange_tables(hauls, chosen)
+        if exchange is not None:
+            del paths["hauls"]
+        result = work_up_survey({"hauls": exchange} | _read_each(paths, reading), chosen)
+        progress.announce("Writing the results")
+        result.save(out, report=report)
+    _finish([result], out, has_report=report)
+
+
+@app.command("landings")
+def raise_landings(
+    landings: Annotated[Path, Argument(help="Columns year and landings, and those of the strata, such as gear.")],
+    fish: Annotated[Path, Option(metavar="TABLE", help="Columns trip, length, age, sex and weight.")],
+    trips: Annotated[
+        Path | None, Option(metavar="TABLE", help="Each sampled trip's year, stratum and landings, if not in --fish.")
+    ] = None,
+    out: Out = Path("results"),
+    strata: Annotated[
+        str | None, Option(metavar="COLUMN,COLUMN", help="The strata, the most important first: gear,quarter,area.")
+    ] = None,
+    min_trips: Annotated[
+        int | None, Option(metavar="N", help="A stratum with fewer sampled trips borrows. [default: 1]")
+    ] = None,
+    by: Annotated[str | None, Option(metavar="COLUMN,COLUMN", help="Give the results by these strata.")] = None,
+    years: Years = None,
+    ages: Ages = None,
+    lengths: Lengths = None,
+    width: Width = None,
+    fill_key: FillKey = True,
+    by_sex: BySex = False,
+    female: Female = None,
+    male: Male = None,
+    count: Count = None,
+    length_unit: LengthUnit = None,
+    length_weight: LengthWeight = None,
+    bootstrap: Resamples = None,
+    seed: ResampleSeed = None,
+    sheet: Sheet = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
+    comments: Comments = True,
+    fishing_year: FishingYear = None,
+    date_origin: DateOrigin = None,
+    report: Report = True,
+) -> None:
+    """Raise a fishery's samples to its landings: catch at age, and mean weight at age."""
+    options = _all_but(locals(), "out", "report")
+    with _working(out, "Raising"):
+        from dataprep.surveys.catch_at_age import work_up_fishery
+        from dataprep.surveys.options import FisheryOptions
+
+        reading = _take_reading(options)
+        paths = _take_paths(options)
+        chosen = FisheryOptions.parse(options)
+        result = work_up_fishery(_read_each(paths, reading), chosen)
+        progress.announce("Writing the results")
+        result.save(out, report=report)
+    _finish([result], out, has_report=report)
+
+
+@app.command()
+def datras(
+    file: Annotated[Path, Argument(help="An exchange file from ICES's DATRAS, zipped or not.")],
+    species: Annotated[str, Option(metavar="NAME|CODE", help='Such as "cod", or its WoRMS code 126436.')],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the tables.")] = Path("survey"),
+    quarter: Quarter = None,
+    validity: Validity = None,
+    survey: SurveyName = None,
+    assume_recorded: AssumeRecorded = False,
+) -> None:
+    """Write one species of a DATRAS exchange file as plain tables of hauls, fish and aged fish."""
+    options = _all_but(locals(), "file", "out")
+    with _working(out, "Reading"):
+        from dataprep import read_datras
+        from dataprep.surveys.options import ExchangeOptions
+        from estimation.report.files import as_csv, write_folder
+
+        tables = read_datras(file, **dict(ExchangeOptions.parse(options)))
+        files = {f"{name}.csv": as_csv(table) for name, table in tables._asdict().items()}
+        write_folder(out, files, protect={file: tables.hauls.attrs["sha256"]})
+    typer.echo(f"Wrote {', '.join(files)} in {out}.")
+
+
 @app.command()
 def compare(
     runs: Annotated[list[Path], Argument(metavar="OUT1 OUT2...", help="Folders of results. The first is the base.")],
@@ -369,6 +529,24 @@ def _take_reading(options: dict[str, Any]) -> "ReadOptions":
     from dataprep.tables.options import ReadOptions
 
     return ReadOptions.parse({name: options.pop(name) for name in _READING if name in options})
+
+
+def _take_paths(options: dict[str, Any]) -> dict[str, Path]:
+    """Remove the tables' files from a command's options, and return them."""
+    return {name: options.pop(name) for name in list(options) if isinstance(options[name], Path)}
+
+
+def _read_each(paths: dict[str, Path], reading: "ReadOptions") -> dict[str, Any]:
+    """A sheet is that of the first table. A code for a missing value may name a column of any."""
+    from dataprep.tables.reader import check_columns_of_codes, read_with
+
+    tables = {}
+    own = reading.model_copy(update={"missing": ()})
+    for name, path in paths.items():
+        tables[name] = read_with(path, own, "flags", also_missing=reading.missing)
+        own = own.model_copy(update={"sheet": None})
+    check_columns_of_codes(reading.missing, tables.values())
+    return tables
 
 
 def _pairs(flag: str, pairs: list[str] | None) -> dict[str, str]:

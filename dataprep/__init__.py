@@ -1,4 +1,4 @@
-"""Prepare a stock's data: read tables, smooth sizes at age, standardize catch rates, and load stock files."""
+"""Prepare a stock's data: read tables, raise surveys and samples, smooth, standardize, and load stock files."""
 
 from typing import TYPE_CHECKING
 
@@ -13,18 +13,26 @@ if TYPE_CHECKING:
     from dataprep.smoothing.lowestoft import write_lowestoft
     from dataprep.smoothing.result import SmoothFit
     from dataprep.smoothing.smooth import smooth_at_age
+    from dataprep.surveys.catch_at_age import FisherySamples, raise_to_landings
+    from dataprep.surveys.datras import read_datras
+    from dataprep.surveys.index import SurveyIndex, survey_index
     from dataprep.tables import read_table
     from dataprep.workup.running import load_stock
 
 __all__ = [
     "CpueFit",
+    "FisherySamples",
     "SmoothFit",
+    "SurveyIndex",
     "biology",
     "convert",
     "load_stock",
+    "raise_to_landings",
+    "read_datras",
     "read_table",
     "smooth_at_age",
     "standardize_cpue",
+    "survey_index",
     "write_example",
     "write_lowestoft",
 ]
@@ -34,6 +42,11 @@ __getattr__ = lazy_exports(
     {
         "CpueFit": "cpue.result",
         "SmoothFit": "smoothing.result",
+        "FisherySamples": "surveys.catch_at_age",
+        "SurveyIndex": "surveys.index",
+        "raise_to_landings": "surveys.catch_at_age",
+        "read_datras": "surveys.datras",
+        "survey_index": "surveys.index",
         "convert": "formats.convert",
         "write_lowestoft": "smoothing.lowestoft",
         "load_stock": "workup.running",

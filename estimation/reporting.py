@@ -15,7 +15,7 @@ from estimation.report.names import on_disk
 from estimation.report.sections import by_name
 from estimation.results.folder import PREPARATION, REPORT, SUMMARY, page, settings_shown, stage_folder, versions
 from estimation.results.saved.archive import FILE_NAME, State
-from estimation.results.saved.contents import explaining_misfits, inside_a_folder, read_fit
+from estimation.results.saved.contents import explaining_misfits, inside_a_folder, objective_of, read_fit
 
 if TYPE_CHECKING:
     from estimation.results.result import Result
@@ -84,7 +84,7 @@ def _open(folder: Path, objective: Any) -> "Result":
 
 def _check_described(folder: Path, state: State, objective: Any) -> None:
     """A report must not stand beside another fit's tables."""
-    if not isinstance(objective, float) or math.isclose(state["solution"]["objective"], objective):
+    if not isinstance(objective, float) or math.isclose(objective_of(state), objective):
         return
     raise InputError(
         f"{folder / FILE_NAME} is not the fit that {SUMMARY} describes. "
@@ -97,7 +97,7 @@ def _stages(folder: Path, run: _Run, main: "Result | None") -> "dict[str, Result
     from estimation.results.workings import analyses_of
 
     analyses = analyses_of(main) if main else {}
-    held = {stage_folder(name, analyses): stage for name, stage in main.stages.items()} if main else {}
+    held = {stage_folder(name, analyses): stage for name, stage in getattr(main, "stages", {}).items()}
     stages = {}
     for name, part in run.stages.items():
         if name in held:

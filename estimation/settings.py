@@ -113,11 +113,23 @@ def _ordered(span: tuple[int, int]) -> tuple[int, int]:
     return span
 
 
+def as_list(given: Any) -> Any:
+    """From one name, or several with commas between them, as a flag gives them."""
+    if isinstance(given, str):
+        return [name.strip() for name in given.split(",")]
+    if isinstance(given, int | float):
+        return [given]
+    return given
+
+
 #: The first and last of a run of years or ages.
 Span = Annotated[tuple[int, int], BeforeValidator(_as_pair), AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+#: The names of one or more columns, and one or more of a column's labels.
+Columns = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+Codes = Annotated[tuple[str | int, ...], BeforeValidator(as_list)]
 
 
 class Search(Settings):

@@ -40,6 +40,7 @@ LAYERS = [
     "dataprep.biology",
     "dataprep.smoothing",
     "dataprep.cpue",
+    "dataprep.surveys",
     "dataprep.workup",
     "dataprep.formats",
     "dataprep",

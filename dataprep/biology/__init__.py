@@ -11,9 +11,9 @@ from estimation.lazy import lazy_exports, public_listing
 if TYPE_CHECKING:
     from dataprep.biology.ageing import ageing_error
     from dataprep.biology.compositions import age_composition, age_length_key, length_composition
-    from dataprep.biology.curves import fit_growth, fit_length_weight, fit_maturity, fit_sex_ratio
+    from dataprep.biology.curves.fitting import fit_growth, fit_length_weight, fit_maturity, fit_sex_ratio
+    from dataprep.biology.curves.result import CurveFit
     from dataprep.biology.mortality import natural_mortality_prior
-    from dataprep.biology.result import CurveFit
     from dataprep.biology.sizes import size_at_age
 
 __all__ = [
@@ -33,6 +33,7 @@ __dir__ = public_listing(__name__)
 __getattr__ = lazy_exports(
     __name__,
     dict.fromkeys(["age_composition", "age_length_key", "length_composition"], "compositions")
-    | dict.fromkeys(["fit_growth", "fit_length_weight", "fit_maturity", "fit_sex_ratio"], "curves")
-    | {"CurveFit": "result", "ageing_error": "ageing", "natural_mortality_prior": "mortality", "size_at_age": "sizes"},
+    | dict.fromkeys(["fit_growth", "fit_length_weight", "fit_maturity", "fit_sex_ratio"], "curves.fitting")
+    | {"CurveFit": "curves.result", "ageing_error": "ageing"}
+    | {"natural_mortality_prior": "mortality", "size_at_age": "sizes"},
 )

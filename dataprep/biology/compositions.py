@@ -1,14 +1,15 @@
 """Age-length keys, and the length and age compositions of a catch."""
 
-import warnings
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
-from dataprep.biology import strata
+from dataprep.biology.divisions import By, divide, drop_parts_without, unaged_shares
 from dataprep.biology.fish import Fish
 from dataprep.biology.hauls import Haul, Unit, haul_columns, raise_to_catch
-from dataprep.biology.tallies import Count, mean_and_sd
+from dataprep.biology.keys import modelled_key
+from dataprep.biology.tallies import Count
 from estimation.errors import InputError
 
 
@@ -21,6 +22,7 @@ def age_length_key(
     width: float = 1.0,
     plus_group: int | None = None,
     count: Count = None,
+    by: By = (),
 ) -> pd.DataFrame:
     """The proportion at each age in each length bin, for each year.
 
@@ -31,7 +33,7 @@ def age_length_key(
     ----------
     fish : DataFrame
         Year, length and age. Include the fish that were measured and not aged.
-    haul, catch, unit, width, count
+    haul, catch, unit, width, count, by
         As for `length_composition`. With a catch, each aged fish counts as it is raised. Where fish school by age, a
         key without one leans towards the ages of the small hauls.
     plus_group : int, optional
@@ -50,12 +52,12 @@ def age_length_key(
     if (haul is None) != (catch is None):
         raise InputError("A key is raised by haul and catch together. Give both, or neither.")
     hauls = [] if haul is None else haul_columns(haul)
-    sample = _raised(fish, ["length", "age"], hauls, catch, unit, width, count)
+    sample = _raised(fish, ["length", "age"], hauls, catch, unit, width, count, by)
     sample.pool(plus_group)
-    shares = strata.as_attrs(_unaged_shares(sample))
+    shares = _unaged_shares(sample)
 
     key = _keys(sample).stack().rename("proportion").reset_index()  # type: ignore[call-overload]
-    n_aged = sample.rows.dropna(subset="age").groupby(["year", "bin"])["count"].sum()
+    n_aged = sample.rows.dropna(subset="age").groupby([*sample.keys, "bin"])["count"].sum()
     key = key.merge(np.ceil(n_aged).rename("n_aged").reset_index(), how="left")
     key = key.fillna({"n_aged": 0}).astype({"n_aged": int})
     return sample.finished(_by_length(key, width), **shares)
@@ -69,6 +71,7 @@ def length_composition(
     unit: Unit = "numbers",
     width: float = 1.0,
     count: Count = None,
+    by: By = (),
 ) -> pd.DataFrame:
     """The proportion at length in each year, with each haul raised to its catch.
 
@@ -88,6 +91,9 @@ def length_composition(
     count : str or False, optional
         The column that counts the fish of each row, or False if each row is one fish. By default, a column with a
         heading such as "count" or "frequency".
+    by : str or list of str, optional
+        Columns such as "season" or "area", each of whose labels gets a result of its own. With "sex", unsexed fish are
+        split as the sexed fish of their length are, and a composition's proportions sum to 1 over both sexes.
 
     Returns
     -------
@@ -99,7 +105,7 @@ def length_composition(
     >>> catch = hauls.set_index(["year", "haul"])["catch"]
     >>> lengths = length_composition(fish, haul="haul", catch=catch, width=2)
     """
-    sample = _raised(fish, ["length"], haul_columns(haul), catch, unit, width, count)
+    sample = _raised(fish, ["length"], haul_columns(haul), catch, unit, width, count, by)
     return sample.finished(_by_length(_table(_at_length(sample), sample.rows), width))
 
 
@@ -112,12 +118,13 @@ def age_composition(
     width: float = 1.0,
     plus_group: int | None = None,
     count: Count = None,
+    by: By = (),
 ) -> pd.DataFrame:
     """The proportion at age in each year: `length_composition` taken through `age_length_key`, with both raised.
 
     Parameters
     ----------
-    fish, haul, catch, unit, width, plus_group, count
+    fish, haul, catch, unit, width, plus_group, count, by
         As for those two.
 
     Returns
@@ -130,10 +137,10 @@ def age_composition(
     --------
     >>> ages = age_composition(fish, haul=["vessel", "haul"], width=2, plus_group=10)
     """
-    sample = _raised(fish, ["length", "age"], haul_columns(haul), catch, unit, width, count)
+    sample = _raised(fish, ["length", "age"], haul_columns(haul), catch, unit, width, count, by)
     sample.pool(plus_group)
-    shares = strata.as_attrs(_unaged_shares(sample))
-    ages = _keys(sample).mul(_at_length(sample).stack(), axis=0).dropna().groupby("year").sum()
+    shares = _unaged_shares(sample)
+    ages = _keys(sample).mul(_at_length(sample).stack(), axis=0).dropna().groupby(sample.keys).sum()
     return sample.finished(_table(ages, sample.rows.dropna(subset="age")), **shares)
 
 
@@ -145,6 +152,7 @@ def _raised(
     unit: Unit,
     width: float,
     count: Count,
+    by: By,
 ) -> Fish:
     """The usable fish, each row with its length `bin` and the number that it is `raised` to."""
     if unit == "biomass":
@@ -158,58 +166,48 @@ def _raised(
         sample.drop(sample.rows.groupby("year")["age"].transform("count") == 0, "no fish of their year was aged")
     sample.add_bins(width)
     sample.doubt_outliers(*measures)
+    divide(sample, by)
+    if "age" in measures:
+        drop_parts_without(sample, sample.rows["age"].notna(), "was aged")
     return sample
 
 
-def _unaged_shares(sample: Fish) -> pd.DataFrame:
-    shares = strata.unaged_shares(sample.rows, sample.rows["age"].notna(), sample.rows["raised"])
-    sample.doubts += strata.doubts_by_year(shares)
-    return shares
+def _unaged_shares(sample: Fish) -> dict[str, dict[Hashable, float]]:
+    return unaged_shares(sample, sample.rows["age"].notna(), sample.rows["raised"])
 
 
 def _keys(sample: Fish) -> pd.DataFrame:
-    """[year and bin, age]."""
+    """[year, any part, and bin; age]."""
     bins, ages = (_span(sample.rows[name]) for name in ("bin", "age"))
     keys = {}
-    for year, aged in sample.rows.dropna(subset="age").astype({"age": int}).groupby("year"):
+    for labels, aged in sample.rows.dropna(subset="age").astype({"age": int}).groupby(sample.keys):
         totals = aged.pivot_table("raised", "bin", "age", "sum", fill_value=0)
         key = totals.div(totals.sum(axis=1), axis=0).reindex(bins)
         if (gaps := key.isna().all(axis=1)).any() and key.shape[1] > 1:
-            key[gaps] = _modelled(aged, bins[gaps].to_numpy())
-        keys[year] = key.fillna(1.0).reindex(columns=ages, fill_value=0.0)
-    return pd.concat(keys, names=["year"])
-
-
-def _modelled(aged: pd.DataFrame, bins: np.ndarray) -> np.ndarray:
-    """Proportions [bin, age] from a multinomial logit of age on log length."""
-    from sklearn.linear_model import LogisticRegression
-
-    cells = aged.groupby(["bin", "age"], as_index=False)[["count", "raised"]].sum()
-    centre, spread = mean_and_sd(np.log(cells["bin"] + 0.5), cells["count"])
-
-    def scaled(bins: np.ndarray) -> np.ndarray:
-        return (np.log(bins[:, None] + 0.5) - centre) / (spread if spread > 1e-9 else 1.0)
-
-    weights = cells["raised"] * cells["count"].sum() / cells["raised"].sum()
-    model = LogisticRegression(C=100, max_iter=2000)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The number of unique classes")  # it counts the cells, and not their fish
-        model.fit(scaled(cells["bin"].to_numpy()), cells["age"], sample_weight=weights)
-    return model.predict_proba(scaled(bins))
+            key[gaps] = modelled_key(aged, bins[gaps].to_numpy())
+        keys[labels] = key.fillna(1.0).reindex(columns=ages, fill_value=0.0)
+    return pd.concat(keys, names=sample.keys)
 
 
 def _at_length(sample: Fish) -> pd.DataFrame:
-    """Proportions [year, bin]."""
+    """Proportions [year and any part, bin]."""
     rows = sample.rows
-    totals = rows.pivot_table("raised", "year", "bin", "sum", fill_value=0).reindex(
-        columns=_span(rows["bin"]), fill_value=0
-    )
-    return totals.div(totals.sum(axis=1), axis=0)
+    totals = rows.pivot_table("raised", sample.keys, "bin", "sum", fill_value=0)
+    totals = totals.reindex(columns=_span(rows["bin"]), fill_value=0)
+    of_sample = totals.sum(axis=1).groupby(_without_sex(sample.keys)).transform("sum")
+    return totals.div(of_sample, axis=0)
 
 
 def _table(proportions: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
     table = proportions.stack().rename("proportion").reset_index()  # type: ignore[call-overload]
-    return table.assign(sample_size=table["year"].map(counted.groupby("year")["haul"].nunique()).fillna(0).astype(int))
+    keys = _without_sex(list(map(str, proportions.index.names)))
+    n_hauls = counted.groupby(keys)["haul"].nunique().rename("sample_size")
+    return table.join(n_hauls, on=keys).fillna({"sample_size": 0}).astype({"sample_size": int})
+
+
+def _without_sex(keys: list[str]) -> list[str]:
+    """Both sexes are of one sample."""
+    return [key for key in keys if key != "sex"]
 
 
 def _by_length(table: pd.DataFrame, width: float) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from numbers import Real
 from pathlib import PurePath
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dataprep.biology.outliers import suspects
+from dataprep.biology.outliers import Suspects, suspects
 from dataprep.biology.tallies import Count, counts_of, optional_column
 from dataprep.tables.dates import add_from_date
 from estimation.errors import DataWarning, InputError
@@ -30,6 +31,8 @@ class Fish:
         Which fish were not used and why, and how the others were.
     doubts
         Reasons to distrust the result.
+    keys
+        The year, and any other columns that the result is divided by.
     """
 
     def __init__(
@@ -37,6 +40,7 @@ class Fish:
     ) -> None:
         self.table = Table(frame, "the fish")
         self.remarks: list[str] = []
+        self.keys = ["year"]
         self.rows = pd.DataFrame({name: self._column(name, whole_ages) for name in names})
 
         haul_columns = [column for name in hauls if (column := self.table.find(name))]
@@ -108,9 +112,17 @@ class Fish:
         table.attrs.update(attrs.items())
         return table
 
+    def has_suspect_length(self) -> pd.Series:
+        """Which of the rows have a length that is probably a code, or in another unit."""
+        return next(each.rows for each in self._suspects if each.measure == "length")[self.rows.index]
+
+    @cached_property
+    def _suspects(self) -> list[Suspects]:
+        return suspects(self._measures)
+
     def _outliers(self, measures: Sequence[str]) -> list[str]:
         found = []
-        for measure, is_suspect, problem in suspects(self._measures):
+        for measure, is_suspect, problem in self._suspects:
             rows = self._measures[is_suspect & self._measures.index.isin(self.rows.index)]
             if measure in measures and len(rows):
                 found.append(
@@ -145,6 +157,21 @@ class Fish:
         self.table.reject(values > 300, column, "is no age. Correct it, or leave the cell empty if the age is unknown.")
         self.table.reject((values % 1 > 0) & whole_ages, column, "is not a whole age. Round it down.")
         return values
+
+
+def has_years(fish: pd.DataFrame) -> bool:
+    table = Table(fish, "the fish")
+    return bool(optional_column(table, "year") or optional_column(table, "date"))
+
+
+def fish_until(fish: pd.DataFrame, last: int) -> pd.DataFrame:
+    """Those that were caught up to a year; all, if the table does not say when."""
+    if not has_years(fish):
+        return fish
+    is_kept = add_from_date(Table(fish, "the fish")) <= last
+    if not is_kept.any():
+        raise Table(fish, "the fish").error(f"no fish was sampled by {last}.")
+    return fish[is_kept]
 
 
 def named_cells(table: Table, values: pd.Series) -> str:

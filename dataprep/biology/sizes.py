@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dataprep.biology import strata
+from dataprep.biology.divisions import By, divide, drop_parts_without, unaged_shares
 from dataprep.biology.fish import Fish
 from dataprep.biology.tallies import Count
 from estimation.errors import InputError
@@ -18,6 +19,7 @@ def size_at_age(
     width: float = 1.0,
     plus_group: int | None = None,
     count: Count = None,
+    by: By = (),
 ) -> pd.DataFrame:
     """Mean weight or length by year and age, corrected for length-stratified ageing.
 
@@ -33,7 +35,7 @@ def size_at_age(
         Of the length bins.
     plus_group : int, optional
         The age that takes in all older fish.
-    count : str or False, optional
+    count, by
         As for `length_composition`.
 
     Returns
@@ -52,23 +54,26 @@ def size_at_age(
     is_aged = sample.rows[["age", measure]].notna().all(axis=1)
     in_aged_year = is_aged.groupby(sample.rows["year"]).transform("any")
     sample.drop(~in_aged_year, f"no fish of their year has both an age and a {measure}")
-    is_aged = is_aged[in_aged_year]
     sample.add_bins(width)
     sample.pool(plus_group)
 
     sample.doubt_outliers("age", "length", measure)
     sample.doubt_raised_counts()
-    shares = strata.unaged_shares(sample.rows, is_aged, sample.rows["count"])
-    sample.doubts += strata.doubts_by_year(shares)
+    divide(sample, by)
+    drop_parts_without(sample, sample.rows[["age", measure]].notna().all(axis=1), f"has both an age and a {measure}")
+    is_aged = sample.rows[["age", measure]].notna().all(axis=1)
+    shares = unaged_shares(sample, is_aged, sample.rows["count"])
 
-    aged = strata.with_strata(sample.rows, is_aged)
-    table = pd.concat(_one_year(rows, measure).assign(year=year) for year, rows in aged.groupby("year"))
+    means = {}
+    for labels, rows in sample.rows.groupby(sample.keys):
+        means[labels] = _one_year(strata.with_strata(rows, is_aged[rows.index]), measure)
+    table = pd.concat(means, names=sample.keys)
     individual = (table["cv"] * np.sqrt(table["n_aged"])).where(table["n_aged"] > 1)
     typical = individual.groupby("age").transform("median").fillna(individual.median())
     table["cv"] = np.where(individual > 1e-9, table["cv"], typical / np.sqrt(table["n_aged"]))
     table["n_aged"] = np.ceil(table["n_aged"])
     table = table.reset_index().astype({"age": int, "n_aged": int})
-    return sample.finished(table[["year", "age", measure, "cv", "n_aged"]], **strata.as_attrs(shares))
+    return sample.finished(table[[*sample.keys, "age", measure, "cv", "n_aged"]], **shares)
 
 
 def _one_year(aged: pd.DataFrame, measure: str) -> pd.DataFrame:

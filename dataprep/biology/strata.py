@@ -1,7 +1,5 @@
 """Length-stratified ageing: what each aged fish stands for, the variance that follows, and the bins with none."""
 
-from collections.abc import Hashable
-
 import numpy as np
 import pandas as pd
 
@@ -76,11 +74,6 @@ def unaged_shares(measured: pd.DataFrame, is_aged: pd.Series, numbers: pd.Series
             "longest_aged": aged_lengths.max(),
         }
     )
-
-
-def as_attrs(shares: pd.DataFrame) -> dict[str, dict[Hashable, float]]:
-    """Plain dictionaries, since pandas cannot join tables whose `attrs` hold tables."""
-    return {name: shares[name].to_dict() for name in ("filled_share", "beyond_share")}
 
 
 def doubts_by_year(shares: pd.DataFrame) -> list[str]:

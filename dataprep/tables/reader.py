@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -115,6 +115,14 @@ def read_with(
     for message in [*reading.notes, *_notices_of_codes(frame)]:
         warnings.warn(message, DataWarning, stacklevel=3)
     return frame
+
+
+def check_columns_of_codes(missing: MissingCodes, frames: Iterable[pd.DataFrame]) -> None:
+    """For codes that were given for several tables at once."""
+    headings = sorted({heading for frame in frames for heading in frame.columns})
+    for column, _ in missing:
+        if column and plain_name(column) not in map(plain_name, headings):
+            raise SettingError(("missing",), f'no table has a column "{column}". {suggest(column, headings)}')
 
 
 def _frame(content: bytes, reading: Reading) -> pd.DataFrame:

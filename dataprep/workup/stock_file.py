@@ -7,21 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import TypeAdapter
 
 from dataprep.tables.options import MissingCodes, ReadOptions
-from dataprep.tables.reader import read_with
-from dataprep.workup.stages import STAGES, Stage, Task
+from dataprep.tables.reader import check_columns_of_codes, read_with
+from dataprep.workup.references import References
+from dataprep.workup.stages import STAGES, Stage, Tabulated, Task
 from dataprep.workup.table_reference import Reference, StageName
 from dataprep.workup.toml_file import TomlFile
 from estimation.errors import suggest
 from estimation.report.names import on_disk
-from estimation.settings import SettingError, under
+from estimation.settings import SettingError, Settings, Span, under
 from estimation.stock import Stock
 from estimation.stock.building import keys_of, read_stock
 from estimation.stock.production import ProductionStock
-from estimation.stock.schema.inputs import Part, of_source, rows_where
+from estimation.stock.schema.inputs import Part
 from estimation.stock.stock import check_name
-from estimation.tables.headings import plain_name
 
 FORMAT_VERSION = 1
 
@@ -57,9 +58,9 @@ class StockFile:
         only_prepares = self._tasks and self._assessment.keys() <= {"name"}
         if not only_prepares:
             self.outline = self.stock({})
-        self._check_columns_of(missing)
+        check_columns_of_codes(missing, self._frames.values())
         with self.toml.pointing():
-            self._check_columns_of(stated)
+            check_columns_of_codes(stated, self._frames.values())
 
     def prepare(self) -> dict[str, Any]:
         """Fit each stage."""
@@ -67,21 +68,18 @@ class StockFile:
         for (heading, name), task in self._tasks.items():
             logger.info("%s %s", STAGES[heading].activity, name, extra={"stage": True})
             fits[name] = task.fit()
-            fits[name].title += f": {name}"
+            if not isinstance(task, Tabulated):
+                fits[name].title += f": {name}"
         return fits
 
     def stock(self, fits: Mapping[str, Any]) -> Any:
+        references = self._references(fits)
         with self.toml.pointing():
-            stock = read_stock(self._kind, self._assessment, lambda reference: self._load(reference, fits))
+            settings = references.with_offers(self._assessment)
+            stock = read_stock(self._kind, settings, lambda reference: self._load(reference, references))
         stock.data.stages = {name: fit for name, fit in fits.items() if fit in stock.data.stages.values()}
         stock.data.inputs |= self.inputs
         return stock
-
-    def _check_columns_of(self, missing: MissingCodes) -> None:
-        headings = sorted({heading for frame in self._frames.values() for heading in frame.columns})
-        for column, _ in missing:
-            if column and plain_name(column) not in map(plain_name, headings):
-                raise SettingError(("missing",), f'no table has a column "{column}". {suggest(column, headings)}')
 
     def _read_stages(self, stage: Stage, by_name: Any) -> None:
         with self.toml.pointing(stage.heading):
@@ -92,52 +90,81 @@ class StockFile:
                 check_name(name)
                 if any(name.lower() == other.name.lower() for other in self._tasks):
                     raise SettingError((), "another stage has this name. Rename one.")
-                self._tasks[StageName(stage.heading, name)] = self._check_stage(stage, settings)
+                logger.info("Reading %s", name, extra={"stage": True})
+                task = self._check_stage(stage, settings)
+                if isinstance(task, Tabulated):
+                    task.result.title += f": {name}"
+                self._tasks[StageName(stage.heading, name)] = task
 
     def _check_stage(self, stage: Stage, settings: dict[str, Any]) -> Task:
         given = {key: value for key, value in settings.items() if key != stage.data_key}
         for key in stage.table_options:
             if key in given:
-                given[key] = self._table_of_stage(settings, key)
+                with under(key):
+                    given[key] = self._table_of_stage(Reference.of(given[key]), None)
+        if stage.takes_stock_ages and "ages" not in given:
+            given |= _ages_of(self._assessment)
         options = stage.options.parse(given)
         if stage.data_key not in settings:
             raise SettingError((stage.data_key,), "this is required. Give the name of the file.")
-        return stage.check(self._table_of_stage(settings, stage.data_key), options)
+        return stage.check(self._data_of_stage(stage, settings[stage.data_key], options), options)
 
-    def _table_of_stage(self, settings: dict[str, Any], key: str) -> pd.DataFrame:
-        with under(key):
-            reference = Reference.of(settings[key])
-            if reference.stage is not None:  # stages are checked before any is fitted, so it would get placeholders
-                raise SettingError((), f"a stage cannot read the result of {reference.stage}. Give the name of a file.")
+    def _data_of_stage(self, stage: Stage, given: Any, options: Settings) -> Any:
+        with under(stage.data_key):
+            reference = Reference.of(given)
+            path = self._path(reference.file) if reference.file else None
+        if path and stage.other_format and (data := stage.other_format(path, options)) is not None:
+            for key in reference.model_fields_set - {"file"}:
+                reference.refuse(key, True, "this file is no plain table", stage.data_key)
+            self.inputs[path] = data[0].attrs["sha256"]
+            return data
+        with under(stage.data_key):
+            return self._table_of_stage(reference, stage.reads)
+
+    def _table_of_stage(self, reference: Reference, usual: str | None) -> pd.DataFrame:
+        if reference.stage is None:
             return self._from_file(reference)
+        references = self._references({})
+        if not usual or not isinstance(references.task(reference.stage), Tabulated):
+            # Stages are checked before any is fitted, so it would get placeholders.
+            raise SettingError((), f"this stage cannot read the result of {reference.stage}. Give the name of a file.")
+        table: pd.DataFrame = references.offer(reference, usual).value()
+        return table
 
-    def _load(self, given: Any, fits: Mapping[str, Any]) -> pd.DataFrame | Part:
+    def _references(self, fits: Mapping[str, Any]) -> References:
+        return References(self.toml.path, self._tasks, fits)
+
+    def _load(self, given: Any, references: References) -> pd.DataFrame | Part:
         reference = Reference.of(given)
-        wanted = reference.stage
-        if wanted is None:
+        if reference.stage is None:
             return self._from_file(reference)
-        if wanted not in self._tasks:
-            names = [other.name for other in self._tasks if other.heading == wanted.heading]
-            raise SettingError((wanted.heading,), f"there is no stage {wanted}. {suggest(wanted.name, names)}")
-        if wanted.name in fits:
-            return Part(fits[wanted.name], reference.source, reference.covariance, reference.labels_wanted)
-        outline = self._tasks[wanted].outline()
-        outline.attrs["source"] = f"{self.toml.path}, the result of {wanted}"
-        return rows_where(of_source(outline, reference.source), reference.labels_wanted)
+        return references.part(reference)
 
     def _from_file(self, reference: Reference) -> pd.DataFrame:
         return reference.select(self._file(str(reference.file), reference.reading))
 
-    def _file(self, name: str, options: ReadOptions) -> pd.DataFrame:
+    def _path(self, name: str) -> Path:
         path = self.toml.path.parent / on_disk(name)
         if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
             siblings = [sibling.name for sibling in self.toml.path.parent.glob("*.*")]
             raise SettingError((), f'there is no file "{name}" beside the stock file. {suggest(name, siblings)}')
+        return path
+
+    def _file(self, name: str, options: ReadOptions) -> pd.DataFrame:
+        path = self._path(name)
         if (name, options) not in self._frames:
             frame = read_with(path, options, "stock file", also_missing=self._missing)
             self._frames[name, options] = frame
             self.inputs[path] = frame.attrs["sha256"]
         return self._frames[name, options]
+
+
+def _ages_of(assessment: Mapping[str, Any]) -> dict[str, Any]:
+    """The stock's ages as a stage's option. A mistake in them is left for the stock to point to."""
+    try:
+        return {"ages": TypeAdapter(Span).validate_python(assessment.get("ages"))}
+    except ValueError:
+        return {}
 
 
 def _check_version(version: Any) -> None:

@@ -36,6 +36,7 @@ class Reference(ReadOptions):
     where: dict[str, str | float] = {}  # noqa: RUF012 - pydantic copies a default
     columns: dict[str, str] = {}  # noqa: RUF012
     source: str | None = None
+    gives: str | None = None
     covariance: bool = True
 
     @classmethod
@@ -65,6 +66,7 @@ class Reference(ReadOptions):
         has_sources = self.stage is not None and STAGES[self.stage.heading].has_sources
         with_sources = [f"[{stage.heading}.NAME]" for stage in STAGES.values() if stage.has_sources]
         self.refuse("source", not has_sources, f"it applies only to the result of {_listed(with_sources, 'or')}")
+        self.refuse("gives", is_file, "it applies only to the result of a stage")
         self.refuse("covariance", is_file, "for an index, it belongs beside table")
         return self
 

@@ -26,11 +26,14 @@ def render(
     fits: Sequence[Section],
     main_chapters: Sequence[Chapter],
     meanings: Mapping[str, str],
+    *,
+    has_fits: bool,
 ) -> str:
     """`stages` and `analyses` are named by their folders. `provenance` has the settings, versions and inputs.
 
     `fits` are the sections whose convergence is tabulated. The main result is one chapter, unless it has
-    `main_chapters`. `meanings` puts the quantities of its summary in words.
+    `main_chapters`. `meanings` puts the quantities of its summary in words. Unless the page `has_fits`, there is
+    nothing that could converge.
     """
     before = [_chapter(stage, f"{name}/") for name, stage in stages.items()]
     after = [_chapter(analysis, f"{name}/") for name, analysis in analyses.items()]
@@ -45,6 +48,7 @@ def render(
         chapters=chapters,
         leading=[each for each in (main, analyses.get("advice")) if each],
         fits=fits,
+        has_fits=has_fits,
         meanings=meanings,
         **provenance,
     )

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
+from rich.progress_bar import ProgressBar
 from rich.status import Status
+from rich.table import Table
 from rich.text import Text
 
 
@@ -33,7 +35,7 @@ def announce(stage: str) -> None:
 
 
 class _Progress(logging.Handler):
-    """Shows the current stage, and the optimiser's latest step within it."""
+    """Shows the current stage, and the latest step within it. A record with a `share_done` gets a bar."""
 
     def __init__(self, status: Status) -> None:
         super().__init__()
@@ -42,4 +44,10 @@ class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if is_stage := hasattr(record, "stage"):
             self._stage = record.getMessage()
-        self._status.update(Text(self._stage if is_stage else f"{self._stage}: {record.getMessage()}"))
+        words = Text(self._stage if is_stage else f"{self._stage}: {record.getMessage()}")
+        if not hasattr(record, "share_done"):
+            self._status.update(words)
+            return
+        line = Table.grid(padding=(0, 1))
+        line.add_row(ProgressBar(total=1, completed=record.share_done, width=30), words)
+        self._status.update(line)

@@ -14,7 +14,7 @@ from estimation.report.words import title
 from estimation.results.displayable import Displayable, Summary
 from estimation.results.savable import Savable
 from estimation.results.saved.archive import FILE_NAME, State
-from estimation.results.saved.contents import read_fit
+from estimation.results.saved.contents import objective_of, read_fit
 from estimation.results.saved.differences import differences
 from estimation.stock.stock import Units
 
@@ -72,10 +72,7 @@ class Comparison(Displayable):
         self._first, self.title = next(iter(states)), f"Comparison of {len(states)} runs"
         self._failed = [name for name, each in states.items() if any(found["fatal"] for found in each["findings"])]
         self._settings = {name: _settings(each) for name, each in states.items()}
-        runs = [
-            (name, each["title"], name not in self._failed, each["solution"]["objective"])
-            for name, each in states.items()
-        ]
+        runs = [(name, each["title"], name not in self._failed, objective_of(each)) for name, each in states.items()]
         self.runs = marked(pd.DataFrame(runs, columns=["run", "title", "converged", "objective"]), self.converged)
         self.series = marked(_shared_series(states), self.converged)
         self.changes = marked(_changes(self.series, self._first), self.converged)

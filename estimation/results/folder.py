@@ -15,6 +15,7 @@ from estimation.results.displayable import Displayable
 from estimation.results.savable import Savable
 from estimation.results.saved.archive import FILE_NAME, pack
 from estimation.results.saved.settings import shown
+from estimation.results.tabulation import Tabulation
 
 FORMAT_VERSION = 1
 SUMMARY, REPORT = "summary.json", "report.html"
@@ -87,10 +88,11 @@ def page(
     """The text of report.html. `provenance` has the settings, versions and inputs."""
     from estimation.report.page import render
 
-    fits = [each for each in (*stages.values(), main) if isinstance(each, Savable)]
+    fitted = [each for each in (*stages.values(), main) if each and not isinstance(each, Tabulation)]
+    fits = [each for each in fitted if isinstance(each, Savable)]
     chapters = main._chapters() if isinstance(main, Savable) else []
     meanings: dict[str, str] = main._meanings() if isinstance(main, Displayable) else {}
-    return render(title, main, stages, analyses, provenance, fits, chapters, meanings)
+    return render(title, main, stages, analyses, provenance, fits, chapters, meanings, has_fits=bool(fitted))
 
 
 def _files(section: Section, analyses: Mapping[str, Section]) -> dict[str, str | bytes]:

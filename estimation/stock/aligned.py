@@ -10,6 +10,7 @@ import pandas as pd
 
 from estimation.population.calendar import Calendar, Occasions
 from estimation.settings import Key, SettingError
+from estimation.stock.offers import Offer
 from estimation.stock.schema.inputs import Part
 from estimation.stock.schema.seasons import SeasonLabel, find_season, has_quarters, known_seasons
 from estimation.tables import Table
@@ -30,6 +31,7 @@ class Aligned:
         divided: The known values that differ by season or area, as [area, 1, year, season, age].
         spans: The ages that each fleet, survey, observation and movement covers.
         stages: The fits that prepared any of the tables.
+        links: The tables and numbers that were taken from stages that offer several.
         exact: The catches that F is solved to match, which need no errors.
         errors: For values that carry a stage's errors, that fit and their places in its covariance.
         inputs: The SHA-256 of each file that a table came from.
@@ -48,6 +50,7 @@ class Aligned:
     divided: dict[Key, np.ndarray] = field(default_factory=dict)
     spans: dict[Key, range] = field(default_factory=dict)
     stages: dict[str, Any] = field(default_factory=dict)
+    links: dict[Key, Offer] = field(default_factory=dict)
     exact: set[Key] = field(default_factory=set)
     errors: dict[Key, tuple[Any, np.ndarray]] = field(default_factory=dict)
     inputs: dict[Path, str] = field(default_factory=dict)
@@ -110,8 +113,7 @@ class Aligned:
     def table(self, source: pd.DataFrame | Part, key: Key) -> Table:
         name = ".".join(map(str, key))
         if isinstance(source, Part):
-            if source.fit not in self.stages.values():
-                self.stages["_".join(map(str, key[1:]))] = source.fit
+            self._add_stage(source.fit, key)
             source = source.table()
         table = Table(source, name, self._divisions)
         table.stock_years = self.years
@@ -119,6 +121,15 @@ class Aligned:
         self.inputs |= table.inputs
         self.notes[key] = table.notes  # the list grows as the table's columns are taken
         return table
+
+    def link(self, links: dict[Key, Offer]) -> None:
+        self.links = links
+        for key, offer in links.items():
+            self._add_stage(offer.fit, key)
+
+    def _add_stage(self, fit: Any, key: Key) -> None:
+        if fit not in self.stages.values():
+            self.stages["_".join(map(str, key[1:]))] = fit
 
     def all_notes(self) -> list[str]:
         """Each once, though one file may give several tables."""

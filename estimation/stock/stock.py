@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from estimation.settings import SettingError, Settings, plain_error, under
 from estimation.stock.aligned import Aligned
 from estimation.stock.alignment import align
+from estimation.stock.offers import relinked, taken
 from estimation.stock.schema.description import RESERVED, Common, Description, Fitting, Units, check_name
 
 __all__ = ["RESERVED", "Common", "Described", "Description", "Fitting", "Stock", "Units", "check_name", "given"]
@@ -31,11 +32,13 @@ class Described(Generic[Kind]):
         return stock
 
     def _build(self, settings: Mapping[str, Any], context: dict[str, Any] | None) -> None:
+        settings, links = taken(settings)
         try:
             self.settings = self._schema.model_validate(settings, context=context)
         except ValidationError as error:
             raise plain_error(error) from None
         self.data = self._align()
+        self.data.link(links)
         if self.settings.advice is not None:
             with under("advice"):
                 self.settings.advice.check(self.settings)
@@ -51,7 +54,7 @@ class Described(Generic[Kind]):
         settings = given(self.settings)
         for path, value in changes.items():
             _change(settings, [key.strip('"') for key in path.split(".")], value)  # TOML quotes a name with a space
-        stock = type(self)(**settings)
+        stock = type(self)(**relinked(settings, self.data.links))
         stock.data.inputs |= self.data.inputs
         stock.data.stages = {
             name: fit for name, fit in self.data.stages.items() if fit in stock.data.stages.values()
@@ -96,6 +99,11 @@ def _change(settings: dict[str, Any], path: list[str], value: Any) -> None:
             del table[place]
         else:
             table[place] = value
+
+
+def as_given(stock: Described[Any]) -> dict[str, Any]:
+    """A stock's settings as plain containers, with a stage's offer wherever they took one."""
+    return relinked(given(stock.settings), stock.data.links)
 
 
 def given(value: Any) -> Any:

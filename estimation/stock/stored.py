@@ -5,8 +5,9 @@ from typing import Any
 
 from estimation.errors import InputError
 from estimation.settings import each
+from estimation.stock.offers import Offer, taken
 from estimation.stock.schema.inputs import Part, Prepared
-from estimation.stock.stock import Description, given
+from estimation.stock.stock import Description, as_given
 
 _FIT = "prepared_fit"
 _MOST_CELLS = 20_000_000
@@ -18,18 +19,18 @@ def describe_stock(stock: Any, describe_fit: Callable[[Any], Any]) -> dict[str, 
 
     def visit(value: Any) -> Any:
         value = Part(value) if isinstance(value, Prepared) else value  # a sensitivity grid holds bare fits
-        if isinstance(value, Part):
+        if isinstance(value, Part | Offer):
             fits.extend([] if value.fit in fits else [value.fit])
             return {_FIT: {"number": fits.index(value.fit), **_choices_of(value)}}
         if isinstance(value, Mapping):
             return {key: visit(item) for key, item in value.items()}
         return [visit(item) for item in value] if isinstance(value, list) else value
 
-    settings = visit(given(stock.settings))
+    settings = visit(as_given(stock))
     return {"settings": settings, "stages": list(stock.data.stages), "fits": [describe_fit(fit) for fit in fits]}
 
 
-def _choices_of(part: Part) -> dict[str, Any]:
+def _choices_of(part: Part | Offer) -> dict[str, Any]:
     return {name: value for name, value in vars(part).items() if name != "fit"}
 
 
@@ -39,13 +40,15 @@ def restore_stock(kind: Any, state: Mapping[str, Any], restore_fit: Callable[[An
     def visit(value: Any) -> Any:
         if isinstance(value, dict) and isinstance(part := value.get(_FIT), dict) and "number" in part:
             where = tuple((column, label) for column, label in part.get("where", ()))
+            if "gives" in part:
+                return Offer(fits[part["number"]], part["gives"], where)
             return Part(fits[part["number"]], part["source"], part["covariance"], where)
         if isinstance(value, dict):
             return {key: visit(item) for key, item in value.items()}
         return [visit(item) for item in value] if isinstance(value, list) else value
 
     settings = visit(state["settings"])
-    _check_size(kind._schema.parse(settings))
+    _check_size(kind._schema.parse(taken(settings)[0]))
     stock = kind(**settings)
     stock.data.stages = dict(zip(state["stages"], fits, strict=False))
     return stock

@@ -64,7 +64,8 @@ class Batch:
                 done[name] = json.loads(text)
                 if name in places and not done[name].get("retry") and not kept.write(places[name], done[name]):
                     places.clear()
-                logger.info("%s: %d of %d done", title, len(done), len(tasks), extra={"stage": True})
+                progress = {"stage": True, "share_done": len(done) / len(tasks)}
+                logger.info("%s: %d of %d done", title, len(done), len(tasks), extra=progress)
         return {name: done[name] for name in tasks}
 
     def _places(self, title: str, fit: "Result", tasks: Mapping[str, Task]) -> dict[str, Path]:

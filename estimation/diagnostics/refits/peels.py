@@ -10,10 +10,10 @@ import pandas as pd
 from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.batch import Batch, Task, failed_with, given_batch, sift
-from estimation.diagnostics.refits.refit import Frozen, RefitSpec, Whole, max_steps_of, require_stock, with_stages
+from estimation.diagnostics.refits.refit import RefitSpec, Whole, frozen, max_steps_of, require_stock, with_stages
 from estimation.diagnostics.refits.shortening import shortened
 from estimation.engine.structure import one_off_fits
-from estimation.errors import InputError, trial_fits
+from estimation.errors import InputError, quietly, trial_fits
 from estimation.models.assessment import Assessment
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import extra_terms_of, model_of
@@ -125,12 +125,13 @@ def leave_out(fit: StockFit, *, batch: Batch | None = None) -> Diagnostic:
     return Diagnostic(fit, "leave_out", "Leaving out each survey", tables, [chart], warnings=failures)
 
 
-def _prepared_until(last: int, stage: Any) -> Frozen:
-    with trial_fits(), one_off_fits():
+def _prepared_until(last: int, stage: Any) -> Any:
+    # What a stage has to say of its data was said of the whole.
+    with trial_fits(), one_off_fits(), quietly():
         again = refit_until(stage, last)
     if not again.converged:
         raise InputError(f'"{stage.title}" does not converge on the data up to {last}.')
-    return Frozen(again.as_input(), again.covariance())
+    return frozen(again)
 
 
 def _refit_series(

@@ -23,8 +23,9 @@ from estimation.results.result import Result
 from estimation.results.workings import solution_of
 from estimation.settings import Search
 from estimation.stock import Stock
+from estimation.stock.offers import Offer, Offering
 from estimation.stock.schema.inputs import Part
-from estimation.stock.stock import given
+from estimation.stock.stock import as_given
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,13 @@ class Frozen:
     def until(self, last: int) -> "Frozen":
         kept = (self.table["year"] <= last).to_numpy()
         return self if kept.all() else Frozen(self.table[kept], self.errors.loc[kept, kept])
+
+
+def frozen(stage: Any) -> Any:
+    """What is taken from a stage that offers several things is plain tables and numbers already."""
+    if isinstance(stage, Offering):
+        return stage
+    return Frozen(stage.as_input(), stage.covariance())
 
 
 class Estimates(NamedTuple):
@@ -80,7 +88,7 @@ class RefitSpec:
             return cls(solution_of(fit).layout.model, max_steps=max_steps_of(fit))
         source = stock or fit.stock
         if source.data.stages or source.settings.advice is not None:
-            source = with_stages(source, lambda stage: Frozen(stage.as_input(), stage.covariance()))
+            source = with_stages(source, frozen)
         return cls(source, extra_terms_of(fit), max_steps_of(fit), holds_f(fit))
 
     def parts(self) -> Parts:
@@ -151,11 +159,13 @@ def with_stages(stock: Any, change: Callable[[Any], Any], edit: Callable[[dict[s
     def visit(value: Any) -> Any:
         if isinstance(value, Part):
             return replace(value, fit=changed[id(value.fit)])
+        if isinstance(value, Offer):
+            return replace(value, fit=changed[id(value.fit)]).value()
         if isinstance(value, dict):
             return {key: visit(item) for key, item in value.items()}
         return [visit(item) for item in value] if isinstance(value, list) else value
 
-    return type(stock)(**edit(visit(given(stock.settings)) | {"advice": None}))
+    return type(stock)(**edit(visit(as_given(stock)) | {"advice": None}))
 
 
 def failure(solution: Solution) -> dict[str, str]:

@@ -49,7 +49,7 @@ def _cut(value: Any, last: int, first: int | None) -> Any:
             else value
         )
     if isinstance(value, pd.DataFrame):
-        return Table(value, "a table").until(last)
+        return value if value.empty else Table(value, "a table").until(last)
     if isinstance(value, list) and any(isinstance(each, dict) for each in value):
         return [each for item in value if (each := _cut(item, last, first)) is not None]
     if not isinstance(value, dict):

@@ -30,6 +30,12 @@ def read_fit(path: Path) -> State:
     return state
 
 
+def objective_of(state: State) -> float:
+    """NaN for a result that fits no model."""
+    solution = state.get("solution")
+    return solution["objective"] if solution else np.nan
+
+
 @contextmanager
 def blaming(path: Path, remedy: str = REMEDY) -> Iterator[None]:
     """Whatever goes wrong inside is reported as a fault of this file."""
@@ -150,7 +156,7 @@ class _Fit(_Part):
     title: str
     findings: list[_Finding]
     inputs: dict[str, str]
-    solution: _Solution
+    solution: _Solution | None = None
     settings: dict[str, Any]
     diagnostics: dict[_Name, _Analysis]
     advice: _Analysis | None = None
@@ -161,3 +167,11 @@ class _Fit(_Part):
     comparison: pd.DataFrame | None = None
     steps: pd.DataFrame | None = None
     series: Annotated[pd.DataFrame, AfterValidator(_yearly)] | None = None
+    records: dict[str, pd.DataFrame] | None = None
+    tables: dict[_Name, pd.DataFrame] | None = None
+
+    @model_validator(mode="after")
+    def _has_results(self) -> Self:
+        if self.solution is None and self.tables is None:
+            raise ValueError("it has neither a solution nor tables")
+        return self

@@ -51,6 +51,7 @@ def yearly(rows: Rows, name: str, operation: Whereabouts, *, complete: bool) -> 
 def totals(rows: Rows, name: str, operation: Whereabouts, settings: Total, *, exact: bool) -> Totals:
     table = rows.table
     values = yearly(rows, name, operation, complete=name == "catch")
+    _check_unit(table, settings)
     if exact:
         for key in ("sd", "extra_sd", "added_sd", "bias_correction", "likelihood_weight"):
             settings.refuse(key, True, "F is solved to match this catch")
@@ -122,6 +123,13 @@ def covariance(table: Table, years: np.ndarray, totals: Totals) -> np.ndarray:
 def sd_of_log(cv: np.ndarray) -> np.ndarray:
     """Of a lognormal: sqrt(log(1 + cv^2))."""
     return np.sqrt(np.log1p(cv**2))
+
+
+def _check_unit(table: Table, settings: Total) -> None:
+    """A survey's own index knows when it counts fish, and must not pass for the default, which is biomass."""
+    if table.attrs.get("unit") == "numbers" and "unit" not in settings.model_fields_set:
+        remedy = 'Write { table = ..., unit = "numbers" }; or unit = "biomass" to take it as that.'
+        raise SettingError(("unit",), f"{table.source} counts fish, but an index is of biomass by default. {remedy}")
 
 
 def _places(rows: Rows, years: range) -> np.ndarray:

@@ -111,7 +111,7 @@ def test_a_new_stage_reaches_the_assessment_and_the_saved_fit(path, command, tmp
         ('mean = "trips"', 'cpue = "trips"', r"there is no stage \[cpue.trips\]"),
         ('mean = "trips"', "mean = 3", r"mean: 3 is not valid"),
         ('mean = "trips"', 'table = { maen = "trips" }', r'maen: this key is unknown. Did you mean "mean"'),
-        ('mean = "trips"', 'mean = "trips", file = "a.csv"', r"exactly one of file, smooth, cpue and mean"),
+        ('mean = "trips"', 'mean = "trips", file = "a.csv"', r"exactly one of file, .*, cpue and mean"),
         ('mean = "trips"', 'mean = "trips", source = "a"', r"applies only to the result of \[smooth.NAME\]"),
     ],
 )

@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from dataprep.biology import strata
-from dataprep.biology.sandwich import with_sampling_errors
+from dataprep.biology.curves.sandwich import with_sampling_errors
 from dataprep.biology.tallies import mean_and_sd, quantile
 from estimation.distributions import Bernoulli, Normal
 from estimation.engine import Model, Parameter, Tensors

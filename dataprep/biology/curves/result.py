@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import ArrayLike
 
-from dataprep.biology.forms import Form, form_of, shares_of
-from dataprep.biology.remedies import CurveRemedies
+from dataprep.biology.curves.forms import Form, form_of, shares_of
+from dataprep.biology.curves.remedies import CurveRemedies
 from estimation.engine import Finding, Solution
 from estimation.engine.resume import resume
 from estimation.report.sections import Chart, Section, marked
@@ -111,10 +111,17 @@ class CurveFit(Result):
         return {"fish": self._rows, **self._spec.options}
 
 
+AnyCurve = TypeVar("AnyCurve", bound=CurveFit)
+
+
 def restore(state: State) -> CurveFit:
+    return restore_as(CurveFit, state)
+
+
+def restore_as(kind: type[AnyCurve], state: State) -> AnyCurve:
     spec = CurveSpec(**state["recipe"])
     if "count" not in spec.rows:  # as the first release saved them
         spec = spec._replace(rows=spec.rows.assign(count=1.0))
     form = form_of(spec.form, spec.rows, spec.options)
     model = form.for_errors(spec.errors_at) if form.for_errors and spec.errors_at else form.model
-    return CurveFit(resume(model, state["solution"]), form, spec, [], {})
+    return kind(resume(model, state["solution"]), form, spec, [], {})

@@ -1,0 +1,1 @@
+"""Curves fitted to individual fish: growth, weight at length, and ogives."""

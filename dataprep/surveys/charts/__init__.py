@@ -1,0 +1,1 @@
+"""The figures of surveys and of fisheries' samples, from their tables."""
