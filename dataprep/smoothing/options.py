@@ -74,7 +74,7 @@ class SmoothOptions(Search):
         return self.model_dump(include=set(self.given()))
 
     def search_for(self, structure: str) -> dict[str, int]:
-        """Penalties leave a likelihood one clear optimum, so one start will do unless more were asked for."""
+        """A penalised search sets out from typical values, so it takes one start unless more were asked for."""
         if STRUCTURES[structure].is_penalised and "starts" not in self.model_fields_set:
             return self.search | {"starts": 1}
         return self.search

@@ -12,6 +12,11 @@ class SmootherRemedies(StageRemedies):
         super().__init__(solution)
         self._has_switches = has_switches
 
+    def for_bound(self, element: Element) -> str:
+        if element.block.name.endswith("sd_error") and not element.on_upper:
+            return "That model finds no error beyond any given ones. If none is given, it takes the data as exact."
+        return ""
+
     def for_zero(self, element: Element) -> str:
         option = self._leaving_out([element])
         return option and f"To leave its part of the model out, {option}."

@@ -145,11 +145,15 @@ class Solution:
                     "working_se": se[slots],
                 }
                 tables.append(pd.DataFrame(columns))
-        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["parameter", "estimate", "se"])
+        if not tables:
+            return pd.DataFrame(columns=["parameter", "estimate", "se", "lower", "upper", "status"])
+        return pd.concat(tables, ignore_index=True)
 
     def parameter_covariance(self, *, random: bool = False) -> np.ndarray:
         """The covariance of the rows of `parameter_table`, on the natural scale."""
         blocks = [block for block in self.layout.blocks.values() if random or not block.parameter.random]
+        if not blocks:
+            return np.zeros((0, 0))
         return self.estimate(lambda named: torch.cat([named[block.name].reshape(-1) for block in blocks])).covariance()
 
 

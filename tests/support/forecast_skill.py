@@ -1,15 +1,15 @@
 """Score forecasts of a table by year and age from rolling origins, against the mean of the last three years."""
 
-import time
 import warnings
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from estimation import ConvergenceWarning
 
 HORIZON = 3
+Z95 = 1.959964
 WINDOW = 30
 CLIP = (0.02, 0.98)
 
@@ -41,22 +41,25 @@ def forecasts(table, smoother, value, ages):
     rows = []
     for origin in origins(table):
         seen = table[table["year"].between(origin - WINDOW + 1, origin)]
-        begun = time.process_time()
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             fit = smoother(seen, years=(seen["year"].min(), origin + HORIZON))
-        smoothed = fit.smoothed
-        seconds = time.process_time() - begun
 
         later = table[table["year"].between(origin + 1, origin + HORIZON) & table["age"].isin(ages)]
-        later = later[["year", "age", value]].rename(columns={value: "observed"}).merge(smoothed)
+        later = later[["year", "age", value]].rename(columns={value: "observed"}).merge(fit.smoothed)
         recent = seen[seen["year"] > origin - 3]
         values = recent[value].clip(*CLIP) if value == "maturity" else recent[value]
         later["recent"] = later["age"].map(values.groupby(recent["age"]).mean())
-        if "sd_log" in fit.fitted:
-            later["error"] = later["age"].map(fit.fitted.groupby("age")["sd_log"].median())
-        facts = {"origin": origin, "converged": fit.converged, "seconds": seconds}
+        later["error"] = later["age"].map(_errors(fit.fitted).groupby(fit.fitted["age"]).median())
+        facts = {"origin": origin, "converged": fit.converged}
         rows.append(later.dropna(subset="recent").assign(ahead=later["year"] - origin, **facts))
     return pd.concat(rows, ignore_index=True)
+
+
+def _errors(fitted):
+    """The SD of each observation's log weight, or of the logit of its maturity."""
+    if "sd_log" in fitted:
+        return fitted["sd_log"]
+    return fitted["sd"] / (fitted["fitted"] * (1 - fitted["fitted"]))
 
 
 def skill_by_horizon(cells, scale):
@@ -66,10 +69,17 @@ def skill_by_horizon(cells, scale):
     return errors["estimate"] / errors["recent"]
 
 
-def coverage(cells, score=1.959964):
+def coverage(cells):
     """Of intervals for the observed log weight."""
     miss = np.abs(np.log(cells["estimate"] / cells["observed"]))
-    return float((miss <= score * np.hypot(cells["se_log"], cells["error"])).mean())
+    return float((miss <= Z95 * np.hypot(cells["se_log"], cells["error"])).mean())
+
+
+def maturity_coverage(cells):
+    """Of intervals for the observed proportion, which are clipped as it is."""
+    centre, reach = logit(cells["estimate"]), Z95 * np.hypot(cells["se_logit"], cells["error"].fillna(0))
+    lower, upper = (np.clip(expit(limit), *CLIP) for limit in (centre - reach, centre + reach))
+    return float(cells["observed"].clip(*CLIP).between(lower, upper).mean())
 
 
 def geometric_mean(values, axis=None):

@@ -127,11 +127,14 @@ class MaturityFit(Result):
         return Chart("ogive", caption, table, "age", "Proportion mature", group=part, x_label=charts.AGE)
 
     def _state(self, analyses: Mapping[str, Section]) -> State:
+        series = as_series(self.smoothed, "maturity")
+        if series["estimate"].any():  # an age that is held at 0 has no relative change to compare
+            series = series[series["estimate"] > 0]
         return super()._state(analyses) | {
             MARKER: True,
             "table": self._frame,
             "options": self._options.model_dump(),
-            "series": as_series(self.smoothed, "maturity"),
+            "series": series,
         }
 
     def _remedies(self) -> SmootherRemedies:

@@ -1,4 +1,4 @@
-"""Weak normal penalties on a model's SDs, correlations and shapes, which give its likelihood one clear optimum."""
+"""Weak normal penalties on a model's SDs, correlations and shapes, which steady the search."""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
