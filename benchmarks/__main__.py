@@ -96,7 +96,7 @@ def growth(case: Case, size: int, *arguments: Any, rounds: int = ROUNDS) -> None
     print(f"  time {spread([large.best / small.best for small, large in pairs])}")
     print(f"  first call {spread([large.first / small.first for small, large in pairs])}")
     print(f"  added memory {spread([large.added / small.added for small, large in pairs])}")
-    if case is not cases.reported_stock:
+    if case not in (cases.reported_stock, cases.survey):
         print_peaks(pairs[0][1], at_release(case, 10 * size, *arguments))
 
 
@@ -120,6 +120,7 @@ BENCHMARKS: dict[str, tuple[str, Callable[[], None]]] = {
     ),
     "projection": ("1,000 runs of 200 years, simulated; the objective is the last mean SSB", projections),
     "logbooks_growth": ("ten times the rows, simulated; once", partial(growth, cases.logbooks, 10**5, rounds=1)),
+    "survey_growth": ("ten times the hauls and fish, simulated", partial(growth, cases.survey, 10**4)),
     "smoother_growth": ("ten times the years, simulated", partial(growth, cases.simulated_weights, 40)),
     "state_space_growth": ("ten times the years, simulated", partial(growth, cases.simulated_stock, 40, True)),
     "penalised_growth": ("ten times the years, simulated", partial(growth, cases.simulated_stock, 40, False)),

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,36 @@ def simulated_logbooks(rows: int) -> pd.DataFrame:
     catch = (random.logistic(size=rows) < 0.5 + predictor()) * hours * random.lognormal(predictor(), 0.9)
     labels = {"year": 2001 + year, "area": np.array(list("ABCDE"))[area], "vessel": vessel}
     return pd.DataFrame(labels | {"depth": depth, "hours": hours, "catch": catch})
+
+
+def survey(n_hauls: int) -> Work:
+    """From the files to the report, with ten fish a haul, of which a third are aged, in 40 years and 20 strata."""
+    from dataprep import read_table, survey_index  # the first release, which runs these cases too, has neither
+
+    random = np.random.default_rng(0)
+    hauls = pd.DataFrame({"year": 1981 + np.arange(n_hauls) % 40, "haul": np.arange(n_hauls)})
+    hauls = hauls.assign(lat=random.uniform(50, 60, n_hauls), lon=random.uniform(0, 8, n_hauls), effort=0.03)
+    hauls["catch_number"] = 10 + random.negative_binomial(1, 0.02, n_hauls)
+    edges = np.linspace(50, 60, 21)
+    strata = pd.DataFrame({"stratum": range(20), "lat_from": edges[:-1], "lat_to": edges[1:], "area": 1000})
+
+    age = np.minimum(random.geometric(0.3, 10 * n_hauls), 15)
+    length = np.round(90 * -np.expm1(-0.2 * (age + 0.5)) * random.normal(1, 0.08, age.size))
+    fish = pd.DataFrame({"haul": np.repeat(hauls["haul"], 10), "sex": random.choice(["F", "M"], age.size)})
+    is_aged = random.random(age.size) < 1 / 3
+    fish = fish.assign(length=length, age=np.where(is_aged, age, np.nan))
+    fish["weight"] = np.where(is_aged, 1e-5 * length**3 * random.lognormal(0, 0.1, age.size), np.nan).round(3)
+
+    folder = tempfile.TemporaryDirectory()
+    for name, table in {"hauls": hauls, "strata": strata, "fish": fish}.items():
+        table.to_csv(Path(folder.name, f"{name}.csv"), index=False)
+
+    def work() -> float:
+        result = survey_index(*(read_table(Path(folder.name, f"{name}.csv")) for name in ("hauls", "strata", "fish")))
+        result.save(Path(folder.name, "results"))
+        return float(result.index["index"].iloc[-1])
+
+    return work
 
 
 def simulated_weights(years: int) -> Work:

@@ -85,7 +85,7 @@ def raise_to_landings(
 
 def work_up_fishery(tables: Mapping[str, Any], options: FisheryOptions) -> "FisherySamples":
     """`tables` are named as the arguments of `raise_to_landings` are."""
-    return FisherySamples._from_records(records_of(tables, options, FisheryOptions))
+    return FisherySamples._from_records(records_of(tables, options, FisheryOptions, "landings", "fish"))
 
 
 class FisherySamples(RaisedSamples):

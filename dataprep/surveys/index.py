@@ -141,7 +141,7 @@ def work_up_survey(tables: Mapping[str, Any], options: SurveyOptions) -> "Survey
             tables["aged"] = exchange.aged if len(exchange.aged) else None
         if exchange.hauls["quarter"].nunique() > 1 and not options.by:
             options = options.model_copy(update={"by": ("quarter",)})
-    return SurveyIndex._from_records(records_of(tables, options, SurveyOptions))
+    return SurveyIndex._from_records(records_of(tables, options, SurveyOptions, "hauls"))
 
 
 class SurveyIndex(RaisedSamples):

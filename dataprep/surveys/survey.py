@@ -76,17 +76,26 @@ class Survey:
         return placed[is_inside]
 
     def _ever_sampled(self, strata: pd.DataFrame, placed: pd.DataFrame) -> pd.DataFrame:
-        design = [name for name in strata if name in (*self._options.by, "stratum")]
-        is_sampled = pd.Series(strata.index.isin(placed["stratum_row"]), strata.index)
-        is_sampled = is_sampled.groupby([strata[name] for name in design]).transform("any")
-        if not is_sampled.all():
-            never = strata[~is_sampled]
+        """The strata of each part of `by`, which are those in which it has a haul in some year.
+
+        Their index is still their place among all the strata.
+        """
+        by = list(self._options.by)
+        sampled = placed[by].assign(stratum=strata["stratum"][placed["stratum_row"]].to_numpy()).drop_duplicates()
+        of_parts = strata.reset_index(names="row").merge(sampled).set_index("row")
+        if len(never := strata.drop(index=of_parts.index)):
             self.notes.append(
                 f"{len(never)} strata have no haul in any year, and are no part of the total: "
                 f"{some_of(list(never['stratum'].unique()))}. "
                 f"They are {never['stratum_area'].sum() / strata['stratum_area'].sum():.1%} of the area."
             )
-        return strata[is_sampled]
+        n_parts = of_parts.index.value_counts()
+        if n_parts.nunique() > 1:
+            self.notes.append(
+                f"The parts of {' and '.join(by)} differ in the strata that they ever sampled. Each total is for the "
+                "whole area of its own strata, so the parts neither cover one area nor add up to it."
+            )
+        return of_parts
 
     def _sort_fish(self, samples: Samples, placed: pd.DataFrame) -> None:
         options = self._options
@@ -94,7 +103,9 @@ class Survey:
         if options.ages_by is None and samples.aged_table:
             self._ages_by = "pooled_key"
         if not samples.edges.size:
-            options.refuse("ages_by", options.ages_by != "haul", "a key needs the lengths of the fish")
+            options.refuse(
+                "ages_by", options.ages_by != "haul" and len(samples.fish) > 0, "a key needs the lengths of the fish"
+            )
             self._ages_by = "haul"
         self._fish = ByHaul(samples.fish)
         self._aged = ByHaul(samples.aged)
@@ -117,7 +128,7 @@ class Survey:
         strata = _with_labels(self._strata, labels)
         stratum = strata.index.get_indexer(pd.Index(hauls["stratum_row"]))
         design = Design(stratum, strata["stratum_area"].to_numpy(), fills=self._options.empty_strata == "fill")
-        return SurveyYear(labels, hauls, strata, design)
+        return SurveyYear(labels, hauls, strata.reset_index(drop=True), design)
 
     def _with_fish(
         self, tables: dict[str, pd.DataFrame], year: SurveyYear, samples: Samples

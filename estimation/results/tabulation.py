@@ -131,12 +131,12 @@ class Tabulation(Displayable):
 AnyTabulation = TypeVar("AnyTabulation", bound=Tabulation)
 
 
-def records_of(tables: Mapping[str, Any], options: Settings, kind: type[Settings]) -> Records:
+def records_of(tables: Mapping[str, Any], options: Settings, kind: type[Settings], *required: str) -> Records:
     """With those of this kind of options that differ from their defaults.
 
     The tables are copied, so that a later edit of the caller's does not reach a peel or the saved result.
     """
-    given = {name: table for name, table in tables.items() if table is not None}
+    given = {name: table for name, table in tables.items() if table is not None or name in required}
     for name, table in given.items():
         if not isinstance(table, pd.DataFrame):
             raise InputError(f"{name} should be a DataFrame, such as read_table gives, and not {type(table).__name__}.")
@@ -147,4 +147,7 @@ def records_of(tables: Mapping[str, Any], options: Settings, kind: type[Settings
 def restore_tabulation(kind: type[AnyTabulation], state: State) -> AnyTabulation:
     """The saved tables stand as they were, so a later release shows the same numbers."""
     notes = [finding["message"] for finding in state["findings"]]
-    return kind(state["title"], Records(state["records"], state["options"]), state["tables"], state["facts"], notes)
+    result = kind(state["title"], Records(state["records"], state["options"]), state["tables"], state["facts"], notes)
+    result.summary()  # a missing table or fact is better found here than when it is first shown
+    result.inputs()
+    return result

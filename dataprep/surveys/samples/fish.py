@@ -62,6 +62,7 @@ def read_samples(
         tables.append(_checked(aged, hauls, name, options, keeps_unknown=True))
         _check_apart(tables[0], tables[1], options)
     weight_column = _one_unit_of_weight(tables)
+    sexes = _sexes_found(tables, options)
 
     notes = [note for each_table in tables for note in each_table.notes]
     rows = [each_table.rows for each_table in tables]
@@ -75,11 +76,6 @@ def read_samples(
     ages, pooling = _ages(rows[-1], options)
     is_aged = rows[-1]["age"].notna()
     aged_rows = rows[-1][is_aged].assign(age=rows[-1]["age"][is_aged].clip(ages.start, ages.stop - 1).astype(int))
-    sexes = []
-    if any(each_table.table.find("sex") for each_table in tables):
-        sexes = sorted(set().union(*(each_rows["sex"].unique().tolist() for each_rows in rows)))
-    if options.by_sex and not {FEMALE, MALE} <= set(sexes):
-        raise SettingError(("by_sex",), "this needs both females and males. List their codes with female and male.")
     aged_table = None if aged is None else tables[-1].table
     return Samples(rows[0], aged_rows, aged_table, edges, ages, sexes, length_unit, weight_column, notes + pooling)
 
@@ -154,6 +150,15 @@ def _sexes(sample: Fish, options: SampleOptions) -> pd.Series | int:
             f"{some_of(sorted(strangers))}. If these are females or males, list their codes with female and male."
         )
     return codes.map({code: meanings.get(code.lower(), UNSEXED) for code in found}).fillna(UNSEXED).astype(int)
+
+
+def _sexes_found(tables: list[Fish], options: SampleOptions) -> list[int]:
+    found = set()
+    if any(sample.table.find("sex") for sample in tables):
+        found = {int(sex) for sample in tables for sex in sample.rows["sex"].unique()}
+    if options.by_sex and not {FEMALE, MALE} <= found:
+        raise SettingError(("by_sex",), "this needs both females and males. List their codes with female and male.")
+    return sorted(found)
 
 
 def _check_apart(measured: Fish, aged: Fish, options: SampleOptions) -> None:
