@@ -170,11 +170,18 @@ def run(
 
 @app.command()
 def smooth(
-    table: Annotated[Path, Argument(help="Columns year, age, weight or length, and cv, sd or n.")],
+    table: Annotated[Path, Argument(help="Columns year, age, weight or length, and any errors as cv, sd or n.")],
     out: Out = Path("results"),
     ages: Annotated[str | None, Option(metavar="FIRST:LAST", help="The ages to fit. [default: all]")] = None,
     years: Annotated[
         str | None, Option(metavar="FIRST:LAST", help="The years to report, forecast or back-filled beyond the data.")
+    ] = None,
+    structure: Annotated[
+        str | None,
+        Option(
+            metavar="stationary|level|growth|average",
+            help="The model. [default: average, or stationary if errors are given]",
+        ),
     ] = None,
     year_effect: Annotated[bool, Option(help="Fit an AR(1) effect of the year.")] = True,
     cohort_effect: Annotated[bool, Option(help="Fit an AR(1) effect of the cohort.")] = True,
@@ -204,7 +211,7 @@ def smooth(
         ),
     ] = None,
     compare: Annotated[
-        int | None, Option(metavar="N", help="Compare structures by AIC, and by forecasts of up to N withheld years.")
+        int | None, Option(metavar="N", help="Compare all structures by their forecasts of up to N years ahead.")
     ] = None,
     lowestoft: Annotated[bool, Option("--lowestoft", help="Also write smoothed.dat, for SAM to read.")] = False,
     sheet: Sheet = None,
@@ -228,6 +235,47 @@ def smooth(
         fit = smooth_at_age(read_with(table, reading, "flags"), **options)
         progress.announce("Writing the results")
         fit.save(out, lowestoft=lowestoft, report=report)
+    _finish([fit], out, has_report=report)
+
+
+@app.command()
+def maturity(
+    table: Annotated[Path, Argument(help="Columns year and age, with maturity and any n; or mature and immature.")],
+    out: Out = Path("results"),
+    ages: Annotated[str | None, Option(metavar="FIRST:LAST", help="The ages to fit. [default: all]")] = None,
+    years: Annotated[
+        str | None, Option(metavar="FIRST:LAST", help="The years to report, forecast or back-filled beyond the data.")
+    ] = None,
+    likelihood: Annotated[
+        str | None, Option(metavar="binomial|beta_binomial", help="That of the counts of mature fish.")
+    ] = None,
+    sample_size: Annotated[
+        float | None, Option(metavar="N", help="The fish behind each proportion, if the table does not say.")
+    ] = None,
+    backfill_years: Annotated[
+        int | None, Option(metavar="N", help="Back-fill with the mean of the first N years. [default: 5]")
+    ] = None,
+    sheet: Sheet = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
+    row_names: RowNames = None,
+    comments: Comments = True,
+    fishing_year: FishingYear = None,
+    starts: Starts = None,
+    seed: Seed = None,
+    max_steps: MaxSteps = None,
+    report: Report = True,
+) -> None:
+    """Smooth the proportion mature at age."""
+    options = _all_but(locals(), "table", "out", "report")
+    with _working(out, "Smoothing"):
+        from dataprep import smooth_maturity
+        from dataprep.tables.reader import read_with
+
+        reading = _take_reading(options)
+        fit = smooth_maturity(read_with(table, reading, "flags"), **options)
+        progress.announce("Writing the results")
+        fit.save(out, report=report)
     _finish([fit], out, has_report=report)
 
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from dataprep.examples import write_example
     from dataprep.formats.convert import convert
     from dataprep.smoothing.lowestoft import write_lowestoft
+    from dataprep.smoothing.maturity.result import MaturityFit
+    from dataprep.smoothing.maturity.smooth import smooth_maturity
     from dataprep.smoothing.result import SmoothFit
     from dataprep.smoothing.smooth import smooth_at_age
     from dataprep.surveys.catch_at_age import FisherySamples, raise_to_landings
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CpueFit",
     "FisherySamples",
+    "MaturityFit",
     "SmoothFit",
     "SurveyIndex",
     "biology",
@@ -31,6 +34,7 @@ __all__ = [
     "read_datras",
     "read_table",
     "smooth_at_age",
+    "smooth_maturity",
     "standardize_cpue",
     "survey_index",
     "write_example",
@@ -52,6 +56,8 @@ __getattr__ = lazy_exports(
         "load_stock": "workup.running",
         "read_table": "tables",
         "smooth_at_age": "smoothing.smooth",
+        "smooth_maturity": "smoothing.maturity.smooth",
+        "MaturityFit": "smoothing.maturity.result",
         "standardize_cpue": "cpue.standardize",
         "write_example": "examples",
     },

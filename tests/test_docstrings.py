@@ -11,6 +11,7 @@ import estimation
 from estimation import diagnostics
 
 MAIN = [estimation.fit, estimation.load, estimation.compare, estimation.advise, estimation.average]
+PREPARING = [dataprep.smooth_at_age, dataprep.smooth_maturity, dataprep.survey_index, dataprep.raise_to_landings]
 DIAGNOSTICS = [value for name in diagnostics.__all__ if inspect.isfunction(value := getattr(diagnostics, name))]
 #: The flounder has no random effects to check, and its posterior takes too long to sample.
 RUNNABLE = [each for each in MAIN + DIAGNOSTICS if each not in (diagnostics.check_laplace, diagnostics.sample)]
@@ -20,7 +21,7 @@ def name_of(function):
     return function.__name__
 
 
-@pytest.mark.parametrize("function", [*MAIN, *DIAGNOSTICS, dataprep.smooth_at_age], ids=name_of)
+@pytest.mark.parametrize("function", [*MAIN, *DIAGNOSTICS, *PREPARING], ids=name_of)
 def test_a_docstring_has_every_parameter_then_what_is_returned_and_an_example(function):
     _, *sections = re.split(r"\n\n(\w+)\n-+\n", inspect.getdoc(function))
     assert sections[::2] == ["Parameters", "Returns", "Examples"]

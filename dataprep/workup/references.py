@@ -14,6 +14,8 @@ from estimation.settings import Key, SettingError, under
 from estimation.stock.offers import Offer, asking_key, replaced
 from estimation.stock.schema.inputs import Part, of_source, rows_where
 
+_RENAMES = "it applies only to a file, or to a result that another stage reads"
+
 
 @dataclass(frozen=True, eq=False)
 class Placeholders:
@@ -44,6 +46,7 @@ class References:
         wanted = _stage_of(reference)
         task = self.task(wanted)
         reference.refuse("gives", True, f"{wanted} gives only one table")
+        reference.refuse("columns", True, _RENAMES)
         if wanted.name in self.fits:
             return Part(self.fits[wanted.name], reference.source, reference.covariance, reference.labels_wanted)
         outline = pd.DataFrame(task.outline())
@@ -74,7 +77,9 @@ class References:
         wanted = self._offering_stage(value)
         if wanted is None or asking_key(path) != STAGES[wanted.heading].fills:
             with under(*path):
-                return self.offer(Reference.of(value))
+                reference = Reference.of(value)
+                reference.refuse("columns", True, _RENAMES)
+                return self.offer(reference)
         offering = self._offering(wanted)
         own = {key: item for key, item in value.items() if key != wanted.heading}
         with under(*path):

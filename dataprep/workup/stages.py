@@ -13,6 +13,7 @@ import pandas as pd
 
 from dataprep.biology.options import FishDataOptions, GrowthCurveOptions, MaturityCurveOptions, WeightCurveOptions
 from dataprep.cpue.options import CpueOptions
+from dataprep.smoothing.maturity.options import MaturityOptions
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.smooth import Smoothing
 from dataprep.surveys.options import FisheryStageOptions, SurveyStageOptions
@@ -138,6 +139,12 @@ class _Curve:
         return fit_stage(self._task)
 
 
+def _maturity(table: pd.DataFrame, options: MaturityOptions) -> Task:
+    from dataprep.smoothing.maturity.smooth import MaturitySmoothing
+
+    return MaturitySmoothing(table, options)
+
+
 def _standardization(records: pd.DataFrame, options: CpueOptions) -> Task:
     from dataprep.cpue.standardize import Standardization
 
@@ -225,6 +232,18 @@ register(
         check=Smoothing,
         has_sources=True,
         reads="weight",
+    )
+)
+register(
+    Stage(
+        heading="smooth_maturity",
+        gives="maturity at age in every year",
+        activity="Smoothing",
+        data_key="table",
+        options=MaturityOptions,
+        check=_maturity,
+        has_sources=True,
+        reads="maturity",
     )
 )
 register(

@@ -128,8 +128,7 @@ class StockFile:
         if not usual or not isinstance(references.task(reference.stage), Tabulated):
             # Stages are checked before any is fitted, so it would get placeholders.
             raise SettingError((), f"this stage cannot read the result of {reference.stage}. Give the name of a file.")
-        table: pd.DataFrame = references.offer(reference, usual).value()
-        return table
+        return reference.renamed(references.offer(reference, usual).value())
 
     def _references(self, fits: Mapping[str, Any]) -> References:
         return References(self.toml.path, self._tasks, fits)

@@ -61,7 +61,7 @@ class Reference(ReadOptions):
         is_file = self.file is not None
         if is_file + len(self.__pydantic_extra__) != 1:
             raise ValueError(f"give exactly one of {_listed(['file', *STAGES], 'and')}.")
-        for key in (*ReadOptions.model_fields, "columns"):
+        for key in ReadOptions.model_fields:
             self.refuse(key, not is_file, "it applies only to a file")
         has_sources = self.stage is not None and STAGES[self.stage.heading].has_sources
         with_sources = [f"[{stage.heading}.NAME]" for stage in STAGES.values() if stage.has_sources]
@@ -82,6 +82,9 @@ class Reference(ReadOptions):
         """The rows that are wanted of the file, with its columns renamed."""
         for name, wanted in self.where.items():
             frame = frame[_rows_with(Table(frame, ""), name, wanted).to_numpy()]
+        return self.renamed(frame)
+
+    def renamed(self, frame: pd.DataFrame) -> pd.DataFrame:
         table = Table(frame, "")
         renamed = {_heading(table, column): name for name, column in self.columns.items()}
         displaced = [column for name in self.columns if (column := table.find(name)) and column not in renamed]

@@ -15,7 +15,6 @@ from estimation.results.displayable import Displayable
 from estimation.results.savable import Savable
 from estimation.results.saved.archive import FILE_NAME, pack
 from estimation.results.saved.settings import shown
-from estimation.results.tabulation import Tabulation
 
 FORMAT_VERSION = 1
 SUMMARY, REPORT = "summary.json", "report.html"
@@ -88,7 +87,7 @@ def page(
     """The text of report.html. `provenance` has the settings, versions and inputs."""
     from estimation.report.page import render
 
-    fitted = [each for each in (*stages.values(), main) if each and not isinstance(each, Tabulation)]
+    fitted = [each for each in (*stages.values(), main) if each and getattr(each, "_fits_a_model", True)]
     fits = [each for each in fitted if isinstance(each, Savable)]
     chapters = main._chapters() if isinstance(main, Savable) else []
     meanings: dict[str, str] = main._meanings() if isinstance(main, Displayable) else {}

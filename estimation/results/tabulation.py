@@ -12,6 +12,7 @@ import pandas as pd
 from estimation.errors import InputError
 from estimation.report.sections import Chapter, Section, by_name
 from estimation.results.displayable import Displayable
+from estimation.results.folder import save
 from estimation.results.saved.archive import State
 from estimation.results.saved.contents import explaining_misfits
 from estimation.settings import Settings
@@ -40,6 +41,7 @@ class Tabulation(Displayable):
     """
 
     _kind: str  # its name in a saved fit
+    _fits_a_model = False
 
     def __init__(
         self,
@@ -79,8 +81,6 @@ class Tabulation(Displayable):
 
     def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
         """Write the tables, summary.json and fit.zip, and report.html unless `report` is False."""
-        from estimation.results.folder import save
-
         with explaining_misfits(self._loaded_from):
             save(Path(folder), self.title, self, {}, self._inputs, report=report)
 
@@ -107,7 +107,7 @@ class Tabulation(Displayable):
             "inputs": by_name(self._inputs),
             "settings": self._settings(),
             "diagnostics": {},
-            "records": self._records.tables,
+            "given_tables": self._records.tables,
             "options": self._records.options,
             "tables": self._tables,
             "facts": self._facts,
@@ -147,7 +147,8 @@ def records_of(tables: Mapping[str, Any], options: Settings, kind: type[Settings
 def restore_tabulation(kind: type[AnyTabulation], state: State) -> AnyTabulation:
     """The saved tables stand as they were, so a later release shows the same numbers."""
     notes = [finding["message"] for finding in state["findings"]]
-    result = kind(state["title"], Records(state["records"], state["options"]), state["tables"], state["facts"], notes)
+    records = Records(state["given_tables"], state["options"])
+    result = kind(state["title"], records, state["tables"], state["facts"], notes)
     result.summary()  # a missing table or fact is better found here than when it is first shown
     result.inputs()
     return result

@@ -26,7 +26,7 @@ class CurveStage(CurveFit):
 
     def _state(self, analyses: Mapping[str, Section]) -> State:
         task = self._task
-        stage = {"heading": task.heading, "records": {"fish": task.fish}, "options": task.options.model_dump()}
+        stage = {"heading": task.heading, "fish": task.fish, "options": task.options.model_dump()}
         return super()._state(analyses) | stage
 
     def _settings(self) -> dict[str, Any]:
@@ -68,7 +68,7 @@ def fit_stage(task: CurveTask) -> CurveStage:
 def restore(state: State) -> CurveStage:
     kind, options = CURVES[state["heading"]]
     with quietly():
-        task = kind(state["records"]["fish"], options.parse(state["options"]))
+        task = kind(state["fish"], options.parse(state["options"]))
     fit = restore_as(_kind_of(task), state)
     fit._task = task
     return fit

@@ -167,7 +167,7 @@ class _Fit(_Part):
     comparison: pd.DataFrame | None = None
     steps: pd.DataFrame | None = None
     series: Annotated[pd.DataFrame, AfterValidator(_yearly)] | None = None
-    records: dict[str, pd.DataFrame] | None = None
+    given_tables: dict[str, pd.DataFrame] | None = None
     tables: dict[_Name, pd.DataFrame] | None = None
 
     @model_validator(mode="after")

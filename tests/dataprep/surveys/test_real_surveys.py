@@ -101,14 +101,14 @@ def test_an_exchange_file_gives_the_expected_means_at_length_and_age(shared, nam
 
     lengths = expected("length").set_index(["quarter", "length_cm"])["mean_per_hour"].loc[lambda each: each > 0]
     ours = means(tables["numbers_at_length"], "length")
-    agree("datras_cod_sprat", "the survey's means at length", ours, lengths.reindex(ours.index), rtol=1e-6)
+    agree("DATRAS cod and sprat", "the survey's means at length", ours, lengths.reindex(ours.index), rtol=1e-6)
     assert len(ours) == len(lengths)
     ages = expected("age").query("age != 'unaged' and mean_per_hour > 0")
     ages = ages.assign(age=ages["age"].astype(str).str.rstrip("+").astype(int)).set_index(["quarter", "age"])
     if len(ages):
         ours = means(tables["numbers_at_age"], "age")
         theirs = ages["mean_per_hour"].reindex(ours.index)
-        agree("datras_cod_sprat", "the survey's means at age", ours, theirs, rtol=1e-6)
+        agree("DATRAS cod and sprat", "the survey's means at age", ours, theirs, rtol=1e-6)
         assert len(ours) == len(ages)
 
 

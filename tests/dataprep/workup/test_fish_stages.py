@@ -236,6 +236,44 @@ age_composition = { survey_data = "spring" }
     assert set(fit.fitted["sex"].dropna()) >= {"female", "male"}
 
 
+@pytest.mark.slow
+def test_maturity_from_fish_is_smoothed_alike_by_a_stage_and_by_the_command(tmp_path, command):
+    stages = '[fish_data.spring_fish]\nfish = "survey_fish.csv"\nwidth = 8\n'
+    stages += '[smooth_maturity.ogives]\ntable = { fish_data = "spring_fish" }\n'
+    path = written(tmp_path)
+    path.write_text(path.read_text().replace('{ maturity_curve = "ogive" }', '{ smooth_maturity = "ogives" }') + stages)
+    assert command("run", path, "--retro", 1, "--out", tmp_path / "run").exit_code == 0
+    assert (
+        command("maturity", tmp_path / "run/spring_fish/maturity_at_age.csv", "--out", tmp_path / "alone").exit_code
+        == 0
+    )
+    staged, alone = (pd.read_csv(tmp_path / folder / "smoothed.csv") for folder in ("run/ogives", "alone"))
+    assert_allclose(staged["estimate"], alone["estimate"], atol=1e-6)
+    assert_allclose(staged.groupby("age")["estimate"].mean(), truth.MATURITY, atol=0.04)
+    assert "ogives" in set(pd.read_csv(tmp_path / "run" / "variance.csv")["input"])
+
+
+def test_a_smoother_takes_a_fisherys_quarters_as_its_seasons(tmp_path):
+    text = """
+[fishery_data.market]
+landings = "landings.csv"
+trips = "trips.csv"
+fish = "market_fish.csv"
+by = "quarter"
+width = 8
+bootstrap = 20
+
+[smooth.weights]
+table = { fishery_data = "market", gives = "length", columns = { season = "quarter" } }
+starts = 1
+"""
+    fits = StockFile(written(tmp_path, text, last=2005)).prepare()
+    observed = fits["weights"].fitted.astype({"season": str}).rename(columns={"season": "quarter"})
+    both = observed.merge(fits["market"].tables()["length_at_age"], on=["year", "quarter", "age"], validate="1:1")
+    assert set(both["quarter"]) == {"1", "3"}
+    assert_allclose(both["observed"], both["length"])
+
+
 def test_a_stage_of_fish_gives_what_the_functions_do(tmp_path):
     path = written(tmp_path, '[fish_data.spring]\nfish = "survey_fish.csv"\nwidth = 8\nages = [2, 10]', last=2003)
     fish = pd.read_csv(tmp_path / "survey_fish.csv")
