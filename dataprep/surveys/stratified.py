@@ -1,4 +1,4 @@
-"""The stratified total of one survey in one year, with its variance (Cochran 1977).
+"""The stratified total of one survey in one year, with its variance.
 
     total = sum of A mean(d)        variance = sum of A^2 var(d) / n
 

@@ -15,7 +15,7 @@ def generator_for(seed: int, labels: Sequence[Any]) -> np.random.Generator:
 def resamples(stratum: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """[resample, haul]: how many times each haul counts.
 
-    A stratum of n hauls draws n - 1, each of which counts n / (n - 1) times (Rao and Wu 1988). Drawing n would make
+    A stratum of n hauls draws n - 1, each of which counts n / (n - 1) times. Drawing n would make
     the variance too small by that factor. A haul that is alone in its stratum always counts once.
     """
     order = np.argsort(stratum, kind="stable")
@@ -40,7 +40,7 @@ def standard_error(resampled: np.ndarray) -> np.ndarray:
 
 
 def effective_sample_size(proportions: np.ndarray, resampled: np.ndarray) -> float:
-    """The size of a random sample of fish with as much variance (Stewart and Hamel 2014); NaN if there is none."""
+    """The size of a random sample of fish with as much variance; NaN if there is none."""
     variance = (standard_error(resampled) ** 2).sum()
     if not variance > 1e-20:
         return np.nan

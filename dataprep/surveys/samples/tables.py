@@ -12,6 +12,7 @@ from dataprep.surveys.samples.raising import Raised
 
 #: A covariance has a row for each pair of cells, and is left out if a year has more cells with fish than this.
 MOST_CELLS = 300
+_FEW_HAULS = 5
 
 
 class Axis(NamedTuple):
@@ -120,6 +121,19 @@ def _mean_size(size: str, sums: np.ndarray, axis: Axis, options: SampleOptions) 
         means = ratio(sums.sum(axis=1), axis.numbers.sum(axis=1))
         cell = fish["age"]
     table = _cells(axis, sexes).assign(**{size: means[0]}, cv=ratio(standard_error(means[1:]), means[0]))
-    table["cv"] = table["cv"].where((fish["haul"].groupby(cell).nunique() > 1).reindex(table.index, fill_value=False))
     table["n_aged"] = fish["count"].groupby(cell).sum()
+    n_hauls = fish["haul"].groupby(cell).nunique().reindex(table.index)
+
+    # A few fish may be alike by chance, and their mean would then pass for exact.
+    least_cv = _cv_among_fish(fish, size, cell) / np.sqrt(table["n_aged"])
+    cv = table["cv"].clip(lower=least_cv.where(n_hauls < _FEW_HAULS, 0.0))
+    table["cv"] = cv.where((n_hauls > 1) & (cv > 1e-9))
     return table.dropna(subset=[size, "n_aged"])
+
+
+def _cv_among_fish(fish: pd.DataFrame, size: str, cell: pd.Series) -> float:
+    """Within an age, pooled over the ages."""
+    count = fish["count"]
+    mean = (count * fish[size]).groupby(cell).transform("sum") / count.groupby(cell).transform("sum")
+    squares = (count * (fish[size] / mean - 1) ** 2).sum()
+    return float(np.sqrt(squares / max(count.sum() - cell.nunique(), 1)))

@@ -78,6 +78,14 @@ def test_mean_weights_are_those_of_the_raised_fish():
     assert_allclose(weights["weight"], [1, (100 * 3 + 10 * 1) / 110, 3])
 
 
+def test_a_mean_of_a_few_fish_that_are_alike_by_chance_does_not_pass_for_exact():
+    fish = pd.DataFrame({"haul": [1, 2, 1, 2, 1], "age": [1, 1, 2, 2, 3], "length": [20, 20, 27, 33, 40]})
+    among_fish = np.sqrt(2 * 0.1**2 / (5 - 3))
+    cv = raised(fish=fish, bootstrap=50).tables()["length_at_age"]["cv"]
+    assert cv[0] == pytest.approx(among_fish / np.sqrt(2))
+    assert np.isnan(cv[2])
+
+
 def test_a_composition_by_sex_splits_the_unsexed_as_the_sexed_are():
     shares = raised(by_sex=True).tables()["length_composition"].set_index(["sex", "length"])["proportion"]
     assert_allclose(shares * 240, [110, 10 + 10 / 12, 0, 110 + 110 / 12])
