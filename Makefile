@@ -15,6 +15,8 @@ LOWEST_TESTS ?= \
 	tests/dataprep/cpue \
 	tests/dataprep/examples/test_workup.py \
 	tests/dataprep/formats/test_sam.py \
+	tests/dataprep/surveys/test_fishery.py \
+	tests/dataprep/surveys/test_raising.py \
 	tests/dataprep/tables/test_r_files.py \
 	tests/dataprep/tables/test_reader.py \
 	tests/dataprep/tables/test_sizes.py \

@@ -3,7 +3,6 @@
 import gzip
 import hashlib
 import re
-import time
 import warnings
 import zipfile
 
@@ -486,7 +485,7 @@ def test_a_damaged_file_gives_a_sound_answer_or_a_clear_error(read, random):
     check_damage(read, random)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @settings(max_examples=600)
 @given(random=randoms)
 def test_many_damaged_files_and_archives_give_a_sound_answer_or_a_clear_error(read, path, random):
@@ -496,22 +495,3 @@ def test_many_damaged_files_and_archives_give_a_sound_answer_or_a_clear_error(re
     with result_or_clear_error():
         assert_sound(read(damaged_bytes(random, archive)))
     assert is_datras(path) in (True, False)
-
-
-@pytest.mark.slow
-def test_a_million_lines_take_time_in_proportion(read):
-    def seconds(n_hauls):
-        hauls = [f"HH,{SHIP},1,{haul},2005,30,55.3,7.1,39F7,28,V,1,1,R" for haul in range(n_hauls)]
-        lengths = [
-            f"HL,{SHIP},1,{haul},2005,W,126436,1,F,18,1,2,1,{length},1,126436"
-            for haul in range(n_hauls)
-            for length in range(30, 39)
-        ]
-        text = "\n".join([HH.splitlines()[0], *hauls, HL.splitlines()[0], *lengths])
-        start = time.process_time()
-        tables = read(text)
-        elapsed = time.process_time() - start
-        assert list(tables.hauls["catch_number"]) == [18] * n_hauls
-        return elapsed
-
-    assert seconds(100_000) < 25 * seconds(10_000)

@@ -8,7 +8,7 @@ import simulated_survey
 from dataprep import raise_to_landings, survey_index
 from validation import note
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.study
 
 TIMES = 300
 YEAR = simulated_survey.population(np.random.default_rng(0), range(2001, 2011))[5]

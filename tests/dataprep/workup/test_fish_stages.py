@@ -165,7 +165,7 @@ def test_an_ogive_at_age_carries_its_errors_into_the_assessment(tmp_path):
     assert shares.between(1e-4, 0.5).tolist() == [True] * 20
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_peel_from_before_a_survey_began_does_without_it(tmp_path):
     late = """
 [survey_data.late]
