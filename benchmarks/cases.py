@@ -90,7 +90,7 @@ def simulated_logbooks(rows: int) -> pd.DataFrame:
 
 def survey(n_hauls: int) -> Work:
     """From the files to the report, with ten fish a haul, of which a third are aged, in 40 years and 20 strata."""
-    from dataprep import read_table, survey_index  # the first release, which runs these cases too, has neither
+    from dataprep import read_table, survey_index  # the first release, which runs these cases too, has no surveys
 
     random = np.random.default_rng(0)
     hauls = pd.DataFrame({"year": 1981 + np.arange(n_hauls) % 40, "haul": np.arange(n_hauls)})

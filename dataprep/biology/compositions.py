@@ -163,7 +163,7 @@ def _raised(
     if hauls:
         raise_to_catch(sample, hauls, catch, unit)
     if "age" in measures:
-        sample.drop(sample.rows.groupby("year")["age"].transform("count") == 0, "no fish of their year was aged")
+        drop_parts_without(sample, sample.rows["age"].notna(), "was aged")
     sample.add_bins(width)
     sample.doubt_outliers(*measures)
     divide(sample, by)

@@ -15,6 +15,7 @@ from dataprep.biology.tallies import Count, counts_of, optional_column
 from dataprep.tables.dates import add_from_date
 from estimation.errors import DataWarning, InputError
 from estimation.tables import Table
+from estimation.tables.listing import lines_of
 
 MAX_BINS = 2000
 _MOST_NAMED = 20
@@ -159,18 +160,18 @@ class Fish:
         return values
 
 
-def has_years(fish: pd.DataFrame) -> bool:
-    table = Table(fish, "the fish")
+def has_years(table: Table) -> bool:
     return bool(optional_column(table, "year") or optional_column(table, "date"))
 
 
 def fish_until(fish: pd.DataFrame, last: int) -> pd.DataFrame:
     """Those that were caught up to a year; all, if the table does not say when."""
-    if not has_years(fish):
+    table = Table(fish, "the fish")
+    if not has_years(table):
         return fish
-    is_kept = add_from_date(Table(fish, "the fish")) <= last
+    is_kept = add_from_date(table) <= last
     if not is_kept.any():
-        raise Table(fish, "the fish").error(f"no fish was sampled by {last}.")
+        raise table.error(f"no fish was sampled by {last}.")
     return fish[is_kept]
 
 
@@ -178,9 +179,5 @@ def named_cells(table: Table, values: pd.Series) -> str:
     """Such as "age 99 in fish.csv, lines 2, 3, 4". The values are indexed by their place in the table."""
     least, most = values.min(), values.max()
     span = f"{least:g}" if least == most else f"{least:g} to {most:g}"
-    place = "line" if table.labels.name == "line" else "row"
-    places = values.index.unique()
-    listed = ", ".join(str(label) for label in table.labels[places[:_MOST_NAMED]])
-    if len(places) > _MOST_NAMED:
-        listed += f" and {len(places) - _MOST_NAMED} more"
-    return f"{values.name} {span} in {PurePath(table.source).name}, {place}{'s' * (len(places) > 1)} {listed}"
+    lines = lines_of(table, values.index.unique(), _MOST_NAMED)
+    return f"{values.name} {span} in {PurePath(table.source).name}, {lines}"

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from dataprep.biology.fish import Fish
+from dataprep.biology.weight_line import mean_weight_line
 from estimation.errors import InputError
 from estimation.tables.spellings import as_label
 
@@ -172,7 +173,5 @@ def _weights(sample: Fish) -> pd.Series:
         return rows["weight"]
     if weighed["length"].nunique() < 3:
         raise sample.table.error("a catch in biomass needs the weights of fish of at least three lengths. Add some.")
-    slope, intercept = np.polyfit(np.log(weighed["length"]), np.log(weighed["weight"]), 1, w=np.sqrt(weighed["count"]))
-    median = np.exp(intercept + slope * np.log(rows["length"]))
-    mean_over_median = np.average(weighed["weight"] / median[weighed.index], weights=weighed["count"])
-    return rows["weight"].fillna(median * mean_over_median)
+    intercept, slope = mean_weight_line(weighed)
+    return rows["weight"].fillna(np.exp(intercept + slope * np.log(rows["length"])))

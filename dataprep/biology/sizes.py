@@ -52,8 +52,7 @@ def size_at_age(
     sample = Fish(fish, *dict.fromkeys(["year", "age", "length", measure]), count=count)
     sample.require("length")
     is_aged = sample.rows[["age", measure]].notna().all(axis=1)
-    in_aged_year = is_aged.groupby(sample.rows["year"]).transform("any")
-    sample.drop(~in_aged_year, f"no fish of their year has both an age and a {measure}")
+    drop_parts_without(sample, is_aged, f"has both an age and a {measure}")
     sample.add_bins(width)
     sample.pool(plus_group)
 

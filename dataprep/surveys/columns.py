@@ -5,12 +5,12 @@ import pandas as pd
 
 from estimation.tables import Table, unit_of
 from estimation.tables.headings import plain_name
+from estimation.tables.listing import some_of
 
 _SQUARE_KILOMETRES = {"km2": 1.0, "m2": 1e-6, "ha": 0.01, "nm2": 1.852**2, "nmi2": 1.852**2}
 _KILOGRAMS = {"g": 1e-3, "kg": 1.0, "lb": 0.45359237, "t": 1e3, "mt": 1e3, "tonnes": 1e3}
 _OTHER_NAMES = {"lat": ["latitude"], "latitude": ["lat"], "lon": ["longitude", "long"], "longitude": ["lon", "long"]}
 _OTHER_UNITS = ("m", "fm", "fathoms", "dd", "deg", "hours", "h", "min")
-_MOST_NAMED = 5
 
 
 def find_measure(table: Table, *names: str) -> str | None:
@@ -86,22 +86,6 @@ def sorted_labels(labels: pd.Series) -> pd.Series:
     """A key for sorting that puts 9 before 10."""
     numbers = pd.to_numeric(labels, errors="coerce")
     return labels if numbers.isna().any() else numbers
-
-
-def some_of(words: list[str]) -> str:
-    """Such as "a, b, c and 4 more"."""
-    named = ", ".join(words[:_MOST_NAMED])
-    if len(words) > _MOST_NAMED:
-        return f"{named} and {len(words) - _MOST_NAMED} more"
-    return named
-
-
-def lines_of(table: Table, rows: np.ndarray | pd.Index) -> str:
-    """Such as "lines 4, 9", for these places in a table."""
-    place = "line" if table.labels.name == "line" else "row"
-    labels = [str(label) for label in table.labels[rows[: _MOST_NAMED + 1]]]
-    words = some_of(labels + [""] * (len(rows) - len(labels)))
-    return f"{place}{'s' * (len(rows) > 1)} {words}"
 
 
 def refuse_several_species(table: Table) -> None:

@@ -1,16 +1,15 @@
 """Check a survey's table of hauls, and give each haul its catch and its effort."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from dataprep.biology.hauls import Unit
 from dataprep.surveys.columns import (
     find_measure,
     haul_of_each_row,
     labels_of,
-    lines_of,
     refuse_several_species,
     reject_repeats,
     require_measure,
@@ -20,8 +19,7 @@ from dataprep.tables.dates import add_from_date
 from estimation.settings import SettingError
 from estimation.tables import Table, unit_of
 from estimation.tables.headings import plain_name
-
-Unit = Literal["biomass", "numbers"]
+from estimation.tables.listing import lines_of
 
 _EFFORTS = ("effort", "swept", "area_swept", "swept_area")
 _NUMBERS = ("catch_number", "catch_numbers", "number_caught", "n_caught", "numbers", "number")

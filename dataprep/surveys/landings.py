@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dataprep.surveys.columns import labels_of, lines_of, places_in, refuse_several_species, reject_repeats
+from dataprep.surveys.columns import labels_of, places_in, refuse_several_species, reject_repeats
 from dataprep.surveys.options import FisheryOptions
 from dataprep.tables.dates import add_from_date
 from estimation.settings import SettingError
 from estimation.tables import Table, unit_of
+from estimation.tables.listing import lines_of
 
 _USUAL_STRATA = ("fleet", "metier", "gear", "season", "quarter", "area")
 _WEIGHTS = ("landings", "catch", "landed")

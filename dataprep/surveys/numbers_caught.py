@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from dataprep.surveys.columns import kilograms, lines_of
+from dataprep.surveys.columns import kilograms
 from dataprep.surveys.hauls import Hauls
 from dataprep.surveys.samples.bootstrap import ratio
 from dataprep.surveys.samples.fish import Samples
+from estimation.tables.listing import lines_of
 
 _LEAST_SHARE = 0.5  # of its sample's weight that a usual haul's catch can be, with rounding and predicted weights
 

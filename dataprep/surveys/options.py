@@ -75,7 +75,7 @@ class SurveyOptions(SampleOptions):
 
 
 class FisheryOptions(SampleOptions):
-    """See `catch_at_age`. Its tables are given apart."""
+    """See `raise_to_landings`. Its tables are given apart."""
 
     strata: Columns | None = None
     min_trips: int = Field(default=1, ge=1)

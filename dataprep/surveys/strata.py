@@ -9,10 +9,8 @@ import pandas as pd
 from dataprep.surveys.columns import (
     find_measure,
     labels_of,
-    lines_of,
     reject_repeats,
     require_measure,
-    some_of,
     spelled_as,
     square_kilometres,
 )
@@ -20,6 +18,7 @@ from dataprep.surveys.hauls import Hauls
 from dataprep.surveys.options import SurveyOptions
 from estimation.tables import Table
 from estimation.tables.headings import plain_name
+from estimation.tables.listing import lines_of, some_of
 
 _LIMITS = {
     "from": re.compile(r"(.+)_(?:from|min)|min_(.+)"),
@@ -47,7 +46,6 @@ class Strata:
 class Range:
     """from <= value < to, for each stratum, and each haul's value."""
 
-    name: str
     lower: np.ndarray
     upper: np.ndarray
     of_hauls: np.ndarray
@@ -129,7 +127,7 @@ def _ranges(table: Table, hauls: Hauls, options: SurveyOptions) -> list[Range]:
         lower = np.nan_to_num(table.numbers(ends["from"], missing=True), nan=-np.inf)
         upper = np.nan_to_num(table.numbers(ends["to"], missing=True), nan=np.inf)
         table.reject(upper <= lower, ends["to"], f'is not above "{ends["from"]}". Give the lower limit first.')
-        ranges.append(Range(name, lower, upper, hauls.table.numbers(column, missing=True)))
+        ranges.append(Range(lower, upper, hauls.table.numbers(column, missing=True)))
     return ranges
 
 

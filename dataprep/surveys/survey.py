@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dataprep.surveys.columns import some_of, sorted_labels, spelled_as
+from dataprep.surveys.columns import sorted_labels, spelled_as
 from dataprep.surveys.hauls import Hauls
 from dataprep.surveys.options import SurveyOptions
 from dataprep.surveys.samples.bootstrap import generator_for
@@ -17,6 +17,7 @@ from dataprep.surveys.samples.tables import key_gaps, tables_of
 from dataprep.surveys.strata import Strata
 from dataprep.surveys.stratified import Design, Total
 from estimation.settings import SettingError
+from estimation.tables.listing import some_of
 
 _FIRST_TABLES = ("index", "totals", "strata")
 
@@ -39,7 +40,6 @@ class Survey:
 
     def __init__(self, hauls: Hauls, strata: Strata, samples: Samples | None, options: SurveyOptions) -> None:
         self._options = options
-        self._samples = samples
         self._gathering = Gathering(options)
         self.notes: list[str] = []
 

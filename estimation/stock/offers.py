@@ -11,7 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 import pandas as pd
 
 from estimation.errors import suggest
-from estimation.settings import Key, SettingError
+from estimation.settings import Key, SettingError, under
 from estimation.stock.schema.inputs import Where, rows_where
 
 #: Keys that only hold the table or the number of the key above them.
@@ -56,10 +56,8 @@ def taken(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Key, Offer]
         if not isinstance(value, Offer):
             value = Offer(value)
         links[path] = replace(value, gives=value.gives or asking_key(path))
-        try:
+        with under(*path):
             return links[path].value()
-        except SettingError as error:
-            raise error.under(*path) from None
 
     return replaced(settings, _is_offer, take), links
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dataprep.biology import strata
-from dataprep.biology.fish import MAX_BINS, Fish
-from dataprep.biology.tallies import Count, optional_column, quantile
+from dataprep.biology.fish import MAX_BINS, Fish, has_years
+from dataprep.biology.tallies import Count, quantile
 from dataprep.tables.dates import add_from_date
 from estimation.errors import InputError, suggest
 
@@ -143,7 +143,7 @@ def _keep_the_aged(sample: Fish, width: float | None) -> pd.DataFrame | None:
 def _years(sample: Fish) -> pd.Series:
     """Zero for all, where the table does not give each fish's year."""
     years = pd.Series(0, sample.table.frame.index)
-    if optional_column(sample.table, "year") or optional_column(sample.table, "date"):
+    if has_years(sample.table):
         try:
             years[:] = add_from_date(sample.table)
         except InputError as error:

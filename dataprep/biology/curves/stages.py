@@ -11,6 +11,7 @@ from dataprep.biology.curves.samples import MATURE, Checked, Outcome
 from dataprep.biology.fish import fish_until, has_years
 from dataprep.biology.options import GrowthCurveOptions, MaturityCurveOptions, WeightCurveOptions
 from estimation.settings import Settings, each
+from estimation.tables import Table
 
 
 class CurveTask(ABC):
@@ -20,7 +21,7 @@ class CurveTask(ABC):
         self.fish = fish
         self.options = options
         self.checked = self._check()
-        if not has_years(fish):
+        if not has_years(Table(fish, "the fish")):
             self.checked.sample.remarks.append("The fish have no year or date, so a peel keeps them all.")
 
     @abstractmethod

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dataprep.surveys.datras.columns import HAUL_KEY
-from dataprep.surveys.datras.records import Records, groups, listed, tally
+from dataprep.surveys.datras.records import MOST_LISTED, Records, groups, tally
+from estimation.tables.listing import some_of
 
 _UNITS_PER_CM = {".": 10, "0": 10, "1": 1, "2": 1, "5": 1}
 _CLASS_WIDTH_CM = {".": 0.1, "0": 0.5, "1": 1, "2": 2, "5": 5}
@@ -34,7 +35,7 @@ def note_lengths(hl: Records, ca: Records) -> None:
     codes = pd.Series(np.concatenate([hl.codes("LngtCode"), ca.codes("LngtCode")]), dtype=object)
     rows = codes.map(_CLASS_WIDTH_CM).value_counts().sort_index()
     if len(rows) > 1:
-        widths = listed([f"{width:g} cm in {count:,}" for width, count in rows.items()])
+        widths = some_of([f"{width:g} cm in {count:,}" for width, count in rows.items()], MOST_LISTED)
         hl.source.note(f"the rows of HL and CA have length classes of several widths ({widths}).")
     if len(set(kinds := hl.codes("LenMeasType")) - {"-9"}) > 1:
         hl.source.note(f"lengths were measured in several ways, and are not converted (LenMeasType {tally(kinds)}).")

@@ -12,11 +12,12 @@ import pandas as pd
 
 from dataprep.surveys.datras import ages, catches, hauls, measurements
 from dataprep.surveys.datras.files import exchange_text
-from dataprep.surveys.datras.records import Records, listed
+from dataprep.surveys.datras.records import MOST_LISTED, Records
 from dataprep.surveys.datras.species import Species, candidates, find_species
 from dataprep.surveys.datras.splitting import Exchange, split_tables
 from dataprep.tables.text import read_bytes
 from estimation.errors import DataWarning, InputError
+from estimation.tables.listing import some_of
 
 
 class DatrasTables(NamedTuple):
@@ -118,7 +119,7 @@ def _one_survey(exchange: Exchange, survey: str | None) -> Exchange:
     if survey is None:
         if len(names) > 1:
             raise hh.source.error(
-                f'the column "Survey" names {len(names)} surveys: {listed(names)}. '
+                f'the column "Survey" names {len(names)} surveys: {some_of(names, MOST_LISTED)}. '
                 f'Download one at a time, or choose one with survey="{names[0]}".'
             )
         if names:
@@ -131,7 +132,7 @@ def _one_survey(exchange: Exchange, survey: str | None) -> Exchange:
     name = str(survey).strip().upper()
     is_chosen = hh.has("Survey", name)
     if not is_chosen.any():
-        raise hh.source.error(f'no haul is of the survey "{survey}". Choose from: {listed(names)}.')
+        raise hh.source.error(f'no haul is of the survey "{survey}". Choose from: {some_of(names, MOST_LISTED)}.')
     hh.note(~is_chosen, "haul", "of other surveys left out", by="Survey")
     return Exchange(*(records.rows(records.has("Survey", name)) for records in exchange))
 

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from estimation.errors import InputError
+from estimation.tables.listing import some_of
 
 _MINUS_NINE = re.compile(r"-9([.,]0*)?")
 _EMPTY = {"", "NA", "N/A", "#N/A", "NAN", "NULL"}
 _WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]0+")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _LARGEST = 1e12
-_MOST_LISTED = 8
+MOST_LISTED = 8
 
 
 @dataclass
@@ -169,13 +170,7 @@ def counted(number: int, noun: str) -> str:
 def tally(values: np.ndarray) -> str:
     """Such as "N in 37, I in 7"."""
     counts = pd.Series(values).value_counts().sort_index().sort_values(ascending=False, kind="stable")
-    return listed([f"{str(value)[:20]} in {count:,}" for value, count in counts.items()])
-
-
-def listed(items: list[str], most: int = _MOST_LISTED) -> str:
-    if len(items) > most:
-        return f"{', '.join(items[:most])} and {len(items) - most} more"
-    return ", ".join(items)
+    return some_of([f"{str(value)[:20]} in {count:,}" for value, count in counts.items()], MOST_LISTED)
 
 
 def _is_missing(cell: str) -> bool:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dataprep.surveys.datras.records import Records, groups, listed
+from dataprep.surveys.datras.records import Records, groups
 from estimation.errors import InputError, suggest
+from estimation.tables.listing import some_of
 
 #: The values of StdSpecRecCode under which a standard species was recorded.
 _PELAGIC = ("1", "2")
@@ -177,4 +178,4 @@ def _contents(taxa: np.ndarray) -> str:
     by_rows = pd.Series(taxa[taxa != _NO_TAXON], dtype=object).value_counts().index
     named = [_name(taxon) for taxon in by_rows if taxon in _BY_TAXON]
     others = [taxon[1:] for taxon in by_rows if taxon not in _BY_TAXON]
-    return listed(named + others, most=40) or "none"
+    return some_of(named + others, most=40) or "none"

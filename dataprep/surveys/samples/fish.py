@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from dataprep.biology.fish import MAX_BINS, Fish
-from dataprep.surveys.columns import haul_of_each_row, kilograms, lines_of, refuse_several_species, some_of
+from dataprep.surveys.columns import haul_of_each_row, kilograms, refuse_several_species
 from dataprep.surveys.options import SampleOptions
 from dataprep.surveys.samples import length_units
 from dataprep.surveys.samples.weights import fill_weights
 from estimation.settings import SettingError, each
 from estimation.tables import Table, unit_of
+from estimation.tables.listing import lines_of, some_of
 
 SEXES = ("female", "male", "unsexed")
 FEMALE, MALE, UNSEXED = range(3)
@@ -100,7 +101,7 @@ def _checked(
     sample.rows["sex"] = _sexes(sample, options)
     if options.length_unit is None:
         sample.doubt_outliers("age", "weight")
-        length_units.set_aside_other_units(sample, sample.rows["year"])
+        length_units.set_aside_other_units(sample)
     else:
         sample.doubt_outliers("age", "length", "weight")
     is_unmeasured = sample.rows["length"].isna()

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from dataprep.biology.strata import doubts_by_year
-from dataprep.surveys.columns import some_of, sorted_labels
+from dataprep.surveys.columns import sorted_labels
 from dataprep.surveys.options import SampleOptions
 from dataprep.surveys.samples.tables import MOST_CELLS
 from estimation.tables import runs
+from estimation.tables.listing import some_of
 
 Labels = dict[str, Any]
 

@@ -1,5 +1,7 @@
 """Take numbers at length to numbers at age, through a key that is made afresh for each resample."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -16,6 +18,13 @@ def tally(
 ) -> sparse.csr_array:
     """A matrix of the sums of the values that share a row and a column."""
     return sparse.csr_array((np.broadcast_to(values, rows.shape), (rows, columns)), shape=shape)
+
+
+class Size(NamedTuple):
+    """Length or weight: the aged fish's sums from `Key.by_haul`, and its means for fish that take the whole key."""
+
+    by_haul: sparse.csr_array
+    mean_of_bins: np.ndarray
 
 
 class Key:
@@ -68,26 +77,31 @@ class Key:
         else:
             self.proportions[np.ix_(gaps, ages)] = 1.0
 
-    def at_age(
-        self, at_length: np.ndarray, haul_weights: np.ndarray, values: sparse.csr_array, of_bins: np.ndarray
-    ) -> np.ndarray:
-        """[resample, sex, age]: the sum of a value over the fish, which for a value of 1 is their number.
+    def at_age(self, at_length: np.ndarray, haul_weights: np.ndarray, sizes: list[Size]) -> list[np.ndarray]:
+        """The number of fish and then the sum of each of their sizes, all as [resample, sex, age].
 
-        `at_length` is [resample, sex, bin] and `haul_weights` [resample, haul]. `values` come from `by_haul`, and
-        `of_bins` are their means in each bin, for fish that take the whole sample's key.
+        `at_length` is [resample, sex, bin] and `haul_weights` [resample, haul].
         """
-        n_aged = (haul_weights @ self._numbers @ self._to_sex_and_bin).reshape(at_length.shape)
+        numbers_aged = haul_weights @ self._numbers
+        n_aged = (numbers_aged @ self._to_sex_and_bin).reshape(at_length.shape)
         n_aged_of_all = n_aged.sum(axis=1)
-        sums = haul_weights @ values
 
-        at_age = []
+        stands_for = []
         for sex in range(N_SEXES):
             numbers = at_length[:, sex]
             has_own_key = (n_aged[:, sex] > 0) & (self._by_sex and sex != UNSEXED)
             by_own_key = ratio(numbers * has_own_key, n_aged[:, sex], 0.0)
             by_common_key = ratio(numbers * ~has_own_key, n_aged_of_all, 0.0)
-            without_key = numbers * (n_aged_of_all == 0)
+            stands_for.append(by_own_key[:, self._bin] * (self._sex == sex) + by_common_key[:, self._bin])
+        without_key = [at_length[:, sex] * (n_aged_of_all == 0) for sex in range(N_SEXES)]
 
-            stands_for = by_own_key[:, self._bin] * (self._sex == sex) + by_common_key[:, self._bin]
-            at_age.append((stands_for * sums) @ self._to_age + (without_key * of_bins) @ self.proportions)
-        return np.stack(at_age, axis=1)
+        def summed(of_aged: np.ndarray, mean_of_bins: np.ndarray | float) -> np.ndarray:
+            by_sex = []
+            for sex in range(N_SEXES):
+                by_resampled_key = (stands_for[sex] * of_aged) @ self._to_age
+                by_whole_key = (without_key[sex] * mean_of_bins) @ self.proportions
+                by_sex.append(by_resampled_key + by_whole_key)
+            return np.stack(by_sex, axis=1)
+
+        sums = [summed(haul_weights @ size.by_haul, size.mean_of_bins) for size in sizes]
+        return [summed(numbers_aged, 1.0), *sums]

@@ -42,9 +42,9 @@ def in_one_unit(
     return converted, unit
 
 
-def set_aside_other_units(sample: Fish, years: pd.Series) -> None:
+def set_aside_other_units(sample: Fish) -> None:
     """A few such lengths count as not measured. More would change the result, and are refused."""
-    _refuse_years_apart(sample, years)
+    _refuse_years_apart(sample)
     rows = sample.rows
     is_suspect = sample.has_suspect_length()
     if not is_suspect.any():
@@ -70,8 +70,9 @@ def refuse_tables_apart(measured: Fish, aged: Fish) -> None:
         )
 
 
-def _refuse_years_apart(sample: Fish, years: pd.Series) -> None:
+def _refuse_years_apart(sample: Fish) -> None:
     """A change of unit between years leaves no gap, if small fish in millimetres are as long as large ones in cm."""
+    years = sample.rows["year"]
     long_fish = pd.Series({year: _long_fish(rows) for year, rows in sample.rows.groupby(years)}, dtype=float).dropna()
     if long_fish.max() > _APART * long_fish.min():
         is_longer = long_fish > np.sqrt(long_fish.max() * long_fish.min())

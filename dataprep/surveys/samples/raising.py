@@ -10,7 +10,7 @@ from scipy import sparse
 from dataprep.surveys.options import SampleOptions
 from dataprep.surveys.samples.bootstrap import ratio, resamples
 from dataprep.surveys.samples.fish import Samples
-from dataprep.surveys.samples.key import N_SEXES, Key, tally
+from dataprep.surveys.samples.key import N_SEXES, Key, Size, tally
 
 SIZES = ("length", "weight")
 _MOST_AT_ONCE = 1_000_000  # values in one array of resamples
@@ -151,14 +151,14 @@ def _haul_by_haul(aged: pd.DataFrame, sizes: list[str], n_ages: int, n_hauls: in
 
 def _through_key(key: Key, aged: pd.DataFrame, measured: pd.DataFrame, sizes: list[str], *, is_pooled: bool) -> AtAge:
     n_bins = key.has_ages.size
-    values = [(key.by_haul(1.0), np.ones(n_bins))]
+    of_sizes = []
     for size in sizes:
         known = measured.dropna(subset=size)
         summed = np.bincount(known["bin"], known["raised"] * known[size], n_bins)
         mean_of_bins = ratio(summed, np.bincount(known["bin"], known["raised"], n_bins), 0.0)
-        values.append((key.by_haul(aged[size]), mean_of_bins))
+        of_sizes.append(Size(key.by_haul(aged[size]), mean_of_bins))
 
     def at_age(at_length: np.ndarray, times: np.ndarray, expansion: np.ndarray) -> list[np.ndarray]:
-        return [key.at_age(at_length, times if is_pooled else expansion, *each) for each in values]
+        return key.at_age(at_length, times if is_pooled else expansion, of_sizes)
 
     return at_age

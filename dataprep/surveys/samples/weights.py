@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dataprep.biology.weight_line import mean_weight_line
 from estimation.tables import runs
 
 _FEWEST_FISH = 10
@@ -39,10 +40,6 @@ def fill_weights(tables: list[pd.DataFrame], line: tuple[float, float] | None) -
 
 
 def _fitted(weighed: pd.DataFrame) -> tuple[float, float] | None:
-    """The line of the mean weight, which lies above that of the median."""
     if weighed["count"].sum() < _FEWEST_FISH or weighed["length"].nunique() < _FEWEST_LENGTHS:
         return None
-    log_length, log_weight = np.log(weighed["length"]), np.log(weighed["weight"])
-    slope, intercept = np.polyfit(log_length, log_weight, 1, w=np.sqrt(weighed["count"]))
-    mean_over_median = np.average(np.exp(log_weight - intercept - slope * log_length), weights=weighed["count"])
-    return intercept + np.log(mean_over_median), slope
+    return mean_weight_line(weighed)
