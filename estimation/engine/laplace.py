@@ -5,6 +5,7 @@
 Without random effects, L is f.
 """
 
+import logging
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ _MODE_STEPS = 300
 _STEP_LENGTHS = [0.5**halvings for halvings in range(50)]
 _DAMPINGS = [10.0**power for power in range(-4, 7)]
 
+logger = logging.getLogger(__name__)
+
 
 class Mode(NamedTuple):
     free: np.ndarray  # every free value, the optimiser's first
@@ -35,6 +38,11 @@ class Linearization(NamedTuple):
     tangent: np.ndarray
 
 
+class MeanShift(NamedTuple):
+    point: np.ndarray
+    shift: np.ndarray
+
+
 class Marginal:
     def __init__(self, joint: Joint) -> None:
         self.joint, self.structure = joint, joint.structure
@@ -45,6 +53,7 @@ class Marginal:
         self._anchor = Mode(joint.layout.start, np.inf, None)
         self._last: Mode | None = None
         self._linearized: Linearization | None = None
+        self._shift: MeanShift | None = None
 
     def restart(self, free: np.ndarray) -> None:
         """Search for the next mode from these values, and forget earlier ones."""
@@ -53,6 +62,7 @@ class Marginal:
             self._last = None
         self._anchor = Mode(free, np.inf, None)
         self._linearized = None
+        self._shift = None
 
     def costs(self) -> tuple[float, float]:
         """The estimated nanoseconds for a gradient and for `curvature`."""
@@ -65,19 +75,32 @@ class Marginal:
     @np.errstate(all="ignore")  # far from the optimum it may overflow, and the optimiser then steps back
     def gradient(self, point: np.ndarray) -> np.ndarray:
         self._anchor = self.mode(point)
-        return self._gradient_at(self._anchor)
+        gradient, shift = self._gradient_at(self._anchor)
+        self._shift = MeanShift(point, shift)
+        return gradient
 
-    def _gradient_at(self, mode: Mode) -> np.ndarray:
+    def mean_shift(self, point: np.ndarray) -> np.ndarray:
+        """For each free value, its mean over the random effects less its mode. The gradient finds it on the way."""
+        if self.exact or self.structure.gaussian:
+            return np.zeros(self.joint.layout.start.size)
+        if self._shift is None or not np.array_equal(self._shift.point, point):
+            self.gradient(point)
+        assert self._shift is not None
+        return self._shift.shift
+
+    def _gradient_at(self, mode: Mode) -> tuple[np.ndarray, np.ndarray]:
+        """And the `mean_shift`."""
+        shift = np.zeros(mode.free.size)
         if not np.isfinite(mode.value):
-            return np.full(self.size, np.nan)
+            return np.full(self.size, np.nan), shift
         self.joint.move(mode.free)
         if mode.factor is None or self.exact:
-            return self.joint.gradient()[: self.size]
+            return self.joint.gradient()[: self.size], shift
         gradient = self.joint.laplace_gradient(mode.factor.selected_inverse())
         if not self.structure.gaussian:  # the log-determinant also changes because the mode moves
-            adjoint = np.concatenate([np.zeros(self.size), mode.factor.solve(gradient[self.size :])])
-            gradient -= self.joint.hessian_times(adjoint[None])[0]
-        return gradient[: self.size]
+            shift[self.size :] = -mode.factor.solve(gradient[self.size :])
+            gradient += self.joint.hessian_times(shift[None])[0]
+        return gradient[: self.size], shift
 
     @np.errstate(all="ignore")
     def gradients_near(self, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -87,9 +110,10 @@ class Marginal:
         tangent = self.linearize(point)[1] if follows_tangent else None
         gradients = np.empty_like(steps)
         for row, step in enumerate(steps):
+            logger.info("curvature, %d of %d", row + 1, len(steps), extra={"share_done": row / len(steps)})
             self._anchor = centre
             mode = None if tangent is None else self._along_tangent(centre, step, tangent)
-            gradients[row] = self._gradient_at(mode or self.mode(point + step))
+            gradients[row] = self._gradient_at(mode or self.mode(point + step))[0]
         self._anchor = self._last = centre
         return gradients
 

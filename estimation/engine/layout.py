@@ -23,6 +23,9 @@ from estimation.engine.sparse.products import QuickMatrix
 from estimation.engine.tape.escapes import INSTEAD_OF_SPARSE, in_plain_words
 from estimation.errors import InputError, suggest
 
+#: A design matrix for each parameter of a linear predictor.
+Designs = Mapping[str, sparse.csr_array]
+
 
 class Layout:
     def __init__(self, model: Model, *, profile: bool = True) -> None:
@@ -86,6 +89,12 @@ class Layout:
 
     def elements(self, free: np.ndarray) -> np.ndarray:
         return self.to_elements @ free + self._offset
+
+    def over_free_values(self, designs: Designs) -> tuple[sparse.csr_array, np.ndarray]:
+        """A linear predictor's matrix over the free values, and what the fixed elements add to it."""
+        matrix = sum(design @ self._selection([self.blocks[name]]) for name, design in designs.items())
+        fixed_parts = [design @ _fixed_part(self.blocks[name]) for name, design in designs.items()]
+        return matrix, np.sum(fixed_parts, axis=0)
 
     def split(self, elements: np.ndarray) -> tuple[Tensor, Tensor]:
         """The outer and inner parts, as tensors ready to be differentiated."""
@@ -160,9 +169,9 @@ class Layout:
         matrices = [self._selection(self.free_blocks)]
         offsets = [np.zeros(0), *map(_fixed_part, self.free_blocks)]
         for designs in self._designs.values():
-            matrices.append(sum(design @ self._selection([self.blocks[name]]) for name, design in designs.items()))
-            fixed_parts = [design @ _fixed_part(self.blocks[name]) for name, design in designs.items()]
-            offsets.append(np.sum(fixed_parts, axis=0))
+            matrix, offset = self.over_free_values(designs)
+            matrices.append(matrix)
+            offsets.append(offset)
         return sparse.vstack(matrices, format="csr"), np.concatenate(offsets)
 
     def _selection(self, blocks: list[Block]) -> sparse.csr_array:

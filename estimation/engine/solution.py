@@ -6,19 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import torch
+from scipy import sparse
 from torch import Tensor
 
 from estimation.engine.audit import Surroundings, check_derivatives, check_value, evaluate_plainly
 from estimation.engine.checks import Check, Examination
 from estimation.engine.joint import Joint
 from estimation.engine.laplace import Marginal
-from estimation.engine.layout import Layout
+from estimation.engine.layout import Designs, Layout
 from estimation.engine.model import Model, Tensors
 from estimation.engine.optimiser.optimize import Box, End
 from estimation.engine.parameters import Block
 from estimation.engine.search import other_optima
 from estimation.engine.uncertainty.curvature import Curvature
 from estimation.engine.uncertainty.delta_method import Estimate, Uncertainty
+from estimation.engine.uncertainty.predictions import Predictions
 from estimation.engine.uncertainty.propagation import Propagation
 from estimation.engine.workspace import workspace
 
@@ -58,6 +60,7 @@ class Solution:
         tangent = np.zeros((mode.free.size - marginal.size, marginal.size))
         if mode.factor is not None:
             tangent = marginal.linearize(end.point)[1]
+        self._mean_shift = marginal.mean_shift(end.point)
         carried = layout.model.inputs and end.usable and curvature.finite
         propagation = Propagation(layout, mode, tangent, curvature, box) if carried else None
         curvature.covariance *= self.dispersion
@@ -109,6 +112,15 @@ class Solution:
     def estimate_each(self, function: Callable[[Tensors], Tensors]) -> dict[str, Estimate]:
         with workspace():
             return self._uncertainty.of(function)
+
+    def estimate_from(self, value: np.ndarray, slopes: sparse.csr_array) -> Estimate:
+        """The delta method for a vector whose slopes in the free values are known, as those of `predict` are."""
+        with workspace():
+            return self._uncertainty.of_slopes(value, slopes)
+
+    def predict(self, designs: Designs) -> Predictions:
+        """A linear predictor at new rows."""
+        return Predictions(self._uncertainty, self._mean_shift, designs)
 
     def starts_for(self, model: Model) -> dict[str, np.ndarray]:
         """These estimates as starts for a like model: wherever it has a free element of the same name and labels."""

@@ -59,6 +59,13 @@ def solve_one(supernodes: Supernodes, cells: Floats, x: Floats) -> None:
 
 
 @Loop
+def solve_backward(supernodes: Supernodes, cells: Floats, x: Floats) -> None:
+    """L' y = x alone."""
+    for own in range(len(supernodes.column_edges) - 2, -1, -1):
+        _backward(supernodes, cells, own, x)
+
+
+@Loop
 def solve_many(supernodes: Supernodes, cells: Floats, x: Matrix, work: Matrix) -> None:
     """For each column of x. `work` has as many columns, and room for the rows below any supernode."""
     count = len(supernodes.column_edges) - 1

@@ -6,7 +6,7 @@ All that follows from the pattern is worked out once, in an `Elimination`. A `Fa
 import numpy as np
 from scipy import sparse
 
-from estimation.engine.loops import cholesky, substitution, trees
+from estimation.engine.loops import cholesky, products, substitution, trees
 from estimation.engine.loops.cholesky import Supernodes
 from estimation.engine.sparse.ordering import Tree, elimination_order
 
@@ -88,6 +88,14 @@ class Factor:
             substitution.solve_many(elimination.supernodes, self._cells, x, work)
         return x[elimination.position]
 
+    def draw(self, random: np.random.Generator) -> np.ndarray:
+        """Normal values whose precision is the integrated variables' block; zero where one is profiled."""
+        elimination = self._elimination
+        x = np.zeros(self.size)
+        x[: elimination.n_integrated] = random.standard_normal(elimination.n_integrated)
+        substitution.solve_backward(elimination.supernodes, self._cells, x)
+        return x[elimination.position]
+
     def selected_inverse(self) -> np.ndarray:
         """The inverse of the integrated variables' block at the pattern's entries; zero where one is profiled."""
         elimination = self._elimination
@@ -123,6 +131,26 @@ class Factor:
         work = np.empty(elimination.tallest * (elimination.tallest + 1))
         cholesky.invert(elimination.supernodes, self._cells, count, square, work, inverse)
         return inverse
+
+
+def local_quadratic_forms(lower: sparse.csr_array, vectors: sparse.csr_array) -> np.ndarray:
+    """g' inv(H) g for very many rows g, each with a few entries. H is given as its lower triangle.
+
+    With the rows' pairs added to its pattern, one selected inverse serves them all.
+    """
+    vectors = sparse.csr_array(vectors, dtype=float, copy=True)
+    vectors.sum_duplicates()
+    size = lower.shape[0]
+    reach = vectors.astype(bool)
+    pattern = sparse.tril(reach.T @ reach + lower.astype(bool), format="csr")
+    pattern.sort_indices()
+    rows, columns = (index.astype(np.int64) for index in pattern.tocoo().coords)
+    inverse = Elimination(rows, columns, size).factor(lower[rows, columns]).selected_inverse()
+
+    forms = np.empty(vectors.shape[0])
+    of_vectors = vectors.indptr.astype(np.int64), vectors.indices.astype(np.int64), vectors.data
+    products.symmetric_forms(*of_vectors, pattern.indptr.astype(np.int64), columns, inverse, forms)
+    return forms
 
 
 def _supernodes(tree: Tree, supernode_of: np.ndarray) -> Supernodes:

@@ -107,6 +107,11 @@ class Uncertainty:
             self.mode.free[:count], sparse.eye_array(count, self._free.size, k=self._first, format="csr")
         )
 
+    def of_slopes(self, value: np.ndarray, slopes: sparse.csr_array) -> Estimate:
+        """`slopes` are in the free values alone."""
+        in_errors = sparse.csr_array((len(value), self._first))
+        return self._of_linear(value, sparse.hstack([in_errors, slopes], format="csr"))
+
     def moves(self, jacobian: sparse.csr_array) -> dict[str, np.ndarray]:
         """For each input, how the quantity moves with each of its independent standard errors."""
         return {name: _times(jacobian, response) for name, response in self._responses.items()}
