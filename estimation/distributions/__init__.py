@@ -15,6 +15,8 @@ if TYPE_CHECKING:
         Multinomial,
         RobustProportions,
     )
+    from estimation.distributions.matern import MaternField
+    from estimation.distributions.mesh import Mesh
     from estimation.distributions.processes import AR1
     from estimation.distributions.tweedie import Tweedie
     from estimation.distributions.univariate import Bernoulli, Gamma, Lognormal, NegativeBinomial, Normal, Poisson
@@ -26,6 +28,8 @@ __all__ = [
     "Gamma",
     "LogisticNormal",
     "Lognormal",
+    "MaternField",
+    "Mesh",
     "Multinomial",
     "NegativeBinomial",
     "Normal",
@@ -43,6 +47,8 @@ __getattr__ = lazy_exports(
         "Gamma": "univariate",
         "LogisticNormal": "compositions",
         "Lognormal": "univariate",
+        "MaternField": "matern",
+        "Mesh": "mesh",
         "Multinomial": "compositions",
         "NegativeBinomial": "univariate",
         "Normal": "univariate",
