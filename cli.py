@@ -297,6 +297,33 @@ def cpue(
     grid: Annotated[
         Path | None, Option(metavar="TABLE", help="Average the index over these rows, by their weight.")
     ] = None,
+    area: Annotated[
+        str | None, Option(metavar="COLUMN", help="The grid's areas, which make the index a total.")
+    ] = None,
+    regions: Annotated[
+        str | None, Option(metavar="COLUMN", help="Divide the grid by this column, and give each part an index.")
+    ] = None,
+    strata: Annotated[
+        Path | None, Option(metavar="TABLE", help="The survey's strata, for a design-based index to compare with.")
+    ] = None,
+    coordinates: Annotated[
+        str | None, Option(metavar="COLUMN,COLUMN", help="Positions, such as x_km,y_km or lon,lat. Adds a field.")
+    ] = None,
+    constant_field: Annotated[bool, Option(help="Keep the field that is the same in every year.")] = True,
+    yearly_fields: Annotated[str | None, Option(metavar="iid|ar1|rw", help="Add a field for each year.")] = None,
+    anisotropy: Annotated[
+        bool, Option("--anisotropy", help="Let the fields reach farther in one direction than in another.")
+    ] = False,
+    mesh: Annotated[
+        str | None,
+        Option(metavar="N|10km|DIR", help="Knots, their least spacing, or a folder of vertices and triangles."),
+    ] = None,
+    bias_correction: Annotated[
+        bool | None, Option(help="Give the index's mean over the random effects. [default: with fields]")
+    ] = None,
+    cross_validate: Annotated[
+        bool, Option("--cross-validate", help="Score the model, with and without its fields, on withheld blocks.")
+    ] = False,
     species: Annotated[str | None, Option(metavar="COLUMN,COLUMN", help="The catches of other species.")] = None,
     select_trips: Annotated[
         str | None, Option(metavar="predicted|predicted_or_caught", help="Keep trips by Stephens and MacCall's method.")
@@ -335,11 +362,9 @@ def cpue(
         from dataprep.tables.reader import read_with
 
         reading = _take_reading(options)
-        if grid:
-            in_common = ReadOptions(
-                decimal=reading.decimal, comments=reading.comments, fishing_year=reading.fishing_year
-            )
-            options["grid"] = read_with(grid, in_common, "flags", also_missing=reading.missing)
+        in_common = ReadOptions(decimal=reading.decimal, comments=reading.comments, fishing_year=reading.fishing_year)
+        for name, path in _take_paths(options).items():
+            options[name] = read_with(path, in_common, "flags", also_missing=reading.missing)
         options |= {"family": family.replace("-", "_"), "at": _pairs("--at", at)}
         options |= _given(species=species and list(map(str.strip, species.split(","))))
         fit = standardize_cpue(read_with(records, reading, "flags"), **options)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dataprep.smoothing.maturity.smooth import smooth_maturity
     from dataprep.smoothing.result import SmoothFit
     from dataprep.smoothing.smooth import smooth_at_age
+    from dataprep.spatial.meshing import make_mesh
     from dataprep.surveys.catch_at_age import FisherySamples, raise_to_landings
     from dataprep.surveys.datras import read_datras
     from dataprep.surveys.index import SurveyIndex, survey_index
@@ -30,6 +31,7 @@ __all__ = [
     "biology",
     "convert",
     "load_stock",
+    "make_mesh",
     "raise_to_landings",
     "read_datras",
     "read_table",
@@ -58,6 +60,7 @@ __getattr__ = lazy_exports(
         "smooth_at_age": "smoothing.smooth",
         "smooth_maturity": "smoothing.maturity.smooth",
         "MaturityFit": "smoothing.maturity.result",
+        "make_mesh": "spatial.meshing",
         "standardize_cpue": "cpue.standardize",
         "write_example": "examples",
     },

@@ -1,6 +1,7 @@
 """The figures of a standardization, from its tables."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from dataprep.cpue.explanation import Influence
 from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.parts import Family
+from dataprep.surveys.columns import square_kilometres
 from estimation.report.panels import floats
 from estimation.report.sections import Chart
 from estimation.report.sketch import BLUE, INCH, Axis, Bars, Bubbles, Line, Mark, Panel, Points, Rule, Sketch, span
@@ -17,6 +19,23 @@ from estimation.results.result import Z95
 from estimation.tables import unit_of
 
 _RESIDUAL = "Residual (standard deviations)"
+
+
+class Units(NamedTuple):
+    """The labels of an axis of catch rates, and of one of the index."""
+
+    of_rate: str
+    of_index: str
+
+
+def units_of(response: str, options: CpueOptions) -> Units:
+    unit = unit_of(response)
+    per = "unit of effort" if options.effort else "record"
+    rate = f"Catch rate ({unit} per {per})" if unit else "Catch rate (units of the data)"
+    if options.area is None:
+        return Units(rate, rate)
+    is_known = unit and square_kilometres(options.area) and square_kilometres(options.effort or "")
+    return Units(rate, f"Total ({unit if is_known else 'catch rate times area'})")
 
 
 def index(
@@ -29,14 +48,34 @@ def index(
         meaning += " when there is a catch"
     held = [f"{name} = {value if isinstance(value, str) else f'{value:g}'}" for name, value in reference.held.items()]
     meaning += f", at {', '.join(held)}" if held else ""
-    meaning += f", averaged over a grid of {reference.weights.size:,} places" if reference.weights.size > 1 else ""
+    if options.area:
+        meaning += f', times "{options.area}", summed over a grid of {reference.weights.size:,} places'
+    elif reference.weights.size > 1:
+        meaning += f", averaged over a grid of {reference.weights.size:,} places"
+    if options.corrects_bias:
+        meaning += ", and corrected for the variance of the random effects"
     caption = (
         f"The standardized index (line) with 95% limits (band): {meaning}. "
         "Points are the raw mean catch rates, zeros included, scaled to the same mean."
     )
-    unit = unit_of(response)
-    label = f"{unit} per {'unit of effort' if options.effort else 'record'}" if unit else "units of the data"
-    return Chart("index", caption, table, "year", f"Catch rate ({label})")
+    return Chart("index", caption, table, "year", units_of(response, options).of_index)
+
+
+def beside_design_based(table: pd.DataFrame, design_based: pd.DataFrame, label: str) -> Chart:
+    stratified = design_based[["year", "index", "lower", "upper"]]
+    stratified = stratified.set_axis(["year", "observed", "observed_lower", "observed_upper"], axis=1)
+    both = table.rename(columns={"index": "estimate"}).merge(stratified, how="outer")
+    caption = (
+        "The model's index (line and band) beside the design-based one from the same records (points and bars), each "
+        "with 95% limits. Neither is rescaled, so their levels agree only if the strata and the grid cover the same "
+        "ground."
+    )
+    return Chart("design_based", caption, both, "year", label)
+
+
+def regions(table: pd.DataFrame, label: str) -> Chart:
+    caption = "The index in each part of the grid (lines), with 95% limits (bands)."
+    return Chart("regions", caption, table.rename(columns={"index": "estimate"}), "year", label, panel="region")
 
 
 def records(table: pd.DataFrame) -> Chart:
@@ -46,7 +85,7 @@ def records(table: pd.DataFrame) -> Chart:
 
 
 def choices(tables: dict[str, pd.DataFrame], criterion: str | None, family: Family) -> list[Chart]:
-    """Of trips, clusters and terms, where any were chosen."""
+    """Of trips, clusters, terms and fields, where any were chosen or compared."""
     charts = []
     if "species" in tables:
         charts += [_species(tables["species"]), _thresholds(tables["thresholds"])]
@@ -54,6 +93,8 @@ def choices(tables: dict[str, pd.DataFrame], criterion: str | None, family: Fami
         charts.append(_targeting(tables["targeting"]))
     if criterion:
         charts.append(_selection(tables["selection"], criterion, family))
+    if "cross_validation" in tables:
+        charts.append(_cross_validation(tables["cross_validation"]))
     return charts
 
 
@@ -197,6 +238,16 @@ def _selection(table: pd.DataFrame, criterion: str, family: Family) -> Chart:
     )
     path = _titled(table.query("chosen"), family).rename(columns={criterion: "observed"})
     return Chart("selection", caption, path, "term", f"{score} (no units)", panel="part", from_zero=False)
+
+
+def _cross_validation(table: pd.DataFrame) -> Chart:
+    value, margin = table["difference"], Z95 * table["difference_se"]
+    points = table.assign(observed=value, observed_lower=value - margin, observed_upper=value + margin)
+    caption = (
+        "How much worse each simpler model predicts records that it was not fitted to than the fitted model does, "
+        "with 95% limits. A model above zero predicts worse."
+    )
+    return Chart("cross_validation", caption, points, "model", "Added deviance (no units)", level=0, from_zero=False)
 
 
 def _coefficient_distribution(influence: Influence) -> Sketch:

@@ -11,8 +11,9 @@ from dataprep.cpue.formula import Term
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.regression.design import Design
 from dataprep.cpue.regression.effects import indicators
-from dataprep.cpue.regression.model import fitted_distribution, observed_response, times
+from dataprep.cpue.regression.model import fitted_distribution, fitted_predictor, matrices, observed_response
 from estimation.engine import Solution
+from estimation.engine.sparse.tensors import sparse_times
 from estimation.results.result import log_limits
 from estimation.tables import unit_of
 
@@ -20,12 +21,20 @@ _MOST_LEVELS, _BINS = 24, 10
 
 
 def quantile_residuals(solution: Solution, records: Records, designs: Mapping[str, Design], seed: int) -> pd.DataFrame:
-    """A row for each record in each part. `record` is its line in a file, or its label in a frame."""
+    """A row for each record in each part. `record` is its line in a file, or its label in a frame.
+
+    The modes of a field follow the records too closely to leave normal residuals. One draw of the random effects
+    takes their place (Waagepetersen 2006).
+    """
     random = np.random.default_rng(seed).spawn(1)[0]  # apart from any simulation with this seed
     tables = []
     for name, design in designs.items():
         response = torch.tensor(observed_response(solution, design.part))
-        residuals = fitted_distribution(solution, design.part).residual(response, random)
+        predictor = fitted_predictor(solution, design.part)
+        if design.fields:
+            predictions = solution.predict(matrices(design))
+            predictor = predictor + predictions.at_a_draw(random) - predictions.mode
+        residuals = fitted_distribution(solution, design.part, predictor).residual(response, random)
         columns = {
             "part": name,
             "record": records.table.labels[records.rows[design.rows]],
@@ -52,24 +61,25 @@ class Influence:
         self.term = term.name
         part = design.part.name
         own = sparse.diags_array([1.0 * (owner == term) for owner in design.owners])
-        matrices = {f"{part}.coefficient": design.fixed @ own}
-        matrices |= {f"{part}.effect_{each.name}": each.matrix for each in design.effects if each.term == term}
-        share = pd.Series(sum(matrix @ solution.values[name] for name, matrix in matrices.items()))
+        of_term = {f"{part}.coefficient": design.fixed @ own}
+        of_term |= {f"{part}.effect_{each.name}": each.matrix for each in design.effects if each.term == term}
+        of_term |= {f"{part}.{each.name}": each.matrix for each in design.fields if each.term == term}
+        share = pd.Series(sum(matrix @ solution.values[name] for name, matrix in of_term.items()))
         columns = records.columns[design.rows].reset_index(drop=True)
         year = columns[design.formula.year.columns[0]].rename("year")
         self.by_year = np.exp(share.groupby(year).mean() - share.mean())
 
-        level, self.level_label = _levels(columns[list(term.columns)], share)
+        level, self.level_label = _levels(term, columns[list(term.columns)], share)
         level = level.cat.remove_unused_categories().rename("level")
         counts = level.value_counts(sort=False).to_numpy()
         averaging = indicators(level.cat.codes.to_numpy(), counts.size).T
-        sums = {name: (averaging @ matrix).toarray() for name, matrix in matrices.items()}
+        sums = {name: (averaging @ matrix).toarray() for name, matrix in of_term.items()}
         contrasts = {
             name: sparse.csr_array(each / counts[:, None] - each.sum(axis=0) / counts.sum())
             for name, each in sums.items()
         }
         log = solution.estimate(
-            lambda named: torch.stack([times(each, named[name]) for name, each in contrasts.items()]).sum(0)
+            lambda named: torch.stack([sparse_times(each, named[name]) for name, each in contrasts.items()]).sum(0)
         )
         effect = np.exp(log.value)
         self.by_level = pd.DataFrame({"level": level.cat.categories, "effect": effect, **log_limits(effect, log.se)})
@@ -88,9 +98,10 @@ class Influence:
         }
 
 
-def _levels(columns: pd.DataFrame, share: pd.Series) -> tuple[pd.Series, str]:
-    """A factor's own levels, or bins of a number. Many levels, or several columns, are binned by their effect."""
-    values, name = columns.iloc[:, 0], " and ".join(columns.columns)
+def _levels(term: Term, columns: pd.DataFrame, share: pd.Series) -> tuple[pd.Series, str]:
+    """A factor's own levels, or bins of a number. Anything else is binned by its effect."""
+    values = columns.iloc[:, 0] if term.columns else share
+    name = " and ".join(term.columns) or term.name
     is_number = columns.shape[1] == 1 and values.dtype == float
     unit = unit_of(name) or "units of the data"
     if columns.shape[1] == 1 and values.nunique() <= _MOST_LEVELS:

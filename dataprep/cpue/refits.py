@@ -15,6 +15,8 @@ from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.regression.design import designs
 from dataprep.cpue.regression.model import log_index, regression
+from dataprep.cpue.regression.surface import Surface
+from dataprep.spatial.geometry import blocks_of
 from estimation.distributions.univariate import Normal, as_tensor
 from estimation.engine import Model, Solution, solve
 from estimation.errors import InputError
@@ -22,6 +24,8 @@ from estimation.report.sections import NOT_CONVERGED
 from estimation.settings import SettingError
 
 Formulas = Mapping[str, ParsedFormula]
+
+_BLOCKS_IN_A_FOLD = 8
 
 logger = logging.getLogger(__name__)
 
@@ -40,11 +44,14 @@ class Refits:
         return solve(model.starting_at(start.starts_for(model)) if start else model, **self.options.search)
 
     def steps(self, formulas: Formulas, full: Solution) -> pd.DataFrame:
-        """The index, over its geometric mean, as each term joins in the order of the formula."""
-        terms, tables = list(dict.fromkeys(term for formula in formulas.values() for term in formula.terms)), []
-        for count, term in enumerate([next(iter(formulas.values())).year, *terms]):
-            _announce(f"Refitting up to {term.name}")
-            kept = {part: formula.keeping(terms[:count]) for part, formula in formulas.items()}
+        """The index, over its geometric mean, as each term joins in the order of the formula, and then each field."""
+        first = next(iter(formulas.values()))
+        terms = [*dict.fromkeys(term for formula in formulas.values() for term in formula.terms), *first.fields]
+        tables = []
+        for count, term in enumerate([first.year, *terms]):
+            announce(f"Refitting up to {term.name}")
+            fields = tuple(field for field in first.fields if field in terms[:count])
+            kept = {part: replace(formula.keeping(terms[:count]), fields=fields) for part, formula in formulas.items()}
             solution = self.solve(self.model(kept)) if count < len(terms) else full
             logs, name = self._log_index(solution), "+ " * bool(count) + term.name
             name += "" if solution.check.converged else f" ({NOT_CONVERGED})"
@@ -87,7 +94,7 @@ class Refits:
             raise SettingError(("resample_by",), "there is a year with only one group to draw. Use smaller groups.")
         replicates = np.full((self.options.bootstrap, self.reference.years.size), np.nan)
         for number in range(len(replicates)):
-            _announce(f"Bootstrap {number + 1} of {len(replicates)}")
+            announce(f"Bootstrap {number + 1} of {len(replicates)}")
             drawn = [members[each] for stratum in strata for each in random.choice(stratum, len(stratum))]
             sample = self.records.taking(np.concatenate(drawn))
             if self._has_intercept(formulas):  # a vessel drawn twice counts as two vessels
@@ -102,11 +109,37 @@ class Refits:
             replicates[number] = resampled._log_index(solution) if solution.check.converged else np.nan
         return pd.DataFrame(replicates, columns=self.reference.years)
 
+    def folds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's group, and its fold. Records with positions are grouped in blocks of ground."""
+        folds, space = self.options.folds, self.reference.space
+        if space and self.options.resample_by is None:
+            group = blocks_of(space.of_records, _BLOCKS_IN_A_FOLD * folds)
+        else:
+            group = self._groups()
+        if group.max() < folds - 1:
+            raise SettingError(("folds",), f"there are only {group.max() + 1} groups. Use no more folds than that.")
+        return group, np.random.default_rng(self.options.seed).permutation(group.max() + 1)[group] % folds
+
+    def trained(self, formulas: Formulas, withheld: np.ndarray, start: Solution) -> Solution:
+        """The fit in which the withheld records have no weight."""
+        training = self.model(formulas, 1.0 * ~withheld)
+        parameters = dict(training.parameters)
+        for part in formulas:
+            # A level that only withheld records have would leave its coefficient adrift. This barely touches the rest.
+            coefficient = parameters[f"{part}.coefficient"]
+            vague = Normal(*map(as_tensor, (coefficient.start, 30 * np.asarray(coefficient.scale))))
+            parameters[f"{part}.coefficient"] = replace(coefficient, prior=vague)
+        return self.solve(replace(training, parameters=parameters), start)
+
     def _log_index(self, solution: Solution) -> np.ndarray:
-        if self.options.dispersion is None:
-            return log_index(solution)
-        dispersion = Dispersion(solution, self.records, self.options.chosen_family.size)
-        return dispersion.log_index(self.options.dispersion)
+        surface = Surface(solution)
+        logs = log_index(solution)
+        if self.options.dispersion is not None:
+            dispersion = Dispersion(surface, self.records, self.options.chosen_family.size)
+            logs = dispersion.log_index(self.options.dispersion)
+        if self.options.corrects_bias:
+            logs = logs + surface.log_correction()
+        return logs
 
     def _has_intercept(self, formulas: Formulas) -> bool:
         name = self.options.resample_by
@@ -117,18 +150,14 @@ class Refits:
         return np.arange(self.records.catch.size) if name is None else pd.factorize(self.records.columns[name])[0]
 
     def _scores(self, part: str, formula: ParsedFormula) -> dict[str, float]:
-        _announce(f"Trying {formula}")
+        announce(f"Trying {formula}")
         solution = self.solve(self.model({part: formula}))
         scores = {"aic": solution.aic, "converged": solution.check.converged}
         if self.options.select_terms != "cv":
             return scores
-        group, folds = self._groups(), self.options.folds
-        if group.max() < folds - 1:
-            raise SettingError(("folds",), f"there are only {group.max() + 1} groups. Use no more folds than that.")
-        fold = np.random.default_rng(self.options.seed).permutation(group.max() + 1)[group] % folds
-        losses, converged = zip(
-            *(self._withheld({part: formula}, fold == each, solution) for each in range(folds)), strict=True
-        )
+        _, fold = self.folds()
+        trials = [self._withheld({part: formula}, fold == each, solution) for each in range(self.options.folds)]
+        losses, converged = zip(*trials, strict=True)
         return {"aic": solution.aic, "cv": 2 * sum(losses), "converged": solution.check.converged and all(converged)}
 
     def _withheld(self, formulas: Formulas, withheld: np.ndarray, start: Solution) -> tuple[float, bool]:
@@ -136,21 +165,16 @@ class Refits:
 
         That is the objective of all the records, less that of the others, both at the others' estimates.
         """
-        training, [part] = self.model(formulas, 1.0 * ~withheld), formulas
-        # A level that only withheld records have would leave its coefficient adrift. This barely touches the rest.
-        name = f"{part}.coefficient"
-        coefficient = training.parameters[name]
-        vague = Normal(*map(as_tensor, (coefficient.start, 30 * np.asarray(coefficient.scale))))
-        trained = self.solve(
-            replace(training, parameters={**training.parameters, name: replace(coefficient, prior=vague)}), start
-        )
+        [part] = formulas
+        trained = self.trained(formulas, withheld, start)
         held = {
-            name: replace(each, start=trained.values[name], fixed=not each.random)
-            for name, each in training.parameters.items()
+            name: replace(each, start=trained.values[name], fixed=not each.random, prior=None)
+            for name, each in trained.layout.model.parameters.items()
         }
         whole = solve(replace(self.model(formulas), parameters=held))
-        return whole.objective - trained.objective + trained.components[f"{name}.prior"], trained.check.converged
+        of_others = trained.objective - trained.components[f"{part}.coefficient.prior"]
+        return whole.objective - of_others, trained.check.converged
 
 
-def _announce(stage: str) -> None:
+def announce(stage: str) -> None:
     logger.info(stage, extra={"stage": True})

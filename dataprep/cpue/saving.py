@@ -8,7 +8,9 @@ import pandas as pd
 from dataprep.cpue.options import CpueOptions
 from dataprep.cpue.refits import Refits
 from dataprep.cpue.result import CpueFit
-from dataprep.cpue.standardize import Standardization
+from dataprep.cpue.standardize import Saved, Standardization
+from dataprep.spatial.mesh_setting import names_a_folder
+from estimation.distributions.mesh import Mesh
 from estimation.engine import Check, Finding, Model
 from estimation.engine.parameters import Block
 from estimation.engine.resume import resume
@@ -17,7 +19,10 @@ from estimation.results.saved.archive import State
 
 def restore(state: State) -> CpueFit:
     records = _with_saved_slopes(state["records"], state["solution"]["names"])
-    task = Standardization(records, CpueOptions.parse(state["options"]), state["clusters"])
+    if names_a_folder(state["options"].get("mesh")):  # a fit holds its mesh, and opens no other file
+        raise ValueError("the mesh is missing")
+    mesh = Mesh(**state["mesh"]) if state.get("mesh") else None
+    task = Standardization(records, CpueOptions.parse(state["options"]), Saved(state["clusters"], mesh))
     formulas = {
         part: formula.keeping([term for term in formula.terms if term.name in state["terms"][part]])
         for part, formula in task.formulas.items()
@@ -27,6 +32,8 @@ def restore(state: State) -> CpueFit:
     solution = resume(model, saved_solution)
     fit = CpueFit(solution, task, state["choices"])
 
+    if state["series"] is None:  # the formula gives no index
+        return fit
     saved, index = state["series"]["estimate"], fit.index["index"]
     if len(saved) != len(index) or not np.allclose(index, saved, rtol=1e-6, atol=0, equal_nan=True):
         message = (

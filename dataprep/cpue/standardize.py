@@ -1,18 +1,23 @@
 """The CPUE standardization's entry point."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
+from dataprep.cpue.fields.terms import field_terms
 from dataprep.cpue.formula import ParsedFormula, parse_formula
 from dataprep.cpue.inputs.records import formula_columns, records
 from dataprep.cpue.inputs.reference import reference
 from dataprep.cpue.inputs.targeting import TARGETING
-from dataprep.cpue.options import Allowance, CpueOptions
+from dataprep.cpue.options import NO_INDEX, Allowance, CpueOptions
 from dataprep.cpue.regression.design import designs
+from estimation.distributions.mesh import Mesh
+from estimation.errors import InputError
 from estimation.settings import SettingError
 
 if TYPE_CHECKING:
@@ -30,6 +35,16 @@ def standardize_cpue(
     date_order: Literal["day_first", "month_first"] | None = None,
     at: Mapping[str, float | str] | None = None,
     grid: pd.DataFrame | None = None,
+    area: str | None = None,
+    regions: str | None = None,
+    strata: pd.DataFrame | None = None,
+    coordinates: str | Sequence[str] | None = None,
+    constant_field: bool = True,
+    yearly_fields: Literal["iid", "ar1", "rw"] | None = None,
+    anisotropy: bool = False,
+    mesh: int | float | str | PathLike[str] | Mesh | None = None,
+    bias_correction: bool | None = None,
+    cross_validate: bool = False,
     species: Sequence[str] = (),
     select_trips: Literal["predicted", "predicted_or_caught"] | None = None,
     targeting: int | Literal["auto"] | None = None,
@@ -66,6 +81,29 @@ def standardize_cpue(
         level.
     grid : DataFrame, optional
         Average the index over these rows of covariates and groups, by their column "weight" if there is one.
+        With `coordinates`, each row has a position too.
+    area : str, optional
+        The grid's column of areas, which makes the index a total.
+    regions : str, optional
+        The grid's column that divides it into parts, each of which gets an index too.
+    strata : DataFrame, optional
+        The survey's strata, as `survey_index` takes them, for a design-based index to set beside this one.
+    coordinates : str or list of str, optional
+        The two columns of position, such as "x_km,y_km" or "lon,lat". They add a Matérn field in space.
+    constant_field : bool
+        False leaves out the field that is the same in every year.
+    yearly_fields : {"iid", "ar1", "rw"}, optional
+        Add a field for each year: independent, autoregressive or a random walk.
+    anisotropy : bool
+        Let the fields reach farther in one direction than in another.
+    mesh : int, float, str or Path, optional
+        A number of knots, such as 200; their least spacing, such as "10 km" or 10.0; or a folder with vertices.csv
+        and triangles.csv. By default, a mesh is built to suit the records.
+    bias_correction : bool, optional
+        Whether the index is the mean over the random effects, and not the value at their modes. By default it is
+        with fields, and is not without.
+    cross_validate : bool
+        Score the model, with and without its fields, on blocks of ground that are withheld in turn.
     species : list of str
         The columns that hold other species' catches, for `select_trips` and `targeting`.
     select_trips : {"predicted", "predicted_or_caught"}, optional
@@ -75,7 +113,7 @@ def standardize_cpue(
     select_terms : {"aic", "cv"}, optional
         Keep only the terms that lower AIC, or the cross-validated deviance.
     folds : int
-        The number of folds in that cross-validation.
+        The number of folds in a cross-validation.
     bootstrap : int
         Take the covariance from this many resamples.
     resample_by : str, optional
@@ -106,28 +144,44 @@ def standardize_cpue(
     return Standardization(frame, CpueOptions.parse(given | {"at": at or {}})).fit()
 
 
-class Standardization:
-    """Checked records, ready to fit. A saved fit gives its `clusters`, which a new search might find otherwise."""
+@dataclass(frozen=True, eq=False)
+class Saved:
+    """What a saved fit found by k-means, which a new search might find otherwise."""
 
-    def __init__(self, frame: pd.DataFrame, options: CpueOptions, clusters: pd.DataFrame | None = None) -> None:
+    clusters: pd.DataFrame | None
+    mesh: Mesh | None
+
+
+class Standardization:
+    """Checked records, ready to fit."""
+
+    def __init__(self, frame: pd.DataFrame, options: CpueOptions, saved: Saved | None = None) -> None:
         self.options, self.formulas = options, _formulas(options)
-        self.records = records(frame, list(self.formulas.values()), options)
-        if clusters is not None:
-            self.records.columns[TARGETING] = clusters[TARGETING]
-        self.reference = reference(self.records, list(self.formulas.values()), options)
+        formulas = list(self.formulas.values())
+        self.records = records(frame, formulas, options)
+        if saved and saved.clusters is not None:
+            self.records.columns[TARGETING] = saved.clusters[TARGETING]
+        self.reference = reference(self.records, formulas, options, saved.mesh if saved else None)
         self.designs = designs(options.chosen_family, self.records, self.formulas, self.reference)
+        self._choices = dict(self.records.findings)
+        self.notes: list[str] = []
+        if saved is None and formulas[0].gives_index and (options.strata is not None or options.coordinates):
+            self._add_design_based()
 
     def outline(self) -> pd.DataFrame:
         """A table with the years that the fit will have, to check against other tables before any fitting."""
+        if not next(iter(self.formulas.values())).gives_index:
+            raise InputError(NO_INDEX)
         return self.records.nominal[["year"]].assign(index=1.0, se_log=1.0)
 
     def fit(self) -> "CpueFit":
         # PyTorch loads only once the input is known to be good.
+        from dataprep.cpue.fields.cross_validation import cross_validation
         from dataprep.cpue.refits import Refits
         from dataprep.cpue.regression.model import regression
         from dataprep.cpue.result import CpueFit
 
-        refits, choices = Refits(self.records, self.reference, self.options), dict(self.records.findings)
+        refits, choices = Refits(self.records, self.reference, self.options), dict(self._choices)
         if self.options.select_terms:
             formulas, choices["selection"] = refits.select_terms(self.formulas)
             solution = refits.solve(refits.model(formulas))
@@ -135,6 +189,8 @@ class Standardization:
             formulas, solution = self.formulas, refits.solve(regression(self.records, self.designs, self.reference))
         if self.options.bootstrap and solution.check.converged:
             choices["bootstrap"] = refits.bootstrap(formulas, solution).map(np.exp).rename(columns=str)
+        if self.options.cross_validate:
+            choices["cross_validation"] = cross_validation(refits, formulas, solution)
         return CpueFit(solution, self, choices)
 
     @cached_property
@@ -142,7 +198,7 @@ class Standardization:
         """The records without the columns that the fit never reads, which may be confidential."""
         table, options = self.records.table, self.options
         response = self.formulas[options.chosen_family.size.name].response
-        names = [response, options.effort, *self.records.columns, *options.species]
+        names = [response, options.effort, *self.records.columns, *options.species, *(options.coordinates or ())]
         names += [] if table.find(options.year) else ["date"]
         wanted = {table.find(name) for name in names if name}
         return table.labelled()[[column for column in table.frame if column in wanted]]
@@ -152,16 +208,31 @@ class Standardization:
         table, options = self.records.table, self.options
         years = formula_columns(table, list(self.formulas.values()), options)[options.year].to_numpy(dtype=float)
         earlier = table.labelled()[years <= last]
-        return Standardization(earlier, options.model_copy(update={"explain": False})).fit()
+        for_the_index_alone = {"explain": False, "cross_validate": False, "strata": None}
+        return Standardization(earlier, options.model_copy(update=for_the_index_alone)).fit()
+
+    def _add_design_based(self) -> None:
+        from dataprep.cpue.fields.design_based import design_based
+
+        stratified = design_based(self.records, self.reference, self.options)
+        self.notes += stratified.notes
+        if stratified.index is not None:
+            self._choices["design_based"] = stratified.index
 
 
 def _formulas(options: CpueOptions) -> dict[str, ParsedFormula]:
     family = options.chosen_family
-    main = parse_formula(options.formula, options.year)
+    needs_year = not options.coordinates
+    main = parse_formula(options.formula, options.year, needs_year=needs_year)
     formulas = dict.fromkeys(family.parts, main)
     if family.presence and options.presence_formula is not None:
         try:
-            formulas[family.presence.name] = parse_formula(options.presence_formula, options.year, main.response)
+            presence = parse_formula(options.presence_formula, options.year, main.response, needs_year=needs_year)
         except SettingError as error:
             raise SettingError(("presence_formula",), error.problem) from None
-    return formulas
+        if presence.gives_index != main.gives_index:
+            raise SettingError(("presence_formula",), f'"{options.year}" should be in both formulas, or in neither.')
+        formulas[family.presence.name] = presence
+    for key in ("regions", "strata", "dispersion", "bootstrap"):
+        options.refuse(key, not main.gives_index, "a formula without the year gives no index")
+    return {part: replace(formula, fields=field_terms(options)) for part, formula in formulas.items()}

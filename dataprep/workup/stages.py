@@ -4,7 +4,7 @@ Neither reading the table nor checking a stage imports PyTorch.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -16,6 +16,7 @@ from dataprep.cpue.options import CpueOptions
 from dataprep.smoothing.maturity.options import MaturityOptions
 from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.smooth import Smoothing
+from dataprep.spatial.mesh_setting import names_a_folder
 from dataprep.surveys.options import FisheryStageOptions, SurveyStageOptions
 from estimation.settings import Settings
 from estimation.stock.schema.inputs import REFERENCE_KEYS
@@ -63,6 +64,7 @@ class Stage:
         options: The schema of its other keys.
         check: Takes that table and those options. It refuses bad input, and fits nothing.
         table_options: The options that name further tables.
+        folder_options: The options that may name a folder, each with the test of whether a value does.
         has_sources: Whether a reference may pick a part of the result, by the key `source`.
         reads: The table that its data are by default, if they are the result of an earlier stage.
         fills: The table of the stock's settings that can take all of its numbers at once.
@@ -77,6 +79,7 @@ class Stage:
     options: type[Settings]
     check: Callable[[Any, Any], Task]
     table_options: tuple[str, ...] = ()
+    folder_options: Mapping[str, Callable[[Any], bool]] = field(default_factory=dict)
     has_sources: bool = False
     reads: str | None = None
     fills: str | None = None
@@ -254,6 +257,7 @@ register(
         data_key="records",
         options=CpueOptions,
         check=_standardization,
-        table_options=("grid",),
+        table_options=("grid", "strata"),
+        folder_options={"mesh": names_a_folder},
     )
 )

@@ -102,6 +102,9 @@ class StockFile:
             if key in given:
                 with under(key):
                     given[key] = self._table_of_stage(Reference.of(given[key]), None)
+        for key, names_a_folder in stage.folder_options.items():
+            if names_a_folder(given.get(key)):
+                given[key] = self.toml.path.parent / on_disk(given[key])
         if stage.takes_stock_ages and "ages" not in given:
             given |= _ages_of(self._assessment)
         options = stage.options.parse(given)

@@ -30,6 +30,7 @@ from estimation.report.sketch import (
     Band,
     Bars,
     Bubbles,
+    Cells,
     Line,
     Mark,
     Note,
@@ -110,6 +111,8 @@ def _draw_panel(axes: Axes, panel: Panel, letters_across: int) -> None:
         axes.set_xlim(panel.x.limits)
     if panel.y.limits:
         axes.set_ylim(panel.y.limits)
+    if panel.is_map:
+        axes.set_aspect("equal")
     low, high = panel.y_limits()
     if high >= 1000 and high - low > 10 and not panel.y.is_years:
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
@@ -145,6 +148,9 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
                 alpha=mark.opacity,
                 zorder=2,
             )
+        case Cells():
+            picture = mark.palette()[mark.classes]
+            axes.imshow(picture, origin="lower", extent=(*mark.x, *mark.y), aspect="auto", interpolation="nearest")
         case Rule(is_upright=True):
             axes.axvline(mark.at, zorder=1, **_stroke(mark))
         case Rule():

@@ -75,6 +75,20 @@ class Bubbles:
     is_square: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A picture that fills a rectangle. `classes` is [row, column] from the lower left: a place in `colours`, or -1."""
+
+    classes: np.ndarray
+    colours: Sequence[str]
+    x: Limits
+    y: Limits
+
+    def palette(self) -> np.ndarray:
+        """Red, green, blue and opacity for each class. The last, which -1 reads, is clear."""
+        return np.array([*(list(bytes.fromhex(f"{colour[1:]}ff")) for colour in self.colours), [0] * 4], dtype=np.uint8)
+
+
 @dataclass(frozen=True)
 class Rule:
     """A line right across the panel."""
@@ -95,7 +109,7 @@ class Note:
     text: str
 
 
-Mark = Line | Band | Bars | Points | Bubbles | Rule | Note
+Mark = Line | Band | Bars | Points | Bubbles | Cells | Rule | Note
 
 
 @dataclass(frozen=True)
@@ -119,7 +133,7 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Later marks lie over earlier ones. The `remark` stands to the right of the title."""
+    """Later marks lie over earlier ones. The `remark` is to the right of the title. A map's axes have one scale."""
 
     marks: Sequence[Mark]
     x: Axis
@@ -127,6 +141,7 @@ class Panel:
     title: str = ""
     remark: str = ""
     has_grid: bool = False
+    is_map: bool = False
 
     def x_limits(self) -> Limits:
         return self.x.limits or span([_reach(mark)[0] for mark in self.marks], self.x.margin)
@@ -185,6 +200,8 @@ def _reach(mark: Mark) -> tuple[np.ndarray, np.ndarray]:
         if mark.is_upright:
             return np.array([mark.at]), nothing
         return nothing, np.array([mark.at])
+    if isinstance(mark, Cells):
+        return np.array(mark.x), np.array(mark.y)
     if isinstance(mark, Band | Bars):
         is_drawn = np.isfinite(mark.x) & np.isfinite(mark.lower) & np.isfinite(mark.upper)
         return mark.x[is_drawn], np.concatenate([mark.lower[is_drawn], mark.upper[is_drawn]])

@@ -3,14 +3,14 @@
 The errors of every family rest on that spread. So does the lognormal's trend, since its mean is exp(b + sigma^2 / 2).
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse, special
-from scipy.sparse.linalg import splu
 
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.options import Allowance
 from dataprep.cpue.parts import Part
-from dataprep.cpue.regression.effects import Effect
 from dataprep.cpue.regression.model import (
     bias_correction,
     fitted_predictor,
@@ -18,11 +18,10 @@ from dataprep.cpue.regression.model import (
     matrices,
     observed_response,
     of_part,
-    reference_matrices,
-    shares_of_index,
     variance_inflation,
 )
-from estimation.engine import Solution
+from dataprep.cpue.regression.surface import Surface
+from estimation.engine.uncertainty.predictions import Predictions
 
 _BORROWED = 4  # degrees of freedom at the overall spread, which steady a year with few records
 _CHANCE = 1e-4  # of a warning when the family is right
@@ -40,12 +39,12 @@ class Dispersion:
     """
 
     @np.errstate(all="ignore")  # a perfect fit has no spread
-    def __init__(self, solution: Solution, records: Records, part: Part) -> None:
-        data = solution.layout.model.data
-        self._solution = solution
-        self._reference = data["reference"]
+    def __init__(self, surface: Surface, records: Records, part: Part) -> None:
+        self._surface = surface
+        self._solution = solution = surface.solution
+        self._reference = surface.reference
         self.part = part
-        self._design = data["designs"][part.name]
+        self._design = surface.designs[part.name]
         self._own = of_part(part, solution.values)
         self._predictor = fitted_predictor(solution, part)
         self.bias_correction = bias_correction(solution, self._design)
@@ -76,18 +75,12 @@ class Dispersion:
     def added_covariance(self, allowance: Allowance) -> np.ndarray:
         """What the spread adds to the covariance of the log index: the sandwich estimate, less the model's own."""
         ratio = self.by_year[self._year] if allowance == "by_year" else self.overall
-        matrix = sparse.hstack(list(matrices(self._design).values()), format="csr")
-        curvature = self._curvature()
-        information = matrix.T @ sparse.diags_array(curvature) @ matrix
-        excess = matrix.T @ sparse.diags_array(self._information * ratio - curvature) @ matrix
+        excess = self._information * ratio - self._curvature()
 
-        # The ridge holds a coefficient that has no information, such as that of an area with no catch.
-        ridge = 1e-10 * information.diagonal()[: len(self._design.names)] + 1e-12
-        priors = [sparse.diags_array(ridge), *map(self._precision, self._design.effects)]
-        hessian = sparse.csc_array(information + sparse.block_diag(priors))
-        factor = splu(hessian, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        sensitivity = factor.solve(self._jacobian().T.toarray())
-        added = sensitivity.T @ (excess @ sensitivity)
+        # A record's score moves the log index by its predictor's covariance with that.
+        _, slopes = self._surface.with_slopes(self._surface.log_total)
+        sensitivity = self._predictions.covariance_with(slopes) * np.sqrt(variance_inflation(self._design))
+        added = sensitivity.T @ (excess[:, None] * sensitivity)
         if allowance == "by_year" and self.part.response.is_log:  # each year's correction now has an error of its own
             added += np.diag(2 * (self.bias_correction * self.by_year) ** 2 / (self._degrees + _BORROWED))
         return added
@@ -124,6 +117,10 @@ class Dispersion:
         """That which the family gives a record's response. For a lognormal it is sigma^2."""
         return float(self._variance(self._predictor).mean())
 
+    @cached_property
+    def _predictions(self) -> Predictions:
+        return self._solution.predict(matrices(self._design))
+
     def _sum_by_year(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._year, values, minlength=self._reference.years.size)
 
@@ -149,28 +146,15 @@ class Dispersion:
         return variance_inflation(self._design) * self.part.variance(mean, self._own)
 
     def _freedom(self) -> np.ndarray:
-        """One less each record's leverage, roughly: each column of the model is taken by itself."""
+        """One less each record's leverage, roughly: each column of the model is taken by itself, but for a field's."""
         blocks = [(self._design.fixed, 1e-300)]
-        blocks += [(effect.matrix, self._own[f"sd_{effect.name}"] ** -2.0) for effect in self._design.effects]
-        free = np.ones(self._year.size)
+        if self._design.fields:
+            free = np.maximum(1 - self._curvature() * self._predictions.variance, 1e-3)
+        else:
+            free = np.ones(self._year.size)
+            blocks += [(effect.matrix, self._own[f"sd_{effect.name}"] ** -2.0) for effect in self._design.effects]
         for matrix, precision in blocks:
             squares = sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape)
             share = self._information * (squares @ (1 / (self._information @ squares + precision)))
             free *= np.maximum(1 - share, 1e-3)
         return free
-
-    def _precision(self, effect: Effect) -> sparse.sparray:
-        """The inverse of a random effect's covariance."""
-        size, variance = len(effect.levels), float(self._own[f"sd_{effect.name}"]) ** 2
-        if effect.term.kind != "ar1":
-            return sparse.eye_array(size) / variance
-        rho = float(self._own[f"rho_{effect.name}"])
-        diagonal = np.r_[1, np.full(size - 2, 1 + rho**2), 1]
-        beside = np.full(size - 1, -rho)
-        return sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1]) / (variance * (1 - rho**2))
-
-    def _jacobian(self) -> sparse.csr_array:
-        """Of the log index, in this part's coefficients and effects. A place counts by its share of the index."""
-        averaging = sparse.block_diag([row[None] for row in shares_of_index(self._solution)], format="csr")
-        own = sparse.hstack(list(reference_matrices(self._design).values()), format="csr")
-        return sparse.csr_array(averaging @ own)

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dataprep.cpue.fields.density import ANISOTROPY
+from dataprep.cpue.fields.terms import CONSTANT_FIELD, YEARLY_FIELDS
 from dataprep.cpue.formula import Term
 from dataprep.cpue.formula.expressions import Constant
 from dataprep.cpue.formula.tokens import as_written
@@ -36,6 +38,8 @@ class CpueRemedies(StageRemedies):
         return super().added_to(finding)
 
     def for_zero(self, element: Element) -> str:
+        if remedy := self._for_field(element):
+            return remedy
         term = self._term(element)
         if term is None:
             return self._for_spread(element)
@@ -54,12 +58,35 @@ class CpueRemedies(StageRemedies):
         if not others:
             return self._for_coefficients(elements)
         for element in others:
+            if remedy := self._for_field(element):
+                return remedy
             term = self._term(element)
             if term == self._design(element).formula.year:
                 return self._fixed_years(element)
             if term:
                 return f"To do without it, {self._removal(term, element)}."
         return self._for_spread(others[0])
+
+    def _for_field(self, element: Element) -> str:
+        """Empty for a parameter that is no field's."""
+        if element.block.name == ANISOTROPY:
+            return "The records do not show a direction. Leave out the setting anisotropy."
+        name = element.block.name.partition(".")[2]
+        fields = [field.term for field in self._design(element).fields if name in ("range", f"sd_{field.name}")]
+        if name == "rho_yearly_fields":
+            if element.estimate > 0.9:
+                return 'The fields barely fade from year to year. Set yearly_fields = "rw".'
+            return 'To do without it, set yearly_fields = "iid".'
+        if not fields:
+            return ""
+        removals: dict[tuple[Term, ...], str] = {
+            (CONSTANT_FIELD,): "set constant_field = false (the flag is --no-constant-field)",
+            (YEARLY_FIELDS,): "leave out the setting yearly_fields",
+        }
+        removal = removals.get(tuple(fields), "leave out the settings coordinates and yearly_fields")
+        if self._family.presence:
+            return f"If the other part has no need of it either, {removal}."
+        return f"To do without it, {removal}."
 
     def _for_coefficients(self, elements: list[Element]) -> str:
         for element in elements:

@@ -20,7 +20,7 @@ Product = tuple[Variable | Term, ...]
 Products = dict[frozenset[Variable | Term], Product]
 
 
-def parse_formula(formula: str, year: str, response: str | None = None) -> ParsedFormula:
+def parse_formula(formula: str, year: str, response: str | None = None, *, needs_year: bool = True) -> ParsedFormula:
     """Given a `response`, the formula need have only a right side."""
     tokens = tokenize(formula)
     tildes = [position for position, token in enumerate(tokens) if token.text == "~"]
@@ -38,6 +38,8 @@ def parse_formula(formula: str, year: str, response: str | None = None) -> Parse
     terms = _Parser(formula, tokens[first:], year).terms()
     yearly = [term for term in terms if _gives_the_years(term, year)]
     others = tuple(term for term in terms if term not in yearly)
+    if not needs_year and not any(year in term.columns for term in terms):
+        yearly = [Term("1", "fixed", (year,))]
     if len(yearly) != 1 or yearly[0].kind == "spline" or any(term.kind == "ar1" for term in others):
         raise formula_error(
             f'the index needs exactly one of the terms "{year}", "ar1({year})" and "(1 | {year})". '

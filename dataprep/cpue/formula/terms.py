@@ -30,11 +30,12 @@ class Term:
 
     Attributes:
         kind: An "intercept" is random, with a level for each combination of the columns. A "spline" is penalised.
+            A "field" comes from the settings, and not from the formula's text.
         variables: What it multiplies, if it is fixed.
     """
 
     name: str
-    kind: Literal["fixed", "intercept", "ar1", "spline"]
+    kind: Literal["fixed", "intercept", "ar1", "spline", "field"]
     columns: tuple[str, ...]
     variables: tuple[Variable, ...] = ()
 
@@ -50,11 +51,20 @@ class Term:
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    """`year` is the term that gives the index, and `terms` are the others."""
+    """`year` is the term that gives the index, or else the one intercept of a formula that gives none."""
 
     response: str
     year: Term
     terms: tuple[Term, ...]
+    fields: tuple[Term, ...] = ()
+
+    @property
+    def gives_index(self) -> bool:
+        return self.year.kind != "fixed" or bool(self.year.variables)
+
+    @property
+    def has_year_coefficients(self) -> bool:
+        return bool(self.year.variables)
 
     def columns(self, *kinds: str) -> list[str]:
         """The columns that terms of these kinds use, besides the year."""
@@ -100,7 +110,7 @@ class ParsedFormula:
         return replace(self, terms=tuple(term for term in self.terms if term in terms))
 
     def __str__(self) -> str:
-        return f"{self.response} ~ {' + '.join(term.name for term in (self.year, *self.terms))}"
+        return f"{self.response} ~ {' + '.join(term.name for term in (self.year, *self.terms, *self.fields))}"
 
     def _variables(self) -> set[Variable]:
         return {variable for term in self.terms for variable in term.variables}

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dataprep.cpue.inputs.levels import quoted, respellings
+from dataprep.cpue.options import CpueOptions
 from estimation.tables import Table
 from estimation.tables.headings import plain_name
+from estimation.tables.listing import lines_of
 
 #: Such as area_km2 or "Size (sq nm)". A column named "area" alone may well hold the areas' codes.
 _SIZE = re.compile(
@@ -23,17 +25,17 @@ class Grid:
     `covariates` are the columns of fixed effects and splines. The others are the groups of random intercepts.
 
     Attributes:
-        places, weights: The rows that have any weight.
+        rows, places, weights: The rows that have any weight: their positions in the table, and what they hold.
         notes: What was not used, or was taken in another spelling.
     """
 
-    def __init__(self, table: Table, columns: pd.DataFrame, covariates: Collection[str], year: str) -> None:
-        if table.find(year):
+    def __init__(self, table: Table, columns: pd.DataFrame, covariates: Collection[str], options: CpueOptions) -> None:
+        if table.find(options.year):
             raise table.error("a grid is the same in every year. Keep one year's rows, and remove the column of years.")
         self._table = table
         self.notes: list[str] = []
         headings = {str(name): heading for name in columns if (heading := table.find(str(name)))}
-        if not headings:
+        if not (headings or options.coordinates or options.area):
             raise table.error(f"it has none of the formula's columns ({', '.join(columns.columns)}). Add one.")
 
         places = {}
@@ -42,11 +44,16 @@ class Grid:
                 places[name] = self._levels(heading, columns[name], is_fixed=name in covariates)
             else:
                 places[name] = table.numbers(heading)
-        weights = self._weights([heading for heading in table.frame.columns if heading not in headings.values()])
-        if not any(pd.api.types.is_float_dtype(values) for values in places.values()):
-            self._note_repeats(pd.DataFrame(places), weights)
-        self.places = pd.DataFrame(places)[weights > 0]
-        self.weights = weights[weights > 0]
+        used = [*headings.values(), *_further_columns(table, options)]
+        weights = self._weights([heading for heading in table.frame.columns if heading not in used], options.area)
+        frame = pd.DataFrame(places, index=table.frame.index)
+        if options.coordinates:
+            self._note_repeated_positions(frame, options.coordinates)
+        elif places and not any(pd.api.types.is_float_dtype(values) for values in places.values()):
+            self._note_repeats(frame, weights)
+        self.rows = np.flatnonzero(weights > 0)
+        self.places = frame.iloc[self.rows]
+        self.weights = weights[self.rows]
 
     def _levels(self, heading: str, records: pd.Series, *, is_fixed: bool) -> np.ndarray:
         table, levels = self._table, records.cat.categories
@@ -74,14 +81,18 @@ class Grid:
             )
         return labels.to_numpy()
 
-    def _weights(self, others: list[str]) -> np.ndarray:
+    def _weights(self, others: list[str], area: str | None) -> np.ndarray:
         """`others` are the columns that the formula has no use for."""
         table = self._table
-        heading = table.find("weight", "area_weight")
+        heading = table.require(area) if area else table.find("weight", "area_weight")
         sizes = [other for other in others if _SIZE.fullmatch(plain_name(other)) and "swept" not in other.lower()]
         if heading is None and len(sizes) == 1 and _are_sizes(table.frame[sizes[0]]):
             heading = sizes[0]
-            self._note('the places are weighted by this column, since none is named "weight".', heading)
+            self._note(
+                'the places are weighted by this column, since none is named "weight". The index is their mean; '
+                "for a total, name the column in the setting area.",
+                heading,
+            )
 
         if heading is not None and heading not in others:
             self._note("it is both a covariate and the weight of each place. If that is not meant, rename it.", heading)
@@ -107,8 +118,28 @@ class Grid:
                 "Remove any row that is there twice."
             )
 
+    def _note_repeated_positions(self, places: pd.DataFrame, coordinates: Collection[str]) -> None:
+        table = self._table
+        cells = pd.concat(
+            [places, table.frame[[table.require(name) for name in coordinates]]], axis=1, ignore_index=True
+        )
+        if (repeated := np.flatnonzero(cells.duplicated())).size:
+            self.notes.append(
+                f"{table.source}: {repeated.size:,} rows repeat an earlier cell ({lines_of(table, repeated)}), and "
+                "each counts again. Remove any row that is there twice."
+            )
+
     def _note(self, text: str, heading: str) -> None:
         self.notes.append(f'{self._table.source}, column "{heading}": {text}')
+
+
+def _further_columns(table: Table, options: CpueOptions) -> list[str]:
+    """Those that serve some other setting than the formula."""
+    columns = [table.require(options.regions)] if options.regions else []
+    if options.coordinates:
+        columns += [table.require(name, remedy="Add each cell's position.") for name in options.coordinates]
+        columns += filter(None, [table.find("stratum")])
+    return columns
 
 
 def _are_sizes(cells: pd.Series) -> bool:

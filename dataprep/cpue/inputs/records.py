@@ -19,6 +19,8 @@ from estimation.settings import MAX_SPAN, SettingError
 from estimation.tables import Table, runs
 
 MAX_RECORDS, MAX_FACTOR_LEVELS, MAX_GROUP_LEVELS = 5_000_000, 500, 200_000
+#: Of a single survey, whose table need not say when it was made.
+NO_YEAR = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class Records:
         columns: The year, covariates and groups, under the names that the formula gives them. Factors are categorical.
         nominal: year, n and the mean catch rate, from every complete record.
         findings: The tables from choosing trips and clustering them.
+        positions: East and north, as the table has them, if coordinates were named.
+        complete: The catch and effort of the records behind `nominal`, by their positions in `table`.
     """
 
     table: Table
@@ -39,11 +43,17 @@ class Records:
     nominal: pd.DataFrame
     notes: list[str]
     findings: Findings
+    positions: np.ndarray | None
+    complete: pd.DataFrame
 
-    def taking(self, positions: np.ndarray) -> "Records":
-        columns = self.columns.iloc[positions].reset_index(drop=True)
+    def taking(self, chosen: np.ndarray) -> "Records":
         return replace(
-            self, rows=self.rows[positions], columns=columns, catch=self.catch[positions], effort=self.effort[positions]
+            self,
+            rows=self.rows[chosen],
+            columns=self.columns.iloc[chosen].reset_index(drop=True),
+            catch=self.catch[chosen],
+            effort=self.effort[chosen],
+            positions=None if self.positions is None else self.positions[chosen],
         )
 
 
@@ -65,6 +75,10 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
 
     for name, values in {response: catch, options.effort: effort, **columns}.items():
         drop(np.asarray(pd.isna(values)), f'"{name}" is empty')
+    positions = None
+    if coordinates := options.chosen_coordinates:
+        positions = coordinates.read(table, missing=True)
+        drop(np.isnan(positions).any(axis=1), "the position is empty")
     drop(effort == 0, "there was neither effort nor catch")
     if empty := int(others[used].isna().sum().sum()):
         notes.append(f"{empty} empty cells for other species are taken as no catch.")
@@ -74,12 +88,13 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
         predictors = others[used].drop(columns=response, errors="ignore")
         chosen[used] = select_trips(catch[used] > 0, predictors, options.select_trips, findings)
         drop(~chosen, "their other species show that they were not fishing this one's habitat")
+    complete = pd.DataFrame({"year": year, "catch": catch, "effort": effort})[used]
     rates = pd.Series(catch[used] / effort[used]).groupby(year[used])
     nominal = pd.DataFrame({"n": rates.size(), "nominal": rates.mean()}).rename_axis("year").reset_index()
     # A random year effect gives a year without catch a finite estimate, and a coefficient does not.
     barren = list(nominal["year"][nominal["nominal"] == 0])
     family = options.chosen_family
-    if barren and family.fits_zeros and all(formula.year.kind != "fixed" for formula in formulas):
+    if barren and family.fits_zeros and not any(formula.has_year_coefficients for formula in formulas):
         notes.append(f"Nothing was caught in {runs(barren)}, so the index there rests on the other years.")
     elif barren:
         drop(
@@ -92,7 +107,10 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
         raise SettingError(
             ("family",), f"no catch is zero, so a delta model has nothing to add. Use {_without_presence(family)}."
         )
-    if np.unique(year[used & (catch > 0)]).size < 2:
+    n_years = np.unique(year[used & (catch > 0)]).size
+    if n_years == 1 and options.yearly_fields:
+        raise SettingError(("yearly_fields",), "only one year has usable catches. Remove this.")
+    if n_years < (2 if formulas[0].gives_index else 1):
         raise table.error(f"fewer than two years have usable catches, so there is no index. {' '.join(notes)}".strip())
 
     columns = columns[used].reset_index(drop=True)
@@ -101,7 +119,18 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
     for name in columns.select_dtypes("category"):
         columns[name] = columns[name].cat.remove_unused_categories()
     notes = [*table.notes, *notes, *_level_notes(table, columns, formulas)]
-    return Records(table, np.flatnonzero(used), columns, catch[used], effort[used], nominal, notes, findings)
+    return Records(
+        table=table,
+        rows=np.flatnonzero(used),
+        columns=columns,
+        catch=catch[used],
+        effort=effort[used],
+        nominal=nominal,
+        notes=notes,
+        findings=findings,
+        positions=None if positions is None else positions[used],
+        complete=complete,
+    )
 
 
 def _without_presence(delta: Family) -> str:
@@ -131,7 +160,11 @@ def formula_columns(table: Table, formulas: list[ParsedFormula], options: CpueOp
     names = [name for name in dict.fromkeys([*covariates, *groups]) if not (options.targeting and name == TARGETING)]
     if options.targeting and TARGETING not in [*covariates, *groups]:
         raise SettingError(("targeting",), f'the formula does not use the clusters. Add the term "{TARGETING}".')
-    year = add_from_date(table, options.year, names, options.date_order)
+    needs_years = options.yearly_fields or any(formula.gives_index for formula in formulas)
+    if needs_years or options.year != "year" or table.find("year", "date"):
+        year = add_from_date(table, options.year, names, options.date_order)
+    else:
+        year = np.full(len(table.frame), NO_YEAR)
     if np.ptp(year) >= MAX_SPAN:
         raise table.error(
             f"the years run from {year.min()} to {year.max()}, and the limit is {MAX_SPAN} years. "

@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dataprep.cpue.fields.space import GridRows, Space, space_of
 from dataprep.cpue.formula import ParsedFormula
 from dataprep.cpue.inputs.grid import Grid
-from dataprep.cpue.inputs.levels import quoted, respellings, same_number
+from dataprep.cpue.inputs.levels import as_factor, quoted, respellings, same_number
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.options import CpueOptions
+from dataprep.surveys.columns import labels_of, square_kilometres
+from estimation.distributions.mesh import Mesh
 from estimation.errors import suggest
 from estimation.settings import SettingError
 from estimation.tables import Table
 from estimation.tables.spellings import as_label
 
 MAX_CELLS = 1_000_000
+MAX_REGIONS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +31,14 @@ class ReferenceGrid:
 
     Attributes:
         cells: Every place in every year, year by year.
-        weights: Of the places, summing to one.
+        weights: Of the places. They sum to one, unless they are areas.
         held: The covariates that are the same in every place.
         stated: The year, and the columns that the user gave in the grid or in `at`. A random intercept is at zero
             unless all of its columns are among these.
+        grid_rows: The positions of the places in the grid's table.
+        space: Where the places lie, if they have positions.
+        regions: The part of the grid that each place is in, if it has parts.
+        area_to_effort: What turned the grid's areas into the unit of effort.
     """
 
     years: np.ndarray
@@ -40,9 +48,15 @@ class ReferenceGrid:
     stated: frozenset[str]
     notes: list[str]
     inputs: dict[Path, str]
+    grid_rows: np.ndarray
+    space: Space | None
+    regions: pd.Categorical | None
+    area_to_effort: float
 
 
-def reference(records: Records, formulas: list[ParsedFormula], options: CpueOptions) -> ReferenceGrid:
+def reference(
+    records: Records, formulas: list[ParsedFormula], options: CpueOptions, saved_mesh: Mesh | None = None
+) -> ReferenceGrid:
     columns = records.columns
     years = np.unique(columns[options.year])
     covariates = [name for formula in formulas for name in formula.columns("fixed", "spline")]
@@ -54,15 +68,28 @@ def reference(records: Records, formulas: list[ParsedFormula], options: CpueOpti
     places, weights = pd.DataFrame(index=[0]), np.ones(1)
     notes: list[str] = []
     inputs: dict[Path, str] = {}
+    grid_rows = None
     if options.grid is not None:
         table = Table(options.grid, "the grid")
         if len(table.frame) > MAX_CELLS:
             raise table.error(f"it has more than {MAX_CELLS:,} rows. Use a coarser grid.")
-        grid = Grid(table, columns[names], covariates, options.year)
-        places, weights = grid.places, grid.weights
+        grid = Grid(table, columns[names], covariates, options)
+        places, weights, grid_rows = grid.places, grid.weights, GridRows(table, grid.rows)
         notes, inputs = [*table.notes, *grid.notes], table.inputs
         if len(places) * years.size > MAX_CELLS:
             raise table.error(f"its rows times the years are more than {MAX_CELLS:,}. Use a coarser grid.")
+
+    space = space_of(records, grid_rows, options, saved_mesh) if options.coordinates else None
+    if space:
+        notes += space.notes
+        inputs = inputs | space.inputs
+    if space and not grid_rows:
+        positions = space.plane.table(space.of_places)
+        places, weights = positions[[name for name in names if name in positions]], np.ones(len(positions))
+        notes.append(
+            "No grid was given, so the index is the mean over the ground near any record, with every part counting "
+            "alike. Give a grid to choose the ground, and for its depths or other covariates to count."
+        )
     for name in options.at.keys() & set(places):
         raise SettingError(("at", name), "the grid gives this too. Remove one.")
 
@@ -73,10 +100,40 @@ def reference(records: Records, formulas: list[ParsedFormula], options: CpueOpti
         if name not in places and (name in covariates or name in options.at)
     }
     places = places.assign(**held)
-    notes += _extrapolations(places, columns)
+    # On a map some cells always lie beyond the records. They are judged after the fit, by their share of the index.
+    notes += _extrapolations(places[list(held)] if space else places, columns)
     notes += _partly_stated(formulas, stated, options.year)
-    cells = pd.DataFrame({options.year: years}).merge(places, how="cross")
-    return ReferenceGrid(years, cells, weights / weights.sum(), held, stated, notes, inputs)
+    area_to_effort = _area_to_effort(options, notes)
+    return ReferenceGrid(
+        years=years,
+        cells=pd.DataFrame({options.year: years}).merge(places, how="cross"),
+        weights=weights * area_to_effort if options.area else weights / weights.sum(),
+        held=held,
+        stated=stated,
+        notes=notes,
+        inputs=inputs,
+        grid_rows=grid_rows.rows if grid_rows else np.arange(0),
+        space=space,
+        regions=_regions(grid_rows, options.regions) if grid_rows and options.regions else None,
+        area_to_effort=area_to_effort,
+    )
+
+
+def _area_to_effort(options: CpueOptions, notes: list[str]) -> float:
+    """A catch for each hectare swept is raised to cells of square kilometres, if both names give their units."""
+    of_cells = square_kilometres(options.area or "")
+    swept = square_kilometres(options.effort or "")
+    if not of_cells or not swept or of_cells == swept:
+        return 1.0
+    notes.append(f'For the total, "{options.area}" is converted to the unit of "{options.effort}".')
+    return of_cells / swept
+
+
+def _regions(grid: GridRows, name: str) -> pd.Categorical:
+    regions = as_factor(labels_of(grid.table, grid.table.require(name)).iloc[grid.rows])
+    if (count := len(regions.categories)) > MAX_REGIONS:
+        raise SettingError(("regions",), f'"{name}" has {count:,} levels, and the limit is {MAX_REGIONS}. Merge some.')
+    return regions
 
 
 def _extrapolations(places: pd.DataFrame, columns: pd.DataFrame) -> Iterator[str]:

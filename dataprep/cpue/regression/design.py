@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
+from dataprep.cpue.fields.terms import Field, field_of
 from dataprep.cpue.formula import ParsedFormula, Term
 from dataprep.cpue.formula.evaluation import LARGEST
 from dataprep.cpue.formula.expressions import columns_of
@@ -37,6 +38,7 @@ class Design:
     owners: list[Term | None]
     reference: sparse.csr_array
     effects: list[Effect]
+    fields: list[Field]
     notes: list[str]
 
 
@@ -80,6 +82,8 @@ def _design(
     if dropped:
         notes.append(f"The {part.name} model has no data of its own for {dropped}, and leaves that out.")
     random_terms = [term for term in (formula.year, *formula.terms) if term.kind != "fixed"]
+    year = records.columns[formula.year.columns[0]].to_numpy()[rows]
+    space = reference.space
     return Design(
         part=part,
         formula=formula,
@@ -89,6 +93,7 @@ def _design(
         owners=[fixed.owners[column] for column in kept],
         reference=fixed.reference[:, kept],
         effects=[effect(term, records.columns[rows], reference) for term in random_terms],
+        fields=[field_of(term, space, rows, year, reference.years) for term in formula.fields if space],
         notes=notes,
     )
 

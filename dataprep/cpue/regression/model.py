@@ -9,6 +9,13 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from torch import Tensor
 
+from dataprep.cpue.fields.density import (
+    ANISOTROPY,
+    anisotropy_parameter,
+    bending_predictors,
+    field_parameters,
+    log_density,
+)
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.parts import Distribution, Part, RoughFit
@@ -16,6 +23,7 @@ from dataprep.cpue.regression.design import Design
 from dataprep.cpue.regression.effects import Effect
 from estimation.distributions import AR1, Normal
 from estimation.engine import Estimate, Model, Parameter, Solution, Tensors
+from estimation.engine.sparse.tensors import sparse_times
 
 
 def regression(
@@ -31,6 +39,11 @@ def regression(
         data |= {f"{name}.{key}": value for key, value in own_data.items()}
         parameters |= {f"{name}.{key}": value for key, value in own_parameters.items()}
         predictors[f"{name}.predictor"] = matrices(design)
+        for field in design.fields:
+            for key, matrix in bending_predictors(field).items():
+                predictors[f"{name}.{key}"] = {f"{name}.{field.name}": matrix}
+            if field.space.is_anisotropic:
+                parameters[ANISOTROPY] = anisotropy_parameter()
     labels = {"log_index": {"year": reference.years.tolist()}}
     return Model(objective, parameters, data, predictors=predictors, labels=labels)
 
@@ -45,6 +58,8 @@ def objective(parameters: Tensors, data: dict[str, Any]) -> tuple[Tensors, Tenso
         terms[name] = -part.log_likelihood(_with_offset(part, own, own_data), own, own_data)
         for effect in design.effects:
             terms[f"{name}.{effect.name}"] = -_log_density(effect, own)
+        for field in design.fields:
+            terms[f"{name}.{field.name}"] = -log_density(field, own, parameters.get(ANISOTROPY))
         if part.response.is_log:  # the index rests on this too, so a fit that leaves it open has not converged
             derived[f"{name}.bias_correction"] = part.bias_correction(own)
     return terms, derived
@@ -60,20 +75,16 @@ def matrices(design: Design) -> dict[str, sparse.csr_array]:
     """The design matrix of each parameter, over the records."""
     part = design.part.name
     effects = {f"{part}.effect_{effect.name}": effect.matrix for effect in design.effects}
-    return {f"{part}.coefficient": design.fixed} | effects
+    fields = {f"{part}.{field.name}": field.matrix for field in design.fields}
+    return {f"{part}.coefficient": design.fixed} | effects | fields
 
 
-def reference_matrices(design: Design) -> dict[str, sparse.csr_array]:
+def reference_matrices(design: Design, reference: ReferenceGrid) -> dict[str, sparse.csr_array]:
     """The design matrix of each parameter, over the cells of the reference."""
     part = design.part.name
     effects = {f"{part}.effect_{effect.name}": effect.reference for effect in design.effects}
-    return {f"{part}.coefficient": design.reference} | effects
-
-
-def times(matrix: sparse.csr_array, vector: Tensor) -> Tensor:
-    entries = matrix.tocoo()
-    rows, columns = (torch.from_numpy(index.astype(np.int64)) for index in entries.coords)
-    return vector.new_zeros(matrix.shape[0]).index_add(0, rows, torch.from_numpy(entries.data) * vector[columns])
+    fields = {f"{part}.{field.name}": field.reference(reference.years.size) for field in design.fields}
+    return {f"{part}.coefficient": design.reference} | effects | fields
 
 
 def log_index(solution: Solution) -> np.ndarray:
@@ -98,13 +109,6 @@ def log_index_by_part(solution: Solution) -> dict[str, Estimate]:
     return solution.estimate_each(by_part)
 
 
-def shares_of_index(solution: Solution) -> np.ndarray:
-    """Each place's share of each year's index, as [year, place]."""
-    data = solution.layout.model.data
-    log_rate = _log_rate_at_places(_estimates(solution), data["designs"], data["reference"])
-    return torch.softmax(log_rate, 1).numpy()
-
-
 def bias_correction(solution: Solution, design: Design) -> float:
     """What the log index gains if the part is fitted to logs: sigma^2 / 2 for a lognormal."""
     part = design.part
@@ -115,7 +119,7 @@ def bias_correction(solution: Solution, design: Design) -> float:
 
 def variance_inflation(design: Design) -> float:
     """An ordinary regression's variance has n - p degrees of freedom, and not the n of maximum likelihood."""
-    if design.effects or not design.part.is_least_squares:
+    if design.effects or design.fields or not design.part.is_least_squares:
         return 1.0
     records, coefficients = design.fixed.shape
     return records / (records - coefficients)
@@ -130,10 +134,11 @@ def fitted_predictor(solution: Solution, part: Part) -> np.ndarray:
     return _with_offset(part, of_part(part, solution.values), of_part(part, solution.layout.model.data))
 
 
-def fitted_distribution(solution: Solution, part: Part) -> Distribution:
-    """Of each record's response at the estimates. It gives the residuals, and simulates new responses."""
-    predictor = torch.tensor(fitted_predictor(solution, part))
-    return part.distribution(predictor, of_part(part, _estimates(solution)))
+def fitted_distribution(solution: Solution, part: Part, predictor: np.ndarray | None = None) -> Distribution:
+    """Of each record's response, at the estimates or at another predictor, which includes any offset."""
+    if predictor is None:
+        predictor = fitted_predictor(solution, part)
+    return part.distribution(torch.tensor(predictor), of_part(part, _estimates(solution)))
 
 
 def _estimates(solution: Solution) -> Tensors:
@@ -154,18 +159,25 @@ def _log_density(effect: Effect, own: Tensors) -> Tensor:
     return Normal(0.0, sd).log_prob(values).sum()
 
 
-def _log_rate_at_places(parameters: Tensors, designs: Mapping[str, Design], reference: ReferenceGrid) -> Tensor:
-    """The log of each place's weight times the product of the parts, as [year, place]."""
-    log_rate = torch.from_numpy(np.log(reference.weights))
-    for design in designs.values():
-        effects = [times(matrix, parameters[name]) for name, matrix in reference_matrices(design).items()]
-        predictor = torch.stack(effects).sum(0).view(len(reference.years), -1)
-        log_rate = log_rate + design.part.response.link.log_factor(predictor)
-    return log_rate
-
-
 def _log_mean_over_places(parameters: Tensors, designs: Mapping[str, Design], reference: ReferenceGrid) -> Tensor:
-    return torch.logsumexp(_log_rate_at_places(parameters, designs, reference), 1)
+    """For each year, the log of the sum of each place's weight times the product of the parts."""
+    log_amount = torch.from_numpy(np.log(reference.weights))
+    for design in designs.values():
+        predictor = _predictor_at_places(of_part(design.part, parameters), design, reference.weights.size)
+        log_amount = log_amount + design.part.response.link.log_factor(predictor)
+    return torch.logsumexp(log_amount, 1)
+
+
+def _predictor_at_places(own: Tensors, design: Design, n_places: int) -> Tensor:
+    """As [year, place]. A term that is the same in every year is worked out for one."""
+    predictor = sparse_times(design.reference, own["coefficient"]).view(-1, n_places)
+    for effect in design.effects:
+        is_yearly = design.formula.year.columns[0] in effect.term.columns
+        matrix = effect.reference if is_yearly else effect.reference[:n_places]
+        predictor = predictor + sparse_times(matrix, own[f"effect_{effect.name}"]).view(-1, n_places)
+    for field in design.fields:
+        predictor = predictor + sparse_times(field.space.to_places, own[field.name])
+    return predictor
 
 
 def _data(design: Design, records: Records, weights: np.ndarray | None) -> dict[str, Any]:
@@ -201,4 +213,4 @@ def _parameters(design: Design, records: Records, response: np.ndarray) -> dict[
         if effect.term.kind == "ar1":
             parameters[f"rho_{effect.name}"] = Parameter(0.4, transform="atanh", lower=-0.999, upper=0.999)
         parameters[f"effect_{effect.name}"] = Parameter(0.0, labels={effect.name: effect.levels}, random=True)
-    return parameters
+    return parameters | field_parameters(design.fields)

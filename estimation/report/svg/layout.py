@@ -79,6 +79,9 @@ def lay_out(sketch: Sketch, *, has_warning: bool) -> Layout:
     top = LINE_HEIGHT * WARNING_SIZE + PAD if has_warning else 0
     keys, top = _legend(sketch.legend(), width, top)
     bottom = _place_rows(frames, sketch.rows, top, sketch.height - below)
+    for frame in frames:
+        if frame.panel.is_map:
+            _to_one_scale(frame)
     return Layout(width, bottom + below, frames, keys, x_label, y_label)
 
 
@@ -147,6 +150,17 @@ def _place_rows(frames: list[Frame], shares: Sequence[float], start: float, room
         frame.top = tops[frame.row]
         frame.height = heights[frame.row]
     return end
+
+
+def _to_one_scale(frame: Frame) -> None:
+    """Shorten the axis that has more room than the other, about its middle."""
+    west, east = frame.x_ticks.limits
+    south, north = frame.y_ticks.limits
+    scale = min(frame.width / (east - west), frame.height / (north - south))
+    width, height = scale * (east - west), scale * (north - south)
+    frame.left += (frame.width - width) / 2
+    frame.top += (frame.height - height) / 2
+    frame.width, frame.height = width, height
 
 
 def _share_out(

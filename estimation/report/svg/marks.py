@@ -1,10 +1,12 @@
-"""Write a panel's lines, bands, points and bubbles as SVG."""
+"""Write a panel's lines, bands, points, bubbles and pictures as SVG."""
 
+import base64
+import io
 from collections.abc import Iterator
 
 import numpy as np
 
-from estimation.report.sketch import Band, Bars, Bubbles, Limits, Line, Points, Rule
+from estimation.report.sketch import Band, Bars, Bubbles, Cells, Limits, Line, Points, Rule
 from estimation.report.svg.layout import Frame
 
 _FARTHEST = 1000  # in lengths of an axis. A browser drops a shape whose numbers are too large for it.
@@ -18,7 +20,7 @@ def y_places(frame: Frame, values: np.ndarray) -> np.ndarray:
     return frame.bottom - frame.height * _shares(values, frame.y_ticks.limits)
 
 
-def shape(frame: Frame, mark: Line | Band | Bars | Points | Bubbles | Rule) -> str:
+def shape(frame: Frame, mark: Line | Band | Bars | Points | Bubbles | Cells | Rule) -> str:
     match mark:
         case Line():
             return _line(frame, mark)
@@ -30,6 +32,8 @@ def shape(frame: Frame, mark: Line | Band | Bars | Points | Bubbles | Rule) -> s
             return _points(frame, mark)
         case Bubbles():
             return _bubbles(frame, mark)
+        case Cells():
+            return _cells(frame, mark)
         case Rule():
             return _rule(frame, mark)
 
@@ -83,6 +87,20 @@ def _bubbles(frame: Frame, bubbles: Bubbles) -> str:
     fill = f'fill="{"white" if bubbles.is_open else bubbles.colour}" fill-opacity="{bubbles.opacity:g}"'
     edge = f'stroke="{bubbles.colour}" stroke-opacity="{bubbles.opacity:g}" stroke-width="{bubbles.edge_width:g}"'
     return f"<g {fill} {edge}>{''.join(shapes)}</g>"
+
+
+def _cells(frame: Frame, cells: Cells) -> str:
+    from PIL import Image
+
+    palette = cells.palette()
+    picture = Image.fromarray((cells.classes[::-1] % len(palette)).astype(np.uint8))
+    picture.putpalette(palette.tobytes(), "RGBA")
+    picture.save(png := io.BytesIO(), "PNG")
+    left, right = x_places(frame, np.array(cells.x))
+    bottom, top = y_places(frame, np.array(cells.y))
+    box = f'x="{left:.2f}" y="{top:.2f}" width="{right - left:.2f}" height="{bottom - top:.2f}"'
+    content = base64.b64encode(png.getvalue()).decode()
+    return f'<image {box} preserveAspectRatio="none" href="data:image/png;base64,{content}"/>'
 
 
 def _rule(frame: Frame, rule: Rule) -> str:

@@ -1,0 +1,42 @@
+"""The index for each part of the grid."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from dataprep.cpue.regression.surface import Surface
+from estimation.results.result import log_limits
+
+
+def index_by_region(surface: Surface, whole: pd.DataFrame, *, is_total: bool, corrects_bias: bool) -> pd.DataFrame:
+    """Totals add up to the whole index. Otherwise each is its region's mean.
+
+    `whole` has that index's plain `log_index` and its `se_log`. Whatever a dispersion or a bootstrap did to those,
+    beyond the model, is done to each region's.
+    """
+    reference = surface.reference
+    assert reference.regions is not None
+    modelled = surface.estimate(surface.log_total)
+    shift = whole["log_index"].to_numpy() - modelled.value
+    widening = whole["se_log"].to_numpy() / modelled.se
+
+    members = {region: np.flatnonzero(reference.regions == region) for region in reference.regions.categories}
+    logs = surface.estimate(*(partial(_log_sum, places, reference.weights, is_total) for places in members.values()))
+    plain = np.exp(logs.value.reshape(len(members), -1) + shift)
+    errors = logs.se.reshape(plain.shape) * widening
+
+    tables = []
+    for (region, places), uncorrected, se_log in zip(members.items(), plain, errors, strict=True):
+        index = uncorrected * surface.correction(places) if corrects_bias else uncorrected
+        table = pd.DataFrame({"region": region, "year": reference.years, "index": index, "se_log": se_log})
+        table = table.assign(**log_limits(index, se_log))
+        tables.append(table.assign(uncorrected=uncorrected) if corrects_bias else table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _log_sum(places: np.ndarray, weights: np.ndarray, is_total: bool, log_rate: Tensor) -> Tensor:
+    own = weights[places] if is_total else weights[places] / weights[places].sum()
+    return torch.logsumexp(log_rate[:, places] + torch.from_numpy(np.log(own)), 1)

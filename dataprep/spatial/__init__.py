@@ -1,0 +1,1 @@
+"""Positions, and the meshes that carry a field over them. Nothing here imports PyTorch."""
