@@ -8,5 +8,5 @@ settings = tomllib.loads((Path(__file__).resolve().parents[1] / "pyproject.toml"
 project, builder = settings["project"], settings["build-system"]
 for requirements in (builder["requires"], project["dependencies"], *project["optional-dependencies"].values()):
     for requirement in requirements:
-        if bounded := re.match(r"([\w.-]+)>=([\w.]+)", requirement):
-            print(f"{bounded[1]}=={bounded[2]}")
+        if bounded := re.match(r"([\w.-]+)>=([\w.]+)[^;]*(;.*)?", requirement):
+            print(f"{bounded[1]}=={bounded[2]}{bounded[3] or ''}")

@@ -11,8 +11,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from benchmarks import cases, projection
-from benchmarks.measure import ROOT, SHARED, Case, PeerMissingError, Timing, baseline, ours, peer
+from benchmarks import cases, large_survey, projection
+from benchmarks.measure import ROOT, SHARED, Case, PeerMissingError, Timing, baseline, ours, peer, spatial_baseline
 from benchmarks.released import COMMIT, at_release, command, released_tree
 from estimation.engine.loops.compiling import load_all
 
@@ -61,9 +61,9 @@ def commands(*flags: str) -> None:
     against(COMMIT, partial(command, released_tree(), *flags), partial(command, ROOT, *flags), same=False)
 
 
-def cost(case: Case) -> None:
+def cost(case: Case, *arguments: Any) -> None:
     """For a long fit that no peer runs here. TMB's North Sea cod is the yardstick of the machine's speed."""
-    own = ours(case, runs=1)
+    own = ours(case, *arguments, runs=1)
     print(f"  yearclass {own.first:.1f} s, objective {own.objective:.4f}, peak memory {own.peak:.2f} GB")
     unit = baseline("state_space").best
     print(f"  costs {own.first / unit:.1f} times TMB's North Sea cod, which took {unit:.2f} s")
@@ -77,6 +77,11 @@ def refits() -> None:
     print_peaks(one, at_release(cases.refits, 1))
     two = ours(cases.refits, 2, runs=1)
     print(f"  two workers {two.elapsed:.1f} s by the clock, {one.elapsed / two.elapsed:.2f} times as fast as one")
+
+
+def spatial(yearly_fields: str) -> None:
+    """Only the first fit in a process is timed."""
+    against("TMB", partial(spatial_baseline, yearly_fields), partial(ours, cases.spatial, yearly_fields, runs=1))
 
 
 def projections() -> None:
@@ -109,6 +114,9 @@ BENCHMARKS: dict[str, tuple[str, Callable[[], None]]] = {
     "smoother": ("3Ps catch weights", tmb_or_glmmtmb("TMB", "smoother", cases.smoother)),
     "refits": ("7 peels and 50 jitters of North Sea cod", refits),
     "tweedie": ("lingcod", tmb_or_glmmtmb("glmmTMB", "tweedie", cases.tweedie)),
+    "spatial": ("Pacific cod's hauls, with independent yearly fields", partial(spatial, "iid")),
+    "spatial_ar1": ("and with autoregressive ones", partial(spatial, "ar1")),
+    "large_survey": ("100,000 simulated hauls and 1,000 knots; once", partial(cost, large_survey.fit, "iid")),
     "pacific_cod": ("converted from Stock Synthesis", partial(against_release, cases.pacific_cod)),
     "sea_bass": ("the example black-sea-bass", partial(against_release, cases.sea_bass)),
     "many_fleets": ("ten fleets over 130 years, simulated; once", partial(cost, cases.many_fleets)),
@@ -128,15 +136,22 @@ BENCHMARKS: dict[str, tuple[str, Callable[[], None]]] = {
     "penalised_report_growth": ("and the penalised one", partial(growth, cases.reported_stock, 40, False)),
 }
 
+#: These take from a quarter of an hour to an hour, and run only if they are named.
+LONG_BENCHMARKS: dict[str, tuple[str, Callable[[], None]]] = {
+    "large_survey_ar1": ("the large survey, with autoregressive fields", partial(cost, large_survey.fit, "ar1")),
+    "large_survey_delta": ("and in both parts of a delta model", partial(cost, large_survey.fit_delta)),
+}
+
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-        sys.exit(f"There is no benchmark {unknown.pop()}. The choices are: {', '.join(BENCHMARKS)}.")
+    choices = BENCHMARKS | LONG_BENCHMARKS
+    if unknown := set(sys.argv[1:]) - set(choices):
+        sys.exit(f"There is no benchmark {unknown.pop()}. The choices are: {', '.join(choices)}.")
     if not SHARED.is_dir():
         sys.exit("The benchmarks need ../shared, which holds their data and the peers' models.")
     load_all()
     print("CPU seconds on one thread, best of three in one process, standard errors included.")
     for name in sys.argv[1:] or BENCHMARKS:
-        title, measure = BENCHMARKS[name]
+        title, measure = choices[name]
         print(f"\n{name}: {title}", flush=True)
         try:
             measure()

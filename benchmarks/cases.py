@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import SHARED
+from benchmarks.measure import SHARED, SPATIAL_COD
 from dataprep import SmoothFit, convert, load_stock, smooth_at_age, standardize_cpue, write_example
 from estimation import Result, Stock, diagnostics, fit, simulate
 
@@ -66,6 +66,20 @@ def tweedie() -> Work:
     hauls = pd.read_csv(SHARED / "peers" / "cpue_lingcod_trawl" / "hauls.csv").query("depth_m <= 450")
     formula = "catch_kg ~ year + log(depth_m / 150) + I(log(depth_m / 150)^2) + (1 | vessel:year)"
     return lambda: _objective(standardize_cpue(hauls, formula, family="tweedie", effort="area_swept_ha"))
+
+
+def spatial(yearly_fields: str) -> Work:
+    """With the index, its errors and its correction for bias."""
+    hauls, grid = (pd.read_csv(SPATIAL_COD / f"{name}.csv") for name in ("hauls", "grid"))
+    options: dict[str, Any] = {"coordinates": "x_km,y_km", "yearly_fields": yearly_fields, "mesh": SPATIAL_COD}
+    options |= {"family": "tweedie", "effort": "effort", "grid": grid, "area": "area_km2"}
+
+    def work() -> float:
+        fitted = standardize_cpue(hauls, "catch ~ year + log(depth_m / 150) + I(log(depth_m / 150)^2)", **options)
+        assert fitted.index.notna().all(axis=None)
+        return _objective(fitted)
+
+    return work
 
 
 def logbooks(rows: int) -> Work:

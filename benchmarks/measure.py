@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+SPATIAL_COD = SHARED / "indices" / "spatial_pcod_qcs"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 INSTALL = "On Debian or Ubuntu: apt-get install r-cran-tmb r-cran-glmmtmb. Or in R: install.packages('glmmTMB')."
 
@@ -44,6 +45,22 @@ def ours(case: Case, *arguments: Any, runs: int = 3) -> Timing:
 
 def peer(script: Path, *arguments: object) -> Timing:
     """Run an R script whose last line of output is its objective and its seconds."""
+    return Timing(*map(float, _words_from_r(script, *arguments)[-2:]))
+
+
+def baseline(name: str) -> Timing:
+    """One of the lean TMB models. The first run compiles it, untimed, for minutes."""
+    return peer(SHARED / "baselines" / "time_peers.R", name, ROOT / "build" / "tmb")
+
+
+def spatial_baseline(model: str) -> Timing:
+    """TMB's fit, standard errors and bias correction together."""
+    words = _words_from_r(SHARED / "baselines" / "spatial.R", SPATIAL_COD, ROOT / "build" / "tmb", model)
+    objective, *seconds = map(float, words[-4:])
+    return Timing(objective, sum(seconds))
+
+
+def _words_from_r(script: Path, *arguments: object) -> list[str]:
     probe = ["Rscript", "-e", "library(TMB); library(glmmTMB)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         raise PeerMissingError(f"R with TMB and glmmTMB is not installed. {INSTALL}")
@@ -51,12 +68,7 @@ def peer(script: Path, *arguments: object) -> Timing:
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise PeerMissingError(f"{script.name} failed: {done.stderr[-500:]} {INSTALL}")
-    return Timing(*map(float, done.stdout.split()[-2:]))
-
-
-def baseline(name: str) -> Timing:
-    """One of the lean TMB models. The first run compiles it, untimed, for minutes."""
-    return peer(SHARED / "baselines" / "time_peers.R", name, ROOT / "build" / "tmb")
+    return done.stdout.split()
 
 
 def _timed(case: Case, arguments: tuple[Any, ...], runs: int) -> Timing:

@@ -18,12 +18,14 @@ def index_by_region(surface: Surface, whole: pd.DataFrame, *, is_total: bool, co
     beyond the model, is done to each region's.
     """
     reference = surface.reference
-    assert reference.regions is not None
+    assert reference.grid is not None
+    regions = reference.grid.regions
+    assert regions is not None
     modelled = surface.estimate(surface.log_total)
     shift = whole["log_index"].to_numpy() - modelled.value
     widening = whole["se_log"].to_numpy() / modelled.se
 
-    members = {region: np.flatnonzero(reference.regions == region) for region in reference.regions.categories}
+    members = {region: np.flatnonzero(regions == region) for region in regions.categories}
     logs = surface.estimate(*(partial(_log_sum, places, reference.weights, is_total) for places in members.values()))
     plain = np.exp(logs.value.reshape(len(members), -1) + shift)
     errors = logs.se.reshape(plain.shape) * widening

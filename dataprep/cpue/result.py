@@ -1,7 +1,8 @@
 """A standardized index: its table, its covariance between years, and what explains it."""
 
+import hashlib
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -10,14 +11,11 @@ import pandas as pd
 from torch import Tensor
 
 from dataprep.cpue import charts
-from dataprep.cpue.checks.correction import correction_findings
 from dataprep.cpue.checks.dispersion import Dispersion
-from dataprep.cpue.checks.outliers import outlier_notes
+from dataprep.cpue.checks.findings import findings_of
 from dataprep.cpue.checks.remedies import CpueRemedies
-from dataprep.cpue.checks.spread import spread_notes
 from dataprep.cpue.explanation import Influence, quantile_residuals
 from dataprep.cpue.fields.charts import SpatialCharts
-from dataprep.cpue.fields.checks import covariate_notes, unsampled_notes, with_ranges_explained
 from dataprep.cpue.fields.tables import SpatialTables
 from dataprep.cpue.fields.terms import YEARLY_FIELDS
 from dataprep.cpue.inputs.records import Records
@@ -34,7 +32,7 @@ from estimation.report.sections import Chart, Section, marked
 from estimation.results.result import Result, log_limits
 from estimation.results.saved.archive import State
 from estimation.results.saved.settings import listed
-from estimation.tables import Table, runs
+from estimation.tables import Table
 
 _MOST_EXPLAINED = 200_000
 
@@ -88,7 +86,8 @@ class CpueFit(Result):
         self._covariance = self._model_covariance
         if self._options.dispersion and solution.check.converged:
             self._covariance = self._model_covariance + dispersion.added_covariance(self._options.dispersion)
-        findings = self._findings(solution)
+        findings = findings_of(surface, task.records, dispersion, self._model_covariance, self._options)
+        findings += [Finding("data", note) for note in (*task.notes, *self._notes())]
         if (replicates := choices.get("bootstrap")) is not None:
             self._covariance = replicates.dropna().map(np.log).cov().to_numpy()
             if failed := len(replicates) - len(replicates.dropna()):
@@ -273,6 +272,7 @@ class CpueFit(Result):
         series = self.index.rename(columns={"index": "estimate"}).assign(quantity="index")
         return super()._state(analyses) | {
             "mesh": {"vertices": mesh.vertices, "triangles": mesh.triangles} if mesh else None,
+            "cross_validation": self._cross_validated(),
             "records": self._task.used,
             "options": dict(self._options),
             "clusters": self._records.columns[[TARGETING]] if self._options.targeting else None,
@@ -281,6 +281,13 @@ class CpueFit(Result):
             "steps": self.steps if self._has_steps else None,
             "series": series if self._gives_index else None,
         }
+
+    def _cross_validated(self) -> dict[str, Any] | None:
+        """For `compare`: the deviance, and a digest of the records and folds that it is for."""
+        if (scores := self._choices.get("cross_validation")) is None:
+            return None
+        digest = hashlib.sha256(np.r_[self._records.catch, self._refits.folds()[1]].tobytes())
+        return {"deviance": float(scores["deviance"].iloc[-1]), "folds": digest.hexdigest()}
 
     def _settings(self) -> dict[str, Any]:
         return {"records": self._task.used} | listed(self._options)
@@ -307,51 +314,12 @@ class CpueFit(Result):
         table["se_log"] = np.sqrt(np.maximum(covariance.diagonal(), 0))
         return table
 
-    @np.errstate(all="ignore")
-    def _findings(self, solution: Solution) -> list[Finding]:
-        surface, space = self._surface, self._task.reference.space
-        findings = list(solution.check)
-        notes = [*self._notes(), *outlier_notes(self._records, self._designs[self._family.size.name], self._options)]
-        if solution.check.converged and self._gives_index:
-            notes += spread_notes(self._dispersion, self._model_covariance, self._options)
-        if space:
-            findings = with_ranges_explained(findings, surface, space)
-        if space and self._gives_index:
-            notes += [*covariate_notes(surface, self._records), *unsampled_notes(surface, space)]
-        if solution.check.converged and self._corrects_bias:
-            findings += correction_findings(surface.correction(), self._years.to_numpy())
+    def _notes(self) -> Iterator[str]:
         if (scores := self._choices.get("cross_validation")) is not None and not scores["converged"].all():
-            notes.append(
-                "Some fits of the cross-validation did not converge. Its table says which scores rest on them."
-            )
-        return [*findings, *(Finding("data", note) for note in notes)]
-
-    def _notes(self) -> list[str]:
-        records, reference, year = self._records, self._refits.reference, self._options.year
-        notes = [
-            *records.notes,
-            *reference.notes,
-            *self._task.notes,
-            *dict.fromkeys(note for design in self._designs.values() for note in design.notes),
-        ]
-        share = pd.Series(records.catch > 0).groupby(records.columns[year]).mean()
-        presence = self._family.presence
-        if presence and self._formulas[presence.name].has_year_coefficients and (share == 1).any():
-            notes.append(
-                f"No catch is zero in {runs(share.index[share == 1])}, so the chance of a catch there is taken as 1."
-            )
-        fixed = [term for formula in self._formulas.values() for term in formula.terms if term.kind == "fixed"]
-        for term in dict.fromkeys(fixed):
-            if year in term.columns and (held := [name for name in term.columns if name in reference.held]):
-                at = ", ".join(f"{name} = {reference.held[name]}" for name in held)
-                notes.append(
-                    f"{term.name} lets the trend differ, and the index is the trend at {at} alone. "
-                    "A grid would average it."
-                )
+            yield "Some fits of the cross-validation did not converge. Its table says which scores rest on them."
         if not self._gives_index:
-            notes.append(NO_INDEX)
+            yield NO_INDEX
         if not self._explained and self._options.explain is None:
-            notes.append(
+            yield (
                 f"With over {_MOST_EXPLAINED:,} records, the report has residuals and influence only if explain is set."
             )
-        return notes

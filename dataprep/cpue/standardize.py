@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from dataprep.cpue.fields.design_based import design_based
 from dataprep.cpue.fields.terms import field_terms
 from dataprep.cpue.formula import ParsedFormula, parse_formula
 from dataprep.cpue.inputs.records import formula_columns, records
@@ -165,7 +166,7 @@ class Standardization:
         self.designs = designs(options.chosen_family, self.records, self.formulas, self.reference)
         self._choices = dict(self.records.findings)
         self.notes: list[str] = []
-        if saved is None and formulas[0].gives_index and (options.strata is not None or options.coordinates):
+        if saved is None and formulas[0].gives_index:
             self._add_design_based()
 
     def outline(self) -> pd.DataFrame:
@@ -212,8 +213,6 @@ class Standardization:
         return Standardization(earlier, options.model_copy(update=for_the_index_alone)).fit()
 
     def _add_design_based(self) -> None:
-        from dataprep.cpue.fields.design_based import design_based
-
         stratified = design_based(self.records, self.reference, self.options)
         self.notes += stratified.notes
         if stratified.index is not None:

@@ -89,7 +89,7 @@ def _positions_of_vertices(table: Table, coordinates: Coordinates) -> np.ndarray
         columns = [table.require(name) for name in coordinates.names]
         _note_unused(table, columns)
         return coordinates.read(table)
-    columns = _with_numbers(table)
+    columns = _with_numbers(table, 2)
     if len(columns) == 3 and not table.numbers(columns[2]).any():  # R's meshes have a height of zero
         columns = columns[:2]
     own = Coordinates.named(columns) if len(columns) == 2 else None
@@ -104,9 +104,9 @@ def _positions_of_vertices(table: Table, coordinates: Coordinates) -> np.ndarray
 
 def _corners(table: Table, n_vertices: int) -> np.ndarray:
     """Counted from 0. Every vertex is in a triangle, so the numbers show whether they count from 1, as R's do."""
-    columns = _with_numbers(table)
+    columns = _with_numbers(table, 3)
     if len(columns) != 3:
-        raise table.error(f"it should have a column for each corner of a triangle, but has {len(columns)}.")
+        raise table.error(f"it has {len(columns)} columns. Give one for each corner of a triangle, and no other.")
     corners = np.column_stack([table.whole_numbers(column) for column in columns])
     first = 1 if corners.min() == 1 and corners.max() == n_vertices else 0
     for column, numbers in zip(columns, corners.T, strict=True):
@@ -115,17 +115,18 @@ def _corners(table: Table, n_vertices: int) -> np.ndarray:
     return corners - first
 
 
-def _with_numbers(table: Table) -> list[str]:
-    """The columns, but for a first one that only counts the rows, and the mark of a fit that did not converge."""
-    first, *others = table.frame.columns
-    counts_rows = np.array_equal(table.frame[first], np.arange(1, len(table.frame) + 1))
-    counts_rows |= np.array_equal(table.frame[first], np.arange(len(table.frame)))
-    columns = others if counts_rows and len(others) > 1 else [first, *others]
-    return [column for column in columns if plain_name(column) != "warning"]
+def _with_numbers(table: Table, wanted: int) -> list[str]:
+    """The columns, but for the mark of a fit that did not converge, and a spare first one that counts the rows."""
+    columns = [column for column in table.frame.columns if plain_name(column) != "warning"]
+    if all(map(_is_number, columns)) and columns not in (list("012")[:wanted], list("123")[:wanted]):
+        raise table.error("its first row is taken for the header, and would be lost. Add a header above it.")
+    rows = np.arange(len(table.frame))
+    counts_rows = any(np.array_equal(table.frame[columns[0]], first + rows) for first in (0, 1))
+    return columns[1:] if counts_rows and len(columns) > wanted else columns
 
 
 def _note_unused(table: Table, used: list[str]) -> None:
-    for column in _with_numbers(table):
+    for column in _with_numbers(table, 2):
         if column not in used:
             table.note("a mesh has no use for it.", column, warn=False)
 

@@ -9,7 +9,7 @@ from estimation.distributions.mesh import Mesh, as_positions
 from estimation.errors import InputError
 
 FEWEST_KNOTS, MOST_KNOTS = 10, 2000
-_DEFAULT_KNOTS = 50, 400
+_DEFAULT_KNOTS = 100, 400
 _POSITIONS_FOR_A_KNOT = 10
 _WEIGHT_OF_GRID = 0.25  # beside that of the records
 
@@ -23,7 +23,7 @@ def make_mesh(positions: ArrayLike, *, knots: int | None = None, spacing: float 
         A row of x and y for each place at which the field is wanted. Both are distances in one unit, and not degrees.
     knots : int, optional
         The number of vertices to place among the positions. The margin adds more. By default there is one for every
-        ten positions, but at least 50 and at most 400.
+        ten positions, but at least 100 and at most 400.
     spacing : float, optional
         Instead, place as many as there is room for at least this far apart.
 

@@ -64,7 +64,8 @@ class Stage:
         options: The schema of its other keys.
         check: Takes that table and those options. It refuses bad input, and fits nothing.
         table_options: The options that name further tables.
-        folder_options: The options that may name a folder, each with the test of whether a value does.
+        folder_options: The options that may name a folder, each with the test of whether a value does. The schema
+            reads such a folder into its tables, by name.
         has_sources: Whether a reference may pick a part of the result, by the key `source`.
         reads: The table that its data are by default, if they are the result of an earlier stage.
         fills: The table of the stock's settings that can take all of its numbers at once.

@@ -102,12 +102,14 @@ class StockFile:
             if key in given:
                 with under(key):
                     given[key] = self._table_of_stage(Reference.of(given[key]), None)
-        for key, names_a_folder in stage.folder_options.items():
-            if names_a_folder(given.get(key)):
-                given[key] = self.toml.path.parent / on_disk(given[key])
+        folders = [key for key, names_a_folder in stage.folder_options.items() if names_a_folder(given.get(key))]
+        for key in folders:
+            given[key] = self.toml.path.parent / on_disk(given[key])
         if stage.takes_stock_ages and "ages" not in given:
             given |= _ages_of(self._assessment)
         options = stage.options.parse(given)
+        for frame in (frame for key in folders for frame in getattr(options, key).values()):
+            self.inputs[Path(frame.attrs["source"])] = frame.attrs["sha256"]
         if stage.data_key not in settings:
             raise SettingError((stage.data_key,), "this is required. Give the name of the file.")
         return stage.check(self._data_of_stage(stage, settings[stage.data_key], options), options)

@@ -1,5 +1,6 @@
 """Fit a model: from its starting values, through its early stages, to a solution."""
 
+import logging
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from estimation.engine.search import approach, around, search
 from estimation.engine.solution import Solution, as_starts
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 
 class Stop(NamedTuple):
@@ -102,8 +105,10 @@ def _marginal(model: Model) -> Marginal:
                 f'The term "{broken[0]}" is not finite at the starting values. '
                 "Check its data for missing or impossible values, or start elsewhere."
             )
+        logger.info("recording the derivatives")
         marginal = Marginal(Joint(layout))
         check_value(marginal.joint, layout.start, terms)
+        logger.info("evaluating the start")
         if np.isfinite(marginal.value(layout.start[: marginal.size])):
             return marginal
     names = ", ".join(block.name for block in layout.free_blocks if block.integrated)

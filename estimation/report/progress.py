@@ -1,6 +1,7 @@
-"""Show on a terminal what a command is doing."""
+"""Show what a command is doing: on a terminal as it goes, and in a log now and then."""
 
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,6 +10,8 @@ from rich.progress_bar import ProgressBar
 from rich.status import Status
 from rich.table import Table
 from rich.text import Text
+
+SECONDS_BETWEEN_LINES = 30
 
 
 @contextmanager
@@ -40,11 +43,16 @@ class _Progress(logging.Handler):
     def __init__(self, status: Status) -> None:
         super().__init__()
         self._status, self._stage = status, ""
+        self._last_line = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
         if is_stage := hasattr(record, "stage"):
             self._stage = record.getMessage()
         words = Text(self._stage if is_stage else f"{self._stage}: {record.getMessage()}")
+        console = self._status.console
+        if not console.is_terminal and time.monotonic() - self._last_line >= SECONDS_BETWEEN_LINES:
+            console.print(words, soft_wrap=True)
+            self._last_line = time.monotonic()
         if not hasattr(record, "share_done"):
             self._status.update(words)
             return

@@ -58,7 +58,7 @@ class Comparison(Displayable):
     Attributes
     ----------
     runs
-        Each run's title, convergence and objective.
+        Each run's title, convergence and objective. If all were cross-validated on the same folds, their deviances too.
     series
         Each run's yearly estimates with 95% limits, of the quantities that all runs have.
     changes
@@ -87,6 +87,7 @@ class Comparison(Displayable):
         ]
         if len({each["kind"] for each in states.values()}) > 1:
             self.warnings.append("The runs are of different models, whose biomass and F cover different ages.")
+        self._add_deviances([each.get("cross_validation") for each in states.values()])
         self.warnings += [
             f'"{name}" shares no year with "{self._first}", so its change is unknown.'
             for name, years in self.changes.groupby("run", sort=False)["years"]
@@ -129,6 +130,10 @@ class Comparison(Displayable):
         status = "" if self.converged else f" ({NOT_CONVERGED})"
         head = f"{self.title}{status}. Mean relative change in {name} from {self._first}: {changes}."
         notes = [] if len(self.differences) else ["Their settings and data are the same."]
+        if "cross_validated_deviance" in self.runs:
+            scores = zip(self.runs["run"], self.runs["cross_validated_deviance"], strict=True)
+            listed = ", ".join(f"{run} {deviance:.1f}" for run, deviance in scores)
+            notes.append(f"Cross-validated deviance, of which less is better: {listed}.")
         brief = self.differences.map(lambda words: words if len(words) <= 100 else f"{words[:97]}...")
         return Summary(head, [*self.warnings, *notes], brief if len(brief) else self.runs)
 
@@ -137,6 +142,16 @@ class Comparison(Displayable):
         from estimation.results.folder import save
 
         save(Path(folder), self.title, self, {}, {}, report=report)
+
+    def _add_deviances(self, scores: list[Any]) -> None:
+        if not all(scores):
+            return
+        if len({score["folds"] for score in scores}) > 1:
+            self.warnings.append(
+                "The runs were cross-validated on different records or folds, which cannot be compared."
+            )
+        else:
+            self.runs["cross_validated_deviance"] = [score["deviance"] for score in scores]
 
 
 def _named(runs: "Sequence[Run]") -> "dict[str, Run]":

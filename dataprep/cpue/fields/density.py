@@ -1,6 +1,7 @@
 """The parameters of a regression's fields, and their density. One part's fields share a range."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -39,6 +40,19 @@ def field_parameters(fields: Sequence[Field]) -> dict[str, Parameter]:
 
 def anisotropy_parameter() -> Parameter:
     return Parameter(0.0, labels={"element": ["h1", "h2"]}, lower=[-5, -20], upper=[5, 20], spread=0.3)
+
+
+def stretches_of(anisotropy: np.ndarray) -> Any:
+    """The eigenvalues and eigenvectors of H, the smaller first."""
+    h1, h2 = anisotropy
+    return np.linalg.eigh([[np.exp(h1), h2], [h2, (1 + h2**2) * np.exp(-h1)]])
+
+
+def ranges_of(part: str, values: Mapping[str, np.ndarray]) -> tuple[float, float]:
+    """The shortest and the longest over all directions, from a fit's estimates."""
+    stretches = stretches_of(values.get(ANISOTROPY, np.zeros(2))).eigenvalues
+    shortest, longest = values[f"{part}.range"] * np.sqrt(stretches)
+    return float(shortest), float(longest)
 
 
 def bending_predictors(field: Field) -> dict[str, sparse.csr_array]:

@@ -9,10 +9,8 @@ from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.inputs.reference import ReferenceGrid
 from dataprep.cpue.options import CpueOptions
 from dataprep.surveys.columns import square_kilometres
-from dataprep.surveys.index import work_up_survey
 from dataprep.surveys.options import SurveyOptions
 from estimation.errors import InputError
-from estimation.tables import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +25,9 @@ def design_based(records: Records, reference: ReferenceGrid, options: CpueOption
     """From the table of strata, or else from a column "stratum" that the records and the grid both have."""
     if options.strata is not None:
         return _stratified(records, options.strata, options)
-    if options.grid is None or not options.coordinates:
+    if reference.grid is None or reference.grid.strata is None:
         return DesignBased(None, [])
-    grid = Table(options.grid, "the grid")
-    column = grid.find("stratum")
-    if column is None:
-        return DesignBased(None, [])
-    strata = grid.as_typed(column).iloc[reference.grid_rows].to_numpy()
-    areas = pd.Series(reference.weights).groupby(strata).sum()
+    areas = pd.Series(reference.weights).groupby(reference.grid.strata).sum()
     try:
         return _stratified(records, areas.rename_axis("stratum").reset_index(name="area"), options, in_one_unit=True)
     except InputError as error:  # nothing asked for it, so it is no reason to refuse the fit
@@ -42,6 +35,8 @@ def design_based(records: Records, reference: ReferenceGrid, options: CpueOption
 
 
 def _stratified(records: Records, strata: pd.DataFrame, options: CpueOptions, in_one_unit: bool = False) -> DesignBased:
+    from dataprep.surveys.index import work_up_survey  # slow to load, and most fits have no strata
+
     effort = "effort"
     if options.effort and square_kilometres(options.effort) and not in_one_unit:
         effort = options.effort

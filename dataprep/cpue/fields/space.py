@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from dataprep.cpue.fields.limits import check_size
+from dataprep.cpue.inputs.grid import Grid
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.options import CpueOptions
 from dataprep.spatial.coordinates import Plane
@@ -59,15 +60,7 @@ class Space:
         return diameter_of(self.of_records)
 
 
-@dataclass(frozen=True, eq=False)
-class GridRows:
-    """A grid's table, and the rows of it that have any weight."""
-
-    table: Table
-    rows: np.ndarray
-
-
-def space_of(records: Records, grid: GridRows | None, options: CpueOptions, saved_mesh: Mesh | None) -> Space:
+def space_of(records: Records, grid: Grid | None, options: CpueOptions, saved_mesh: Mesh | None) -> Space:
     """A saved fit gives its mesh, which a new search for knots might place otherwise."""
     coordinates = options.chosen_coordinates
     assert coordinates is not None
@@ -107,7 +100,7 @@ def space_of(records: Records, grid: GridRows | None, options: CpueOptions, save
     return Space(plane, mesh, of_records, of_places, yearly, options.anisotropy, notes, inputs)
 
 
-def _check_grid(grid: GridRows, positions: np.ndarray, of_records: np.ndarray, plane: Plane) -> list[str]:
+def _check_grid(grid: Grid, positions: np.ndarray, of_records: np.ndarray, plane: Plane) -> list[str]:
     check_overlap(grid.table, positions, of_records, plane.coordinates)
     if len(np.unique(positions, axis=0)) < 100:  # a few places may lie anywhere
         return []

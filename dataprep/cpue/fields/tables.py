@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from dataprep.cpue.fields.density import ANISOTROPY
+from dataprep.cpue.fields.density import ANISOTROPY, ranges_of, stretches_of
 from dataprep.cpue.fields.space import Space
 from dataprep.cpue.regression.surface import Surface
 from dataprep.spatial.mesh_setting import triangle_table
@@ -54,7 +54,8 @@ class SpatialTables:
             return 2 * self.surface.log_total(log_rate) - self.surface.log_total(2 * log_rate)
 
         log = self.surface.estimate(log_area)
-        area = np.exp(log.value) / self.surface.reference.area_to_effort
+        grid = self.surface.reference.grid
+        area = np.exp(log.value) / (grid.area_to_effort if grid else 1)
         return pd.DataFrame({"year": self._years, "area": area, "se_log": log.se, **log_limits(area, log.se)})
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -94,12 +95,9 @@ class SpatialTables:
 
     def _ellipses(self) -> dict[str, float]:
         """The longest and the shortest range, and the compass bearing of the longest."""
-        values = self.surface.solution.values
-        h1, h2 = values[ANISOTROPY]
-        stretches, axes = np.linalg.eigh([[np.exp(h1), h2], [h2, (1 + h2**2) * np.exp(-h1)]])
-        east, north = axes[:, 1]
+        east, north = stretches_of(self.surface.solution.values[ANISOTROPY]).eigenvectors[:, 1]
         ellipses = {"bearing_degrees": float(np.degrees(np.arctan2(east, north)) % 180)}
         for part in self.surface.designs:
-            shortest, longest = values[f"{part}.range"] * np.sqrt(stretches)
-            ellipses |= {f"{part}.longest_range": float(longest), f"{part}.shortest_range": float(shortest)}
+            shortest, longest = ranges_of(part, self.surface.solution.values)
+            ellipses |= {f"{part}.longest_range": longest, f"{part}.shortest_range": shortest}
         return ellipses

@@ -6,11 +6,15 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from dataprep.cpue.inputs.levels import quoted, respellings
+from dataprep.cpue.inputs.levels import as_factor, quoted, respellings
 from dataprep.cpue.options import CpueOptions
+from dataprep.surveys.columns import labels_of, square_kilometres
+from estimation.settings import SettingError
 from estimation.tables import Table
 from estimation.tables.headings import plain_name
 from estimation.tables.listing import lines_of
+
+MAX_REGIONS = 50
 
 #: Such as area_km2 or "Size (sq nm)". A column named "area" alone may well hold the areas' codes.
 _SIZE = re.compile(
@@ -26,13 +30,15 @@ class Grid:
 
     Attributes:
         rows, places, weights: The rows that have any weight: their positions in the table, and what they hold.
+        regions, strata: Each one's part of the grid and its stratum, if the grid has those.
+        area_to_effort: What turned its areas into the unit of effort, and so into weights.
         notes: What was not used, or was taken in another spelling.
     """
 
     def __init__(self, table: Table, columns: pd.DataFrame, covariates: Collection[str], options: CpueOptions) -> None:
         if table.find(options.year):
             raise table.error("a grid is the same in every year. Keep one year's rows, and remove the column of years.")
-        self._table = table
+        self.table = table
         self.notes: list[str] = []
         headings = {str(name): heading for name in columns if (heading := table.find(str(name)))}
         if not (headings or options.coordinates or options.area):
@@ -53,10 +59,14 @@ class Grid:
             self._note_repeats(frame, weights)
         self.rows = np.flatnonzero(weights > 0)
         self.places = frame.iloc[self.rows]
-        self.weights = weights[self.rows]
+        self.area_to_effort = self._area_to_effort(options)
+        self.weights = weights[self.rows] * self.area_to_effort
+        self.regions = self._regions(options.regions) if options.regions else None
+        stratum = table.find("stratum") if options.coordinates else None
+        self.strata = table.as_typed(stratum).to_numpy()[self.rows] if stratum else None
 
     def _levels(self, heading: str, records: pd.Series, *, is_fixed: bool) -> np.ndarray:
-        table, levels = self._table, records.cat.categories
+        table, levels = self.table, records.cat.categories
         labels = table.as_typed(heading)
         table.reject(labels.isna().to_numpy(), heading, "Fill it in, or remove the row.")
         if respelled := respellings(labels.unique(), levels):
@@ -83,7 +93,7 @@ class Grid:
 
     def _weights(self, others: list[str], area: str | None) -> np.ndarray:
         """`others` are the columns that the formula has no use for."""
-        table = self._table
+        table = self.table
         heading = table.require(area) if area else table.find("weight", "area_weight")
         sizes = [other for other in others if _SIZE.fullmatch(plain_name(other)) and "swept" not in other.lower()]
         if heading is None and len(sizes) == 1 and _are_sizes(table.frame[sizes[0]]):
@@ -108,18 +118,34 @@ class Grid:
             raise table.error("every weight is zero. Give the size of each area.")
         return weights
 
+    def _area_to_effort(self, options: CpueOptions) -> float:
+        """A catch for each hectare swept is raised to cells of square kilometres, if both names give their units."""
+        of_cells = square_kilometres(options.area or "")
+        swept = square_kilometres(options.effort or "")
+        if not of_cells or not swept or of_cells == swept:
+            return 1.0
+        self.notes.append(f'For the total, "{options.area}" is converted to the unit of "{options.effort}".')
+        return of_cells / swept
+
+    def _regions(self, name: str) -> pd.Categorical:
+        regions = as_factor(labels_of(self.table, self.table.require(name)).iloc[self.rows])
+        if (count := len(regions.categories)) > MAX_REGIONS:
+            problem = f'"{name}" has {count:,} levels, and the limit is {MAX_REGIONS}. Merge some.'
+            raise SettingError(("regions",), problem)
+        return regions
+
     def _note_repeats(self, places: pd.DataFrame, weights: np.ndarray) -> None:
         """A grid of cells names each area many times. A list of areas and their sizes should name each once."""
         repeated = places.duplicated()
         if np.ptp(weights) > 0 and 0 < repeated.sum() <= (~repeated).sum() / 2:
             names = places[repeated].drop_duplicates().agg(", ".join, axis=1)
             self.notes.append(
-                f"{self._table.source}: more than one row gives {quoted(names)}, and their weights are added. "
+                f"{self.table.source}: more than one row gives {quoted(names)}, and their weights are added. "
                 "Remove any row that is there twice."
             )
 
     def _note_repeated_positions(self, places: pd.DataFrame, coordinates: Collection[str]) -> None:
-        table = self._table
+        table = self.table
         cells = pd.concat(
             [places, table.frame[[table.require(name) for name in coordinates]]], axis=1, ignore_index=True
         )
@@ -130,7 +156,7 @@ class Grid:
             )
 
     def _note(self, text: str, heading: str) -> None:
-        self.notes.append(f'{self._table.source}, column "{heading}": {text}')
+        self.notes.append(f'{self.table.source}, column "{heading}": {text}')
 
 
 def _further_columns(table: Table, options: CpueOptions) -> list[str]:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dataprep.cpue.fields.space import GridRows, Space, space_of
+from dataprep.cpue.fields.space import Space, space_of
 from dataprep.cpue.formula import ParsedFormula
 from dataprep.cpue.inputs.grid import Grid
-from dataprep.cpue.inputs.levels import as_factor, quoted, respellings, same_number
+from dataprep.cpue.inputs.levels import quoted, respellings, same_number
 from dataprep.cpue.inputs.records import Records
 from dataprep.cpue.options import CpueOptions
-from dataprep.surveys.columns import labels_of, square_kilometres
 from estimation.distributions.mesh import Mesh
 from estimation.errors import suggest
 from estimation.settings import SettingError
@@ -22,7 +21,6 @@ from estimation.tables import Table
 from estimation.tables.spellings import as_label
 
 MAX_CELLS = 1_000_000
-MAX_REGIONS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +33,8 @@ class ReferenceGrid:
         held: The covariates that are the same in every place.
         stated: The year, and the columns that the user gave in the grid or in `at`. A random intercept is at zero
             unless all of its columns are among these.
-        grid_rows: The positions of the places in the grid's table.
+        grid: The user's table of the places, if there is one.
         space: Where the places lie, if they have positions.
-        regions: The part of the grid that each place is in, if it has parts.
-        area_to_effort: What turned the grid's areas into the unit of effort.
     """
 
     years: np.ndarray
@@ -48,10 +44,8 @@ class ReferenceGrid:
     stated: frozenset[str]
     notes: list[str]
     inputs: dict[Path, str]
-    grid_rows: np.ndarray
+    grid: Grid | None
     space: Space | None
-    regions: pd.Categorical | None
-    area_to_effort: float
 
 
 def reference(
@@ -68,22 +62,22 @@ def reference(
     places, weights = pd.DataFrame(index=[0]), np.ones(1)
     notes: list[str] = []
     inputs: dict[Path, str] = {}
-    grid_rows = None
+    grid = None
     if options.grid is not None:
         table = Table(options.grid, "the grid")
         if len(table.frame) > MAX_CELLS:
             raise table.error(f"it has more than {MAX_CELLS:,} rows. Use a coarser grid.")
         grid = Grid(table, columns[names], covariates, options)
-        places, weights, grid_rows = grid.places, grid.weights, GridRows(table, grid.rows)
+        places, weights = grid.places, grid.weights
         notes, inputs = [*table.notes, *grid.notes], table.inputs
         if len(places) * years.size > MAX_CELLS:
             raise table.error(f"its rows times the years are more than {MAX_CELLS:,}. Use a coarser grid.")
 
-    space = space_of(records, grid_rows, options, saved_mesh) if options.coordinates else None
+    space = space_of(records, grid, options, saved_mesh) if options.coordinates else None
     if space:
         notes += space.notes
         inputs = inputs | space.inputs
-    if space and not grid_rows:
+    if space and not grid:
         positions = space.plane.table(space.of_places)
         places, weights = positions[[name for name in names if name in positions]], np.ones(len(positions))
         notes.append(
@@ -103,37 +97,17 @@ def reference(
     # On a map some cells always lie beyond the records. They are judged after the fit, by their share of the index.
     notes += _extrapolations(places[list(held)] if space else places, columns)
     notes += _partly_stated(formulas, stated, options.year)
-    area_to_effort = _area_to_effort(options, notes)
     return ReferenceGrid(
         years=years,
         cells=pd.DataFrame({options.year: years}).merge(places, how="cross"),
-        weights=weights * area_to_effort if options.area else weights / weights.sum(),
+        weights=weights if options.area else weights / weights.sum(),
         held=held,
         stated=stated,
         notes=notes,
         inputs=inputs,
-        grid_rows=grid_rows.rows if grid_rows else np.arange(0),
+        grid=grid,
         space=space,
-        regions=_regions(grid_rows, options.regions) if grid_rows and options.regions else None,
-        area_to_effort=area_to_effort,
     )
-
-
-def _area_to_effort(options: CpueOptions, notes: list[str]) -> float:
-    """A catch for each hectare swept is raised to cells of square kilometres, if both names give their units."""
-    of_cells = square_kilometres(options.area or "")
-    swept = square_kilometres(options.effort or "")
-    if not of_cells or not swept or of_cells == swept:
-        return 1.0
-    notes.append(f'For the total, "{options.area}" is converted to the unit of "{options.effort}".')
-    return of_cells / swept
-
-
-def _regions(grid: GridRows, name: str) -> pd.Categorical:
-    regions = as_factor(labels_of(grid.table, grid.table.require(name)).iloc[grid.rows])
-    if (count := len(regions.categories)) > MAX_REGIONS:
-        raise SettingError(("regions",), f'"{name}" has {count:,} levels, and the limit is {MAX_REGIONS}. Merge some.')
-    return regions
 
 
 def _extrapolations(places: pd.DataFrame, columns: pd.DataFrame) -> Iterator[str]:

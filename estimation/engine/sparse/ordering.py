@@ -1,6 +1,7 @@
 """Choose the order in which a sparse Cholesky factorization eliminates its variables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from scipy.sparse.linalg import spilu
 
 from estimation.engine.loops import trees
 from estimation.engine.loops.trees import Lower
+
+#: Multiplications in a factor. Below this, nested dissection takes longer to find than it could save.
+_WORTH_DISSECTING = 2e8
 
 
 class Tree(NamedTuple):
@@ -36,31 +40,40 @@ class Tree(NamedTuple):
 def elimination_order(pattern: sparse.csr_array) -> np.ndarray:
     """The candidate that takes the least arithmetic, with each branch of its tree in one piece."""
     size = pattern.shape[0]
-    best = np.arange(size)
     if pattern.nnz in (size, size**2):
-        return best
-    best_tree = None
-    for order in _candidates(pattern):
-        tree = Tree.of(pattern, order, best_tree.work if best_tree else np.inf)
-        if best_tree is None or tree.work < best_tree.work:
+        return np.arange(size)
+    best = _ordered_by(_minimum_degree, pattern)
+    best_tree = Tree.of(pattern, best)
+    others = [_narrowest_band]
+    if best_tree.work > _WORTH_DISSECTING and find_spec("pymetis"):  # it has no build for some systems
+        others.insert(0, _nested_dissection)
+    for method in others:
+        order = _ordered_by(method, pattern)
+        tree = Tree.of(pattern, order, best_tree.work)
+        if tree.work < best_tree.work:
             best, best_tree = order, tree
-    assert best_tree is not None
     positions = np.empty(size, dtype=np.int64)
     trees.number_by_branch(best_tree.parents, np.ones(size, dtype=np.int64), positions)
     return best[np.argsort(positions)]
 
 
-def _candidates(pattern: sparse.csr_array) -> Iterator[np.ndarray]:
+def _ordered_by(method: Callable[[sparse.csr_array], np.ndarray], pattern: sparse.csr_array) -> np.ndarray:
     """A row that touches a large share of the others would only slow the search, and comes last in any case."""
     is_long = np.diff(pattern.indptr) > 10 * np.sqrt(pattern.shape[0])
     short = np.flatnonzero(~is_long)
     long = np.flatnonzero(is_long)
     if not short.size:
-        yield long
-        return
-    rest = pattern[short][:, short]
-    for method in (_minimum_degree, _narrowest_band):
-        yield np.r_[short[method(rest)], long]
+        return long
+    return np.r_[short[method(pattern[short][:, short])], long]
+
+
+def _nested_dissection(pattern: sparse.csr_array) -> np.ndarray:
+    """By METIS. It suits a field that is linked through the years, whose graph has three dimensions."""
+    import pymetis
+
+    links = sparse.csr_array(sparse.triu(pattern, 1) + sparse.tril(pattern, -1))
+    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(links.indptr, links.indices))
+    return np.asarray(order)
 
 
 def _minimum_degree(pattern: sparse.csr_array) -> np.ndarray:

@@ -144,6 +144,11 @@ class _Solution(_Part):
     seed: int
 
 
+class _Score(_Part):
+    deviance: float
+    folds: str
+
+
 class _Stock(_Part):
     settings: dict[str, Any]
     stages: list[_Name]
@@ -165,6 +170,7 @@ class _Fit(_Part):
     extra_terms: bool = False
     bootstrap: pd.DataFrame | None = None
     comparison: pd.DataFrame | None = None
+    cross_validation: _Score | None = None
     steps: pd.DataFrame | None = None
     series: Annotated[pd.DataFrame, AfterValidator(_yearly)] | None = None
     given_tables: dict[str, pd.DataFrame] | None = None
