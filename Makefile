@@ -15,6 +15,7 @@ LOWEST_TESTS ?= \
 	tests/dataprep/cpue \
 	tests/dataprep/examples/test_workup.py \
 	tests/dataprep/formats/test_sam.py \
+	tests/dataprep/spatial \
 	tests/dataprep/surveys/test_fishery.py \
 	tests/dataprep/surveys/test_raising.py \
 	tests/dataprep/tables/test_r_files.py \

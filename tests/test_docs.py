@@ -74,8 +74,8 @@ def test_links_lead_to_files(page):
 
 
 def listed_stages():
-    """The heading, the key for the data, what it gives, and the page of each stage that the manual lists."""
-    row = r"^\| `\[(\w+)\.NAME\]` \| `(\w+)` \| (.*) \| \[.*\]\((.*)\) \|$"
+    """The heading, the key for the data, what it gives, and the links of each stage that the manual lists."""
+    row = r"^\| `\[(\w+)\.NAME\]` \| `(\w+)` \| (.*) \| (\[.*\)) \|$"
     return re.findall(row, PAGES["stock-file.md"].read_text(), re.MULTILINE)
 
 
@@ -84,6 +84,7 @@ def test_the_manual_lists_exactly_the_stages_of_the_table():
     assert listed == [(stage.heading, stage.data_key, stage.gives) for stage in STAGES.values()]
 
 
-@pytest.mark.parametrize(("heading", "page"), [(heading, page) for heading, _, _, page in listed_stages()])
-def test_every_option_of_a_stage_is_described(heading, page):
-    assert set(STAGES[heading].options.model_fields) - quoted_words(page, "tables.md", "commands.md") == set()
+@pytest.mark.parametrize(("heading", "links"), [(heading, links) for heading, _, _, links in listed_stages()])
+def test_every_option_of_a_stage_is_described(heading, links):
+    pages = re.findall(r"\((.*?)\)", links)
+    assert set(STAGES[heading].options.model_fields) - quoted_words(*pages, "tables.md", "commands.md") == set()

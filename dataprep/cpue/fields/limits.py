@@ -23,6 +23,6 @@ def check_size(n_vertices: int, n_years: int, n_records: int, options: CpueOptio
         raise SettingError(
             ("mesh",),
             f"{n_vertices:,} vertices in each of {n_years} years are {n_vertices * n_years:,} values, and the limit "
-            f"for {options.yearly_fields} fields is {most:,}. Use at most {int(0.7 * most / n_years):,} knots, which "
-            "leaves room for the margin, or fewer years.",
+            f"for {options.yearly_fields} fields is {most:,}. Use fewer years, or fewer knots: the margin adds up "
+            f"to as many vertices again, so {most // n_years // 2:,} should do.",
         )

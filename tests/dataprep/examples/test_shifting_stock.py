@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import estimation
+import simulated_fields
 from dataprep import load_stock, read_table, standardize_cpue, write_example
 from estimation import diagnostics
 from estimation.report import progress
@@ -24,6 +25,11 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def fit(folder):
     return estimation.fit(load_stock(folder))
+
+
+def test_the_shipped_tables_are_those_of_the_simulation(folder):
+    for name, table in simulated_fields.example().items():
+        pd.testing.assert_frame_equal(pd.read_csv(folder / f"{name}.csv"), table, check_dtype=False, atol=0.002)
 
 
 def test_the_fields_follow_the_stock_down_where_the_plain_index_is_misled(folder, fit):

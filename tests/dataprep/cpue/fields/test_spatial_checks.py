@@ -82,7 +82,7 @@ def test_a_sound_survey_gets_no_warning():
         (HAULS, {"mesh": True}, "mesh: give a number of knots"),
         (HAULS, {"mesh": 5000}, "the limit is 2,500"),
         (HAULS, {"mesh": "500 km"}, "would suit these positions"),
-        (HAULS.assign(year=2000 + HAULS.index % 60), {"mesh": 700, "yearly_fields": "ar1"}, "Use at most 466 knots"),
+        (HAULS.assign(year=2000 + HAULS.index % 60), {"mesh": 700, "yearly_fields": "ar1"}, "so 333 should do"),
         (HAULS, {"coordinates": "x_km"}, "name the two columns"),
         (HAULS, {"coordinates": None}, "mesh: this needs positions"),
         (HAULS, {"yearly_fields": "ar2"}, "'iid', 'ar1' or 'rw'"),

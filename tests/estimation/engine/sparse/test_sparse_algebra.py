@@ -99,6 +99,24 @@ def test_a_fields_factor_is_smaller_than_its_narrowest_band():
     assert cells_in_the_factor(field(side)) < 0.75 * side**2 * 2 * side
 
 
+def test_a_field_linked_through_the_years_is_dissected_if_metis_is_there_and_solved_either_way(monkeypatch):
+    pytest.importorskip("pymetis")
+    years = sparse.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(12, 12))
+    matrix = sparse.csr_array(sparse.kron(years, field(24)))
+    lower = sparse.tril(matrix, format="coo")
+    truth = np.random.default_rng(0).normal(size=matrix.shape[0])
+
+    def cells_and_solution():
+        elimination = Elimination(*(index.astype(np.int64) for index in lower.coords), truth.size)
+        return elimination.supernodes.cell_edges[-1], elimination.factor(lower.data).solve(matrix @ truth)
+
+    dissected, solution = cells_and_solution()
+    monkeypatch.setattr("estimation.engine.sparse.ordering.find_spec", lambda name: None)
+    undissected, other_solution = cells_and_solution()
+    assert dissected < 0.8 * undissected
+    assert_allclose([solution, other_solution], [truth, truth], atol=1e-5)
+
+
 def test_the_many_levels_of_crossed_intercepts_fill_nothing_but_the_block_of_the_few():
     matrix = crossed_intercepts(1000, 40, 12)
     assert cells_in_the_factor(matrix) < 1.5 * (sparse.tril(matrix).nnz + 52**2)
