@@ -1,4 +1,4 @@
-"""The largest models with fields that are taken on. Each is meant to fit within 8 GB."""
+"""The largest models with fields that are taken on. Memory goes on the records and on the Hessian's factor."""
 
 from dataprep.cpue.options import CpueOptions
 from estimation.settings import SettingError
