@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -109,6 +110,7 @@ class Refits:
             replicates[number] = resampled._log_index(solution) if solution.check.converged else np.nan
         return pd.DataFrame(replicates, columns=self.reference.years)
 
+    @cached_property
     def folds(self) -> tuple[np.ndarray, np.ndarray]:
         """Each record's group, and its fold. Records with positions are grouped in blocks of ground."""
         folds, space = self.options.folds, self.reference.space
@@ -155,7 +157,7 @@ class Refits:
         scores = {"aic": solution.aic, "converged": solution.check.converged}
         if self.options.select_terms != "cv":
             return scores
-        _, fold = self.folds()
+        _, fold = self.folds
         trials = [self._withheld({part: formula}, fold == each, solution) for each in range(self.options.folds)]
         losses, converged = zip(*trials, strict=True)
         return {"aic": solution.aic, "cv": 2 * sum(losses), "converged": solution.check.converged and all(converged)}

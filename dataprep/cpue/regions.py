@@ -11,19 +11,20 @@ from dataprep.cpue.regression.surface import Surface
 from estimation.results.result import log_limits
 
 
-def index_by_region(surface: Surface, whole: pd.DataFrame, *, is_total: bool, corrects_bias: bool) -> pd.DataFrame:
+def index_by_region(
+    surface: Surface, log_index: np.ndarray, se_log_index: np.ndarray, *, is_total: bool, corrects_bias: bool
+) -> pd.DataFrame:
     """Totals add up to the whole index. Otherwise each is its region's mean.
 
-    `whole` has that index's plain `log_index` and its `se_log`. Whatever a dispersion or a bootstrap did to those,
+    `log_index` is that whole index, uncorrected. Whatever a dispersion or a bootstrap did to it and to its error,
     beyond the model, is done to each region's.
     """
     reference = surface.reference
     assert reference.grid is not None
     regions = reference.grid.regions
     assert regions is not None
-    modelled = surface.estimate(surface.log_total)
-    shift = whole["log_index"].to_numpy() - modelled.value
-    widening = whole["se_log"].to_numpy() / modelled.se
+    shift = log_index - surface.log_index.value
+    widening = se_log_index / surface.log_index.se
 
     members = {region: np.flatnonzero(regions == region) for region in regions.categories}
     logs = surface.estimate(*(partial(_log_sum, places, reference.weights, is_total) for places in members.values()))

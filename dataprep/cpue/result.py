@@ -78,7 +78,7 @@ class CpueFit(Result):
         space = task.reference.space
         self._spatial = SpatialTables(surface, space) if space else None
         # A lognormal's sigma^2 / 2 scales every year alike, so its own error is left out.
-        self._model_covariance = surface.estimate(surface.log_total).covariance()
+        self._model_covariance = surface.log_index.covariance()
         self._log_correction = surface.log_correction() if self._corrects_bias else np.zeros(self._years.size)
 
         self._dispersion = dispersion = Dispersion(surface, self._records, self._family.size)
@@ -163,10 +163,7 @@ class CpueFit(Result):
         """region, year, and the index with its error, for each part of the grid that the setting `regions` names."""
         if self._options.regions is None:
             raise InputError("This fit's grid has no parts. Fit again, with regions naming the column that divides it.")
-        whole = pd.DataFrame({"log_index": self._plain_log_index, "se_log": np.sqrt(self._covariance.diagonal())})
-        is_total = self._options.area is not None
-        table = index_by_region(self._surface, whole, is_total=is_total, corrects_bias=self._corrects_bias)
-        return marked(table, self.converged)
+        return marked(self._regions.copy(), self.converged)
 
     def density(self) -> pd.DataFrame:
         """year, position, catch rate and its se_log, for each cell of the grid, at the modes of the fields."""
@@ -240,6 +237,16 @@ class CpueFit(Result):
         return found
 
     @cached_property
+    def _regions(self) -> pd.DataFrame:
+        return index_by_region(
+            self._surface,
+            self._plain_log_index,
+            np.sqrt(self._covariance.diagonal()),
+            is_total=self._options.area is not None,
+            corrects_bias=self._corrects_bias,
+        )
+
+    @cached_property
     def _residuals(self) -> pd.DataFrame:
         return quantile_residuals(self._solution, self._records, self._designs, self._options.seed)
 
@@ -286,7 +293,7 @@ class CpueFit(Result):
         """For `compare`: the deviance, and a digest of the records and folds that it is for."""
         if (scores := self._choices.get("cross_validation")) is None:
             return None
-        digest = hashlib.sha256(np.r_[self._records.catch, self._refits.folds()[1]].tobytes())
+        digest = hashlib.sha256(np.r_[self._records.catch, self._refits.folds[1]].tobytes())
         return {"deviance": float(scores["deviance"].iloc[-1]), "folds": digest.hexdigest()}
 
     def _settings(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.settings import SettingError
-from estimation.tables import Table
+from estimation.tables import Table, unit_of
 from estimation.tables.headings import plain_name
 
 #: In kilometres.
@@ -37,10 +37,11 @@ class Coordinates:
         first, second = names
         if _is_northward(first) and not _is_northward(second):
             first, second = second, first
-        units = [_unit_of(first), _unit_of(second)]
+        units = [unit_of(first, DISTANCES), unit_of(second, DISTANCES)]
         if units == [None, None] and _mentions(first, _LONGITUDES) and _mentions(second, _LATITUDES):
             return cls(first, second, are_degrees=True, unit="km")
-        in_degrees = [name for name in names if _words(name) & {*_LONGITUDES, *_LATITUDES} and not _unit_of(name)]
+        without_unit = [name for name in names if not unit_of(name, DISTANCES)]
+        in_degrees = [name for name in without_unit if _words(name) & {*_LONGITUDES, *_LATITUDES}]
         if in_degrees:
             problem = f'"{in_degrees[0]}" is in degrees, so the two should be a longitude and a latitude.'
             raise SettingError(("coordinates",), f"{problem} Name both, or two columns of distance such as x_km,y_km.")
@@ -162,8 +163,3 @@ def _mentions(name: str, spellings: tuple[str, ...]) -> bool:
 
 def _is_northward(name: str) -> bool:
     return _mentions(name, _LATITUDES) or bool(_words(name) & _NORTHINGS and not _words(name) & _EASTINGS)
-
-
-def _unit_of(name: str) -> str | None:
-    _, separator, last = plain_name(name).rpartition("_")
-    return last if separator and last in DISTANCES else None

@@ -1,6 +1,7 @@
 """What a column's heading says of its cells."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 
 UNITS = ("kg", "g", "t", "mt", "tonnes", "lb", "cm", "mm", "thousands", "millions")
@@ -23,10 +24,10 @@ def plain_name(heading: str) -> str:
     return re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
 
 
-def unit_of(column: str) -> str | None:
+def unit_of(column: str, units: Collection[str] = UNITS) -> str | None:
     """The unit that ends a name such as "weight_kg" or "Weight (kg)"."""
     _, separator, last = plain_name(column).rpartition("_")
-    return last if separator and last in UNITS else None
+    return last if separator and last in units else None
 
 
 def names_a_label(heading: str) -> bool:

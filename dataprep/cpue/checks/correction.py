@@ -7,7 +7,7 @@ import numpy as np
 from estimation.engine import Finding
 from estimation.tables import runs
 
-#: It is the start of a series, and falls short of exp(variance / 2) by a sixth where it doubles the index.
+#: It is the start of a series, and falls short of exp(variance / 2) by a quarter where it doubles the index.
 _LARGEST_TRUSTED = 2.0
 
 

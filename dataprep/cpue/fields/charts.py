@@ -39,7 +39,7 @@ class SpatialCharts:
         caption = f"{rate_label} in each cell of the grid, at the modes of the fields.{self._left_out()}"
         yield self._shaded("density", caption, density, Classes.of_amounts(np.array(list(density.values()))))
 
-        errors = self._by_year(self._tables.se_log_density)
+        errors = self._by_year(self._surface.se_log_rate)
         caption = (
             "The standard error of the log of that catch rate, which is about its CV while it is small. It is lowest "
             f"near the records that had a catch.{self._left_out()}"

@@ -25,7 +25,7 @@ _NEGLIGIBLE = 25  # below the peak of a log density
 
 def cross_validation(refits: Refits, formulas: Formulas, fitted: Solution) -> pd.DataFrame:
     """A row for the formula alone, and for each field as it joins. The last row is the fitted model's."""
-    block, fold = refits.folds()
+    block, fold = refits.folds
     fields = next(iter(formulas.values())).fields
     deviances, converged = {}, []
     for count in range(len(fields) + 1):

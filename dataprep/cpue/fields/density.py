@@ -1,6 +1,6 @@
 """The parameters of a regression's fields, and their density. One part's fields share a range."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
-from dataprep.cpue.fields.space import Space
 from dataprep.cpue.fields.terms import Field
 from dataprep.spatial.yearly import Step
 from estimation.distributions.matern import MaternField, bending_matrices, log_prob_given
@@ -70,7 +69,7 @@ def log_density(field: Field, own: Tensors, anisotropy: Tensor | None) -> Tensor
     if field.years is None or space.yearly is None or space.yearly.step is None:
         return log_prob_given(matern, values, bends)
 
-    carried, spread = _steps(space, field.years, own.get(f"rho_{field.name}"))
+    carried, spread = _steps(space.yearly.step, field.years, own.get(f"rho_{field.name}"))
 
     def fresh(by_year: Tensor) -> Tensor:
         return (by_year - carried * by_year.roll(1, 0)) * (1 / spread)
@@ -79,11 +78,9 @@ def log_density(field: Field, own: Tensors, anisotropy: Tensor | None) -> Tensor
     return log_prob_given(matern, fresh(values), [fresh(bend) for bend in bends]) - log_scale
 
 
-def _steps(space: Space, years: np.ndarray, rho: Tensor | None) -> Step:
+def _steps(step_after: Callable[[int, Any], Step], years: np.ndarray, rho: Tensor | None) -> Step:
     """Into each year, as columns. The first year's field is all fresh."""
-    assert space.yearly is not None
-    assert space.yearly.step is not None
-    steps = [Step(0.0, 1.0), *(space.yearly.step(gap, rho) for gap in np.diff(years).tolist())]
+    steps = [Step(0.0, 1.0), *(step_after(gap, rho) for gap in np.diff(years).tolist())]
     carried = torch.stack([as_tensor(step.carried) for step in steps])
     spread = torch.stack([as_tensor(step.spread) for step in steps])
     return Step(carried[:, None], spread[:, None])

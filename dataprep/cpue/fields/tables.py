@@ -23,15 +23,10 @@ class SpatialTables:
         self._years = surface.reference.years
         self._log_weights = torch.from_numpy(np.log(surface.reference.weights))
 
-    @cached_property
-    def se_log_density(self) -> np.ndarray:
-        """[year, place]."""
-        return self.surface.se_log_rate()
-
     def density(self) -> pd.DataFrame:
         places = self.space.plane.table(self.space.of_places)
         cells = pd.DataFrame({"year": self._years}).merge(places, how="cross")
-        return cells.assign(density=np.exp(self.surface.log_rate).ravel(), se_log=self.se_log_density.ravel())
+        return cells.assign(density=np.exp(self.surface.log_rate).ravel(), se_log=self.surface.se_log_rate.ravel())
 
     @cached_property
     def centre_of_gravity(self) -> pd.DataFrame:

@@ -89,7 +89,7 @@ def records(frame: pd.DataFrame, formulas: list[ParsedFormula], options: CpueOpt
         chosen[used] = select_trips(catch[used] > 0, predictors, options.select_trips, findings)
         drop(~chosen, "their other species show that they were not fishing this one's habitat")
     complete = pd.DataFrame({"year": year, "catch": catch, "effort": effort})[used]
-    rates = pd.Series(catch[used] / effort[used]).groupby(year[used])
+    rates = (complete["catch"] / complete["effort"]).groupby(complete["year"])
     nominal = pd.DataFrame({"n": rates.size(), "nominal": rates.mean()}).rename_axis("year").reset_index()
     # A random year effect gives a year without catch a finite estimate, and a coefficient does not.
     barren = list(nominal["year"][nominal["nominal"] == 0])

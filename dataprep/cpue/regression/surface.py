@@ -68,11 +68,17 @@ class Surface:
         correction = self.correction()
         return np.log(np.where(correction > 0, correction, np.nan))
 
+    @cached_property
     def se_log_rate(self) -> np.ndarray:
         variances = [
             each.slope**2 * each.predictions.total_variance() * each.variance_inflation for each in self._factors
         ]
         return np.sqrt(np.sum(variances, axis=0)).reshape(self._shape)
+
+    @cached_property
+    def log_index(self) -> Estimate:
+        """At the modes of the random effects."""
+        return self.estimate(self.log_total)
 
     def log_total(self, log_rate: Tensor) -> Tensor:
         """The log index."""

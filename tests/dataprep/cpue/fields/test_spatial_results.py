@@ -240,7 +240,7 @@ def test_a_withheld_record_is_scored_by_the_density_of_its_catch_under_the_other
     hauls, grid, _ = survey(0, "lognormal", years=2)
     options = {"family": "lognormal", "regions": None, "yearly_fields": None, "constant_field": False}
     fit = standardized(hauls, grid=grid, cross_validate=True, **options)
-    block, fold = fit._refits.folds()
+    block, fold = fit._refits.folds
     assert hauls.groupby(block)[["x_km", "y_km"]].agg(np.ptp).to_numpy().max() < 45
 
     log_rate, expected = np.log(hauls["catch"] / hauls["effort"]), 0
