@@ -21,7 +21,8 @@ from estimation.stock.stock import Description
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 #: Pages that describe their own keys and public names.
-SELF_CONTAINED = [page for page in ("advice.md", "averaging.md") if page in PAGES]
+TOPICS = ("advice", "averaging", "fishing", "life-history", "observations", "recruitment", "selectivity", "values")
+SELF_CONTAINED = [f"{topic}.md" for topic in TOPICS if f"{topic}.md" in PAGES]
 
 
 def blocks(page, language):

@@ -13,9 +13,10 @@ from estimation.stock.checks.divisions import check_divisions
 from estimation.stock.checks.extents import check_values
 from estimation.stock.checks.shares import check_shares
 from estimation.stock.schema.description import Description
+from estimation.stock.schema.fleets import Fleet
 from estimation.stock.schema.inputs import Part
 from estimation.stock.schema.observations import AgeingError, Binned, Composition, Observed, Total
-from estimation.stock.schema.sources import Fleet, Survey
+from estimation.stock.schema.sources import Survey
 from estimation.stock.schema.values import Process
 from estimation.stock.tables import amounts, compositions
 from estimation.stock.tables.ageing import ageing_error

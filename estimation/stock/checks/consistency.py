@@ -7,8 +7,8 @@ from estimation.population.selectivity import FORMS
 from estimation.settings import Key, SettingError, each, under
 from estimation.stock.aligned import Aligned
 from estimation.stock.schema.description import Description
+from estimation.stock.schema.fleets import Fleet
 from estimation.stock.schema.selectivity import Selectivity
-from estimation.stock.schema.sources import Fleet
 from estimation.tables import runs
 
 

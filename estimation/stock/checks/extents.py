@@ -7,11 +7,12 @@ import numpy as np
 
 from estimation.settings import Key, SettingError, Settings, each, walk
 from estimation.stock.aligned import Aligned
+from estimation.stock.schema.fleets import Fishing
 from estimation.stock.schema.observations import AtAge
 from estimation.stock.schema.population import Initial, Survival
 from estimation.stock.schema.scales import check_possible
 from estimation.stock.schema.selectivity import CurveParameters, Selectivity
-from estimation.stock.schema.sources import Fishing, Survey
+from estimation.stock.schema.sources import Survey
 from estimation.stock.schema.values import AgeGroups, Period, Prior, Process, Value, Varying, VaryingShare
 
 #: None where a value is one number.

@@ -8,10 +8,12 @@ from pydantic import field_validator
 from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, walk
 from estimation.stock.schema.advice import Advising
 from estimation.stock.schema.areas import AreaNames, Movement
-from estimation.stock.schema.population import Biology, Initial, Recruitment, Survival
+from estimation.stock.schema.biology import Biology
+from estimation.stock.schema.fleets import Fleet
+from estimation.stock.schema.population import Initial, Recruitment, Survival
 from estimation.stock.schema.seasons import Seasons
 from estimation.stock.schema.selectivity import Selectivity
-from estimation.stock.schema.sources import Fleet, Survey
+from estimation.stock.schema.sources import Survey
 from estimation.stock.schema.values import Process
 
 RESERVED = (

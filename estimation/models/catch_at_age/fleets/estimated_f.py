@@ -14,7 +14,7 @@ from estimation.parameters.priors import prior
 from estimation.parameters.variation import Density, Quantity, Steps
 from estimation.population.axes import AGE, SEASON, YEAR, by_season, by_year_and_age, padded, part, total
 from estimation.settings import Key
-from estimation.stock.schema.sources import Fleet
+from estimation.stock.schema.fleets import Fleet
 from estimation.stock.schema.values import Prior, Process
 
 

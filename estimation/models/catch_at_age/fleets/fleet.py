@@ -20,7 +20,7 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AGE, AREA, SEX, by_year_and_age, padded, total
 from estimation.population.state import State
 from estimation.settings import Key, each
-from estimation.stock.schema.sources import Fleet
+from estimation.stock.schema.fleets import Fleet
 
 
 @dataclass(frozen=True)
