@@ -1,0 +1,1 @@
+"""What Stock Synthesis' files hold, as named fields."""
