@@ -1,6 +1,6 @@
 """Every fleet's and survey's curves of selectivity and retention, on the population's axes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.curves.periods import Curves
@@ -19,6 +19,9 @@ class CurveValues:
     length_retention: Tensors
     discard_selectivity: Tensors
     discard_length_selectivity: Tensors
+    #: The share of discards that die.
+    age_mortality: Tensors = field(default_factory=dict)
+    length_mortality: Tensors = field(default_factory=dict)
 
 
 class AllCurves:
