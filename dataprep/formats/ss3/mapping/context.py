@@ -1,0 +1,68 @@
+"""What every part of the mapper shares: the model, the draft, and the ways to account for a field."""
+
+from collections import defaultdict
+
+from dataprep.formats.draft import Draft
+from dataprep.formats.ss3.mapping.refusals import Refusal
+from dataprep.formats.ss3.reading import Model, Record
+
+
+class Context:
+    """A field counts as carried over once it has been read.
+
+    Attributes:
+        names: By its number, each fleet's name in the stock file.
+        constants: By Stock Synthesis' name for a part of its objective, what that part holds beyond our terms.
+        idle: Each field that has no effect on the fit, with the reason.
+    """
+
+    def __init__(self, model: Model, draft: Draft) -> None:
+        self.model = model
+        self.starter = model.starter
+        self.data = model.data
+        self.control = model.control
+        self.draft = draft
+        self.years = self.data.years
+        self.ages = range(self.data.oldest_age + 1)
+        self.names = {number: draft.name(fleet.name, f"fleet_{number}") for number, fleet in self.data.fleets.items()}
+        self.constants: dict[str, float] = defaultdict(float)
+        self.idle: dict[str, str] = {}
+
+    def refuse(self, refusal: Refusal, where: str) -> None:
+        """`where` names the setting or the line, as the user would find it in the files."""
+        self.draft.unsupported(where, refusal.what)
+
+    def without_effect(self, record: Record, *fields: str, reason: str) -> None:
+        """With no fields named, all of the record's."""
+        record.mark_read(*fields)
+        kind = type(record).__name__
+        for name in [f"{kind}.{field}" for field in fields] or [kind]:
+            self.idle[name] = reason
+
+    def constant(self, component: str, value: float) -> None:
+        self.constants[component] += float(value)
+
+    def note(self, sentence: str) -> None:
+        self.draft.notes.append(sentence)
+
+    def lambda_of(self, component: int, fleet: int | None = None) -> float:
+        """The weight of a part of the objective in the last phase. `fleet` is for a part that each fleet has."""
+        rows = self.control.lambdas
+        counts = (rows["component"] == component) & (rows["phase"] <= self.control.last_lambda_phase)
+        if fleet is not None:
+            counts &= rows["fleet"] == fleet
+        if not counts.any():
+            return 1.0
+        rows = rows[counts]
+        last = float(rows["value"].iloc[-1])
+        if rows["value"].nunique() > 1 or (rows["phase"].min() > 1 and last != 1):
+            self.note("Some lambdas change from phase to phase. Those of the last phase hold throughout here.")
+        return last
+
+    def variance_adjustment(self, kind: int, fleet: int) -> float:
+        """Kinds 1 to 3 are added to an error, and the others multiply a sample size."""
+        rows = self.control.variance_adjustments
+        own = rows["value"][(rows["kind"] == kind) & (rows["fleet"] == fleet)]
+        if len(own):
+            return float(own.iloc[-1])
+        return 0.0 if kind <= 3 else 1.0
