@@ -229,7 +229,9 @@ def test_reading_the_tables_does_not_import_torch():
 
 def listed(heading):
     """The rows of the manual's table that starts with this heading: for each name, the keys beside it."""
-    table = (DOCS / "stock-file.md").read_text(encoding="utf-8").split(f"\n| {heading} | Keys |")[1].split("\n\n")[0]
+    pages = sorted(DOCS.glob("*.md"), key=lambda page: page.name == "stock-file.md")
+    manual = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    table = manual.split(f"\n| {heading} | Keys |")[1].split("\n\n")[0]
     rows = [row.split("|") for row in table.splitlines()[2:]]
     return {row[1].strip(' `"'): set(re.findall(r"`(\w+)`", row[2])) for row in rows}
 
