@@ -72,16 +72,15 @@ class Schedule:
         return {name: value for name, value in values.items() if isinstance(value, Tensor)}
 
     def with_arrays(self, arrays: Tensors) -> Self:
-        """With those of these that it has. Shares that were drawn or changed apart are scaled to sum to 1 again."""
+        """With those of these that it has. Shares that were drawn or changed apart are scaled back to their sum."""
         changes: dict[str, Any] = {name: arrays[name] for name in self.arrays if name in arrays}
         if "movement" in changes:
             changes["movement"] = changes["movement"] / total(changes["movement"], AREA)
         if "at_start" in changes or "later" in changes:
             at_start = changes.get("at_start", self.at_start)
             later = changes.get("later", self.later)
-            whole = total(at_start, AREA, SEX)
+            whole = _settling(at_start, later) / _settling(self.at_start, self.later)
             if later is not None:
-                whole = whole + total(later, AREA, SEX, SEASON, AGE)
                 changes["later"] = later / whole
             changes["at_start"] = at_start / whole
         return replace(self, **changes)
@@ -120,6 +119,14 @@ class Schedule:
     @cached_property
     def _followed(self) -> dict[tuple[float, bool], OneFish]:
         return {}
+
+
+def _settling(at_start: Tensor, later: Tensor | None) -> Tensor:
+    """The sum of the recruits' shares. It is above 1 if some enter at the start of a season, before they settle."""
+    whole = total(at_start, AREA, SEX)
+    if later is None:
+        return whole
+    return whole + total(later, AREA, SEX, SEASON, AGE)
 
 
 class FleetYield(NamedTuple):
@@ -166,7 +173,7 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising) -
         fate = removal.fate
         pattern = shares[fleet.name] * _pattern(removal, fleet.seasons, rows(settings.selectivity_years, years))
         f_landed, landed = rate_and_mass(fate.landed, pattern)
-        f_discarded, discarded = rate_and_mass(fate.discarded or fate.landed, pattern * fate.discard_mortality)
+        f_discarded, discarded = rate_and_mass(fate.dying or fate.landed.times(0.0), pattern)
         f_dead = f_dead + fleet.placed(f_landed + f_discarded)
         fleets[fleet.name] = FleetYield(fleet.placed(landed), fleet.placed(discarded))
 

@@ -83,8 +83,8 @@ def _data_of(fit: StockFit) -> dict[str, dict[str, Any]]:
                 "F among its parameters (fit a saved fit's stock again)": isinstance(likelihood, HeldCatch),
             }
     for name, fleet in getattr(settings, "fleets", {}).items():
-        if f"{name}.initial_catch" in fit.components:
-            data[f"{name}.initial_catch"] = dict(fleet.initial_catch)
+        for path, setting in fleet.entries("initial_catch").items():
+            data[".".join(map(str, (name, *path)))] = dict(setting)
     return data
 
 

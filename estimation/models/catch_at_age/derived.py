@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
+from estimation.models.catch_at_age.fish.shares import raised, waits
 from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.fleets.fleet import FleetPart, Removal
 from estimation.parameters.declarations import Declarations
@@ -53,7 +54,9 @@ class Derived:
         is_solved = any(fleet.setting.f.solved for fleet in fleets)
         self._lists_fleets = self._has_parts or is_solved
         self._has_empty_ages = declare.may_have_empty_ages
-        self._movement_varies = any(route.share.varies for route in declare.settings.movement)
+        self._movement_varies = any(route.varies for route in declare.settings.movement)
+        wait = waits(declare)
+        self._wait = torch.from_numpy(wait)[None, None, None] if wait.any() else None
         self._declare_labels(declare)
 
     def yearly_f(self, f: Tensor, numbers: Tensor, *axes: int) -> Tensor:
@@ -132,10 +135,13 @@ class Derived:
         return f * (without_traces(numbers, numbers.amax()) > 0)
 
     def _present(self, state: State) -> Tensor:
-        """The numbers, with an exact 0 in place of the trace that stands for no fish."""
+        """The numbers as each season starts, with an exact 0 where there are no fish, or they have yet to settle."""
         if not self._has_empty_ages:
             return state.numbers
-        return without_traces(state.numbers, state.numbers.amax())
+        numbers = without_traces(state.numbers, state.numbers.amax())
+        if self._wait is None:
+            return numbers
+        return numbers * (self._wait == 0)
 
     def _exploitable_biomass(self, state: State, removals: Mapping[str, Removal], weight: Tensor) -> Tensor:
         """Each fish counts by its F over the highest. Without fishing, selectivity says what could be caught."""
@@ -150,6 +156,8 @@ class Derived:
         return _summed([reported + is_unreported * predicted for reported, is_unreported, predicted in of_fleets])
 
     def _by_area(self, state: State, weight: Tensor, recruits: Tensor, settlement: SettlementShares) -> Tensors:
+        if self._wait is not None:
+            settlement = raised(settlement, -state.m * self._wait)
         shares = total(settlement.at_start, SEX)
         if settlement.later is not None:
             shares = shares + total(settlement.later, SEX, SEASON, AGE)

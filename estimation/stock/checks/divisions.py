@@ -11,6 +11,7 @@ from estimation.stock.schema.sources import Gear
 
 _NO_SEASONS = "the stock has no [seasons]"
 _ONE_AREA = "it needs two or more areas"
+_ROUNDING = 1e-9
 
 
 def check_divisions(stock: Description, aligned: Aligned) -> None:
@@ -61,17 +62,38 @@ def _check_settlement(stock: Description, aligned: Aligned) -> None:
         if not first_age <= age < last_age:
             advice = f"Give an age from {first_age} to {last_age - 1}, below the stock's oldest."
             raise SettingError((*key, "age"), f"recruits cannot settle at age {age}. {advice}")
-        moment = (aligned.season_index(settlement.season), age)
+        month = getattr(settlement, "month", None)
+        season = (
+            aligned.season_index(settlement.season) if month is None else settlement.moment(aligned.calendar).season
+        )
+        moment = (season, age)
         if moment in earlier:
             raise SettingError(key, "an earlier settlement has this season and age. Join the two.")
         earlier.add(moment)
+    for number, settlement in enumerate(stock.recruitment.settlement):
+        if getattr(settlement, "month", None) is None or len(earlier) == 1:
+            continue
+        season, elapsed = settlement.moment(aligned.calendar)
+        age = first_age if settlement.age is None else settlement.age
+        if elapsed > _ROUNDING and (age, season) > min(moment[::-1] for moment in earlier):
+            problem = "only a year class's first settlement can lie within a season."
+            raise SettingError(("recruitment", "settlement", number, "month"), f"{problem} Start a season then.")
 
 
 def _check_recruits_areas(stock: Description, aligned: Aligned) -> None:
     stock.recruitment.refuse(
         "area_shares", aligned.n_areas == 1 and bool(stock.recruitment.area_shares), _ONE_AREA, "recruitment"
     )
-    if aligned.n_areas > 1 and not stock.recruitment.area_shares:
+    weights = getattr(stock.recruitment, "area_weights", {})
+    if weights:
+        stock.recruitment.refuse("area_weights", aligned.n_areas == 1, _ONE_AREA, "recruitment")
+        stock.recruitment.refuse(
+            "area_weights", bool(stock.recruitment.area_shares), "area_shares is given", "recruitment"
+        )
+    for name in weights:
+        with under("recruitment", "area_weights", name):
+            aligned.area_index(name)
+    if aligned.n_areas > 1 and not stock.recruitment.area_shares and not weights:
         example = f'{{ "{aligned.areas[-1]}" = {1 / aligned.n_areas:.2g} }}'
         advice = f"Give a share of the recruits to each area but one, which takes the rest, such as {example}."
         raise SettingError(("recruitment", "area_shares"), f"this is required with several areas. {advice}")
@@ -93,6 +115,12 @@ def _check_movement(stock: Description, aligned: Aligned) -> None:
         movement.refuse("seasons", not aligned.has_seasons, _NO_SEASONS, "movement", number)
         _check_seasons(("movement", number, "seasons"), movement.seasons or (), aligned)
     for (first, one), (second, other) in combinations(enumerate(stock.movement), 2):
+        if one.from_area == other.from_area and (one.odds is None) != (other.odds is None):
+            problem = f"movement.{first} leaves {one.from_area} too, and one has a share and the other odds."
+            raise SettingError(("movement", second), f"{problem} Give both in the same way.")
+        if one.from_area == other.from_area and one.after_birthday != other.after_birthday:
+            problem = f"this differs from movement.{first}, which leaves {one.from_area} too."
+            raise SettingError(("movement", second, "after_birthday"), f"{problem} Make them the same.")
         if (one.from_area, one.to_area) != (other.from_area, other.to_area):
             continue
         seasons = set(aligned.season_indices(one.seasons)) & set(aligned.season_indices(other.seasons))

@@ -33,16 +33,27 @@ def check_shares(stock: Description, aligned: Aligned) -> None:
         return
     for name, share in recruitment.area_shares.items():
         _check_can_deviate(("recruitment", "area_shares", name), share, aligned.ages, aligned)
+    if recruitment.area_shares:
+        of_areas = [recruitment.area_shares.get(name) for name in aligned.areas]
+        _check_whole(("recruitment", "area_shares"), "area", of_areas, aligned)
+    moving = {}
     for number, movement in enumerate(stock.movement):
-        _check_can_deviate(("movement", number, "share"), movement.share, aligned.spans["movement", number], aligned)
-    of_areas = [recruitment.area_shares.get(name) for name in aligned.areas]
-    _check_whole(("recruitment", "area_shares"), "area", of_areas, aligned)
-    moving = {
-        number: _claim(movement.share, aligned.spans["movement", number], aligned)
-        for number, movement in enumerate(stock.movement)
-    }
+        ages = aligned.spans["movement", number]
+        if movement.share is None:
+            _check_positive(("movement", number), {"odds": movement.odds, "old_odds": movement.old_odds})
+            moving[number] = _claim(Value(), ages, aligned)
+        else:
+            _check_can_deviate(("movement", number, "share"), movement.share, ages, aligned)
+            moving[number] = _claim(movement.share, ages, aligned)
+    _check_positive(("recruitment", "area_weights"), getattr(recruitment, "area_weights", {}))
     _check_departures(stock, moving, aligned)
     _check_reach(stock, moving, aligned)
+
+
+def _check_positive(key: Key, values: Mapping[str, Value | None]) -> None:
+    for name, value in values.items():
+        if value is not None and value.has_zero and getattr(value, "scale", None) is None:
+            raise SettingError((*key, name), "this must be above 0. Raise it, or leave the entry out.")
 
 
 def _claim(share: Value, ages: range, aligned: Aligned) -> _Claim:
@@ -136,7 +147,9 @@ def _check_reach(stock: Description, moving: Mapping[int, _Claim], aligned: Alig
     recruits = {name: _claim(share, aligned.ages, aligned) for name, share in stock.recruitment.area_shares.items()}
     nurseries = {name for name, claim in recruits.items() if claim.can_be_positive}
     rest = 1 - np.sum([claim.start for claim in recruits.values()], axis=0)
-    if (rest > _ROUNDING).any():
+    if weights := getattr(stock.recruitment, "area_weights", None):
+        nurseries = set(weights)
+    elif (rest > _ROUNDING).any():
         nurseries |= set(aligned.areas) - set(recruits)
 
     youngest = dict.fromkeys(nurseries, aligned.ages[0])

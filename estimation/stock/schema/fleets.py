@@ -1,22 +1,29 @@
 """Settings for a fleet: its F, its catch and its discards."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, ValidationError, ValidationInfo, model_validator
 
-from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span
+from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span, plain_error
 from estimation.stock.schema.inputs import Known, Source
 from estimation.stock.schema.observations import AtAge, Compositions, Total
-from estimation.stock.schema.seasons import SeasonLabels
+from estimation.stock.schema.seasons import SeasonLabel, SeasonLabels
 from estimation.stock.schema.selectivity import Periods, Selectivity
 from estimation.stock.schema.sources import Gear
-from estimation.stock.schema.values import AgeGroups, Prior, Process, Value
+from estimation.stock.schema.values import AgeGroups, Prior, Process, Value, Varying
+
+#: The keys of `f` that need an F of its own for each catch, among the parameters.
+_OF_A_FREE_F = ("start_by_year", "start_from_catch", "fixed")
 
 
 class Fishing(Settings):
     """A fleet's yearly F. It is free in each year unless it has deviations or the fleet has effort."""
 
     start: Positive = 0.3
+    start_by_year: Source = None
+    start_from_catch: bool = False
+    fixed: bool | tuple[int, ...] = False
     upper: Positive = 10.0
     phase: int = Field(default=1, ge=1)
     by_age: AgeGroups = False
@@ -29,8 +36,14 @@ class Fishing(Settings):
     def _consistent(self) -> Self:
         for key in ("upper", "phase"):
             self.refuse(key, bool(self.deviations and self.deviations.is_integrated), "F is integrated")
-        for key in ("solved", "backfill_years"):
+        for key in ("solved", "backfill_years", *_OF_A_FREE_F):
             self.refuse(key, bool(self.deviations or self.by_age), "it needs one free F a year")
+        for key in _OF_A_FREE_F:
+            self.refuse(key, self.solved, "F is solved from the catch")
+        self.refuse("start_from_catch", self.start_by_year is not None, "start_by_year gives the starts")
+        self.refuse("start_from_catch", bool(self.fixed), "a fixed F stays at the start that you give")
+        if self.fixed and self.start_by_year is None and "start" not in self.model_fields_set:
+            raise SettingError(("fixed",), "a fixed F needs a start to be fixed at. Add start or start_by_year.")
         if self.deviations:
             for key in ("years", "by", "multiply"):
                 self.deviations.refuse(key, True, "F deviates in every year", "deviations")
@@ -49,20 +62,65 @@ class Discards(Settings):
     retention: Periods | None = None
     length_retention: Periods | None = None
     mortality: Fraction = 1.0
+    age_mortality: Periods | None = None
+    length_mortality: Periods | None = None
     weight: Known = None
     dead: Total | None = None
     total: Total | None = None
+    share: Total | None = None
     age_composition: Compositions = None
     length_composition: Compositions = None
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        has_curve = self.age_mortality is not None or self.length_mortality is not None
+        self.refuse("mortality", has_curve, "a curve gives the share that dies")
+        self.refuse("length_mortality", self.age_mortality is not None, "age_mortality gives the share that dies")
+        for key in ("dead", "total", "share"):
+            total = getattr(self, key)
+            if total is not None and total.unit not in ("biomass", "numbers"):
+                raise SettingError((key, "unit"), 'discards are in "biomass" or "numbers".')
+        return self
+
+
+class InitialF(Value):
+    """F in the equilibrium before the first year. With a `season`, it is the rate per year while that lasts."""
+
+    season: SeasonLabel | None = None
+
 
 class InitialCatch(Settings):
-    """The yearly catch in the equilibrium before the first year, which is lognormal."""
+    """The catch of a year, or of one season, in the equilibrium before the first year. It is lognormal."""
 
     value: Positive
     sd: Positive
+    season: SeasonLabel | None = None
     unit: Literal["biomass", "numbers"] = "biomass"
+    added_share: NonNegative = 0.0
     likelihood_weight: NonNegative = 1.0
+
+
+def _one_or_by_season(kind: type[InitialF | InitialCatch]) -> PlainValidator:
+    """One table of that kind's keys, or a list of them that each name a season."""
+
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        if value is None:
+            return None
+        is_list = isinstance(value, list | tuple) and any(isinstance(each, Mapping | kind) for each in value)
+        if not is_list:
+            return kind.model_validate(value, context=info.context)
+        tables = []
+        for number, each in enumerate(value):
+            try:
+                tables.append(kind.model_validate(each, context=info.context))
+            except ValidationError as error:
+                plain = plain_error(error)
+                raise (plain.under(number) if isinstance(plain, SettingError) else plain) from None
+            if tables[-1].season is None:
+                raise SettingError((number, "season"), "each entry of the list is for one season. Name it.")
+        return tuple(tables)
+
+    return PlainValidator(validate)
 
 
 class CatchMultiplier(Settings):
@@ -74,16 +132,34 @@ class CatchMultiplier(Settings):
     value: Value = Value()
 
 
+class FPrior(Settings):
+    """A lognormal prior on one year's F: that of the fish of some ages, or else the sum of the fleets' own."""
+
+    year: int
+    median: Positive
+    sd: Positive
+    ages: Span | None = None
+    pooled: bool = True
+    likelihood_weight: NonNegative = 1.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.refuse("pooled", self.ages is None, "it needs ages")
+        return self
+
+
 class Fleet(Gear):
     seasons: SeasonLabels | None = None
+    closed: bool = False
     catch: Total | None = None
     catch_at_age: AtAge | None = None
     catch_multipliers: tuple[CatchMultiplier, ...] = ()
+    reporting_rate: Varying | None = None
     f: Fishing = Fishing()
     effort: Source = None
     discards: Discards | None = None
-    initial_f: Value | None = None
-    initial_catch: InitialCatch | None = None
+    initial_f: Annotated[Any, _one_or_by_season(InitialF)] = None
+    initial_catch: Annotated[Any, _one_or_by_season(InitialCatch)] = None
 
     @property
     def curves(self) -> tuple[Selectivity, ...]:
@@ -91,16 +167,41 @@ class Fleet(Gear):
             Selectivity(form="flat" if self.f.by_age or self.length_selectivity else "logistic"),
         )
 
+    @property
+    def has_catch(self) -> bool:
+        return self.catch is not None or self.catch_at_age is not None
+
+    def entries(self, name: Literal["initial_f", "initial_catch"]) -> dict[tuple[str | int, ...], Any]:
+        """Each table under that key, by its path from the fleet."""
+        given = getattr(self, name)
+        if isinstance(given, tuple):
+            return {(name, number): each for number, each in enumerate(given)}
+        return {} if given is None else {(name,): given}
+
+    @model_validator(mode="after")
+    def _f_suits_the_data(self) -> Self:
+        for key in ("catch", "catch_at_age", "effort"):
+            self.refuse(key, self.closed, "the fleet is closed")
+        if self.closed and self.f.model_fields_set:
+            raise SettingError(("f",), "this has no use here: the fleet is closed. Remove it.")
+        for key in ("solved", "backfill_years", "start_from_catch"):
+            self.f.refuse(key, self.effort is not None or self.catch is None, "it needs a catch, and no effort", "f")
+        for key in _OF_A_FREE_F:
+            self.f.refuse(key, self.effort is not None, "F follows the effort", "f")
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.catch is None and self.catch_at_age is None:
-            raise ValueError("a fleet needs catch or catch_at_age. Add one.")
-        if self.catch and self.catch.unit == "ssb":
+        if self.catch and self.catch.unit not in ("biomass", "numbers"):
             raise SettingError(("catch", "unit"), 'a catch is in "biomass" or "numbers".')
+        for key in ("catch_multipliers", "reporting_rate"):
+            self.refuse(key, not self.has_catch, "the fleet reports no catch")
         self.refuse("catchability", self.effort is None, "a fleet has a catchability only if it has effort")
         self.refuse("initial_catch", self.initial_f is None, "it needs initial_f")
-        for key in ("solved", "backfill_years"):
-            self.f.refuse(key, self.effort is not None or self.catch is None, "it needs a catch, and no effort", "f")
+        return self
+
+    @model_validator(mode="after")
+    def _sorts_in_one_way(self) -> Self:
         limits = [
             any(each.discards_from for each in curves or ()) for curves in (self.selectivity, self.length_selectivity)
         ]
@@ -111,4 +212,7 @@ class Fleet(Gear):
                 "discards need this table, and exactly one of released, retention, "
                 "length_retention and a selectivity's discards_from.",
             )
+        released = getattr(self.discards, "released", None)
+        for key in ("catch", "catch_at_age"):
+            self.refuse(key, isinstance(released, float) and released == 1, "all fish are released")
         return self

@@ -7,8 +7,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from estimation.population.calendar import Calendar
+from estimation.population.calendar import Calendar, Moment
 from estimation.settings import Positive, SettingError, Settings
+from estimation.stock.schema.values import Share
 
 #: A season's number, counted from 1, or its name.
 SeasonLabel = int | str
@@ -47,6 +48,25 @@ class Seasons(Settings):
             if not re.fullmatch(r"[^\W\d_]([\w -]{0,59}\w)?", name):
                 rule = "A name starts with a letter, and has only letters, digits, spaces, _ and -."
                 raise SettingError(("names",), f'"{name}" will not do. {rule}')
+        return self
+
+
+class Settlement(Settings):
+    """A share of each year class enters the stock in this season or month, at this age."""
+
+    season: SeasonLabel = 1
+    month: Month | None = None
+    age: int | None = None
+    share: Share | None = None
+
+    def moment(self, calendar: Calendar) -> Moment:
+        if self.month is not None:
+            return calendar.moment(time_of_month(self.month))
+        return Moment(find_season(calendar, self.season) or 0, 0.0)
+
+    @model_validator(mode="after")
+    def _one_time(self) -> Self:
+        self.refuse("season", self.month is not None, "month gives the time")
         return self
 
 

@@ -1,22 +1,26 @@
 """The shares in which recruits settle, by area, sex, season and age; and those in which fish move."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from estimation.models.catch_at_age.fish.movement_odds import OddsRoute, shares_from_odds
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
 from estimation.population.axes import AGE, AREA, ORIGIN, by_season, by_year_and_age, joined, padded
+from estimation.population.calendar import Calendar, Moment
 from estimation.population.life_history import SettlementShares
 from estimation.settings import Key, SettingError
+from estimation.stock.schema.seasons import Settlement
 from estimation.stock.schema.values import Value, Varying
 
 #: The ending of the name of a term that penalises shares whose sum is above 1.
 OVERSHARED = ".above_one"
+_ROUNDING = 1e-9
 
 
 class Claim(NamedTuple):
@@ -79,8 +83,36 @@ def _even_start(shares: Sequence[Value | None]) -> float:
     return max(1 - sum(starts), 1e-3) / (len(shares) - len(starts) + all(shares))
 
 
+def _moment(settlement: Settlement, calendar: Calendar) -> Moment:
+    return Settlement.model_construct(**dict(settlement)).moment(calendar)
+
+
+def waits(declare: Declarations) -> np.ndarray:
+    """[season, age]: the share of the season that passes before the recruits of that age settle in it."""
+    calendar = declare.aligned.calendar
+    elapsed = np.zeros((len(calendar), len(declare.ages)))
+    for settlement in declare.settings.recruitment.settlement:
+        moment = _moment(settlement, calendar)
+        age = 0 if settlement.age is None else declare.ages.index(settlement.age)
+        elapsed[moment.season, age] = max(moment.elapsed, 0.0)
+    return elapsed
+
+
+def settled(declare: Declarations, times: Sequence[float]) -> Tensor | None:
+    """For each time of year and age, 0 if its recruits settle later in that season, and else 1. None if all are 1."""
+    wait = waits(declare)
+    moments = [declare.aligned.calendar.moment(time) for time in times]
+    has_settled = np.array([wait[season] <= max(elapsed, 0.0) + _ROUNDING for season, elapsed in moments])
+    if has_settled.all():
+        return None
+    return torch.from_numpy(1.0 * has_settled)[None, None, None]
+
+
 class RecruitShares:
-    """A year class's share in an area, a sex and a settlement is the product of its share in each."""
+    """A year class's share in an area, a sex and a settlement is the product of its share in each.
+
+    Recruits that settle within a season enter at its start, raised so that M leaves their true number at settlement.
+    """
 
     def __init__(self, declare: Declarations) -> None:
         aligned = declare.aligned
@@ -90,7 +122,13 @@ class RecruitShares:
         self._sex_ratio = torch.tensor(sexes, dtype=torch.float64).view(1, -1, 1, 1, 1)
 
         self._areas: list[SharePart | None] = []
-        if aligned.n_areas > 1:
+        self._area_weights: list[Quantity | None] = []
+        if weights := getattr(recruitment, "area_weights", None):
+            for area in aligned.areas:
+                key = ("recruitment", "area_weights", area)
+                weight = Quantity(declare, key, weights[area], Default(1.0)) if area in weights else None
+                self._area_weights.append(weight)
+        elif aligned.n_areas > 1:
             given = [recruitment.area_shares.get(area) for area in aligned.areas]
             for area, setting in zip(aligned.areas, given, strict=True):
                 key = ("recruitment", "area_shares", area)
@@ -106,28 +144,44 @@ class RecruitShares:
                 default = Default(start, lower=1e-6, upper=1 - 1e-6)
                 name = declare.value(("recruitment", "settlement", number, "share"), settlement.share, default)
             self._settlements.append(name)
-            season = aligned.season_index(settlement.season)
+            season = _moment(settlement, aligned.calendar).season
             age = 0 if settlement.age is None else declare.ages.index(settlement.age)
             cell = torch.zeros(1, 1, 1, len(aligned.calendar), len(declare.ages), dtype=torch.float64)
             cell[..., season, age] = 1.0
             self._cells.append(cell)
             self._has_later |= season > 0 or age > 0
+        wait = waits(declare)
+        self._wait = torch.from_numpy(wait)[None, None, None] if wait.any() else None
 
     @property
     def deviates(self) -> bool:
         return any(share is not None and share.deviates for share in self._areas)
 
-    def usual(self, evaluation: Evaluation) -> SettlementShares:
+    def usual(self, evaluation: Evaluation, m: Tensor | None = None) -> SettlementShares:
         claims = [None if share is None else share.usual(evaluation) for share in self._areas]
-        return self._settlement(evaluation, claims)
+        return self._raised(self._settlement(evaluation, claims), m)
 
-    def yearly(self, evaluation: Evaluation) -> SettlementShares:
+    def yearly(self, evaluation: Any) -> SettlementShares:
         """With each year's deviations in the areas' shares."""
         claims = [None if share is None else share.yearly(evaluation) for share in self._areas]
-        return self._settlement(evaluation, claims)
+        return self._raised(self._settlement(evaluation, claims), evaluation.life.m)
+
+    def _raised(self, shares: SettlementShares, m: Tensor | None) -> SettlementShares:
+        if self._wait is None:
+            return shares
+        assert m is not None
+        return raised(shares, m * self._wait)
+
+    def _from_weights(self, evaluation: Evaluation) -> Tensor:
+        none = torch.zeros((), dtype=torch.float64)
+        of_areas = [by_year_and_age(none if each is None else each(evaluation)) for each in self._area_weights]
+        weights = joined(of_areas, AREA)
+        return weights / weights.sum(AREA, keepdim=True)
 
     def _settlement(self, evaluation: Evaluation, of_areas: list[Claim | None]) -> SettlementShares:
         shares = self._sex_ratio
+        if self._area_weights:
+            shares = shares * self._from_weights(evaluation)
         if of_areas:
             shares = shares * joined(_whole(evaluation, "recruitment.area_shares", of_areas), AREA)
         if not self._has_later:
@@ -138,6 +192,14 @@ class RecruitShares:
         is_later = torch.ones_like(self._cells[0])
         is_later[..., 0, 0] = 0.0
         return SettlementShares(at_start=shares * by_cell[..., :1, :1], later=shares * by_cell * is_later)
+
+
+def raised(shares: SettlementShares, m_before: Tensor) -> SettlementShares:
+    """The shares as their season starts, given the natural mortality between then and settlement."""
+    at_start = shares.at_start * torch.exp(m_before[..., :1, :1])
+    if shares.later is None:
+        return SettlementShares(at_start)
+    return SettlementShares(at_start, shares.later * torch.exp(m_before))
 
 
 def _whole(evaluation: Evaluation, name: str, claims: list[Claim | None]) -> list[Tensor]:
@@ -166,7 +228,12 @@ class MovementShares:
         aligned = declare.aligned
         self._areas = aligned.areas
         self._routes = []
+        self._odds_routes = []
+        self._moves_after_birthday = any(movement.after_birthday for movement in declare.settings.movement)
         for number, movement in enumerate(declare.settings.movement):
+            if movement.odds is not None:
+                self._odds_routes.append(OddsRoute(declare, number))
+                continue
             from_there = [each.share for each in declare.settings.movement if each.from_area == movement.from_area]
             start = min(0.1, _even_start(from_there))
             share = SharePart(
@@ -183,7 +250,23 @@ class MovementShares:
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
         """[origin, area, sex, year, season, age]."""
-        from_each = [self._from(evaluation, origin).unsqueeze(ORIGIN) for origin in range(len(self._areas))]
+        return self._shares(evaluation, is_steady=False)
+
+    def steady(self, evaluation: Evaluation) -> Tensor | None:
+        """The same in an equilibrium, if that differs."""
+        if not self._moves_after_birthday:
+            return None
+        return self._shares(evaluation, is_steady=True)
+
+    def _shares(self, evaluation: Evaluation, *, is_steady: bool) -> Tensor:
+        n_areas = len(self._areas)
+        from_each = []
+        for origin in range(n_areas):
+            if by_odds := [route for route in self._odds_routes if route.origin == origin]:
+                shares = shares_from_odds(evaluation, by_odds, origin, n_areas, is_steady=is_steady)
+            else:
+                shares = self._from(evaluation, origin)
+            from_each.append(shares.unsqueeze(ORIGIN))
         return joined(from_each, ORIGIN)
 
     def _from(self, evaluation: Evaluation, origin: int) -> Tensor:

@@ -121,26 +121,41 @@ class EstimatedF:
         self._states = declare.states(name, 0.0, self._steps.labels, fixed=fixed, **self._status(declare))
 
     def _declare_free(self, declare: Declarations, key: Key, fleet: Fleet) -> None:
-        """A free F needs a catch. Where that is zero it plays no part; where unknown, it rests on other years."""
+        """Where the catch is zero, a free F plays no part. Where it is unknown, F rests on other years.
+
+        That is unless F is fixed there, or the fleet reports no catch at all, so that its other data must give F.
+        """
         seasons = self._seasons
         labels: dict[str, Any] = dict(self._steps.labels)
         if self._is_by_season:
             labels["season"] = declare.aligned.calendar.labels
             start = starting_f(self._setting.start, seasons)
             catch = seasons.catch
-            require_a_catch_in_each_season(declare, key, seasons)
         else:
             start = np.array(self._setting.start)
             yearly = np.fmax(np.fmax.reduce(seasons.catch, axis=1), seasons.yearly_total)
             catch = np.repeat(yearly[:, None], len(self._steps.first_ages), axis=1)
+        if seasons.starts is not None:
+            start = np.where(seasons.starts > 0, seasons.starts, start)
+            catch = np.where(seasons.closed, 0.0, catch)
 
+        fixed = self._setting.fixed
+        is_fixed = np.isin(declare.years, fixed)[:, None] if isinstance(fixed, tuple) else np.array(fixed)
+        stands_alone = np.isnan(catch) & (is_fixed | (not fleet.has_catch))
+        catch = np.where(stands_alone, 1.0, catch)
+        if self._is_by_season:
+            require_a_catch_in_each_season(declare, key, seasons, catch)
         filled = declare_unknown(declare, key, fleet, seasons, catch)
         if not np.array_equal(filled.mixing, np.eye(len(filled.mixing))):
             self._mixing = declare.tensor(filled.mixing)
+
         shape = [len(axis) for axis in labels.values()]
-        log_start = np.broadcast_to(np.log(start), shape)
-        is_closed = (catch == 0).reshape(shape)
-        self._declare_log_f(declare, log_start, labels, shared=filled.shared.reshape(shape), fixed=is_closed)
+        # An F that repeats another year's has that year's start, and is fixed if that is.
+        log_start = np.broadcast_to(np.log(start), catch.shape).take(filled.shared)
+        stays = ((catch == 0) | is_fixed).take(filled.shared) | (catch == 0)
+        shared = np.where(catch == 0, np.arange(catch.size).reshape(catch.shape), filled.shared)
+        log_start, stays, shared = (each.reshape(shape) for each in (log_start, stays, shared))
+        self._declare_log_f(declare, log_start, labels, shared=shared, fixed=stays)
 
     def _declare_season_weights(self, declare: Declarations) -> str:
         """The log of each season's F over that of the first season that is fished."""

@@ -7,44 +7,47 @@ import torch
 from torch import Tensor
 
 from estimation.models.catch_at_age.curves.all_curves import CurveValues
+from estimation.models.catch_at_age.fish.shares import settled
 from estimation.models.catch_at_age.fish.sizes import Sizes
+from estimation.models.catch_at_age.fleets.discards import Fate, Sorting
 from estimation.models.catch_at_age.fleets.estimated_f import EstimatedF, FirstYearPrior
+from estimation.models.catch_at_age.fleets.reporting import Reporting
 from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
 from estimation.models.catch_at_age.gear import GearPart, likelihoods_of
+from estimation.observations.at_age import AtAgeLikelihood
 from estimation.observations.likelihoods import Likelihood
 from estimation.observations.observe import WhileFishing, observe
-from estimation.observations.sample import Selection
+from estimation.observations.sample import Sample, Selection
 from estimation.observations.totals import HeldCatch, SolvedCatch, TotalLikelihood
-from estimation.parameters.declarations import Declarations, Default, Grid
+from estimation.parameters.declarations import Declarations, Grid
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AGE, AREA, SEX, by_year_and_age, padded, total
+from estimation.population.axes import AGE, AREA, SEX, padded, part, total
+from estimation.population.catch import Fished
 from estimation.population.state import State
-from estimation.settings import Key, each
+from estimation.settings import Key
 from estimation.stock.schema.fleets import Fleet
 
-
-@dataclass(frozen=True)
-class Fate:
-    """What a fleet lands and discards in its area per unit of its F, and the share of the discards that die."""
-
-    landed: Selection
-    discarded: Selection | None
-    discard_mortality: float
-
-    @property
-    def dead(self) -> Tensor:
-        if self.discarded is None:
-            return self.landed.rate
-        return self.landed.rate + self.discard_mortality * self.discarded.rate
+__all__ = ["Fate", "FleetPart", "Removal"]
 
 
 @dataclass(frozen=True)
 class Removal:
-    """A fleet's F before selectivity, and its fate. `sampled` is F as it would be if no year were closed."""
+    """A fleet's F before selectivity, and its fate.
+
+    Attributes:
+        sampled: F as it would be if no year were closed.
+        harvest_rate: Under Pope's equation, the share of the fully selected fish that it takes.
+    """
 
     fate: Fate
     f: Tensor
     sampled: Tensor
+    harvest_rate: Tensor | None = None
+
+    @property
+    def applied(self) -> Tensor:
+        """F, or what stands for it in the catch equation."""
+        return self.f if self.harvest_rate is None else self.harvest_rate
 
 
 class FleetPart(GearPart):
@@ -61,13 +64,15 @@ class FleetPart(GearPart):
         self._n_areas = declare.aligned.n_areas
         self._n_ages = len(declare.ages)
         self.seasons = FishingSeasons(declare, key, fleet)
+        self._times = self._calendar.middles.tolist()
+        self._settled = settled(declare, self._times if fleet.size_timing is None else [fleet.size_timing])
 
         catch = np.full((len(declare.years), 1), np.nan)
         if fleet.catch is not None:
             catch = declare.aligned.arrays[*key, "catch"].values.reshape(len(declare.years), -1)
-        #: Each year's reported catch in biomass, NaN where there is none.
+        #: Each year's reported catch in biomass, NaN where there is none or it is not the whole.
         self.reported = catch.sum(axis=1)
-        if fleet.catch is not None and fleet.catch.unit != "biomass":
+        if fleet.catch is not None and (fleet.catch.unit != "biomass" or fleet.reporting_rate is not None):
             self.reported = np.full(len(catch), np.nan)
 
         of_catch = TotalLikelihood
@@ -79,9 +84,9 @@ class FleetPart(GearPart):
         if fleet.f.first_year_prior is not None:
             self._first_year_prior = FirstYearPrior(key, fleet.f.first_year_prior)
         self.likelihoods = likelihoods_of(declare, key, fleet, of_total=of_catch)
-        self._multipliers = [Multiplier(declare, key, fleet, number) for number in range(len(fleet.catch_multipliers))]
+        self._reporting = Reporting(declare, key, fleet)
 
-        self._released: Tensor | None = None
+        self._sorting: Sorting | None = None
         self._discard_weight: Grid | None = None
         self.discard_likelihoods: list[Likelihood] = []
         if fleet.discards is not None:
@@ -92,14 +97,14 @@ class FleetPart(GearPart):
         return padded(values, AREA, self.area, self._n_areas - 1 - self.area)
 
     def fate(self, evaluation: Evaluation, curves: CurveValues) -> Fate:
-        times = self._calendar.middles.tolist()
-        caught = self.selection(evaluation, curves, times)
-        if self.setting.discards is None:
-            return Fate(caught, None, 0.0)
-        landed, discarded = self._sorted(caught, curves)
+        selected = self.selection(evaluation, curves, self._times)
+        if self._sorting is None:
+            return Fate(caught=selected, landed=selected)
+        landed, discarded = self._sorting.sorted(selected, curves)
         if self._discard_weight is not None:
-            discarded = replace(discarded, weight=self._own_part(self._discard_weight(evaluation), times))
-        return Fate(landed, discarded, self.setting.discards.mortality)
+            discarded = replace(discarded, weight=self._own_part(self._discard_weight(evaluation), self._times))
+        caught = self._sorting.whole_catch(selected, discarded, curves)
+        return Fate(caught, landed, discarded, self._sorting.dying(discarded, curves))
 
     def counted(self, evaluation: Evaluation, fate: Fate) -> Tensor:
         """What one fish adds to the reported catch, per unit of F."""
@@ -107,73 +112,76 @@ class FleetPart(GearPart):
         counts = torch.zeros(self._n_ages, dtype=torch.float64)
         counts[catch.counted_ages] = 1.0
         counted = fate.landed.per_fish(catch.setting.unit) * counts
-        for multiplier in self._multipliers:
-            counted = counted / torch.exp(multiplier.log_factor(evaluation))
-        return counted
+        log_reported = self._reporting.log_rate(evaluation)
+        if log_reported is None:
+            return counted
+        return counted * torch.exp(log_reported)
+
+    def removal(self, fate: Fate, rate: Tensor, fished: Fished) -> Removal:
+        """`rate` is the fleet's in every year and season, even those that are closed."""
+        applied = self.seasons.applied(rate)
+        sampled = self.seasons.sampled(rate)
+        if not isinstance(fished.f_per_rate, Tensor):
+            return Removal(fate, applied, sampled)
+        f_per_rate = part(fished.f_per_rate, AREA, self.area)
+        return Removal(fate, applied * f_per_rate, sampled * f_per_rate, harvest_rate=applied)
 
     def observe(self, evaluation: Evaluation, state: State, removal: Removal) -> None:
         fate = removal.fate
         if self._first_year_prior is not None:
             self._first_year_prior(evaluation, removal.sampled)
-        reported = observe(state, fate.landed.times(removal.sampled), WhileFishing(), self.area)
-        for multiplier in self._multipliers:
-            reported = replace(reported, log_present=reported.log_present - multiplier.log_factor(evaluation))
+
+        def taken(selection: Selection) -> Sample:
+            return observe(state, selection.times(removal.sampled), WhileFishing(), self.area)
+
+        samples = {"landings": taken(fate.landed)}
+        if (log_reported := self._reporting.log_rate(evaluation)) is not None:
+            landings = samples["landings"]
+            samples["landings"] = replace(landings, log_present=landings.log_present + log_reported)
         for likelihood in self.likelihoods:
-            likelihood(evaluation, reported)
+            name = getattr(likelihood, "part", "landings")
+            if name not in samples:
+                samples[name] = taken(fate.part(name))
+            self._compare(evaluation, likelihood, samples[name])
         for likelihood in self.discard_likelihoods:
-            assert fate.discarded is not None
-            share = fate.discard_mortality if likelihood.key[-1] == "dead" else 1.0
-            selection = fate.discarded.times(share * removal.sampled)
-            likelihood(evaluation, observe(state, selection, WhileFishing(), self.area))
+            assert fate.dying is not None
+            if "discards" not in samples:
+                samples["discards"] = taken(fate.part("discards"))
+            if likelihood.key[-1] == "dead":
+                likelihood(evaluation, taken(fate.dying))
+            elif likelihood.key[-1] == "share":
+                _compare_share(evaluation, likelihood, samples["discards"], taken(fate.landed))
+            else:
+                self._compare(evaluation, likelihood, samples["discards"])
 
     def landings(self, state: State, removal: Removal) -> Tensor:
         """The biomass landed in each year and season."""
         exposed = observe(state, removal.fate.landed, WhileFishing(), self.area)
         return total(exposed.at_age("biomass") * removal.f, SEX, AGE)
 
-    def _sorted(self, caught: Selection, curves: CurveValues) -> tuple[Selection, Selection]:
-        """The fish that are landed, and those that are discarded."""
-        name = self.name
-        if self._released is not None:
-            return caught.times(1 - self._released), caught.times(self._released)
-        if name in curves.retention:
-            kept = curves.retention[name]
-            return caught.times(kept), caught.times(1 - kept)
-        if name in curves.length_retention:
-            kept = curves.length_retention[name]
-            return caught.times_at_length(kept), caught.times_at_length(1 - kept)
-        if name in curves.discard_selectivity:
-            return caught, replace(caught, by_age=curves.discard_selectivity[name])
-        return caught, replace(caught, by_length=curves.discard_length_selectivity[name])
+    def _compare(self, evaluation: Evaluation, likelihood: Likelihood, taken: Sample) -> None:
+        """Samples hold no recruits that settle later in the season than the time of their size."""
+        is_amount = isinstance(likelihood, TotalLikelihood | AtAgeLikelihood)
+        if self._settled is not None and not is_amount:
+            taken = replace(taken, selection=taken.selection.times(self._settled))
+        likelihood(evaluation, taken)
 
     def _declare_discards(self, declare: Declarations, key: Key) -> None:
         discards = self.setting.discards
         assert discards is not None
-        any_die = None
+        released = None
         if discards.released is not None:
-            self._released = self._own_part(declare.known(*key, "released"), self._calendar.middles.tolist())
-            by_year = self._released.numpy().reshape(len(declare.years), -1)
-            any_die = (discards.mortality * by_year).any(axis=1)
+            released = self._own_part(declare.known(*key, "released"), self._times)
+        self._sorting = Sorting(self.name, released, discards.mortality)
         if discards.weight is not None:
             self._discard_weight = declare.uncertain(*key, "weight")
-        self.discard_likelihoods = likelihoods_of(declare, key, discards, any_die)
+        usable = self._sorting.years_with_discards(len(declare.years))
+        self.discard_likelihoods = likelihoods_of(declare, key, discards, usable)
 
 
-class Multiplier:
-    """True catch over reported catch, in some years and at some ages."""
-
-    def __init__(self, declare: Declarations, key: Key, fleet: Fleet, number: int) -> None:
-        setting = fleet.catch_multipliers[number]
-        years = each(setting.years)
-        ages = each(setting.ages) if setting.ages else declare.ages
-        self._name = declare.value((*key, "catch_multipliers", number), setting.value, Default(1.0, spread=0.1))
-        in_year = np.equal.outer(declare.years, years)
-        if setting.yearly:
-            declare.parameters[self._name] = replace(declare.parameters[self._name], labels={"year": years})
-        else:
-            in_year = in_year.any(axis=1, keepdims=True)
-        #: [year, age, element]: the cells that each of the parameter's elements scales.
-        self._cells = declare.tensor(1.0 * in_year[:, None] * np.isin(declare.ages, ages)[:, None])
-
-    def log_factor(self, evaluation: Evaluation) -> Tensor:
-        return by_year_and_age(self._cells @ torch.log(evaluation.parameters[self._name]).reshape(-1))
+def _compare_share(evaluation: Evaluation, likelihood: Likelihood, discarded: Sample, landed: Sample) -> None:
+    """The share of the catch that is discarded."""
+    assert isinstance(likelihood, TotalLikelihood)
+    discards = likelihood.totals(discarded)
+    landings = likelihood.totals(landed)
+    likelihood.compare(evaluation, discards / (discards + landings))

@@ -13,11 +13,33 @@ from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart
 from estimation.models.catch_at_age.fleets.tied_f import TiedF
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AREA, YEAR, by_fleet, by_season, part
+from estimation.population.axes import AREA, SEASON, YEAR, by_fleet, by_season, part
 from estimation.population.catch import Fished
 from estimation.population.equilibrium import per_recruit
 from estimation.population.life_history import LifeHistory
 from estimation.population.mortality import Mortality
+from estimation.stock.schema.fleets import InitialCatch
+
+
+class OwnF:
+    """A fleet's initial F: one for the year, or one for each of some seasons."""
+
+    def __init__(self, declare: Declarations, fleet: FleetPart) -> None:
+        aligned = declare.aligned
+        #: For each parameter, what one unit of it adds to each season's F.
+        self._by_season: dict[str, Tensor] = {}
+        for path, setting in fleet.setting.entries("initial_f").items():
+            name = declare.value(("fleets", fleet.name, *path), setting, Default(0.1, upper=10.0))
+            shares = fleet.seasons.evenly
+            if setting.season is not None:
+                shares = np.eye(len(aligned.calendar))[aligned.season_index(setting.season)]
+                if declare.settings.catch_equation == "baranov":
+                    shares = shares * aligned.calendar.durations
+            self._by_season[name] = by_season(shares.tolist())
+
+    def __call__(self, evaluation: Evaluation) -> Tensor:
+        first, *others = (evaluation.parameters[name] * shares for name, shares in self._by_season.items())
+        return sum(others, start=first)
 
 
 class InitialFishing:
@@ -25,11 +47,8 @@ class InitialFishing:
 
     def __init__(self, declare: Declarations, fleets: Sequence[FleetPart], *, is_needed: bool) -> None:
         self._fleets = fleets
-        self._own = {}
-        for fleet in fleets:
-            if fleet.setting.initial_f is not None:
-                key = ("fleets", fleet.name, "initial_f")
-                self._own[fleet.name] = declare.value(key, fleet.setting.initial_f, Default(0.1, upper=10.0))
+        self._own = {fleet.name: OwnF(declare, fleet) for fleet in fleets if fleet.setting.initial_f is not None}
+        self._aligned = declare.aligned
         self._repeats_first_year = is_needed and not self._own
         #: For each fleet whose F is solved, the parameter that stands for it in the equilibrium.
         self.tied: dict[str, TiedF] = {}
@@ -61,18 +80,21 @@ class InitialFishing:
             return
         exposed = torch.exp(log_level + per_recruit(life, fished.mortality).log_exposed) * fished.f_per_rate
         for fleet in observed_fleets:
-            setting = fleet.setting.initial_catch
-            assert setting is not None
-            per_fish = part(fates[fleet.name].landed.per_fish(setting.unit), YEAR, 0)
-            catch = (part(exposed, AREA, fleet.area) * self._own_f(evaluation, fleet) * per_fish).sum()
-            observed = torch.tensor(setting.value, dtype=torch.float64)
-            at_best = partial(Lognormal(observed, setting.sd).log_prob, observed)
-            log_prob = Lognormal(catch, setting.sd).log_prob(observed)
-            evaluation.add(f"{fleet.name}.initial_catch", log_prob, setting.likelihood_weight, at_best)
+            f = self._own[fleet.name](evaluation)
+            landed = fates[fleet.name].landed
+            term = torch.zeros((), dtype=torch.float64)
+            name = f"{fleet.name}.initial_catch"
+            for setting in fleet.setting.entries("initial_catch").values():
+                catch = part(exposed, AREA, fleet.area) * f * part(landed.per_fish(setting.unit), YEAR, 0)
+                if setting.season is not None:
+                    catch = part(catch, SEASON, self._aligned.season_index(setting.season))
+                _add_catch(evaluation, name, setting, catch.sum())
+                term = term + evaluation.terms[name]
+            evaluation.terms[name] = term
 
     def _f(self, evaluation: Evaluation, fleet: FleetPart, estimated: Tensors) -> Tensor | None:
         if fleet.name in self._own:
-            return self._own_f(evaluation, fleet)
+            return self._own[fleet.name](evaluation)
         if fleet.name in self.tied:
             f = torch.exp(self.tied[fleet.name].log_f(evaluation))
             spread = fleet.seasons.spread * ~fleet.seasons.closed[0, :, None]
@@ -81,5 +103,10 @@ class InitialFishing:
             return part(estimated[fleet.name], YEAR, 0)
         return None
 
-    def _own_f(self, evaluation: Evaluation, fleet: FleetPart) -> Tensor:
-        return evaluation.parameters[self._own[fleet.name]] * by_season(fleet.seasons.evenly.tolist())
+
+def _add_catch(evaluation: Evaluation, name: str, setting: InitialCatch, predicted: Tensor) -> None:
+    added = setting.added_share * setting.value
+    observed = torch.tensor(setting.value + added, dtype=torch.float64)
+    at_best = partial(Lognormal(observed, setting.sd).log_prob, observed)
+    log_prob = Lognormal(predicted + added, setting.sd).log_prob(observed)
+    evaluation.add(name, log_prob, setting.likelihood_weight, at_best)

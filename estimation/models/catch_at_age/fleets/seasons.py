@@ -19,7 +19,8 @@ class FishingSeasons:
         yearly_total: [year], the same from any table that is by year.
         evenly: [season], the shares of a year's F that keep the rate steady in the seasons that the fleet fishes.
         spread: [catch, season], the share of each F that falls to each season.
-        closed: [year, catch], where there is no catch or no effort.
+        closed: [year, catch], where there is no catch, no effort or no starting F.
+        starts: [year, catch], the starting F, if the settings give one for each.
     """
 
     def __init__(self, declare: Declarations, key: Key, fleet: Fleet) -> None:
@@ -32,10 +33,13 @@ class FishingSeasons:
         catches = _catches(declare, key, fleet)
         if fleet.f.solved:
             catches = [each for each in catches if each.shape == catches[0].shape]
-        effort = None
-        if fleet.effort is not None:
-            effort = aligned.arrays[*key, "effort"].reshape(len(declare.years), -1)
-        n_catches = max(each.shape[1] for each in (*catches, *([] if effort is None else [effort])))
+        effort = _by_year(declare, (*key, "effort"))
+        self.starts = _by_year(declare, (*key, "f", "start_by_year"))
+        measures = [each for each in (effort, self.starts) if each is not None]
+        if not catches:
+            n_occasions = 1 if measures else _occasions_without_catch(declare, key)
+            catches = [np.full((len(declare.years), n_occasions), 0.0 if fleet.closed else np.nan)]
+        n_catches = max(each.shape[1] for each in (*catches, *measures))
         self.is_by_season = n_catches > 1
         self.spread = np.eye(n_seasons) if self.is_by_season else self.evenly[None]
 
@@ -49,14 +53,15 @@ class FishingSeasons:
             self.catch[:, ~self.fishes] = 0.0
             self.catch[np.isnan(self.catch) & (self.yearly_total == 0)[:, None]] = 0.0
         self.closed = self.catch == 0
-        if effort is not None:
-            self.closed |= effort == 0
+        for measure in measures:
+            self.closed |= measure == 0
 
         is_open = ~self.closed @ self.spread > 0
         self._open = self._sampled = None
         if not is_open.all():
             is_closed_year = ~is_open.any(axis=1, keepdims=True)
-            sampled = np.where(is_open | (is_closed_year & is_open.any(axis=0)), 1.0, _TRACE)
+            ever_open = is_open.any(axis=0) if is_open.any() else self.fishes
+            sampled = np.where(is_open | (is_closed_year & ever_open), 1.0, _TRACE)
             self._open = declare.tensor(1.0 * is_open[None, None, :, :, None])
             self._sampled = declare.tensor(sampled[None, None, :, :, None])
 
@@ -67,6 +72,20 @@ class FishingSeasons:
     def sampled(self, f: Tensor) -> Tensor:
         """F as it would be if the fleet fished every year. It shapes the samples of a year without catch."""
         return f if self._sampled is None else f * self._sampled
+
+
+def _by_year(declare: Declarations, key: Key) -> np.ndarray | None:
+    """A table as [year, occasion], if there is one."""
+    if key not in declare.aligned.arrays:
+        return None
+    return declare.aligned.arrays[key].reshape(len(declare.years), -1)
+
+
+def _occasions_without_catch(declare: Declarations, key: Key) -> int:
+    """A fleet that reports no catch has an F for each season if its discards are by season."""
+    occasions = declare.aligned.occasions
+    paths = [(*key, "discards", "total"), (*key, "discards", "dead")]
+    return max((len(occasions[path]) for path in paths if path in occasions), default=1)
 
 
 def _catches(declare: Declarations, key: Key, fleet: Fleet) -> list[np.ndarray]:

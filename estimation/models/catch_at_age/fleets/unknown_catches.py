@@ -49,8 +49,13 @@ def declare_unknown(
     return filled
 
 
-def require_a_catch_in_each_season(declare: Declarations, key: Key, seasons: FishingSeasons) -> None:
-    for season, catch in zip(declare.aligned.calendar.labels, seasons.catch.T, strict=True):
+def require_a_catch_in_each_season(
+    declare: Declarations, key: Key, seasons: FishingSeasons, catches: np.ndarray | None = None
+) -> None:
+    """`catches` [year, season] stand in for the fleet's own."""
+    if catches is None:
+        catches = seasons.catch
+    for season, catch in zip(declare.aligned.calendar.labels, catches.T, strict=True):
         if np.isnan(catch).any() and not (catch > 0).any():
             problem = f"no catch is known in season {season}, so its F cannot be estimated."
             raise SettingError(key, f"{problem} Give one, or leave that season out of the fleet's seasons.")

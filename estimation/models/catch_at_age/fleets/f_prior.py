@@ -1,0 +1,52 @@
+"""A prior on the F of one year."""
+
+from collections.abc import Mapping
+
+import torch
+from torch import Tensor
+
+from estimation.distributions import Normal
+from estimation.models.catch_at_age.fleets.fleet import Removal
+from estimation.parameters.declarations import Declarations
+from estimation.parameters.evaluation import Evaluation
+from estimation.population.axes import AGE, AREA, SEASON, SEX, YEAR, part, total
+from estimation.population.dynamics import through_seasons
+from estimation.population.state import State
+from estimation.stock.schema.fleets import FPrior
+
+# It keeps the logarithm finite in a year without fishing.
+_ADDED_F = 1e-6
+
+
+class FPriorPart:
+    def __init__(self, declare: Declarations, setting: FPrior) -> None:
+        self._setting = setting
+        self._year = declare.years.index(setting.year)
+        self._ages = None
+        if setting.ages is not None:
+            self._ages = slice(declare.ages.index(setting.ages[0]), declare.ages.index(setting.ages[1]) + 1)
+
+    def __call__(self, evaluation: Evaluation, state: State, removals: Mapping[str, Removal]) -> None:
+        setting = self._setting
+        if self._ages is None:
+            f = sum(total(part(each.applied, YEAR, self._year), SEASON).amax() for each in removals.values())
+        else:
+            f = self._from_survival(state)
+        log_ratio = torch.log((f + _ADDED_F) / (setting.median + _ADDED_F))
+        about = Normal(0.0, setting.sd)
+        log_prob = about.log_prob(log_ratio)
+        evaluation.add("f_prior", log_prob, setting.likelihood_weight, lambda: about.log_prob(0 * log_ratio))
+
+    def _from_survival(self, state: State) -> Tensor:
+        """Z - M: the log of the fish that would have lived without fishing, over those that did."""
+        log_start = part(part(state.log_numbers, YEAR, self._year), SEASON, 0)
+        movement = state.life.in_year(self._year).movement
+
+        def survivors(mortality: Tensor) -> Tensor:
+            passage = through_seasons(log_start, part(mortality, YEAR, self._year), movement, None)
+            at_age = total(torch.exp(passage.log_survivors), AREA, SEX)[..., self._ages]
+            if self._setting.pooled:
+                return total(at_age, AGE)
+            return at_age
+
+        return torch.log(survivors(state.m) / survivors(state.z)).mean()
