@@ -10,6 +10,19 @@ Scale = Literal["identity", "log", "logit", "atanh"]
 
 
 @dataclass(frozen=True)
+class Traits:
+    """What a field of the stock file says of the values that it holds: `Annotated[Varying, Traits(scale="logit")]`."""
+
+    scale: Scale | None = None
+    #: It is estimated as a log, unless its start or its lower bound shows that it need not be positive.
+    may_be_negative: bool = False
+    #: Those by which it may differ: the stock's, or its fleet's or survey's.
+    ages: Literal["stock", "gear", "none"] | None = None
+    #: How many years before the stock's first its periods and covariates reach.
+    years_before: int = 0
+
+
+@dataclass(frozen=True)
 class ParameterSpec:
     """A parameter of a curve or a likelihood, as it is unless the stock file says otherwise."""
 
@@ -23,6 +36,11 @@ class ParameterSpec:
     possible: tuple[float, float] = (-inf, inf)
     #: An optional parameter is left out of the equation unless the stock file gives it.
     optional: bool = False
+    may_be_negative: bool = False
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(scale=self.scale, may_be_negative=self.may_be_negative)
 
 
 def either(names: Iterable[str]) -> str:

@@ -9,14 +9,15 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from estimation.choices import Scale
 from estimation.engine import Input, Parameter, Tensors
-from estimation.engine.parameters import Labels
+from estimation.engine.parameters import TRANSFORMS, Labels
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.masks import Mask, take_first_years
-from estimation.parameters.priors import prior
+from estimation.parameters.priors import SomePrior, prior
 from estimation.settings import Key, SettingError
-from estimation.stock.schema.scales import scale_of
-from estimation.stock.schema.values import AgeGroups, Value
+from estimation.stock.schema.scales import LIMITS, estimation_scale, field_scale
+from estimation.stock.schema.values import AgeGroups, Value, from_scale
 from estimation.stock.stock import Described
 
 
@@ -62,6 +63,8 @@ class Declarations:
         self.guessed: set[str] = set()
         #: The first user of each label under which deviations are shared.
         self.shared: dict[str, Any] = {}
+        #: Each value that may vary, under its path, so that another can be an offset from it.
+        self.quantities: dict[Key, Any] = {}
 
     @property
     def may_have_empty_ages(self) -> bool:
@@ -132,7 +135,7 @@ class Declarations:
 
     def value(self, key: Key, setting: Value, default: Default, ages: Iterable[int] | None = None) -> str:
         """Declare a scalar, or an array over `ages` if the settings tell ages apart."""
-        name = name_of(key)
+        name = name_of((*key, "offset") if setting.is_offset else key)
         self.values[name] = key, setting
         groups = setting.by_age
         if groups is None:
@@ -141,32 +144,51 @@ class Declarations:
         if ages is not None and (groups or setting.has_list):
             axis = list(ages)
 
-        lower = default.lower if setting.lower is None else setting.lower
-        upper = default.upper if setting.upper is None else setting.upper
+        scale = self.scale_of(key, setting)
+        lower, upper = self._bounds(key, setting, default)
+        fixed: Any = setting.fixed
+        if isinstance(fixed, tuple):
+            fixed = np.isin(axis or [], fixed)
         if setting.start is None:
             self.guessed.add(name)
             start = _inside(_per_age(default.start, axis), lower, upper)
         else:
-            start = _per_age(setting.start, axis)
-        fixed: Any = setting.fixed
-        if isinstance(fixed, tuple):
-            fixed = np.isin(axis or [], fixed)
+            start = _natural_start(setting, _per_age(setting.start, axis), fixed)
         _check_start(key, start, np.asarray(fixed), lower, upper)
 
+        step = default.scale
+        if scale == "identity" and not setting.is_offset and field_scale(key, self.settings) == "log":
+            step = large_step(setting, float(np.abs(start).max()) or float(np.abs(default.start).max()))
         self.parameters[name] = Parameter(
             start,
             labels=None if axis is None else {"age": axis},
-            transform=scale_of(key),
+            transform=scale,
             lower=lower,
             upper=upper,
-            prior=prior((*key, "prior"), setting.prior, axis, (lower, upper)) if setting.prior else None,
+            prior=_prior(key, setting, axis, (lower, upper)),
             phase=setting.phase,
             fixed=fixed,
             shared=_sharing(setting, groups, axis),
-            scale=default.scale,
+            scale=1.0 if _given_scale(setting) else step,
             spread=default.spread,
         )
         return name
+
+    def scale_of(self, key: Key, setting: Value | None = None) -> Scale:
+        """That on which the value at this path is estimated. Without its setting, that of its field."""
+        if setting is None:
+            return field_scale(key, self.settings)
+        return estimation_scale(self.settings, key, setting)
+
+    def _bounds(self, key: Key, setting: Value, default: Default) -> tuple[float, float]:
+        """On the natural scale."""
+        scale = _given_scale(setting)
+        lower = default.lower if setting.lower is None else float(from_scale(setting.lower, scale))
+        upper = default.upper if setting.upper is None else float(from_scale(setting.upper, scale))
+        if scale is None:
+            return lower, upper
+        least, most = LIMITS[field_scale(key, self.settings)]
+        return max(lower, least), min(upper, most)
 
     def starts(self) -> Tensors:
         starts = {name: np.full(each.shape, each.start, dtype=float) for name, each in self.parameters.items()}
@@ -183,6 +205,41 @@ class Declarations:
 def name_of(key: Key) -> str:
     """A parameter is named by the path of its setting, without the heading that the next part implies."""
     return ".".join(map(str, key[1:] if key[0] in ("fleets", "surveys", "biology") else key))
+
+
+def large_step(setting: Value, size: float) -> float:
+    """In a value without a transform: its usual size, unless its bounds or its prior allow less."""
+    steps = [size or 1.0]
+    if setting.lower is not None and setting.upper is not None:
+        steps.append((setting.upper - setting.lower) / 2)
+    if setting.prior is not None and setting.prior.mean is not None:
+        steps.append(2 * float(np.max(np.asarray(setting.prior.sd))))
+    return min(steps)
+
+
+def _given_scale(setting: Value) -> str | None:
+    """That of the parameter's numbers in the stock file. An offset is a parameter in its own right."""
+    return None if setting.is_offset else setting.scale
+
+
+def _natural_start(setting: Value, start: np.ndarray, fixed: Any) -> np.ndarray:
+    scale = _given_scale(setting)
+    if scale is None:
+        return start
+    reach = TRANSFORMS[scale].reach
+    return np.asarray(from_scale(np.where(fixed, start, np.clip(start, -reach, reach)), scale))
+
+
+def _prior(key: Key, setting: Value, ages: list[int] | None, bounds: tuple[float, float]) -> SomePrior | None:
+    if setting.prior is None:
+        return None
+    scale = _given_scale(setting)
+    if scale is not None:
+        bounds = (
+            -np.inf if setting.lower is None else setting.lower,
+            np.inf if setting.upper is None else setting.upper,
+        )
+    return replace(prior((*key, "prior"), setting.prior, ages, bounds), scale=scale)
 
 
 def _sharing(setting: Value, groups: AgeGroups, ages: list[int] | None) -> Any:

@@ -74,6 +74,12 @@ class Evaluation:
     derived: Tensors = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
     latents: dict[str, Latent] = field(default_factory=dict)
+    #: Each varying value or offset that has been worked out.
+    quantities: Tensors = field(default_factory=dict)
+    #: Each sex's growth through the year, once it has been worked out.
+    growth: dict[Any, Any] = field(default_factory=dict)
+    #: The numbers that an earlier pass found, where the plus group's length depends on them.
+    earlier_numbers: Tensor | None = None
     #: The fish's sizes at each set of times of year that has been asked for.
     sizes: dict[tuple[float, ...], Size] = field(default_factory=dict)
 

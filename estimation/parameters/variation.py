@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from estimation.distributions import Normal
 from estimation.distributions.processes import Autoregressive, Exchangeable, Separable
+from estimation.distributions.univariate import as_tensor
 from estimation.engine import Tensors
+from estimation.parameters.changes import Changed, EffectPart, Periods, TrendPart, default_of_change, size_of
 from estimation.parameters.declarations import (
     CORRELATION,
     STANDARD_DEVIATION,
@@ -20,8 +24,11 @@ from estimation.parameters.declarations import (
 )
 from estimation.parameters.evaluation import Evaluation, Latent
 from estimation.settings import Key, SettingError, each
-from estimation.stock.schema.scales import scale_of
+from estimation.stock.schema.paths import key_of, resolved, setting_at, varies
 from estimation.stock.schema.values import AgeGroups, Process, Value, Varying
+
+#: A mean square of standardized deviations that is this far from 1 adds 1 to the objective.
+_UNIT_VARIANCE_TOLERANCE = 0.1
 
 
 class Steps:
@@ -130,6 +137,78 @@ class Density:
         return Separable(sd, (over_years, over_ages))
 
 
+class StandardizedDensity:
+    """For deviations whose parameters are in SDs. Their penalty has no part that depends on the SD."""
+
+    def __init__(self, declare: Declarations, process: Process, steps: Steps) -> None:
+        self.name = name_of(steps.key)
+        self._process = process
+        self._first_ages = torch.from_numpy(steps.first_ages)
+        ages = steps.all_ages if "age" in steps.labels else None
+        self._sd = standard_deviation(declare, (*steps.key, "sd"), process.sd, ages)
+        self._sd_is_by_age = declare.is_by_age(self._sd)
+        self._rho = None
+        if process.process == "mean_reverting":
+            self._rho = declare.value((*steps.key, "rho"), process.rho, CORRELATION)
+        places = np.arange(len(steps.years))
+        self._lags = np.subtract.outer(places, places)
+
+    def deviations(self, evaluation: Evaluation, scores: Tensor) -> Tensor:
+        """Add the term of these parameters [step, age group], and give the deviations that they stand for."""
+        sd = evaluation.parameters[self._sd]
+        if self._sd_is_by_age:
+            sd = sd.index_select(0, self._first_ages)
+        if self._rho is None:
+            self._add(evaluation, scores, sd, lambda change: change)
+            path = scores.cumsum(0) if self._process.process == "random_walk" else scores
+        else:
+            rho = evaluation.parameters[self._rho]
+            memory = self._memory(rho)
+            shock_sd = torch.sqrt(1 - rho**2)
+            shocks = (scores - rho * pad(scores[:-1], (0, 0, 1, 0))) / shock_sd
+            self._add(evaluation, shocks, sd, lambda change: memory @ change * shock_sd)
+            path = memory @ scores
+        if self._process.unit_variance:
+            gap = ((scores**2).mean() - 1) / _UNIT_VARIANCE_TOLERANCE
+            evaluation.terms[f"{self.name}.variance"] = self._process.likelihood_weight * gap**2
+        return sd * path
+
+    def _add(self, evaluation: Evaluation, shocks: Tensor, sd: Tensor, in_scores: Callable[[Tensor], Tensor]) -> None:
+        """`shocks` are standard normal, and `in_scores` turns a change in them into one in the parameters."""
+        unit = Normal(0.0, 1.0)
+        weight = self._process.likelihood_weight
+        evaluation.add(self.name, unit.log_prob(shocks), weight, lambda: unit.log_prob(torch.zeros_like(shocks)))
+
+        def nudge(change: Tensor) -> Tensors:
+            return {self.name: in_scores(change / sd)}
+
+        evaluation.latents[self.name] = Latent(Separable(sd, (None, None)), sd * shocks, nudge, self._process)
+
+    def _memory(self, rho: Tensor) -> Tensor:
+        """[step, earlier step]: rho to the power of the lag. Products keep its derivatives finite at rho = 0."""
+        powers = torch.stack([torch.ones_like(rho), rho])
+        while len(powers) < len(self._lags):
+            powers = torch.cat([powers, powers * (powers[-1] * rho)])
+        lags = torch.from_numpy(np.maximum(self._lags, 0).ravel())
+        return powers.index_select(0, lags).view(self._lags.shape) * torch.from_numpy(self._lags >= 0)
+
+
+def deviation_options(key: Key, process: Process, shape: tuple[int, ...]) -> dict[str, Any]:
+    """What `Declarations.states` needs to know of deviations [step] or [step, age group] that are parameters."""
+    start = np.asarray(process.start, dtype=float)
+    if start.ndim and (len(start) != shape[0] or start.size != np.prod(shape)):
+        wanted = f"{shape[0]} numbers" if np.prod(shape) == shape[0] else f"{shape[0]} rows of {shape[1]}"
+        raise SettingError((*key, "start"), f"give one number, or {wanted}: one for each estimated deviation.")
+    return {
+        "start": start.reshape(shape) if start.ndim else float(start),
+        "lower": -np.inf if process.lower is None else process.lower,
+        "upper": np.inf if process.upper is None else process.upper,
+        "fixed": process.fixed,
+        "phase": process.phase,
+        "random": process.is_integrated,
+    }
+
+
 class Deviations:
     """Deviations that are parameters themselves. A random walk, and free blocks, start from zero."""
 
@@ -144,12 +223,15 @@ class Deviations:
     ) -> None:
         self.process = process
         own_years = each(process.years) if process.years else years
+        if not process.years and process.by == "year":
+            own_years = [year for year in years if year >= declare.years[0]]
+        self.years = own_years
         self._years_before = own_years[0] - years[0]
         self._years_after = years[-1] - own_years[-1]
         if process.by_age is not None:
             groups = process.by_age
         self.steps = Steps(key, process, own_years, groups, ages)
-        self._n_anchored = int(process.process in ("random_walk", "free"))
+        self._n_anchored = int(process.process in ("random_walk", "free") and not process.standardized)
 
         self._owner: Deviations = declare.shared.setdefault(process.shared, self) if process.shared else self
         if self._owner is not self:
@@ -158,16 +240,22 @@ class Deviations:
                 raise SettingError((*key, "shared"), problem)
             return
         labels = {**self.steps.labels, "year": self.steps.years[self._n_anchored :]}
-        self.name = declare.states(name_of(key), 0.0, labels, random=process.is_integrated, phase=process.phase)
-        self._density = Density(declare, process, self.steps)
+        options = deviation_options(key, process, tuple(map(len, labels.values())))
+        self.name = declare.states(name_of(key), labels=labels, **options)
+        kind = StandardizedDensity if process.standardized else Density
+        self._density = kind(declare, process, self.steps)
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
         """[year, age] or [year, 1]."""
         name = self._owner.name
+        density = self._owner._density
         n_anchored = self._n_anchored
         estimated = evaluation.parameters[name].view(len(self.steps.years) - n_anchored, -1)
-        cells = pad(estimated, (0, 0, n_anchored, 0))
-        self._owner._density.add(evaluation, cells, lambda change: {name: change[n_anchored:]})
+        if isinstance(density, StandardizedDensity):
+            cells = density.deviations(evaluation, estimated)
+        else:
+            cells = pad(estimated, (0, 0, n_anchored, 0))
+            density.add(evaluation, cells, lambda change: {name: change[n_anchored:]})
         yearly = self.steps.expand(cells)
         if self._years_before or self._years_after:
             return pad(yearly, (0, 0, self._years_before, self._years_after))
@@ -175,9 +263,10 @@ class Deviations:
 
 
 class Quantity:
-    """A value that may be known or estimated, differ by age, and change over the years.
+    """A value that may be known or estimated, differ by age, change over the years, and be an offset from another.
 
-    By default, deviations multiply a positive value, and add to one that has no transform.
+    Its periods or its trend act first, then its covariates, then its deviations, all on the scale on which it is given.
+    By default, covariates and deviations multiply a positive value, and add to any other.
     """
 
     def __init__(
@@ -189,44 +278,131 @@ class Quantity:
         ages: Sequence[int] | None = None,
         years: Sequence[int] | None = None,
     ) -> None:
-        self.name = declare.value(key, setting, default, ages)
         self.setting = setting
         self.years = years or declare.years
-        self._periods = {}
-        for number, period in enumerate(setting.periods):
-            name = declare.value((*key, "periods", number), period, default, ages)
-            within = np.isin(self.years, each(period.years))
-            self._periods[name] = torch.from_numpy(within[:, None])
+        self._declare = declare
+        self._key = key
+        declare.quantities[key] = self
+        if setting.is_offset:
+            default = default_of_change(setting, default, size_of(setting, default))
+        self.name = declare.value(key, setting, default, ages)
+
+        changed = Changed(declare, key, setting, default, ages, self.years)
+        self._periods = Periods(changed) if setting.periods else None
+        self._trend = None if setting.trend is None else TrendPart(changed, setting.trend)
+        self._effects = [EffectPart(changed, name, effect) for name, effect in (setting.covariates or {}).items()]
+        self._changed = changed
         self.deviations = None
         if (process := setting.deviations) is not None:
-            self._multiplies = scale_of(key) == "log" if process.multiply is None else process.multiply
             # Unless told otherwise, the ages of a pattern deviate apart, and the ages of a level together.
             groups = default.by_age and (setting.by_age or True)
             self.deviations = Deviations(declare, (*key, "deviations"), process, self.years, groups, ages or [0])
 
     @property
     def varies(self) -> bool:
-        return self.setting.varies
+        return varies(self._declare.settings, self.setting)
 
     @property
     def step_years(self) -> list[int]:
         return self.deviations.steps.years if self.deviations else []
 
+    @property
+    def year_groups(self) -> np.ndarray:
+        """A number for each year, which is the same in years whose values must be."""
+        causes = [np.zeros(len(self.years))]
+        if self._periods is not None:
+            causes.append(self._periods.of_year)
+        if self._trend is not None:
+            causes.append(self._trend.years_passed)
+        causes += [effect.covariate for effect in self._effects]
+        if self.deviations is not None:
+            steps = dict(zip(self.deviations.years, self.deviations.steps.step_of_year, strict=True))
+            causes.append(np.array([steps.get(year, -1) for year in self.years]))
+        by_year = np.stack(causes, axis=1)[self._held_years()]
+        source = self._source()
+        if isinstance(source, Quantity) and source.varies:
+            by_year = np.column_stack([by_year, source.year_groups])
+        return np.unique(by_year, axis=0, return_inverse=True)[1].ravel()
+
+    def base(self, evaluation: Evaluation) -> Tensor:
+        """Without anything that changes over the years."""
+        return self._with_offset(evaluation, evaluation.parameters[self.name], Quantity.base)
+
     def usual(self, evaluation: Evaluation) -> Tensor:
         """Without its deviations."""
-        value = evaluation.parameters[self.name]
-        for name, within in self._periods.items():
-            value = torch.where(within, evaluation.parameters[name], value)
-        return value
+        return self._with_offset(evaluation, self._own(evaluation, None), Quantity.usual)
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
         """Broadcasts against [year, age]."""
-        value = self.usual(evaluation)
-        if self.deviations is None:
-            return value
-        if self._multiplies:
-            return value * torch.exp(self.deviations(evaluation))
-        return value + self.deviations(evaluation)
+        if self.name not in evaluation.quantities:
+            own = self._own(evaluation, self.deviations)
+            evaluation.quantities[self.name] = self._with_offset(evaluation, own, Quantity.__call__)
+        return evaluation.quantities[self.name]
+
+    def _own(self, evaluation: Evaluation, deviations: Deviations | None) -> Tensor:
+        """The value in each year, or else its offset."""
+        value = evaluation.parameters[self.name]
+        periods = self._periods
+        if not (self._trend or self._effects or deviations) and (periods is None or periods.only_replace):
+            return value if periods is None else periods.replaced(evaluation, value)
+        value = self._changed.on_scale(value)
+        for change in filter(None, [periods, self._trend, *self._effects]):
+            value = change(evaluation, value)
+        if deviations is not None:
+            value = self._changed.moved(value, deviations(evaluation), _link(deviations.process))
+            if deviations.process.hold_last:
+                value = value.index_select(0, torch.from_numpy(self._held_years()))
+        return self._changed.off_scale(value)
+
+    def _held_years(self) -> np.ndarray:
+        """For each year, the place of the year whose value it takes."""
+        places = np.arange(len(self.years))
+        if self.deviations is None or not self.deviations.process.hold_last:
+            return places
+        return np.minimum(places, self.deviations.years[-1] - self.years[0])
+
+    def _with_offset(
+        self, evaluation: Evaluation, own: Tensor, value_of: Callable[["Quantity", Evaluation], Tensor]
+    ) -> Tensor:
+        source = self._source()
+        if source is None:
+            return own
+        if isinstance(source, Quantity):
+            other = value_of(source, evaluation)
+        elif isinstance(source, str):
+            other = evaluation.parameters[source]
+        else:
+            other = source
+        if self.setting.scale == "log":
+            return other * torch.exp(own)
+        if self.setting.scale == "logit":
+            return torch.sigmoid(torch.logit(other) + own)
+        return other + own
+
+    def _source(self) -> "Quantity | str | Tensor | None":
+        """What it is an offset from: a value that may vary, the name of a parameter, or known numbers."""
+        if self.setting.offset_from is None:
+            return None
+        stock = self._declare.settings
+        path = resolved(stock, key_of(self.setting.offset_from))
+        setting = setting_at(stock, path)
+        if not isinstance(setting, Value):
+            return as_tensor(setting)
+        for key, quantity in self._declare.quantities.items():
+            if resolved(stock, key) == path:
+                return quantity
+        for name, (key, _) in self._declare.values.items():
+            if resolved(stock, key) == path:
+                return name
+        raise SettingError((*self._key, "offset_from"), "this stock makes no use of that value. Name another.")
+
+
+def _link(process: Process) -> str | None:
+    if process.within_bounds:
+        return "within_bounds"
+    if process.multiply is None:
+        return None
+    return "multiply" if process.multiply else "add"
 
 
 def standard_deviation(

@@ -141,7 +141,8 @@ def _needs(key: tuple[str, bool], block: Block) -> np.ndarray:
     prior, transform = block.parameter.prior, block.parameter.transform
     lognormal = isinstance(getattr(prior, "distribution", prior), Lognormal)  # its log_prob is that of the log
     of_log = np.where(_has_prior(block), lognormal, transform == "log")
-    return (transform == key[0]) & (of_log == key[1])
+    of_working_value = _has_prior(block) & (getattr(prior, "scale", None) == transform)
+    return (transform == key[0]) & (of_log == key[1]) & ~of_working_value
 
 
 def prior_words(block: Block) -> np.ndarray:

@@ -60,9 +60,9 @@ class Chosen(Settings):
     def check_possible(self, parameters: Mapping[str, ParameterSpec]) -> None:
         """Refuse values that the chosen entry's parameters cannot take."""
         for name, value in self.given_parameters.items():
-            if name in parameters and isinstance(value.start, float):
+            if name in parameters and isinstance(value.natural_start, float):
                 low, high = parameters[name].possible
-                if not low < value.start <= high:
+                if not low < value.natural_start <= high:
                     raise SettingError((name,), f"give a value above {low:g} and at most {high:g}.")
 
 

@@ -9,6 +9,7 @@ from estimation.settings import Key, Positive, Search, SettingError, Settings, S
 from estimation.stock.schema.advice import Advising
 from estimation.stock.schema.areas import AreaNames, Movement
 from estimation.stock.schema.biology import Biology
+from estimation.stock.schema.covariates import Covariate
 from estimation.stock.schema.fleets import Fleet
 from estimation.stock.schema.population import Initial, Recruitment, Survival
 from estimation.stock.schema.seasons import Seasons
@@ -42,6 +43,7 @@ class Units(Settings):
 
 class Fitting(Search):
     constants: bool | Literal["dropped"] = True
+    soft_bounds: bool = False
 
 
 class Smoothness(Settings):
@@ -57,9 +59,10 @@ class Common(Settings):
     name: str = "Stock"
     years: Span
     units: Units = Units()
+    covariates: dict[str, Covariate] = {}  # noqa: RUF012 - pydantic copies a default
     advice: Advising | None = None
 
-    @field_validator("fleets", "surveys", check_fields=False)
+    @field_validator("fleets", "surveys", "covariates", check_fields=False)
     @classmethod
     def _plain_names(cls, named: dict[str, Any]) -> dict[str, Any]:
         for name in named:
@@ -99,7 +102,8 @@ class Description(Common):
             (kind, name): gear for kind in ("fleets", "surveys") for name, gear in getattr(self, kind).items()
         }
         discards = {(*key, "discards"): getattr(gear, "discards", None) for key, gear in gears.items()}
-        owners = {"length_selectivity": gears, "retention": discards, "length_retention": discards}
+        of_discards = ("retention", "length_retention", "age_mortality", "length_mortality")
+        owners = {"length_selectivity": gears} | dict.fromkeys(of_discards, discards)
         return {"selectivity": {(*key, "selectivity"): gear.curves for key, gear in gears.items()}} | {
             kind: {(*key, kind): curves for key, owner in each.items() if (curves := getattr(owner, kind, None))}
             for kind, each in owners.items()

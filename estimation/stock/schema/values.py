@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from math import inf
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from estimation.settings import NonNegative, Positive, SettingError, Settings, Span
+from estimation.choices import Traits
+from estimation.settings import Key, NonNegative, Positive, SettingError, Settings, Span
 from estimation.stock.schema.inputs import REFERENCE_KEYS, Known, known
 
 Numbers = float | tuple[float, ...]
@@ -15,26 +17,45 @@ AgeGroups = bool | tuple[tuple[int, ...], ...]
 
 
 class Prior(Settings):
-    """Normal about `mean`, lognormal about `median`, or `beta` between the bounds. Lists go with `ages`."""
+    """Normal about `mean`, lognormal about `median`, `gamma`, or `beta` between the bounds. Lists go with `ages`."""
 
     mean: Numbers | None = None
     median: Positive | tuple[Positive, ...] | None = None
     beta: tuple[Positive, Positive] | None = None
+    between: tuple[float, float] | None = None
+    gamma: tuple[Positive, Positive] | None = None
     sd: Positive | tuple[Positive, ...] | None = None
     ages: tuple[int, ...] | None = None
 
     @model_validator(mode="after")
     def _one_centre(self) -> Self:
-        if [self.mean, self.median, self.beta].count(None) != 2 or (self.sd is None) == (self.beta is None):
+        has_shapes = self.beta is not None or self.gamma is not None
+        if [self.mean, self.median, self.beta, self.gamma].count(None) != 3 or (self.sd is None) != has_shapes:
             raise ValueError(
-                "give mean and sd for a normal prior, median and sd for a lognormal, or the shapes of a beta."
+                "give mean and sd for a normal prior, median and sd for a lognormal, or the shapes of a beta. "
+                "For a gamma, give its shape and scale."
             )
+        self.refuse("between", self.beta is None, "it gives the ends of a beta prior")
+        if self.between is not None and self.between[0] >= self.between[1]:
+            raise SettingError(("between",), "give the lower end, then the upper.")
         return self
+
+
+def from_scale(numbers: Any, scale: str | None) -> Any:
+    """The values whose logs or logits these are."""
+    with np.errstate(over="ignore"):
+        if scale == "log":
+            return np.exp(numbers)
+        if scale == "logit":
+            return 1 / (1 + np.exp(np.negative(numbers)))
+    return numbers
 
 
 class Value(Settings):
     """A bare number or list is known. A table of these keys is estimated, unless it is `fixed`."""
 
+    #: If given, the start, the bounds, the prior and every change are of the value's log or logit.
+    scale: Literal["log", "logit"] | None = None
     start: Numbers | None = None
     fixed: bool | tuple[int, ...] = False
     lower: float | None = None
@@ -50,7 +71,19 @@ class Value(Settings):
 
     @property
     def has_zero(self) -> bool:
-        return 0 in (self.start if isinstance(self.start, tuple) else [self.start])
+        return 0 in np.ravel(np.array(self.natural_start, dtype=float))
+
+    @property
+    def is_offset(self) -> bool:
+        return False
+
+    @property
+    def natural_start(self) -> Numbers | None:
+        """The start as the value itself, whatever its `scale`. None if there is none, or if it is an offset."""
+        if self.start is None or self.is_offset:
+            return None
+        start = np.asarray(from_scale(self.start, self.scale))
+        return tuple(start.tolist()) if start.ndim else float(start)
 
     @model_validator(mode="before")
     @classmethod
@@ -63,21 +96,27 @@ class Value(Settings):
     def _consistent(self) -> Self:
         if self.fixed and self.start is None:
             raise SettingError(("fixed",), "a fixed value needs a start to be fixed at. Add one.")
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise SettingError(("lower",), "this is not below the upper bound. Correct one of them.")
-        if self.start is not None and not self.fixed:
-            lower, upper = -inf if self.lower is None else self.lower, inf if self.upper is None else self.upper
-            for start in self.start if isinstance(self.start, tuple) else [self.start]:
-                if not lower <= start <= upper:
-                    problem = f"the start, {start:g}, is outside the bounds {lower:g} to {upper:g}."
-                    raise SettingError((), f"{problem} Change the start, lower or upper.")
+        if self.scale is not None and self.start is None and not self.is_offset:
+            raise SettingError(("scale",), f"a value that is given as its {self.scale} needs a start. Add one.")
+        _check_bounds(self.lower, self.upper, [] if self.start is None or self.fixed else np.ravel(self.start))
         return self
+
+
+def _check_bounds(lower: float | None, upper: float | None, starts: Any) -> None:
+    lower = -inf if lower is None else lower
+    upper = inf if upper is None else upper
+    if lower >= upper:
+        raise SettingError(("lower",), "this is not below the upper bound. Correct one of them.")
+    for start in starts:
+        if not lower <= start <= upper:
+            problem = f"the start, {start:g}, is outside the bounds {lower:g} to {upper:g}."
+            raise SettingError((), f"{problem} Change the start, lower or upper.")
 
 
 class Process(Settings):
     """Deviations on the log scale. With a known SD they are penalised; with an estimated one, integrated."""
 
-    process: Literal["iid", "random_walk", "ar1", "free"] = "iid"
+    process: Literal["iid", "random_walk", "ar1", "mean_reverting", "free"] = "iid"
     sd: Value = Value()
     sd_by_year: Known = None
     rho: Value = Value()
@@ -87,11 +126,19 @@ class Process(Settings):
     years: Span | None = None
     by: Literal["year", "cohort"] = "year"
     multiply: bool | None = None
+    within_bounds: bool = False
+    hold_last: bool = False
     every: int = Field(default=1, ge=1)
     blocks: tuple[int, ...] | None = None
     integrated: bool | None = None
+    standardized: bool = False
+    unit_variance: bool = False
     bias_correction: bool = False
     shared: str | None = None
+    start: float | tuple[float, ...] | tuple[tuple[float, ...], ...] = 0.0
+    fixed: bool = False
+    lower: float | None = None
+    upper: float | None = None
     phase: int = Field(default=1, ge=1)
     likelihood_weight: NonNegative = 1.0
 
@@ -101,7 +148,9 @@ class Process(Settings):
 
     @property
     def is_integrated(self) -> bool:
-        return self.estimates_sd if self.integrated is None else self.integrated
+        if self.integrated is not None:
+            return self.integrated
+        return self.estimates_sd and not (self.standardized or self.fixed)
 
     @property
     def has_steps(self) -> bool:
@@ -110,33 +159,109 @@ class Process(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         free, integrated = self.process == "free", self.is_integrated
+        has_rho = self.process in ("ar1", "mean_reverting")
         self.refuse("sd", self.sd_by_year is not None, "sd_by_year gives the SD already")
-        self.refuse("rho", self.process != "ar1", 'only the process "ar1" has a correlation over years')
+        self.refuse("rho", not has_rho, 'only the process "ar1" has a correlation over years, or "mean_reverting"')
         self.refuse("age_rho", self.age_correlation == "none", "it needs an age_correlation")
         self.refuse("every", self.blocks is not None, "blocks gives the steps already")
-        self.refuse("integrated", self.estimates_sd and not integrated, "an SD can be estimated only by integration")
+        self.refuse("multiply", self.within_bounds, "within_bounds says how the deviations act")
         for key in ("sd", "sd_by_year", "age_correlation", "integrated", "bias_correction", "likelihood_weight"):
             self.refuse(key, free, 'the process "free" has no density')
-        for key in ("phase", "likelihood_weight"):
+        for key in ("phase", "likelihood_weight", "lower", "upper", "fixed", "standardized"):
             self.refuse(key, integrated, "it applies only to penalised deviations, which have a known sd")
+        self._check_standardized()
+        self._check_start()
         return self
+
+    def _check_standardized(self) -> None:
+        if self.process == "mean_reverting" and not self.standardized:
+            raise SettingError(("process",), '"mean_reverting" needs standardized = true. Add that, or use "ar1".')
+        if self.standardized and self.process in ("ar1", "free"):
+            raise SettingError(("standardized",), 'this needs the process "iid", "random_walk" or "mean_reverting".')
+        self.refuse("unit_variance", not self.standardized, "it needs standardized = true")
+        for key in ("sd_by_year", "age_correlation", "bias_correction"):
+            self.refuse(key, self.standardized, "the deviations are standardized")
+
+    def _check_start(self) -> None:
+        rows = self.start if isinstance(self.start, tuple) else ()
+        if len({np.size(row) for row in rows}) > 1:
+            raise SettingError(("start",), "the rows differ in length. Give each a value for every group of ages.")
+        _check_bounds(self.lower, self.upper, [] if self.fixed else np.ravel(self.start))
 
 
 class Period(Value):
-    """Another value, for some years."""
+    """Another value for some years, or a change from the usual one."""
 
     years: Span
+    change: Literal["replace", "log_ratio", "difference", "step"] = "replace"
+
+    @model_validator(mode="after")
+    def _change_has_no_scale(self) -> Self:
+        self.refuse("scale", self.change != "replace", "a change is on the scale of the value that it changes")
+        return self
+
+
+class Trend(Settings):
+    """A smooth change from the value's own in the first year to `final` in the last, shaped as a normal ogive."""
+
+    final: Value = Value()
+    midpoint: Annotated[Value, Traits(scale="identity", ages="none")] = Value()
+    width: Annotated[Value, Traits(scale="log", ages="none")] = Value()
+    within_bounds: bool = False
+    years: Span | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.final.refuse("scale", self.within_bounds, "within_bounds makes this a change in a logit", "final")
+        return self
+
+
+class Effect(Settings):
+    """How a covariate acts on a value."""
+
+    link: Literal["multiply", "add", "within_bounds", "logistic"] | None = None
+    slope: Annotated[Value, Traits(scale="identity", ages="none")] = Value()
+    midpoint: Annotated[Value, Traits(scale="identity", ages="none")] = Value()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.refuse("midpoint", self.link != "logistic", 'only the link "logistic" has one')
+        return self
 
 
 class Varying(Value):
-    """A value that may also change from year to year."""
+    """A value that may also change from year to year, and may be given as an offset from another."""
 
+    offset_from: str | None = None
     periods: tuple[Period, ...] = ()
+    trend: Trend | None = None
+    covariates: dict[str, Effect] | None = None
     deviations: Process | None = None
 
     @property
     def varies(self) -> bool:
-        return bool(self.periods or self.deviations)
+        """In itself. The value that it is an offset from may vary too."""
+        return bool(self.periods or self.trend or self.covariates or self.deviations)
+
+    @property
+    def is_offset(self) -> bool:
+        return self.offset_from is not None
+
+    @model_validator(mode="after")
+    def _changes_consistent(self) -> Self:
+        self.refuse("trend", bool(self.periods), "the value has periods")
+        others: dict[Key, Value] = {("periods", number): period for number, period in enumerate(self.periods)}
+        if self.trend is not None:
+            others["trend", "final"] = self.trend.final
+        for key, other in others.items():
+            other.refuse("scale", self.is_offset, "it takes the place of an offset, and so has its scale", *key)
+        stays_within = [each.within_bounds for each in (self.trend, self.deviations) if each is not None]
+        stays_within += [effect.link == "within_bounds" for effect in (self.covariates or {}).values()]
+        if any(stays_within):
+            if self.lower is None or self.upper is None:
+                raise SettingError((), "to change within its bounds, a value needs both. Give lower and upper.")
+            _check_bounds(self.lower, self.upper, [] if self.start is None else np.ravel(self.start))
+        return self
 
 
 class Share(Value):
