@@ -1,5 +1,7 @@
 """Take every input file of a Stock Synthesis model into named fields, whatever options it uses."""
 
+from dataprep.formats.ss3.reading.estimates import with_estimates
+from dataprep.formats.ss3.reading.folder import read_model
 from dataprep.formats.ss3.reading.records.control import (
     Biology,
     Catchability,
@@ -40,4 +42,6 @@ __all__ = [
     "Starter",
     "Structure",
     "Unread",
+    "read_model",
+    "with_estimates",
 ]

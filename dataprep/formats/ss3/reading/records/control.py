@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dataprep.formats.ss3.reading.records.parameter import ParameterLine
-from dataprep.formats.ss3.reading.records.record import Record, label
+from dataprep.formats.ss3.reading.records.record import Label, Record
 
 
 @dataclass(eq=False)
@@ -145,6 +145,8 @@ class Recruitment(Record):
     highest_deviation: float
     #: The starting value of every deviation, by year: early, main and late.
     deviations: pd.Series
+    #: The years for which the control file gives one.
+    given_years: Label[list[int]]
 
 
 @dataclass(eq=False)
@@ -232,11 +234,11 @@ class SelectivityField(Record):
 
 @dataclass(eq=False)
 class Control(Record):
-    path: Path = label()
+    path: Label[Path]
     reads_weights: bool
     structure: Structure
     #: The first and last year of each block in each design. A line holds its own blocks too.
-    block_designs: list[list[tuple[int, int]]] = label()
+    block_designs: Label[list[list[tuple[int, int]]]]
     #: What keeps a varying parameter within its base's bounds: 1 a warning, 2 the logit scale, 3 nothing.
     bound_method: int
     biology: Biology
@@ -264,4 +266,7 @@ class Control(Record):
     #: 13 crash penalty, 14 morphs, 15 and 16 tags, 17 F ballpark, 18 the initial regime.
     lambdas: pd.DataFrame
     #: Which further quantities Stock Synthesis gives standard errors for.
-    extra_reporting: list[int] = label()
+    extra_reporting: Label[list[int]]
+    #: Every line in the order of the .par file, under its names: MGparm, SRparm, recdev_cycle_parm, init_F, Q_parm,
+    #: selparm and TG_parm.
+    in_order: Label[dict[str, tuple[ParameterLine, ...]]]

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dataprep.formats.ss3.reading.records.record import Record, label
+from dataprep.formats.ss3.reading.records.record import Label, Record
 
 
 @dataclass(eq=False)
 class Fleet(Record):
-    number: int = label()
-    name: str = label()
+    number: Label[int]
+    name: Label[str]
     #: 1 a fleet with catch, 2 bycatch only, 3 a survey, 4 a predator.
     kind: int
     #: Negative: it samples its catch over the season. Positive: it samples at each observation's month.
@@ -78,7 +78,7 @@ class MorphCompositions(Record):
 
 @dataclass(eq=False)
 class Data(Record):
-    path: Path = label()
+    path: Label[Path]
     first_year: int
     last_year: int
     #: The length of each season. A sum under 11.9 makes each "year" a step of that many months.

@@ -1,11 +1,11 @@
-"""The fields of forecast.ss. Years are as the file gives them: -999 is the first, and 0 or less counts from the last."""
+"""The fields of forecast.ss. Of its years, -999 is the model's first, and 0 or less counts from the last."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from dataprep.formats.ss3.reading.records.record import Record, label
+from dataprep.formats.ss3.reading.records.record import Label, Record
 
 
 @dataclass(eq=False)
@@ -66,7 +66,7 @@ class Projection(Record):
 
 @dataclass(eq=False)
 class Forecast(Record):
-    path: Path = label()
+    path: Label[Path]
     benchmarks: Benchmarks
     #: -1 none; 0 one simple year; F from 1 the SPR target, 2 MSY, 3 the biomass target, 4 recent years, 5 a multiplier.
     kind: int

@@ -1,6 +1,6 @@
 """All the input files of one model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from dataprep.formats.ss3.reading.records.control import Control
 from dataprep.formats.ss3.reading.records.data import Data
 from dataprep.formats.ss3.reading.records.forecast import Forecast
-from dataprep.formats.ss3.reading.records.record import Record, label
+from dataprep.formats.ss3.reading.records.record import Label, Record
 from dataprep.formats.ss3.reading.records.starter import Starter
 
 
@@ -23,9 +23,9 @@ class Model(Record):
     #: A negative year fills the years after it, and a negative season fills the fleets after its own.
     weights: pd.DataFrame | None
     #: The file whose estimates stand in place of the control file's values, if any.
-    estimates_path: Path | None = label(default=None)
+    estimates_path: Label[Path | None] = None
     #: Where Stock Synthesis itself changes what the files say, as sentences for the user.
-    notes: list[str] = label(default_factory=list)
+    notes: Label[list[str]] = field(default_factory=list)
 
     @property
     def last_forecast_year(self) -> int:

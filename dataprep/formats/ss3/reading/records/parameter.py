@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dataprep.formats.ss3.reading.records.record import Record, label
+from dataprep.formats.ss3.reading.records.record import Label, Record
 
 
 @dataclass(eq=False)
@@ -12,9 +12,9 @@ class ParameterLine(Record):
     """One parameter. A short line has only the first seven numbers, and never varies."""
 
     #: In words, such as "natural mortality of females".
-    name: str = label()
+    name: Label[str]
     #: Such as "control.ss, line 52". A generated line has that of its base.
-    where: str = label()
+    where: Label[str]
     lower: float
     upper: float
     #: The starting value, or the fixed one.

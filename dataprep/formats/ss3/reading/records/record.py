@@ -1,13 +1,12 @@
 """A record that notes which of its fields have been read, so that a conversion can account for every one."""
 
 from collections.abc import Iterator, Sized
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, NamedTuple, TypeVar, get_origin
 
-
-def label(**options: Any) -> Any:
-    """A field that only names or places its record, and so needs no accounting for."""
-    return field(metadata={"label": True}, **options)
+T = TypeVar("T")
+#: A field that only names or places its record, and so needs no accounting for.
+Label = Annotated[T, "label"]
 
 
 class Unread(NamedTuple):
@@ -52,7 +51,7 @@ class Record:
             within = list(_records_in(value, place))
             for inner_place, record in within:
                 yield from record.unread(inner_place)
-            if within or each.name in read or each.metadata.get("label"):
+            if within or each.name in read or get_origin(each.type) is Annotated:
                 continue
             if self.matters(each.name):
                 yield Unread(place, self, each.name, value)

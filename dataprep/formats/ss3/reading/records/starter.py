@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from dataprep.formats.ss3.reading.records.record import Record, label
+from dataprep.formats.ss3.reading.records.record import Label, Record
 
 
 @dataclass(eq=False)
@@ -39,9 +39,9 @@ class Reporting(Record):
 
 @dataclass(eq=False)
 class Starter(Record):
-    path: Path = label()
-    data_path: Path = label()
-    control_path: Path = label()
+    path: Label[Path]
+    data_path: Label[Path]
+    control_path: Label[Path]
     #: Every value, fixed or estimated, comes from the .par file. `read_model` has then put them in.
     reads_par: bool
     #: Fixed parameters' priors count too.
