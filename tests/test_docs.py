@@ -13,8 +13,8 @@ from dataprep.workup.table_reference import Reference
 from estimation import diagnostics
 from estimation.settings import Settings
 from estimation.stock.production import ProductionDescription
-from estimation.stock.schema.growth import MaturityAtLength
 from estimation.stock.schema.observations import AgeingError, Composition
+from estimation.stock.schema.spawning import MaturityAtLength
 from estimation.stock.schema.values import Estimated
 from estimation.stock.stock import Description
 

@@ -20,7 +20,7 @@ _DOUBLINGS = 16
 
 def per_recruit(life: LifeHistory, mortality: Mortality) -> State:
     """The equilibrium with one recruit a year."""
-    return through_year(life, log_survivorship(life, mortality.z), mortality, life.settlement.later)
+    return through_year(life.steady, log_survivorship(life, mortality.z), mortality, life.settlement.later)
 
 
 def spawners_per_recruit(life: LifeHistory, mortality: Mortality) -> Tensor:
@@ -49,7 +49,7 @@ def log_survivorship(life: LifeHistory, z: Tensor) -> Tensor:
     if life.has_plain_cohorts:
         return log_first_age + _along_a_cohort(z, plus_group=life.plus_group)
 
-    by_age = transitions(z, life.movement, life.settlement.later)
+    by_age = transitions(z, life.steady.movement, life.settlement.later)
     numbers = [torch.exp(log_first_age)]
     for transition in by_age[:-1]:
         numbers.append(transition.survivors(numbers[-1]))

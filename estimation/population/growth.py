@@ -1,6 +1,6 @@
 """Length at age, and the spread of lengths about it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,7 +8,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from estimation.population.axes import AGE, SEASON, YEAR
+from estimation.population.axes import AGE, SEASON, YEAR, joined
 
 
 def grown(length: Tensor, linf: Tensor, k: Tensor, shape: Tensor | None, time: Tensor | float) -> Tensor:
@@ -38,6 +38,11 @@ class LengthKey:
     def integrated(cls, mean: Tensor, sd: Tensor, edges: Tensor) -> Self:
         """Normal. The first and last bins hold the tails."""
         return cls(torch.erf((edges[1:] - mean[..., None]) * (2**-0.5 / sd)[..., None]))
+
+    @classmethod
+    def lognormal(cls, mean: Tensor, sd_log: Tensor, edges: Tensor) -> Self:
+        """With that mean, and that SD of the logs."""
+        return cls.integrated(torch.log(mean) - sd_log**2 / 2, sd_log, torch.log(edges.clamp(min=1e-300)))
 
     @classmethod
     def from_density(cls, mean: Tensor, sd: Tensor, midpoints: Tensor) -> Self:
@@ -83,6 +88,15 @@ class Size:
     midpoints: Tensor
     make_key: Callable[[], LengthKey]
     length_weight: WeightAtLength | None
+
+    @classmethod
+    def in_turn(cls, sizes: Sequence["Size"], length_weight: WeightAtLength | None) -> "Size":
+        """From the sizes at each time, whose keys are made once for all who ask."""
+
+        def make_key() -> LengthKey:
+            return LengthKey(joined([size.key.balance for size in sizes], SEASON - 1))
+
+        return cls(joined([size.mean for size in sizes], SEASON), sizes[0].midpoints, make_key, length_weight)
 
     @cached_property
     def key(self) -> LengthKey:

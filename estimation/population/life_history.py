@@ -52,7 +52,11 @@ class Spawning:
 
 @dataclass(frozen=True)
 class LifeHistory:
-    """`m` has every area, sex, season and age. Fish move at the end of a season."""
+    """`m` has every area, sex, season and age. Fish move at the end of a season.
+
+    Attributes:
+        steady_movement: The movement in an equilibrium, where it is not that of the stock's years.
+    """
 
     m: Tensor
     settlement: SettlementShares
@@ -60,6 +64,14 @@ class LifeHistory:
     movement: Tensor | None = None
     plus_group: bool = True
     catch_equation: CatchEquation = BARANOV
+    steady_movement: Tensor | None = None
+
+    @property
+    def steady(self) -> Self:
+        """As it is in an equilibrium."""
+        if self.steady_movement is None:
+            return self
+        return replace(self, movement=self.steady_movement, steady_movement=None)
 
     @property
     def has_plain_cohorts(self) -> bool:
@@ -82,7 +94,14 @@ class LifeHistory:
             f_before=change(self.spawning.f_before),
             mature_weight=change(self.spawning.mature_weight),
         )
-        return replace(self, m=change(self.m), settlement=settlement, spawning=spawning, movement=if_any(self.movement))
+        return replace(
+            self,
+            m=change(self.m),
+            settlement=settlement,
+            spawning=spawning,
+            movement=if_any(self.movement),
+            steady_movement=if_any(self.steady_movement),
+        )
 
 
 def settle(log_numbers: Tensor, settling: Tensor) -> Tensor:

@@ -39,6 +39,11 @@ def survive(log_numbers: Tensor, z: Tensor) -> Tensor:
     return log_numbers - z
 
 
+def lorenzen(length: Tensor, linf: Tensor, k: Tensor) -> Tensor:
+    """In proportion to a year's M, where the rate is inverse to a length that grows as von Bertalanffy's."""
+    return torch.log1p(linf * torch.expm1(k) / length)
+
+
 def mean_survival(z: Tensor) -> Tensor:
     """The share of the fish that is alive on average, (1 - exp(-Z)) / Z, with its derivatives sound at Z = 0."""
     small = z.abs() < 1e-3

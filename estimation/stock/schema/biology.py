@@ -2,23 +2,34 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from estimation.settings import Fraction, SettingError, Settings
-from estimation.stock.schema.growth import Growth, LengthWeight, Male, MaturityAtLength
+from estimation.choices import Traits
+from estimation.settings import Fraction, Key, SettingError, Settings
+from estimation.stock.schema.growth import Growth, GrowthValues, LengthWeight
 from estimation.stock.schema.inputs import Known
+from estimation.stock.schema.mortality import Lorenzen, MortalityByMaturity, NaturalMortality
 from estimation.stock.schema.seasons import Month, time_of_month
-from estimation.stock.schema.values import (
-    KnownOrEstimated,
-    settings_or_known,
-)
+from estimation.stock.schema.spawning import Fecundity, Maturity, MaturityAtLength
+from estimation.stock.schema.values import VaryingShare
+
+
+class Male(Settings):
+    """Makes a second sex, like the first in whatever is not given here."""
+
+    share: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    natural_mortality: NaturalMortality = None
+    weight: Known = None
+    growth: GrowthValues = GrowthValues()
+    length_weight: LengthWeight | None = None
 
 
 class Biology(Settings):
     weight: Known = None
     spawning_weight: Known = None
-    maturity: Annotated[Any, settings_or_known(MaturityAtLength)]
-    natural_mortality: KnownOrEstimated
+    maturity: Maturity
+    fecundity: Fecundity | None = None
+    natural_mortality: NaturalMortality
     spawning_time: Fraction = 0.0
     spawning_month: Month | None = None
     spawning_size_timing: Fraction | None = None
@@ -27,6 +38,7 @@ class Biology(Settings):
     growth: Growth | None = None
     length_weight: LengthWeight | None = None
     male: Male | None = None
+    female_share: Annotated[VaryingShare | None, Traits(scale="logit")] = None
     proportion_male: Known = None
     male_maturity: Known = None
 
@@ -53,4 +65,30 @@ class Biology(Settings):
         for key in ("weight", "growth", "length_weight"):
             if self.male and key in self.male.model_fields_set and getattr(self, key) is None:
                 raise SettingError(("male", key), f"[biology] has no {key} for this to differ from. Add one.")
+        self._check_fecundity()
+        self._check_mortality()
+        self.refuse("female_share", self.male is None, "it needs [biology.male]")
+        if self.female_share is not None and self.male and self.male.share != Male.defaults()["share"]:
+            raise SettingError(("male", "share"), "female_share gives the sex ratio too. Remove one.")
         return self
+
+    def _check_fecundity(self) -> None:
+        fecundity = self.fecundity
+        if fecundity is None:
+            return
+        self.refuse("spawning_weight", True, "fecundity gives what a spawner adds")
+        if fecundity.of == "length" and self.length_weight is None:
+            raise SettingError(("fecundity", "of"), "fecundity at length needs length_weight and growth. Add them.")
+
+    def _check_mortality(self) -> None:
+        of_each_sex: dict[Key, Any] = {("natural_mortality",): self.natural_mortality}
+        if self.male:
+            of_each_sex |= {("male", "natural_mortality"): self.male.natural_mortality}
+        for key, setting in of_each_sex.items():
+            if isinstance(setting, Lorenzen | MortalityByMaturity) and self.growth is None:
+                raise SettingError(key, "this curve follows the fish's length. Add [biology.growth].")
+            if isinstance(setting, Lorenzen) and self.growth and self.growth.cessation is not None:
+                raise SettingError(key, "Lorenzen's curve needs von Bertalanffy's or Richards' k. Choose another.")
+            takes_ogive = isinstance(setting, MortalityByMaturity) and setting.l50 is None
+            if takes_ogive and getattr(self.maturity, "l50", None) is None:
+                raise SettingError((*key, "l50"), "maturity has no l50 and slope for this curve to take. Add its own.")

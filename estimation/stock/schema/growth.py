@@ -1,4 +1,4 @@
-"""Settings for growth, weight at length and the two sexes."""
+"""Settings for growth and for weight at length."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings
-from estimation.stock.schema.inputs import Known
+from estimation.choices import Traits
+from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span
 from estimation.stock.schema.values import KnownOrEstimated, Value, Varying
 
 MAX_LENGTHS = 500
+_FROM_FIRST_LENGTH = ("shape", "cessation", "second_length", "old_spread", "first_length_lag", "start_age")
 
 
 class _Run(Settings):
@@ -38,28 +39,50 @@ def _edges(value: Any) -> Any:
 Bins = Annotated[tuple[NonNegative, ...], BeforeValidator(_edges)]
 
 
+class AgeMultiplier(Varying):
+    """A factor that applies over some ages."""
+
+    ages: Span
+
+
 class GrowthValues(Settings):
     """The parameters that males may have of their own."""
 
     k: Varying | None = None
     linf: Varying | None = None
     t0: Varying | None = None
-    first_length: Varying | None = None
+    first_length: Annotated[Varying | None, Traits(may_be_negative=True)] = None
     second_length: Varying | None = None
     shape: Varying | None = None
-    cv: Value | None = None
-    sd: Value | None = None
-    old_spread: Value | None = None
+    cessation: Varying | None = None
+    k_multipliers: tuple[AgeMultiplier, ...] | None = None
+    cv: Varying | None = None
+    sd: Varying | None = None
+    old_spread: Varying | None = None
+
+
+class Increments(Settings):
+    """How a cohort carries its length forward, where growth differs between years, seasons or ages."""
+
+    from_age: NonNegative | None = None
+    from_year: int | None = None
+    may_shrink: bool = True
+    plus_group: Literal["entering", "mixed", "kept"] = "entering"
 
 
 class Growth(GrowthValues):
     """The curve passes through `t0` or `first_length`, and heads for `linf` or passes through `second_length`."""
 
     lengths: Bins
-    first_age: NonNegative | None = None
+    first_age: float | None = None
     second_age: Positive | None = None
+    start_age: NonNegative = 0.0
+    k_by_season: tuple[Value, ...] | None = None
+    cohort_multiplier: Varying | None = None
+    increments: Increments | None = None
     spread_by: Literal["length", "age"] = "length"
-    key: Literal["integrated", "density"] = "integrated"
+    added_sd: NonNegative = 0.0
+    key: Literal["integrated", "density", "lognormal"] = "integrated"
     timing: Fraction | None = None
     first_length_lag: int = Field(default=0, ge=0)
     plus_group_growth: Literal["none", "curve", "linear"] = "none"
@@ -73,35 +96,32 @@ class Growth(GrowthValues):
         for length, age in (("first_length", "first_age"), ("second_length", "second_age")):
             if (getattr(self, length) is None) != (getattr(self, age) is None):
                 raise SettingError((length,), f"{length} and {age} go together. Give both or neither.")
-        for key in ("shape", "second_length", "old_spread", "first_length_lag"):
+        for key in _FROM_FIRST_LENGTH:
             self.refuse(key, self.first_age is None, "it needs first_length and first_age in place of t0")
+        for key in ("shape", "second_length", "k_multipliers", "first_length_lag"):
+            self.refuse(key, self.cessation is not None, "growth that ceases has only first_length, linf and k")
         self.refuse("spread_by", self.old_spread is None, "it needs old_spread")
         self.refuse("plus_group_z", self.plus_group_growth == "none", "it needs plus_group_growth")
+        if self.key == "lognormal" and self.sd is None:
+            raise SettingError(("cv",), "lognormal lengths need the SD of their logs. Give it as sd.")
         if self.second_age is not None and self.second_age <= (self.first_age or 0):
             raise SettingError(("second_age",), "this should be above first_age. Correct it.")
+        if (
+            self.shape is not None
+            and self.first_length is not None
+            and (np.array(self.first_length.natural_start or 0) < 0).any()
+        ):
+            raise SettingError(("first_length",), "Richards' curve has no negative lengths. Choose a later first_age.")
+        if self.cohort_multiplier is not None and not self.cohort_multiplier.varies:
+            raise SettingError(("cohort_multiplier",), "this is the same for every cohort. Give it deviations.")
         return self
 
 
 class LengthWeight(Settings):
-    """W = a L^b."""
+    """W = a L^b. Each may have a factor for every season."""
 
     a: KnownOrEstimated
     b: KnownOrEstimated
+    a_by_season: tuple[Value, ...] | None = None
+    b_by_season: tuple[Value, ...] | None = None
     at_mean_length: bool = False
-
-
-class MaturityAtLength(Settings):
-    l50: Positive
-    slope: Positive
-    height: Fraction = 1.0
-    first_age: int = 0
-
-
-class Male(Settings):
-    """Makes a second sex, like the first in whatever is not given here."""
-
-    share: Annotated[float, Field(gt=0, lt=1)] = 0.5
-    natural_mortality: KnownOrEstimated = None
-    weight: Known = None
-    growth: GrowthValues = GrowthValues()
-    length_weight: LengthWeight | None = None

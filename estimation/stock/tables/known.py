@@ -22,6 +22,7 @@ KNOWN |= {"proportion_male": 1, "male_maturity": 1, "a": np.inf, "b": np.inf}
 
 _OF_LENGTH_WEIGHT = ("a", "b")
 _SEASONAL = ("weight", "natural_mortality", "released")
+_SEXES = {"female": "female", "f": "female", "male": "male", "m": "male"}
 
 
 class _Placed(NamedTuple):
@@ -37,19 +38,19 @@ def align_known(aligned: Aligned, key: Key, value: Any, operation: Whereabouts |
     name = str(key[-2] if key[-1] == "pattern" else key[-1])
     upper = KNOWN[str(key[-1])]
     if isinstance(value, float | tuple):
-        grid = _from_numbers(aligned, key, value, upper)
+        grid = _from_numbers(aligned, key, value, upper)[:, None]
     else:
         table = aligned.table(value, key).long(name)
-        grid, rows = _from_table(aligned, table, name, operation, upper=upper, plus_group=plus_group)
+        grid, rows = _for_each_sex(aligned, table, name, operation, upper=upper, plus_group=plus_group)
         if isinstance(value, Part) and value.covariance:
-            aligned.errors[key] = value.fit, rows.astype(int)[:, None]
+            aligned.errors[key] = value.fit, rows.astype(int)
     _check_range(grid, key, name, years)
 
-    n_areas, _, n_seasons, _ = grid.shape
-    if n_areas == 1 and n_seasons == 1:
+    n_areas, n_sexes, _, n_seasons, _ = grid.shape
+    if n_areas == n_sexes == n_seasons == 1:
         aligned.arrays[key] = grid.reshape(len(years), len(ages))
     else:
-        aligned.divided[key] = grid[:, None]
+        aligned.divided[key] = grid
         aligned.arrays[key] = aligned.divided[key]
 
 
@@ -57,8 +58,8 @@ def rows_of_weights(aligned: Aligned, part: Part, operation: Whereabouts | None,
     """The places in its fit of a prepared table's weights for any years, as [area, sex, year, season, age]."""
     other = replace(aligned, years=years, stages={}, notes={}, inputs={})
     table = other.table(part, ("forecast", "weight"))
-    placed = _from_table(other, table, "weight", operation, upper=np.inf, plus_group=False)
-    return placed.rows.astype(int)[:, None]
+    placed = _for_each_sex(other, table, "weight", operation, upper=np.inf, plus_group=False)
+    return placed.rows.astype(int)
 
 
 def _from_numbers(aligned: Aligned, key: Key, value: float | tuple[float, ...], upper: float) -> np.ndarray:
@@ -70,6 +71,21 @@ def _from_numbers(aligned: Aligned, key: Key, value: float | tuple[float, ...], 
     if np.max(value) > upper:
         raise SettingError(key, f"{np.max(value):g} is above {upper:g}. Give a proportion, not a percentage.")
     return np.full((1, len(aligned.years), 1, len(ages)), value)
+
+
+def _for_each_sex(
+    aligned: Aligned, table: Table, name: str, operation: Whereabouts | None, *, upper: float, plus_group: bool
+) -> _Placed:
+    """On the population's axes. A gear's table may have rows for females and for males."""
+    tables = [table]
+    column = table.find("sex")
+    if column and operation and aligned.n_sexes == 2:
+        sex = table.frame[column].map(lambda cell: _SEXES.get(as_label(cell).casefold()))
+        if sex.nunique() == 2:
+            table.reject(sex.isna().to_numpy(), column, "is not a sex. Write female or male.")
+            tables = [table.rows((sex == each).to_numpy()) for each in ("female", "male")]
+    sexes = [_from_table(aligned, each, name, operation, upper=upper, plus_group=plus_group) for each in tables]
+    return _Placed(*(np.stack(arrays, axis=1) for arrays in zip(*sexes, strict=True)))
 
 
 def _from_table(
@@ -205,9 +221,9 @@ def _check_range(grid: np.ndarray, key: Key, name: str, years: range) -> None:
     if name in _OF_LENGTH_WEIGHT and (np.ptp(grid, axis=-1).any() or not grid.all()):
         raise SettingError(key, "give one number above zero, or a table of them by year.")
     if name == "maturity":
-        is_all_zero = ~grid.any(axis=(0, 2, 3))  # a nursery area may hold no mature fish
+        is_all_zero = ~grid.any(axis=(0, 1, 3, 4))  # a nursery area may hold no mature fish
     elif name in ("weight", "spawning_weight"):
-        is_all_zero = (grid.max(axis=-1) == 0).any(axis=(0, 2))
+        is_all_zero = (grid.max(axis=-1) == 0).any(axis=(0, 1, 3))
     else:
         return
     if is_all_zero.any():

@@ -1,0 +1,49 @@
+"""Check the biology against the stock's ages, years, seasons and lengths."""
+
+from estimation.settings import Key, SettingError, walk
+from estimation.stock.aligned import Aligned
+from estimation.stock.schema.description import Description
+from estimation.stock.schema.growth import AgeMultiplier, Increments
+from estimation.stock.schema.mortality import Lorenzen
+from estimation.stock.schema.spawning import MaturityAtLength
+
+
+def check_biology(stock: Description, aligned: Aligned) -> None:
+    ages = aligned.ages
+    for key, setting in walk(stock.biology, ("biology",)):
+        for name in ("k_by_season", "a_by_season", "b_by_season"):
+            _check_count((*key, name), getattr(setting, name, None), len(aligned.calendar), "seasons")
+        if isinstance(setting, MaturityAtLength):
+            _check_count((*key, "by_length"), setting.by_length, len(aligned.lengths), "bins of growth.lengths")
+        if isinstance(setting, AgeMultiplier) and not (setting.ages[0] in ages and setting.ages[1] in ages):
+            raise SettingError(
+                (*key, "ages"), f"these should lie within the ages {ages[0]} to {ages[-1]}. Narrow them."
+            )
+        if isinstance(setting, Lorenzen):
+            _check_lorenzen(key, setting, ages)
+        if isinstance(setting, Increments):
+            _check_increments(key, setting, aligned, has_plus_group=stock.plus_group)
+
+
+def _check_count(key: Key, values: tuple[object, ...] | None, count: int, things: str) -> None:
+    if values is not None and len(values) != count:
+        raise SettingError(key, f"there are {len(values)} values. Give one for each of the {count} {things}.")
+
+
+def _check_lorenzen(key: Key, curve: Lorenzen, ages: range) -> None:
+    within = f"one of the ages {ages[0]} to {ages[-1]}"
+    if curve.age is not None and curve.age not in ages:
+        raise SettingError((*key, "age"), f"this should be {within}. Correct it.")
+    if curve.ages is not None and curve.ages[0] not in ages:
+        raise SettingError((*key, "ages"), f"the first should be {within}. Correct it.")
+    if curve.ages is not None and curve.ages[1] > ages[-1] and len(ages) < 3:
+        raise SettingError((*key, "ages"), f"the last should be {within}. Correct it.")
+
+
+def _check_increments(key: Key, increments: Increments, aligned: Aligned, *, has_plus_group: bool) -> None:
+    years = aligned.years
+    if increments.from_year is not None and increments.from_year not in years:
+        raise SettingError((*key, "from_year"), f"this should lie within {years[0]} to {years[-1]}. Correct it.")
+    if increments.from_age is not None and increments.from_age >= aligned.ages[-1]:
+        raise SettingError((*key, "from_age"), f"this should be below the oldest age, {aligned.ages[-1]}. Lower it.")
+    increments.refuse("plus_group", not has_plus_group, "the stock has no plus group", *key)
