@@ -1,0 +1,106 @@
+"""Stock Synthesis' biology, as the table [biology]."""
+
+import numpy as np
+
+from dataprep.formats.draft import Section
+from dataprep.formats.ss3.mapping.biology_mortality import natural_mortality
+from dataprep.formats.ss3.mapping.biology_offsets import FEMALE, MALE, Offsets
+from dataprep.formats.ss3.mapping.biology_spawning import spawning_output
+from dataprep.formats.ss3.mapping.conversion import Conversion
+from dataprep.formats.ss3.mapping.growth import growth_of_each_sex, season_starts, seasonal_factors
+from dataprep.formats.ss3.mapping.refusals import refusal
+from dataprep.formats.ss3.mapping.weights import stock_weight
+
+SEX_CHANGE = refusal("Biology", "sex change")
+
+# Stock Synthesis reads seasonal effects for these, and never applies them.
+_IDLE_SEASONAL = ("maturity_50", "maturity_slope", "fecundity_a", "fecundity_b", "length_young")
+
+
+def biology(conversion: Conversion) -> Section:
+    record = conversion.control.biology
+    offsets = Offsets(conversion)
+    sexes = offsets.sexes
+    mortality = natural_mortality(conversion, offsets)
+    growth = growth_of_each_sex(conversion, offsets)
+    of_sex = {}
+    for sex in sexes:
+        own = {"natural_mortality": mortality[sex], "growth": growth[sex], **_weight(conversion, sex)}
+        of_sex[sex] = {key: value for key, value in own.items() if value is not None and value != {}}
+
+    section = of_sex[FEMALE] | spawning_output(conversion) | _spawning_time(conversion, "growth" in of_sex[FEMALE])
+    if MALE in sexes:
+        male = {key: value for key, value in of_sex[MALE].items() if not _repeats(key, value, section)}
+        section |= _sex_ratio(conversion, male)
+    if record.sex_change:
+        conversion.refuse(SEX_CHANGE, "hermaphroditism option")
+        record.mark_read("sex_change_season", "male_share_of_ssb", "sex_change_lines")
+    _account_for_the_rest(conversion)
+    return section
+
+
+def _weight(conversion: Conversion, sex: int) -> Section:
+    lines = conversion.control.biology.lines[sex, 1]
+    name = "female" if sex == FEMALE else "male"
+    if conversion.model.weights is not None:
+        for line in (lines.weight_a, lines.weight_b):
+            conversion.values.unused(line)
+        return {"weight": stock_weight(conversion, sex)}
+    line = {"a": conversion.value(lines.weight_a), "b": conversion.value(lines.weight_b)}
+    for coefficient in "ab":
+        if factors := seasonal_factors(conversion, f"{name}_weight_{coefficient}"):
+            line[f"{coefficient}_by_season"] = factors
+    return {"length_weight": line}
+
+
+def _repeats(key: str, value: object, female: Section) -> bool:
+    """Whether the males' setting is known, and is the females' too."""
+    if key == "growth" or value != female.get(key):
+        return False
+    parts = value.values() if isinstance(value, dict) else [value]
+    return all(isinstance(part, float) or np.asarray(part).dtype == float for part in parts)
+
+
+def _spawning_time(conversion: Conversion, has_lengths: bool) -> Section:
+    """The spawners are as large as at the start of their subseason."""
+    data = conversion.data
+    if data.spawning_month == 1:
+        return {}
+    section: Section = {"spawning_month": data.spawning_month}
+    time = (data.spawning_month - 1) / 12
+    edges = np.append(season_starts(conversion), 1.0)
+    subseasons = np.linspace(edges[:-1], edges[1:], data.subseasons, endpoint=False)
+    size_time = float(subseasons[subseasons <= time + 1e-9].max())
+    if has_lengths and not np.isclose(size_time, time):
+        section["spawning_size_timing"] = size_time
+    return section
+
+
+def _sex_ratio(conversion: Conversion, male: Section) -> Section:
+    line = conversion.control.biology.fraction_female[0]
+    if not conversion.values.is_constant(line):
+        return {"female_share": conversion.value(line), "male": male}
+    share = 1 - conversion.values.known(line)
+    # Each sex keeps a trace of the recruits, as it does where they all begin as one sex.
+    return {"male": {"share": float(np.clip(round(share, 15), 1e-12, 1 - 1e-12))} | male}
+
+
+def _account_for_the_rest(conversion: Conversion) -> None:
+    """Further growth patterns are refused with the model's structure."""
+    record = conversion.control.biology
+    for (_, pattern), lines in record.lines.items():
+        if pattern > 1:
+            lines.mark_read()
+    for line in record.fraction_female[1:]:
+        line.mark_read()
+    if conversion.data.sex_code == 1:
+        conversion.values.unused(record.fraction_female[0])
+
+    idle = list(_IDLE_SEASONAL)
+    if conversion.data.sexes == 1 or conversion.model.weights is not None:
+        idle += ["male_weight_a", "male_weight_b"]
+    if conversion.model.weights is not None:
+        idle += ["female_weight_a", "female_weight_b"]
+    for name in idle:
+        for line in record.seasonal.get(name, ()):
+            conversion.values.unused(line)
