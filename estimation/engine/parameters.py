@@ -70,7 +70,7 @@ class Parameter:
     prior
         Any object with `log_prob(value)`. It is added to the objective, with no Jacobian.
     phase
-        The stage of fitting at which the parameter is released from its start.
+        The stage of fitting at which the parameter, or each of its elements, is released from its start.
     fixed
         True, or a mask of the elements that stay at their start.
     shared
@@ -94,7 +94,7 @@ class Parameter:
     lower: ArrayLike = -np.inf
     upper: ArrayLike = np.inf
     prior: PriorDensity | None = None
-    phase: int = 1
+    phase: ArrayLike = 1
     fixed: ArrayLike = False
     shared: ArrayLike | None = None
     random: bool = False
@@ -128,6 +128,7 @@ class Block:
         self.lower = np.maximum(self.transform.to_working(self._flat("lower", float)), -self.transform.reach)
         self.upper = np.minimum(self.transform.to_working(self._flat("upper", float)), self.transform.reach)
 
+        self.phases = self._flat("phase", None)
         self.free = free = np.flatnonzero(~self._flat("fixed", bool))
         self._keys = None if parameter.shared is None else self._flat("shared", object)[free].tolist()
         #: The free value that each element takes, or -1 if it is fixed; and the elements that are first to take one.
@@ -162,7 +163,7 @@ class Block:
     def unconstrained(self) -> bool:
         """Whether plain Newton steps may move the parameter anywhere, from the first phase on."""
         bounded = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
-        return self.parameter.transform == "identity" and self.parameter.phase == 1 and not bounded
+        return self.parameter.transform == "identity" and bool((self.phases == 1).all()) and not bounded
 
     def element_names(self) -> list[str]:
         return element_names(self.name, self.shape, self.labels)
@@ -185,7 +186,7 @@ class Block:
         self.start[free] = np.clip(self.start, self.lower, self.upper)[free]  # a start on a bound survives rounding
         if outside.any():
             raise self._error(f"starts at {self.natural_start[free][outside][0]:g}, outside its bounds.")
-        if self.parameter.phase < 1:
+        if (self.phases < 1).any():
             raise self._error("has a phase below 1. To hold it at its start, use fixed=True.")
         if self.parameter.random and not self.unconstrained:
             raise self._error("is random, so it can have no transform, bound or phase. Transform it in the model.")

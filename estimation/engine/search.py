@@ -57,7 +57,7 @@ def approach(
 ) -> Descent:
     """Through the phases and the early stages, to near enough an optimum to compare it with others."""
     layout = marginal.joint.layout
-    phases = layout.per_free_value(lambda block: block.parameter.phase)[: marginal.size]
+    phases = layout.per_free_value(lambda block: block.phases)[: marginal.size]
     (first, *later), free = [*early, marginal], np.r_[point, layout.start[point.size :]]
     for objective, phase in [(first, phase) for phase in np.union1d(phases, 1)] + [(each, np.inf) for each in later]:
         objective.restart(free)

@@ -13,9 +13,10 @@ from estimation.models.catch_at_age.curves.all_curves import AllCurves
 from estimation.models.catch_at_age.derived import Derived
 from estimation.models.catch_at_age.fish.abundance import Abundance, Sources
 from estimation.models.catch_at_age.fish.biology import BiologyPart
+from estimation.models.catch_at_age.fish.solved_recruits import SolvedRecruits
 from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart, Removal
 from estimation.models.catch_at_age.fleets.initial import InitialFishing
-from estimation.models.catch_at_age.fleets.solving import SolvedFleets
+from estimation.models.catch_at_age.fleets.solving import SolvedFleets, without_catches
 from estimation.models.catch_at_age.surveys import SurveyPart
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.declarations import Declarations
@@ -24,6 +25,9 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AREA, by_fleet, part
 from estimation.population.catch import Fished
 from estimation.population.life_history import LifeHistory
+from estimation.population.mortality import Mortality
+from estimation.population.solved_f.gap import Gaps
+from estimation.population.solved_f.newton import solve
 from estimation.population.state import State
 from estimation.stock import Stock
 
@@ -40,6 +44,7 @@ class AgeEvaluation(Evaluation):
     fished: Fished = field(init=False)
     removals: dict[str, Removal] = field(init=False)
     state: State = field(init=False)
+    log_recruits: torch.Tensor = field(init=False)
 
 
 class CatchAtAge:
@@ -60,6 +65,10 @@ class CatchAtAge:
         self.solved = SolvedFleets(declare, solved) if solved else None
         #: The Fs of earlier years that are held to a solved one.
         self.tied = [*self.initial.tied.values(), *(self.solved.tied if self.solved else ())]
+        recruitment = self.abundance.recruitment
+        self._spawning = SolvedRecruits(declare, recruitment) if recruitment.is_solved else None
+        # The Laplace approximation has a second derivative in it, so its gradient needs a third.
+        self._derivative_order = 3 if settings.has_random_effects else 2
         self.curves = AllCurves(declare)
         self.surveys = [SurveyPart(declare, name, each, sizes) for name, each in settings.surveys.items()]
         self.derived = Derived(declare, self.fleets, sizes)
@@ -82,17 +91,16 @@ class CatchAtAge:
 
         # The stock
         f = {fleet.name: fleet.estimated_f(evaluation) for fleet in self.fleets if fleet.estimated_f is not None}
-        applied = {fleet.name: fleet.seasons.applied(f[fleet.name]) for fleet in self.fleets if fleet.name in f}
         first_life = life.in_year(0)
-        evaluation.at_start = at_start = self.initial.fished(evaluation, first_life, fates, applied)
+        evaluation.at_start = at_start = self.initial.fished(evaluation, first_life, fates, self._applied(f))
         sources = self.abundance.sources(evaluation, life, at_start.mortality, deterministic=deterministic)
+        f, sources = self._with_solved(evaluation, fates, f, sources)
         evaluation.sources = sources
-        if self.solved is not None:
-            other_z = self._fished(life, fates, applied).mortality.z if applied else life.m
-            f |= self.solved(evaluation, life, fates, other_z, sources)
-            applied = {fleet.name: fleet.seasons.applied(f[fleet.name]) for fleet in self.fleets}
+        applied = self._applied(f)
         evaluation.fished = fished = self._fished(life, fates, applied)
         evaluation.state = state = self.abundance.state(evaluation, life, fished.mortality, sources)
+
+        evaluation.log_recruits = sources.log_recruits[self.abundance.recruitment.n_early :]
 
         # What was seen of it
         evaluation.removals = {}
@@ -104,7 +112,7 @@ class CatchAtAge:
         for survey in self.surveys:
             survey.observe(evaluation, state, curves)
 
-        recruits = torch.exp(sources.log_recruits[self.abundance.recruitment.n_early :])
+        recruits = torch.exp(evaluation.log_recruits)
         evaluation.derived |= self.derived(evaluation, state, evaluation.removals, recruits, sources.settlement)
         self._penalise_f(evaluation)
         return evaluation
@@ -116,6 +124,38 @@ class CatchAtAge:
         derived = self.evaluate(parameters).derived
         named = parameters | {name: derived[name] for name in self.solved.names}
         return named | {tied.name: tied.target(derived) for tied in self.tied}
+
+    def _with_solved(
+        self, evaluation: AgeEvaluation, fates: Mapping[str, Fate], f: Tensors, sources: Sources
+    ) -> tuple[Tensors, Sources]:
+        """Every fleet's F and the recruits, once those that follow from the catch and from SSB have been solved."""
+        life = evaluation.life
+        fleets = self.solved
+        if fleets is not None and (given := fleets.given(evaluation)) is not None:
+            f = f | fleets.by_fleet(evaluation, given)
+            fleets = None
+        if fleets is None and self._spawning is None:
+            return f, sources
+
+        others = self._fished(life, fates, self._applied(f)).mortality if f else Mortality.unfished(life.m)
+        if fleets is None:
+            catches = without_catches(life, others.z, sources)
+        else:
+            catches = fleets.catches(evaluation, life, fates, others.z, sources)
+        gaps = Gaps(catches, life.catch_equation)
+        if self._spawning is not None:
+            spawners = self._spawning(evaluation, life, others, sources)
+            gaps = gaps._replace(spawners=spawners, lineage=self._spawning.lineage)
+
+        log_f, response = solve(gaps, self._derivative_order)
+        if fleets is not None:
+            f = f | fleets.by_fleet(evaluation, log_f)
+        if response is not None and gaps.lineage is not None:
+            sources = sources.responding(response, gaps.lineage.last_settling)
+        return f, sources
+
+    def _applied(self, f: Tensors) -> Tensors:
+        return {fleet.name: fleet.seasons.applied(f[fleet.name]) for fleet in self.fleets if fleet.name in f}
 
     def _fished(self, life: LifeHistory, fates: Mapping[str, Fate], applied: Tensors) -> Fished:
         """By the fleets whose F is given."""

@@ -7,6 +7,7 @@ from torch import Tensor
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.fish.abundance import STATES
 from estimation.models.catch_at_age.fish.recruitment import FIRST_YEAR
+from estimation.models.catch_at_age.fleets.fleet import FleetPart
 from estimation.models.catch_at_age.fleets.solving import SolvedFleets
 from estimation.models.catch_at_age.limits import refuse_absent_fish
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
@@ -21,6 +22,8 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
     """Start from a steady population that yields the catches at the starting F, and that the surveys see."""
     if model.declared.may_have_empty_ages:
         refuse_absent_fish(model, _at_starting_f(model))
+    if not model.declared.guessed and not _held_to_catch(model):
+        return
     evaluation = _suit_scale(model)
     evaluation = _with_held_f(model, evaluation)
     if model.solved is not None:
@@ -58,20 +61,31 @@ def _steady(model: CatchAtAge, log_recruits: Tensor) -> AgeEvaluation:
     return _at_starting_f(model)
 
 
+def _starting_mean(model: CatchAtAge) -> Tensor:
+    recruitment = model.abundance.recruitment
+    starts = model.declared.starts()
+    if recruitment.mean is not None:
+        return starts[recruitment.mean]
+    evaluation = _at_starting_f(model)
+    return recruitment.at_end(evaluation, evaluation.life)["recruits"]
+
+
 def _suit_scale(model: CatchAtAge) -> AgeEvaluation:
     declared = model.declared
     recruitment = model.abundance.recruitment
-    if recruitment.mean is not None and recruitment.mean not in declared.guessed:
-        evaluation = _steady(model, torch.log(declared.starts()[recruitment.mean]))
+    if recruitment.relation is not None and recruitment.mean not in declared.guessed:
+        evaluation = _steady(model, torch.log(_starting_mean(model)))
     else:
-        evaluation = _steady(model, torch.zeros((), dtype=torch.float64))
+        log_recruits = torch.zeros((), dtype=torch.float64)
+        evaluation = _steady(model, log_recruits)
         # More passes matter where the first year's numbers are given, and do not scale with recruitment.
         has_given_numbers = FIRST_YEAR in declared.parameters and FIRST_YEAR not in declared.guessed
         for _ in range(3 if has_given_numbers else 1):
             catches = [seen for fleet in model.fleets for seen in _logged(evaluation, fleet.likelihoods)[:1]]
             shortfall = torch.stack([_log_ratios(seen).mean() for seen in catches]).mean()
-            evaluation = _steady(model, declared.starts()[recruitment.name][0] + shortfall)
-    if recruitment.curve is None or recruitment.mean is None:
+            log_recruits = log_recruits + shortfall
+            evaluation = _steady(model, log_recruits)
+    if recruitment.curve is None or recruitment.mean is None or recruitment.deviations is not None:
         return evaluation
     for _ in range(3):  # so that the deviations start near zero
         deviations = evaluation.latents.get("recruitment.deviations")
@@ -82,10 +96,14 @@ def _suit_scale(model: CatchAtAge) -> AgeEvaluation:
     return evaluation
 
 
+def _held_to_catch(model: CatchAtAge) -> list[FleetPart]:
+    return [fleet for fleet in model.fleets if fleet.setting.f.solved and fleet.estimated_f is not None]
+
+
 def _with_held_f(model: CatchAtAge, evaluation: AgeEvaluation) -> AgeEvaluation:
     """Move each F that is held to its catch towards matching it."""
     declared = model.declared
-    fleets = [fleet for fleet in model.fleets if fleet.setting.f.solved and fleet.estimated_f is not None]
+    fleets = _held_to_catch(model)
     for _ in range(10 if fleets else 0):
         for fleet in fleets:
             name = f"{fleet.name}.log_f"

@@ -1,1 +1,1 @@
-"""F that is solved from the catch: the gap to be closed, its slopes, and Newton's method on them."""
+"""F that is solved from the catch, and recruits from their spawners: the gaps, their slopes, and Newton's method."""

@@ -10,6 +10,7 @@ from estimation.population.axes import AGE, AREA, FLEET, NO_FISH, SEX, total
 from estimation.population.catch import FREE_SHARE, CatchEquation, Fished, soft_limit
 from estimation.population.cohorts import Cohorts, log_numbers_by_year
 from estimation.population.dynamics import through_seasons
+from estimation.population.solved_f.spawners import Lineage, Spawners, responding
 
 
 class FishedYears(NamedTuple):
@@ -17,7 +18,15 @@ class FishedYears(NamedTuple):
 
     gap: Tensor
     per_f: Tensor
+    numbers: Tensor
     log_survivors: Tensor
+
+
+class YearStart(NamedTuple):
+    """The log numbers as each year starts, and the numbers of any recruits that settle later in it."""
+
+    log_numbers: Tensor
+    settling: Tensor | None
 
 
 class Catches(NamedTuple):
@@ -64,36 +73,76 @@ class Catches(NamedTuple):
         on_axes = by_season.transpose(-3, -2)[..., None, None, :, :, None]
         return equation.fished(self.other_z, on_axes * self.dead)
 
-    def log_numbers(self, z: Tensor) -> Tensor:
-        """As every year starts."""
+    @property
+    def cohorts(self) -> Cohorts | None:
+        """None if the numbers of every year are given."""
         if self.log_first_age is None:
-            return self.log_start
-        cohorts = Cohorts(self.log_start, self.log_first_age, self.settling, self.extra_survival)
-        return log_numbers_by_year(cohorts, z, self.movement, plus_group=bool(self.plus_group))
+            return None
+        return Cohorts(self.log_start, self.log_first_age, self.settling, self.extra_survival)
 
-    def year(self, log_needed: Tensor, equation: CatchEquation, log_start: Tensor | None = None) -> FishedYears:
-        """All years side by side. Unless they are given, the numbers follow from the F of the years before."""
-        mortality, f_per_rate, _ = self.fished(log_needed, equation)
-        if log_start is None:
-            log_start = self.log_numbers(mortality.z)
-        passage = through_seasons(log_start, mortality.z, self.movement, self.settling)
-        exposed = torch.exp(passage.log_numbers) * equation.per_f(mortality) * f_per_rate
+    def year(self, log_needed: Tensor, equation: CatchEquation, fished: Fished, start: YearStart) -> FishedYears:
+        """All years side by side, each from the fish that begin it."""
+        mortality = fished.mortality
+        passage = through_seasons(start.log_numbers, mortality.z, self.movement, start.settling)
+        numbers = torch.exp(passage.log_numbers)
+        exposed = numbers * equation.per_f(mortality) * fished.f_per_rate
         by_fleet = total(exposed.unsqueeze(FLEET) * self.counted, AREA, SEX, AGE)
         by_season = by_fleet.flatten(FLEET, SEX).squeeze(AGE).transpose(-3, -2)  # [year, fleet, season]
         per_f = by_season.flatten(-2) @ self.spread.to(by_season.dtype).flatten(1).T
         gap = log_needed + self.has_catch * torch.log(per_f + NO_FISH) - self.log_catch
-        return FishedYears(gap, per_f, passage.log_survivors)
+        return FishedYears(gap, per_f, numbers, passage.log_survivors)
 
     def repeated(self, log_needed: Tensor) -> Tensor:
         """The earlier year's log F wherever it is repeated, and 0 elsewhere."""
         assert self.is_repeated is not None
         assert self.repeated_cell is not None
-        earlier = log_needed.flatten().index_select(0, self.repeated_cell.flatten())
+        earlier = log_needed.reshape(-1).index_select(0, self.repeated_cell.flatten())
         return self.is_repeated * earlier.view(log_needed.shape)
 
-    def gap(self, log_needed: Tensor, equation: CatchEquation) -> Tensor:
-        """It is 0 where every catch is taken, and every repeated F equals the one that it repeats."""
-        gap = self.year(log_needed, equation).gap
-        if self.is_repeated is None:
-            return gap
-        return gap - self.repeated(log_needed)
+
+class Gaps(NamedTuple):
+    """The unknowns are [year, unknown]: the log F of each catch, and then any response of recruitment."""
+
+    catches: Catches
+    equation: CatchEquation
+    spawners: Spawners | None = None
+    lineage: Lineage | None = None
+
+    def split(self, unknowns: Tensor) -> tuple[Tensor, Tensor | None]:
+        """The log F that is needed, and the response."""
+        if self.spawners is None:
+            return unknowns, None
+        return unknowns[:, :-1], unknowns[:, -1]
+
+    def start(self, z: Tensor, response: Tensor | None) -> YearStart:
+        """The fish of every year, which follow from the Z and the recruits of the years before."""
+        catches = self.catches
+        cohorts = catches.cohorts
+        if cohorts is None:
+            return YearStart(catches.log_start, catches.settling)
+        if response is not None:
+            assert self.lineage is not None
+            cohorts = responding(cohorts, response, self.lineage.last_settling)
+        log_numbers = log_numbers_by_year(cohorts, z, catches.movement, plus_group=bool(catches.plus_group))
+        return YearStart(log_numbers, cohorts.settling)
+
+    def __call__(self, unknowns: Tensor) -> Tensor:
+        """They are 0 where every catch is taken, every repeated F is so, and the recruits follow their spawners."""
+        catches = self.catches
+        log_needed, response = self.split(unknowns)
+        fished = catches.fished(log_needed, self.equation)
+        years = catches.year(log_needed, self.equation, fished, self.start(fished.mortality.z, response))
+        ssb = None
+        if self.spawners is not None and self.lineage is not None:
+            ssb = self.spawners.ssb(years.numbers, fished.mortality.f_dead, self.lineage)
+        return self.completed(years.gap, unknowns, ssb)
+
+    def completed(self, of_catches: Tensor, unknowns: Tensor, ssb: Tensor | None) -> Tensor:
+        """The gaps within each year's catches, with those that reach back to earlier years."""
+        log_needed, response = self.split(unknowns)
+        if self.catches.is_repeated is not None:
+            of_catches = of_catches - self.catches.repeated(log_needed)
+        if self.spawners is None or self.lineage is None or ssb is None:
+            return of_catches
+        of_recruits = response - self.spawners.response(ssb, self.lineage)
+        return torch.cat([of_catches, of_recruits[:, None]], dim=1)

@@ -1,4 +1,4 @@
-"""Solve F from the catches, for all fleets together.
+"""Solve F from the catches, for all fleets together, and with it any recruits that follow from their spawners.
 
 There is one unknown for each catch: a fleet has one in each season, or one for the year. Newton's method finds the
 root where no derivative is recorded. A few more steps, with the Jacobian held at the root, then give its derivatives:
@@ -16,38 +16,67 @@ from torch import Tensor
 
 from estimation.engine.tape.unrecorded import unrecorded
 from estimation.population.axes import NO_FISH
-from estimation.population.catch import CATCH_EQUATIONS, CatchEquation
-from estimation.population.solved_f.gap import Catches
+from estimation.population.catch import CATCH_EQUATIONS
+from estimation.population.recruitment import CURVES
+from estimation.population.solved_f.gap import Catches, Gaps
 from estimation.population.solved_f.slopes import Slopes
+from estimation.population.solved_f.spawners import Lineage, Spawners
 
 _TOLERANCE = 1e-9
 _NEAR = 0.05  # a gap from which Newton's method is sure of the root
 
 
-def solve_f(catches: Catches, equation: CatchEquation, order: int) -> Tensor:
-    """The log F [year, catch] that is applied, with exact derivatives up to that order."""
-    log_needed, inverse = _newton(equation.name, catches)
+def solve(gaps: Gaps, order: int) -> tuple[Tensor, Tensor | None]:
+    """The log F [year, catch] that is applied, and any response of recruitment, with derivatives up to that order."""
+    unknowns, inverse = _newton(*_packed(gaps))
     for _ in range(order):
-        gap = catches.gap(log_needed, equation).view(len(inverse), -1, 1)
-        log_needed = log_needed - (inverse @ gap).view(log_needed.shape)
-    return catches.limited(log_needed)
+        gap = gaps(unknowns).view(len(inverse), -1, 1)
+        unknowns = unknowns - (inverse @ gap).view(unknowns.shape)
+    log_needed, response = gaps.split(unknowns)
+    return gaps.catches.limited(log_needed), response
+
+
+def _packed(gaps: Gaps) -> tuple[str, list[Tensor | None]]:
+    """As the words and the tensors that one step of a tape can take."""
+    if gaps.spawners is None or gaps.lineage is None:
+        return gaps.equation.name, [*gaps.catches]
+    curve, *counts = gaps.lineage
+    words = [gaps.equation.name, curve.name, *map(str, counts)]
+    return " ".join(words), [*gaps.catches, *gaps.spawners]
+
+
+def _unpacked(words: str, arrays: list[Any]) -> Gaps:
+    equation, *of_recruits = words.split()
+    n_of_catches = len(Catches._fields)
+    gaps = Gaps(Catches(*arrays[:n_of_catches]), CATCH_EQUATIONS[equation])
+    if not of_recruits:
+        return gaps
+    curve, *counts = of_recruits
+    lineage = Lineage(CURVES[curve], *map(int, counts))
+    return gaps._replace(spawners=Spawners(*arrays[n_of_catches:]), lineage=lineage)
+
+
+def _first_guess(gaps: Gaps) -> Tensor:
+    """The F that would take each catch from the unfished stock."""
+    unfished = torch.full_like(gaps.catches.log_catch, np.log(NO_FISH))
+    if gaps.spawners is not None:
+        unfished = torch.nn.functional.pad(unfished, (0, 1))
+    return unfished - gaps(unfished)
 
 
 @unrecorded
-def _newton(equation_name: str, arrays: list[Tensor | None], notes: dict[str, Any]) -> list[Tensor]:
+def _newton(words: str, arrays: list[Tensor | None], notes: dict[str, Any]) -> list[Tensor]:
     """The root, and the inverse of the Jacobian there, in blocks: one for each year, or one for all."""
-    catches = Catches(*arrays)  # type: ignore[arg-type]
-    equation = CATCH_EQUATIONS[equation_name]
-    root = _from_last_root(catches, equation, **notes) if notes else None
+    gaps = _unpacked(words, arrays)
+    root = _from_last_root(gaps, **notes) if notes else None
     if root is None:
-        unfished = torch.full_like(catches.log_catch, np.log(NO_FISH))
-        root = unfished - catches.gap(unfished, equation)
+        root = _first_guess(gaps)
 
     n_years = len(root)
     stride = np.ones((n_years, 1, 1))
     last_gap = np.zeros((*root.shape, 1))
     for _ in range(50 + 5 * n_years):  # at worst, the years settle one by one
-        slopes = Slopes(catches, equation, root)
+        slopes = Slopes(gaps, root)
         if not np.abs(slopes.gap).max() > _TOLERANCE:
             break
         # A year that has leapt over its root, and is no nearer, takes shorter steps.
@@ -61,12 +90,12 @@ def _newton(equation_name: str, arrays: list[Tensor | None], notes: dict[str, An
     return [root, inverse]
 
 
-def _from_last_root(catches: Catches, equation: CatchEquation, root: Tensor, inverse: Tensor) -> Tensor | None:
+def _from_last_root(gaps: Gaps, root: Tensor, inverse: Tensor) -> Tensor | None:
     """Steps with the last Jacobian, which cost far less than a new one. None, if they do not come near the root."""
     best = root
     least_gap = np.inf
     while least_gap > _TOLERANCE / 10:
-        gap = catches.gap(root, equation)
+        gap = gaps(root)
         largest = float(gap.abs().max())
         if not largest < least_gap / 2:
             break

@@ -5,57 +5,49 @@ the year after. So the Jacobian is a chain from each year to the next. Matrices 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX, YEAR, padded
-from estimation.population.catch import CatchEquation, Fished
+from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX, YEAR, padded, part
+from estimation.population.catch import Fished
 from estimation.population.cohorts import follow_one_fish
 from estimation.population.dynamics import grow_older
-from estimation.population.solved_f.gap import Catches, FishedYears
+from estimation.population.solved_f.gap import FishedYears, Gaps, YearStart
+from estimation.population.solved_f.links import Chain, Outcomes, with_recruitment
 
 # The imaginary part of f(x + ih), over h, is the derivative of f, with no difference to lose digits in.
 _IMAGINARY_STEP = 1e-20
 
 
-class Chain(NamedTuple):
-    """The slopes that pass through the log numbers: of this year's gaps, and of next year's log numbers."""
-
-    gap_by_numbers: np.ndarray
-    numbers_by_f: np.ndarray
-    numbers_by_numbers: np.ndarray
-
-    @classmethod
-    def broken(cls, n_years: int, n_catches: int) -> "Chain":
-        """Where each year's numbers are parameters, none depends on an earlier F."""
-        return cls(np.zeros((n_years, n_catches, 0)), np.zeros((n_years, 0, n_catches)), np.zeros((n_years, 0, 0)))
-
-
 class Slopes:
-    """The gap [year, catch, 1] at some log F, and its Jacobian there."""
+    """The gaps [year, unknown, 1] at some unknowns, and their Jacobian there."""
 
-    def __init__(self, catches: Catches, equation: CatchEquation, log_needed: Tensor) -> None:
-        self._catches = catches
-        fished = catches.fished(log_needed, equation)
-        log_start = catches.log_numbers(fished.mortality.z)
+    def __init__(self, gaps: Gaps, unknowns: Tensor) -> None:
+        self._catches = catches = gaps.catches
+        log_needed, response = gaps.split(unknowns)
+        fished = catches.fished(log_needed, gaps.equation)
+        start = gaps.start(fished.mortality.z, response)
 
-        nudges = torch.eye(log_needed.shape[-1], dtype=torch.float64).unsqueeze(1) * (1j * _IMAGINARY_STEP)
-        nudged = catches.year(log_needed + nudges, equation, log_start)
-        gap = nudged.gap.real[0]
-        if catches.is_repeated is not None:
-            gap = gap - catches.repeated(log_needed)
-        self.gap = gap[:, :, None].numpy()
-        gap_by_f = nudged.gap.imag.permute(1, 2, 0) / _IMAGINARY_STEP
-        self._f_by_gap = torch.linalg.inv_ex(gap_by_f).inverse.numpy()
+        nudged, nudged_ssb = _nudged(gaps, log_needed, start)
+        ssb = None if nudged_ssb is None else nudged_ssb.real[0]
+        self.gap = gaps.completed(nudged.gap.real[0], unknowns, ssb)[:, :, None].numpy()
+        gap_by_nudge = _slopes(nudged.gap)
 
         has_states = catches.log_first_age is None
         if has_states:
-            self._chain = Chain.broken(*log_needed.shape)
+            chain = Chain.broken(gap_by_nudge)
         else:
-            self._chain = _chain(catches, equation, fished, log_start, nudged)
+            by_numbers = _by_numbers(gaps, fished, start.log_numbers, nudged, ssb)
+            older_by_nudge = _slopes(_by_cell(_log_older(gaps, nudged)))
+            if nudged_ssb is None:
+                chain = Chain(gap_by_nudge, by_numbers.gap, older_by_nudge, by_numbers.numbers)
+            else:
+                by_nudge = Outcomes(gap_by_nudge, older_by_nudge, _slopes(torch.log(nudged_ssb)[..., None]))
+                chain = with_recruitment(gaps, by_nudge, by_numbers, nudged_ssb.real[0])
+        self._chain = chain
+        self._f_by_gap = torch.linalg.inv_ex(torch.from_numpy(chain.gap_by_f)).inverse.numpy()
         self._years_stand_alone = has_states and catches.is_repeated is None
 
     def solve(self, gaps: np.ndarray, stride: np.ndarray) -> np.ndarray:
@@ -94,35 +86,83 @@ class Slopes:
         repeated_cell = self._catches.repeated_cell
         if is_repeated is None or repeated_cell is None:
             return 0.0
-        by_cell = changes.reshape(-1, changes.shape[-1])
-        return is_repeated.numpy()[year, :, None] * by_cell[repeated_cell.numpy()[year]]
+        n_catches = is_repeated.shape[1]
+        earlier_year, catch = np.divmod(repeated_cell.numpy()[year], n_catches)
+        repeated = np.zeros(changes.shape[1:])
+        repeated[:n_catches] = is_repeated.numpy()[year, :, None] * changes[earlier_year, catch]
+        return repeated
 
 
-def _chain(catches: Catches, equation: CatchEquation, fished: Fished, log_start: Tensor, nudged: FishedYears) -> Chain:
+def _nudged(gaps: Gaps, log_needed: Tensor, start: YearStart) -> tuple[FishedYears, Tensor | None]:
+    """Each year by itself and its SSB, on a first axis for what is nudged.
+
+    That is each F, and then with recruitment the size of the year class at each age at which fish settle.
+    """
+    catches = gaps.catches
+    n_catches = log_needed.shape[-1]
+    n_classes = 0 if gaps.lineage is None else gaps.lineage.last_settling + 1
+    nudges = torch.eye(n_catches + n_classes, dtype=torch.float64) * (1j * _IMAGINARY_STEP)
+    log_needed = log_needed + nudges[:, None, :n_catches]
+    fished = catches.fished(log_needed, gaps.equation)
+    if gaps.spawners is None or gaps.lineage is None:
+        return catches.year(log_needed, gaps.equation, fished, start), None
+
+    n_ages = start.log_numbers.shape[AGE]
+    of_classes = nudges[:, None, None, None, None, n_catches:]
+    log_numbers = start.log_numbers + padded(of_classes[..., :1], AGE, 0, n_ages - 1)
+    settling = start.settling
+    if settling is not None:
+        settling = settling * (1 + padded(of_classes, AGE, 0, n_ages - n_classes))
+    years = catches.year(log_needed, gaps.equation, fished, YearStart(log_numbers, settling))
+    return years, gaps.spawners.ssb(years.numbers, fished.mortality.f_dead, gaps.lineage)
+
+
+def _slopes(nudged: Tensor) -> np.ndarray:
+    """From [cause, year, effect]."""
+    return (nudged.imag.permute(1, 2, 0) / _IMAGINARY_STEP).contiguous().numpy()
+
+
+def _extra_survival(gaps: Gaps) -> Tensor | float:
+    extra = gaps.catches.extra_survival
+    return 0.0 if extra is None else padded(extra, YEAR, 0, 1)
+
+
+def _log_older(gaps: Gaps, years: FishedYears) -> Tensor:
+    """Next year's log numbers, with 0 at the first age."""
+    log_survivors = years.log_survivors + _extra_survival(gaps)
+    return padded(grow_older(log_survivors, plus_group=bool(gaps.catches.plus_group)), AGE, 1, 0)
+
+
+def _by_numbers(gaps: Gaps, fished: Fished, log_start: Tensor, nudged: FishedYears, ssb: Tensor | None) -> Outcomes:
     """In the sums, o is the area of origin, a area, x and w sex, y year, s season, g and h age, f fleet and c catch."""
+    catches = gaps.catches
     plus_group = bool(catches.plus_group)
-    extra = 0.0 if catches.extra_survival is None else padded(catches.extra_survival, YEAR, 0, 1)
-    log_older = padded(grow_older(nudged.log_survivors + extra, plus_group=plus_group), AGE, 1, 0)
-    numbers_by_f = _by_cell(log_older.imag / _IMAGINARY_STEP).permute(1, 2, 0)
 
     # Under a given F, catches and survivors are linear in the numbers, so one fish from each area tells all.
     followed = follow_one_fish(fished.mortality.z, catches.movement)
     from_origin = log_start.unsqueeze(AREA)
-    exposed = torch.exp(from_origin + followed.log_numbers) * equation.per_f(fished.mortality) * fished.f_per_rate
+    present = torch.exp(from_origin + followed.log_numbers)
+    exposed = present * gaps.equation.per_f(fished.mortality) * fished.f_per_rate
     counted = catches.counted.expand(-1, *exposed.shape[AREA:])
     by_season = torch.einsum("oaxysg,faxysg->yfsoxg", exposed, counted).flatten(3)
     by_catch = torch.einsum("cfs,yfsn->ycn", catches.spread, by_season)
     share_of_catch = by_catch / (nudged.per_f.real[0, :, :, None] + NO_FISH)
     gap_by_numbers = catches.has_catch[:, :, None] * share_of_catch
 
-    survivors = torch.exp(from_origin + followed.log_survivors + extra).squeeze(SEASON)
+    survivors = torch.exp(from_origin + followed.log_survivors + _extra_survival(gaps)).squeeze(SEASON)
     one_of_each_age = torch.log(torch.eye(log_start.shape[AGE], dtype=torch.float64) + NO_FISH)
     ageing = padded(torch.exp(grow_older(one_of_each_age, plus_group=plus_group)), AGE, 1, 0)
     same_sex = torch.eye(log_start.shape[SEX], dtype=torch.float64)
     older = torch.einsum("oaxyg,gh,xw->yaxhowg", survivors, ageing * (ageing > 0.5), same_sex)
-    next_year = torch.exp(_by_cell(log_older.real[0]))
+    next_year = torch.exp(_by_cell(_log_older(gaps, nudged).real[0]))
     numbers_by_numbers = older.flatten(1, 3).flatten(2) / (next_year[:, :, None] + NO_FISH**2)
-    return Chain(*(each.contiguous().numpy() for each in (gap_by_numbers, numbers_by_f, numbers_by_numbers)))
+
+    share_of_ssb = torch.zeros(0)
+    if gaps.spawners is not None and gaps.lineage is not None and ssb is not None:
+        per_fish = gaps.spawners.per_fish(fished.mortality.f_dead, gaps.lineage)
+        spawning = part(present, SEASON, gaps.lineage.season) * per_fish
+        share_of_ssb = _by_cell(spawning.sum(AREA))[:, None] / ssb[:, None, None]
+    return Outcomes(*(each.contiguous().numpy() for each in (gap_by_numbers, numbers_by_numbers, share_of_ssb)))
 
 
 def _by_cell(values: Tensor) -> Tensor:

@@ -1,20 +1,24 @@
 """Settings for the numbers of fish: recruitment, survival and the first year."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from estimation.choices import check_choice
+from estimation.choices import Traits, check_choice
 from estimation.population.recruitment import CURVES
-from estimation.settings import Fraction, Positive, SettingError, Settings, Span
+from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span
 from estimation.stock.schema.areas import AreaName
 from estimation.stock.schema.chosen import Chosen, defaults_of
-from estimation.stock.schema.seasons import SeasonLabel
+from estimation.stock.schema.seasons import Settlement
 from estimation.stock.schema.values import (
     Prior,
     Process,
-    Share,
     Value,
+    Varying,
     VaryingShare,
 )
 
@@ -32,17 +36,34 @@ class BiasRamp(Settings):
         return self
 
 
-class Settlement(Settings):
-    """A share of each year class enters the stock in this season, at this age. By default, at the stock's first."""
+class Era(Settings):
+    """Years whose recruitment deviations are treated otherwise than the rest."""
 
-    season: SeasonLabel = 1
-    age: int | None = None
-    share: Share | None = None
+    years: Span
+    phase: int | None = Field(default=None, ge=1)
+    fixed: bool | None = None
+    likelihood_weight: NonNegative | None = None
+    shrinkage: NonNegative | None = None
+    corrected: bool | None = None
+    about_mean: bool | None = None
+
+
+#: A value whose periods may reach back to the equilibrium before the first year.
+_FROM_EQUILIBRIUM = Traits(years_before=1)
 
 
 class Recruitment(Chosen):
+    if not TYPE_CHECKING:  # a type checker would take it for a required argument
+        __pydantic_extra__: dict[str, Varying]
+
     curve: str = "mean"
-    mean: Value = Value()
+    mean: Annotated[Varying, _FROM_EQUILIBRIUM] = Varying()
+    regime: Annotated[Varying | None, _FROM_EQUILIBRIUM] = None
+    cycle: tuple[Value, ...] = ()
+    added_ssb: NonNegative = 0.0
+    estimate: Literal["numbers", "deviations"] | None = None
+    eras: dict[str, Era] = {}  # noqa: RUF012 - pydantic copies a default
+    sum_sd: Positive | None = None
     deviations: Process = Field(default_factory=lambda: Process.parse({"sd": 1.0}))
     sum_to_zero: bool | Span = False
     penalise_expected: bool = False
@@ -50,17 +71,23 @@ class Recruitment(Chosen):
     lag: int | None = Field(default=None, ge=0)
     biology_year: Literal["first", "last", "each"] = "last"
     settlement: tuple[Settlement, ...] = ()
+    area_weights: dict[AreaName, Varying] = {}  # noqa: RUF012 - pydantic copies a default
     area_shares: dict[AreaName, VaryingShare] = {}  # noqa: RUF012 - pydantic copies a default
 
     @classmethod
     def parameter_defaults(cls) -> dict[str, Value | None]:
-        return defaults_of(CURVES, Value())
+        return defaults_of(CURVES, Varying())
 
-    def curve_values(self) -> dict[str, Value]:
+    def traits_of(self, name: str) -> Traits | None:
+        if self.curve == "mean" or name not in CURVES[self.curve].parameters:
+            return None
+        return replace(CURVES[self.curve].parameters[name].traits, years_before=1)
+
+    def curve_values(self) -> dict[str, Any]:
         """The setting of each parameter of the stock-recruit curve."""
         if self.curve == "mean":
             return {}
-        return self.values_of(CURVES[self.curve].parameters)
+        return {name: getattr(self, name) for name in CURVES[self.curve].parameters}
 
     @field_validator("curve")
     @classmethod
@@ -72,16 +99,64 @@ class Recruitment(Chosen):
         """A random walk about no curve, and free recruitment, have no level to estimate."""
         return self.deviations.process != "free" and (self.curve != "mean" or self.deviations.process != "random_walk")
 
+    @property
+    def estimates_deviations(self) -> bool:
+        """Whether the parameters are the deviations, and not the numbers of recruits."""
+        return self.estimate == "deviations" or bool(self._needs_deviations)
+
+    @property
+    def _needs_deviations(self) -> list[str]:
+        """The settings that can apply only to deviations that are parameters."""
+        process = self.deviations
+        is_given = {
+            "eras": bool(self.eras),
+            "deviations.start": bool(np.any(process.start)),
+            "deviations.fixed": process.fixed,
+            "deviations.lower": process.lower is not None,
+            "deviations.upper": process.upper is not None,
+            "an estimated SD with a bias_ramp": process.estimates_sd and self.bias_ramp is not None,
+        }
+        return [name for name, given in is_given.items() if given]
+
+    @field_validator("eras", mode="before")
+    @classmethod
+    def _without_empty_eras(cls, eras: Any) -> Any:
+        """A peel leaves nothing of an era that comes after its last year."""
+        if not isinstance(eras, Mapping):
+            return eras
+        return {name: era for name, era in eras.items() if era is not None}
+
+    @model_validator(mode="after")
+    def _sound_deviations(self) -> Self:
+        if not self.estimates_deviations:
+            return self
+        process = self.deviations
+        reason = next(iter(self._needs_deviations), 'estimate = "deviations"')
+        if self.estimate == "numbers":
+            raise SettingError(("estimate",), f'{reason} needs "deviations" here. Remove one.')
+        if process.process not in ("iid", "ar1") or process.has_steps or process.sd_by_year is not None:
+            raise SettingError(("deviations",), f'{reason} needs yearly deviations, "iid" or "ar1", with one sd.')
+        if process.is_integrated:
+            remedy = "Give the sd as a number, or set integrated = false."
+            raise SettingError(("deviations",), f"{reason} needs penalised deviations. {remedy}")
+        spans = sorted(era.years for era in self.eras.values())
+        for earlier, later in pairwise(spans):
+            if later[0] <= earlier[1]:
+                raise SettingError(("eras",), f"{later[0]} is in two of them. Correct their years.")
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         process = self.deviations
-        for key in (*self.given_parameters, "lag", "biology_year"):
+        self.refuse("sum_sd", not self.sum_to_zero, "it needs sum_to_zero")
+        for key in (*self.given_parameters, "lag", "biology_year", "added_ssb"):
             self.refuse(key, self.curve == "mean", "it needs a stock-recruit curve")
         if self.curve != "mean":
             parameters = CURVES[self.curve].parameters
             for key in self.given_parameters:
                 self.refuse(key, key not in parameters, f'the curve "{self.curve}" has no such parameter')
             self.check_possible(parameters)
+            self.refuse("mean", CURVES[self.curve].unfished is not None, "this curve's own parameters give it")
         self.refuse(
             "bias_ramp",
             process.is_integrated or process.bias_correction or not self.has_mean,
@@ -91,7 +166,7 @@ class Recruitment(Chosen):
             "years", process.has_steps or not self.has_mean, "it needs yearly deviations about a mean", "deviations"
         )
         self.refuse("curve", process.process == "free", "free recruitment follows no curve")
-        for key in ("mean", "sum_to_zero", "penalise_expected"):
+        for key in ("mean", "regime", "cycle", "sum_to_zero", "penalise_expected"):
             self.refuse(key, not self.has_mean, f'the process "{process.process}" has no mean')
         self.refuse("sum_to_zero", process.is_integrated or process.has_steps, "it needs penalised yearly deviations")
         for key in ("by_age", "age_correlation", "shared", "by", "multiply"):
@@ -136,6 +211,7 @@ class Initial(Settings):
     deviations: bool | Annotated[int, Field(ge=0)] = True
     multiplier: Value | None = None
     penalise_multiplier: bool = False
+    regime_weight: NonNegative = 0.0
     on_curve: bool = True
     with_recruits: bool = False
     depletion: Prior | None = None
@@ -155,7 +231,7 @@ class Initial(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key in ("deviations", "multiplier", "on_curve", "with_recruits"):
+        for key in ("deviations", "multiplier", "regime_weight", "on_curve", "with_recruits"):
             self.refuse(key, self.state == "free", "it applies only to an equilibrium")
         self.refuse("penalise_multiplier", self.multiplier is None, "there is no multiplier")
         for key in ("free_recruits", "numbers", "fixed", "integrated", "phase", "penalty", "steady_ages"):
@@ -165,3 +241,15 @@ class Initial(Settings):
         if self.fixed and self.numbers is None:
             raise SettingError(("fixed",), "fixed numbers need values. Give them as numbers.")
         return self
+
+
+def check_recruitment(recruitment: Recruitment, initial: Initial, survival: Survival | None) -> None:
+    """Against the other sources of fish."""
+    initial.refuse("regime_weight", recruitment.regime is None, "recruitment has no regime", "initial")
+    if not recruitment.estimates_deviations:
+        return
+    problem = "recruitment's deviations are the parameters"
+    if survival is not None:
+        raise SettingError(("survival",), f"{problem}, which leaves no room for process error in survival. Remove one.")
+    if initial.state == "free":
+        raise SettingError(("initial", "state"), f"{problem}, which needs a start from an equilibrium. Change one.")

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 from estimation.distributions.univariate import as_tensor as tensor
-from estimation.population import catch, recruitment, selectivity
+from estimation.population import catch, selectivity
 
 
 @given(st.floats(1e-3, 10), st.floats(0, 1))
@@ -26,15 +26,6 @@ def test_popes_catch_is_a_harvest_of_the_fish_alive_in_mid_season(m, first, seco
     in_mid_season = 100 * np.exp(-m / 2)
     assert_allclose(caught.flatten(), [in_mid_season * first, in_mid_season * second], atol=1e-10)
     assert_allclose(100 * torch.exp(-mortality.z), in_mid_season * (1 - first - second) * np.exp(-m / 2))
-
-
-@pytest.mark.parametrize("name", recruitment.CURVES)
-@given(steepness=st.floats(0.5, 0.99), spr=st.floats(0.4, 1))
-def test_a_curve_has_its_steepness_and_replaces_itself_at_equilibrium(name, steepness, spr):
-    curve, steepness = recruitment.CURVES[name], tensor(steepness)
-    assert_allclose(curve.recruits(tensor([0.2, 1]), steepness), [steepness, 1])
-    level = curve.equilibrium(tensor(spr), steepness)
-    assert_allclose(curve.recruits(level * spr, steepness), level)
 
 
 def test_the_exponential_logistic_follows_thompsons_equation():

@@ -14,6 +14,7 @@ class Context:
         names: By its number, each fleet's name in the stock file.
         constants: By Stock Synthesis' name for a part of its objective, what that part holds beyond our terms.
         idle: Each field that has no effect on the fit, with the reason.
+        curve_owners: For each kind of curve, and the number of the fleet that has its lines, the gear that took them.
     """
 
     def __init__(self, model: Model, draft: Draft) -> None:
@@ -27,6 +28,7 @@ class Context:
         self.names = {number: draft.name(fleet.name, f"fleet_{number}") for number, fleet in self.data.fleets.items()}
         self.constants: dict[str, float] = defaultdict(float)
         self.idle: dict[str, str] = {}
+        self.curve_owners: dict[tuple[str, int], str] = {}
 
     def refuse(self, refusal: Refusal, where: str) -> None:
         """`where` names the setting or the line, as the user would find it in the files."""

@@ -1,6 +1,7 @@
 """Numbers at age through the years, from the first year's and the recruits, with or without process error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import torch
@@ -20,6 +21,7 @@ from estimation.population.axes import (
     by_year,
     by_year_and_age,
     joined,
+    padded,
     part,
     without_first,
     without_last,
@@ -28,6 +30,7 @@ from estimation.population.cohorts import Cohorts, log_numbers_by_year
 from estimation.population.dynamics import grow_older, through_year
 from estimation.population.life_history import LifeHistory, SettlementShares
 from estimation.population.mortality import Mortality
+from estimation.population.solved_f.spawners import by_age_of_class, responding
 from estimation.population.state import State
 
 STATES = "survival.log_numbers"
@@ -35,7 +38,7 @@ STATES = "survival.log_numbers"
 
 @dataclass(frozen=True)
 class Sources:
-    """Where the fish come from. None of this depends on the F of the stock's years.
+    """Where the fish come from. None of this depends on the F of the stock's years, until it is `responding`.
 
     Attributes:
         log_recruits: Of every year class, the early ones too.
@@ -51,6 +54,20 @@ class Sources:
     cohorts: Cohorts
     year_classes: Tensor | None
     log_states: Tensor | None
+
+    def responding(self, response: Tensor, last_settling: int) -> Self:
+        """With each year's recruits changed by their response to SSB."""
+        n_early = len(self.log_recruits) - len(response)
+        year_classes = self.year_classes
+        if year_classes is not None:
+            n_ages = year_classes.shape[AGE]
+            year_classes = year_classes * torch.exp(by_age_of_class(response, n_ages, last_settling))
+        return replace(
+            self,
+            log_recruits=self.log_recruits + padded(response, -1, n_early, 0),
+            cohorts=responding(self.cohorts, response, last_settling),
+            year_classes=year_classes,
+        )
 
 
 class Abundance:
@@ -74,8 +91,8 @@ class Abundance:
         self, evaluation: Evaluation, life: LifeHistory, at_start: Mortality, *, deterministic: bool = False
     ) -> Sources:
         """`at_start` is the mortality before the first year. `deterministic` passes over the states of survival."""
-        log_recruits = self.recruitment.log_recruits(evaluation)
         log_level = self.recruitment.log_initial_level(evaluation, life, at_start)
+        log_recruits = self.recruitment.log_recruits(evaluation, life, log_level)
         log_first_year, log_classes = self.first_year.log_numbers(
             evaluation, life.in_year(0), at_start.z, log_recruits, log_level
         )
@@ -115,13 +132,15 @@ class Abundance:
         log_recruits = sources.log_recruits
         log_expected = self.recruitment.log_expected(evaluation, life, state.ssb, sources.log_level)
         is_joint = self._survival is not None and self._survival.with_recruitment
+        if self.recruitment.relation is not None:
+            evaluation.derived["unfished_ssb"] = self.recruitment.relation.unfished_ssb(evaluation, life)
         if not is_joint:
             self.recruitment.add(evaluation, log_recruits, log_expected)
         if sources.log_states is not None:
             expected = grow_older(without_last(state.log_survivors, YEAR), plus_group=life.plus_group)
             deviations = evaluation.parameters[STATES] - expected.flatten(end_dim=SEASON)
             self._add_survival(evaluation, deviations, (log_recruits - log_expected)[1:] if is_joint else None)
-        self.recruitment.penalise_multiplier(evaluation, life)
+        self.recruitment.penalise_initial_level(evaluation, life)
         self.first_year.add_terms(evaluation, life, state.z, log_recruits, log_expected[0])
         if self._has_depletion_prior:
             weight = self._biology.sizes.weight(evaluation)

@@ -79,10 +79,12 @@ class FirstYear:
     def add_depletion(self, evaluation: Evaluation, life: LifeHistory, log_start: Tensor, weight: Tensor) -> None:
         """The prior on the first year's biomass over the unfished."""
         assert self._depletion is not None
+        assert self._recruitment.relation is not None
+        unfished_recruits = self._recruitment.relation.before(evaluation, life).unfished_recruits[0]
         life = life.in_year(0)
         weight = part(weight, YEAR, 0)
         per_recruit = torch.exp(log_survivorship(life, life.m)) * weight
-        unfished = evaluation.parameters[str(self._recruitment.mean)] * per_recruit.sum()
+        unfished = unfished_recruits * per_recruit.sum()
         depletion = (torch.exp(log_start) * weight).sum() / unfished
         evaluation.add("initial.depletion", self._depletion.log_prob(depletion), at_best=self._depletion.at_centre)
 

@@ -15,10 +15,9 @@ from estimation.models.catch_at_age.fleets.tied_f import TiedF
 from estimation.models.catch_at_age.fleets.unknown_catches import declare_unknown, require_a_catch_in_each_season
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import by_fleet
+from estimation.population.axes import SEASON, YEAR, by_fleet
 from estimation.population.life_history import LifeHistory
 from estimation.population.solved_f.gap import Catches
-from estimation.population.solved_f.newton import solve_f
 
 
 class FleetCatches:
@@ -77,8 +76,6 @@ class SolvedFleets:
         self.names = [each.name for each in self._each]
         self.starts: Tensors = {each.name: each.start for each in self._each}
         self.tied = [each.early for each in self._each if each.early is not None]
-        # The Laplace approximation has a second derivative in it, so its gradient needs a third.
-        self._order = 3 if declare.settings.has_random_effects else 2
         self._n_years = len(declare.years)
 
         self._log_catch = declare.tensor(np.hstack([each.log_catch for each in self._each]))
@@ -100,16 +97,15 @@ class SolvedFleets:
         self._log_upper = declare.tensor(np.concatenate(log_upper))
         self._spread = declare.tensor(np.concatenate(spread))
 
-    def __call__(
-        self, evaluation: Evaluation, life: LifeHistory, fates: Mapping[str, Fate], other_z: Tensor, sources: Sources
-    ) -> Tensors:
-        """Each fleet's F in every year and season, even those that are closed."""
+    def given(self, evaluation: Evaluation) -> Tensor | None:
+        """The log F [year, catch], if it is among the parameters."""
         if any(name not in evaluation.parameters for name in self.names):
-            catches = self._catches(evaluation, life, fates, other_z, sources)
-            log_f = solve_f(catches, life.catch_equation, self._order)
-            solved = log_f.split([len(each.spread) for each in self._each], dim=1)
-        else:
-            solved = tuple(evaluation.parameters[name] for name in self.names)
+            return None
+        return torch.cat([evaluation.parameters[name].reshape(self._n_years, -1) for name in self.names], dim=1)
+
+    def by_fleet(self, evaluation: Evaluation, log_f_of_all: Tensor) -> Tensors:
+        """Each fleet's F in every year and season, even those that are closed."""
+        solved = log_f_of_all.split([len(each.spread) for each in self._each], dim=1)
         rates = {}
         for fleet, each, log_f in zip(self.fleets, self._each, solved, strict=True):
             evaluation.derived[each.name] = log_f.reshape(each.start.shape)
@@ -117,10 +113,9 @@ class SolvedFleets:
             rates[fleet.name] = by_season[None, None, :, :, None]
         return rates
 
-    def _catches(
+    def catches(
         self, evaluation: Evaluation, life: LifeHistory, fates: Mapping[str, Fate], other_z: Tensor, sources: Sources
     ) -> Catches:
-        cohorts = sources.cohorts
         dead = [fleet.placed(fates[fleet.name].dead) for fleet in self.fleets]
         counted = [fleet.placed(fleet.counted(evaluation, fates[fleet.name])) for fleet in self.fleets]
         log_catch = self._log_catch
@@ -136,11 +131,37 @@ class SolvedFleets:
             spread=self._spread,
             dead=by_fleet(dead),
             counted=by_fleet(counted),
-            other_z=other_z,
-            movement=life.movement,
-            plus_group=torch.tensor(life.plus_group),
-            log_start=cohorts.log_first_year if sources.log_states is None else sources.log_states,
-            log_first_age=cohorts.log_first_age if sources.log_states is None else None,
-            settling=cohorts.settling,
-            extra_survival=cohorts.extra_survival,
+            **_of_stock(life, other_z, sources),
         )
+
+
+def without_catches(life: LifeHistory, z: Tensor, sources: Sources) -> Catches:
+    """Where no F is to be solved, one fleet that never fishes stands for none."""
+    in_each_year = z.new_zeros(z.shape[YEAR], 1)
+    nothing = z.new_zeros(1, 1, 1, 1, 1, 1)
+    return Catches(
+        log_catch=in_each_year,
+        has_catch=in_each_year,
+        is_open=in_each_year,
+        is_repeated=None,
+        repeated_cell=None,
+        log_upper=z.new_ones(1),
+        spread=z.new_zeros(1, 1, z.shape[SEASON]),
+        dead=nothing,
+        counted=nothing,
+        **_of_stock(life, z, sources),
+    )
+
+
+def _of_stock(life: LifeHistory, other_z: Tensor, sources: Sources) -> dict[str, Any]:
+    cohorts = sources.cohorts
+    has_states = sources.log_states is not None
+    return {
+        "other_z": other_z,
+        "movement": life.movement,
+        "plus_group": torch.tensor(life.plus_group),
+        "log_start": sources.log_states if has_states else cohorts.log_first_year,
+        "log_first_age": None if has_states else cohorts.log_first_age,
+        "settling": cohorts.settling,
+        "extra_survival": cohorts.extra_survival,
+    }
