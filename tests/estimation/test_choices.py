@@ -92,7 +92,7 @@ def shepherd_equilibrium(spr, compensation, power):
 
 
 SHEPHERD = StockRecruitCurve(
-    name="shepherd_1982",
+    name="shepherd82",
     recruits=shepherd,
     equilibrium=shepherd_equilibrium,
     parameters={
@@ -156,7 +156,7 @@ def test_a_new_composition_likelihood_is_simulated_fitted_and_checked(registered
 
 @pytest.mark.slow
 def test_a_new_stock_recruit_curve_is_fitted_and_gives_its_own_msy(registered):
-    curve = {"curve": "shepherd_1982", "compensation": 6, "power": {"start": 1.5}, "deviations": {"sd": 0.1}}
+    curve = {"curve": "shepherd82", "compensation": 6, "power": {"start": 1.5}, "deviations": {"sd": 0.1}}
     stock = stocks.stock({"recruitment": curve, "initial.state": "unfished"})
     simulated = estimation.simulate(stock, seed=1, values={"trawl.log_f": np.log(np.linspace(0.03, 0.8, 30))})
     fit = estimation.fit(simulated.stock.replace({"recruitment.power": None}))
@@ -199,7 +199,7 @@ def test_a_new_stock_recruit_curve_is_fitted_and_gives_its_own_msy(registered):
         ({SELECTIVITY: {"form": "bell", "breadth": -1}}, "breadth: -1 is impossible"),
         ({f"{COMPOSITION}.saturation": 5}, 'only to the likelihood "saturating"'),
         ({f"{COMPOSITION}.likelihood": "saturating", f"{COMPOSITION}.compress_tails": 0.1}, "compress_tails: this has"),
-        ({"recruitment": {"curve": "shepherd_1982", "steepness": 0.7}}, 'the curve "shepherd" has no such parameter'),
+        ({"recruitment": {"curve": "shepherd82", "steepness": 0.7}}, 'the curve "shepherd82" has no such parameter'),
         ({"recruitment": {"curve": "ricker", "power": 2}}, 'the curve "ricker" has no such parameter'),
     ],
 )

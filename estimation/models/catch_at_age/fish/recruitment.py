@@ -165,9 +165,8 @@ class RecruitmentPart:
         usual = usual - self._bias_correction(evaluation)
         if self._is_about_mean.any():
             log_mean = torch.log(yearly.unfished_recruits).expand(len(self.responds))
-            usual = torch.where(
-                torch.from_numpy(self._is_about_mean), self._after_early(initial_level, log_mean), usual
-            )
+            of_mean = self._after_early(initial_level, log_mean)
+            usual = torch.where(torch.from_numpy(self._is_about_mean), of_mean, usual)
         return usual + self._of_every_class(self.deviations(evaluation))
 
     def _add_of_numbers(self, evaluation: Evaluation, every: Tensor) -> None:
