@@ -52,4 +52,6 @@ class SoftBounds:
 
 
 def _has_soft_bounds(key: Key) -> bool:
-    return key[0] in ("fleets", "surveys") and any(str(part).endswith(_HEADINGS) for part in key[2:])
+    if key[0] not in ("fleets", "surveys") or "ageing_error" in key[2:]:
+        return False
+    return any(str(part).endswith(_HEADINGS) for part in key[2:])

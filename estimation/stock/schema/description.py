@@ -10,7 +10,7 @@ from estimation.stock.schema.advice import Advising
 from estimation.stock.schema.areas import AreaNames, Movement
 from estimation.stock.schema.biology import Biology
 from estimation.stock.schema.covariates import Covariate
-from estimation.stock.schema.fleets import Fleet
+from estimation.stock.schema.fleets import Fleet, FPrior
 from estimation.stock.schema.population import Initial, Recruitment, Survival
 from estimation.stock.schema.seasons import Seasons
 from estimation.stock.schema.selectivity import Selectivity
@@ -88,6 +88,7 @@ class Description(Common):
     fleets: dict[str, Fleet]
     surveys: dict[str, Survey] = {}  # noqa: RUF012 - pydantic copies a default
     f_smoothness: Smoothness | None = None
+    f_prior: FPrior | None = None
     fit: Fitting = Fitting()
 
     @property
