@@ -68,9 +68,7 @@ class AgeProjection:
         if fitted.curve is None:
             recruitment = {"recruits": evaluation.derived["recruitment"][recruitment_rows(model, settings)].mean()}
         else:
-            r0 = evaluation.parameters[str(fitted.mean)]
-            unfished = r0 * fitted.unfished_per_recruit(evaluation.life)[-1]
-            recruitment = {"recruits": r0, "unfished": unfished, **fitted.curve_values(evaluation)}
+            recruitment = fitted.at_end(evaluation, evaluation.life)
             parent_years = torch.arange(last + 1 - fitted.lag, last + 1).clamp(min=0)
             parents = evaluation.derived["ssb"][parent_years]
         year_classes = None
@@ -97,9 +95,7 @@ class AgeProjection:
     def drawn(self, values: Tensors) -> Self:
         """With other `values`, such as those drawn for each run, brought back to what is possible."""
         recruitment = {name: values[name] for name in self.recruitment}
-        for name in self._curve_values:
-            assert self.curve is not None
-            possible = self.curve.parameters[name]
+        for name, possible in self.curve.parameters.items() if self.curve else ():
             recruitment[name] = recruitment[name].clamp(possible.lower, possible.upper)
         return replace(
             self,

@@ -61,7 +61,7 @@ class Recruits:
         walks = process.process == "random_walk"
         if settings.recruitment_sd is not None:
             self.sd = settings.recruitment_sd
-        elif process.estimates_sd:
+        elif process.estimates_sd or process.fixed:
             self.sd = float(model.abundance.recruitment.density.sd(evaluation).mean())
         elif walks:
             self.sd = float(np.sqrt(np.mean(np.diff(past) ** 2)))

@@ -65,6 +65,7 @@ class Schedule:
     discarded: Tensor
     later: Tensor | None = None
     movement: Tensor | None = None
+    steady_movement: Tensor | None = None
 
     @property
     def arrays(self) -> Tensors:
@@ -74,8 +75,8 @@ class Schedule:
     def with_arrays(self, arrays: Tensors) -> Self:
         """With those of these that it has. Shares that were drawn or changed apart are scaled back to their sum."""
         changes: dict[str, Any] = {name: arrays[name] for name in self.arrays if name in arrays}
-        if "movement" in changes:
-            changes["movement"] = changes["movement"] / total(changes["movement"], AREA)
+        for name in changes.keys() & {"movement", "steady_movement"}:
+            changes[name] = changes[name] / total(changes[name], AREA)
         if "at_start" in changes or "later" in changes:
             at_start = changes.get("at_start", self.at_start)
             later = changes.get("later", self.later)
@@ -92,6 +93,7 @@ class Schedule:
             settlement=SettlementShares(self.at_start, self.later),
             spawning=Spawning(self.cycle.spawning_season, self.m_before, self.f_before, self.mature_weight),
             movement=self.movement,
+            steady_movement=self.steady_movement,
             plus_group=self.cycle.plus_group,
             catch_equation=self.cycle.catch_equation,
         )
@@ -193,6 +195,7 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising) -
         discarded=sum((each.discarded for each in fleets.values()), start=torch.zeros_like(f_dead)),
         later=None if life.settlement.later is None else mean(life.settlement.later),
         movement=None if life.movement is None else mean(life.movement),
+        steady_movement=None if life.steady_movement is None else mean(life.steady_movement),
     )
     return Averaged(schedule, fleets)
 

@@ -62,17 +62,11 @@ def _check_settlement(stock: Description, aligned: Aligned) -> None:
         if not first_age <= age < last_age:
             advice = f"Give an age from {first_age} to {last_age - 1}, below the stock's oldest."
             raise SettingError((*key, "age"), f"recruits cannot settle at age {age}. {advice}")
-        month = getattr(settlement, "month", None)
-        season = (
-            aligned.season_index(settlement.season) if month is None else settlement.moment(aligned.calendar).season
-        )
-        moment = (season, age)
+        moment = (settlement.moment(aligned.calendar).season, age)
         if moment in earlier:
             raise SettingError(key, "an earlier settlement has this season and age. Join the two.")
         earlier.add(moment)
     for number, settlement in enumerate(stock.recruitment.settlement):
-        if getattr(settlement, "month", None) is None or len(earlier) == 1:
-            continue
         season, elapsed = settlement.moment(aligned.calendar)
         age = first_age if settlement.age is None else settlement.age
         if elapsed > _ROUNDING and (age, season) > min(moment[::-1] for moment in earlier):
@@ -84,7 +78,7 @@ def _check_recruits_areas(stock: Description, aligned: Aligned) -> None:
     stock.recruitment.refuse(
         "area_shares", aligned.n_areas == 1 and bool(stock.recruitment.area_shares), _ONE_AREA, "recruitment"
     )
-    weights = getattr(stock.recruitment, "area_weights", {})
+    weights = stock.recruitment.area_weights
     if weights:
         stock.recruitment.refuse("area_weights", aligned.n_areas == 1, _ONE_AREA, "recruitment")
         stock.recruitment.refuse(

@@ -45,14 +45,14 @@ def check_shares(stock: Description, aligned: Aligned) -> None:
         else:
             _check_can_deviate(("movement", number, "share"), movement.share, ages, aligned)
             moving[number] = _claim(movement.share, ages, aligned)
-    _check_positive(("recruitment", "area_weights"), getattr(recruitment, "area_weights", {}))
+    _check_positive(("recruitment", "area_weights"), recruitment.area_weights)
     _check_departures(stock, moving, aligned)
     _check_reach(stock, moving, aligned)
 
 
 def _check_positive(key: Key, values: Mapping[str, Value | None]) -> None:
     for name, value in values.items():
-        if value is not None and value.has_zero and getattr(value, "scale", None) is None:
+        if value is not None and value.has_zero and value.scale is None:
             raise SettingError((*key, name), "this must be above 0. Raise it, or leave the entry out.")
 
 
@@ -147,7 +147,7 @@ def _check_reach(stock: Description, moving: Mapping[int, _Claim], aligned: Alig
     recruits = {name: _claim(share, aligned.ages, aligned) for name, share in stock.recruitment.area_shares.items()}
     nurseries = {name for name, claim in recruits.items() if claim.can_be_positive}
     rest = 1 - np.sum([claim.start for claim in recruits.values()], axis=0)
-    if weights := getattr(stock.recruitment, "area_weights", None):
+    if weights := stock.recruitment.area_weights:
         nurseries = set(weights)
     elif (rest > _ROUNDING).any():
         nurseries |= set(aligned.areas) - set(recruits)

@@ -8,14 +8,13 @@ import torch
 from torch import Tensor
 
 from estimation.models.catch_at_age.fish.movement_odds import OddsRoute, shares_from_odds
+from estimation.models.catch_at_age.fish.sexes import SexRatio
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
 from estimation.population.axes import AGE, AREA, ORIGIN, by_season, by_year_and_age, joined, padded
-from estimation.population.calendar import Calendar, Moment
 from estimation.population.life_history import SettlementShares
 from estimation.settings import Key, SettingError
-from estimation.stock.schema.seasons import Settlement
 from estimation.stock.schema.values import Value, Varying
 
 #: The ending of the name of a term that penalises shares whose sum is above 1.
@@ -83,16 +82,12 @@ def _even_start(shares: Sequence[Value | None]) -> float:
     return max(1 - sum(starts), 1e-3) / (len(shares) - len(starts) + all(shares))
 
 
-def _moment(settlement: Settlement, calendar: Calendar) -> Moment:
-    return Settlement.model_construct(**dict(settlement)).moment(calendar)
-
-
 def waits(declare: Declarations) -> np.ndarray:
     """[season, age]: the share of the season that passes before the recruits of that age settle in it."""
     calendar = declare.aligned.calendar
     elapsed = np.zeros((len(calendar), len(declare.ages)))
     for settlement in declare.settings.recruitment.settlement:
-        moment = _moment(settlement, calendar)
+        moment = settlement.moment(calendar)
         age = 0 if settlement.age is None else declare.ages.index(settlement.age)
         elapsed[moment.season, age] = max(moment.elapsed, 0.0)
     return elapsed
@@ -117,13 +112,11 @@ class RecruitShares:
     def __init__(self, declare: Declarations) -> None:
         aligned = declare.aligned
         recruitment = declare.settings.recruitment
-        male = declare.settings.biology.male
-        sexes = [1.0] if male is None else [1 - male.share, male.share]
-        self._sex_ratio = torch.tensor(sexes, dtype=torch.float64).view(1, -1, 1, 1, 1)
+        self._sex_ratio = SexRatio(declare)
 
         self._areas: list[SharePart | None] = []
         self._area_weights: list[Quantity | None] = []
-        if weights := getattr(recruitment, "area_weights", None):
+        if weights := recruitment.area_weights:
             for area in aligned.areas:
                 key = ("recruitment", "area_weights", area)
                 weight = Quantity(declare, key, weights[area], Default(1.0)) if area in weights else None
@@ -144,7 +137,7 @@ class RecruitShares:
                 default = Default(start, lower=1e-6, upper=1 - 1e-6)
                 name = declare.value(("recruitment", "settlement", number, "share"), settlement.share, default)
             self._settlements.append(name)
-            season = _moment(settlement, aligned.calendar).season
+            season = settlement.moment(aligned.calendar).season
             age = 0 if settlement.age is None else declare.ages.index(settlement.age)
             cell = torch.zeros(1, 1, 1, len(aligned.calendar), len(declare.ages), dtype=torch.float64)
             cell[..., season, age] = 1.0
@@ -157,7 +150,7 @@ class RecruitShares:
     def deviates(self) -> bool:
         return any(share is not None and share.deviates for share in self._areas)
 
-    def usual(self, evaluation: Evaluation, m: Tensor | None = None) -> SettlementShares:
+    def usual(self, evaluation: Evaluation, m: Tensor) -> SettlementShares:
         claims = [None if share is None else share.usual(evaluation) for share in self._areas]
         return self._raised(self._settlement(evaluation, claims), m)
 
@@ -166,10 +159,9 @@ class RecruitShares:
         claims = [None if share is None else share.yearly(evaluation) for share in self._areas]
         return self._raised(self._settlement(evaluation, claims), evaluation.life.m)
 
-    def _raised(self, shares: SettlementShares, m: Tensor | None) -> SettlementShares:
+    def _raised(self, shares: SettlementShares, m: Tensor) -> SettlementShares:
         if self._wait is None:
             return shares
-        assert m is not None
         return raised(shares, m * self._wait)
 
     def _from_weights(self, evaluation: Evaluation) -> Tensor:
@@ -179,7 +171,7 @@ class RecruitShares:
         return weights / weights.sum(AREA, keepdim=True)
 
     def _settlement(self, evaluation: Evaluation, of_areas: list[Claim | None]) -> SettlementShares:
-        shares = self._sex_ratio
+        shares = self._sex_ratio(evaluation)
         if self._area_weights:
             shares = shares * self._from_weights(evaluation)
         if of_areas:

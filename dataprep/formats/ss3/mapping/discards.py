@@ -1,0 +1,82 @@
+"""What the fleets of a Stock Synthesis model discard, and the data on how much."""
+
+import numpy as np
+import pandas as pd
+
+from dataprep.formats.draft import Section, weighted
+from dataprep.formats.ss3.mapping.conversion import Conversion
+from dataprep.formats.ss3.mapping.refusals import refusal
+from dataprep.formats.ss3.mapping.selectivity import discard_curves, discard_option
+from dataprep.formats.ss3.mapping.structure_frame import calendar_of, last_data_year
+
+IGNORED_DISCARDING = refusal("Fishing", "discard option 3 where Stock Synthesis applies it to samples but not to catch")
+
+_ALL_DISCARDED = 3
+_AS_THE_CATCH, _AS_A_FRACTION, _IN_NUMBERS = 1, 2, 3
+_CATCH_IN_NUMBERS = 2
+_NORMAL_WITH_SD, _LOGNORMAL, _TRUNCATED = -1, -2, -3
+_DISCARD_DATA = 2
+_LEAST_SD = 0.001
+
+
+def has_discards(conversion: Conversion, fleet: int) -> bool:
+    return discard_option(conversion, fleet) != 0
+
+
+def discards(conversion: Conversion, fleet: int, name: str) -> Section:
+    """The fleet's table `discards`, if it has any."""
+    if not has_discards(conversion, fleet):
+        return {}
+    settings = discard_curves(conversion, fleet, name)
+    if discard_option(conversion, fleet) == _ALL_DISCARDED:
+        settings = {"released": 1.0}
+        if _lands_them_after_all(conversion, fleet):
+            conversion.refuse(IGNORED_DISCARDING, f"The discard option of {name}")
+    return {"discards": settings | _totals(conversion, fleet, name)}
+
+
+def _lands_them_after_all(conversion: Conversion, fleet: int) -> bool:
+    """A catch is worked out by length or by age, and heeds only the discard option of that kind."""
+    by_length = conversion.control.selectivity[fleet].by_length
+    if by_length.discard_option:
+        return conversion.control.reads_weights
+    return by_length.pattern != 0 and not conversion.control.reads_weights
+
+
+def _totals(conversion: Conversion, fleet: int, name: str) -> Section:
+    rows = _rows(conversion, fleet)
+    if rows.empty:
+        return {}
+    units, error = conversion.data.discard_setup.loc[fleet, ["units", "error"]]
+    weight = conversion.lambda_of(_DISCARD_DATA, fleet)
+    sd = rows["se"] if error in (_NORMAL_WITH_SD, _LOGNORMAL) else rows["se"] * rows["value"]
+    sd = np.maximum(sd + conversion.variance_adjustment(_DISCARD_DATA, fleet), _LEAST_SD)
+    if error != _TRUNCATED:
+        conversion.constant("Discard", weight * conversion.control.sd_offset * np.log(sd).sum())
+
+    times = ["season"] if conversion.data.seasons > 1 else []
+    table = rows.set_index("year")[[*times, "value"]]
+    table["sd_log" if error == _LOGNORMAL else "sd"] = sd.to_numpy()
+    total: Section = {"table": conversion.draft.table(f"{name}_discards", table)}
+    if units == _IN_NUMBERS or conversion.data.fleets[fleet].units == _CATCH_IN_NUMBERS:
+        total["unit"] = "numbers"
+    total |= _likelihood(error) | weighted(weight)
+    return {"share" if units == _AS_A_FRACTION else "total": total}
+
+
+def _likelihood(error: int) -> Section:
+    if error > 0:
+        return {"likelihood": "t", "degrees_of_freedom": int(error)}
+    if error == _TRUNCATED:
+        return {"likelihood": "truncated_normal"}
+    if error == _LOGNORMAL:
+        return {}
+    return {"likelihood": "normal"}
+
+
+def _rows(conversion: Conversion, fleet: int) -> pd.DataFrame:
+    rows = conversion.data.discards
+    in_years = rows["year"].between(conversion.years[0], last_data_year(conversion))
+    rows = rows[(rows["fleet"] == fleet) & (rows["value"] >= 0) & in_years]
+    calendar = calendar_of(conversion)
+    return rows.assign(season=[calendar.moment((abs(month) % 1000 - 1) / 12).season + 1 for month in rows["month"]])

@@ -1,0 +1,231 @@
+"""The fishing fleets of a Stock Synthesis model: their catches and F, before the first year too."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dataprep.formats.draft import Section, weighted
+from dataprep.formats.ss3.mapping.conversion import Conversion
+from dataprep.formats.ss3.mapping.discards import discards, has_discards
+from dataprep.formats.ss3.mapping.refusals import refusal
+from dataprep.formats.ss3.mapping.structure_frame import (
+    POPE,
+    area_of,
+    calendar_of,
+    last_data_year,
+    pools_f_ages,
+    reported_f_ages,
+)
+from dataprep.formats.ss3.reading import ParameterLine
+
+PREDATORS = refusal("Fishing", "a predator, which adds to natural mortality")
+PARTLY_HYBRID = refusal("Fishing", "a fleet whose F is a parameter in some years and hybrid in others")
+FIRST_MULTIPLIER_KEPT = refusal("Fishing", "a catch multiplier with a block in the first year, and later years in none")
+CATCH_OF_NOTHING = refusal("Fishing", "a landed catch from a fleet that discards all its fish")
+
+_WITH_CATCH, _BYCATCH, _PREDATOR = 1, 2, 4
+_IN_NUMBERS = 2
+_HYBRID_PHASE = 99
+_CATCH_LAMBDA, _INITIAL_CATCH_LAMBDA, _BALLPARK_LAMBDA = 8, 9, 17
+#: The share of a catch that Stock Synthesis adds to it and to its prediction.
+_ADDED_SHARE = 0.1
+#: Our solved F is untouched up to this share of its limit, and Stock Synthesis' harvest rate up to the limit itself.
+_FREE_SHARE = 0.95
+_USUAL_START = 0.3
+_LEAST_F = 1e-12
+
+
+def is_fleet(conversion: Conversion, fleet: int) -> bool:
+    """One that never fishes is a survey instead, unless it has an initial F or sorts its catch."""
+    if conversion.data.fleets[fleet].kind not in (_WITH_CATCH, _BYCATCH):
+        return False
+    fishes = (_catches(conversion, fleet)["catch"] > 0).any()
+    return bool(fishes or _initial_catches(conversion, fleet) or has_discards(conversion, fleet))
+
+
+def has_initial_f(conversion: Conversion) -> bool:
+    return any(_initial_catches(conversion, fleet) for fleet, _ in conversion.control.fishing.initial)
+
+
+def fleet_settings(conversion: Conversion, fleet: int, name: str) -> Section:
+    """All but its selectivity, its weights and its samples."""
+    catches = _catches(conversion, fleet)
+    is_bycatch = conversion.data.fleets[fleet].kind == _BYCATCH
+    settings = area_of(conversion, fleet)
+    if not (catches["catch"] > 0).any():
+        settings["closed"] = True
+    elif is_bycatch:
+        settings["f"] = _f_as_parameters(conversion, fleet, name, is_bycatch=True)
+    else:
+        settings |= _catch_and_f(conversion, fleet, name)
+        settings |= _reporting_rate(conversion, fleet)
+    settings |= _initial(conversion, fleet)
+    settings |= discards(conversion, fleet, name)
+    if "catch" in settings and settings.get("discards", {}).get("released") == 1:
+        conversion.refuse(CATCH_OF_NOTHING, f"The discard option of {name}")
+    return settings
+
+
+def finish_fleets(conversion: Conversion) -> Section:
+    """The stock's `f_prior`, if it has one. It also accounts for what no fleet has used."""
+    data = conversion.data
+    fishing = conversion.control.fishing
+    for number, fleet in data.fleets.items():
+        if fleet.kind == _PREDATOR:
+            conversion.refuse(PREDATORS, f"The fleet {fleet.name}")
+        if fleet.kind not in (_WITH_CATCH, _BYCATCH) and (_catches(conversion, number)["catch"] > 0).any():
+            conversion.note(f"{fleet.name} is no fishing fleet, so its catch is left out, as in Stock Synthesis.")
+        fleet.mark_read("area", "units", "has_catch_multiplier")
+    conversion.control.biology.mark_read("predators")
+    for number, line in fishing.catch_multipliers.items():
+        if not (_catches(conversion, number)["catch"] > 0).any():
+            conversion.values.unused(line)
+    for (number, season), line in fishing.initial.items():
+        if season not in _initial_catches(conversion, number):
+            conversion.values.unused(line)
+    if len(data.bycatch):
+        conversion.note("The options of bycatch fleets bear only on reference points and forecasts, and are left out.")
+    conversion.without_effect(data, "bycatch", reason="it bears only on reference points and forecasts")
+    conversion.without_effect(fishing, "tuning_steps", reason="a solved F is found exactly")
+    fishing.mark_read("by_fleet", "rates", "highest_f")
+    data.mark_read("discard_setup", "discards")
+    return _ballpark(conversion)
+
+
+def _catches(conversion: Conversion, fleet: int) -> pd.DataFrame:
+    """`catch` and `se` in every year and season. A catch that is missing or negative is none."""
+    rows = conversion.data.catch_by_season()
+    own = rows[rows["fleet"] == fleet].set_index(["year", "season"])[["catch", "se"]]
+    seasons = range(1, conversion.data.seasons + 1)
+    every = pd.MultiIndex.from_product([conversion.years, seasons], names=["year", "season"])
+    catches = own.reindex(every).astype(float)
+    return catches.assign(catch=catches["catch"].fillna(0.0).clip(lower=0.0))
+
+
+def _initial_catches(conversion: Conversion, fleet: int) -> dict[int, tuple[float, float]]:
+    """By season, the catch of the equilibrium and its error."""
+    rows = conversion.data.catch_by_season()
+    own = rows[(rows["fleet"] == fleet) & (rows["year"] < conversion.years[0]) & (rows["catch"] > 0)]
+    return {int(season): (float(catch), float(se)) for season, catch, se in own[["season", "catch", "se"]].to_numpy()}
+
+
+def _unit(conversion: Conversion, fleet: int) -> Section:
+    return {"unit": "numbers"} if conversion.data.fleets[fleet].units == _IN_NUMBERS else {}
+
+
+def _table(conversion: Conversion, name: str, rows: pd.DataFrame) -> str:
+    """Of rows by year and season."""
+    table = rows.reset_index("season", drop=conversion.data.seasons == 1)
+    return conversion.draft.table(name, table)
+
+
+def _catch_and_f(conversion: Conversion, fleet: int, name: str) -> Section:
+    catches = _catches(conversion, fleet)
+    is_hybrid = _rates(conversion, fleet)["is_hybrid"]
+    if is_hybrid.all():
+        catch = {"table": _table(conversion, f"{name}_catch", catches[["catch"]])} | _unit(conversion, fleet)
+        return {"catch": catch if len(catch) > 1 else catch["table"], "f": {"solved": True} | _limit(conversion)}
+    if is_hybrid.any():
+        conversion.refuse(PARTLY_HYBRID, f"The detailed F inputs of {name}")
+    table = catches[["catch"]].assign(sd_log=_rates(conversion, fleet)["se"])
+    catch = {"table": _table(conversion, f"{name}_catch", table), "added_share": _ADDED_SHARE}
+    catch |= _unit(conversion, fleet) | weighted(conversion.lambda_of(_CATCH_LAMBDA, fleet))
+    return {"catch": catch, "f": _f_as_parameters(conversion, fleet, name, is_bycatch=False)}
+
+
+def _rates(conversion: Conversion, fleet: int) -> pd.DataFrame:
+    """The fleet's F parameters by year and season, with how each ends the fit. There is none under methods 1 and 3."""
+    rates = conversion.control.fishing.rates
+    if rates.empty:
+        return pd.DataFrame({"is_hybrid": []}, dtype=bool)
+    own = rates[rates["fleet"] == fleet].set_index(["year", "season"])
+    # An F whose phase never comes stays hybrid, unless its value is read from the .par file.
+    stays_hybrid = (own["phase"] > max(conversion.starter.last_phase, 1)) & (not conversion.starter.reads_par)
+    is_hybrid = (own["phase"] >= _HYBRID_PHASE) | stays_hybrid
+    is_fixed = ~is_hybrid & np.array([conversion.values.phase(phase) is None for phase in own["phase"]], dtype=bool)
+    return own.assign(is_hybrid=is_hybrid, is_fixed=is_fixed)
+
+
+def _limit(conversion: Conversion) -> Section:
+    """Stock Synthesis limits the rate per year, and we the F of a whole season."""
+    fishing = conversion.control.fishing
+    upper = fishing.highest_f * max(calendar_of(conversion).durations)
+    if fishing.method == POPE:
+        upper = round(fishing.highest_f / _FREE_SHARE, 6)
+    return {"upper": upper} | ({} if upper > _USUAL_START else {"start": upper / 2})
+
+
+def _f_as_parameters(conversion: Conversion, fleet: int, name: str, *, is_bycatch: bool) -> Section:
+    """Our Fs are free from the first phase. Those that Stock Synthesis solves until later start from the catch."""
+    rates = _rates(conversion, fleet)
+    settings = _limit(conversion)
+    fixed_years = sorted(set(rates.index[rates["is_fixed"]].get_level_values("year").tolist()))
+    if fixed_years:
+        settings["fixed"] = True if rates["is_fixed"].all() else fixed_years
+    has_estimates = conversion.model.estimates_path is not None
+    if not (is_bycatch or fixed_years or has_estimates) and (rates["phase"] > 1).all():
+        return settings | {"start_from_catch": True}
+    start = float(rates["value"].iloc[0])
+    if not is_bycatch and (rates["value"] == start).all() and 0 < start < settings["upper"]:
+        return settings | {"start": start}
+
+    durations = np.array(calendar_of(conversion).durations)[rates.index.get_level_values("season") - 1]
+    f = (rates["value"] * durations).clip(_LEAST_F, settings["upper"])
+    table = f.reindex(_catches(conversion, fleet).index, fill_value=0.0).to_frame("f")
+    return settings | {"start_by_year": _table(conversion, f"{name}_f", table)}
+
+
+def _reporting_rate(conversion: Conversion, fleet: int) -> Section:
+    line = conversion.control.fishing.catch_multipliers.get(fleet)
+    if line is None:
+        return {}
+    if _keeps_first_block(conversion, line):
+        conversion.refuse(FIRST_MULTIPLIER_KEPT, line.where)
+    rate = conversion.value(line)
+    return {} if rate == 1 else {"reporting_rate": rate}
+
+
+def _keeps_first_block(conversion: Conversion, line: ParameterLine) -> bool:
+    """Stock Synthesis gives a year that is in no block, and follows none, the first year's multiplier."""
+    years = conversion.years
+    spans = [range(block.first, block.last + 2) for block in line.blocks]
+    starts_in_a_block = any(block.first <= years[0] <= block.last for block in line.blocks)
+    return starts_in_a_block and bool(set(years).difference(*spans))
+
+
+def _initial(conversion: Conversion, fleet: int) -> Section:
+    """The equilibrium's catch is not fitted under Pope's approximation, nor for a bycatch fleet."""
+    fishing = conversion.control.fishing
+    weight = conversion.lambda_of(_INITIAL_CATCH_LAMBDA, fleet)
+    is_fitted = weight > 0 and fishing.method != POPE and conversion.data.fleets[fleet].kind == _WITH_CATCH
+    entries: dict[str, list[Any]] = {"initial_f": [], "initial_catch": []}
+    for season, (catch, se) in _initial_catches(conversion, fleet).items():
+        f = conversion.value(fishing.initial[fleet, season], varying=False)
+        observed = {"value": catch, "sd": se, "added_share": _ADDED_SHARE} | _unit(conversion, fleet) | weighted(weight)
+        if conversion.data.seasons > 1:
+            f = {"season": season} | (f if isinstance(f, dict) else {"start": f, "fixed": True})
+            observed = {"season": season} | observed
+        entries["initial_f"].append(f)
+        if is_fitted:
+            entries["initial_catch"].append(observed)
+    return {key: each if len(each) > 1 else each[0] for key, each in entries.items() if each}
+
+
+def _ballpark(conversion: Conversion) -> Section:
+    """It is on the sum of the harvest rates under Pope's approximation, and otherwise on Z - M."""
+    fishing = conversion.control.fishing
+    median = fishing.ballpark
+    year = min(fishing.ballpark_year, last_data_year(conversion))
+    if year < conversion.years[0]:
+        return {}
+    weight = conversion.lambda_of(_BALLPARK_LAMBDA)
+    if not weight:
+        conversion.note("The F ballpark has no weight in the last phase, and is left out.")
+        return {}
+    prior: Section = {"year": year, "median": max(median, _LEAST_F), "sd": 1.0}
+    if fishing.method != POPE:
+        prior["ages"] = reported_f_ages(conversion)
+        if not pools_f_ages(conversion):
+            prior["pooled"] = False
+    return {"f_prior": prior | weighted(weight)}

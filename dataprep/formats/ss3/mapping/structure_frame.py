@@ -1,0 +1,131 @@
+"""The frame of a Stock Synthesis model: its years, ages, seasons and areas, and when its recruits settle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dataprep.formats.draft import Section
+from dataprep.formats.ss3.mapping.context import Context
+from dataprep.formats.ss3.mapping.refusals import refusal
+from estimation.population.calendar import Calendar
+from estimation.stock.schema.seasons import time_of_month
+
+GROWTH_PATTERNS = refusal("Structure", "several growth patterns")
+PLATOONS = refusal("Structure", "platoons")
+SHORT_YEARS = refusal("Structure", 'a "year" of less than 12 months, which treats seasons as years')
+SETTLEMENT_TIMES = refusal("Structure", "recruits that settle at several times, and so differ in size within an age")
+LATE_SETTLEMENT = refusal("Structure", "settlement in a month outside 1 to 12.99, or at the oldest age")
+
+POPE = 1
+# Seasons that sum to fewer months than this are a step of their own length. Any others are scaled to a year.
+_WHOLE_YEAR = 11.9
+_POOLED_F = 4
+_MEAN_F = 5
+
+
+class Settling(NamedTuple):
+    """`lag` is 1 where fish that are spawned in one year settle at age 0 in the next, and otherwise 0."""
+
+    month: float
+    age: int
+    lag: int
+
+
+def frame(conversion: Context) -> Section:
+    """The stock's years, ages, seasons and areas, its catch equation, and the ages of its mean F."""
+    data = conversion.data
+    _refuse_other_divisions(conversion)
+    settings: Section = {"years": [data.first_year, data.last_year], "ages": [0, data.oldest_age]}
+    if data.seasons > 1:
+        settings["seasons"] = {"months": (12 * np.array(calendar_of(conversion).durations)).round(10).tolist()}
+    if data.areas > 1:
+        settings["areas"] = [area_name(area) for area in range(1, data.areas + 1)]
+    if conversion.control.fishing.method == POPE:
+        settings["catch_equation"] = "pope"
+    f_units = conversion.starter.reporting.f_units
+    if f_units in (_POOLED_F, _MEAN_F):
+        settings["fbar_ages"] = reported_f_ages(conversion)
+    if f_units == _POOLED_F:
+        settings["fbar_weighting"] = "numbers"
+    if last_data_year(conversion) < data.last_year:
+        conversion.note(
+            f"The run is a retrospective: of the data after {last_data_year(conversion)}, only catches count."
+        )
+    return settings
+
+
+def calendar_of(conversion: Context) -> Calendar:
+    months = conversion.data.season_months
+    return Calendar(tuple(months / months.sum()), tuple(range(1, len(months) + 1)))
+
+
+def area_name(area: int) -> str:
+    return f"area_{area}"
+
+
+def area_of(conversion: Context, fleet: int) -> Section:
+    area = conversion.data.fleets[fleet].area
+    if conversion.data.areas == 1:
+        return {}
+    return {"area": area_name(area)}
+
+
+def last_data_year(conversion: Context) -> int:
+    """Later observations are not fitted. Later catches are still taken."""
+    return conversion.data.last_year + min(conversion.starter.retrospective, 0)
+
+
+def reported_f_ages(conversion: Context) -> list[int]:
+    """The first and last age of F as Z - M. An age among the last two, or below 0, becomes the one before those two."""
+    reporting = conversion.starter.reporting
+    oldest = conversion.data.oldest_age
+    if reporting.f_units not in (_POOLED_F, _MEAN_F):
+        return [oldest // 2, oldest // 2]
+    return sorted(age if 0 <= age <= oldest - 2 else oldest - 2 for age in reporting.f_ages)
+
+
+def pools_f_ages(conversion: Context) -> bool:
+    return conversion.starter.reporting.f_units != _MEAN_F
+
+
+def settlement_of(conversion: Context) -> Settling:
+    """The first settlement. One at any other time is refused."""
+    settlements = conversion.control.structure.settlements
+    if settlements.empty:
+        return Settling(month=1.0, age=0, lag=0)
+    month = float(settlements["month"].iloc[0])
+    age = int(settlements["age"].iloc[0])
+    is_next_year = month < conversion.data.spawning_month
+    return Settling(month, age, lag=int(is_next_year and age == 0))
+
+
+def settlement_times(conversion: Context) -> Section:
+    """The `settlement` of [recruitment], unless recruits enter as their year starts."""
+    settling = settlement_of(conversion)
+    if len(conversion.control.structure.settlements[["month", "age"]].drop_duplicates()) > 1:
+        conversion.refuse(SETTLEMENT_TIMES, "The recruitment settlement assignments")
+    if not (1 <= settling.month < 13 and 0 <= settling.age < conversion.data.oldest_age):
+        conversion.refuse(LATE_SETTLEMENT, "The recruitment settlement assignments")
+    settlement: Section = {}
+    if settling.month != 1:
+        settlement["month"] = settling.month
+    if settling.age:
+        settlement["age"] = settling.age
+    return {"settlement": [settlement]} if settlement else {}
+
+
+def settling_season(conversion: Context) -> int:
+    """Counted from 1."""
+    return calendar_of(conversion).moment(time_of_month(settlement_of(conversion).month)).season + 1
+
+
+def _refuse_other_divisions(conversion: Context) -> None:
+    structure = conversion.control.structure
+    if conversion.data.season_months.sum() < _WHOLE_YEAR:
+        conversion.refuse(SHORT_YEARS, "The months in each season")
+    if structure.growth_patterns > 1:
+        conversion.refuse(GROWTH_PATTERNS, "N_Growth_Patterns")
+    if structure.platoons > 1:
+        conversion.refuse(PLATOONS, "N_platoons_Within_GrowthPattern")
+    fields = ("platoon_sd_ratio", "platoon_shares", "platoon_sd_line")
+    conversion.without_effect(structure, *fields, reason="there is one platoon")
