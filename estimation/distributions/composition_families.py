@@ -34,7 +34,7 @@ class CompositionFamily:
     starts: Callable[[np.ndarray], Mapping[str, float]] | None = None
     #: The further keys of a composition that are passed to `distribution`.
     options: tuple[str, ...] = ()
-    #: Whether it takes `compress_tails`, which leaves bins with no fish, observed or expected.
+    #: Whether it takes `compress_tails` and `compress_bins`, which leave bins with no fish, observed or expected.
     compresses_tails: bool = False
     #: `rough_log_prob(observed, expected)` stands in for it in the first stage of a fit.
     rough_log_prob: Callable[[Tensor, Tensor], Tensor] | None = None
@@ -51,7 +51,7 @@ class CompositionFamily:
 
     def takes(self, key: str) -> bool:
         """Whether this key of a composition applies to it."""
-        if key == "compress_tails":
+        if key in ("compress_tails", "compress_bins"):
             return self.compresses_tails
         return key in self.parameters or key in self.options
 
@@ -86,6 +86,11 @@ def dirichlet_multinomial(expected: Tensor, size: Tensor, dispersion: Tensor) ->
     return distributions.DirichletMultinomial(expected, size, theta=dispersion)
 
 
+def saturating_dirichlet_multinomial(expected: Tensor, size: Tensor, dispersion: Tensor) -> Any:
+    """The shapes sum to the dispersion in every sample, so the effective size levels off as samples grow."""
+    return distributions.DirichletMultinomial(expected, size, theta=dispersion / size)
+
+
 def logistic_normal(expected: Tensor, size: Tensor, dispersion: Tensor, zeros: str, rho: Tensor | None = None) -> Any:
     return distributions.LogisticNormal(expected, size, sigma=dispersion, rho=rho, pool=zeros == "pool")
 
@@ -116,6 +121,17 @@ _FAMILIES = [
         distribution=dirichlet_multinomial,
         one_step="counts",
         parameters={"dispersion": DISPERSION},
+        compresses_tails=True,
+        effective_size=lambda distribution: distribution.effective_size,
+        concentration=lambda distribution: distribution.theta * distribution.size,
+        measure="counts",
+    ),
+    CompositionFamily(
+        name="saturating_dirichlet_multinomial",
+        distribution=saturating_dirichlet_multinomial,
+        one_step="counts",
+        parameters={"dispersion": ParameterSpec(start=1.0, lower=1e-4, upper=1e8)},
+        starts=lambda sizes: {"dispersion": float(sizes.mean())},
         compresses_tails=True,
         effective_size=lambda distribution: distribution.effective_size,
         concentration=lambda distribution: distribution.theta * distribution.size,

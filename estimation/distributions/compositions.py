@@ -52,7 +52,10 @@ class RobustProportions(Multinomial):
 
 @dataclass(frozen=True)
 class DirichletMultinomial:
-    """The linear form (Thorson et al. 2017), whose effective sample size is (1 + theta N) / (1 + theta)."""
+    """The linear form (Thorson et al. 2017), whose effective sample size is (1 + theta N) / (1 + theta).
+
+    `theta` is one number, or one for each sample.
+    """
 
     expected: Tensor
     size: Tensor
@@ -65,7 +68,7 @@ class DirichletMultinomial:
         return bins + torch.lgamma(total) - torch.lgamma(self.size + total) + log_arrangements(counts)
 
     def sample(self, random: Generator) -> Tensor:
-        alpha = as_array(self.theta * self.size[:, None] * (self.expected + TINY))
+        alpha = as_array((self.theta * self.size)[:, None] * (self.expected + TINY))
         return _draw(np.array([random.dirichlet(row) for row in alpha]), self.size, random)
 
     def residual(self, value: Tensor, random: Generator | None = None) -> Tensor:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from estimation.observations.totals import Unlogged
 from estimation.parameters.evaluation import Observation
 
 #: Labels that only some stocks' data have.
@@ -21,8 +22,13 @@ def fitted_table(observations: Mapping[str, Observation]) -> pd.DataFrame:
         table = table.astype({"season": "Int64"})
     occasions = [name for name in _OCCASIONS if name in table]
     of_samples = [name for name in table.columns if name in _OF_SAMPLES]
-    table = table.reindex(columns=["source", "data", "year", *occasions, *of_samples, *_IN_EVERY_TABLE])
-    return table.astype({"age": "Int64"}).query("predicted != 0 or observed != 0")
+    is_kept = (table["predicted"] != 0) | (table["observed"] != 0)
+    of_unlogged = []
+    if "sd" in table:
+        is_kept |= table["sd"].notna()
+        of_unlogged = ["sd"]
+    table = table.reindex(columns=["source", "data", "year", *occasions, *of_samples, *_IN_EVERY_TABLE, *of_unlogged])
+    return table[is_kept].astype({"age": "Int64"})
 
 
 def _rows(name: str, seen: Observation) -> pd.DataFrame:
@@ -34,6 +40,8 @@ def _rows(name: str, seen: Observation) -> pd.DataFrame:
         predicted = torch.exp(predicted)
     residual = torch.where(seen.is_impossible, torch.nan, seen.distribution.residual(seen.value))
     columns = {"observed": observed, "predicted": predicted, "residual": residual, "sd_log": seen.sd_log}
+    if isinstance(seen, Unlogged):
+        columns["sd"] = seen.distribution.sd
     labels = {heading: np.ravel(each) for heading, each in seen.cells.items()}
     values = {heading: np.ravel(each) for heading, each in columns.items()}
     return pd.DataFrame({"source": source, "data": kind, **labels, **values})

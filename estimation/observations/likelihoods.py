@@ -30,6 +30,8 @@ class Likelihood:
         self.key = key
         self.name = name_of(key)
         self.weight = setting.likelihood_weight
+        #: Which of a fleet's fish it describes.
+        self.part: str = getattr(setting, "part", "landings")
         self.data = declare.aligned.arrays[key]
         self.occasions = declare.aligned.occasions[key]
         self._row_labels = {"year": np.repeat(declare.years, len(self.occasions))}
@@ -83,10 +85,13 @@ class Likelihood:
 
     def _add(self, evaluation: Evaluation, observation: Observation, perfect: Any) -> None:
         """`perfect` is the distribution that fits exactly, or None if its spread is estimated."""
+        evaluation.observations[self.name] = observation
         value = observation.value
+        if not self.weight:  # the fit then need not work out its predictions
+            evaluation.terms[self.name] = value.new_zeros(())
+            return
         at_best = None if perfect is None else lambda: self._masked(perfect.log_prob(value))
         evaluation.add(self.name, self._masked(observation.distribution.log_prob(value)), self.weight, at_best)
-        evaluation.observations[self.name] = observation
 
     def _masked(self, log_prob: Tensor) -> Tensor:
         """A density that is not given by observation cannot be masked, which a refit finds out."""

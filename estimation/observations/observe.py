@@ -55,6 +55,16 @@ class OnAverage:
         return parts(state.log_numbers, SEASON, self.seasons) + torch.log(share_alive)
 
 
+@dataclass(frozen=True)
+class AtMidSeason:
+    """In each of some seasons, just before the catch that Pope's approximation takes all at once."""
+
+    seasons: tuple[int, ...]
+
+    def log_present(self, state: State) -> Tensor:
+        return survive(parts(state.log_numbers, SEASON, self.seasons), parts(state.m, SEASON, self.seasons) / 2)
+
+
 def observe(state: State, selection: Selection, timing: Timing, area: int | None = None) -> Sample:
     """The fish that are met at those times, in one area or in all, and what is selected from them."""
     log_present = timing.log_present(state)

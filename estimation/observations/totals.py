@@ -1,6 +1,7 @@
-"""The likelihoods of totals over all ages: indices, catches and discards."""
+"""The likelihoods of totals over all ages: catches, discards and indices."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,32 +11,45 @@ from torch import Tensor
 from estimation.distributions import Normal
 from estimation.distributions.multivariate import CorrelatedNormal
 from estimation.observations.likelihoods import Likelihood
+from estimation.observations.pooling import pooled
 from estimation.observations.sample import Sample
-from estimation.parameters.declarations import Declarations
+from estimation.parameters.declarations import STANDARD_DEVIATION, Declarations, Default
 from estimation.parameters.evaluation import Evaluation, Observation
-from estimation.parameters.variation import standard_deviation
 from estimation.settings import Key
-from estimation.stock.schema.observations import Total
+from estimation.stock.schema.observations import Series, Total
+from estimation.stock.tables.pools import members_of
+
+
+@dataclass(frozen=True, eq=False)
+class Unlogged(Observation):
+    """Totals or means whose errors are of the values themselves, so that a prediction of zero rules nothing out."""
+
+    @property
+    def is_impossible(self) -> Tensor:
+        return torch.zeros_like(self.value, dtype=torch.bool)
 
 
 class TotalLikelihood(Likelihood):
-    """Lognormal, with errors that are known, estimated or both."""
+    """With errors that are known, estimated or both. Its `family` is its entry in the table of likelihoods."""
 
-    def __init__(self, declare: Declarations, key: Key, setting: Total) -> None:
+    def __init__(self, declare: Declarations, key: Key, setting: Series) -> None:
         super().__init__(declare, key, setting)
-        self.setting = setting
-        rows = np.flatnonzero(self.data.values > 0)
-        zeros = int((self.data.values == 0).sum())
-        if zeros and key[-1] != "catch":
-            declare.notes.append(f"{self.name}: {zeros} zeros have no logarithm, and are treated as missing.")
-        self._rows = declare.tensor(rows)
+        self.setting: Any = setting
+        self.family = setting.family
+        rows = self._observed_rows(declare)
         self._cells = self._labels_of(rows)
-        self._observed = declare.tensor(np.log(self.data.values[rows] + setting.added))
+        self._declare_members(declare, rows)
 
+        values = self.data.values[rows]
+        self._observed = declare.tensor(np.log(values + setting.added) if self.family.logged else values)
         known_sd = np.zeros(rows.size) if self.data.sd is None else self.data.sd[rows]
         self._variance = declare.tensor(known_sd**2)
         self._errors = declare.errors(key, counted=True)
         by_row = [self._observed, self._variance]
+        self._added_shares = None
+        if setting.added_share:
+            self._added_shares = declare.tensor(setting.added_share * values)
+            by_row.append(self._added_shares)
         self._axes = None
         if self.data.covariance is not None:  # along its principal axes, the errors are independent
             variances, axes = np.linalg.eigh(self.data.covariance)
@@ -47,7 +61,7 @@ class TotalLikelihood(Likelihood):
         self._is_known = True
         for name in ("sd", "extra_sd", "added_sd"):
             if (value := getattr(setting, name)) is not None:
-                self._sds[name] = standard_deviation(declare, (*key, name), value, start=0.2)
+                self._sds[name] = declare.value((*key, name), value, self._usual_sd(values))
                 self._is_known &= bool(value.fixed)
 
     @property
@@ -56,41 +70,105 @@ class TotalLikelihood(Likelihood):
         return slice(self._first, None if self._pooled else self._stop)
 
     def __call__(self, evaluation: Evaluation, sample: Sample) -> None:
-        at_age = self._by_row(sample.at_age(self.setting.unit))
-        self.compare(evaluation, at_age[:, self.counted_ages].sum(1))
+        self.compare(evaluation, self.totals(sample))
+
+    def totals(self, sample: Sample) -> Tensor:
+        """In every row."""
+        return self._summed(sample.at_age(self.setting.unit))
 
     def compare(self, evaluation: Evaluation, totals: Tensor) -> None:
         """Add the term for a predicted total in every row."""
-        predicted = torch.log(totals.index_select(0, self._rows) + self.setting.added)
-        self._add_term(evaluation, predicted)
+        predicted = self._over_pools(self._at_members(totals))
+        if self._added_shares is not None:
+            predicted = (predicted + self._added_shares) / (1 + self.setting.added_share)
+        self._add_term(evaluation, self._on_scale(predicted))
 
     def settings_for(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
         data = self.data
-        added = self.setting.added
         table = pd.DataFrame(self._row_labels).assign(value=data.values)
-        table.loc[data.values > 0, "value"] = np.maximum(np.exp(values) - added, 1e-3 * added)
+        table.loc[self._is_observed, "value"] = self._off_scale(values)
         if data.sd is not None:
-            table["sd_log"] = data.sd
+            table["sd_log" if self.family.logged else "sd"] = data.sd
+        if self.setting.pools is not None:
+            table["pool"] = "" if data.pool is None else data.pool
         if data.covariance is None:
             return {"table": table}
         years = self._cells["year"]
         return {"table": table, "covariance": pd.DataFrame(data.covariance, columns=years).assign(year=years)}
 
+    def _observed_rows(self, declare: Declarations) -> np.ndarray:
+        values = self.data.values
+        self._is_observed = values > 0 if self.family.logged else np.isfinite(values)
+        zeros = int((values[~self._is_observed] == 0).sum())
+        if zeros and self.key[-1] != "catch":
+            declare.notes.append(f"{self.name}: {zeros} zeros have no logarithm, and are treated as missing.")
+        return np.flatnonzero(self._is_observed)
+
+    def _declare_members(self, declare: Declarations, rows: np.ndarray) -> None:
+        """The rows that make up each observation: its own, or those of its pool."""
+        n_occasions = len(self.occasions)
+        pool = np.full(rows.size, "") if self.data.pool is None else self.data.pool[rows]
+        self._members = members = members_of(pool, self._cells["year"], rows % n_occasions, self.data.pools)
+        self._rows = declare.tensor((members.year - declare.years[0]) * n_occasions + members.occasion)
+
+    def _usual_sd(self, values: np.ndarray) -> Default:
+        """Without logs, an SD is in the units of the data."""
+        scale = 1.0 if self.family.logged else float(np.abs(values).mean()) or 1.0
+        usual = STANDARD_DEVIATION
+        return replace(usual, start=0.2 * scale, lower=usual.lower * scale, upper=usual.upper * scale)
+
+    def _summed(self, at_age: Tensor) -> Tensor:
+        return self._by_row(at_age)[:, self.counted_ages].sum(1)
+
+    def _at_members(self, in_every_row: Tensor) -> Tensor:
+        return in_every_row.index_select(0, self._rows)
+
+    def _over_pools(self, by_member: Tensor) -> Tensor:
+        return pooled(by_member, self._members.owner, self._members.weight)
+
+    def _on_scale(self, amounts: Tensor) -> Tensor:
+        """That of the errors."""
+        return torch.log(amounts + self.setting.added) if self.family.logged else amounts
+
+    def _off_scale(self, values: np.ndarray) -> np.ndarray:
+        """From the scale of the errors, without what was added there."""
+        if not self.family.logged:
+            return values
+        share = self.setting.added_share
+        added = self.setting.added * (1 + share) + share * self.data.values[self._is_observed]
+        return np.maximum(np.exp(values) * (1 + share) - added, 1e-3 * added)
+
+    def _extra_variance(self, evaluation: Evaluation) -> Tensor | float:
+        return sum(evaluation.parameters[self._sds[name]] ** 2 for name in ("sd", "extra_sd") if name in self._sds)
+
+    def _sd(self, evaluation: Evaluation) -> Tensor:
+        sd = torch.sqrt(self._variance + self._extra_variance(evaluation))
+        if "added_sd" in self._sds:
+            return sd + evaluation.parameters[self._sds["added_sd"]]
+        return sd
+
     def _add_term(self, evaluation: Evaluation, predicted: Tensor) -> None:
-        sds = {name: evaluation.parameters[parameter] for name, parameter in self._sds.items()}
-        extra_variance = sum(sds[name] ** 2 for name in ("sd", "extra_sd") if name in sds)
-        sd = torch.sqrt(self._variance + extra_variance) + sds.get("added_sd", 0)
-        mean = predicted
-        if self.setting.bias_correction:
-            mean = predicted - sd**2 / 2
-        distribution: Normal | CorrelatedNormal = Normal(mean, sd)
-        if self._axes is not None:
-            distribution = CorrelatedNormal(mean, torch.sqrt(self._axis_variance + extra_variance), self._axes)
+        """For predictions on the scale of the errors."""
+        family = self.family
         observed = self._observed
         if self._errors is not None:
             observed = observed + self._errors(evaluation)
-        perfect = replace(distribution, mean=observed) if self._is_known else None
-        self._add(evaluation, Observation(distribution, observed, predicted, self._cells, logged=True), perfect)
+        sd = self._sd(evaluation)
+        mean = predicted
+        if self.setting.bias_correction:
+            mean = predicted - sd**2 / 2
+
+        if self._axes is None:
+            options = {key: getattr(self.setting, key) for key in family.options}
+            distribution = family.distribution(mean, sd, **options)
+            perfect = (family.at_best or family.distribution)(observed, sd, **options)
+        else:
+            along_axes = torch.sqrt(self._axis_variance + self._extra_variance(evaluation))
+            distribution = CorrelatedNormal(mean, along_axes, self._axes)
+            perfect = replace(distribution, mean=observed)
+        kind = Observation if family.logged else Unlogged
+        observation = kind(distribution, observed, predicted, self._cells, logged=family.logged)
+        self._add(evaluation, observation, perfect if self._is_known else None)
 
 
 class SolvedCatch(TotalLikelihood):

@@ -110,12 +110,16 @@ class Aligned:
         if not self.lengths.size:
             raise SettingError(key, "lengths need a growth curve. Add [biology.growth].")
 
-    def table(self, source: pd.DataFrame | Part, key: Key) -> Table:
+    def table(self, source: pd.DataFrame | Part, key: Key, *, has_months: bool = False) -> Table:
+        """`has_months` reads a column of months, even in a stock without seasons."""
         name = ".".join(map(str, key))
         if isinstance(source, Part):
             self._add_stage(source.fit, key)
             source = source.table()
-        table = Table(source, name, self._divisions)
+        divisions = self._divisions
+        if has_months and "month" not in divisions:
+            divisions.append("month")
+        table = Table(source, name, divisions)
         table.stock_years = self.years
         note_unread_divisions(table)
         self.inputs |= table.inputs

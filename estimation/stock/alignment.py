@@ -8,22 +8,27 @@ import pandas as pd
 
 from estimation.settings import Key, SettingError, Settings, each, under, walk
 from estimation.stock.aligned import Aligned
+from estimation.stock.checks.biology import check_biology
 from estimation.stock.checks.consistency import check_consistency
 from estimation.stock.checks.divisions import check_divisions
 from estimation.stock.checks.extents import check_values
+from estimation.stock.checks.fleets import check_fleets
+from estimation.stock.checks.observed import check_observed
 from estimation.stock.checks.shares import check_shares
 from estimation.stock.schema.description import Description
 from estimation.stock.schema.fleets import Fleet
 from estimation.stock.schema.inputs import Part
-from estimation.stock.schema.observations import AgeingError, Binned, Composition, Observed, Total
+from estimation.stock.schema.observations import AgeingError, Binned, Composition, Observed, Series, kind_of
 from estimation.stock.schema.sources import Survey
 from estimation.stock.schema.values import Process
 from estimation.stock.tables import amounts, compositions
 from estimation.stock.tables.ageing import ageing_error
 from estimation.stock.tables.columns import value_column
+from estimation.stock.tables.fishing import align_starting_f
 from estimation.stock.tables.known import KNOWN, align_known
 from estimation.stock.tables.labels import for_all_areas, for_all_seasons
 from estimation.stock.tables.occasions import Rows, Whereabouts
+from estimation.stock.tables.pools import with_pools
 from estimation.tables import Table
 
 MAX_AGES = 150
@@ -48,6 +53,7 @@ def align(stock: Description) -> Aligned:
     for number, movement in enumerate(stock.movement):
         aligned.spans["movement", number] = _within(movement.ages, aligned.ages, ("movement", number, "ages"))
     check_divisions(stock, aligned)
+    check_observed(stock, aligned)
     operations: dict[Key, Whereabouts] = {}
     for name, fleet in stock.fleets.items():
         operations["fleets", name] = Whereabouts.of_fleet(aligned, name, fleet)
@@ -58,7 +64,9 @@ def align(stock: Description) -> Aligned:
         _align_known(aligned, key, settings, operation, stock.plus_group)
         if operation:
             _align_gear(aligned, key, settings, operation)
+    check_fleets(stock, aligned)
     check_consistency(stock, aligned)
+    check_biology(stock, aligned)
     check_values(stock, aligned)
     check_shares(stock, aligned)
     return aligned
@@ -79,6 +87,8 @@ def _align_gear(aligned: Aligned, key: Key, settings: Settings, operation: Where
     """For a fleet or a survey, or any of the settings within one."""
     if isinstance(settings, Fleet | Survey):
         aligned.spans[key] = _within(settings.ages, aligned.ages, (*key, "ages"))
+    if isinstance(settings, Fleet):
+        align_starting_f(aligned, key, settings, operation)
     if isinstance(settings, Fleet) and settings.f.solved:
         aligned.exact.add((*key, "catch"))
     if isinstance(settings, Fleet) and settings.effort is not None:
@@ -98,12 +108,15 @@ def _align_effort(aligned: Aligned, key: Key, source: Any, operation: Whereabout
 
 
 def align_observation(aligned: Aligned, key: Key, settings: Observed, operation: Whereabouts) -> None:
-    name = str(key[-2] if isinstance(key[-1], int) else key[-1])
+    name = kind_of(key)
     with under(*key):
-        table = aligned.table(settings.table, key)
-        if isinstance(settings, Total):
-            rows = operation.rows(table.years_down())
-            aligned.arrays[key] = _totals(aligned, key, settings, rows, operation)
+        table = operation.table(settings.table, key)
+        if isinstance(settings, Series):
+            for unused in ("likelihood", "pools"):
+                settings.refuse(unused, name == "catch", "a catch is lognormal, and each belongs to one time")
+            rows, pools = with_pools(operation.rows(table.years_down()), settings.pools, key, operation)
+            totals = _totals(aligned, key, settings, rows, operation)
+            aligned.arrays[key] = totals if pools is None else amounts.in_pools(totals, rows, pools, aligned.years)
             aligned.occasions[key] = rows.occasions
         elif isinstance(settings, Binned):
             samples = _samples(aligned, key, settings, table, name, operation)
@@ -116,8 +129,8 @@ def align_observation(aligned: Aligned, key: Key, settings: Observed, operation:
             aligned.occasions[key] = rows.occasions
 
 
-def _totals(aligned: Aligned, key: Key, settings: Total, rows: Rows, operation: Whereabouts) -> amounts.Totals:
-    totals = amounts.totals(rows, str(key[-1]), operation, settings, exact=key in aligned.exact)
+def _totals(aligned: Aligned, key: Key, settings: Series, rows: Rows, operation: Whereabouts) -> amounts.Totals:
+    totals = amounts.totals(rows, kind_of(key), operation, settings, exact=key in aligned.exact)
     if len(rows.occasions) > 1:
         several = f"{rows.table.source} has several {rows.occasions.column}s"
         if isinstance(settings.table, Part):
@@ -136,6 +149,7 @@ def _totals(aligned: Aligned, key: Key, settings: Total, rows: Rows, operation: 
     else:
         return totals
     settings.refuse("added_sd", True, "the index has a covariance; use extra_sd")
+    settings.refuse("likelihood", True, "the index has a covariance, unless you set covariance = false")
     return replace(totals, covariance=matrix)
 
 
@@ -149,13 +163,14 @@ def _samples(
         settings.refuse(unused, name == "length_composition", "these are lengths")
     if isinstance(settings, Composition):
         settings.refuse("unit", name == "age_at_length", "ages at length are in numbers")
-        samples = compositions.proportions(table, name, axes, settings, operation)
+        samples = compositions.proportions(table, key, axes, settings, operation)
     else:
-        samples = compositions.mean_lengths(table, axes, settings, operation)
+        samples = compositions.sizes_at_age(table, key, axes, settings, operation)
     if settings.ageing_error is None or isinstance(settings.ageing_error, AgeingError):
         return samples
     chances = aligned.table(settings.ageing_error, (*key, "ageing_error"))
-    return replace(samples, ageing_error=ageing_error(chances, aligned.ages, operation))
+    read_ages = range(aligned.ages[0], aligned.ages[0] + len(samples.grouping))
+    return replace(samples, ageing_error=ageing_error(chances, aligned.ages, read_ages, operation))
 
 
 def _sd_by_year(aligned: Aligned, key: Key, value: Any) -> np.ndarray:

@@ -25,6 +25,7 @@ _LARGEST = 1e30  # sums of squares stay finite, and the fill value of NetCDF, 9.
 #: The columns that have a use beside those of a wide table's ages, lengths or years.
 _BESIDE_BINS = {"year", "first_year", "from_year", "last_year", "age", "true_age", "length", "last_length"}
 _BESIDE_BINS |= {"source", "sex", "sample", "sample_size", "n", "n_otoliths", "n_fish", "cv", "sd", "sd_log", "se_log"}
+_BESIDE_BINS |= {"pool"}
 
 
 class Table:

@@ -10,15 +10,16 @@ from estimation.models.catch_at_age.curves.all_curves import CurveValues
 from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.observations.at_age import AtAgeLikelihood
 from estimation.observations.compositions import CompositionLikelihood
+from estimation.observations.indices import IndexLikelihood
 from estimation.observations.likelihoods import Likelihood
-from estimation.observations.mean_lengths import MeanLengthLikelihood
+from estimation.observations.mean_sizes import MeanSizeLikelihood, SizeAtAgeLikelihood
 from estimation.observations.sample import Selection
 from estimation.observations.totals import TotalLikelihood
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AREA, SEASON, part, parts
 from estimation.settings import Key
-from estimation.stock.schema.observations import AtAge, Composition, Total, observations
+from estimation.stock.schema.observations import AtAge, Composition, Index, MeanSize, Total, observations
 from estimation.stock.schema.sources import Gear
 
 
@@ -33,14 +34,16 @@ class GearPart:
 
     def selection(self, evaluation: Evaluation, curves: CurveValues, times: Sequence[float]) -> Selection:
         """Of fish as large as they are at these times of year."""
-        size_times = tuple(times) if self._size_timing is None else (self._size_timing,)
-        size = self._sizes.at(evaluation, size_times)
+        size = self._sizes.at(evaluation, self._size_times(times))
         weight = self._sizes.tabled_weight(evaluation) if self._weight is None else self._weight(evaluation)
         if weight is None:
             weight = self._sizes.weight_at_mean_length(size)
         else:
             weight = self._own_part(weight, times)
         return Selection(curves.selectivity[self.name], curves.length_selectivity.get(self.name), size, weight)
+
+    def _size_times(self, times: Sequence[float]) -> tuple[float, ...]:
+        return tuple(times) if self._size_timing is None else (self._size_timing,)
 
     def _own_part(self, table: Tensor, times: Sequence[float]) -> Tensor:
         """Of known values, those of this area and of the seasons of these times."""
@@ -58,12 +61,16 @@ def likelihoods_of(
     """One for each observation among the settings. `usable` marks the years whose samples can be predicted."""
     found: list[Likelihood] = []
     for path, setting in observations(settings):
-        if isinstance(setting, Total):
+        if isinstance(setting, Index):
+            found.append(IndexLikelihood(declare, (*key, *path), setting, settings.catchability))
+        elif isinstance(setting, MeanSize):
+            found.append(MeanSizeLikelihood(declare, (*key, *path), setting))
+        elif isinstance(setting, Total):
             found.append(of_total(declare, (*key, *path), setting))
         elif isinstance(setting, AtAge):
             found.append(AtAgeLikelihood(declare, (*key, *path), setting))
         elif isinstance(setting, Composition):
             found.append(CompositionLikelihood(declare, (*key, *path), setting, usable))
         else:
-            found.append(MeanLengthLikelihood(declare, (*key, *path), setting, usable))
+            found.append(SizeAtAgeLikelihood(declare, (*key, *path), setting, usable))
     return found

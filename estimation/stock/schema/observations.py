@@ -3,15 +3,33 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationError, ValidationInfo, field_validator, model_validator
 
-from estimation.choices import check_choice, either
+from estimation.choices import Traits, check_choice, either
 from estimation.distributions.composition_families import FAMILIES, CompositionFamily
-from estimation.settings import Fraction, Key, NonNegative, SettingError, Settings, Span, plain_error
+from estimation.distributions.total_families import TOTAL_FAMILIES, TotalFamily
+from estimation.settings import Fraction, Key, NonNegative, Positive, SettingError, Settings, Span, plain_error
 from estimation.stock.schema.chosen import Chosen, defaults_of
 from estimation.stock.schema.growth import Bins
 from estimation.stock.schema.inputs import REFERENCE_KEYS, Source, SwitchOrSource
 from estimation.stock.schema.values import Value, Varying, settings_or_known
+
+#: The fish of a fleet that were seen. Its catch is all that it landed or discarded.
+CatchPart = Literal["landings", "discards", "catch"]
+#: The units of an index of the fish that are selected. Any other follows a quantity of the stock, or of a fleet.
+SELECTED_UNITS = ("biomass", "numbers")
+IndexUnit = Literal[
+    "biomass",
+    "numbers",
+    "ssb",
+    "depletion",
+    "recruitment",
+    "recruitment_deviations",
+    "recruitment_multiplier",
+    "pre_recruits",
+    "effort",
+]
+_SIGNED = Traits(scale="identity")
 
 
 class Observed(Settings):
@@ -28,31 +46,131 @@ class Observed(Settings):
         return value if settings else {"table": value}
 
 
-class Total(Observed):
-    """A lognormal yearly catch or index."""
+class Series(Observed):
+    """One number for each time, and its errors."""
 
-    unit: Literal["biomass", "numbers", "ssb"] = "biomass"
+    likelihood: str = "lognormal"
+    degrees_of_freedom: Positive | None = None
     sd: Value | None = None
     extra_sd: Value | None = None
-    added_sd: Value | None = None
+    added_sd: Annotated[Value | None, Traits(may_be_negative=True)] = None
     added: NonNegative = 0.0
+    added_share: NonNegative = 0.0
     covariance: SwitchOrSource = True
     bias_correction: bool = False
+    pools: Source = None
+
+    @property
+    def family(self) -> TotalFamily:
+        return TOTAL_FAMILIES[self.likelihood]
+
+    @field_validator("likelihood")
+    @classmethod
+    def _known_likelihood(cls, name: str) -> str:
+        return check_choice(name, TOTAL_FAMILIES)
+
+    @model_validator(mode="after")
+    def _suits_likelihood(self) -> Self:
+        has_freedom = "degrees_of_freedom" in self.family.options
+        if has_freedom and self.degrees_of_freedom is None:
+            raise SettingError(("degrees_of_freedom",), f'the likelihood "{self.likelihood}" needs this. Add it.')
+        self.refuse("degrees_of_freedom", not has_freedom, 'it applies only to the likelihood "t" or "log_t"')
+        for key in ("added", "added_share"):
+            self.refuse(key, not self.family.logged, "the errors are not those of logs")
+        self.refuse("bias_correction", self.likelihood != "lognormal", "the errors are not lognormal")
+        if not isinstance(self.covariance, bool) and self.likelihood != "lognormal":
+            raise SettingError(("covariance",), "only lognormal errors can be correlated. Remove it.")
+        return self
+
+
+class Total(Series):
+    """A catch, discards or an index."""
+
+    unit: Literal["biomass", "numbers", "ssb"] = "biomass"
+
+
+class Index(Total):
+    """A survey's index. With normal errors, a `slope` of either sign may take the place of its catchability."""
+
+    unit: IndexUnit = "biomass"  # type: ignore[assignment]
+    part: CatchPart = "landings"
+    offset: Annotated[Value | None, _SIGNED] = None
+    nonlinearity: Annotated[Value | None, _SIGNED] = None
+    slope: Annotated[Varying | None, _SIGNED] = None
+
+    @model_validator(mode="after")
+    def _suits_unit(self) -> Self:
+        is_signed = self.unit == "recruitment_deviations"
+        if is_signed and self.family.logged:
+            remedy = 'Set likelihood = "normal", or use the unit "recruitment_multiplier".'
+            raise SettingError(("unit",), f"deviations may be negative, and so have no logarithm. {remedy}")
+        self.refuse("nonlinearity", is_signed, "deviations may be negative")
+        self.refuse("slope", self.family.logged, "an index that has logs is scaled by its catchability")
+        self.refuse("added_share", True, "it serves catches and discards")
+        self.refuse("part", self.unit not in SELECTED_UNITS, f"an index of {self.unit} selects no fish")
+        self.refuse("ages", self.unit not in (*SELECTED_UNITS, "ssb"), f"an index of {self.unit} has no ages")
+        return self
+
+
+class MeanSize(Series):
+    """The mean weight or length of a sample's fish, of all ages."""
+
+    likelihood: str = "normal"
+    measure: Literal["weight", "length"] = "weight"
+    part: CatchPart = "landings"
+
+    @model_validator(mode="after")
+    def _is_a_mean(self) -> Self:
+        if self.likelihood not in ("normal", "t"):
+            raise SettingError(("likelihood",), 'the errors of a mean are "normal" or "t". Choose one.')
+        return self
+
+
+class Catchability(Varying):
+    """If it is `solved`, it is no parameter, but whatever fits the index best."""
+
+    solved: bool = False
+    bias_correction: bool | None = None
+
+    @property
+    def differs_by_age(self) -> bool:
+        return bool(self.by_age or self.has_list or (self.deviations and self.deviations.by_age))
+
+    @model_validator(mode="after")
+    def _solved_alone(self) -> Self:
+        self.refuse(
+            "bias_correction", not self.solved, "it is not solved; the index has its own key for this"
+        )
+        for key in sorted(self.model_fields_set - {"solved", "bias_correction", "prior"}):
+            self.refuse(key, self.solved, "a solved catchability is one number, and no parameter")
+        if self.solved and self.prior is not None and self.prior.median is None:
+            raise SettingError(("prior",), "that of a solved catchability is lognormal. Give its median and sd.")
+        return self
 
 
 class AgeingError(Settings):
-    """Normal readings, whose bias and SD run in straight lines from `from_age` to the oldest age."""
+    """Normal readings, whose bias and SD each run from one value at `from_age` to another at the oldest age."""
 
     from_age: int | None = None
     bias: Varying = Varying(start=0.0, fixed=True)
     old_bias: Varying | None = None
     sd: Varying
     old_sd: Varying | None = None
+    bias_curvature: Annotated[Varying | None, _SIGNED] = None
+    sd_curvature: Annotated[Varying | None, _SIGNED] = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.refuse("bias_curvature", self.old_bias is None, "it needs old_bias")
+        self.refuse("sd_curvature", self.old_sd is None, "it needs old_sd")
+        return self
 
 
 class Binned(Observed):
-    """Samples sorted into bins of read age or of length. By itself, mean length at age."""
+    """Samples sorted into bins of read age or of length. By itself, mean length or weight at age."""
 
+    part: CatchPart = "landings"
+    pools: Source = None
     bins: Bins | None = None
     plus_group: bool = False
     ageing_error: Annotated[Any, settings_or_known(AgeingError)] = None
@@ -74,6 +192,7 @@ class Composition(Binned, Chosen):
     sample_size: NonNegative | None = None
     added: Fraction = 0.0
     compress_tails: Fraction | None = None
+    compress_bins: int = Field(default=0, ge=0)
     zeros: Literal["drop", "pool"] = "drop"
 
     @classmethod
@@ -91,7 +210,7 @@ class Composition(Binned, Chosen):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key in (*self.given_parameters, "compress_tails", "zeros"):
+        for key in (*self.given_parameters, "compress_tails", "compress_bins", "zeros"):
             takers = [name for name, family in FAMILIES.items() if family.takes(key)]
             self.refuse(key, self.likelihood not in takers, f"it applies only to the likelihood {either(takers)}")
         self.check_possible(self.family.parameters)
@@ -124,7 +243,13 @@ def _one_or_more(kind: type[Observed]) -> PlainValidator:
 
 #: One set of samples, or a list of sets that differ in their bins, sexes, ageing error or likelihood.
 Compositions = Annotated[Any, _one_or_more(Composition)]
-MeanLengths = Annotated[Any, _one_or_more(Binned)]
+MeansAtAge = Annotated[Any, _one_or_more(Binned)]
+MeanSizes = Annotated[Any, _one_or_more(MeanSize)]
+
+
+def kind_of(key: Key) -> str:
+    """The name of the setting at this path, which may be one of a list."""
+    return str(key[-2] if isinstance(key[-1], int) else key[-1])
 
 
 def observations(settings: Settings) -> Iterator[tuple[Key, Any]]:

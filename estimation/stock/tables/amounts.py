@@ -1,14 +1,15 @@
 """Turn tables of catches, indices, effort and numbers at age into arrays with a row for each year and occasion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from estimation.settings import SettingError
-from estimation.stock.schema.observations import Total
+from estimation.stock.schema.observations import MeanSize, Series, Total
 from estimation.stock.tables.columns import check_ages, stock_years, value_column
 from estimation.stock.tables.occasions import Rows, Whereabouts, seasons_of
+from estimation.stock.tables.pools import pool_labels
 from estimation.tables import Table, runs
 from estimation.tables.years import impossible, year_named
 
@@ -19,12 +20,17 @@ _NOTHING_TO_FIT = "no value is above zero, so there is nothing to fit. Add data,
 class Totals:
     """By year and occasion, with NaN where nothing is known.
 
-    `covariance` is of the logs, over the years with a positive value.
+    Attributes:
+        sd: Of the logs, if the likelihood is of logs.
+        covariance: Of the logs, over the years with a positive value.
+        pool, pools: The pool of each value, which is "" for none; and each pool's years, occasions and weights.
     """
 
     values: np.ndarray
     sd: np.ndarray | None
     covariance: np.ndarray | None = None
+    pool: np.ndarray | None = None
+    pools: pd.DataFrame | None = None
 
 
 def yearly(rows: Rows, name: str, operation: Whereabouts, *, complete: bool) -> np.ndarray:
@@ -48,8 +54,10 @@ def yearly(rows: Rows, name: str, operation: Whereabouts, *, complete: bool) -> 
     return values
 
 
-def totals(rows: Rows, name: str, operation: Whereabouts, settings: Total, *, exact: bool) -> Totals:
+def totals(rows: Rows, name: str, operation: Whereabouts, settings: Series, *, exact: bool) -> Totals:
     table = rows.table
+    if not settings.family.logged:
+        return _unlogged(rows, name, operation, settings)
     values = yearly(rows, name, operation, complete=name == "catch")
     _check_unit(table, settings)
     if exact:
@@ -57,17 +65,9 @@ def totals(rows: Rows, name: str, operation: Whereabouts, settings: Total, *, ex
             settings.refuse(key, True, "F is solved to match this catch")
         return Totals(values, None)
     column = table.find("sd_log", "se_log", "cv")
+    _check_one_error(table, column, settings, 'Add sd, the SD of the log, or give {} a column "cv" or "sd_log".')
     if column is None:
-        if settings.sd is None:
-            raise SettingError(
-                ("sd",),
-                f'the error is unknown. Add sd, the SD of the log, or give {table.source} a column "cv" or "sd_log".',
-            )
         return Totals(values, None)
-    if settings.sd is not None:
-        raise SettingError(
-            ("sd",), f'{table.source} gives errors too, in "{column}". Remove one, or add to them with extra_sd.'
-        )
 
     errors = table.amounts(column)
     amounts = table.amounts(value_column(table, name))
@@ -81,6 +81,12 @@ def totals(rows: Rows, name: str, operation: Whereabouts, settings: Total, *, ex
     if rows.sums_months:
         return Totals(values, _sd_of_sums(amounts, sd_log, places, values))
     return Totals(values, _summed(sd_log, places, values.size))
+
+
+def in_pools(totals: Totals, rows: Rows, pools: pd.DataFrame, years: range) -> Totals:
+    pool = np.full(totals.values.size, "", dtype=object)
+    pool[_places(rows, years)] = pool_labels(rows.table)
+    return replace(totals, pool=pool, pools=pools)
 
 
 def at_age(rows: Rows, names: tuple[str, ...], operation: Whereabouts, ages: range) -> np.ndarray:
@@ -125,9 +131,50 @@ def sd_of_log(cv: np.ndarray) -> np.ndarray:
     return np.sqrt(np.log1p(cv**2))
 
 
-def _check_unit(table: Table, settings: Total) -> None:
+def _unlogged(rows: Rows, name: str, operation: Whereabouts, settings: Series) -> Totals:
+    """Where the errors are of the values themselves, a zero or a negative value is data like any other."""
+    table, years = rows.table, operation.aligned.years
+    table.reject_repeats(year=stock_years(table, years), **rows.labels)
+    _check_unit(table, settings)
+    if rows.sums_months:
+        problem = 'a fleet\'s months are summed only under lognormal errors. Give a column "season" in their place.'
+        raise table.error(problem, rows.column)
+    column = value_column(table, name, *([settings.measure] if isinstance(settings, MeanSize) else []))
+    given = table.numbers(column, missing=True)
+    lowest, highest = settings.family.limits
+    problem = f'is not between {lowest:g} and {highest:g}, as the likelihood "{settings.likelihood}" needs.'
+    table.reject((given < lowest) | (given > highest), column, problem)
+    if np.isnan(given).all():
+        raise table.error("there is no value to fit. Add data, or remove the table.", column)
+    operation.check_open(rows, np.isfinite(given))
+
+    places = _places(rows, years)
+    values = _summed(given, places, len(years) * len(rows.occasions))
+    of_errors = table.find("sd", "se", "cv")
+    _check_one_error(table, of_errors, settings, 'Add sd, or give {} a column "sd" or "cv".')
+    if of_errors is None:
+        return Totals(values, None)
+    sd = table.amounts(of_errors)
+    if of_errors == table.find("cv"):
+        sd = sd * np.abs(given)
+    table.reject(~(sd > 0) & np.isfinite(given), of_errors, "An observation needs an SD above zero. Give one.")
+    return Totals(values, _summed(sd, places, values.size))
+
+
+def _check_one_error(table: Table, column: str | None, settings: Series, remedy: str) -> None:
+    """The errors come from the table's column, or from the settings."""
+    if column is None and settings.sd is None:
+        raise SettingError(("sd",), f"the error is unknown. {remedy.format(table.source)}")
+    if column is not None and settings.sd is not None:
+        raise SettingError(
+            ("sd",), f'{table.source} gives errors too, in "{column}". Remove one, or add to them with extra_sd.'
+        )
+
+
+def _check_unit(table: Table, settings: Series) -> None:
     """A survey's own index knows when it counts fish, and must not pass for the default, which is biomass."""
-    if table.attrs.get("unit") == "numbers" and "unit" not in settings.model_fields_set:
+    counts_fish = table.attrs.get("unit") == "numbers"
+    if counts_fish and isinstance(settings, Total) and "unit" not in settings.model_fields_set:
         remedy = 'Write { table = ..., unit = "numbers" }; or unit = "biomass" to take it as that.'
         raise SettingError(("unit",), f"{table.source} counts fish, but an index is of biomass by default. {remedy}")
 

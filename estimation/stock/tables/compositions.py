@@ -1,4 +1,4 @@
-"""Turn tables of proportions, and of mean lengths at age, into arrays; and lay their bins over the stock's."""
+"""Turn tables of proportions, and of mean sizes at age, into arrays; and lay their bins over the stock's."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from estimation.population.calendar import Occasions
-from estimation.settings import SettingError
-from estimation.stock.schema.observations import Binned, Composition
+from estimation.settings import Key, SettingError
+from estimation.stock.schema.observations import Binned, Composition, kind_of
 from estimation.stock.tables.columns import check_ages, stock_years, value_column
 from estimation.stock.tables.occasions import Rows, Whereabouts, only
+from estimation.stock.tables.pools import pool_labels, with_pools
 from estimation.tables import Table
 
 SEXES = ("female", "male")
+_OLDEST_READING = 300
 _SPELLINGS = {"f": "female", "m": "male", "": "both", "combined": "both"} | {each: each for each in (*SEXES, "both")}
 
 
@@ -21,13 +23,14 @@ class Samples:
     """Observations [sample, cell].
 
     Attributes:
-        samples: Each one's year, any season or month, and any range of lengths that it was drawn from.
+        samples: Each one's year, any season or month, any pool, and any range of lengths that it was drawn from.
         occasion: The place of each sample's occasion among `occasions`.
         cells: Each one's age or length, and its sex if the table has sexes.
-        sizes: For a composition [sample]; for mean lengths, the fish in each cell.
-        grouping: [the stock's age or length, bin].
+        sizes: For a composition [sample]; for mean sizes, the fish in each cell.
+        grouping: [read age or the stock's length, bin]. Ages may be read as older than the stock's oldest.
         pooling: [sex and bin, cell].
-        ageing_error: [true age, read age] over the stock's ages.
+        ageing_error: [true age, read age].
+        pools: The years, occasions and weights of each pool.
     """
 
     samples: pd.DataFrame
@@ -39,6 +42,7 @@ class Samples:
     occasions: Occasions
     occasion: np.ndarray
     ageing_error: np.ndarray | None = None
+    pools: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +56,11 @@ class Axes:
     span: range
 
 
-def proportions(table: Table, kind: str, axes: Axes, settings: Composition, operation: Whereabouts) -> Samples:
+def proportions(table: Table, key: Key, axes: Axes, settings: Composition, operation: Whereabouts) -> Samples:
     """Each sample is rescaled to sum to one. A bin without a row has no fish, and a sample without fish is none."""
+    kind = kind_of(key)
     axis = "length" if kind == "length_composition" else "age"
-    rows = operation.rows(table.long("proportion", axis))
+    rows, pools = with_pools(operation.rows(table.long("proportion", axis)), settings.pools, key, operation)
     grid = _Grid(rows, axis, axes, settings, conditional=kind == "age_at_length")
     table, column = grid.table, value_column(grid.table, "proportion", "count", "number", "numbers")
     given = table.amounts(column)
@@ -81,26 +86,28 @@ def proportions(table: Table, kind: str, axes: Axes, settings: Composition, oper
         raise table.error("no sample has both fish and a size above zero. Correct them, or remove the table.")
     values = np.nan_to_num(values[kept]) / total[kept, None]
     occasions, occasion = rows.occasions, grid.occasion[kept]
-    if not operation.is_fleet:  # a survey's occasions are those on which it has a sample
+    if not operation.is_fleet and pools is None:  # a survey's occasions are those on which it has a sample
         places, occasion = np.unique(occasion, return_inverse=True)
         occasions = only(occasions, places)
-    return Samples(
-        grid.samples[kept], grid.cells, values, sizes[kept], grid.grouping, grid.pooling, occasions, occasion
-    )
+    samples, sizes = grid.samples[kept], sizes[kept]
+    return Samples(samples, grid.cells, values, sizes, grid.grouping, grid.pooling, occasions, occasion, pools=pools)
 
 
-def mean_lengths(table: Table, axes: Axes, settings: Binned, operation: Whereabouts) -> Samples:
-    rows = operation.rows(table.long("length"))
+def sizes_at_age(table: Table, key: Key, axes: Axes, settings: Binned, operation: Whereabouts) -> Samples:
+    measure = kind_of(key).removeprefix("mean_")
+    rows, pools = with_pools(operation.rows(table.long(measure)), settings.pools, key, operation)
     table = rows.table
     grid = _Grid(rows, "age", axes, settings, conditional=False)
-    lengths = table.amounts(value_column(table, "length"), zero=False)
+    means = table.amounts(value_column(table, measure), zero=False)
     counts = table.amounts(table.require("n", "sample_size"))
-    table.reject(np.isnan(counts) & (lengths > 0), table.require("n", "sample_size"), "Give the number of fish.")
-    operation.check_open(rows, (lengths > 0) & (counts > 0))
-    if not (sizes := np.nan_to_num(grid.placed(counts * (lengths > 0)))).any():
-        raise table.error("no row has both a length and fish. Add data, or remove the table.")
-    values = grid.placed(lengths)
-    return Samples(grid.samples, grid.cells, values, sizes, grid.grouping, grid.pooling, rows.occasions, grid.occasion)
+    table.reject(np.isnan(counts) & (means > 0), table.require("n", "sample_size"), "Give the number of fish.")
+    operation.check_open(rows, (means > 0) & (counts > 0))
+    if not (sizes := np.nan_to_num(grid.placed(counts * (means > 0)))).any():
+        raise table.error(f"no row has both a {measure} and fish. Add data, or remove the table.")
+    values = grid.placed(means)
+    return Samples(
+        grid.samples, grid.cells, values, sizes, grid.grouping, grid.pooling, rows.occasions, grid.occasion, pools=pools
+    )
 
 
 class _Grid:
@@ -111,6 +118,8 @@ class _Grid:
         keys = {"year": stock_years(table, axes.years), **rows.labels}
         if column := table.find("sample"):
             keys["sample"] = table.as_typed(column).fillna("").to_numpy(dtype=str)
+        if settings.pools is not None:
+            keys["pool"] = pool_labels(table)
         if conditional:
             keys["length"] = _edges(table, table.require("length"), axes)
             keys["last_length"] = (
@@ -156,6 +165,8 @@ class _Grid:
 def _age_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     age, ages, column = table.ages(), np.array(axes.ages), table.require("age")
     if settings.bins is not None:
+        if settings.ageing_error is not None:  # a reading may be above the oldest age
+            ages = np.arange(ages[0], max(ages[-1], int(min(settings.bins[-1], _OLDEST_READING))) + 1)
         if not np.isin(settings.bins, ages).all():
             raise SettingError(("bins",), f"each should be one of the stock's ages, {ages[0]} to {ages[-1]}.")
         table.reject(~np.isin(age, settings.bins), column, "is not the first age of a bin. Pool it, or change bins.")
@@ -167,6 +178,8 @@ def _age_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, n
 
 def _length_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Without stated bins, they are even, so that a bin with no row in any year is not joined to its neighbour."""
+    if settings.bins and not np.isclose(axes.lengths[:, None], settings.bins).any(axis=0).all():
+        return _bins_of_their_own(table, axes, np.array(settings.bins))
     length, column = _edges(table, table.require("length"), axes), table.require("length")
     seen = np.unique(length)
     width = np.diff(seen).min(initial=np.inf)
@@ -178,6 +191,20 @@ def _length_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray
         ~np.isin(length, bins), column, "is not the lower edge of a bin. If the bins are uneven, list them as bins."
     )
     return length, bins, _grouping(axes.lengths, bins)
+
+
+def _bins_of_their_own(table: Table, axes: Axes, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where an edge falls within one of the stock's bins, that bin's fish are shared out in proportion to its width."""
+    edges = axes.lengths
+    if bins[1] <= edges[0] or bins[-1] > edges[-1]:
+        problem = f"some would be empty, since growth.lengths runs from {edges[0]:g} to {edges[-1]:g}."
+        raise SettingError(("bins",), f"{problem} Pool the outer bins, or widen growth.lengths.")
+    column = table.require("length")
+    matches = np.isclose(table.numbers(column)[:, None], bins)
+    table.reject(~matches.any(axis=1), column, "is not the lower edge of one of the bins. Make them agree.")
+    widths = np.diff(edges, append=np.inf)
+    share_below = np.clip((bins[1:] - edges[:, None]) / widths[:, None], 0, 1)
+    return bins[matches.argmax(axis=1)], bins, np.diff(share_below, prepend=0, append=1)
 
 
 def _edges(table: Table, column: str, axes: Axes) -> np.ndarray:

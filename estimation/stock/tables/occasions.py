@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from estimation.population.calendar import Calendar, Occasions
+from estimation.settings import Key
 from estimation.stock.aligned import Aligned
 from estimation.stock.schema.fleets import Fleet
 from estimation.stock.schema.seasons import time_of_month
@@ -48,6 +49,7 @@ class Whereabouts:
         closed_seasons: The places of the seasons in which a fleet does not fish.
         usual: The occasion of a table that names no season or month.
         time_key: The setting by which a survey gives its own time, if one does.
+        has_months: Whether each row of a survey's tables must give its month.
     """
 
     aligned: Aligned
@@ -57,6 +59,7 @@ class Whereabouts:
     closed_seasons: tuple[int, ...] = ()
     usual: Occasions = field(default_factory=Occasions)
     time_key: str | None = None
+    has_months: bool = False
 
     @classmethod
     def of_fleet(cls, aligned: Aligned, name: str, fleet: Fleet) -> Self:
@@ -67,17 +70,24 @@ class Whereabouts:
     @classmethod
     def of_survey(cls, aligned: Aligned, name: str, survey: Survey) -> Self:
         time_key = None
-        if survey.month is not None:
+        if survey.month == "by_row":
+            usual = Occasions()
+        elif survey.month is not None:
             time_key = "month"
             usual = Occasions(times=(time_of_month(survey.month),))
         elif survey.season is not None:
             time_key = "season"
             usual = Occasions(seasons=(aligned.season_index(survey.season),))
         else:
-            usual = occasion_of_timing(survey.timing)
-            if "timing" in survey.model_fields_set and survey.timing != "average":
+            usual = occasion_of_timing(survey.usual_timing)
+            if "timing" in survey.model_fields_set and not isinstance(survey.timing, str):
                 time_key = "timing"
-        return cls(aligned, f"surveys.{name}", False, aligned.area_index(survey.area), usual=usual, time_key=time_key)
+        area = aligned.area_index(survey.area)
+        has_months = survey.month == "by_row"
+        return cls(aligned, f"surveys.{name}", False, area, usual=usual, time_key=time_key, has_months=has_months)
+
+    def table(self, source: Any, key: Key) -> Table:
+        return self.aligned.table(source, key, has_months=self.has_months)
 
     def in_own_area(self, table: Table) -> Table:
         """One file may serve the fleets of several areas."""
@@ -99,6 +109,8 @@ class Whereabouts:
         """Those of a long table that lie in its own area."""
         table = self.in_own_area(table)
         calendar = self.aligned.calendar
+        if self.has_months:
+            table.require("month", remedy=f"Add it, or give {self.path}.month a number.")
         of_months = table.division("month")
         of_seasons = season_column(table)
         if of_months:
@@ -167,8 +179,8 @@ class Whereabouts:
         table.reject(~agrees, column, f"disagrees with {setting}, which puts the survey in {when}. {advice}")
 
 
-def occasion_of_timing(timing: float | Literal["average"]) -> Occasions:
-    if timing == "average":
+def occasion_of_timing(timing: float | Literal["average", "fishing"]) -> Occasions:
+    if isinstance(timing, str):
         return Occasions()
     return Occasions(times=(timing,))
 
