@@ -111,11 +111,9 @@ class Growing:
             if shares is None:
                 by_year.append(in_last_season)
                 continue
-            joining = entering[year + 1]
             if curve.guard is not None:
-                joining = curve.entering_plus_group(joining, in_last_season)
                 staying = in_last_season + (staying - in_last_season) * is_gain(staying - younger[year])
-            by_year.append(staying + (joining - staying) * shares[year])
+            by_year.append(staying + (entering[year + 1] - staying) * shares[year])
         return torch.cat([at_first[:-1], *by_year])
 
     def _pace(self, season: int) -> Tensor | None:

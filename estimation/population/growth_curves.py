@@ -61,12 +61,6 @@ class GrowthCurve:
         """The length at the end of a season, for fish that began the year at this age."""
         return self.part_of_season(length, age, time, pace)
 
-    def entering_plus_group(self, entering: Tensor, plus_group: Tensor) -> Tensor:
-        """A plus group that cannot shrink does not do so by taking in shorter fish."""
-        if self.guard is None:
-            return entering
-        return plus_group + (entering - plus_group) * self._allowed(entering - plus_group)
-
     def _added(self, length: Tensor, later: Tensor) -> Tensor:
         if self.cohort is None and self.guard is None:
             return later
@@ -94,9 +88,6 @@ class VonBertalanffy(GrowthCurve):
         gap = self.linf - length
         increment = gap * self._allowed(gap) * -torch.expm1(-self.rate(pace) * time)
         return length + _times(increment, self.cohort)
-
-    def entering_plus_group(self, entering: Tensor, plus_group: Tensor) -> Tensor:
-        return entering
 
 
 class Cessation(GrowthCurve):
