@@ -14,6 +14,7 @@ from estimation.models.catch_at_age.derived import Derived
 from estimation.models.catch_at_age.fish.abundance import Abundance, Sources
 from estimation.models.catch_at_age.fish.biology import BiologyPart
 from estimation.models.catch_at_age.fish.solved_recruits import SolvedRecruits
+from estimation.models.catch_at_age.fleets.f_prior import FPriorPart
 from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart, Removal
 from estimation.models.catch_at_age.fleets.initial import InitialFishing
 from estimation.models.catch_at_age.fleets.solving import SolvedFleets, without_catches
@@ -22,7 +23,7 @@ from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.engine_model import ExtraTerms, engine_model
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AREA, by_fleet, part
+from estimation.population.axes import by_fleet
 from estimation.population.catch import Fished
 from estimation.population.life_history import LifeHistory
 from estimation.population.mortality import Mortality
@@ -73,6 +74,7 @@ class CatchAtAge:
         self.surveys = [SurveyPart(declare, name, each, sizes) for name, each in settings.surveys.items()]
         self.derived = Derived(declare, self.fleets, sizes)
         self.fbar_ages = self.derived.fbar_ages
+        self._f_prior = None if settings.f_prior is None else FPriorPart(declare, settings.f_prior)
 
     @property
     def likelihoods(self) -> list[Likelihood]:
@@ -84,7 +86,15 @@ class CatchAtAge:
 
     def evaluate(self, parameters: Tensors, *, deterministic: bool = False, **stage: Any) -> AgeEvaluation:
         """`deterministic` passes over the states of survival. `stage` has the slack and roughness of an early fit."""
-        evaluation = AgeEvaluation(parameters, self.stock.settings.fit.constants, **stage)
+        constants = self.stock.settings.fit.constants
+        evaluation = AgeEvaluation(parameters, constants, **stage)
+        if self.biology.sizes.needs_numbers:
+            # The plus group's length depends on its numbers, which depend only a little on that length.
+            first_pass = self._completed(AgeEvaluation(parameters, constants, **stage), deterministic)
+            evaluation.earlier_numbers = first_pass.state.numbers
+        return self._completed(evaluation, deterministic)
+
+    def _completed(self, evaluation: AgeEvaluation, deterministic: bool) -> AgeEvaluation:
         evaluation.life = life = self.biology.life_history(evaluation)
         curves = self.curves(evaluation)
         fates = {fleet.name: fleet.fate(evaluation, curves) for fleet in self.fleets}
@@ -99,13 +109,12 @@ class CatchAtAge:
         applied = self._applied(f)
         evaluation.fished = fished = self._fished(life, fates, applied)
         evaluation.state = state = self.abundance.state(evaluation, life, fished.mortality, sources)
-
         evaluation.log_recruits = sources.log_recruits[self.abundance.recruitment.n_early :]
 
         # What was seen of it
         evaluation.removals = {}
         for fleet in self.fleets:
-            removal = _removal(fleet, fates[fleet.name], f[fleet.name], applied[fleet.name], fished)
+            removal = fleet.removal(fates[fleet.name], f[fleet.name], fished)
             evaluation.removals[fleet.name] = removal
             fleet.observe(evaluation, state, removal)
         self.initial.observe(evaluation, first_life, fates, at_start, sources.log_level)
@@ -168,6 +177,8 @@ class CatchAtAge:
             tied.hold(evaluation)
         if evaluation.fished.unharvested is not None:
             evaluation.penalise(HARVEST_LIMIT, evaluation.fished.unharvested)
+        if self._f_prior is not None:
+            self._f_prior(evaluation, evaluation.state, evaluation.removals)
         smoothness = self.stock.settings.f_smoothness
         if smoothness is None:
             return
@@ -175,11 +186,3 @@ class CatchAtAge:
         steps = evaluation.derived["f_full"][first : last + 1].diff()
         about = Normal(0.0, smoothness.sd)
         evaluation.add("f_smoothness", about.log_prob(steps), at_best=lambda: about.log_prob(0 * steps))
-
-
-def _removal(fleet: FleetPart, fate: Fate, f: torch.Tensor, applied: torch.Tensor, fished: Fished) -> Removal:
-    sampled = fleet.seasons.sampled(f)
-    if not isinstance(fished.f_per_rate, torch.Tensor):
-        return Removal(fate, applied, sampled)
-    f_per_rate = part(fished.f_per_rate, AREA, fleet.area)
-    return Removal(fate, applied * f_per_rate, sampled * f_per_rate)

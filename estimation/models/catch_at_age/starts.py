@@ -26,7 +26,7 @@ def suit_starts_to_data(model: CatchAtAge) -> None:
         return
     evaluation = _suit_scale(model)
     evaluation = _with_held_f(model, evaluation)
-    if model.solved is not None:
+    if model.solved is not None and model.declared.guessed & _scale_names(model):
         evaluation = _large_enough(model, model.solved)
     model.declared.restart(STATES, torch.log(evaluation.derived["numbers"][1:, 1:]))
     _suit_catchabilities(model, evaluation)
@@ -81,7 +81,8 @@ def _suit_scale(model: CatchAtAge) -> AgeEvaluation:
         # More passes matter where the first year's numbers are given, and do not scale with recruitment.
         has_given_numbers = FIRST_YEAR in declared.parameters and FIRST_YEAR not in declared.guessed
         for _ in range(3 if has_given_numbers else 1):
-            catches = [seen for fleet in model.fleets for seen in _logged(evaluation, fleet.likelihoods)[:1]]
+            landing = [fleet for fleet in model.fleets if fleet.setting.has_catch]
+            catches = [seen for fleet in landing for seen in _logged(evaluation, fleet.likelihoods)[:1]]
             shortfall = torch.stack([_log_ratios(seen).mean() for seen in catches]).mean()
             log_recruits = log_recruits + shortfall
             evaluation = _steady(model, log_recruits)
@@ -97,7 +98,9 @@ def _suit_scale(model: CatchAtAge) -> AgeEvaluation:
 
 
 def _held_to_catch(model: CatchAtAge) -> list[FleetPart]:
-    return [fleet for fleet in model.fleets if fleet.setting.f.solved and fleet.estimated_f is not None]
+    """The fleets whose F is a parameter, and is to start where it takes the catch."""
+    estimated = [fleet for fleet in model.fleets if fleet.estimated_f is not None]
+    return [fleet for fleet in estimated if fleet.setting.f.solved or fleet.setting.f.start_from_catch]
 
 
 def _with_held_f(model: CatchAtAge, evaluation: AgeEvaluation) -> AgeEvaluation:
@@ -116,6 +119,12 @@ def _with_held_f(model: CatchAtAge, evaluation: AgeEvaluation) -> AgeEvaluation:
             declared.restart(name, log_f)
         evaluation = _at_starting_f(model)
     return evaluation
+
+
+def _scale_names(model: CatchAtAge) -> set[str | None]:
+    """The parameters by which the stock can be made larger, and any F that is tied to a solved one."""
+    recruitment = model.abundance.recruitment
+    return {recruitment.name, recruitment.mean, FIRST_YEAR, *(tied.name for tied in model.tied)}
 
 
 def _large_enough(model: CatchAtAge, solved: SolvedFleets) -> AgeEvaluation:
@@ -154,8 +163,9 @@ def _with_solved_f(model: CatchAtAge) -> AgeEvaluation:
 def _suit_catchabilities(model: CatchAtAge, evaluation: Evaluation) -> None:
     declared = model.declared
     for survey in model.surveys:
+        if survey.catchability is None:
+            continue
         for seen in _logged(evaluation, survey.likelihoods)[-1:]:
-            assert survey.catchability is not None
             name = survey.catchability.name
             start = declared.starts()[name]
             ratios = _log_ratios(seen)

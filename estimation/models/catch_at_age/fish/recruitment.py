@@ -21,8 +21,6 @@ from estimation.settings import SettingError, each
 from estimation.stock.schema.population import check_recruitment
 
 FIRST_YEAR = "initial.log_numbers"
-#: The share of R0 from which a stock starts if it could not have borne its initial F. No fish would have no logarithm.
-LEAST_INITIAL_RECRUITS = 1e-3
 _DEVIATIONS = ("recruitment", "deviations")
 
 
@@ -78,13 +76,6 @@ class RecruitmentPart:
         last = self.relation.last(evaluation, life)
         named = {"recruits": last.unfished_recruits * last.regime, "unfished": last.unfished_ssb, **last.values}
         return {name: value.reshape(()) for name, value in named.items()}
-
-    def curve_values(self, evaluation: Evaluation) -> Tensors:
-        return {name: evaluation.parameters[f"recruitment.{name}"] for name in self._setting.curve_values()}
-
-    def unfished_per_recruit(self, life: LifeHistory) -> Tensor:
-        assert self.relation is not None
-        return self.relation._ssb_per_recruit(life)
 
     def log_initial_level(self, evaluation: Evaluation, life: LifeHistory, at_start: Mortality) -> Tensor:
         """The usual recruitment before the first year, as [1]."""
