@@ -70,7 +70,7 @@ class StockRemedies(Remedies):
 
     def _wider_bound(self, element: Element) -> str:
         """Empty where the bound is the limit of what is possible."""
-        key, _ = self._declared.values[element.block.name]
+        key, setting = self._declared.values[element.block.name]
         transform = element.block.parameter.transform
         outward = 1 if element.on_upper else -1
         is_limit = key[-1] == "steepness" or any(str(part).endswith("retention") for part in key[2:])
@@ -83,6 +83,8 @@ class StockRemedies(Remedies):
             return ""
         if transform == "log":
             wider = widest * 2.0**outward
+            if setting.scale == "log":
+                wider = np.log(wider)
         else:
             wider = widest + outward * max(1.0, abs(widest))
         return f"{self._path(element)}.{'upper' if element.on_upper else 'lower'} = {_number(wider)}"
@@ -93,7 +95,9 @@ class StockRemedies(Remedies):
         if block.name not in self._declared.values or block.parameter.prior is not None:
             return ""
         _, setting = self._declared.values[block.name]
-        if block.parameter.transform == "log":
+        if setting.scale is not None and not setting.is_offset:
+            keys = [f"mean = {_number(block.start[element.place], 2)}", f"sd = {_PRIOR_SD}"]
+        elif block.parameter.transform == "log":
             keys = [f"median = {_number(element.start, 2)}", f"sd = {_PRIOR_SD}"]
         else:
             unit = block.units(block.start)[element.place]
@@ -146,7 +150,7 @@ class StockRemedies(Remedies):
             return False
         key, setting = self._declared.values[element.block.name]
         varies = isinstance(setting, Varying) and setting.varies
-        return not (varies or setting.shared or "periods" in key or "deviations" in key)
+        return not (varies or setting.is_offset or setting.shared or "periods" in key or "deviations" in key)
 
     def _path(self, element: Element) -> str:
         key, _ = self._declared.values[element.block.name]

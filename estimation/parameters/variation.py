@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from estimation.distributions import Normal
 from estimation.distributions.processes import Autoregressive, Exchangeable, Separable
 from estimation.distributions.univariate import as_tensor
 from estimation.engine import Tensors
@@ -23,12 +23,10 @@ from estimation.parameters.declarations import (
     name_of,
 )
 from estimation.parameters.evaluation import Evaluation, Latent
+from estimation.parameters.standardized import Standardized
 from estimation.settings import Key, SettingError, each
 from estimation.stock.schema.paths import key_of, resolved, setting_at, varies
 from estimation.stock.schema.values import AgeGroups, Process, Value, Varying
-
-#: A mean square of standardized deviations that is this far from 1 adds 1 to the objective.
-_UNIT_VARIANCE_TOLERANCE = 0.1
 
 
 class Steps:
@@ -137,62 +135,6 @@ class Density:
         return Separable(sd, (over_years, over_ages))
 
 
-class StandardizedDensity:
-    """For deviations whose parameters are in SDs. Their penalty has no part that depends on the SD."""
-
-    def __init__(self, declare: Declarations, process: Process, steps: Steps) -> None:
-        self.name = name_of(steps.key)
-        self._process = process
-        self._first_ages = torch.from_numpy(steps.first_ages)
-        ages = steps.all_ages if "age" in steps.labels else None
-        self._sd = standard_deviation(declare, (*steps.key, "sd"), process.sd, ages)
-        self._sd_is_by_age = declare.is_by_age(self._sd)
-        self._rho = None
-        if process.process == "mean_reverting":
-            self._rho = declare.value((*steps.key, "rho"), process.rho, CORRELATION)
-        places = np.arange(len(steps.years))
-        self._lags = np.subtract.outer(places, places)
-
-    def deviations(self, evaluation: Evaluation, scores: Tensor) -> Tensor:
-        """Add the term of these parameters [step, age group], and give the deviations that they stand for."""
-        sd = evaluation.parameters[self._sd]
-        if self._sd_is_by_age:
-            sd = sd.index_select(0, self._first_ages)
-        if self._rho is None:
-            self._add(evaluation, scores, sd, lambda change: change)
-            path = scores.cumsum(0) if self._process.process == "random_walk" else scores
-        else:
-            rho = evaluation.parameters[self._rho]
-            memory = self._memory(rho)
-            shock_sd = torch.sqrt(1 - rho**2)
-            shocks = (scores - rho * pad(scores[:-1], (0, 0, 1, 0))) / shock_sd
-            self._add(evaluation, shocks, sd, lambda change: memory @ change * shock_sd)
-            path = memory @ scores
-        if self._process.unit_variance:
-            gap = ((scores**2).mean() - 1) / _UNIT_VARIANCE_TOLERANCE
-            evaluation.terms[f"{self.name}.variance"] = self._process.likelihood_weight * gap**2
-        return sd * path
-
-    def _add(self, evaluation: Evaluation, shocks: Tensor, sd: Tensor, in_scores: Callable[[Tensor], Tensor]) -> None:
-        """`shocks` are standard normal, and `in_scores` turns a change in them into one in the parameters."""
-        unit = Normal(0.0, 1.0)
-        weight = self._process.likelihood_weight
-        evaluation.add(self.name, unit.log_prob(shocks), weight, lambda: unit.log_prob(torch.zeros_like(shocks)))
-
-        def nudge(change: Tensor) -> Tensors:
-            return {self.name: in_scores(change / sd)}
-
-        evaluation.latents[self.name] = Latent(Separable(sd, (None, None)), sd * shocks, nudge, self._process)
-
-    def _memory(self, rho: Tensor) -> Tensor:
-        """[step, earlier step]: rho to the power of the lag. Products keep its derivatives finite at rho = 0."""
-        powers = torch.stack([torch.ones_like(rho), rho])
-        while len(powers) < len(self._lags):
-            powers = torch.cat([powers, powers * (powers[-1] * rho)])
-        lags = torch.from_numpy(np.maximum(self._lags, 0).ravel())
-        return powers.index_select(0, lags).view(self._lags.shape) * torch.from_numpy(self._lags >= 0)
-
-
 def deviation_options(key: Key, process: Process, shape: tuple[int, ...]) -> dict[str, Any]:
     """What `Declarations.states` needs to know of deviations [step] or [step, age group] that are parameters."""
     start = np.asarray(process.start, dtype=float)
@@ -242,8 +184,10 @@ class Deviations:
         labels = {**self.steps.labels, "year": self.steps.years[self._n_anchored :]}
         options = deviation_options(key, process, tuple(map(len, labels.values())))
         self.name = declare.states(name_of(key), labels=labels, **options)
-        kind = StandardizedDensity if process.standardized else Density
-        self._density = kind(declare, process, self.steps)
+        self._density = Density(declare, process, self.steps)
+        self._standardized = None
+        if process.standardized:
+            self._standardized = Standardized(declare, key, process, len(self.steps.years))
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
         """[year, age] or [year, 1]."""
@@ -251,8 +195,8 @@ class Deviations:
         density = self._owner._density
         n_anchored = self._n_anchored
         estimated = evaluation.parameters[name].view(len(self.steps.years) - n_anchored, -1)
-        if isinstance(density, StandardizedDensity):
-            cells = density.deviations(evaluation, estimated)
+        if self._owner._standardized is not None:
+            cells = self._owner._standardized.deviations(evaluation, estimated, density.sd(evaluation))
         else:
             cells = pad(estimated, (0, 0, n_anchored, 0))
             density.add(evaluation, cells, lambda change: {name: change[n_anchored:]})
@@ -319,7 +263,7 @@ class Quantity:
             steps = dict(zip(self.deviations.years, self.deviations.steps.step_of_year, strict=True))
             causes.append(np.array([steps.get(year, -1) for year in self.years]))
         by_year = np.stack(causes, axis=1)[self._held_years()]
-        source = self._source()
+        source = self._source
         if isinstance(source, Quantity) and source.varies:
             by_year = np.column_stack([by_year, source.year_groups])
         return np.unique(by_year, axis=0, return_inverse=True)[1].ravel()
@@ -364,7 +308,7 @@ class Quantity:
     def _with_offset(
         self, evaluation: Evaluation, own: Tensor, value_of: Callable[["Quantity", Evaluation], Tensor]
     ) -> Tensor:
-        source = self._source()
+        source = self._source
         if source is None:
             return own
         if isinstance(source, Quantity):
@@ -372,22 +316,26 @@ class Quantity:
         elif isinstance(source, str):
             other = evaluation.parameters[source]
         else:
-            other = source
+            other = as_tensor(source)
         if self.setting.scale == "log":
             return other * torch.exp(own)
         if self.setting.scale == "logit":
             return torch.sigmoid(torch.logit(other) + own)
         return other + own
 
-    def _source(self) -> "Quantity | str | Tensor | None":
-        """What it is an offset from: a value that may vary, the name of a parameter, or known numbers."""
+    @cached_property
+    def _source(self) -> "Quantity | str | float | None":
+        """What it is an offset from: a value that may vary, a parameter's name, or a number.
+
+        That may be declared after this one, so it is not sought until it is needed.
+        """
         if self.setting.offset_from is None:
             return None
         stock = self._declare.settings
         path = resolved(stock, key_of(self.setting.offset_from))
         setting = setting_at(stock, path)
         if not isinstance(setting, Value):
-            return as_tensor(setting)
+            return float(setting)
         for key, quantity in self._declare.quantities.items():
             if resolved(stock, key) == path:
                 return quantity

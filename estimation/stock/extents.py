@@ -100,6 +100,11 @@ class Extents:
             return list(years[:: process.every])
         return sorted({years[0], *process.blocks})
 
+    def trend_years(self, key: Key) -> tuple[int, int]:
+        """The first and the last of the trend of the value at this path."""
+        own = self.years(key)
+        return self.settings[key].trend.years or (max(own[0], self.stock_years[0]), own[-1])
+
     def _curve_of(self, key: Key) -> Key | None:
         """The path of the curve of selectivity or retention to which a value belongs."""
         for end in range(len(key)):

@@ -9,6 +9,7 @@ from estimation.settings import Fraction, Positive, SettingError, Settings, each
 from estimation.stock.aligned import Aligned
 from estimation.stock.alignment import align_observation
 from estimation.stock.checks.extents import check_values
+from estimation.stock.covariates import align_covariates
 from estimation.stock.schema.observations import Total
 from estimation.stock.schema.values import Process, Value, Varying
 from estimation.stock.stock import Common, Described, Fitting
@@ -91,6 +92,7 @@ class ProductionStock(Described[ProductionDescription]):
             raise SettingError(
                 catch, f"it is unknown in {runs(np.array(aligned.years)[unknown])}. This model needs every year's."
             )
+        align_covariates(settings, aligned)
         check_values(settings, aligned)
         errors = [value for total in totals.values() for value in (total.sd, total.extra_sd, total.added_sd) if value]
         is_estimated = settings.has_random_effects or not all(value.fixed for value in errors)

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from estimation.diagnostics.refits.refit import Frozen
+from estimation.settings import Key
+from estimation.stock.extents import Extents
 from estimation.stock.schema.inputs import Part
+from estimation.stock.schema.values import Process, Varying
 from estimation.tables import Table
 
 _SPANS = ("years", "sum_to_zero", "backfill_years")
@@ -18,6 +21,9 @@ OBSERVATIONS = ("catch", "catch_at_age", "index", "index_at_age", "dead", "total
 def shortened(settings: dict[str, Any], last: int, stock: Any) -> dict[str, Any]:
     """A fleet whose catch at age stops short of the stock's last year stops as far short of this one."""
     short = _cut(settings, last, settings["years"][0])
+    if "covariates" in settings:  # their later years act on nothing
+        short["covariates"] = settings["covariates"]
+    _shorten_changes(short, last, Extents(stock.settings, stock.data), stock.data.ages[0])
     for name, fleet in short.get("fleets", {}).items():
         if fleet.get("catch") is None:
             by_year = stock.data.arrays["fleets", name, "catch_at_age"].reshape(len(stock.data.years), -1)
@@ -25,6 +31,33 @@ def shortened(settings: dict[str, Any], last: int, stock: Any) -> dict[str, Any]
             if not seen[-1] and seen[-2]:
                 withhold(fleet, last)
     return without_idle_surveys(short)
+
+
+def _shorten_changes(short: dict[str, Any], last: int, extents: Extents, first_age: int) -> None:
+    """Deviations lose the starts of their later steps. A trend keeps its years, so that its values keep their sense."""
+    for key, setting in extents.settings.items():
+        table = _table_at(short, key)
+        if table is None:
+            continue
+        if isinstance(setting, Process) and isinstance(setting.start, tuple):
+            end = last - first_age if setting.by == "cohort" and not setting.years else last
+            n_later = sum(year > end for year in extents.steps(key))
+            table["start"] = table["start"][: len(setting.start) - n_later]
+        if isinstance(setting, Varying) and table.get("trend") is not None:
+            years = extents.trend_years(key)
+            table["trend"] = table["trend"] | {"years": list(years)} if years[0] < last else None
+
+
+def _table_at(settings: Any, key: Key) -> dict[str, Any] | None:
+    """None where the cut has left nothing."""
+    for part in key:
+        if isinstance(settings, dict):
+            settings = settings.get(part)
+        elif isinstance(settings, list) and isinstance(part, int) and part < len(settings):
+            settings = settings[part]
+        else:
+            return None
+    return settings if isinstance(settings, dict) else None
 
 
 def withhold(gear: dict[str, Any], year: int, keep: tuple[str, ...] = ()) -> None:

@@ -10,7 +10,7 @@ from estimation.stock.aligned import Aligned
 from estimation.stock.covariates import covariate_in
 from estimation.stock.extents import Extents
 from estimation.stock.schema.paths import key_of, resolved, setting_at, varies
-from estimation.stock.schema.values import Share, Value, Varying, VaryingShare
+from estimation.stock.schema.values import Value, Varying
 from estimation.tables import runs
 
 
@@ -19,7 +19,7 @@ def check_changes(stock: Any, aligned: Aligned, key: Key, value: Varying, extent
         _check_covariate(stock, aligned, key, name, extents.years(key))
     if value.trend is not None:
         own = extents.years(key)
-        first, last = value.trend.years or (max(own[0], aligned.years[0]), own[-1])
+        first, last = extents.trend_years(key)
         if first == last or first >= own[-1] or last <= own[0]:
             raise SettingError((*key, "trend"), "it needs at least two of the value's years. Correct its years.")
     if value.is_offset:
@@ -38,8 +38,6 @@ def _check_covariate(stock: Any, aligned: Aligned, key: Key, name: str, years: r
 
 def _check_offset(stock: Any, key: Key, value: Varying, extents: Extents) -> None:
     where = (*key, "offset_from")
-    if isinstance(value, Share | VaryingShare):
-        raise SettingError(where, "a share cannot be an offset. Remove this.")
     path = resolved(stock, key_of(str(value.offset_from)))
     source = setting_at(stock, path)
     if path is None or not isinstance(source, Value | float):

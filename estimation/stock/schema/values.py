@@ -269,7 +269,15 @@ class Share(Value):
 
 
 class VaryingShare(Varying):
-    """A share that may also change from year to year."""
+    """A share that may also change from year to year. It takes no change that could lead it past 0 or 1."""
+
+    @model_validator(mode="after")
+    def _stays_a_share(self) -> Self:
+        for key in ("offset_from", "trend", "covariates"):
+            self.refuse(key, True, "a share changes only by periods and deviations")
+        for number, period in enumerate(self.periods):
+            period.refuse("change", True, "a share's period gives the share itself", "periods", number)
+        return self
 
 
 class Estimated(Varying):
