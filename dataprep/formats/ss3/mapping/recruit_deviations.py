@@ -1,0 +1,244 @@
+"""Recruitment deviations: their early, main and late years, their SD, and their bias correction."""
+
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dataprep.formats.draft import Section, weighted
+from dataprep.formats.ss3.mapping.conversion import Conversion
+from dataprep.formats.ss3.mapping.refusals import refusal
+
+SIGMA_WITHOUT_LOG = refusal("Recruitment", "an estimated sigmaR with sd_offset = 0")
+ABOUT_R0_OF_YOUNG = refusal("Recruitment", "deviations about R0 with the survival-based curve")
+LATE_ON_OTHER_BASE = refusal("Recruitment", "late deviations about the forecast's own level of recruitment")
+
+_SUM_TO_ZERO = 1
+_ABOUT_R0 = (3, 4)
+_PENALISED_SUM = 4
+_NO_CURVE = 4
+_SURVIVAL_BASED = 7
+_RECRUITMENT_LAMBDA = 10
+_REGIME_LAMBDA = 18
+#: Ramp years between which every year has the full correction.
+_ALWAYS = [0, 0, 9999, 9999]
+
+
+class Treatment(NamedTuple):
+    """How one year's deviation is treated. Without a `phase`, it is not estimated."""
+
+    era: str
+    phase: int | None
+    is_corrected: bool
+
+
+class Deviations:
+    """Stock Synthesis names a deviation by its year of spawning, which is `lag` years before that of recruitment."""
+
+    def __init__(self, conversion: Conversion, lag: int) -> None:
+        self._conversion = conversion
+        self._setting = setting = conversion.control.recruitment
+        self._lag = lag
+        self._weight = conversion.lambda_of(_RECRUITMENT_LAMBDA)
+        #: Whether Stock Synthesis' objective has a term for them.
+        self.are_scored = setting.deviation_type > 0 and self._weight > 0
+        self._is_autocorrelated = not conversion.values.is_zero(setting.autocorrelation)
+        self._starts = setting.deviations
+        self._treatments = self._by_year()
+        self._years = self._years_that_matter()
+        self.n_early = max(conversion.years[0] - self._years[0] - lag, 0)
+
+    def settings(self) -> Section:
+        setting = self._setting
+        process = self._process()
+        usual = self._usual_phase()
+        if usual is None:
+            process["fixed"] = True
+        else:
+            process |= {"lower": setting.lowest_deviation, "upper": setting.highest_deviation}
+            process |= {"phase": usual} if usual > 1 else {}
+        starts = self._starts.reindex(self._years, fill_value=0.0)
+        if starts.any():
+            process["start"] = starts.tolist()
+
+        section: Section = {"estimate": "deviations", "deviations": process}
+        section |= self._sum() | self._bias_ramp()
+        if eras := self._eras(usual):
+            section["eras"] = eras
+        self._state_constants()
+        self._refuse_what_is_lacking()
+        setting.mark_read("lowest_deviation", "highest_deviation", "late_lambda")
+        return section
+
+    def _by_year(self) -> dict[int, Treatment]:
+        """For each year of spawning that has a deviation, up to the end of the forecast."""
+        setting = self._setting
+        values = self._conversion.values
+        late_phase = values.phase(setting.late_phase)
+        if setting.late_phase == 0:  # after all else
+            late_phase = self._conversion.starter.last_phase + 1
+        if self._conversion.starter.last_phase <= 0:
+            late_phase = None
+        eras = [
+            ("early", setting.early_years, setting.early_phase, values.phase(setting.early_phase)),
+            ("main", setting.main_years, setting.main_phase, values.phase(setting.main_phase)),
+            ("late", setting.late_years, setting.late_phase, late_phase),
+        ]
+        if setting.deviation_type == 0:
+            return {}
+        treatments = {}
+        for era, years, given_phase, phase in eras:
+            for year in years:
+                # A deviation that the file gives is corrected for bias even where none is estimated.
+                is_corrected = given_phase >= 0 or year in setting.given_years
+                treatments[year] = Treatment(era, phase, is_corrected)
+        return treatments
+
+    def _years_that_matter(self) -> range:
+        """Those of spawning, without any at either end that would be the same with no deviation."""
+        last = self._conversion.years[-1] - self._lag
+        first = self._conversion.years[0] - self._conversion.ages[-1] - self._lag
+        years = [year for year in self._treatments if first <= year <= last]
+        if not self._is_autocorrelated and self._setting.deviation_type not in _ABOUT_R0:
+            years = [year for year in years if self._has_effect(year)]
+        first_in_stock = self._conversion.years[0] - self._lag
+        if not years:
+            return range(first_in_stock, last + 1)
+        stop = max(max(years), first_in_stock + 1) + 1
+        return range(min(min(years), stop - 2), stop)
+
+    def _has_effect(self, year: int) -> bool:
+        treatment = self._treatments[year]
+        return treatment.phase is not None or self._starts.get(year, 0) != 0 or self._bias_share(year) > 0
+
+    def _treatment(self, year: int) -> Treatment:
+        return self._treatments.get(year, Treatment("none", None, is_corrected=False))
+
+    def _usual_phase(self) -> int | None:
+        """That of the main years, or else of any that are estimated."""
+        treatments = sorted(map(self._treatment, self._years), key=lambda each: each.era != "main")
+        return next((each.phase for each in treatments if each.phase is not None), None)
+
+    def _process(self) -> Section:
+        setting = self._setting
+        values = self._conversion.values
+        process: Section = {"sd": values(setting.sigma, varying=False)}
+        if self._is_autocorrelated:
+            process |= {"process": "ar1", "rho": values(setting.autocorrelation, varying=False)}
+        else:
+            values.unused(setting.autocorrelation)
+        if values.is_estimated(setting.sigma):
+            process["integrated"] = False
+        stock_years = self._conversion.years
+        years = [max(self._years[0] + self._lag, stock_years[0]), self._years[-1] + self._lag]
+        if years != [stock_years[0], stock_years[-1]]:
+            process["years"] = years
+        return process | weighted(self._weight)
+
+    def _eras(self, usual_phase: int | None) -> dict[str, Section]:
+        eras: dict[str, Section] = {}
+        for treatment, run in groupby(self._years, self._treatment):
+            years = list(run)
+            differences = self._differences(treatment, years, usual_phase)
+            if differences:
+                name = treatment.era if treatment.era not in eras else f"{treatment.era}_{years[0]}"
+                eras[name] = {"years": [years[0] + self._lag, years[-1] + self._lag], **differences}
+        return eras
+
+    def _differences(self, treatment: Treatment, years: list[int], usual_phase: int | None) -> Section:
+        """Of an era from the settings of the whole process."""
+        setting = self._setting
+        differences: Section = {}
+        if treatment.phase is None and usual_phase is not None:
+            differences["fixed"] = True
+        elif treatment.phase != usual_phase:
+            differences["phase"] = treatment.phase
+        if not treatment.is_corrected and self._ramp(years).any():
+            differences["corrected"] = False
+        if treatment.era in ("early", "main") and setting.deviation_type in _ABOUT_R0:
+            differences["about_mean"] = True
+        if treatment.era != "late":
+            return differences
+        weight = setting.late_lambda
+        if self._is_autocorrelated:  # they count once in the chain, and once more each by itself
+            differences["shrinkage"] = weight
+            weight = 1.0
+        if weight != self._weight:
+            differences["likelihood_weight"] = weight
+        return differences
+
+    def _sum(self) -> Section:
+        setting = self._setting
+        years = [year + self._lag for year in self._years if self._treatment(year).era == "main"]
+        if not years:
+            return {}
+        if setting.deviation_type == _SUM_TO_ZERO and self._treatment(years[0] - self._lag).phase is not None:
+            return {"sum_to_zero": [years[0], years[-1]]}
+        weight = self._conversion.lambda_of(_REGIME_LAMBDA)
+        if setting.deviation_type == _PENALISED_SUM and self.are_scored and weight:
+            return {"sum_to_zero": [self._years[0] + self._lag, years[-1]], "sum_sd": float((2 * weight) ** -0.5)}
+        return {}
+
+    def _ramp_points(self) -> tuple[list[float], float]:
+        """The four years, and the share of the correction between the middle two."""
+        setting = self._setting
+        years = np.maximum.accumulate(setting.ramp_years).tolist()
+        most = setting.most_correction
+        if setting.curve == _NO_CURVE or most == -3:
+            return _ALWAYS, 0.0
+        if most in (-1, -2):
+            return _ALWAYS, 1.0
+        return years, most
+
+    def _ramp(self, years: list[int]) -> np.ndarray:
+        points, most = self._ramp_points()
+        return np.interp(years, np.add(points, [0, 1e-9, 1e-8, 1e-7]), [0, most, most, 0])
+
+    def _bias_share(self, year: int) -> float:
+        is_in_forecast = year > self._conversion.years[-1] and self._setting.most_correction != -1
+        if is_in_forecast or not self._treatment(year).is_corrected:
+            return 0.0
+        return float(self._ramp([year])[0])
+
+    def _bias_ramp(self) -> Section:
+        points, most = self._ramp_points()
+        values = self._conversion.values
+        has_estimates = values.is_estimated(self._setting.sigma) or values.is_estimated(self._setting.autocorrelation)
+        if not has_estimates and not any(map(self._bias_share, self._years)):
+            return {}
+        return {"bias_ramp": {"years": [point + self._lag for point in points], "most": most}}
+
+    def _state_constants(self) -> None:
+        """The log of a known SD; and the deviations that lie beyond the stock's years."""
+        conversion = self._conversion
+        setting = self._setting
+        if setting.deviation_type == 0:
+            return
+        sigma = setting.sigma.value
+        values = conversion.values
+        years: Any = self._treatments
+        if values.is_estimated(setting.sigma) or values.is_estimated(setting.autocorrelation):
+            years = [year for year in years if year not in self._years]
+        shares = sum(map(self._bias_share, years)) * conversion.control.sd_offset
+        conversion.constant("Recruitment", self._weight * shares * np.log(sigma))
+
+        rho = setting.autocorrelation.value
+        for year in self._treatments:
+            if year > self._years[-1]:
+                innovation = self._starts.get(year, 0.0) - rho * self._starts.get(year - 1, 0.0)
+                conversion.constant("Forecast_Recruitment", innovation**2 / (1 - rho**2) / sigma**2 / 2)
+
+    def _refuse_what_is_lacking(self) -> None:
+        conversion = self._conversion
+        setting = self._setting
+        if conversion.values.is_estimated(setting.sigma) and conversion.control.sd_offset != 1:
+            conversion.refuse(SIGMA_WITHOUT_LOG, setting.sigma.where)
+        if setting.curve == _SURVIVAL_BASED and setting.deviation_type in _ABOUT_R0:
+            conversion.refuse(ABOUT_R0_OF_YOUNG, "do_recdev")
+        projection = conversion.model.forecast.projection
+        has_late_years = any(year <= conversion.years[-1] for year in setting.late_years)
+        if projection is None or not has_late_years or setting.curve == _SURVIVAL_BASED:
+            return
+        is_the_curve = projection.recruitment_basis == 1 and projection.recruitment_multiplier == 1
+        if projection.recruitment_basis > 0 and not is_the_curve:
+            conversion.refuse(LATE_ON_OTHER_BASE, "the forecast's recruitment option")
