@@ -6,10 +6,9 @@ from estimation.errors import suggest
 from estimation.population.selectivity import FORMS
 from estimation.settings import Key, SettingError, each, under
 from estimation.stock.aligned import Aligned
+from estimation.stock.checks.fleets import check_fleets
 from estimation.stock.schema.description import Description
-from estimation.stock.schema.fleets import Fleet
-from estimation.stock.schema.selectivity import Selectivity
-from estimation.tables import runs
+from estimation.stock.schema.selectivity import Selectivity, bins_of
 
 
 def check_consistency(stock: Description, aligned: Aligned) -> None:
@@ -17,10 +16,7 @@ def check_consistency(stock: Description, aligned: Aligned) -> None:
         _check_periods(kind, gears, aligned, has_males=stock.biology.male is not None)
     _check_joins(stock)
     _check_male_growth(stock)
-    for name, fleet in stock.fleets.items():
-        _check_fleet(("fleets", name), fleet, aligned)
-        if stock.catch_equation == "pope":
-            _check_pope(name, fleet)
+    check_fleets(stock, aligned)
 
 
 def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned: Aligned, *, has_males: bool) -> None:
@@ -44,10 +40,11 @@ def _check_periods(kind: str, gears: dict[Key, tuple[Selectivity, ...]], aligned
             raise SettingError(
                 key, f"the first curve starts in {years[0]}, and each other needs a later from_year, up to {years[-1]}."
             )
+        stops = [*starts[1:], years.stop]
         for number, curve in enumerate(curves):
             path = key if len(curves) == 1 else (*key, number)
             with under(*path):
-                curve.check(kind, has_males=has_males)
+                curve.check(kind, bins_of(kind, aligned), range(starts[number], stops[number]), has_males=has_males)
             for other in {curve.same_as, curve.discards_from} - {None, *owned}:
                 problem = f'"{other}" is no form, nor a fleet, survey or period with such a curve of its own.'
                 raise SettingError(key, f"{problem} {suggest(str(other), [*FORMS, *owned])}")
@@ -89,45 +86,3 @@ def _check_male_growth(stock: Description) -> None:
                 ("biology", "male", "growth", name),
                 "[biology.growth] has no such parameter. Use the same ones for males.",
             )
-
-
-def _check_fleet(key: Key, fleet: Fleet, aligned: Aligned) -> None:
-    for number, multiplier in enumerate(fleet.catch_multipliers):
-        ages = each(multiplier.ages) if multiplier.ages else aligned.ages
-        if not (set(each(multiplier.years)) <= set(aligned.years) and set(ages) <= set(aligned.ages)):
-            raise SettingError(
-                (*key, "catch_multipliers", number), "its years and ages must lie within the stock's. Narrow them."
-            )
-    years = np.array(aligned.years)
-    if fleet.catch:
-        caught = aligned.arrays[*key, "catch"].values > 0
-    else:
-        caught = (aligned.arrays[*key, "catch_at_age"] > 0).any(axis=1)
-    caught = caught.reshape(len(years), -1)
-    if fleet.effort is not None:
-        _check_effort((*key, "effort"), caught, aligned)
-    if fleet.f.backfill_years and not np.isin(years[caught.any(axis=1)], each(fleet.f.backfill_years)).any():
-        raise SettingError((*key, "f", "backfill_years"), "none of these years has a catch. Choose others.")
-
-
-def _check_effort(key: Key, caught: np.ndarray, aligned: Aligned) -> None:
-    """`caught` is [year, occasion]. Seasons are compared only if both the catch and the effort have them."""
-    years = np.array(aligned.years)
-    fished = aligned.arrays[key].reshape(len(years), -1) > 0
-    idle = caught.any(axis=1) & ~fished.any(axis=1)
-    if idle.any():
-        raise SettingError(key, f"there is catch but no effort in {runs(years[idle])}. Correct one.")
-    if fished.shape != caught.shape:
-        return
-    for season, label in enumerate(aligned.occasions[key].labels):
-        idle = caught[:, season] & ~fished[:, season]
-        if idle.any():
-            problem = f"there is catch but no effort in season {label} of {runs(years[idle])}."
-            raise SettingError(key, f"{problem} Correct one.")
-
-
-def _check_pope(name: str, fleet: Fleet) -> None:
-    """Pope's approximation takes the catch as it is given, so it has no F to estimate."""
-    if not fleet.f.solved:
-        advice = f'Set fleets.{name}.f.solved = true, or use "baranov".'
-        raise SettingError(("catch_equation",), f'"pope" needs the F of every fleet to be solved. {advice}')

@@ -1,20 +1,42 @@
-"""Settings for selectivity and retention, at age or at length. The forms and their parameters come from their table."""
+"""Settings for the curves of selectivity, retention and discard mortality, by sex and by period."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Protocol, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+import numpy as np
+from pydantic import BeforeValidator, model_validator
 
-from estimation.choices import check_choice, either
-from estimation.population.selectivity import FORMS, SelectivityForm
-from estimation.settings import Positive, SettingError, under
-from estimation.stock.schema.chosen import Chosen
-from estimation.stock.schema.values import Varying
+from estimation.choices import Traits, either
+from estimation.population.selectivity import FORMS
+from estimation.population.selectivity.shaping import places_within
+from estimation.settings import Fraction, Key, SettingError, each, under
+from estimation.stock.schema.shapes import (
+    OPTIONS,
+    AxisName,
+    CurveKeys,
+    CurveParameters,
+    FormName,
+    Limits,
+    Shape,
+    check_limits,
+    exceeds_one,
+)
+from estimation.stock.schema.values import Process, Varying
 
-AxisName = Literal["age", "length"]
-FormName = Annotated[str, AfterValidator(lambda name: check_choice(name, FORMS))]
+__all__ = ["CurveParameters", "Periods", "Selectivity"]
 
-_ESTIMATED = Varying()
+#: The last word of every kind of curve, such as "length_retention".
+CURVE_ENDINGS = ("selectivity", "retention", "age_mortality", "length_mortality")
+_OPPOSITE = {"male": "female", "female": "male"}
+
+
+class Bins(Protocol):
+    """A stock's ages, and the midpoints of its lengths."""
+
+    @property
+    def ages(self) -> range: ...
+    @property
+    def midpoints(self) -> np.ndarray: ...
 
 
 def axis_of(kind: str) -> AxisName:
@@ -22,228 +44,216 @@ def axis_of(kind: str) -> AxisName:
     return "length" if kind.startswith("length_") else "age"
 
 
-class CurveParameters(Chosen):
-    """Values under the names of curves' parameters. By itself, the males' offsets from the females'."""
-
-    if not TYPE_CHECKING:
-        __pydantic_extra__: dict[str, Varying]
-
-    height: Varying | None = None
-
-    @classmethod
-    def parameter_defaults(cls) -> dict[str, Varying | None]:
-        return {name: None for form in FORMS.values() for name in form.parameters}
-
-    @property
-    def given_values(self) -> dict[str, Varying]:
-        """The parameters that were given, and any height."""
-        if self.height is None:
-            return self.given_parameters
-        return self.given_parameters | {"height": self.height}
+def is_share(kind: str) -> bool:
+    """Retention and discard mortality are shares. Selectivity may be above 1."""
+    return not kind.endswith("selectivity")
 
 
-class CurveKeys(CurveParameters):
-    """The keys that either sex's curve may have."""
-
-    from_length: Positive | None = None
-    curvature_sd: Positive | None = None
-    normalise: Literal["max", "mean", "none"] | None = None
-
-    def check_form(self, form: SelectivityForm) -> None:
-        """Refuse the keys that this form does not take."""
-        given = self.given_parameters
-        for name in given:
-            self.refuse(name, name not in form.parameters, f'the form "{form.name}" has no such parameter')
-        for names in form.alternatives().values():
-            named = [name for name in names if name in given]
-            for name in named[:-1]:
-                self.refuse(name, True, f"{named[-1]} takes its place")
-        for key in ("curvature_sd", "from_length"):
-            takers = [name for name, each in FORMS.items() if each.takes(key)]
-            self.refuse(key, not form.takes(key), f"it applies only to the form {either(takers)}")
-
-    def check_axis(self, form: SelectivityForm, axis: AxisName) -> None:
-        """Refuse what belongs to a curve over the other axis."""
-        reason = f"this curve is at {axis}"
-        for name, parameter in form.parameters.items():
-            self.refuse(name, parameter.only_at not in (None, axis), reason)
-        self.refuse("from_length", axis == "age", reason)
-        self.refuse("form", axis == "length" and form.is_by_age, reason)
+def bins_of(kind: str, stock: Bins) -> np.ndarray:
+    """The ages or the midpoints of a kind of curve."""
+    return stock.midpoints if axis_of(kind) == "length" else np.array(stock.ages)
 
 
-class Shape(CurveKeys):
-    """A form, and the settings of its parameters."""
+class Offsets(CurveParameters):
+    """What is added to the other sex's parameters, on the scales on which they are estimated."""
 
-    form: FormName = "logistic"
+    def traits_of(self, name: str) -> Traits | None:
+        return Traits(scale="identity")
 
-    @classmethod
-    def parameter_defaults(cls) -> dict[str, Varying | None]:
-        defaults: dict[str, Varying | None] = {}
-        for form in FORMS.values():
-            for name, parameter in form.parameters.items():
-                is_needed = not parameter.optional and parameter.instead_of is None
-                defaults.setdefault(name, _ESTIMATED if is_needed else None)
-        return defaults
 
-    @property
-    def entry(self) -> SelectivityForm:
-        return FORMS[self.form]
+class Ratio(Shape):
+    """One sex's curve over the other's."""
 
-    def parameters(self, axis: AxisName) -> dict[str, Varying]:
-        """The setting of each of the form's parameters, under the name that was given, and of any height."""
-        given = self.given_parameters
-        chosen = {}
-        for usual, names in self.entry.alternatives().items():
-            suited = [name for name in names if self.entry.parameters[name].only_at in (None, axis)]
-            named = [name for name in suited if name in given]
-            if named:
-                chosen[named[-1]] = given[named[-1]]
-            elif not self.entry.parameters[usual].optional:
-                chosen[suited[0]] = _ESTIMATED
-        if self.height is not None:
-            chosen["height"] = self.height
-        return chosen
+    form: FormName = "dog_leg"
 
     def normalised_by(self, *, is_relative: bool) -> str:
-        """Only selectivity at age is relative. Other curves stand as they are, unless their settings say otherwise."""
-        if self.normalise is not None:
-            return self.normalise
-        if not is_relative:
-            return "none"
-        if self.entry.free_values is None:
-            return self.entry.normalise
-        values = getattr(self, self.entry.free_values)
-        if values.fixed or values.prior:  # these set their own scale
-            return "none"
-        # Where values drift, the maximum's passing from age to age would put kinks in the objective.
-        return "mean" if values.deviations else "max"
-
-    @model_validator(mode="after")
-    def _suits_the_form(self) -> Self:
-        self.check_form(self.entry)
-        name = self.entry.free_values
-        if name is None:
-            return self
-        values = getattr(self, name)
-        if values.by_age in (False, ()) and not values.has_list:
-            raise SettingError((name, "by_age"), 'one value for all ages is the form "flat". Use that.')
-        if self.curvature_sd is not None and values.has_zero:
-            raise SettingError(("curvature_sd",), "it acts on logs, so no value may be 0. Narrow the ages instead.")
-        return self
+        return self.normalise or "none"
 
 
-class MaleSelectivity(CurveKeys):
-    """How the males' curve differs from the females'. Its `height` is relative to theirs.
+class SecondSex(CurveKeys):
+    """How one sex's curve differs from the other's. Its `height` is relative to theirs.
 
-    With a `form`, males share none of the form's parameters. Without one, they share all that are not given here.
+    With a `form`, it shares none of the form's parameters. Without one, it shares all that are not given here.
     """
 
     form: FormName | None = None
-    offsets: CurveParameters | None = None
+    offsets: Offsets | None = None
+    ratio: Ratio | None = None
+    normalise_together: bool = False
+
+    def traits_of(self, name: str) -> Traits | None:
+        return Traits(scale="log") if name == "height" else super().traits_of(name)
 
     @property
     def given_offsets(self) -> dict[str, Varying]:
         return {} if self.offsets is None else self.offsets.given_values
 
-    def shape(self, female: Shape) -> Shape:
-        """The males' whole curve, but for its offsets and its own height."""
-        keys = {"form": self.form or female.form, "height": female.height}
-        for key in ("from_length", "curvature_sd", "normalise"):
+    def shape(self, first: Shape) -> Shape:
+        """This sex's whole curve, but for its offsets, its ratio and its own height."""
+        keys = {"form": self.form or first.form, "height": first.height}
+        for key in OPTIONS:
             keys[key] = getattr(self, key)
             if keys[key] is None and self.form is None:
-                keys[key] = getattr(female, key)
-        for name, value in female.given_parameters.items():
-            if self._shares(name, female):
+                keys[key] = getattr(first, key)
+        for name, value in first.given_parameters.items():
+            if self._shares(name, first):
                 keys[name] = value
         return Shape.parse(keys | self.given_parameters)
 
-    def shared(self, female: Shape, axis: AxisName) -> list[str]:
-        """The females' parameters that males have too, with any offset."""
-        return [name for name in female.parameters(axis) if name == "height" or self._shares(name, female)]
+    def shared(self, first: Shape, axis: AxisName) -> list[str]:
+        """The other sex's parameters that this one has too, with any offset."""
+        return [name for name in first.parameters(axis) if name == "height" or self._shares(name, first)]
+
+    def shares_knot_values(self, first: Shape) -> bool:
+        listed = first.entry.at_knots
+        if listed is None or self.form is not None:
+            return False
+        return getattr(self, listed.name) is None and (self.knots is None or first.given_at_knots is not None)
 
     def has_own(self, name: str | None) -> bool:
-        """Whether the males' values of this parameter may differ from the females'."""
+        """Whether this sex's values of a parameter may differ from the other's."""
         return self.form is not None or name in self.given_parameters or name in self.given_offsets
 
-    def check(self, female: Shape, kind: str) -> None:
-        """Refuse what does not suit the females' curve, or this kind of curve."""
-        if all(value is None for _, value in self) or (self.offsets is not None and not self.given_offsets):
-            raise SettingError((), "this says nothing of how males differ. Give a height, offsets or their own values.")
-        form = FORMS[self.form or female.form]
+    def check(self, first: Shape, kind: str, sex: str, x: np.ndarray) -> None:
+        """Refuse what does not suit the other sex's curve, or this kind of curve."""
+        other, axis = _OPPOSITE[sex], axis_of(kind)
+        is_empty = all(value is None for key, value in self if key != "normalise_together")
+        if is_empty or (self.offsets is not None and not self.given_offsets):
+            problem = f"this says nothing of how {sex}s differ."
+            raise SettingError((), f"{problem} Give a height, offsets, a ratio or their own values.")
+        form = FORMS[self.form or first.form]
         self.check_form(form)
-        self.check_axis(form, axis_of(kind))
-        self.refuse("curvature_sd", not self.has_own(form.free_values), "males have the females' values")
-        shape = self.shape(female)
+        self.check_axis(form, axis)
+        self.refuse("curvature_sd", not self.has_own(form.free_values), f"{sex}s have the {other}s' values")
+        shape = self.shape(first)
+        shape.check_extent(x, axis, is_relative=kind == "selectivity")
 
-        shared = self.shared(female, axis_of(kind))
+        shared = self.shared(first, axis)
         for name, offset in self.given_offsets.items():
             if name not in shared:
                 remedy = f"Give an offset for {either(shared)}." if shared else "Remove it."
-                raise SettingError(("offsets", name), f"males share no such parameter with females. {remedy}")
+                raise SettingError(("offsets", name), f"{sex}s share no such parameter with {other}s. {remedy}")
             if name == form.free_values:
-                _check_offset_at_age(name, offset, shape, kind)
-        if kind.endswith("retention") and self.height is not None and _may_exceed_one(self.height):
+                _check_offset_at_age(name, offset, shape, kind, sex)
+        if self.ratio is not None:
+            with under("ratio"):
+                self.ratio.refuse("form", self.ratio.entry.is_by_age, f"{sex}s can have offsets to values at age")
+                self.ratio.check_axis(self.ratio.entry, axis)
+                self.ratio.check_extent(x, axis, is_relative=False)
+        if is_share(kind):
+            self._check_as_share(shape, sex)
+
+    def _check_as_share(self, shape: Shape, sex: str) -> None:
+        shape.check_as_share()
+        self.refuse("ratio", True, "it could take this share above 1")
+        if self.height is not None and (self.height.deviations is not None or exceeds_one(self.height)):
             raise SettingError(
                 ("height",),
-                "no more than all of the males can be kept, so this must stay at or below 1, without deviations. "
-                "To keep more males than females, give the curve a height, and males an offsets.height.",
+                "this curve is a share, so this must stay at or below 1, without deviations. "
+                f"For {sex}s above the other sex, give the curve a height, and {sex}s an offsets.height.",
             )
 
-    def _shares(self, name: str, female: Shape) -> bool:
-        """Males that give a parameter under one of its names share it under none."""
+    def _shares(self, name: str, first: Shape) -> bool:
+        """A sex that gives a parameter under one of its names shares it under none."""
         if self.form is not None:
             return False
-        for names in female.entry.alternatives().values():
+        for names in first.entry.alternatives().values():
             if name in names:
                 return not any(each in self.given_parameters for each in names)
         return False
 
 
-def _check_offset_at_age(name: str, offset: Varying, shape: Shape, kind: str) -> None:
-    if kind == "retention":
-        raise SettingError(("offsets", name), f"an offset could take retention above 1. Give males their own {name}.")
+def _check_offset_at_age(name: str, offset: Varying, shape: Shape, kind: str, sex: str) -> None:
+    if is_share(kind):
+        raise SettingError(("offsets", name), f"an offset could take this share above 1. Give {sex}s their own {name}.")
     is_known_number = offset.fixed is True and not offset.varies
     is_one_number = not offset.has_list and (is_known_number or offset.by_age in (False, ()))
     if is_one_number and shape.normalised_by(is_relative=True) != "none":
         raise SettingError(
-            ("offsets", name), "one offset for all ages is lost when the curve is normalised. Give males a height."
+            ("offsets", name), f"one offset for all ages is lost when the curve is normalised. Give {sex}s a height."
         )
 
 
-def _may_exceed_one(height: Varying) -> bool:
-    numbers = [number for value in (height, *height.periods) for number in (value.start, value.upper)]
-    return height.deviations is not None or any(isinstance(number, float) and number > 1 for number in numbers)
+class CurveDeviations(Process):
+    """Deviations of the log of a whole curve, by year and by each age or length `within` some limits."""
+
+    within: Limits | None = None
+    #: What holds in the years before and after those that deviate.
+    earlier: Literal["none", "nearest", "mean"] = "none"
+    later: Literal["none", "nearest", "mean"] = "none"
+
+    def bins(self, stock: Bins, curve: Key) -> list[Any]:
+        """The ages or midpoints that deviate, for the curve at this path."""
+        x = bins_of(str(curve[2]), stock)
+        return x[places_within(x, self.within)].tolist()
+
+    def check(self, x: np.ndarray, axis: AxisName, years: range) -> None:
+        check_limits("within", self.within, x, axis)
+        self.refuse("multiply", True, "these deviations always multiply the curve")
+        self.refuse("by_age", axis == "length", "this curve is at length")
+        own_years = each(self.years) if self.years else years
+        if not set(own_years) <= set(years):
+            raise SettingError(("years",), f"these should lie within {years[0]} to {years[-1]}. Narrow them.")
+        for key in ("earlier", "later"):
+            self.refuse(key, self.years is None, "every year deviates")
 
 
 class Selectivity(Shape):
-    """One curve, which holds from `from_year` until the next one starts. With `male`, the rest is the females'."""
+    """One curve, which holds from `from_year` until the next one starts.
+
+    With `male`, the rest is the females'. With `female`, it is the males'.
+    """
 
     from_year: int | None = None
     same_as: str | None = None
     discards_from: str | None = None
-    male: MaleSelectivity | None = None
+    within: Limits | None = None
+    outside: Fraction = 0.0
+    male: SecondSex | None = None
+    female: SecondSex | None = None
+    deviations: CurveDeviations | None = None
 
-    def check(self, kind: str, *, has_males: bool) -> None:
-        """Refuse what does not suit this kind of curve, or the stock's sexes."""
-        self.check_axis(self.entry, axis_of(kind))
-        if self.male is None:
+    @property
+    def second_sex(self) -> str | None:
+        """The sex whose curve is given by how it differs from the other's."""
+        if self.female is not None:
+            return "female"
+        return None if self.male is None else "male"
+
+    def check(self, kind: str, x: np.ndarray, years: range, *, has_males: bool) -> None:
+        """Refuse what does not suit this kind of curve, its ages or midpoints, its years or the stock's sexes."""
+        axis = axis_of(kind)
+        self.check_axis(self.entry, axis)
+        check_limits("within", self.within, x, axis)
+        self.check_extent(x, axis, is_relative=kind == "selectivity")
+        if self.within is not None and self.level_from is not None:
+            check_limits("level_from", (self.within[0], self.level_from), x, axis)
+        if is_share(kind):
+            self.check_as_share()
+            self.refuse("deviations", True, "they could take this share above 1. Let a parameter deviate instead")
+        if self.deviations is not None:
+            with under("deviations"):
+                self.deviations.check(x, axis, years)
+        if (sex := self.second_sex) is None:
             return
         if not has_males:
-            raise SettingError(("male",), "this needs a stock of two sexes. Add [biology.male], or remove this.")
-        with under("male"):
-            self.male.check(self, kind)
+            raise SettingError((sex,), "this needs a stock of two sexes. Add [biology.male], or remove this.")
+        with under(sex):
+            getattr(self, sex).check(self, kind, sex, x)
 
     def is_by_age(self, path: tuple[str | int, ...]) -> bool:
         """Whether the value at this path within the curve's settings has a number for each age."""
         form = self.entry
-        if path[0] == "male" and self.male is not None:
-            form = FORMS[self.male.form or self.form]
+        if path[0] == self.second_sex:
+            form = FORMS[getattr(self, str(path[0])).form or self.form]
         return any(name == path[-1] and parameter.by_age for name, parameter in form.parameters.items())
 
     @model_validator(mode="after")
-    def _shared_whole(self) -> Self:
-        for key in sorted(self.model_fields_set - {"from_year", "same_as", "discards_from"}):
+    def _consistent(self) -> Self:
+        for key in sorted(self.model_fields_set - {"from_year", "same_as", "discards_from", "within", "outside"}):
             self.refuse(key, self.same_as is not None, "same_as gives the whole curve")
+        self.refuse("outside", self.within is None, "it needs within")
+        self.refuse("female", self.male is not None, "with male, the curve's other keys are the females'")
         return self
 
 

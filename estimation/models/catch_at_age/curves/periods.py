@@ -1,4 +1,4 @@
-"""The selectivity and retention of every fleet and survey, by period."""
+"""The curves of one kind of every fleet and survey, by period."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.curves.one_curve import PeriodCurve
+from estimation.models.catch_at_age.curves.one_curve import PeriodCurve, Window
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.settings import Key
-from estimation.stock.schema.selectivity import Selectivity, axis_of
+from estimation.stock.schema.selectivity import Selectivity, axis_of, bins_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class CurvePeriod:
 
     years: range
     source: str
+    #: For a shared curve, of which only a part may be taken.
+    window: Window | None = None
 
 
 class Curves:
@@ -77,8 +79,12 @@ class Curves:
             if setting.same_as is None:
                 path = key if len(settings) == 1 else (*key, start)
                 self._curves[source] = PeriodCurve(declare, path, self._kind, setting, years, ages)
-            periods.append(CurvePeriod(years, source))
-            before_limits.append(CurvePeriod(years, setting.discards_from or source))
+            window = None
+            if setting.same_as is not None and setting.within is not None:
+                window = Window(setting, bins_of(self._kind, declare.aligned))
+            period = CurvePeriod(years, source, window)
+            periods.append(period)
+            before_limits.append(CurvePeriod(years, setting.discards_from) if setting.discards_from else period)
         self._periods[name] = periods
         if any(setting.discards_from for setting in settings):
             declare.is_tight = True
@@ -102,7 +108,7 @@ class Curves:
         """[year, 1]: 1 in the years of a size limit, and 0 in the others."""
         has_limit = []
         for before, after in zip(self._before_limits[name], self._periods[name], strict=True):
-            has_limit += [float(before.source != after.source)] * len(after.years)
+            has_limit += [float(before != after)] * len(after.years)
         return torch.tensor(has_limit)[:, None]
 
     def _joined(self, periods: list[CurvePeriod], values: Tensors) -> Tensor:
@@ -115,6 +121,8 @@ class Curves:
             else:
                 curve = self._joined(self._periods[period.source], values)
                 own_years = self._years
+            if period.window is not None:
+                curve = period.window(curve)
             is_constant = curve.shape[1] == 1
             if len(periods) == 1 and (is_constant or own_years == period.years):
                 return curve
