@@ -2,7 +2,7 @@
 
 An axis along which nothing differs has size 1. Axes are counted from the end, so an array may have more in front:
 F has one for fleets, movement one for the area of origin, and a projection one for its runs. Where an array is by
-length, length takes the place of age.
+length, length takes the place of age. Where groups within a sex grow apart, they lie side by side on its axis.
 """
 
 from collections.abc import Sequence
@@ -37,9 +37,26 @@ def by_season(values: Sequence[float]) -> Tensor:
     return torch.tensor(values, dtype=torch.float64).view(1, 1, 1, -1, 1)
 
 
-def by_sex(sexes: Sequence[Tensor]) -> Tensor:
-    """Females, and then any males."""
+def by_sex(sexes: Sequence[Tensor], n_groups: int = 1) -> Tensor:
+    """Females, and then any males, each for all of that sex's groups."""
+    if n_groups > 1 and len(sexes) > 1:
+        sexes = [each.expand(*each.shape[:SEX], n_groups, -1, -1, -1) for each in sexes]
     return joined(sexes, SEX)
+
+
+def of_sex(values: Tensor, sex: int, axis: int = SEX) -> Tensor:
+    """In a stock of two sexes, the groups of one, unless the array is the same in all."""
+    n_groups = values.shape[axis] // 2
+    if not n_groups:
+        return values
+    return values.narrow(axis, sex * n_groups, n_groups)
+
+
+def total_by_sex(values: Tensor, n_sexes: int) -> Tensor:
+    """The sum over the groups within each sex."""
+    if values.shape[SEX] <= n_sexes:
+        return values
+    return values.unflatten(SEX, (n_sexes, -1)).sum(SEX)
 
 
 def by_fleet(fleets: Sequence[Tensor]) -> Tensor:

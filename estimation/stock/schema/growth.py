@@ -11,7 +11,15 @@ from estimation.settings import Fraction, NonNegative, Positive, SettingError, S
 from estimation.stock.schema.values import KnownOrEstimated, Value, Varying
 
 MAX_LENGTHS = 500
-_FROM_FIRST_LENGTH = ("shape", "cessation", "second_length", "old_spread", "first_length_lag", "start_age")
+_FROM_FIRST_LENGTH = (
+    "shape",
+    "cessation",
+    "second_length",
+    "old_spread",
+    "first_length_lag",
+    "start_age",
+    "by_settlement",
+)
 
 
 class _Run(Settings):
@@ -64,10 +72,17 @@ class GrowthValues(Settings):
 class Increments(Settings):
     """How a cohort carries its length forward, where growth differs between years, seasons or ages."""
 
-    from_age: NonNegative | None = None
+    from_age: NonNegative | tuple[NonNegative, ...] | None = None
     from_year: int | None = None
     may_shrink: bool = True
     plus_group: Literal["entering", "mixed", "kept"] = "entering"
+
+
+class Platoons(Settings):
+    """Parts of each cohort that stay smaller or larger than its mean, in even steps."""
+
+    shares: tuple[Positive, ...] = Field(min_length=2, max_length=9)
+    sd_ratio: Value
 
 
 class Growth(GrowthValues):
@@ -77,6 +92,8 @@ class Growth(GrowthValues):
     first_age: float | None = None
     second_age: Positive | None = None
     start_age: NonNegative = 0.0
+    by_settlement: bool = False
+    platoons: Platoons | None = None
     k_by_season: tuple[Value, ...] | None = None
     cohort_multiplier: Varying | None = None
     increments: Increments | None = None
@@ -102,6 +119,7 @@ class Growth(GrowthValues):
             self.refuse(key, self.cessation is not None, "growth that ceases has only first_length, linf and k")
         self.refuse("spread_by", self.old_spread is None, "it needs old_spread")
         self.refuse("plus_group_z", self.plus_group_growth == "none", "it needs plus_group_growth")
+        self.refuse("platoons", self.key == "lognormal", "platoons divide a normal spread of lengths")
         if self.key == "lognormal" and self.sd is None:
             raise SettingError(("cv",), "lognormal lengths need the SD of their logs. Give it as sd.")
         if self.second_age is not None and self.second_age <= (self.first_age or 0):

@@ -9,12 +9,14 @@ from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.biology_offsets import FEMALE, Offsets
 from dataprep.formats.ss3.mapping.biology_spawning import has_logistic_in_length
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.growth import first_year_of_change, season_starts, settling
+from dataprep.formats.ss3.mapping.growth import first_year_of_change, season_starts, settling, settlings
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.weights import known_at_age
 
 LORENZEN_WITH_CESSATION = refusal("Biology", "Lorenzen's M with growth that ceases")
 LORENZEN_WITH_VARYING_GROWTH = refusal("Biology", "Lorenzen's M where both M and growth vary in time")
+M_BY_SETTLEMENT = refusal("Biology", "M that is interpolated by season, with several times of settlement")
+BREAKPOINTS_BY_SETTLEMENT = refusal("Biology", "M by breakpoints, with settlement at several ages")
 
 _KEY = "natural_mortality"
 _BY_MATURITY = ("juvenile", "exponent", "reference_length", "adult", "l50", "slope")
@@ -48,6 +50,8 @@ def _series(conversion: Conversion, offsets: Offsets, sex: int, names: list[str]
 
 def _breakpoints(conversion: Conversion, offsets: Offsets, sex: int) -> Section | None:
     """Their ages count from the month of settlement."""
+    if len({round(each.age - each.time) for each in settlings(conversion)}) > 1:
+        conversion.refuse(BREAKPOINTS_BY_SETTLEMENT, "natM_type")
     ages = conversion.control.biology.mortality_ages + settling(conversion).time
     values = _series(conversion, offsets, sex, [f"values.{place}" for place in range(len(ages))])
     if values is None:
@@ -75,6 +79,8 @@ def _at_age(conversion: Conversion, offsets: Offsets, sex: int) -> Any:
 
 def _interpolated_by_season(conversion: Conversion, offsets: Offsets, sex: int) -> Any:
     """Each season's M is part of the way to the next age's, by the time since the month of settlement."""
+    if len(settlings(conversion)) > 1:
+        conversion.refuse(M_BY_SETTLEMENT, "natM_type")
     at_age = _given_at_age(conversion, sex)
     starts = season_starts(conversion)
     settles_at = settling(conversion).time

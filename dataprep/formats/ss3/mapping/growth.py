@@ -14,10 +14,12 @@ from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.reading import ParameterLine
 
 K_AT_OLDEST_AGE = refusal("Biology", "a K of the oldest age alone, with a length at Amax in place of the asymptote")
+GROUPS_WITH_WEIGHTS = refusal("Biology", "platoons or several times of settlement, with weights from wtatage.ss")
 
 RICHARDS, K_ASCENDING, K_DESCENDING, K_AT_AGES, CESSATION = 2, 3, 4, 5, 8
 _IS_ASYMPTOTE = 999
 _LINEAR_PLUS_GROUP, _KEPT_PLUS_GROUP = -999, -998
+_USUAL_PLATOONS = {3: [0.15, 0.7, 0.15], 5: [0.031, 0.237, 0.464, 0.237, 0.031]}
 
 
 class Settling(NamedTuple):
@@ -28,12 +30,16 @@ class Settling(NamedTuple):
 
 
 def settling(conversion: Conversion) -> Settling:
-    """Several times of settlement are refused with the model's structure."""
-    settlements = conversion.control.structure.peek("settlements")
-    if settlements.empty:
-        return Settling(0.0, 0.0)
-    time = (float(settlements["month"].iloc[0]) - 1) / 12
-    return Settling(time, time + float(settlements["age"].iloc[0]))
+    """The first settlement, whose ages the stock file gives."""
+    return settlings(conversion)[0]
+
+
+def settlings(conversion: Conversion) -> list[Settling]:
+    distinct = conversion.control.structure.peek("settlements")[["month", "age"]].drop_duplicates()
+    times = (distinct["month"] - 1) / 12
+    return [Settling(time, time + age) for time, age in zip(times, distinct["age"], strict=True)] or [
+        Settling(0.0, 0.0)
+    ]
 
 
 def season_starts(conversion: Conversion) -> np.ndarray:
@@ -60,6 +66,7 @@ def growth_of_each_sex(conversion: Conversion, offsets: Offsets) -> dict[int, Se
     """The males' has only what differs. Both are empty where nothing is at length."""
     record = conversion.control.biology
     fields = ("growth_option", "age_young", "age_old", "plus_group_decay", "k_ages", "sd_added", "spread_option")
+    groups = _groups(conversion)
     if not needs_lengths(conversion):
         reason = "weights come from wtatage.ss, and nothing is at length"
         conversion.without_effect(record, *fields, reason=reason)
@@ -73,7 +80,7 @@ def growth_of_each_sex(conversion: Conversion, offsets: Offsets) -> dict[int, Se
     has_old_spread = not all(_has_one_spread(conversion, sex) for sex in offsets.sexes)
     growth = {sex: _values(conversion, offsets, sex, has_old_spread) for sex in offsets.sexes}
     growth[FEMALE] |= _ages(conversion) | _spread(conversion, has_old_spread) | _plus_group(conversion)
-    growth[FEMALE] |= _changes(conversion) | {"lengths": as_bins(conversion.data.length_bins)}
+    growth[FEMALE] |= _changes(conversion) | groups | {"lengths": as_bins(conversion.data.length_bins)}
     return growth
 
 
@@ -94,6 +101,25 @@ def as_bins(edges: np.ndarray) -> Section | list[float]:
     if widths.size and np.allclose(widths, widths[0], rtol=1e-12):
         return {"first": float(edges[0]), "last": float(edges[-1]), "width": float(widths[0])}
     return edges.tolist()
+
+
+def _groups(conversion: Conversion) -> Section:
+    """The fish of each platoon, and of each time of settlement, grow apart."""
+    structure = conversion.control.structure
+    groups: Section = {}
+    if len(settlings(conversion)) > 1:
+        groups["by_settlement"] = True
+    structure.mark_read("platoon_sd_ratio", "platoon_shares")
+    if structure.platoons > 1:
+        shares = structure.platoon_shares.tolist()
+        line = structure.platoon_sd_line
+        groups["platoons"] = {
+            "shares": _USUAL_PLATOONS[structure.platoons] if shares[0] < 0 else np.maximum(shares, 1e-12).tolist(),
+            "sd_ratio": structure.platoon_sd_ratio if line is None else conversion.value(line, varying=False),
+        }
+    if groups and conversion.model.weights is not None:
+        conversion.refuse(GROUPS_WITH_WEIGHTS, "wtatage.ss")
+    return groups
 
 
 def _values(conversion: Conversion, offsets: Offsets, sex: int, has_old_spread: bool) -> Section:
@@ -205,12 +231,12 @@ def _changes(conversion: Conversion) -> Section:
     else:
         conversion.values.unused(record.cohort_growth)
 
-    from_age = _first_season_on_curve(conversion)
+    from_age, *of_others = (_first_season_on_curve(conversion, each.age) for each in settlings(conversion))
     from_year = first_year_of_change(conversion)
-    waits_on_curve = _age_young(conversion) < 0 < settling(conversion).age
+    waits_on_curve = _age_young(conversion) < 0 < max(each.age for each in settlings(conversion))
     if from_year is None and not (factors or record.k_ages or waits_on_curve):
         return changes
-    increments: Section = {"from_age": from_age}
+    increments: Section = {"from_age": [from_age, *of_others] if of_others else from_age}
     if from_year is not None:
         plus_group = "kept" if record.plus_group_decay == _KEPT_PLUS_GROUP else "mixed"
         increments |= {"from_year": from_year, "may_shrink": False, "plus_group": plus_group}
@@ -224,13 +250,13 @@ def _changes(conversion: Conversion) -> Section:
     return changes | {"increments": increments}
 
 
-def _first_season_on_curve(conversion: Conversion) -> float:
+def _first_season_on_curve(conversion: Conversion, settling_age: float) -> float:
     """The age at the start of the first season whose last subseason finds the fish beyond their first length."""
     starts = season_starts(conversion)
     durations = np.diff(starts, append=1.0)
     ages = np.add.outer(conversion.ages, starts)
     in_last_subseason = ages + durations * (1 - 1 / conversion.data.subseasons)
-    since_settling = np.maximum(in_last_subseason - settling(conversion).age, 0)
+    since_settling = np.maximum(in_last_subseason - settling_age, 0)
     return float(ages[since_settling > _age_young(conversion) + 1e-9].min(initial=conversion.ages[-2]))
 
 

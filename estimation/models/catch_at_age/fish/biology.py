@@ -11,6 +11,7 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AGE, AREA, SEASON, SEX, by_season, total
 from estimation.population.catch import CATCH_EQUATIONS
 from estimation.population.life_history import LifeHistory, Spawning
+from estimation.stock.groups import Groups
 
 
 class BiologyPart:
@@ -22,7 +23,13 @@ class BiologyPart:
         self._catch_equation = CATCH_EQUATIONS[stock.catch_equation]
         self._calendar = aligned.calendar
         #: The size of each of the population's axes.
-        self.shape = (aligned.n_areas, aligned.n_sexes, len(declare.years), len(self._calendar), len(declare.ages))
+        self.shape = (
+            aligned.n_areas,
+            Groups.of(stock).count,
+            len(declare.years),
+            len(self._calendar),
+            len(declare.ages),
+        )
 
         self._yearly_m = NaturalMortalityPart(declare)
         declare.labels["natural_mortality_by_year"] = {"year": declare.years}

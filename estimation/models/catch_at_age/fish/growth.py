@@ -1,9 +1,10 @@
 """One sex's length and its spread, at every age, year and time of year."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -50,13 +51,16 @@ class GrowthPart:
     ) -> None:
         """Males are `like` the females in whatever their `own` values leave out."""
         self._setting = setting
-        self._sex = int(like is not None)
+        #: Its place among the sexes and settlements, and the number of groups on the axis that it stands for.
+        self._place = 0
+        self._n_platoons = len(setting.platoons.shares) if setting.platoons else 1
         self._years = declare.years
         self._ages = declare.ages
         self._calendar = declare.aligned.calendar
         self._births = np.subtract.outer(declare.years, declare.ages)
         self._increments = setting.increments or Increments()
         self._first_age = setting.first_age or 0.0
+        self._from_age = self._increments.from_age
 
         self._values: dict[str, Quantity] = dict(like._values) if like else {}
         self._k_multipliers: list[tuple[Quantity, Tensor]] = like._k_multipliers if like else []
@@ -65,6 +69,21 @@ class GrowthPart:
         )
         self._declare_values(declare, key, own)
         self._is_carried = self._differs_by_year()
+
+    def of_settlement(self, number: int, lag: float, place: int) -> "GrowthPart":
+        """With the same values, for fish that do everything so much later."""
+        other = copy.copy(self)
+        other._place = place
+        ages = {name: getattr(self._setting, name) for name in ("start_age", "first_age", "second_age")}
+        other._setting = self._setting.model_copy(
+            update={name: age + lag for name, age in ages.items() if age is not None}
+        )
+        other._first_age = self._first_age + lag
+        if isinstance(self._from_age, tuple):
+            other._from_age = self._from_age[number]
+        elif self._from_age is not None:
+            other._from_age = self._from_age + lag
+        return other
 
     def __call__(self, evaluation: Evaluation, time: float) -> Lengths:
         """At that time of year."""
@@ -91,12 +110,12 @@ class GrowthPart:
         return Lengths(mean, sd.expand(np.broadcast_shapes(sd.shape, mean.shape)))
 
     def year(self, evaluation: Evaluation) -> GrowthYear:
-        if self._sex not in evaluation.growth:
+        if self._place not in evaluation.growth:
             growing = self._growing(evaluation)
-            evaluation.growth[self._sex] = GrowthYear(
+            evaluation.growth[self._place] = GrowthYear(
                 growing, growing.through_year(self._at_start(evaluation, growing))
             )
-        return evaluation.growth[self._sex]
+        return evaluation.growth[self._place]
 
     def _declare_values(self, declare: Declarations, key: Key, own: GrowthValues) -> None:
         cohorts = range(self._births.min(), self._births.max() + 1)
@@ -129,11 +148,11 @@ class GrowthPart:
     def _growing(self, evaluation: Evaluation) -> Growing:
         setting = self._setting
         paces = tuple(evaluation.parameters[name] for name in self._paces) or None
-        from_age = self._increments.from_age
+        from_age: Any = self._from_age
         if from_age is None and setting.first_age is None:
             from_age = -1.0
         elif from_age is None:
-            from_age = max(math.ceil(self._first_age), self._ages[0])
+            from_age = max(math.ceil(self._first_age - SAME_AGE), self._ages[0])
         return Growing(
             curve=self._curve(evaluation, mean_pace(paces, self._calendar)),
             calendar=self._calendar,
@@ -253,7 +272,8 @@ class GrowthPart:
             return None
         if evaluation.earlier_numbers is None:
             return torch.full((len(self._years),), -math.expm1(-self._setting.plus_group_z), dtype=torch.float64)
-        numbers = total(part(evaluation.earlier_numbers, SEX, self._sex), AREA)[..., -2:] + _FEW_FISH
+        own = evaluation.earlier_numbers.narrow(SEX, self._place * self._n_platoons, self._n_platoons)
+        numbers = total(own, AREA, SEX)[..., -2:] + _FEW_FISH
         counted = part(numbers, SEASON, 0).reshape(-1, 2)
         if len(self._calendar) > 1:  # as they were last seen, in the year before
             counted = torch.cat([counted[:1], part(numbers, SEASON, -1).reshape(-1, 2)[:-1]])

@@ -15,6 +15,7 @@ from estimation.parameters.variation import Quantity
 from estimation.population.axes import AGE, SEASON, YEAR, by_year_and_age, part
 from estimation.population.mortality import lorenzen
 from estimation.settings import Key
+from estimation.stock.groups import Groups
 from estimation.stock.schema.mortality import Breakpoints, Lorenzen, MortalityByMaturity
 from estimation.stock.schema.values import Estimated, Varying
 
@@ -69,7 +70,9 @@ class NaturalMortalityPart:
     def _breakpoints(self, key: Key, setting: Breakpoints) -> Grid:
         """By the fish's age as each season starts."""
         values = [self._value((*key, "values", place), value, _RATE) for place, value in enumerate(setting.values)]
-        ages = np.add.outer(self._calendar.starts, self._ages)[None, None, None]
+        groups = Groups.of(self._declare.settings)
+        lags = groups.of_settlements(np.array(groups.lags)).reshape(1, -1, 1, 1, 1)
+        ages = np.add.outer(self._calendar.starts, self._ages) - lags
         weights = [torch.from_numpy(np.interp(ages, setting.ages, one)) for one in np.eye(len(values))]
 
         def interpolated(evaluation: Evaluation) -> Tensor:
@@ -119,9 +122,7 @@ class NaturalMortalityPart:
         return by_maturity
 
     def _mid_season_lengths(self, evaluation: Evaluation) -> Tensor:
-        size = self._sizes.at(evaluation, tuple(map(float, self._calendar.middles)))
-        assert size is not None
-        return size.mean
+        return self._sizes.mean_lengths(evaluation, tuple(map(float, self._calendar.middles)))
 
 
 def _mean_over_ages(relative: Tensor, ages: range, span: tuple[int, int] | None) -> Tensor:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,9 +12,10 @@ from estimation.models.catch_at_age.fish.growth import GrowthPart, seasonal_fact
 from estimation.parameters.declarations import Declarations, Default, Grid
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
-from estimation.population.axes import AGE, SEASON, SEX, by_sex, by_year_and_age, joined, part
+from estimation.population.axes import AGE, SEASON, by_sex, by_year_and_age, joined, of_sex, part
 from estimation.population.growth import LengthKey, Size, WeightAtLength
 from estimation.settings import Key
+from estimation.stock.groups import Groups
 from estimation.stock.schema.growth import LengthWeight
 from estimation.stock.schema.values import Estimated
 
@@ -22,6 +24,7 @@ class Sizes:
     def __init__(self, declare: Declarations) -> None:
         self._setting = setting = declare.settings.biology
         self._calendar = declare.aligned.calendar
+        self._groups = Groups.of(declare.settings)
         self._known_weight = None
         if setting.weight is not None:
             self._known_weight = for_each_sex(declare, "weight", lambda key, _: declare.uncertain(*key))
@@ -56,11 +59,18 @@ class Sizes:
         return evaluation.sizes[times]
 
     def linf_and_k(self, evaluation: Evaluation) -> tuple[Tensor, Tensor]:
-        """Of each sex's oldest fish."""
-        sexes = [growth.year(evaluation).growing for growth in self._growth]
-        linf = by_sex([part(by_year_and_age(each.curve.linf), AGE, -1) for each in sexes])
-        k = by_sex([part(by_year_and_age(each.yearly_k), AGE, -1) for each in sexes])
-        return linf, k
+        """Of the oldest fish."""
+        growing = [growth.year(evaluation).growing for growth in self._growth]
+        linf = self._on_axes([each.curve.linf for each in growing])
+        k = self._on_axes([each.yearly_k for each in growing])
+        return part(linf, AGE, -1), part(k, AGE, -1)
+
+    def mean_lengths(self, evaluation: Evaluation, times: tuple[float, ...]) -> Tensor:
+        """Those of the curve, whatever the platoon."""
+        if self._setting.growth.timing is not None:
+            times = (self._setting.growth.timing,)
+        at_times = [[growth(evaluation, time).mean for growth in self._growth] for time in times]
+        return joined([self._on_axes(lengths) for lengths in at_times], SEASON)
 
     def tabled_weight(self, evaluation: Evaluation) -> Tensor | None:
         """For every area and season, if the stock's weights come from a table."""
@@ -96,17 +106,38 @@ class Sizes:
         self._edges = torch.from_numpy(declare.aligned.lengths)
         self._midpoints = by_year_and_age(torch.from_numpy(declare.aligned.midpoints))
         female = GrowthPart(declare, ("biology", "growth"), growth, growth, None)
-        self._growth = [female]
+        sexes = [female]
         labels: dict[str, Any] = {"year": declare.years, "age": declare.ages}
         if male is not None:
-            self._growth.append(GrowthPart(declare, ("biology", "male", "growth"), growth, male.growth, female))
+            sexes.append(GrowthPart(declare, ("biology", "male", "growth"), growth, male.growth, female))
             labels = {"sex": ["female", "male"], **labels}
         declare.labels["length"] = labels
+        for sex in sexes:
+            for number, lag in enumerate(self._groups.lags):
+                self._growth.append(sex.of_settlement(number, lag, place=len(self._growth)))
+        self._sd_ratio = None
+        if growth.platoons is not None:
+            key = ("biology", "growth", "platoons", "sd_ratio")
+            self._sd_ratio = declare.value(key, growth.platoons.sd_ratio, Default(0.7, spread=0.1))
+
+    def _on_axes(self, values: list[Tensor]) -> Tensor:
+        """From [year, age] for each sex and settlement."""
+        return by_sex([by_year_and_age(each) for each in values], len(self._groups.platoon_shares))
+
+    def _in_platoons(self, mean: Tensor, sd: Tensor, sd_ratio: Tensor) -> tuple[Tensor, Tensor]:
+        """The SD is parted into that between the platoons' means, which is also their step, and that within each."""
+        n_platoons = len(self._groups.platoon_shares)
+        steps = self._groups.of_platoons(np.arange(n_platoons) - (n_platoons - 1) / 2)
+        between = sd / torch.sqrt(1 + sd_ratio**2)
+        mean = mean + torch.from_numpy(steps).view(1, -1, 1, 1, 1) * between
+        return mean, between * sd_ratio
 
     def _size(self, evaluation: Evaluation, time: float) -> Size:
         lengths = [growth(evaluation, time) for growth in self._growth]
-        mean = by_sex([by_year_and_age(each.mean) for each in lengths])
-        sd = by_sex([by_year_and_age(each.sd) for each in lengths])
+        mean = self._on_axes([each.mean for each in lengths])
+        sd = self._on_axes([each.sd for each in lengths])
+        if self._sd_ratio is not None:
+            mean, sd = self._in_platoons(mean, sd, evaluation.parameters[self._sd_ratio])
         keys = {
             "integrated": partial(LengthKey.integrated, mean, sd, self._edges),
             "lognormal": partial(LengthKey.lognormal, mean, sd, self._edges),
@@ -119,7 +150,9 @@ class Sizes:
             return None
         seasons = [self._calendar.moment(time).season for time in times]
         sexes = [line(evaluation, seasons) for line in self._lines]
-        return WeightAtLength(by_sex([each.a for each in sexes]), by_sex([each.b for each in sexes]))
+        a = by_sex([each.a for each in sexes], self._groups.in_each_sex)
+        b = by_sex([each.b for each in sexes], self._groups.in_each_sex)
+        return WeightAtLength(a, b)
 
 
 class _WeightLine:
@@ -150,7 +183,8 @@ def for_each_sex(declare: Declarations, name: str, declared: Callable[[Key, Any]
     if males_own is None:
         return female
     male = declared(("biology", "male", name), males_own)
-    return lambda evaluation: by_sex([part(female(evaluation), SEX, 0), part(male(evaluation), SEX, 1)])
+    n_groups = Groups.of(declare.settings).in_each_sex
+    return lambda evaluation: by_sex([of_sex(female(evaluation), 0), of_sex(male(evaluation), 1)], n_groups)
 
 
 def _coefficient(declare: Declarations, key: Key, setting: Any, start: float) -> Grid:

@@ -10,8 +10,9 @@ from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.parameters.declarations import Declarations, Default, Grid
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
-from estimation.population.axes import SEX, by_year_and_age
+from estimation.population.axes import by_sex, by_year_and_age
 from estimation.settings import Key
+from estimation.stock.groups import Groups
 from estimation.stock.schema.spawning import Fecundity, MaturityAtAge, Ogive
 
 _FECUNDITY = {
@@ -132,11 +133,11 @@ def _number_or_value(declare: Declarations, key: Key, setting: Any, default: Def
 
 def _mature_at_age(declare: Declarations, tables: dict[str, np.ndarray]) -> Grid:
     """It is worked out once, unless a table carries the errors of the stage that prepared it."""
-    has_two_sexes = declare.settings.biology.male is not None
+    groups = Groups.of(declare.settings)
     prepared = [name for name in tables if ("biology", name) in declare.aligned.errors]
     if not prepared:
         given = {name: torch.from_numpy(values.astype(float)) for name, values in tables.items()}
-        at_age = declare.tensor(_spawning_share(has_two_sexes, **given).numpy())
+        at_age = declare.tensor(_spawning_share(groups, **given).numpy())
         return lambda evaluation: at_age
 
     uncertain = {name: declare.uncertain("biology", name) for name in prepared}
@@ -144,17 +145,17 @@ def _mature_at_age(declare: Declarations, tables: dict[str, np.ndarray]) -> Grid
 
     def with_errors(evaluation: Evaluation) -> Tensor:
         drawn = {name: grid(evaluation) for name, grid in uncertain.items()}
-        return _spawning_share(has_two_sexes, **exact, **drawn)
+        return _spawning_share(groups, **exact, **drawn)
 
     return with_errors
 
 
 def _spawning_share(
-    has_two_sexes: bool, maturity: Tensor, proportion_male: Tensor | None = None, male_maturity: Tensor | float = 1.0
+    groups: Groups, maturity: Tensor, proportion_male: Tensor | None = None, male_maturity: Tensor | float = 1.0
 ) -> Tensor:
     """The share of the fish that count as spawners. With two sexes, only the females do."""
     if proportion_male is not None:
         maturity = (1 - proportion_male) * maturity + proportion_male * male_maturity
-    if has_two_sexes:
-        return torch.cat([maturity, 0 * maturity], SEX)
+    if groups.n_sexes == 2:
+        return by_sex([maturity, 0 * maturity], groups.in_each_sex)
     return maturity
