@@ -21,6 +21,7 @@ from estimation.parameters.engine_model import ExtraTerms
 from estimation.report.sections import Chart, marked
 from estimation.results.result import Start, grid
 from estimation.stock import Stock
+from estimation.stock.schema.selectivity import CURVE_ENDINGS
 
 
 class Assessment(StockFit):
@@ -62,11 +63,12 @@ class Assessment(StockFit):
     def selectivity(self) -> pd.DataFrame:
         """Each curve by age or by the midpoint of length, for the first year and each year in which it changes.
 
+        The column "curve" says "selectivity", "retention" or "discard mortality".
         If any curve differs by sex, the column "sex" says "female", "male" or "both".
         """
         values = self._solution.derived
         labels = self._model.declared.labels
-        names = [name for name in values if name.endswith(("selectivity", "retention"))]
+        names = [name for name in values if name.endswith(CURVE_ENDINGS)]
         changes = {name: np.flatnonzero(np.r_[True, np.diff(values[name], axis=0).any(axis=1)]) for name in names}
         estimate = self._solution.estimate(
             lambda named: torch.cat([named[name][rows].reshape(-1) for name, rows in changes.items()])
@@ -80,6 +82,8 @@ class Assessment(StockFit):
             elif f"{source}.male_{kind}" in names:
                 sex = "female"
             curve = kind.removeprefix("male_").removeprefix("length_")
+            if curve.endswith("mortality"):
+                curve = "discard mortality"
             years = np.array(self.stock.data.years)[rows]
             cells.append(grid({"source": [source], "curve": [curve], "sex": [sex], **labels[name], "year": years}))
         table = pd.concat(cells, ignore_index=True).astype({"age": "Int64"})

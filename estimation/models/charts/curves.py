@@ -10,7 +10,7 @@ from estimation.stock.stock import Units
 
 def selectivity(table: pd.DataFrame, units: Units) -> list[Chart]:
     charts = []
-    table = table.assign(name=table["source"] + (": " + table["curve"]).where(table["curve"] == "retention", ""))
+    table = table.assign(name=table["source"] + (": " + table["curve"]).where(table["curve"] != "selectivity", ""))
     for axis in table.columns.intersection(["age", "length"]):
         curves = [rows for _, rows in table[table[axis].notna()].groupby("name", sort=False)]
         parts = [_by_sex(rows) for rows in curves if not rows["estimate"].isin([0, 1]).all()]
