@@ -94,7 +94,7 @@ def _past_deviations(model: CatchAtAge, evaluation: AgeEvaluation, stock: AgePro
 
 
 def _rho(evaluation: Evaluation, name: str, process: Process) -> float:
-    if process.process == "ar1":
+    if process.process in ("ar1", "mean_reverting"):
         return float(evaluation.parameters[f"{name}.rho"])
     return float(process.process == "random_walk")
 
@@ -123,7 +123,7 @@ def processes(
     effects: Tensors = {}
     for name, latent in evaluation.latents.items():
         process = latent.process
-        if process is None or process.blocks or name == _RECRUITMENT:
+        if process is None or process.blocks or process.hold_last or process.fixed or name == _RECRUITMENT:
             continue
         sd = torch.as_tensor(latent.distribution.sd)
         if process.sd_by_year is not None:
@@ -139,7 +139,10 @@ def processes(
         nudges = torch.zeros(n_groups, *latent.value.shape)
         nudges[:, -1] = _NUDGE * torch.eye(n_groups)
         nudged = [_last_schedule(model, named, settings, latent.nudge(nudge)) for nudge in nudges]
-        path = _carried(shocks, rho).repeat_interleave(process.every, 0)[:years]
+        steps = _carried(shocks, rho)
+        if process.process == "mean_reverting":  # its parameters are correlated, and each is carried on as well
+            steps = _carried(steps, rho) / (1 - rho**2)
+        path = steps.repeat_interleave(process.every, 0)[:years]
         for array, usual in centre.items():
             slopes = torch.stack([each[array] - usual for each in nudged]) / _NUDGE
             if slopes.abs().max() > 1e-6:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.fish.shares import raised, waits
+from estimation.models.catch_at_age.fish.settlement import raised, waits
 from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.fleets.fleet import FleetPart, Removal
 from estimation.parameters.declarations import Declarations
@@ -55,8 +55,7 @@ class Derived:
         self._lists_fleets = self._has_parts or is_solved
         self._has_empty_ages = declare.may_have_empty_ages
         self._movement_varies = any(route.varies for route in declare.settings.movement)
-        wait = waits(declare)
-        self._wait = torch.from_numpy(wait)[None, None, None] if wait.any() else None
+        self._wait = waits(declare)
         self._declare_labels(declare)
 
     def yearly_f(self, f: Tensor, numbers: Tensor, *axes: int) -> Tensor:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimation.engine import Finding
-from estimation.models.catch_at_age.fish.shares import OVERSHARED
+from estimation.models.catch_at_age.fish.dividing import OVERSHARED
 from estimation.models.catch_at_age.fish.stock_recruit import LEAST_INITIAL_RECRUITS
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.models.remedies import dotted

@@ -78,16 +78,20 @@ def _check_recruits_areas(stock: Description, aligned: Aligned) -> None:
     stock.recruitment.refuse(
         "area_shares", aligned.n_areas == 1 and bool(stock.recruitment.area_shares), _ONE_AREA, "recruitment"
     )
-    weights = stock.recruitment.area_weights
-    if weights:
-        stock.recruitment.refuse("area_weights", aligned.n_areas == 1, _ONE_AREA, "recruitment")
-        stock.recruitment.refuse(
-            "area_weights", bool(stock.recruitment.area_shares), "area_shares is given", "recruitment"
-        )
-    for name in weights:
-        with under("recruitment", "area_weights", name):
-            aligned.area_index(name)
-    if aligned.n_areas > 1 and not stock.recruitment.area_shares and not weights:
+    recruitment = stock.recruitment
+    settlements = {("recruitment", "settlement", number): each for number, each in enumerate(recruitment.settlement)}
+    for key, owner in {("recruitment",): recruitment, **settlements}.items():
+        owner.refuse("area_weights", aligned.n_areas == 1, _ONE_AREA, *key)
+        owner.refuse("area_weights", bool(recruitment.area_shares), "area_shares is given", *key)
+        for name in owner.area_weights:
+            with under(*key, "area_weights", name):
+                aligned.area_index(name)
+    has_own_weights = [bool(each.area_weights) for each in recruitment.settlement]
+    if any(has_own_weights):
+        if not all(has_own_weights):
+            raise SettingError(("recruitment", "settlement"), "only some have area_weights. Give them to all.")
+        recruitment.refuse("area_weights", True, "each settlement has its own", "recruitment")
+    if aligned.n_areas > 1 and not (recruitment.area_shares or recruitment.area_weights or any(has_own_weights)):
         example = f'{{ "{aligned.areas[-1]}" = {1 / aligned.n_areas:.2g} }}'
         advice = f"Give a share of the recruits to each area but one, which takes the rest, such as {example}."
         raise SettingError(("recruitment", "area_shares"), f"this is required with several areas. {advice}")

@@ -26,8 +26,8 @@ def check_fleets(stock: Description, aligned: Aligned) -> None:
             _check_pope(name, fleet)
     if not any(fleet.has_catch for fleet in stock.fleets.values()):
         raise SettingError(("fleets",), "no fleet has a catch, so nothing gives the stock's size. Add one.")
-    if (f_prior := getattr(stock, "f_prior", None)) is not None:
-        _check_f_prior(f_prior, aligned)
+    if stock.f_prior is not None:
+        _check_f_prior(stock.f_prior, aligned)
 
 
 def _check_f_is_seen(name: str, fleet: Fleet, stock: Description) -> None:
@@ -35,7 +35,7 @@ def _check_f_is_seen(name: str, fleet: Fleet, stock: Description) -> None:
     tables = [fleet.effort, fleet.f.start_by_year]
     if fleet.discards is not None:
         tables += [fleet.discards.total, fleet.discards.dead]
-    has_a_survey = any(getattr(survey, "fleet", None) == name for survey in stock.surveys.values())
+    has_a_survey = any(survey.fleet == name for survey in stock.surveys.values())
     if not (fleet.closed or fleet.f.fixed or has_a_survey or any(table is not None for table in tables)):
         remedy = "If it lands nothing, give it discards.total, discards.dead or effort."
         raise SettingError(("fleets", name), f"a fleet needs catch or catch_at_age. Add one. {remedy}")

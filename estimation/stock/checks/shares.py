@@ -26,7 +26,13 @@ class _Claim(NamedTuple):
 
 def check_shares(stock: Description, aligned: Aligned) -> None:
     recruitment = stock.recruitment
-    if recruitment.settlement:
+    if any(settlement.is_weighted for settlement in recruitment.settlement):
+        for number, settlement in enumerate(recruitment.settlement):
+            key = ("recruitment", "settlement", number)
+            settlement.refuse("share", True, "a relative_share or area_weights divides the recruits", *key)
+            _check_positive(key, {"relative_share": settlement.relative_share})
+            _check_positive((*key, "area_weights"), settlement.area_weights)
+    elif recruitment.settlement:
         of_settlements = [settlement.share for settlement in recruitment.settlement]
         _check_whole(("recruitment", "settlement"), "settlement", of_settlements, aligned)
     if aligned.n_areas == 1:
@@ -65,7 +71,7 @@ def _claim(share: Value, ages: range, aligned: Aligned) -> _Claim:
         values += [(period, each(period.years)) for period in share.periods]
     for value, years in values:
         cells = np.ix_(np.isin(aligned.years, years), np.isin(aligned.ages, ages))
-        claim.start[cells] = value.start or 0.0
+        claim.start[cells] = 0.0 if value.natural_start is None else value.natural_start
         if isinstance(value.fixed, tuple):
             claim.is_estimated[cells] = ~np.isin(ages, value.fixed)
         else:
@@ -147,8 +153,9 @@ def _check_reach(stock: Description, moving: Mapping[int, _Claim], aligned: Alig
     recruits = {name: _claim(share, aligned.ages, aligned) for name, share in stock.recruitment.area_shares.items()}
     nurseries = {name for name, claim in recruits.items() if claim.can_be_positive}
     rest = 1 - np.sum([claim.start for claim in recruits.values()], axis=0)
-    if weights := stock.recruitment.area_weights:
-        nurseries = set(weights)
+    weighted = set(stock.recruitment.area_weights).union(*(each.area_weights for each in stock.recruitment.settlement))
+    if weighted:
+        nurseries = weighted
     elif (rest > _ROUNDING).any():
         nurseries |= set(aligned.areas) - set(recruits)
 

@@ -1,17 +1,15 @@
 """Settings for the areas, and for the movement of fish between them."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from estimation.settings import SettingError, Settings, Span
-from estimation.stock.schema.seasons import SeasonLabels
+from estimation.stock.schema.seasons import AreaName, SeasonLabels
 from estimation.stock.schema.values import Varying
 
-
-def _number_as_name(name: Any) -> Any:
-    return str(name) if type(name) is int else name
+__all__ = ["AreaName", "AreaNames", "Movement"]
 
 
 def _plain_and_distinct(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -24,7 +22,6 @@ def _plain_and_distinct(names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
-AreaName = Annotated[str, BeforeValidator(_number_as_name)]
 AreaNames = Annotated[tuple[AreaName, ...], Field(max_length=100), AfterValidator(_plain_and_distinct)]
 
 

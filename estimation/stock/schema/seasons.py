@@ -2,20 +2,27 @@
 
 import re
 from math import isclose
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from estimation.population.calendar import Calendar, Moment
 from estimation.settings import Positive, SettingError, Settings
-from estimation.stock.schema.values import Share
+from estimation.stock.schema.values import Share, Varying
 
 #: A season's number, counted from 1, or its name.
 SeasonLabel = int | str
 SeasonLabels = Annotated[tuple[SeasonLabel, ...], Field(min_length=1)]
 #: 1 is 1 January, 7 is 1 July, and 7.5 is the middle of July.
 Month = Annotated[float, Field(ge=1, lt=13)]
+
+
+def _number_as_name(name: Any) -> Any:
+    return str(name) if type(name) is int else name
+
+
+AreaName = Annotated[str, BeforeValidator(_number_as_name)]
 
 _QUARTER = re.compile(r"(?:q|qtr|quarter)[ _]?([1-4])")
 
@@ -58,6 +65,12 @@ class Settlement(Settings):
     month: Month | None = None
     age: int | None = None
     share: Share | None = None
+    relative_share: Varying | None = None
+    area_weights: dict[AreaName, Varying] = {}  # noqa: RUF012 - pydantic copies a default
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.relative_share is not None or bool(self.area_weights)
 
     def moment(self, calendar: Calendar) -> Moment:
         if self.month is not None:

@@ -96,3 +96,14 @@ def test_fish_can_move_by_their_age_after_the_birthday_but_not_in_equilibrium():
 def test_a_setting_that_cannot_hold_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         divided_stock(changes)
+
+
+def test_settlements_can_have_their_own_weights_in_each_area():
+    settlements = [
+        {"season": 1, "area_weights": {"north": 1.0}},
+        {"season": 3, "area_weights": {"north": 1.0, "south": 3.0}, "relative_share": 0.5},
+    ]
+    changes = {"recruitment.area_shares": {}, "recruitment.settlement": settlements}
+    derived = evaluated(divided_stock(UNFISHED | changes)).derived
+    assert_allclose(derived["recruitment_by_area"], 0.5)
+    assert_allclose(derived["numbers"][:, 0], 1 / 3)

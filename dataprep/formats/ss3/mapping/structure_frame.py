@@ -13,8 +13,6 @@ from estimation.stock.schema.seasons import time_of_month
 GROWTH_PATTERNS = refusal("Structure", "several growth patterns")
 PLATOONS = refusal("Structure", "platoons")
 SHORT_YEARS = refusal("Structure", 'a "year" of less than 12 months, which treats seasons as years')
-SETTLEMENT_TIMES = refusal("Structure", "recruits that settle at several times, and so differ in size within an age")
-LATE_SETTLEMENT = refusal("Structure", "settlement in a month outside 1 to 12.99, or at the oldest age")
 
 POPE = 1
 # Seasons that sum to fewer months than this are a step of their own length. Any others are scaled to a year.
@@ -88,35 +86,22 @@ def pools_f_ages(conversion: Context) -> bool:
     return conversion.starter.reporting.f_units != _MEAN_F
 
 
+def settlements_of(conversion: Context) -> list[Settling]:
+    """Each distinct time, in the file's order."""
+    times = conversion.control.structure.settlements[["month", "age"]].drop_duplicates().to_numpy().tolist()
+    spawning_month = conversion.data.spawning_month
+    settlings = [Settling(float(month), int(age), lag=int(month < spawning_month and age == 0)) for month, age in times]
+    return settlings or [Settling(month=1.0, age=0, lag=0)]
+
+
 def settlement_of(conversion: Context) -> Settling:
-    """The first settlement. One at any other time is refused."""
-    settlements = conversion.control.structure.settlements
-    if settlements.empty:
-        return Settling(month=1.0, age=0, lag=0)
-    month = float(settlements["month"].iloc[0])
-    age = int(settlements["age"].iloc[0])
-    is_next_year = month < conversion.data.spawning_month
-    return Settling(month, age, lag=int(is_next_year and age == 0))
+    """The first in the file."""
+    return settlements_of(conversion)[0]
 
 
-def settlement_times(conversion: Context) -> Section:
-    """The `settlement` of [recruitment], unless recruits enter as their year starts."""
-    settling = settlement_of(conversion)
-    if len(conversion.control.structure.settlements[["month", "age"]].drop_duplicates()) > 1:
-        conversion.refuse(SETTLEMENT_TIMES, "The recruitment settlement assignments")
-    if not (1 <= settling.month < 13 and 0 <= settling.age < conversion.data.oldest_age):
-        conversion.refuse(LATE_SETTLEMENT, "The recruitment settlement assignments")
-    settlement: Section = {}
-    if settling.month != 1:
-        settlement["month"] = settling.month
-    if settling.age:
-        settlement["age"] = settling.age
-    return {"settlement": [settlement]} if settlement else {}
-
-
-def settling_season(conversion: Context) -> int:
+def season_of(conversion: Context, month: float) -> int:
     """Counted from 1."""
-    return calendar_of(conversion).moment(time_of_month(settlement_of(conversion).month)).season + 1
+    return calendar_of(conversion).moment(time_of_month(month)).season + 1
 
 
 def _refuse_other_divisions(conversion: Context) -> None:

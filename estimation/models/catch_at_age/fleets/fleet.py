@@ -7,14 +7,13 @@ import torch
 from torch import Tensor
 
 from estimation.models.catch_at_age.curves.all_curves import CurveValues
-from estimation.models.catch_at_age.fish.shares import settled
+from estimation.models.catch_at_age.fish.settlement import settled
 from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.fleets.discards import Fate, Sorting
 from estimation.models.catch_at_age.fleets.estimated_f import EstimatedF, FirstYearPrior
 from estimation.models.catch_at_age.fleets.reporting import Reporting
 from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
 from estimation.models.catch_at_age.gear import GearPart, likelihoods_of
-from estimation.observations.at_age import AtAgeLikelihood
 from estimation.observations.likelihoods import Likelihood
 from estimation.observations.observe import WhileFishing, observe
 from estimation.observations.sample import Sample, Selection
@@ -28,6 +27,8 @@ from estimation.settings import Key
 from estimation.stock.schema.fleets import Fleet
 
 __all__ = ["Fate", "FleetPart", "Removal"]
+
+_AMOUNTS = ("catch", "catch_at_age", "total")
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ class FleetPart(GearPart):
             landings = samples["landings"]
             samples["landings"] = replace(landings, log_present=landings.log_present + log_reported)
         for likelihood in self.likelihoods:
-            name = getattr(likelihood, "part", "landings")
+            name = likelihood.part
             if name not in samples:
                 samples[name] = taken(fate.part(name))
             self._compare(evaluation, likelihood, samples[name])
@@ -161,7 +162,7 @@ class FleetPart(GearPart):
 
     def _compare(self, evaluation: Evaluation, likelihood: Likelihood, taken: Sample) -> None:
         """Samples hold no recruits that settle later in the season than the time of their size."""
-        is_amount = isinstance(likelihood, TotalLikelihood | AtAgeLikelihood)
+        is_amount = likelihood.key[-1] in _AMOUNTS
         if self._settled is not None and not is_amount:
             taken = replace(taken, selection=taken.selection.times(self._settled))
         likelihood(evaluation, taken)

@@ -1,4 +1,4 @@
-"""How a Stock Synthesis model shares its recruits among areas, and moves its fish between them."""
+"""How a Stock Synthesis model moves its fish between areas."""
 
 from collections import Counter
 from typing import Any
@@ -8,51 +8,16 @@ import numpy as np
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.refusals import refusal
-from dataprep.formats.ss3.mapping.structure_frame import area_name, calendar_of, settlement_of, settling_season
+from dataprep.formats.ss3.mapping.structure_frame import Settling, area_name, calendar_of, season_of, settlements_of
 from dataprep.formats.ss3.reading import ParameterLine
 from estimation.stock.schema.seasons import time_of_month
 
 MOVING_BEFORE_SETTLING = refusal("Structure", "recruits that move in the season before they settle")
 PART_AGES = refusal("Structure", "movement that changes between ages that are not whole")
 
-_MAIN_EFFECTS = 2
-_EACH_SETTLEMENT = 3
 #: In place of a value: take the first movement's line; and take the line of the same movement's young fish.
 _AS_FIRST_MOVEMENT = -9999
 _AS_YOUNG = -9998
-
-
-def recruits_by_area(conversion: Conversion) -> Section:
-    """The `area_shares` of [recruitment] if they are known, and otherwise its `area_weights`."""
-    values = conversion.values
-    lines = _lines_by_area(conversion)
-    if len(lines) < 2:
-        lines = dict.fromkeys(lines or [1])
-    for line in conversion.control.structure.settlement_lines:
-        if line not in lines.values():
-            values.unused(line)
-    if conversion.data.areas == 1:
-        return {}
-
-    weights = {area: 1.0 if line is None else conversion.value(line, scale="log") for area, line in lines.items()}
-    if any(isinstance(weight, dict) for weight in weights.values()):
-        return {"area_weights": {area_name(area): weight for area, weight in weights.items()}}
-    whole = sum(weights.values())
-    takes_the_rest = max(weights, key=lambda area: weights[area])
-    others = [area for area in range(1, conversion.data.areas + 1) if area != takes_the_rest]
-    return {"area_shares": {area_name(area): weights.get(area, 0.0) / whole for area in others}}
-
-
-def _lines_by_area(conversion: Conversion) -> dict[int, Any]:
-    """For each area that gets recruits, the log of its weight. Effects that all areas share cancel."""
-    structure = conversion.control.structure
-    areas = structure.settlements["area"].tolist()
-    lines = structure.settlement_lines
-    if structure.settlement_method == _MAIN_EFFECTS:
-        return {area: lines[structure.growth_patterns + area - 1] for area in sorted(areas)}
-    if structure.settlement_method == _EACH_SETTLEMENT:
-        return dict(zip(areas, lines, strict=True))
-    return {}
 
 
 def movement(conversion: Conversion) -> Section:
@@ -120,18 +85,25 @@ def _first_moving_age(conversion: Conversion, season: int) -> int:
     if not wanted or wanted < 0:
         return 0
     calendar = calendar_of(conversion)
-    settling = settlement_of(conversion)
+    settling = _last_of_first_season(conversion)
     time = calendar.starts[season - 1] + calendar.durations[season - 1] * (1 - 1 / conversion.data.subseasons)
     return max(int(np.ceil(wanted + settling.age + time_of_month(settling.month) - time - 1e-12)), 0)
 
 
+def _last_of_first_season(conversion: Conversion) -> Settling:
+    """The settlement by whose age all fish move: the last that is listed in the first one's season."""
+    settlings = settlements_of(conversion)
+    season = season_of(conversion, settlings[0].month)
+    return [each for each in settlings if season_of(conversion, each.month) == season][-1]
+
+
 def _refuse_moving_before_settling(conversion: Conversion, first_ages: dict[int, int]) -> None:
     """Stock Synthesis enters recruits as they are spawned, so they move with the rest as the season before ends."""
-    settling = settlement_of(conversion)
-    season = settling_season(conversion)
-    spawning_season = calendar_of(conversion).moment(time_of_month(conversion.data.spawning_month)).season + 1
-    if season == spawning_season and not settling.age and not settling.lag:
-        return
-    season_before = season - 1 or conversion.data.seasons
-    if first_ages.get(season_before, np.inf) <= settling.age:
-        conversion.refuse(MOVING_BEFORE_SETTLING, "The first age that moves")
+    spawning_season = season_of(conversion, conversion.data.spawning_month)
+    for settling in settlements_of(conversion):
+        season = season_of(conversion, settling.month)
+        if season == spawning_season and not settling.age and not settling.lag:
+            continue
+        season_before = season - 1 or conversion.data.seasons
+        if first_ages.get(season_before, np.inf) <= settling.age:
+            conversion.refuse(MOVING_BEFORE_SETTLING, "The first age that moves")
