@@ -18,8 +18,12 @@ def toml_lines(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> list[str
         if isinstance(value, Mapping) and (len(line) > WIDTH or not path or path in (("fleets",), ("surveys",))):
             body = toml_lines(value, inner)
             below += body if body[:1] == [""] else ["", f"[{heading}]", *body]
-        elif isinstance(value, list) and value and isinstance(value[0], Mapping) and len(line) > WIDTH:
+        elif len(line) <= WIDTH or not isinstance(value, list):
+            lines.append(line)
+        elif all(isinstance(item, Mapping) for item in value):
             below += [each for item in value for each in ("", f"[[{heading}]]", *toml_lines(item, inner))]
+        elif any(isinstance(item, Mapping | list) for item in value):
+            lines += [f"{tomlkit.key(key).as_string()} = [", *(f"    {_inline(item)}," for item in value), "]"]
         else:
             lines.append(line)
     return lines + below

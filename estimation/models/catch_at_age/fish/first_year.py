@@ -12,6 +12,7 @@ from estimation.parameters.priors import prior
 from estimation.population.axes import AGE, AREA, SEASON, SEX, YEAR, by_year_and_age, log_total, part, total
 from estimation.population.equilibrium import log_survivorship
 from estimation.population.life_history import LifeHistory
+from estimation.stock.groups import Groups
 
 #: Of the log of a year class's size over that of the next. It allows sevenfold either way.
 STEADY_SD = 1.0
@@ -30,7 +31,7 @@ class FirstYear:
         self._recruitment = recruitment
         aligned = declare.aligned
         #: Whether a year class is shared among areas, sexes or settlements.
-        self.is_divided = aligned.n_areas > 1 or aligned.n_sexes > 1 or bool(stock.recruitment.settlement)
+        self.is_divided = aligned.n_areas > 1 or Groups.of(stock).count > 1 or bool(stock.recruitment.settlement)
         self._needs_equilibrium = setting.state != "free" or self.is_divided
         #: Whether the numbers depend on the F before the first year.
         self.depends_on_f = self._needs_equilibrium and setting.state != "unfished"
