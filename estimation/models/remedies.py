@@ -12,6 +12,7 @@ from estimation.parameters.declarations import Declarations
 from estimation.population.selectivity import FORMS
 from estimation.results.remedies import Element, Remedies
 from estimation.settings import Key
+from estimation.stock.schema.selectivity import CURVE_ENDINGS
 from estimation.stock.schema.values import Varying
 from estimation.stock.stock import Described, given
 
@@ -73,7 +74,8 @@ class StockRemedies(Remedies):
         key, setting = self._declared.values[element.block.name]
         transform = element.block.parameter.transform
         outward = 1 if element.on_upper else -1
-        is_limit = key[-1] == "steepness" or any(str(part).endswith("retention") for part in key[2:])
+        of_shares = ("retention", "age_mortality", "length_mortality")
+        is_limit = key[-1] == "steepness" or any(str(part).endswith(of_shares) for part in key[2:])
         if transform in ("logit", "atanh") or is_limit:
             return ""
         # One number replaces the bounds of every age, so it must lie beyond them all.
@@ -162,7 +164,7 @@ class StockRemedies(Remedies):
         """A parameter names its curve by the first year. A path counts the curves in their list, from 0."""
         parts = list(key)
         for place, part in enumerate(key):
-            if isinstance(part, int) and str(key[place - 1]).endswith(("selectivity", "retention")):
+            if isinstance(part, int) and str(key[place - 1]).endswith(CURVE_ENDINGS):
                 curves: Any = given(self._declared.settings)
                 for parent in key[:place]:
                     curves = curves[parent]
