@@ -10,6 +10,7 @@ from estimation.errors import InputError, suggest
 
 Key = tuple[str | int, ...]
 MAX_SPAN = 1000
+_UNION_MEMBERS = ("float", "constrained-float", "int", "bool", "str")
 
 
 class SettingError(InputError):
@@ -73,7 +74,7 @@ class Settings(BaseModel):
 def plain_error(error: ValidationError) -> InputError:
     first = error.errors()[0]
     # Pydantic adds the member of a union that it tried, such as "list[float]", to the path.
-    key = tuple(part for part in first["loc"] if part not in ("float", "int", "bool", "str") and "[" not in str(part))
+    key = tuple(part for part in first["loc"] if part not in _UNION_MEMBERS and "[" not in str(part))
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, SettingError):
         return cause.under(*key)
