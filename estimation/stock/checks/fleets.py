@@ -22,6 +22,9 @@ def check_fleets(stock: Description, aligned: Aligned) -> None:
             _check_fished((*key, "effort"), "effort", caught, aligned)
         if fleet.f.start_by_year is not None:
             _check_starting_f((*key, "f", "start_by_year"), fleet, caught, aligned)
+        if len(fleet.predation_by_season) not in (0, len(aligned.calendar)):
+            problem = f"there are {len(fleet.predation_by_season)} values, but {len(aligned.calendar)} seasons."
+            raise SettingError((*key, "predation_by_season"), f"{problem} Give one for each.")
         if stock.catch_equation == "pope":
             _check_pope(name, fleet)
     if not any(fleet.has_catch for fleet in stock.fleets.values()):
@@ -36,7 +39,7 @@ def _check_f_is_seen(name: str, fleet: Fleet, stock: Description) -> None:
     if fleet.discards is not None:
         tables += [fleet.discards.total, fleet.discards.dead]
     has_a_survey = any(survey.fleet == name for survey in stock.surveys.values())
-    if not (fleet.closed or fleet.f.fixed or has_a_survey or any(table is not None for table in tables)):
+    if not (fleet.never_fishes or fleet.f.fixed or has_a_survey or any(table is not None for table in tables)):
         remedy = "If it lands nothing, give it discards.total, discards.dead or effort."
         raise SettingError(("fleets", name), f"a fleet needs catch or catch_at_age. Add one. {remedy}")
 
@@ -123,6 +126,8 @@ def _seasons_named(key: Key, fleet: Fleet, name: str, allowed: set[int], aligned
 
 def _check_pope(name: str, fleet: Fleet) -> None:
     """Pope's approximation takes the catch as it is given, so it has no F to estimate."""
+    if fleet.predation is not None:
+        raise SettingError(("catch_equation",), f'"pope" cannot go with the predator {name}. Use "baranov".')
     if not fleet.f.solved and not fleet.closed:
         advice = f'Set fleets.{name}.f.solved = true, or use "baranov".'
         raise SettingError(("catch_equation",), f'"pope" needs the F of every fleet to be solved. {advice}')

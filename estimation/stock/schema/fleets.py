@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, ValidationError, ValidationInfo, model_validator
 
+from estimation.choices import Traits
 from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span, plain_error
 from estimation.stock.schema.inputs import Known, Source
 from estimation.stock.schema.observations import AtAge, Compositions, Total
@@ -158,6 +159,8 @@ class Fleet(Gear):
     f: Fishing = Fishing()
     effort: Source = None
     discards: Discards | None = None
+    predation: Annotated[Varying | None, Traits(may_be_negative=True)] = None
+    predation_by_season: Annotated[tuple[Varying, ...], Traits(may_be_negative=True)] = ()
     initial_f: Annotated[Any, _one_or_by_season(InitialF)] = None
     initial_catch: Annotated[Any, _one_or_by_season(InitialCatch)] = None
 
@@ -171,6 +174,10 @@ class Fleet(Gear):
     def has_catch(self) -> bool:
         return self.catch is not None or self.catch_at_age is not None
 
+    @property
+    def never_fishes(self) -> bool:
+        return self.closed or self.predation is not None
+
     def entries(self, name: Literal["initial_f", "initial_catch"]) -> dict[tuple[str | int, ...], Any]:
         """Each table under that key, by its path from the fleet."""
         given = getattr(self, name)
@@ -180,10 +187,14 @@ class Fleet(Gear):
 
     @model_validator(mode="after")
     def _f_suits_the_data(self) -> Self:
+        reason = "the fleet is closed" if self.closed else "a predator has no catch and no F"
         for key in ("catch", "catch_at_age", "effort"):
-            self.refuse(key, self.closed, "the fleet is closed")
-        if self.closed and self.f.model_fields_set:
-            raise SettingError(("f",), "this has no use here: the fleet is closed. Remove it.")
+            self.refuse(key, self.never_fishes, reason)
+        if self.never_fishes and self.f.model_fields_set:
+            raise SettingError(("f",), f"this has no use here: {reason}. Remove it.")
+        for key in ("closed", "seasons", "initial_f"):
+            self.refuse(key, self.predation is not None, "a predator has no catch and no F")
+        self.refuse("predation_by_season", self.predation is None, "it needs predation")
         for key in ("solved", "backfill_years", "start_from_catch"):
             self.f.refuse(key, self.effort is not None or self.catch is None, "it needs a catch, and no effort", "f")
         for key in _OF_A_FREE_F:

@@ -159,3 +159,13 @@ def test_a_prior_on_f(keys, f):
 def test_a_setting_that_cannot_hold_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         plain_stock(changes)
+
+
+def test_a_predator_adds_to_m_even_in_the_unfished_stock():
+    seals = {"selectivity": "flat", "predation": 0.1, "discards": {"released": 1, "total": total(unit="numbers")}}
+    _, evaluation = evaluated({"fleets.seals": seals})
+    all_fish = 1 / (1 - np.exp(-(M + 0.1)))
+    z = M + 0.1 + F
+    assert_allclose(evaluation.derived["numbers"][0].sum(), all_fish)
+    assert_allclose(evaluation.derived["fbar"], F)
+    assert_allclose(first_predicted(evaluation, "seals.discards.total"), all_fish * 0.1 / z * (1 - np.exp(-z)))

@@ -10,6 +10,7 @@ from dataprep.formats.ss3.mapping.selectivity import discard_curves, discard_opt
 from dataprep.formats.ss3.mapping.structure_frame import calendar_of, last_data_year
 
 IGNORED_DISCARDING = refusal("Fishing", "discard option 3 where Stock Synthesis applies it to samples but not to catch")
+PREDATOR_THAT_SORTS = refusal("Fishing", "a predator with a curve of retention")
 
 _ALL_DISCARDED = 3
 _AS_THE_CATCH, _AS_A_FRACTION, _IN_NUMBERS = 1, 2, 3
@@ -35,6 +36,16 @@ def discards(conversion: Conversion, fleet: int, name: str) -> Section:
     return {"discards": settings | _totals(conversion, fleet, name)}
 
 
+def consumption(conversion: Conversion, fleet: int, name: str) -> Section:
+    """The same for a predator, whose discards are all that it kills."""
+    if discard_option(conversion, fleet) not in (0, _ALL_DISCARDED):
+        conversion.refuse(PREDATOR_THAT_SORTS, f"The discard option of {name}")
+    totals = _totals(conversion, fleet, name, is_predator=True)
+    if not totals and not has_discards(conversion, fleet):
+        return {}
+    return {"discards": {"released": 1.0} | totals}
+
+
 def _lands_them_after_all(conversion: Conversion, fleet: int) -> bool:
     """A catch is worked out by length or by age, and heeds only the discard option of that kind."""
     by_length = conversion.control.selectivity[fleet].by_length
@@ -43,7 +54,7 @@ def _lands_them_after_all(conversion: Conversion, fleet: int) -> bool:
     return by_length.pattern != 0 and not conversion.control.reads_weights
 
 
-def _totals(conversion: Conversion, fleet: int, name: str) -> Section:
+def _totals(conversion: Conversion, fleet: int, name: str, *, is_predator: bool = False) -> Section:
     rows = _rows(conversion, fleet)
     if rows.empty:
         return {}
@@ -58,10 +69,10 @@ def _totals(conversion: Conversion, fleet: int, name: str) -> Section:
     table = rows.set_index("year")[[*times, "value"]]
     table["sd_log" if error == _LOGNORMAL else "sd"] = sd.to_numpy()
     total: Section = {"table": conversion.draft.table(f"{name}_discards", table)}
-    if units == _IN_NUMBERS or conversion.data.fleets[fleet].units == _CATCH_IN_NUMBERS:
+    if units == _IN_NUMBERS or (conversion.data.fleets[fleet].units == _CATCH_IN_NUMBERS and not is_predator):
         total["unit"] = "numbers"
     total |= _likelihood(error) | weighted(weight)
-    return {"share" if units == _AS_A_FRACTION else "total": total}
+    return {"share" if units == _AS_A_FRACTION and not is_predator else "total": total}
 
 
 def _likelihood(error: int) -> Section:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.discards import discards, has_discards
+from dataprep.formats.ss3.mapping.discards import consumption, discards, has_discards
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.structure_frame import (
     POPE,
@@ -19,7 +19,7 @@ from dataprep.formats.ss3.mapping.structure_frame import (
 )
 from dataprep.formats.ss3.reading import ParameterLine
 
-PREDATORS = refusal("Fishing", "a predator, which adds to natural mortality")
+PREDATOR_WITH_POPE = refusal("Fishing", "a predator under Pope's approximation")
 PARTLY_HYBRID = refusal("Fishing", "a fleet whose F is a parameter in some years and hybrid in others")
 FIRST_MULTIPLIER_KEPT = refusal("Fishing", "a catch multiplier with a block in the first year, and later years in none")
 CATCH_OF_NOTHING = refusal("Fishing", "a landed catch from a fleet that discards all its fish")
@@ -38,8 +38,9 @@ _LEAST_F = 1e-12
 
 def is_fleet(conversion: Conversion, fleet: int) -> bool:
     """One that never fishes is a survey instead, unless it has an initial F or sorts its catch."""
-    if conversion.data.fleets[fleet].kind not in (_WITH_CATCH, _BYCATCH):
-        return False
+    kind = conversion.data.fleets[fleet].kind
+    if kind not in (_WITH_CATCH, _BYCATCH):
+        return kind == _PREDATOR
     fishes = (_catches(conversion, fleet)["catch"] > 0).any()
     return bool(fishes or _initial_catches(conversion, fleet) or has_discards(conversion, fleet))
 
@@ -50,6 +51,8 @@ def has_initial_f(conversion: Conversion) -> bool:
 
 def fleet_settings(conversion: Conversion, fleet: int, name: str) -> Section:
     """All but its selectivity, its weights and its samples."""
+    if conversion.data.fleets[fleet].kind == _PREDATOR:
+        return _predator(conversion, fleet, name)
     catches = _catches(conversion, fleet)
     is_bycatch = conversion.data.fleets[fleet].kind == _BYCATCH
     settings = area_of(conversion, fleet)
@@ -72,12 +75,9 @@ def finish_fleets(conversion: Conversion) -> Section:
     data = conversion.data
     fishing = conversion.control.fishing
     for number, fleet in data.fleets.items():
-        if fleet.kind == _PREDATOR:
-            conversion.refuse(PREDATORS, f"The fleet {fleet.name}")
         if fleet.kind not in (_WITH_CATCH, _BYCATCH) and (_catches(conversion, number)["catch"] > 0).any():
             conversion.note(f"{fleet.name} is no fishing fleet, so its catch is left out, as in Stock Synthesis.")
         fleet.mark_read("area", "units", "has_catch_multiplier")
-    conversion.control.biology.mark_read("predators")
     for number, line in fishing.catch_multipliers.items():
         if not (_catches(conversion, number)["catch"] > 0).any():
             conversion.values.unused(line)
@@ -91,6 +91,17 @@ def finish_fleets(conversion: Conversion) -> Section:
     fishing.mark_read("by_fleet", "rates", "highest_f")
     data.mark_read("discard_setup", "discards")
     return _ballpark(conversion)
+
+
+def _predator(conversion: Conversion, fleet: int, name: str) -> Section:
+    """Its discard data are of all that it eats."""
+    if conversion.control.fishing.method == POPE:
+        conversion.refuse(PREDATOR_WITH_POPE, f"The fleet {name}")
+    rate, *by_season = map(conversion.value, conversion.control.biology.predators[fleet])
+    settings = area_of(conversion, fleet) | {"predation": rate}
+    if by_season:
+        settings["predation_by_season"] = by_season
+    return settings | consumption(conversion, fleet, name)
 
 
 def _catches(conversion: Conversion, fleet: int) -> pd.DataFrame:

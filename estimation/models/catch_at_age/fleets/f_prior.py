@@ -22,6 +22,7 @@ class FPriorPart:
     def __init__(self, declare: Declarations, setting: FPrior) -> None:
         self._setting = setting
         self._year = declare.years.index(setting.year)
+        self._fleets = [name for name, fleet in declare.settings.fleets.items() if fleet.predation is None]
         self._ages = None
         if setting.ages is not None:
             self._ages = slice(declare.ages.index(setting.ages[0]), declare.ages.index(setting.ages[1]) + 1)
@@ -29,7 +30,7 @@ class FPriorPart:
     def __call__(self, evaluation: Evaluation, state: State, removals: Mapping[str, Removal]) -> None:
         setting = self._setting
         if self._ages is None:
-            f = sum(total(part(each.applied, YEAR, self._year), SEASON).amax() for each in removals.values())
+            f = sum(total(part(removals[name].applied, YEAR, self._year), SEASON).amax() for name in self._fleets)
         else:
             f = self._from_survival(state)
         log_ratio = torch.log((f + _ADDED_F) / (setting.median + _ADDED_F))

@@ -11,6 +11,7 @@ from estimation.models.catch_at_age.fish.settlement import settled
 from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.fleets.discards import Fate, Sorting
 from estimation.models.catch_at_age.fleets.estimated_f import EstimatedF, FirstYearPrior
+from estimation.models.catch_at_age.fleets.predation import Predation
 from estimation.models.catch_at_age.fleets.reporting import Reporting
 from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
 from estimation.models.catch_at_age.gear import GearPart, likelihoods_of
@@ -37,22 +38,21 @@ class Removal:
 
     Attributes:
         sampled: F as it would be if no year were closed.
-        harvest_rate: Under Pope's equation, the share of the fully selected fish that it takes.
+        rate: What stands for F, if anything does: a harvest rate under Pope's equation, or a predator's mortality.
     """
 
     fate: Fate
     f: Tensor
     sampled: Tensor
-    harvest_rate: Tensor | None = None
+    rate: Tensor | None = None
 
     @property
     def applied(self) -> Tensor:
-        """F, or what stands for it in the catch equation."""
-        return self.f if self.harvest_rate is None else self.harvest_rate
+        return self.f if self.rate is None else self.rate
 
 
 class FleetPart(GearPart):
-    """`estimated_f` is None if the fleet's F is solved from its catch.
+    """`estimated_f` is None if the fleet's F is solved from its catch. For a predator, it gives the mortality.
 
     A solved F stays a parameter, held to the catch, where `holds_f` says so, or where some year has a catch at age and
     no total. F in such a year has to be estimated.
@@ -80,7 +80,11 @@ class FleetPart(GearPart):
         if fleet.f.solved:
             lacks_a_total = ((self.seasons.catch > 0) & ~(catch > 0)).any()
             of_catch = HeldCatch if holds_f or lacks_a_total else SolvedCatch
-        self.estimated_f = None if of_catch is SolvedCatch else EstimatedF(declare, key, fleet, self.seasons)
+        self.estimated_f: EstimatedF | Predation | None = None
+        if fleet.predation is not None:
+            self.estimated_f = Predation(declare, key, fleet)
+        elif of_catch is not SolvedCatch:
+            self.estimated_f = EstimatedF(declare, key, fleet, self.seasons)
         self._first_year_prior = None
         if fleet.f.first_year_prior is not None:
             self._first_year_prior = FirstYearPrior(key, fleet.f.first_year_prior)
@@ -122,10 +126,12 @@ class FleetPart(GearPart):
         """`rate` is the fleet's in every year and season, even those that are closed."""
         applied = self.seasons.applied(rate)
         sampled = self.seasons.sampled(rate)
+        if self.setting.predation is not None:
+            return Removal(fate, applied, sampled=rate, rate=rate)
         if not isinstance(fished.f_per_rate, Tensor):
             return Removal(fate, applied, sampled)
         f_per_rate = part(fished.f_per_rate, AREA, self.area)
-        return Removal(fate, applied * f_per_rate, sampled * f_per_rate, harvest_rate=applied)
+        return Removal(fate, applied * f_per_rate, sampled * f_per_rate, rate=applied)
 
     def observe(self, evaluation: Evaluation, state: State, removal: Removal) -> None:
         fate = removal.fate

@@ -38,7 +38,7 @@ class FishingSeasons:
         measures = [each for each in (effort, self.starts) if each is not None]
         if not catches:
             n_occasions = 1 if measures else _occasions_without_catch(declare, key)
-            catches = [np.full((len(declare.years), n_occasions), 0.0 if fleet.closed else np.nan)]
+            catches = [np.full((len(declare.years), n_occasions), 0.0 if fleet.never_fishes else np.nan)]
         n_catches = max(each.shape[1] for each in (*catches, *measures))
         self.is_by_season = n_catches > 1
         self.spread = np.eye(n_seasons) if self.is_by_season else self.evenly[None]
