@@ -27,7 +27,7 @@ class Extents:
         """Those by which it may differ."""
         ages, spans, parent = self._aligned.ages, self._aligned.spans, self.settings.get(key[:-1])
         setting = self.settings[key]
-        if isinstance(setting, Selectivity) and getattr(setting, "deviations", None):
+        if isinstance(setting, Selectivity) and setting.deviations is not None:
             return setting.deviations.bins(self._aligned, key)
         if isinstance(setting, Period) or key[-2:] == ("trend", "final"):
             return self.ages(key[:-2])
