@@ -17,6 +17,7 @@ from estimation.models.catch_at_age.fish.solved_recruits import SolvedRecruits
 from estimation.models.catch_at_age.fleets.f_prior import FPriorPart
 from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart, Removal
 from estimation.models.catch_at_age.fleets.initial import InitialFishing
+from estimation.models.catch_at_age.fleets.predation import with_predation
 from estimation.models.catch_at_age.fleets.solving import SolvedFleets, without_catches
 from estimation.models.catch_at_age.surveys import SurveyPart
 from estimation.observations.likelihoods import Likelihood
@@ -95,9 +96,10 @@ class CatchAtAge:
         return self._completed(evaluation, deterministic)
 
     def _completed(self, evaluation: AgeEvaluation, deterministic: bool) -> AgeEvaluation:
-        evaluation.life = life = self.biology.life_history(evaluation)
+        life = self.biology.life_history(evaluation)
         curves = self.curves(evaluation)
         fates = {fleet.name: fleet.fate(evaluation, curves) for fleet in self.fleets}
+        evaluation.life = life = with_predation(evaluation, life, self.fleets, fates, self.biology.recruit_shares)
 
         # The stock
         f = {fleet.name: fleet.estimated_f(evaluation) for fleet in self.fleets if fleet.estimated_f is not None}
