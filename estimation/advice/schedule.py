@@ -20,6 +20,7 @@ from estimation.population.catch import BARANOV, CatchEquation
 from estimation.population.dynamics import through_year
 from estimation.population.life_history import LifeHistory, SettlementShares, Spawning
 from estimation.population.mortality import Mortality
+from estimation.population.sex_change import over_destinations
 from estimation.population.state import State
 from estimation.stock.schema.advice import Advising
 
@@ -76,7 +77,7 @@ class Schedule:
         """With those of these that it has. Shares that were drawn or changed apart are scaled back to their sum."""
         changes: dict[str, Any] = {name: arrays[name] for name in self.arrays if name in arrays}
         for name in changes.keys() & {"movement", "steady_movement"}:
-            changes[name] = changes[name] / total(changes[name], AREA)
+            changes[name] = changes[name] / over_destinations(changes[name])
         if "at_start" in changes or "later" in changes:
             at_start = changes.get("at_start", self.at_start)
             later = changes.get("later", self.later)

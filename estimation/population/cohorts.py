@@ -16,6 +16,7 @@ from estimation.population.axes import (
     NO_FISH,
     ORIGIN,
     SEASON,
+    SEX,
     YEAR,
     each_part,
     joined,
@@ -25,6 +26,7 @@ from estimation.population.axes import (
 )
 from estimation.population.dynamics import Passage, advance, through_seasons
 from estimation.population.movement import carry, in_turn
+from estimation.population.sex_change import changes_sex
 
 
 class Cohorts(NamedTuple):
@@ -109,9 +111,10 @@ class Transition(NamedTuple):
 
 
 def follow_one_fish(z: Tensor, movement: Tensor | None) -> Passage:
-    """Through the seasons, from each area of origin."""
+    """Through the seasons, from each area of origin, and from each sex if that may change."""
     n_areas = z.shape[AREA]
-    one_fish = torch.eye(n_areas, dtype=torch.float64).view(n_areas, n_areas, 1, 1, 1, 1)
+    n_sexes = z.shape[SEX] if changes_sex(movement) else 1
+    one_fish = torch.eye(n_areas * n_sexes, dtype=torch.float64).view(-1, n_areas, n_sexes, 1, 1, 1)
     from_each_origin = None if movement is None else movement.unsqueeze(ORIGIN - 1)
     return through_seasons(torch.log(one_fish + NO_FISH), z.unsqueeze(ORIGIN), from_each_origin, None)
 

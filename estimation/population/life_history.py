@@ -52,7 +52,7 @@ class Spawning:
 
 @dataclass(frozen=True)
 class LifeHistory:
-    """`m` has every area, sex, season and age. Fish move at the end of a season.
+    """`m` has every area, sex, season and age. Fish move, and any change sex, at the end of a season.
 
     Attributes:
         steady_movement: The movement in an equilibrium, where it is not that of the stock's years.

@@ -13,8 +13,21 @@ from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.fleets.fleet import FleetPart, Removal
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AGE, AREA, SEASON, SEX, YEAR, by_year, part, total, weighted_mean, without_traces
+from estimation.population.axes import (
+    AGE,
+    AREA,
+    SEASON,
+    SEX,
+    YEAR,
+    by_year,
+    part,
+    total,
+    total_by_sex,
+    weighted_mean,
+    without_traces,
+)
 from estimation.population.life_history import SettlementShares
+from estimation.population.sex_change import between_areas
 from estimation.population.state import State
 
 #: The yearly quantities of series.csv.
@@ -49,6 +62,8 @@ class Derived:
         self._fbar_places = slice(ages.index(self.fbar_ages[0]), ages.index(self.fbar_ages[1]) + 1)
         self._reported = [by_year(declare.tensor(np.nan_to_num(fleet.reported))) for fleet in fleets]
         self._is_unreported = [by_year(declare.tensor(1.0 * np.isnan(fleet.reported))) for fleet in fleets]
+        self._n_sexes = declare.aligned.n_sexes
+        self._has_movement = bool(declare.settings.movement)
         self._has_areas = declare.aligned.n_areas > 1
         self._has_parts = self._has_areas or len(declare.aligned.calendar) > 1 or declare.aligned.n_sexes > 1
         is_solved = any(fleet.setting.f.solved for fleet in fleets)
@@ -107,18 +122,27 @@ class Derived:
         derived["numbers"] = total(at_start, AREA, SEX).flatten(end_dim=SEASON)
         derived["fishing_mortality"] = self.yearly_f(f_dead, state.numbers, AREA, SEX).flatten(end_dim=SEASON)
         if (size := self._sizes.at(evaluation, (0.0,))) is not None:
-            derived["length"] = size.mean.expand_as(part(at_start, AREA, 0)).reshape(self._length_shape)
+            numbers = total(part(state.numbers, SEASON, 0), AREA)
+            derived["length"] = self._of_each_sex(size.mean, numbers).reshape(self._length_shape)
         if self._has_areas:
             derived |= self._by_area(state, weight, recruits, settlement)
         if self._has_parts:
-            derived["numbers_by_part"] = self._present(state)
-            derived["fishing_mortality_by_part"] = self._on_fish(f_dead, state.numbers).expand_as(state.numbers)
+            derived["numbers_by_part"] = total_by_sex(self._present(state), self._n_sexes)
+            derived["fishing_mortality_by_part"] = self._of_each_sex(
+                self._on_fish(f_dead, state.numbers), state.numbers
+            )
         if self._lists_fleets:
             derived["catch_by_fleet"] = _by_fleet_and_season(landings)
             derived["f_full_by_fleet"] = _by_fleet_and_season(fully_selected)
-        if state.life.movement is not None:
-            derived["movement"] = self._movement(state.life.movement, state)
+        if self._has_movement and state.life.movement is not None:
+            derived["movement"] = self._movement(between_areas(state.life.movement), state)
         return derived
+
+    def _of_each_sex(self, values: Tensor, numbers: Tensor) -> Tensor:
+        """In the shape of the numbers, as a mean over any groups within a sex."""
+        if numbers.shape[SEX] == self._n_sexes:
+            return values.expand_as(numbers)
+        return total_by_sex(values * numbers, self._n_sexes) / total_by_sex(numbers, self._n_sexes)
 
     def _movement(self, shares: Tensor, state: State) -> Tensor:
         """Both sexes move alike. There is an axis for years only if the shares vary over them."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimation.settings import Key, SettingError, walk
+from estimation.settings import Key, SettingError, under, walk
 from estimation.stock.aligned import Aligned
 from estimation.stock.groups import Groups
 from estimation.stock.schema.description import Description
@@ -14,6 +14,10 @@ from estimation.stock.schema.spawning import MaturityAtLength
 def check_biology(stock: Description, aligned: Aligned) -> None:
     ages = aligned.ages
     _check_groups(stock, aligned)
+    if (sex_change := stock.biology.sex_change) is not None:
+        sex_change.refuse("seasons", not aligned.has_seasons, "the stock has no seasons", "biology", "sex_change")
+        with under("biology", "sex_change", "seasons"):
+            aligned.season_indices(sex_change.seasons)
     for key, setting in walk(stock.biology, ("biology",)):
         for name in ("k_by_season", "a_by_season", "b_by_season"):
             _check_count((*key, name), getattr(setting, name, None), len(aligned.calendar), "seasons")

@@ -53,6 +53,7 @@ def _check_seasons(key: Key, labels: Sequence[SeasonLabel], aligned: Aligned) ->
 
 def _check_settlement(stock: Description, aligned: Aligned) -> None:
     first_age, last_age = aligned.ages[0], aligned.ages[-1]
+    grow_apart = stock.biology.growth is not None and stock.biology.growth.by_settlement
     earlier = set()
     for number, settlement in enumerate(stock.recruitment.settlement):
         key = ("recruitment", "settlement", number)
@@ -63,13 +64,13 @@ def _check_settlement(stock: Description, aligned: Aligned) -> None:
             advice = f"Give an age from {first_age} to {last_age - 1}, below the stock's oldest."
             raise SettingError((*key, "age"), f"recruits cannot settle at age {age}. {advice}")
         moment = (settlement.moment(aligned.calendar).season, age)
-        if moment in earlier:
+        if moment in earlier and not grow_apart:
             raise SettingError(key, "an earlier settlement has this season and age. Join the two.")
         earlier.add(moment)
     for number, settlement in enumerate(stock.recruitment.settlement):
         season, elapsed = settlement.moment(aligned.calendar)
         age = first_age if settlement.age is None else settlement.age
-        if elapsed > _ROUNDING and (age, season) > min(moment[::-1] for moment in earlier):
+        if elapsed > _ROUNDING and not grow_apart and (age, season) > min(moment[::-1] for moment in earlier):
             problem = "only a year class's first settlement can lie within a season."
             raise SettingError(("recruitment", "settlement", number, "month"), f"{problem} Start a season then.")
 

@@ -1,17 +1,17 @@
 """Settings for how the fish grow, mature, spawn and die."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from estimation.choices import Traits
-from estimation.settings import Fraction, Key, SettingError, Settings
+from estimation.settings import Fraction, Key, NonNegative, SettingError, Settings
 from estimation.stock.schema.growth import Growth, GrowthValues, LengthWeight
 from estimation.stock.schema.inputs import Known
 from estimation.stock.schema.mortality import Lorenzen, MortalityByMaturity, NaturalMortality
-from estimation.stock.schema.seasons import Month, time_of_month
+from estimation.stock.schema.seasons import Month, SeasonLabel, time_of_month
 from estimation.stock.schema.spawning import Fecundity, Maturity, MaturityAtLength
-from estimation.stock.schema.values import VaryingShare
+from estimation.stock.schema.values import Varying, VaryingShare
 
 
 class Male(Settings):
@@ -22,6 +22,19 @@ class Male(Settings):
     weight: Known = None
     growth: GrowthValues = GrowthValues()
     length_weight: LengthWeight | None = None
+
+
+class SexChange(Settings):
+    """The chance of a change rises along a normal ogive in age. `male_ssb` is the share of the males' weight in SSB."""
+
+    to: Literal["male", "female"]
+    midpoint: Annotated[Varying, Traits(may_be_negative=True)]
+    width: Varying
+    highest: Annotated[VaryingShare, Traits(scale="logit")]
+    first_age: int = 0
+    seasons: tuple[SeasonLabel, ...] | None = Field(default=None, min_length=1)
+    lagged: bool = False
+    male_ssb: NonNegative = 0.0
 
 
 class Biology(Settings):
@@ -39,6 +52,7 @@ class Biology(Settings):
     length_weight: LengthWeight | None = None
     male: Male | None = None
     female_share: Annotated[VaryingShare | None, Traits(scale="logit")] = None
+    sex_change: SexChange | None = None
     proportion_male: Known = None
     male_maturity: Known = None
 
@@ -67,7 +81,8 @@ class Biology(Settings):
                 raise SettingError(("male", key), f"[biology] has no {key} for this to differ from. Add one.")
         self._check_fecundity()
         self._check_mortality()
-        self.refuse("female_share", self.male is None, "it needs [biology.male]")
+        for key in ("female_share", "sex_change"):
+            self.refuse(key, self.male is None, "it needs [biology.male]")
         if self.female_share is not None and self.male and self.male.share != Male.defaults()["share"]:
             raise SettingError(("male", "share"), "female_share gives the sex ratio too. Remove one.")
         return self

@@ -11,7 +11,7 @@ from dataprep.formats.ss3.mapping.growth import growth_of_each_sex, season_start
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.weights import stock_weight
 
-SEX_CHANGE = refusal("Biology", "sex change")
+SEX_CHANGE_IN_ONE_SEX = refusal("Biology", "sex change in a model with one sex")
 
 # Stock Synthesis reads seasonal effects for these, and never applies them.
 _IDLE_SEASONAL = ("maturity_50", "maturity_slope", "fecundity_a", "fecundity_b", "length_young")
@@ -33,8 +33,7 @@ def biology(conversion: Conversion) -> Section:
         male = {key: value for key, value in of_sex[MALE].items() if not _repeats(key, value, section)}
         section |= _sex_ratio(conversion, male)
     if record.sex_change:
-        conversion.refuse(SEX_CHANGE, "hermaphroditism option")
-        record.mark_read("sex_change_season", "male_share_of_ssb", "sex_change_lines")
+        section |= _sex_change(conversion)
     _account_for_the_rest(conversion)
     return section
 
@@ -83,6 +82,31 @@ def _sex_ratio(conversion: Conversion, male: Section) -> Section:
     share = 1 - conversion.values.known(line)
     # Each sex keeps a trace of the recruits, as it does where they all begin as one sex.
     return {"male": {"share": float(np.clip(round(share, 15), 1e-12, 1 - 1e-12))} | male}
+
+
+def _sex_change(conversion: Conversion) -> Section:
+    """The whole part of the season's code is the season, or -1 for all. Its first decimal is the first age."""
+    record = conversion.control.biology
+    code = record.sex_change_season or 0.0
+    season = int(code)
+    male_ssb = max(record.male_share_of_ssb or 0.0, 0.0)
+    if conversion.data.sexes == 1:
+        conversion.refuse(SEX_CHANGE_IN_ONE_SEX, "hermaphroditism option")
+
+    change: Section = {"to": "male" if record.sex_change > 0 else "female"}
+    if season == -1 or 1 <= season <= conversion.data.seasons:
+        change |= zip(("midpoint", "width", "highest"), map(conversion.value, record.sex_change_lines), strict=True)
+        if season > 0 and conversion.data.seasons > 1:
+            change["seasons"] = [season]
+    else:  # no season has that number, but males may still count in SSB
+        change |= {"midpoint": 1.0, "width": 1.0, "highest": 0.0}
+        for line in record.sex_change_lines:
+            conversion.values.unused(line)
+    if first_age := int(10 * abs(code - season) + 1e-6):
+        change["first_age"] = first_age
+    if male_ssb:
+        change["male_ssb"] = male_ssb
+    return {"sex_change": change | {"lagged": True}}
 
 
 def _account_for_the_rest(conversion: Conversion) -> None:

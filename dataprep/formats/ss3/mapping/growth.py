@@ -14,12 +14,12 @@ from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.reading import ParameterLine
 
 K_AT_OLDEST_AGE = refusal("Biology", "a K of the oldest age alone, with a length at Amax in place of the asymptote")
+EARLY_COHORT_GROWTH = refusal("Biology", "a cohort growth multiplier other than 1 before growth first changes")
 GROUPS_WITH_WEIGHTS = refusal("Biology", "platoons or several times of settlement, with weights from wtatage.ss")
 
 RICHARDS, K_ASCENDING, K_DESCENDING, K_AT_AGES, CESSATION = 2, 3, 4, 5, 8
 _IS_ASYMPTOTE = 999
 _LINEAR_PLUS_GROUP, _KEPT_PLUS_GROUP = -999, -998
-_USUAL_PLATOONS = {3: [0.15, 0.7, 0.15], 5: [0.031, 0.237, 0.464, 0.237, 0.031]}
 
 
 class Settling(NamedTuple):
@@ -111,10 +111,9 @@ def _groups(conversion: Conversion) -> Section:
         groups["by_settlement"] = True
     structure.mark_read("platoon_sd_ratio", "platoon_shares")
     if structure.platoons > 1:
-        shares = structure.platoon_shares.tolist()
         line = structure.platoon_sd_line
         groups["platoons"] = {
-            "shares": _USUAL_PLATOONS[structure.platoons] if shares[0] < 0 else np.maximum(shares, 1e-12).tolist(),
+            "shares": np.maximum(structure.platoon_shares, 1e-12).tolist(),
             "sd_ratio": structure.platoon_sd_ratio if line is None else conversion.value(line, varying=False),
         }
     if groups and conversion.model.weights is not None:
@@ -228,6 +227,7 @@ def _changes(conversion: Conversion) -> Section:
         changes["k_by_season"] = factors
     if conversion.values.varies(record.cohort_growth):
         changes["cohort_multiplier"] = conversion.value(record.cohort_growth)
+        _refuse_early_cohort_growth(conversion)
     else:
         conversion.values.unused(record.cohort_growth)
 
@@ -248,6 +248,16 @@ def _changes(conversion: Conversion) -> Section:
             "years younger, not their own. first_length_lag does the same; remove it to give each cohort its own."
         )
     return changes | {"increments": increments}
+
+
+def _refuse_early_cohort_growth(conversion: Conversion) -> None:
+    """Stock Synthesis passes over the cohorts that are born between the first year and the first change."""
+    line = conversion.control.biology.cohort_growth
+    first_year = conversion.years[0]
+    has_early_block = any(block.peek("first") <= first_year for block in line.peek("blocks"))
+    is_one_at_first = line.value == 1 and not conversion.values.is_estimated(line) and not has_early_block
+    if not is_one_at_first and first_year_of_change(conversion) != first_year + 1:
+        conversion.refuse(EARLY_COHORT_GROWTH, "CohortGrowDev")
 
 
 def _first_season_on_curve(conversion: Conversion, settling_age: float) -> float:

@@ -11,7 +11,6 @@ from estimation.population.calendar import Calendar
 from estimation.stock.schema.seasons import time_of_month
 
 GROWTH_PATTERNS = refusal("Structure", "several growth patterns")
-PLATOONS = refusal("Structure", "platoons")
 SHORT_YEARS = refusal("Structure", 'a "year" of less than 12 months, which treats seasons as years')
 
 POPE = 1
@@ -110,7 +109,3 @@ def _refuse_other_divisions(conversion: Context) -> None:
         conversion.refuse(SHORT_YEARS, "The months in each season")
     if structure.growth_patterns > 1:
         conversion.refuse(GROWTH_PATTERNS, "N_Growth_Patterns")
-    if structure.platoons > 1:
-        conversion.refuse(PLATOONS, "N_platoons_Within_GrowthPattern")
-    fields = ("platoon_sd_ratio", "platoon_shares", "platoon_sd_line")
-    conversion.without_effect(structure, *fields, reason="there is one platoon")

@@ -3,6 +3,7 @@
 from torch import Tensor
 
 from estimation.models.catch_at_age.fish.natural_mortality import NaturalMortalityPart
+from estimation.models.catch_at_age.fish.sex_change import SexChangePart
 from estimation.models.catch_at_age.fish.shares import MovementShares, RecruitShares
 from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.fish.spawning import SpawningOutput
@@ -43,19 +44,31 @@ class BiologyPart:
 
         self.recruit_shares = RecruitShares(declare)
         self._movement = MovementShares(declare) if stock.movement else None
+        self._sex_change = None if setting.sex_change is None else SexChangePart(declare, setting.sex_change)
 
     def life_history(self, evaluation: Evaluation) -> LifeHistory:
         """With the recruits in their usual shares, which leave out any yearly deviations."""
         m = self._m(evaluation)
+        movement, steady_movement = self._movements(evaluation)
         return LifeHistory(
             m=m,
             settlement=self.recruit_shares.usual(evaluation, m),
             spawning=Spawning(self._spawning_season, self._m_before, self._f_before, self._mature_weight(evaluation)),
-            movement=None if self._movement is None else self._movement(evaluation),
+            movement=movement,
             plus_group=self._plus_group,
             catch_equation=self._catch_equation,
-            steady_movement=None if self._movement is None else self._movement.steady(evaluation),
+            steady_movement=steady_movement,
         )
+
+    def _movements(self, evaluation: Evaluation) -> tuple[Tensor | None, Tensor | None]:
+        """In the stock's years, and in an equilibrium if that differs."""
+        movement = steady = None
+        if self._movement is not None:
+            movement = self._movement(evaluation)
+            steady = self._movement.steady(evaluation)
+        if self._sex_change is None:
+            return movement, steady
+        return self._sex_change(evaluation, movement, steady)
 
     def _m(self, evaluation: Evaluation) -> Tensor:
         """Settings and tables give a rate per year, whatever the season."""

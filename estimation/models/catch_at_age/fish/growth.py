@@ -272,8 +272,8 @@ class GrowthPart:
             return None
         if evaluation.earlier_numbers is None:
             return torch.full((len(self._years),), -math.expm1(-self._setting.plus_group_z), dtype=torch.float64)
-        own = evaluation.earlier_numbers.narrow(SEX, self._place * self._n_platoons, self._n_platoons)
-        numbers = total(own, AREA, SEX)[..., -2:] + _FEW_FISH
+        middle_platoon = self._place * self._n_platoons + self._n_platoons // 2
+        numbers = total(part(evaluation.earlier_numbers, SEX, middle_platoon), AREA)[..., -2:] + _FEW_FISH
         counted = part(numbers, SEASON, 0).reshape(-1, 2)
         if len(self._calendar) > 1:  # as they were last seen, in the year before
             counted = torch.cat([counted[:1], part(numbers, SEASON, -1).reshape(-1, 2)[:-1]])

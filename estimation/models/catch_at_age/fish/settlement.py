@@ -15,6 +15,7 @@ from estimation.parameters.variation import Quantity
 from estimation.population.axes import AREA, SEASON, by_year_and_age, joined, part, total
 from estimation.population.life_history import SettlementShares
 from estimation.settings import Key
+from estimation.stock.groups import Groups
 from estimation.stock.schema.values import Varying
 
 _ROUNDING = 1e-9
@@ -27,7 +28,8 @@ def _cell(declare: Declarations, number: int) -> Tensor:
     age = 0 if settlement.age is None else declare.ages.index(settlement.age)
     cell = torch.zeros(1, 1, 1, len(calendar), len(declare.ages), dtype=torch.float64)
     cell[..., settlement.moment(calendar).season, age] = 1.0
-    return cell
+    in_groups = Groups.of(declare.settings).takes(number)
+    return cell * torch.from_numpy(in_groups).view(1, -1, 1, 1, 1)
 
 
 def waits(declare: Declarations) -> Tensor | None:

@@ -10,7 +10,7 @@ from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.parameters.declarations import Declarations, Default, Grid
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Quantity
-from estimation.population.axes import by_sex, by_year_and_age
+from estimation.population.axes import by_sex, by_year_and_age, of_sex
 from estimation.settings import Key
 from estimation.stock.groups import Groups
 from estimation.stock.schema.spawning import Fecundity, MaturityAtAge, Ogive
@@ -80,6 +80,9 @@ class SpawningOutput:
         self._setting = setting = declare.settings.biology
         self._sizes = sizes
         self._time = setting.spawning_at if setting.spawning_size_timing is None else setting.spawning_size_timing
+        calendar = declare.aligned.calendar
+        self._season_start = float(calendar.starts[calendar.moment(setting.spawning_at).season])
+        self._n_groups = Groups.of(declare.settings).in_each_sex
         self._spawning_weight = None
         if setting.spawning_weight is not None:
             self._spawning_weight = declare.uncertain("biology", "spawning_weight")
@@ -90,7 +93,12 @@ class SpawningOutput:
                 self._fecundity[name] = _number_or_value(declare, ("biology", "fecundity", name), value, default)
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
-        return self.maturing.at_age(evaluation) * self._of_one_fish(evaluation, self.maturing.at_length(evaluation))
+        output = self.maturing.at_age(evaluation) * self._of_one_fish(evaluation, self.maturing.at_length(evaluation))
+        sex_change = self._setting.sex_change
+        if sex_change is None or not sex_change.male_ssb:
+            return output
+        of_males = sex_change.male_ssb * of_sex(self._sizes.weight(evaluation, self._season_start), 1)
+        return by_sex([of_sex(output, 0), of_males], self._n_groups)
 
     def _of_one_fish(self, evaluation: Evaluation, mature_at_length: Tensor | None) -> Tensor:
         size = self._sizes.at(evaluation, (self._time,))
