@@ -13,7 +13,7 @@ from estimation.observations.sample import Sample
 from estimation.observations.sample_times import SampleTimes
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AREA, SEASON, SEX, YEAR, part, total, without_traces
+from estimation.population.axes import AREA, SEASON, SEX, YEAR, of_sex, total, total_by_sex, without_traces
 from estimation.population.growth import LengthKey
 from estimation.settings import Key
 from estimation.stock.schema.observations import AgeingError, Binned
@@ -77,7 +77,7 @@ class BinnedLikelihood(Likelihood):
     def _picked(self, values: Tensor, further_axes: int = 0) -> Tensor:
         """At the times of the samples, and of their sex if they have only one."""
         if self._only_sex is not None:
-            values = part(values, SEX - further_axes, self._only_sex)
+            values = of_sex(values, self._only_sex, SEX - further_axes)
         return self._times.pick(values, further_axes)
 
     def _key(self, sample: Sample) -> LengthKey:
@@ -110,8 +110,7 @@ class BinnedLikelihood(Likelihood):
     def _binned(self, evaluation: Evaluation, values: Tensor, place: np.ndarray | None = None) -> Tensor:
         """From the population's axes, with times as years, to [time, cell]. `place` gives the times, if they repeat."""
         values = total(values, AREA, SEASON)
-        if self._joins_sexes:
-            values = total(values, SEX)
+        values = total_by_sex(values, 1 if self._joins_sexes or self._only_sex is not None else 2)
         if self._misreading is None:
             values = regrouped(values, self._grouping)
         else:

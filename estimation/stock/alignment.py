@@ -15,6 +15,7 @@ from estimation.stock.checks.extents import check_values
 from estimation.stock.checks.fleets import check_fleets
 from estimation.stock.checks.observed import check_observed
 from estimation.stock.checks.shares import check_shares
+from estimation.stock.covariates import align_covariates
 from estimation.stock.schema.description import Description
 from estimation.stock.schema.fleets import Fleet
 from estimation.stock.schema.inputs import Part
@@ -64,6 +65,7 @@ def align(stock: Description) -> Aligned:
         _align_known(aligned, key, settings, operation, stock.plus_group)
         if operation:
             _align_gear(aligned, key, settings, operation)
+    align_covariates(stock, aligned)
     check_fleets(stock, aligned)
     check_consistency(stock, aligned)
     check_biology(stock, aligned)

@@ -75,11 +75,13 @@ class States:
         return {name: each.distribution.residual(each.value) for name, each in self.evaluation.latents.items()}
 
     def cells(self, name: str, shape: torch.Size) -> tuple[pd.DataFrame, bool]:
-        """The year and any first age of each innovation of a process, and whether that process is integrated."""
+        """The year and any first age or length of each innovation of a process, and whether it is integrated."""
         model, latent = model_of(self.fit), self.evaluation.latents[name]
         *_, moved = latent.nudge(torch.zeros_like(latent.value))
         parameter = model.declared.parameters[moved]
         years, ages = list(parameter.labels["year"]), list(parameter.labels.get("age", []))
+        if "length" in parameter.labels and shape[1] > 1:
+            return grid({"year": years[-shape[0] :], "length": parameter.labels["length"]}), parameter.random
         if name == "recruitment.deviations":
             years = model.abundance.recruitment.varying_years
         if len(ages) != shape[1]:  # where recruitment is joined to survival, it adds the first age

@@ -147,6 +147,9 @@ def _chosen(fit: StockFit, processes: str | Collection[str] | None) -> tuple[dic
         sd = as_array(latents[name].distribution.sd)
         obstacles = {
             "it is integrated": process.is_integrated,
+            "its SD is estimated": process.estimates_sd,
+            "its deviations are fixed": process.fixed,
+            "its deviations are standardized": process.standardized,
             "its SD differs by age or year": process.sd_by_year is not None or sd.size > 1,
             "its SD is shared": process.sd.shared is not None,
             "its likelihood_weight is not 1": process.likelihood_weight != 1,
@@ -196,6 +199,7 @@ def _integrated(fit: StockFit, paths: Mapping[str, list[str]], starts: pd.Series
     for name in paths:
         for path in paths[name]:
             changes |= {f"{path}.sd": {"start": starts[name]}, f"{path}.integrated": None, f"{path}.phase": None}
+            changes |= {f"{path}.{key}": None for key in ("lower", "upper", "start")}
             parent = path.removesuffix(".deviations")
             if parent == "recruitment":
                 changes |= {"recruitment.sum_to_zero": None, "recruitment.bias_ramp": None}

@@ -1,0 +1,253 @@
+"""Stock Synthesis' indices, with their errors and their catchabilities."""
+
+from math import exp, lgamma, log, pi, sqrt
+
+import numpy as np
+import pandas as pd
+
+from dataprep.formats.draft import Section, weighted
+from dataprep.formats.ss3.mapping.conversion import Conversion
+from dataprep.formats.ss3.mapping.refusals import refusal
+from dataprep.formats.ss3.mapping.sample_times import Observations, observed
+from dataprep.formats.ss3.mapping.samples import WITHOUT_LOG_SD
+from dataprep.formats.ss3.mapping.structure_frame import calendar_of, settlement_of
+from dataprep.formats.ss3.mapping.values_lines import where
+from dataprep.formats.ss3.mapping.values_priors import NORMAL, has_prior, prior_term
+from dataprep.formats.ss3.reading import ParameterLine
+from estimation.stock.schema.seasons import time_of_month
+
+UNITS = refusal("Data", "an index of a parameter's deviations, or of the F of a fleet that never fishes")
+ERRORS = refusal("Data", "an index with gamma errors")
+TIMES = refusal("Data", "an index with two rows in one sub-season, or with rows both at instants and through seasons")
+OTHER_YEAR = refusal("Data", "an index of spawners or recruits that Stock Synthesis predicts from outside the years")
+MIRROR = refusal(
+    "Data", "a q that mirrors one that floats, varies or has no data, or that has normal errors or a prior"
+)
+FLOAT = refusal("Data", "a floating q with normal errors, an estimated link, or a prior other than a normal one")
+
+_UNITS = {
+    0: "numbers",
+    1: "biomass",
+    2: "effort",
+    30: "ssb",
+    31: "recruitment_multiplier",
+    32: "pre_recruits",
+    33: "recruitment",
+    34: "depletion",
+    36: "recruitment_deviations",
+}
+_OF_SPAWNING = ("ssb", "pre_recruits", "recruitment", "depletion")
+_OF_A_YEAR_CLASS = ("recruitment_multiplier", "pre_recruits", "recruitment", "recruitment_deviations")
+_NORMAL, _LOGNORMAL, _CORRECTED = -1, 0, 1
+_MIRRORS = (2, 4)
+#: The code of the indices' variance adjustment, and of their lambda.
+_INDICES = 1
+_PRIORS = 11
+_LEAST_SD = 0.001
+#: Stock Synthesis adds this to a prediction before it takes the log.
+_TRACE = 1e-6
+
+
+class Indices:
+    """Writes each fleet's index in turn, so that a q can follow an earlier one."""
+
+    def __init__(self, conversion: Conversion) -> None:
+        self._conversion = conversion
+        #: By the fleet's number, the path of each catchability that another can follow.
+        self._paths: dict[int, str] = {}
+
+    def unit(self, fleet: int) -> str | None:
+        return _UNITS.get(int(self._conversion.data.index_setup.loc[fleet, "units"]))
+
+    def rows(self, fleet: int, *, fishes: bool) -> Observations:
+        """Those that are fitted; or none, if they are refused."""
+        conversion = self._conversion
+        found = observed(conversion, "indices", fleet)
+        if not found:
+            return found
+        rows = found.rows
+        refusals = {
+            UNITS: self.unit(fleet) is None or (self.unit(fleet) == "effort" and not fishes),
+            ERRORS: self._error(fleet) < _NORMAL,
+            TIMES: rows.duplicated(["year", "step"]).any() or rows["is_instant"].nunique() > 1,
+        }
+        for each, applies in refusals.items():
+            if applies:
+                conversion.refuse(each, f"The index of {conversion.names[fleet]}")
+        if any(refusals.values()):
+            return found.only(rows.iloc[:0])
+        if self._floats(fleet):  # then Stock Synthesis predicts each row at its own time alone
+            found = found.only(rows.assign(pool=""))
+        return self._in_our_years(fleet, found)
+
+    def settings(self, fleet: int, name: str, found: Observations, occasion: str | None) -> Section:
+        """The survey's `index` and `catchability`."""
+        conversion = self._conversion
+        error = self._error(fleet)
+        sd = found.rows["se"] + conversion.variance_adjustment(_INDICES, fleet)
+        sd = sd.where(sd > 0, _LEAST_SD)
+        table = found.labels(occasion).assign(index=found.rows["value"])
+        table["sd" if error == _NORMAL else "sd_log"] = sd
+        file = name if name.endswith("_index") else f"{name}_index"
+        index: Section = {"table": conversion.draft.table(file, table.set_index("year"))}
+        if self.unit(fleet) != "biomass":
+            index["unit"] = self.unit(fleet)
+        index |= _likelihood(error) | self._added_sd(fleet, sd) | self._link(fleet, found)
+        index |= found.pools(conversion, file, occasion) | weighted(conversion.lambda_of(_INDICES, fleet))
+
+        if error == _NORMAL:
+            return {"index": index | {"slope": self._slope(fleet)}}
+        return {"index": index, "catchability": self._catchability(fleet, name)}
+
+    def finish(self) -> None:
+        """Account for the lines of q that no index used."""
+        conversion = self._conversion
+        conversion.data.mark_read("index_setup")
+        for setup in conversion.control.catchability.values():
+            for line in (setup.q, setup.mirror_scale, setup.offset, setup.power, setup.extra_sd):
+                if line is not None:
+                    conversion.values.unused(line)
+            setup.mark_read()
+
+    def _error(self, fleet: int) -> int:
+        return int(self._conversion.data.index_setup.loc[fleet, "error"])
+
+    def _floats(self, fleet: int) -> bool:
+        return self._conversion.control.catchability[fleet].floats and self.unit(fleet) != "depletion"
+
+    def _in_our_years(self, fleet: int, found: Observations) -> Observations:
+        """Before the season of spawning, Stock Synthesis still has last year's spawners and recruits.
+
+        It also knows a year class by the year of its spawning, and a stock file by the year in which it settles.
+        """
+        conversion = self._conversion
+        unit = self.unit(fleet)
+        spawning_season = calendar_of(conversion).moment(time_of_month(conversion.data.spawning_month)).season + 1
+        lag = settlement_of(conversion).lag if unit in _OF_A_YEAR_CLASS else 0
+
+        def moved(rows: pd.DataFrame) -> pd.DataFrame:
+            is_early = (rows["season"] < spawning_season) & (unit in _OF_SPAWNING)
+            return rows.assign(year=rows["year"] + lag - is_early)
+
+        ours = Observations(moved(found.rows), moved(found.members))
+        if ours.rows["year"].equals(found.rows["year"]) and ours.members["year"].equals(found.members["year"]):
+            return found
+        q_varies = conversion.values.varies(conversion.control.catchability[fleet].q) and not self._floats(fleet)
+        years = {*ours.rows["year"], *ours.members["year"]}
+        if unit == "pre_recruits" or q_varies or not years <= set(conversion.years):
+            conversion.refuse(OTHER_YEAR, f"The index of {conversion.names[fleet]}")
+            return found
+        conversion.note(f"The index of {conversion.names[fleet]} is given in the years of the fish that it counts.")
+        return ours
+
+    def _added_sd(self, fleet: int, sd: pd.Series) -> Section:
+        """It also states the constant: our term has none if the SD is known, and all of the density's if not."""
+        conversion = self._conversion
+        line = conversion.control.catchability[fleet].extra_sd
+        added = 0.0 if line is None else conversion.value(line, varying=False)
+        weight = conversion.lambda_of(_INDICES, fleet)
+        sd_offset = conversion.control.sd_offset
+        if isinstance(added, dict):
+            if sd_offset != 1:
+                conversion.refuse(WITHOUT_LOG_SD, "sd_offset, with an index's extra SD")
+            conversion.constant("Survey", weight * len(sd) * _log_density_at_0(self._error(fleet)))
+        else:
+            conversion.constant("Survey", weight * sd_offset * np.log(sd + added).sum())
+        return {"added_sd": added} if added else {}
+
+    def _link(self, fleet: int, found: Observations) -> Section:
+        """Stock Synthesis passes over the offset and the power of a q that floats."""
+        conversion = self._conversion
+        setup = conversion.control.catchability[fleet]
+        link: Section = {}
+        for key, line in (("offset", setup.offset), ("nonlinearity", setup.power)):
+            if line is None or conversion.values.is_zero(line):
+                continue
+            if not self._floats(fleet):
+                link[key] = conversion.value(line, varying=False)
+            elif conversion.values.is_estimated(line):
+                conversion.refuse(FLOAT, where(line))
+        if not link and self._sees_no_fishing(fleet, found):
+            return {"offset": _TRACE}
+        return link
+
+    def _sees_no_fishing(self, fleet: int, found: Observations) -> bool:
+        """Whether the log of effort is to be predicted for a time without catch."""
+        if self.unit(fleet) != "effort" or self._error(fleet) == _NORMAL:
+            return False
+        catches = self._conversion.data.catch_by_season()
+        fished = catches[(catches["fleet"] == fleet) & (catches["catch"] > 0)]
+        times = pd.concat([found.rows, found.members])[["year", "season"]]
+        return len(times.merge(fished)) < len(times)
+
+    def _slope(self, fleet: int) -> Section | float:
+        conversion = self._conversion
+        setup = conversion.control.catchability[fleet]
+        if self._floats(fleet):
+            conversion.refuse(FLOAT, where(setup.q))
+        if setup.link in _MIRRORS:
+            conversion.refuse(MIRROR, where(setup.q))
+        return conversion.value(setup.q)
+
+    def _catchability(self, fleet: int, name: str) -> Section | float:
+        conversion = self._conversion
+        setup = conversion.control.catchability[fleet]
+        if self._floats(fleet):
+            return self._solved(fleet)
+        if setup.link in _MIRRORS:
+            catchability = self._mirrored(fleet)
+        else:
+            catchability = conversion.value(setup.q, scale="log")
+        if setup.link in _MIRRORS or not conversion.values.varies(setup.q):
+            self._paths[fleet] = f"surveys.{name}.catchability"
+        return catchability
+
+    def _solved(self, fleet: int) -> Section:
+        """Any blocks or deviations of its line are overwritten. Its prior counts only if those of fixed lines do."""
+        conversion = self._conversion
+        setup = conversion.control.catchability[fleet]
+        line = setup.q
+        catchability: Section = {"solved": True}
+        if setup.bias_corrected != (self._error(fleet) == _CORRECTED):
+            catchability["bias_correction"] = setup.bias_corrected
+        if not self._prior_counts(line):
+            return catchability
+        weight = conversion.lambda_of(_PRIORS)
+        if line.prior_type != NORMAL:
+            conversion.refuse(FLOAT, where(line))
+        # That of a fixed line is among the constants, but this one is now a term.
+        conversion.constant("Parm_priors", -weight * prior_term(line, line.value))
+        return catchability | {"prior": {"median": exp(line.prior), "sd": line.prior_sd / sqrt(weight)}}
+
+    def _mirrored(self, fleet: int) -> Section:
+        conversion = self._conversion
+        setup = conversion.control.catchability[fleet]
+        path = self._paths.get(setup.link_info)
+        if path is None or self._prior_counts(setup.q):
+            conversion.refuse(MIRROR, where(setup.q))
+            return {}
+        if setup.mirror_scale is None:
+            return {"offset_from": path, "start": 0.0, "fixed": True}
+        return conversion.value(setup.mirror_scale, scale="log", offset_from=path, varying=False)
+
+    def _prior_counts(self, line: ParameterLine) -> bool:
+        conversion = self._conversion
+        is_counted = conversion.starter.all_priors or conversion.values.is_estimated(line)
+        return bool(is_counted and has_prior(line) and line.prior_sd > 0 and conversion.lambda_of(_PRIORS) > 0)
+
+
+def _likelihood(error: int) -> Section:
+    if error == _NORMAL:
+        return {"likelihood": "normal"}
+    if error == _LOGNORMAL:
+        return {}
+    if error == _CORRECTED:
+        return {"bias_correction": True}
+    return {"likelihood": "log_t", "degrees_of_freedom": error}
+
+
+def _log_density_at_0(error: int) -> float:
+    """Of the standard normal, or of the t with these degrees of freedom."""
+    if error <= _CORRECTED:
+        return -log(2 * pi) / 2
+    return lgamma((error + 1) / 2) - lgamma(error / 2) - log(pi * error) / 2

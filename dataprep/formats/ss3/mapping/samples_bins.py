@@ -1,0 +1,64 @@
+"""The bins of Stock Synthesis' samples, and the ranges of length from which ages were drawn."""
+
+import numpy as np
+import pandas as pd
+
+from dataprep.formats.ss3.mapping.context import Context
+from dataprep.formats.ss3.mapping.refusals import refusal
+from estimation.errors import InputError
+
+AGE_BINS = refusal("Data", "age bins that are not whole ages, or fewer than two of them")
+LENGTH_BINS = refusal("Data", "length bins of the data that are finer than the population's, or lie beyond them")
+
+_POPULATION_BINS, _DATA_BINS = 1, 2
+
+
+def check_age_bins(context: Context, bins: np.ndarray) -> None:
+    if bins.size < 2 or (bins != bins.round()).any() or bins[0] < 0:
+        context.refuse(AGE_BINS, "The age bins")
+
+
+def check_length_bins(context: Context, bins: np.ndarray) -> None:
+    """Stock Synthesis steps to the next data bin at most once in each of the population's bins."""
+    edges = context.data.length_bins
+    next_edge = np.searchsorted(edges, bins[1:] - 1e-6)
+    if bins.size < 2 or next_edge[0] == 0 or next_edge[-1] == edges.size or (np.diff(next_edge) == 0).any():
+        context.refuse(LENGTH_BINS, "The length bins")
+    elif not np.isclose(edges, bins[1]).any():
+        context.note(
+            f"One of the population's length bins straddles the data's edge at {bins[1]:g}. Stock Synthesis loses "
+            "the fish of its lower part from the first data bin. They are counted here."
+        )
+
+
+def with_length_ranges(context: Context, rows: pd.DataFrame) -> pd.DataFrame:
+    """With the lower edges of each sample's first and last population bins, and whether they leave any out."""
+    edges = context.data.length_bins
+    low = _population_bin(context, rows["length_low"], is_last=False)
+    high = _population_bin(context, rows["length_high"], is_last=True)
+    for line in rows.index[(low > high) | (low < 0)][:1]:
+        raise InputError(
+            f"{context.data.path}, line {line}: Lbin_lo and Lbin_hi give no range of the population's length bins. "
+            "Correct them, or Lbin_method."
+        )
+    return rows.assign(length=edges[low], last_length=edges[high], is_at_length=(low > 0) | (high < edges.size - 1))
+
+
+def _population_bin(context: Context, given: pd.Series, *, is_last: bool) -> np.ndarray:
+    """Its place, or -1 if there is none. A data bin stands for only the population's bin at its lower edge."""
+    data = context.data
+    edges = data.length_bins
+    method = data.length_range_method
+    lengths = given.to_numpy(dtype=float)
+    if method in (_POPULATION_BINS, _DATA_BINS):
+        numbered = edges if method == _POPULATION_BINS or data.lengths is None else data.lengths.bins
+        place = lengths.astype(int) - 1
+        if is_last:
+            place[(place < 0) | (place >= numbered.size)] = numbered.size - 1
+        lengths = np.append(numbered, np.nan)[np.clip(place, 0, numbered.size)]
+    elif is_last:
+        lengths = np.where((lengths <= 0) | (lengths > edges[-1]), edges[-1], lengths)
+    else:
+        lengths = np.where(lengths <= 0, edges[0], lengths)
+    matches = np.isclose(lengths[:, None], edges, atol=2e-3)
+    return np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
