@@ -128,12 +128,15 @@ class AgeProjection:
     def yield_per_recruit(self, f: Tensor, with_discards: bool) -> Tensor:
         return whole_stock(self.schedule.catch(self.per_recruit(f), f, with_discards))
 
+    def replacement(self, f: Tensor) -> Tensor:
+        """The SSB that the curve's unfished recruits would give at this F, as a share of the curve's unfished SSB."""
+        return self.spawners_per_recruit(f) * self.recruitment["recruits"] / self.recruitment["unfished"]
+
     def steady_recruits(self, f: Tensor) -> Tensor:
         recruits = self.recruitment["recruits"]
         if self.curve is None:
             return recruits.expand(f.shape)
-        spr = self.spawners_per_recruit(f) * recruits / self.recruitment["unfished"]
-        return recruits * equilibrium_recruits(self.curve, spr, self._curve_values)
+        return recruits * equilibrium_recruits(self.curve, self.replacement(f), self._curve_values)
 
     def steady_biomass(self, f: Tensor) -> Tensor:
         return self.steady_recruits(f) * self.spawners_per_recruit(f)

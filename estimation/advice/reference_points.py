@@ -55,10 +55,20 @@ def maximum_yield(stock: AgeProjection | BiomassProjection) -> Tensors:
         return {"f_msy": stock.curve.f_msy, "b_msy": stock.curve.b_msy, "msy": stock.curve.msy}
     if stock.curve is None:
         return {}
-    f_msy = roots.peak(stock.steady_catch)
+    f_msy = _f_at_corner(stock)
+    if f_msy is None or stock.steady_catch(f_msy) < stock.steady_catch(roots.GRID).max():
+        f_msy = roots.peak(stock.steady_catch)
     if f_msy is None:
         return {}
     return {"f_msy": f_msy, "b_msy": stock.steady_biomass(f_msy), "msy": stock.steady_catch(f_msy)}
+
+
+def _f_at_corner(stock: AgeProjection) -> Tensor | None:
+    """The highest F that keeps SSB above a curve's threshold, if it has one. Yield may peak there with no flat top."""
+    if "threshold" not in stock.recruitment:
+        return None
+    just_above = stock.recruitment["threshold"] * (1 + 1e-9)
+    return roots.root(lambda f: stock.replacement(f) - just_above)
 
 
 def long_run(stock: AgeProjection, f: float, recruitment: Tensor) -> dict[str, np.ndarray]:
