@@ -516,15 +516,19 @@ def datras(
 
 @app.command()
 def compare(
-    runs: Annotated[list[Path], Argument(metavar="OUT1 OUT2...", help="Folders of results. The first is the base.")],
+    runs: Annotated[
+        list[Path],
+        Argument(metavar="OUT1 OUT2...", help="Folders of results, or of Stock Synthesis runs. The first is the base."),
+    ],
     out: Out = Path("comparison"),
     report: Report = True,
 ) -> None:
     """Overlay runs, list the settings and data that differ, and give the mean relative change in SSB."""
     with _working(out, "Comparing"):
         import estimation
+        from dataprep.formats.ss3.stored_series import holds_ss3_run, read_ss3_series
 
-        comparison = estimation.compare(runs)
+        comparison = estimation.compare([read_ss3_series(run) if holds_ss3_run(run) else run for run in runs])
         comparison.save(out, report=report)
     _finish([comparison], out, has_report=report)
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from dataprep.cpue.standardize import standardize_cpue
     from dataprep.examples import write_example
     from dataprep.formats.convert import convert
+    from dataprep.formats.ss3.stored_series import read_ss3_series
     from dataprep.smoothing.lowestoft import write_lowestoft
     from dataprep.smoothing.maturity.result import MaturityFit
     from dataprep.smoothing.maturity.smooth import smooth_maturity
@@ -34,6 +35,7 @@ __all__ = [
     "make_mesh",
     "raise_to_landings",
     "read_datras",
+    "read_ss3_series",
     "read_table",
     "smooth_at_age",
     "smooth_maturity",
@@ -54,6 +56,7 @@ __getattr__ = lazy_exports(
         "read_datras": "surveys.datras",
         "survey_index": "surveys.index",
         "convert": "formats.convert",
+        "read_ss3_series": "formats.ss3.stored_series",
         "write_lowestoft": "smoothing.lowestoft",
         "load_stock": "workup.running",
         "read_table": "tables",

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,10 +22,12 @@ from estimation.stock.stock import Units
 if TYPE_CHECKING:
     from estimation.results.result import Result
 
-    Run = Result | str | PathLike[str]
+    Run = Result | str | PathLike[str] | pd.DataFrame
 
 _MAIN = ("ssb", "biomass", "fbar", "recruitment", "b_over_b_msy", "f_over_f_msy")
 _MEANINGS = ("units.biomass", "units.numbers", "fbar_ages")
+#: The kind of a run that is only a table of estimates.
+_TABLE = "table"
 
 
 def compare(runs: "Mapping[str, Run] | Sequence[Run]") -> "Comparison":
@@ -34,7 +37,8 @@ def compare(runs: "Mapping[str, Run] | Sequence[Run]") -> "Comparison":
     ----------
     runs : dict or list
         Two or more assessments, smoothers or indices. Each is a fit, or a folder that one was saved in. A dictionary
-        gives them names.
+        gives them names. Another program's run is a table with the columns year, quantity (such as "ssb") and estimate,
+        and perhaps se; `dataprep.read_ss3_series` gives one.
 
     Returns
     -------
@@ -71,12 +75,15 @@ class Comparison(Displayable):
     def __init__(self, states: Mapping[str, State]) -> None:
         self._first, self.title = next(iter(states)), f"Comparison of {len(states)} runs"
         self._failed = [name for name, each in states.items() if any(found["fatal"] for found in each["findings"])]
-        self._settings = {name: _settings(each) for name, each in states.items()}
-        runs = [(name, each["title"], name not in self._failed, objective_of(each)) for name, each in states.items()]
+        own = {name: each for name, each in states.items() if each["kind"] != _TABLE}
+        self._settings = {name: _settings(each) for name, each in own.items()}
+        self._tables = [name for name in states if name not in own]
+        converged = {name: name not in self._failed for name in own}  # a table does not say
+        runs = [(name, each["title"], converged.get(name), objective_of(each)) for name, each in states.items()]
         self.runs = marked(pd.DataFrame(runs, columns=["run", "title", "converged", "objective"]), self.converged)
         self.series = marked(_shared_series(states), self.converged)
         self.changes = marked(_changes(self.series, self._first), self.converged)
-        self.differences = differences(self._settings)
+        self.differences = differences(self._settings) if own else pd.DataFrame(columns=["setting"])
         self._headline = self.series["quantity"].iloc[0]
 
         self.warnings = [f'"{name}" did not converge. Refit it, or leave it out.' for name in self._failed]
@@ -85,7 +92,7 @@ class Comparison(Displayable):
             for path in self.differences["setting"]
             if path in _MEANINGS
         ]
-        if len({each["kind"] for each in states.values()}) > 1:
+        if len({each["kind"] for each in own.values()}) > 1:
             self.warnings.append("The runs are of different models, whose biomass and F cover different ages.")
         self._add_deviances([each.get("cross_validation") for each in states.values()])
         self.warnings += [
@@ -109,7 +116,7 @@ class Comparison(Displayable):
         return {"runs": self.runs, "differences": self.differences, "changes": self.changes, "series": self.series}
 
     def charts(self) -> list[Chart]:
-        first = self._settings[self._first]
+        first = next(iter(self._settings.values()), {})
         units = Units(**{kind: str(first.get(f"units.{kind}", "")) for kind in ("biomass", "numbers")})
         data = self.series.replace({"run": {name: f"{name} ({NOT_CONVERGED})" for name in self._failed}})
         titles = [title(name, units) if name in _MAIN else name.capitalize() for name in data["quantity"]]
@@ -129,7 +136,9 @@ class Comparison(Displayable):
         )
         status = "" if self.converged else f" ({NOT_CONVERGED})"
         head = f"{self.title}{status}. Mean relative change in {name} from {self._first}: {changes}."
-        notes = [] if len(self.differences) else ["Their settings and data are the same."]
+        notes = [f'Only the estimates of "{name}" are compared, and not its settings or data.' for name in self._tables]
+        if not self._tables and self.differences.empty:
+            notes.append("Their settings and data are the same.")
         if "cross_validated_deviance" in self.runs:
             scores = zip(self.runs["run"], self.runs["cross_validated_deviance"], strict=True)
             listed = ", ".join(f"{run} {deviance:.1f}" for run, deviance in scores)
@@ -156,13 +165,38 @@ class Comparison(Displayable):
 
 def _named(runs: "Sequence[Run]") -> "dict[str, Run]":
     """By path or title, and by place too if any two are alike."""
-    names = [str(Path(run)) if isinstance(run, str | PathLike) else getattr(run, "title", "") for run in runs]
+    names = [_name_of(run) for run in runs]
     if len(set(names)) < len(names):
         names = [f"{number}. {name}" for number, name in enumerate(names, 1)]
     return dict(zip(names, runs, strict=True))
 
 
+def _name_of(run: "Run") -> str:
+    if isinstance(run, str | PathLike):
+        return str(Path(run))
+    if isinstance(run, pd.DataFrame):
+        return str(run.attrs.get("source", "table"))
+    return getattr(run, "title", "")
+
+
+def _table_state(name: str, table: pd.DataFrame) -> State:
+    """Its limits are on the log scale, as those of our own series are."""
+    if missing := [column for column in ("year", "quantity", "estimate") if column not in table]:
+        raise InputError(f'The table "{name}" lacks {", ".join(missing)}. It needs year, quantity and estimate.')
+    numbers = table.reindex(columns=["year", "estimate", "se"])
+    if not all(map(pd.api.types.is_numeric_dtype, numbers.dtypes)) or (numbers["year"] % 1 != 0).any():
+        raise InputError(f'The table "{name}" needs whole years, and numbers for estimate and se.')
+    if table.duplicated(["year", "quantity"]).any():
+        raise InputError(f'The table "{name}" has two rows for one year and quantity. Keep one.')
+    estimate = numbers["estimate"].astype(float)
+    spread = np.exp(NormalDist().inv_cdf(0.975) * numbers["se"].astype(float) / estimate.where(estimate > 0))
+    series = table.assign(estimate=estimate, lower=estimate / spread, upper=estimate * spread).sort_values("year")
+    return {"kind": _TABLE, "title": table.attrs.get("title", name), "findings": [], "series": series}
+
+
 def _state(name: str, run: "Run") -> State:
+    if isinstance(run, pd.DataFrame):
+        return _table_state(name, run)
     if not isinstance(run, str | PathLike | Savable):
         raise InputError(f"A run should be a fit, or a folder with a {FILE_NAME}, but one is a {type(run).__name__}.")
     state = run._state({}) if isinstance(run, Savable) else read_fit(Path(run))

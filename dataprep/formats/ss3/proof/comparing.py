@@ -41,16 +41,16 @@ class Proof:
     def worst_year(self) -> int | None:
         if self.ssb.empty:
             return None
-        return int(self.ssb["difference"].abs().fillna(np.inf).idxmax())
+        return int(self.ssb.index[self.ssb["difference"].abs().fillna(np.inf).argmax()])
 
     def warnings(self) -> list[str]:
         found = []
         for name in self.differing:
-            ours, constant, theirs, _ = self.components.loc[name]
+            ours, constant, theirs, _ = self.components.loc[name].to_numpy()
             what = "the objective" if name == _TOTAL else f"the likelihood term {name}"
             found.append(f"{what} is {ours + constant:.6g} here, and {theirs:.6g} in Stock Synthesis")
         if self.worst_year is not None:
-            ours, theirs, difference = self.ssb.loc[self.worst_year]
+            ours, theirs, difference = self.ssb.loc[self.worst_year].to_numpy()
             if not abs(difference) <= SSB_TOLERANCE:
                 found.append(f"SSB in {self.worst_year} is {ours:.6g} here, and {theirs:.6g} in Stock Synthesis")
         return [f"At the stored estimates, {each}." for each in found]

@@ -42,10 +42,7 @@ def read_structure(stream: Stream, data: Data) -> Structure:
     count = stream.count("the number of settlements")
     stream.number("the unused setting after the number of settlements")
     limits = {"pattern": (1, patterns), "area": (1, data.areas)}
-    if count and stream.has_older_row(3, "a settlement"):
-        settlements = stream.table("pattern month. area", "a settlement", rows=count, limits=limits).assign(age=0)
-    else:
-        settlements = stream.table("pattern month. area age", "a settlement", rows=count, limits=limits)
+    settlements = stream.table("pattern month. area age", "a settlement", rows=count, limits=limits)
 
     count = stream.count("the number of movements") if data.areas > 1 else 0
     first_moving_age = stream.number("the first age that moves") if count else None

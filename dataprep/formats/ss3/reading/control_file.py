@@ -14,7 +14,10 @@ from dataprep.formats.ss3.reading.stream import Stream
 _DEPLETION = 34
 
 
-def read_control(starter: Starter, data: Data, forecast_years: int, notes: list[str]) -> Control:
+def read_control(
+    starter: Starter, data: Data, forecast_years: int, notes: list[str], *, earliest: bool = False
+) -> Control:
+    """The `earliest` versions have no switch for 2D AR deviations."""
     stream = Stream(starter.control_path, notes)
     last_forecast_year = data.last_year + forecast_years
     reads_weights = stream.integer("whether to read wtatage.ss") > 0
@@ -29,7 +32,7 @@ def read_control(starter: Starter, data: Data, forecast_years: int, notes: list[
     recruitment = read_recruitment(stream, reader, data, for_recruitment, last_fitted_year, last_forecast_year)
     fishing = read_fishing(stream, reader, data, biology.catch_multipliers)
     catchability = _catchability(stream, reader, data, for_q)
-    selectivity = SelectivitySection(stream, reader, data, for_selectivity)
+    selectivity = SelectivitySection(stream, reader, data, for_selectivity, has_fields=not earliest)
     tag_lines = _tag_lines(stream, reader, data)
 
     variance_adjustments = stream.table("kind fleet value.", "a variance adjustment")

@@ -82,6 +82,7 @@ def read_data(path: Path, notes: list[str]) -> Data:
 
     return Data(
         path=path,
+        is_older=stream.is_older,
         first_year=first_year,
         last_year=last_year,
         season_months=season_months,

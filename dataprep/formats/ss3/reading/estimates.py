@@ -58,11 +58,15 @@ def _only_par(folder: Path) -> Path | None:
     return found[0] if len(found) == 1 else None
 
 
+def is_par(path: Path) -> bool:
+    return ".par" in map(str.lower, path.suffixes)
+
+
 def with_estimates(model: Model, path: Path) -> Model:
     """A copy of the model with the values in a .par file, Report.sso or ss_summary.sso, and no field yet read."""
     model = copy.deepcopy(model)
     lines = read_output(path)
-    if ".par" in map(str.lower, path.suffixes):
+    if is_par(path):
         stored = _Stored(path, _par_groups(lines, path, model))
     else:
         stored = _Stored(path, _report_groups(lines))
@@ -190,5 +194,5 @@ def _set_deviations(model: Model, stored: _Stored) -> None:
     arrays = _deviation_arrays(model)
     values = stored.take("parm_dev", sum(array.size for array in arrays))
     for array in arrays:
-        array.flat = values[: array.size]
+        array[...] = np.reshape(values[: array.size], array.shape)
         values = values[array.size :]

@@ -46,15 +46,7 @@ def read_fishing(
     by_fleet = pd.DataFrame(list(settings.values()), columns=["start", "phase"], index=pd.Index(settings, name="fleet"))
 
     catch = data.catch_by_season()
-    equilibrium = catch[(catch["year"] < data.first_year) & (catch["catch"] != 0) & catch["fleet"].isin(fleets)]
-    initial = {}
-    for row in equilibrium.sort_values(["season", "fleet"]).to_dict("records"):
-        name = f"the initial F of {data.fleets[row['fleet']].name}"
-        if data.seasons > 1:
-            name += f" in season {row['season']}"
-        line = initial[row["fleet"], row["season"]] = reader.short(name)
-        if row["catch"] < 0:
-            line.value, line.phase = 0.0, -1
+    initial = _initial_lines(reader, data, catch[catch["fleet"].isin(fleets)])
 
     return Fishing(
         ballpark=ballpark,
@@ -67,6 +59,20 @@ def read_fishing(
         initial=initial,
         catch_multipliers=catch_multipliers,
     )
+
+
+def _initial_lines(reader: LineReader, data: Data, catch: pd.DataFrame) -> dict[tuple[int, int], ParameterLine]:
+    equilibrium = catch[(catch["year"] < data.first_year) & (catch["catch"] != 0)].sort_values(["season", "fleet"])
+    lines = {}
+    for fleet, season, amount in equilibrium[["fleet", "season", "catch"]].itertuples(index=False):
+        name = f"the initial F of {data.fleets[fleet].name}"
+        if data.seasons > 1:
+            name += f" in season {season}"
+        line = reader.short(name)
+        if amount < 0:
+            line.value, line.phase = 0.0, -1
+        lines[fleet, season] = line
+    return lines
 
 
 def _rates(

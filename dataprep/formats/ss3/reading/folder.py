@@ -1,18 +1,24 @@
 """Read all of a model's input files."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 from dataprep.formats.ss3.reading.control_file import read_control
 from dataprep.formats.ss3.reading.data_file import read_data
-from dataprep.formats.ss3.reading.estimates import find_estimates, with_estimates
+from dataprep.formats.ss3.reading.estimates import find_estimates, is_par, with_estimates
 from dataprep.formats.ss3.reading.forecast_file import read_forecast
 from dataprep.formats.ss3.reading.records.model import Model
 from dataprep.formats.ss3.reading.starter_file import read_starter
 from dataprep.formats.ss3.reading.stream import Stream
 from dataprep.tables.text import find_file
 from estimation.errors import InputError
+
+Read = TypeVar("Read")
 
 
 def read_model(starter_path: Path) -> Model:
@@ -21,8 +27,9 @@ def read_model(starter_path: Path) -> Model:
     notes: list[str] = []
     starter = read_starter(starter_path, notes)
     data = read_data(starter.data_path, notes)
-    forecast = read_forecast(_needed(folder, "forecast.ss", "it sets the years of late recruitment deviations"), notes)
-    control = read_control(starter, data, forecast.years, notes)
+    forecast_path = _needed(folder, "forecast.ss", "it sets the years of late recruitment deviations")
+    forecast = _in_either_layout(partial(read_forecast, forecast_path), notes, data.is_older)
+    control = _in_either_layout(partial(read_control, starter, data, forecast.years), notes, data.is_older)
     weights = None
     if control.reads_weights:
         weights = _read_weights(_needed(folder, "wtatage.ss", f"{control.path.name} asks for it"), notes)
@@ -36,9 +43,21 @@ def read_model(starter_path: Path) -> Model:
                 "folder. Add that file, or set the starter's third entry to 0 to use the control file's values."
             )
         model = with_estimates(model, estimates)
-        model.notes.append(f"The starter asks for stored values, so they come from {estimates.name}.")
+        if not is_par(estimates):
+            model.notes.append(f"There is no .par file, so {estimates.name} stands in for it, with fewer digits.")
     model.forget_reads()
     return model
+
+
+def _in_either_layout(read: Callable[..., Read], notes: list[str], may_be_earliest: bool) -> Read:
+    """Versions up to 3.30.03 lack a line, which only the file's end can show."""
+    if may_be_earliest:
+        its_notes: list[str] = []
+        with suppress(InputError):
+            found = read(its_notes, earliest=True)
+            notes += its_notes
+            return found
+    return read(notes)
 
 
 def _needed(folder: Path, name: str, reason: str) -> Path:

@@ -12,7 +12,8 @@ _AVERAGES_FOLLOW = -12345
 _MOST_YEARS = 5000
 
 
-def read_forecast(path: Path, notes: list[str]) -> Forecast:
+def read_forecast(path: Path, notes: list[str], *, earliest: bool = False) -> Forecast:
+    """The `earliest` versions have no switch for selectivity."""
     stream = Stream(path, notes)
     benchmarks = _benchmarks(stream)
     kind = stream.integer("the kind of forecast")
@@ -21,8 +22,10 @@ def read_forecast(path: Path, notes: list[str]) -> Forecast:
     if kind < 0:
         return Forecast(path, benchmarks, -1, 0, None)
     years = stream.integer("the number of forecast years", 0, _MOST_YEARS)
-    years = max(years, 1)  # the versions that accept 0 run one year
-    projection = _projection(stream)
+    if years == 0:
+        stream.note("Stock Synthesis refuses a forecast of 0 years. It is taken as 1.")
+        years = 1
+    projection = _projection(stream, earliest)
     stream.end()
     return Forecast(path, benchmarks, kind, years, projection)
 
@@ -40,18 +43,16 @@ def _benchmarks(stream: Stream) -> Benchmarks:
     biomass_target = stream.number("the biomass target")
     biomass_limit = stream.number("the biomass limit") if kind == 3 else None
     what = "the years of the benchmarks"
-    count = 6 if stream.has_older_row(6, what) else 10
-    years = [stream.whole(year, what) for year in stream.row(count, what)]
-    years += [0] * (10 - count)
+    years = [stream.whole(year, what) for year in stream.row(10, what)]
     relative_f_basis = stream.integer("the basis of the benchmarks' relative F")
     return Benchmarks(
         kind, msy_basis, msy_units, economics, spr_target, biomass_target, biomass_limit, years, relative_f_basis
     )
 
 
-def _projection(stream: Stream) -> Projection:
+def _projection(stream: Stream, earliest: bool) -> Projection:
     f_multiplier = stream.number("the forecast's multiplier of F")
-    averages = _averages(stream)
+    averages = _averages(stream, earliest)
     control_rule = stream.integer("the control rule")
     rule_inflection = stream.number("the control rule's inflection")
     rule_cutoff = stream.number("the control rule's cut-off")
@@ -109,19 +110,14 @@ def _projection(stream: Stream) -> Projection:
     )
 
 
-def _averages(stream: Stream) -> pd.DataFrame:
+def _averages(stream: Stream, earliest: bool) -> pd.DataFrame:
     """The list of newer versions, or the same from the row of years that older ones have."""
     what = "the years that the forecast averages"
-    earliest_layout = stream.has_older_row(4, what)
     first = stream.integer(what)
     if first == _AVERAGES_FOLLOW:
         return stream.table(_AVERAGES, what, ends=lambda factor: factor == -9999 or factor > 12)
-    if earliest_layout:
-        years = [first, *stream.integers(3, what), -999, 0]
-        selectivity_varies = False
-    else:
-        years = [first, *stream.integers(5, what)]
-        selectivity_varies = stream.integer("whether selectivity varies in the forecast") != 0
+    years = [first, *stream.integers(5, what)]
+    selectivity_varies = not earliest and stream.integer("whether selectivity varies in the forecast") != 0
     rows = [[10, int(not selectivity_varies), *years[:2]], [11, 1, *years[2:4]], [12, 1, *years[4:]]]
     return table_of(_AVERAGES, rows, [stream.line] * len(rows))
 

@@ -23,7 +23,7 @@ _MOST_DEVIATIONS = 10**6
 
 
 class SelectivitySection:
-    def __init__(self, stream: Stream, reader: LineReader, data: Data, generation: int) -> None:
+    def __init__(self, stream: Stream, reader: LineReader, data: Data, generation: int, has_fields: bool) -> None:
         self._stream = stream
         self._reader = reader
         self._data = data
@@ -43,7 +43,7 @@ class SelectivitySection:
             if curve.pattern in (27, 42):
                 generate_spline(curve, data, fleet, by_length=axis == "length")
 
-        self.fields = self._fields()
+        self.fields = self._fields() if has_fields else []
         #: In the order of the .par file.
         self.lines = with_varying(long_lines)
         for field in self.fields:
@@ -119,7 +119,7 @@ class SelectivitySection:
 
     def _composition_lines(self) -> dict[int, list[ParameterLine]]:
         """Each parameter has its lines where it is first named."""
-        uses = []
+        uses: list[tuple[int, int]] = []
         for compositions in (self._data.lengths, self._data.ages):
             if compositions is not None:
                 uses += zip(compositions.controls["parameter"], compositions.controls["error"], strict=True)

@@ -40,10 +40,17 @@ def read_starter(path: Path, notes: list[str]) -> Starter:
     jitter = stream.number("the jitter")
     first_sd_year = stream.integer("the first year with standard errors")
     last_sd_year = stream.integer("the last year with standard errors")
-    extra_years = stream.integer("the number of extra years with standard errors")
-    extra_sd_years = stream.integers(extra_years, "an extra year with standard errors")
+    # The last lines are optional, so a lost line does not show at the end. It shows as values that no one would write.
+    extra_years = stream.number("the number of extra years with standard errors")
+    if not extra_years.is_integer():
+        raise stream.error("a whole number for the number of extra years with standard errors", f"{extra_years:g}")
+    extra_sd_years = stream.integers(int(extra_years), "an extra year with standard errors")
     convergence = stream.number("the convergence criterion")
     retrospective = stream.integer("the retrospective year")
+    if convergence <= 0 < retrospective:
+        raise stream.error(
+            "0 or less for the retrospective year", f"{retrospective}, after a criterion of {convergence:g}"
+        )
     summary_age = stream.integer("the first age of summary biomass")
     depletion_basis = stream.number("the basis of depletion")
     depletion_fraction = stream.number("the fraction for depletion")
@@ -119,6 +126,8 @@ def _later_lines(stream: Stream) -> list[float]:
                 f"{stream.path}, line {stream.line}: expected 3.30, but found 999, which ends a starter file of "
                 "version 3.24. Bring the model up to version 3.30 first, with Stock Synthesis' ss_trans."
             )
+        if value < 0 and place < 2:
+            raise stream.error(f"0 or more for {what}", f"{value:g}")
         values[place] = value
     mark = stream.number("3.30, which ends the file")
     if mark != _VERSION:

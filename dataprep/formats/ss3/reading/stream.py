@@ -47,6 +47,8 @@ class Stream:
         self._first_doubt: tuple[int, str] | None = None
         #: That of the last word read.
         self.line = 1
+        #: Whether a row has had the layout of an early version.
+        self.is_older = False
 
     @property
     def where(self) -> str:
@@ -158,6 +160,7 @@ class Stream:
         """Whether the next line has just the `count` numbers that early versions of 3.30 asked for."""
         if not self._starts_line(self._next) or self.left_on_line() != count:
             return False
+        self.is_older = True
         self.notes.append(
             f"{self.path.name}, line {self._lines[self._next]}: {what} has {counted(count)}, "
             "so it is read as early versions of 3.30 read it."

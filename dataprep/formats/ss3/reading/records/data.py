@@ -79,6 +79,8 @@ class MorphCompositions(Record):
 @dataclass(eq=False)
 class Data(Record):
     path: Label[Path]
+    #: Whether it has the layout of an early version of 3.30.
+    is_older: Label[bool]
     first_year: int
     last_year: int
     #: The length of each season. A sum under 11.9 makes each "year" a step of that many months.
