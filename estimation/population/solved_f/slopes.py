@@ -14,6 +14,7 @@ from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX, YEAR, pa
 from estimation.population.catch import Fished
 from estimation.population.cohorts import follow_one_fish
 from estimation.population.dynamics import grow_older
+from estimation.population.sex_change import at_origin, changes_sex
 from estimation.population.solved_f.gap import FishedYears, Gaps, YearStart
 from estimation.population.solved_f.links import Chain, Outcomes, with_recruitment
 
@@ -140,11 +141,16 @@ def _by_numbers(gaps: Gaps, fished: Fished, log_start: Tensor, nudged: FishedYea
 
     # Under a given F, catches and survivors are linear in the numbers, so one fish from each area tells all.
     followed = follow_one_fish(fished.mortality.z, catches.movement)
-    from_origin = log_start.unsqueeze(AREA)
+    from_origin = at_origin(log_start, catches.movement)
+    # Where fish change sex, their origin tells the sex that they had, and their present one tells nothing of it.
+    same_sex = torch.eye(log_start.shape[SEX], dtype=torch.float64)
+    if changes_sex(catches.movement):
+        same_sex = same_sex.sum(1, keepdim=True)
     present = torch.exp(from_origin + followed.log_numbers)
     exposed = present * gaps.equation.per_f(fished.mortality) * fished.f_per_rate
     counted = catches.counted.expand(-1, *exposed.shape[AREA:])
-    by_season = torch.einsum("oaxysg,faxysg->yfsoxg", exposed, counted).flatten(3)
+    by_season = torch.einsum("oaxysg,faxysg->yfsoxg", exposed, counted)
+    by_season = (same_sex.T @ by_season).flatten(3)
     by_catch = torch.einsum("cfs,yfsn->ycn", catches.spread, by_season)
     share_of_catch = by_catch / (nudged.per_f.real[0, :, :, None] + NO_FISH)
     gap_by_numbers = catches.has_catch[:, :, None] * share_of_catch
@@ -152,7 +158,6 @@ def _by_numbers(gaps: Gaps, fished: Fished, log_start: Tensor, nudged: FishedYea
     survivors = torch.exp(from_origin + followed.log_survivors + _extra_survival(gaps)).squeeze(SEASON)
     one_of_each_age = torch.log(torch.eye(log_start.shape[AGE], dtype=torch.float64) + NO_FISH)
     ageing = padded(torch.exp(grow_older(one_of_each_age, plus_group=plus_group)), AGE, 1, 0)
-    same_sex = torch.eye(log_start.shape[SEX], dtype=torch.float64)
     older = torch.einsum("oaxyg,gh,xw->yaxhowg", survivors, ageing * (ageing > 0.5), same_sex)
     next_year = torch.exp(_by_cell(_log_older(gaps, nudged).real[0]))
     numbers_by_numbers = older.flatten(1, 3).flatten(2) / (next_year[:, :, None] + NO_FISH**2)
@@ -161,7 +166,7 @@ def _by_numbers(gaps: Gaps, fished: Fished, log_start: Tensor, nudged: FishedYea
     if gaps.spawners is not None and gaps.lineage is not None and ssb is not None:
         per_fish = gaps.spawners.per_fish(fished.mortality.f_dead, gaps.lineage)
         spawning = part(present, SEASON, gaps.lineage.season) * per_fish
-        share_of_ssb = _by_cell(spawning.sum(AREA))[:, None] / ssb[:, None, None]
+        share_of_ssb = torch.einsum("oaxysg,xw->yowg", spawning, same_sex).flatten(1)[:, None] / ssb[:, None, None]
     return Outcomes(*(each.contiguous().numpy() for each in (gap_by_numbers, numbers_by_numbers, share_of_ssb)))
 
 
