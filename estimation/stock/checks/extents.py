@@ -8,7 +8,6 @@ import numpy as np
 from estimation.settings import Key, SettingError, Settings, each
 from estimation.stock.aligned import Aligned
 from estimation.stock.checks.changes import check_changes
-from estimation.stock.covariates import align_covariates
 from estimation.stock.extents import Ages, Extents
 from estimation.stock.schema.fleets import Fishing
 from estimation.stock.schema.paths import traits_at
@@ -19,7 +18,6 @@ from estimation.stock.schema.values import AgeGroups, Period, Prior, Process, Va
 
 def check_values(stock: Settings, aligned: Aligned) -> None:
     extents = Extents(stock, aligned)
-    align_covariates(stock, aligned)
     for key, setting in extents.settings.items():
         if isinstance(setting, Value):
             _check_value(key, setting, extents.ages(key), extents.differs_by_age(key))

@@ -87,6 +87,8 @@ class Lines:
         if not line.lower <= line.value <= line.upper:
             self._context.note(f"The {line.name} started outside its bounds, and now starts just inside them.")
             return float(np.clip(line.value, line.lower + margin, line.upper - margin))
+        if self._context.model.estimates_path is not None:
+            margin = 1e-8  # an estimate should stay where it is, whereas a guess needs room to move
         bounds = self.bounds(line, units)
         start = float(f"{units(line.value):.10g}")
         if units.scale is None and start == bounds["lower"] == 0:
