@@ -69,6 +69,7 @@ class AgeProjection:
             recruitment = {"recruits": evaluation.derived["recruitment"][recruitment_rows(model, settings)].mean()}
         else:
             recruitment = fitted.at_end(evaluation, evaluation.life)
+            recruitment["recruits"] = recruitment["recruits"] * _mean_of_cycle(model, evaluation)
             parent_years = torch.arange(last + 1 - fitted.lag, last + 1).clamp(min=0)
             parents = evaluation.derived["ssb"][parent_years]
         year_classes = None
@@ -242,6 +243,15 @@ class AgeProjection:
             return YearStart(recruits, log_numbers)
         year_classes = older_after_younger([by_run(recruits), self.year_classes])
         return YearStart(recruits, log_numbers, year_classes, settlement.settling(year_classes))
+
+
+def _mean_of_cycle(model: CatchAtAge, evaluation: AgeEvaluation) -> Tensor | float:
+    """The geometric mean of any factors by which recruitment cycles. A projection does not follow their turns."""
+    n_years = len(model.stock.settings.recruitment.cycle)
+    if not n_years:
+        return 1.0
+    factors = torch.stack([evaluation.parameters[f"recruitment.cycle.{year}"] for year in range(n_years)])
+    return factors.log().mean().exp()
 
 
 def recruitment_rows(model: CatchAtAge, settings: Advising) -> slice:

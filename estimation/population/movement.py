@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from estimation.population.axes import AREA, NO_FISH, ORIGIN
+from estimation.population.axes import NO_FISH, ORIGIN
+from estimation.population.sex_change import at_origin
 
 
 def move(log_numbers: Tensor, movement: Tensor) -> Tensor:
@@ -13,8 +14,7 @@ def move(log_numbers: Tensor, movement: Tensor) -> Tensor:
 
 def carry(numbers: Tensor, shares: Tensor) -> Tensor:
     """The sum over origins of the fish there, times the share of them that ends in each area."""
-    at_origin = numbers.unsqueeze(AREA)
-    return (at_origin * shares).sum(ORIGIN)
+    return (at_origin(numbers, shares) * shares).sum(ORIGIN)
 
 
 def in_turn(first: Tensor, second: Tensor) -> Tensor:

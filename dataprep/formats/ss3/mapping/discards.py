@@ -1,13 +1,12 @@
 """What the fleets of a Stock Synthesis model discard, and the data on how much."""
 
 import numpy as np
-import pandas as pd
 
 from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.refusals import refusal
+from dataprep.formats.ss3.mapping.sample_times import observed, season_column
 from dataprep.formats.ss3.mapping.selectivity import discard_curves, discard_option
-from dataprep.formats.ss3.mapping.structure_frame import calendar_of, last_data_year
 
 IGNORED_DISCARDING = refusal("Fishing", "discard option 3 where Stock Synthesis applies it to samples but not to catch")
 PREDATOR_THAT_SORTS = refusal("Fishing", "a predator with a curve of retention")
@@ -55,9 +54,10 @@ def _lands_them_after_all(conversion: Conversion, fleet: int) -> bool:
 
 
 def _totals(conversion: Conversion, fleet: int, name: str, *, is_predator: bool = False) -> Section:
-    rows = _rows(conversion, fleet)
-    if rows.empty:
+    found = observed(conversion, "discards", fleet)
+    if not found:
         return {}
+    rows = found.rows
     units, error = conversion.data.discard_setup.loc[fleet, ["units", "error"]]
     weight = conversion.lambda_of(_DISCARD_DATA, fleet)
     sd = rows["se"] if error in (_NORMAL_WITH_SD, _LOGNORMAL) else rows["se"] * rows["value"]
@@ -65,10 +65,11 @@ def _totals(conversion: Conversion, fleet: int, name: str, *, is_predator: bool 
     if error != _TRUNCATED:
         conversion.constant("Discard", weight * conversion.control.sd_offset * np.log(sd).sum())
 
-    times = ["season"] if conversion.data.seasons > 1 else []
-    table = rows.set_index("year")[[*times, "value"]]
+    occasion = season_column(conversion)
+    table = found.labels(occasion).assign(value=rows["value"]).set_index("year")
     table["sd_log" if error == _LOGNORMAL else "sd"] = sd.to_numpy()
-    total: Section = {"table": conversion.draft.table(f"{name}_discards", table)}
+    file_name = f"{name}_discards"
+    total: Section = {"table": conversion.draft.table(file_name, table)} | found.pools(conversion, file_name, occasion)
     if units == _IN_NUMBERS or (conversion.data.fleets[fleet].units == _CATCH_IN_NUMBERS and not is_predator):
         total["unit"] = "numbers"
     total |= _likelihood(error) | weighted(weight)
@@ -83,11 +84,3 @@ def _likelihood(error: int) -> Section:
     if error == _LOGNORMAL:
         return {}
     return {"likelihood": "normal"}
-
-
-def _rows(conversion: Conversion, fleet: int) -> pd.DataFrame:
-    rows = conversion.data.discards
-    in_years = rows["year"].between(conversion.years[0], last_data_year(conversion))
-    rows = rows[(rows["fleet"] == fleet) & (rows["value"] >= 0) & in_years]
-    calendar = calendar_of(conversion)
-    return rows.assign(season=[calendar.moment((abs(month) % 1000 - 1) / 12).season + 1 for month in rows["month"]])

@@ -9,6 +9,7 @@ from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.discards import consumption, discards, has_discards
 from dataprep.formats.ss3.mapping.refusals import refusal
+from dataprep.formats.ss3.mapping.sample_times import observed
 from dataprep.formats.ss3.mapping.structure_frame import (
     POPE,
     area_of,
@@ -22,6 +23,7 @@ from dataprep.formats.ss3.reading import ParameterLine
 PREDATOR_WITH_POPE = refusal("Fishing", "a predator under Pope's approximation")
 PARTLY_HYBRID = refusal("Fishing", "a fleet whose F is a parameter in some years and hybrid in others")
 FIRST_MULTIPLIER_KEPT = refusal("Fishing", "a catch multiplier with a block in the first year, and later years in none")
+DISCARDS_OF_NOTHING = refusal("Fishing", "discard data from a fleet that has no catch or no retention")
 CATCH_OF_NOTHING = refusal("Fishing", "a landed catch from a fleet that discards all its fish")
 
 _WITH_CATCH, _BYCATCH, _PREDATOR = 1, 2, 4
@@ -37,12 +39,9 @@ _LEAST_F = 1e-12
 
 
 def is_fleet(conversion: Conversion, fleet: int) -> bool:
-    """One that never fishes is a survey instead, unless it has an initial F or sorts its catch."""
-    kind = conversion.data.fleets[fleet].kind
-    if kind not in (_WITH_CATCH, _BYCATCH):
-        return kind == _PREDATOR
-    fishes = (_catches(conversion, fleet)["catch"] > 0).any()
-    return bool(fishes or _initial_catches(conversion, fleet) or has_discards(conversion, fleet))
+    """One that takes no fish is a survey, unless it sorts what it catches."""
+    fishes = _has_catch(conversion, fleet) or bool(_initial_catches(conversion, fleet))
+    return fishes or conversion.data.fleets[fleet].kind == _PREDATOR or has_discards(conversion, fleet)
 
 
 def has_initial_f(conversion: Conversion) -> bool:
@@ -53,10 +52,9 @@ def fleet_settings(conversion: Conversion, fleet: int, name: str) -> Section:
     """All but its selectivity, its weights and its samples."""
     if conversion.data.fleets[fleet].kind == _PREDATOR:
         return _predator(conversion, fleet, name)
-    catches = _catches(conversion, fleet)
     is_bycatch = conversion.data.fleets[fleet].kind == _BYCATCH
     settings = area_of(conversion, fleet)
-    if not (catches["catch"] > 0).any():
+    if not _has_catch(conversion, fleet):
         settings["closed"] = True
     elif is_bycatch:
         settings["f"] = _f_as_parameters(conversion, fleet, name, is_bycatch=True)
@@ -77,9 +75,12 @@ def finish_fleets(conversion: Conversion) -> Section:
     for number, fleet in data.fleets.items():
         if fleet.kind not in (_WITH_CATCH, _BYCATCH) and (_catches(conversion, number)["catch"] > 0).any():
             conversion.note(f"{fleet.name} is no fishing fleet, so its catch is left out, as in Stock Synthesis.")
+        can_be_fitted = fleet.kind == _PREDATOR or (_has_catch(conversion, number) and has_discards(conversion, number))
+        if not can_be_fitted and observed(conversion, "discards", number):
+            conversion.refuse(DISCARDS_OF_NOTHING, f"The discard data of {fleet.name}")
         fleet.mark_read("area", "units", "has_catch_multiplier")
     for number, line in fishing.catch_multipliers.items():
-        if not (_catches(conversion, number)["catch"] > 0).any():
+        if not _has_catch(conversion, number):
             conversion.values.unused(line)
     for (number, season), line in fishing.initial.items():
         if season not in _initial_catches(conversion, number):
@@ -104,6 +105,11 @@ def _predator(conversion: Conversion, fleet: int, name: str) -> Section:
     return settings | consumption(conversion, fleet, name)
 
 
+def _has_catch(conversion: Conversion, fleet: int) -> bool:
+    fishes = conversion.data.fleets[fleet].kind in (_WITH_CATCH, _BYCATCH)
+    return fishes and bool((_catches(conversion, fleet)["catch"] > 0).any())
+
+
 def _catches(conversion: Conversion, fleet: int) -> pd.DataFrame:
     """`catch` and `se` in every year and season. A catch that is missing or negative is none."""
     rows = conversion.data.catch_by_season()
@@ -116,6 +122,8 @@ def _catches(conversion: Conversion, fleet: int) -> pd.DataFrame:
 
 def _initial_catches(conversion: Conversion, fleet: int) -> dict[int, tuple[float, float]]:
     """By season, the catch of the equilibrium and its error."""
+    if conversion.data.fleets[fleet].kind not in (_WITH_CATCH, _BYCATCH):
+        return {}
     rows = conversion.data.catch_by_season()
     own = rows[(rows["fleet"] == fleet) & (rows["year"] < conversion.years[0]) & (rows["catch"] > 0)]
     return {int(season): (float(catch), float(se)) for season, catch, se in own[["season", "catch", "se"]].to_numpy()}
