@@ -39,3 +39,8 @@ def with_whole_seasons(table: pd.DataFrame) -> pd.DataFrame:
     if "season" in table and pd.api.types.is_float_dtype(table["season"]):
         return table.astype({"season": "Int64"})
     return table
+
+
+def axis_of(columns: Container[str]) -> str:
+    """What the bins of a set with these labels hold."""
+    return next(axis for axis in ("age", "length", "weight") if axis in columns)

@@ -11,7 +11,7 @@ from estimation.parameters.evaluation import Observation
 
 #: Labels that only some stocks' data have.
 _OCCASIONS = ("season", "month")
-_OF_SAMPLES = ("sample", "sex", "length", "last_length")
+_OF_SAMPLES = ("sample", "sex", "length", "last_length", "weight")
 _IN_EVERY_TABLE = ("age", "sample_size", "sd_log", "observed", "predicted", "residual")
 
 

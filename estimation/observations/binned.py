@@ -11,9 +11,20 @@ from estimation.observations.likelihoods import Likelihood
 from estimation.observations.pooling import pooled, regrouped, summed, taken
 from estimation.observations.sample import Sample
 from estimation.observations.sample_times import SampleTimes
+from estimation.observations.size_bins import in_weight_bins, large_enough
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AREA, SEASON, SEX, YEAR, of_sex, total, total_by_sex, without_traces
+from estimation.population.axes import (
+    AREA,
+    SEASON,
+    SEX,
+    YEAR,
+    by_year_and_age,
+    of_sex,
+    total,
+    total_by_sex,
+    without_traces,
+)
 from estimation.population.growth import LengthKey
 from estimation.settings import Key
 from estimation.stock.schema.observations import AgeingError, Binned
@@ -53,6 +64,9 @@ class BinnedLikelihood(Likelihood):
             self._cells[str(name)] = np.broadcast_to(of_samples.to_numpy()[:, None], shape)
         for name, of_cells in data.cells.items():
             self._cells[str(name)] = np.broadcast_to(of_cells.to_numpy(), shape)
+        self._edges = by_year_and_age(torch.from_numpy(declare.aligned.lengths))
+        self._smallest = getattr(setting, "smallest", None)
+        self._weight_edges = torch.tensor(setting.bins, dtype=torch.float64) if "weight" in data.cells else None
         self._ranges = None
         if "last_length" in data.samples:
             ends = data.samples[["length", "last_length"]].to_numpy()[members.owner]
@@ -63,8 +77,8 @@ class BinnedLikelihood(Likelihood):
         place = self._times.place
         if self._ranges is not None:
             by_member = self._binned(evaluation, self._at_age_within(sample, self._ranges), place)
-        elif "length" in self.data.cells:
-            by_member = taken(self._binned(evaluation, self._at_length(sample, unit)), 0, place)
+        elif "age" not in self.data.cells:
+            by_member = taken(self._binned(evaluation, self._at_size(sample, unit)), 0, place)
         else:
             by_member = taken(self._binned(evaluation, self._picked(sample.at_age(unit))), 0, place)
         binned = pooled(by_member, self._members.owner, self._members.weight)
@@ -84,15 +98,24 @@ class BinnedLikelihood(Likelihood):
         assert sample.selection.size is not None
         return LengthKey(self._picked(sample.selection.size.key.balance, further_axes=1))
 
-    def _at_length(self, sample: Sample, unit: str) -> Tensor:
+    def _at_size(self, sample: Sample, unit: str) -> Tensor:
+        """At each time, in the stock's length bins, or in the set's own bins of weight."""
         size = sample.selection.size
         assert size is not None
-        if self._times.differs_by_occasion_alone(size.key.balance, further_axes=1):
-            return self._picked(sample.at_length(unit))  # which spares a copy of the key for each sample
-        numbers = self._key(sample).at_length(self._picked(sample.offered)) * self._picked(sample.selection.lengths)
-        if unit == "numbers":
-            return numbers
-        return numbers * self._picked(size.weight(size.midpoints))
+        numbers = self._at_length(sample)
+        lower_sizes = self._edges if self._weight_edges is None else self._picked(size.weight(self._edges))
+        if self._smallest is not None:
+            numbers = numbers * large_enough(lower_sizes, self._smallest)
+        weights = None if unit == "numbers" else self._picked(size.weight(size.midpoints))
+        if self._weight_edges is not None:
+            return in_weight_bins(numbers, lower_sizes, self._weight_edges, weights)
+        return numbers if weights is None else numbers * weights
+
+    def _at_length(self, sample: Sample) -> Tensor:
+        assert sample.selection.size is not None
+        if self._times.differs_by_occasion_alone(sample.selection.size.key.balance, further_axes=1):
+            return self._picked(sample.at_length())  # which spares a copy of the key for each sample
+        return self._key(sample).at_length(self._picked(sample.offered)) * self._picked(sample.selection.lengths)
 
     def _at_age(self, sample: Sample, by_length: Tensor) -> Tensor:
         """At each time, numbers at age times the mean of a further factor at length."""

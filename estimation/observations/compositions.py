@@ -1,4 +1,4 @@
-"""The likelihood of proportions at age, at length, or at age within a length."""
+"""The likelihood of proportions at age, length or weight, or at age within a length."""
 
 from typing import Any
 

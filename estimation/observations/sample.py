@@ -78,10 +78,7 @@ class Sample:
     def at_age(self, unit: str = "numbers") -> Tensor:
         return self.present * self.selection.per_fish(unit)
 
-    def at_length(self, unit: str = "numbers") -> Tensor:
-        size = self.selection.size
-        assert size is not None
-        numbers = size.key.at_length(self.offered) * self.selection.lengths
-        if unit == "numbers":
-            return numbers
-        return numbers * size.weight(size.midpoints)
+    def at_length(self) -> Tensor:
+        """In numbers."""
+        assert self.selection.size is not None
+        return self.selection.size.key.at_length(self.offered) * self.selection.lengths

@@ -44,6 +44,8 @@ def title(quantity: str, units: Units) -> str:
 
 
 def axis_label(axis: str, units: Units) -> str:
+    if axis == "weight":
+        return "Weight (units of the table)"
     return "Age (years)" if axis == "age" else units.label("Length", "length")
 
 

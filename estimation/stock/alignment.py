@@ -161,10 +161,12 @@ def _samples(
     if name != "age_composition":
         aligned.require_lengths()
     axes = compositions.Axes(aligned.years, aligned.ages, aligned.lengths, aligned.n_sexes, aligned.spans[key])
+    axis = compositions.AXES.get(name, "age")
     for unused in ("ages", "plus_group", "ageing_error"):
-        settings.refuse(unused, name == "length_composition", "these are lengths")
+        settings.refuse(unused, axis != "age", f"these are {axis}s")
     if isinstance(settings, Composition):
         settings.refuse("unit", name == "age_at_length", "ages at length are in numbers")
+        settings.refuse("smallest", axis == "age", "these are ages")
         samples = compositions.proportions(table, key, axes, settings, operation)
     else:
         samples = compositions.sizes_at_age(table, key, axes, settings, operation)

@@ -1,4 +1,4 @@
-"""Read the ages and lengths that head the columns of a wide table."""
+"""Read the ages, lengths and weights that head the columns of a wide table."""
 
 import re
 from collections.abc import Iterable
@@ -12,6 +12,7 @@ _AT_LEAST = r"(?P<at_least>>=|\N{GREATER-THAN OR EQUAL TO}|\+(?=\d))? ?"
 _PATTERNS = {
     "age": rf"{_QUANTITY}[ _.]?(?:ages?[ _.-]?|a[ _.-]?|x[ _]?)?{_AT_LEAST}(?P<edge>\d+)(?:\.0)? *{_OR_MORE}",
     "length": rf"(?P<quantity>)(?:(?:length|len|l)[ _.-]?|x[ _]?)?{_AT_LEAST}(?P<edge>\d+(?:\.\d+)?) *{_OR_MORE}",
+    "weight": rf"(?P<quantity>)(?:(?:weight|wt|w)[ _.-]?|x[ _]?)?{_AT_LEAST}(?P<edge>\d+(?:\.\d+)?) *{_OR_MORE}",
 }
 _BIN = {axis: re.compile(pattern, re.IGNORECASE) for axis, pattern in _PATTERNS.items()}
 #: A plus group that does not give its age: +gp, gp+, plus, plus group, and R's X.gp and gp.
@@ -30,7 +31,7 @@ class Bin(NamedTuple):
 
 
 def bins_named(headings: Iterable[str], axis: str) -> dict[str, Bin]:
-    """The headings that give an age or a length. A plus group without a number follows the oldest age."""
+    """The headings that give an age, a length or a weight. A plus group without a number follows the oldest age."""
     headings = list(headings)
     bins = {}
     for heading in headings:

@@ -68,8 +68,10 @@ def hindcast(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -
         for survey, ahead in result["ahead"].items():
             table.loc[(table["year"] == int(year)) & (table["survey"] == survey), "predicted"] = ahead
     table["naive"] = _carried_forward(table, calendar)
+    unlogged = [name for name, each in evaluation_of(fit).observations.items() if not each.logged]
+    by_survey = table.groupby("survey", sort=False)
     scores = pd.DataFrame(
-        [{"survey": name} | mase(rows) for name, rows in table.groupby("survey", sort=False)],
+        [{"survey": name} | mase(rows, logged=f"{name}.index" not in unlogged) for name, rows in by_survey],
         columns=["survey", "years", "mase", "adjusted_mase"],
     )
     verdicts = [
@@ -109,19 +111,17 @@ def _chart(table: pd.DataFrame, scores: pd.DataFrame) -> Chart:
     return Chart("hindcast", caption, data, "year", "Index (units of the data)", panel="survey")
 
 
-def mase(rows: pd.DataFrame) -> dict[str, float]:
+def mase(rows: pd.DataFrame, *, logged: bool = True) -> dict[str, float]:
     """From the columns year, observed, predicted and naive. A row counts only if it has both predictions."""
-    errors = pd.DataFrame(
-        {
-            "model": np.log(rows["predicted"] / rows["observed"]),
-            "naive": np.log(rows["naive"] / rows["observed"]),
-        }
-    ).dropna()
+    values = rows[["observed", "predicted", "naive"]].astype(float)
+    if logged:
+        values = values.apply(np.log)
+    errors = values[["predicted", "naive"]].sub(values["observed"], axis=0).dropna()
     model, naive = errors.abs().mean()
     return {
         "years": rows.loc[errors.index, "year"].nunique(),
         "mase": model / naive if naive else np.nan,
-        "adjusted_mase": model / max(naive, _LEAST_NAIVE_ERROR),
+        "adjusted_mase": model / max(naive, _LEAST_NAIVE_ERROR) if logged else np.nan,
     }
 
 
@@ -147,6 +147,8 @@ def _predictions(blind: RefitSpec, seeing: RefitSpec, whole: Whole, starts: dict
     named |= parts.declared.starts() | {
         name: torch.from_numpy(refit.values[name]) for name in parts.declared.parameters.keys() & refit.values.keys()
     }
+    for mask in parts.declared.masks.values():  # a solved catchability must not see the year that is predicted
+        mask.counts.mul_(torch.from_numpy(mask.years < seeing.source.data.years[-1]))
     table = _indices(parts.evaluate(named))
     table = table[(table["year"] == seeing.source.data.years[-1]) & table["survey"].isin(blind.source.settings.surveys)]
     ahead = {survey: rows["predicted"].tolist() for survey, rows in table.groupby("survey")}
@@ -161,8 +163,8 @@ def _indices(evaluation: Evaluation) -> pd.DataFrame:
         if kind == "index" or (kind == "index_at_age" and survey not in tables):
             times = when(seen.cells)
             rows = pd.DataFrame({key: seen.cells[key] for key in times})
-            rows["observed"] = np.ravel(seen.value.exp())
-            rows["predicted"] = np.ravel(seen.predicted.exp())
+            rows["observed"] = np.ravel(seen.value.exp() if seen.logged else seen.value)
+            rows["predicted"] = np.ravel(seen.predicted.exp() if seen.logged else seen.predicted)
             tables[survey] = rows.groupby(times, as_index=False, sort=False).sum().assign(survey=survey)
     table = pd.concat(tables.values()) if tables else pd.DataFrame()
     return with_whole_seasons(table.reindex(columns=["survey", *when(table), "observed", "predicted"]))

@@ -9,7 +9,7 @@ from estimation.population.calendar import Calendar
 from estimation.report.sections import Chart
 from estimation.results.result import Z95
 
-_AXES = {"age": "Age (years)", "length": "Length (units of the data)"}
+_AXES = {"age": "Age (years)", "length": "Length (units of the data)", "weight": "Weight (units of the data)"}
 _BUBBLES = "Filled circles are positive and open ones negative; area shows size. Patches of one sign show misfit."
 _BAND = "The band should hold 95% of them, and they should show no trend."
 _ONE_STEP = "One-step-ahead residuals (each observation against its prediction from those before it)"
@@ -41,10 +41,10 @@ def _title(rows: pd.DataFrame) -> pd.Series:
 def _by_year(name: str, what: str, table: pd.DataFrame) -> list[Chart]:
     if table.empty:
         return []
-    table, found = table.reindex(columns=table.columns.union(["sex", "length"])), []
+    table, found = table.reindex(columns=table.columns.union(["sex", "length", "weight"])), []
     sexes = (", " + table["sex"].astype(str) + "s").where(table["sex"].isin(["female", "male"]), "")
     table["name"] = _title(table) + sexes
-    axes = np.select([table["age"].notna(), table["length"].notna()], ["age", "length"], "year")
+    axes = np.select([table[axis].notna() for axis in _AXES], list(_AXES), "year")
     for axis, rows in table.groupby(axes):
         if axis == "year":
             data = rows[["component", "name", "year"]].assign(observed=rows["residual"], **_about_zero(Z95))
@@ -89,5 +89,7 @@ def _runs(series: pd.DataFrame, runs: pd.DataFrame) -> Chart:
         "Runs tests of each index, mean age and mean length. A p below 0.05 means longer stretches of one sign than "
         "chance would give. The band is three SDs to each side, and a point outside it is an outlier."
     )
+    if (rows["residual"] == rows["observed"] - rows["predicted"]).groupby(rows["component"]).all().any():
+        caption += " An index without logs shows observed less fitted."
     label = "log(observed / fitted) (no units)"
     return Chart("residuals_runs", caption, data, "year", label, panel="name", from_zero=False)

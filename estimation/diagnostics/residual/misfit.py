@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy import special
 
 from estimation.diagnostics.arguments import require_whole
-from estimation.diagnostics.occasions import OCCASIONS, when, with_whole_seasons
+from estimation.diagnostics.occasions import OCCASIONS, axis_of, when, with_whole_seasons
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.refit import require_stock
 from estimation.diagnostics.residual.charts import charts
@@ -25,7 +25,7 @@ from estimation.parameters.evaluation import Observation
 from estimation.results.workings import solution_of
 
 _LEVEL, _RUNS_LEVEL, _FEWEST_PAIRS = 0.01, 0.05, 10
-_BIN = ("sex", "length", "last_length", "age")
+_BIN = ("sex", "length", "last_length", "weight", "age")
 
 
 def residuals(fit: StockFit, *, seed: int = 0) -> Diagnostic:
@@ -99,7 +99,10 @@ def _process(states: States, steps: OneStep, random: Generator) -> pd.DataFrame:
 
 
 def _series(pearson: pd.DataFrame, states: States) -> pd.DataFrame:
-    """Each index, and the mean age or length at each time of sampling, with log observed minus log expected."""
+    """Each index, and the mean age or length at each time of sampling, with log observed minus log expected.
+
+    An index without logs has its plain difference.
+    """
     tables = []
     for name, rows in pearson.groupby("component", sort=False):
         seen = states.evaluation.observations[str(name)]
@@ -116,7 +119,7 @@ def _series(pearson: pd.DataFrame, states: States) -> pd.DataFrame:
 
 def _means(rows: pd.DataFrame, seen: Observation) -> pd.DataFrame:
     """The samples of one time are pooled. The rows come in the order of time, which the seasons' names need not."""
-    axis = "age" if "age" in seen.cells else "length"
+    axis = axis_of(seen.cells)
     times = [rows[name] for name in when(seen.cells)]
     fish = rows[["observed", "predicted"]]
     if not seen.logged:
@@ -178,7 +181,7 @@ def _verdicts(statistics: pd.DataFrame, runs: pd.DataFrame, chart_of: dict[str, 
         name, n, pairs = row["component"], row["n"], row["pairs"]
         limit = np.sqrt(special.chdtri(n, _LEVEL) / n) if n else np.nan
         yield at_most(f"{name}: size of residuals", row["rms"], limit, "residuals_qq" if n else None)
-        if chart_of.get(name) in ("residuals_age", "residuals_length"):
+        if chart_of.get(name) in ("residuals_age", "residuals_length", "residuals_weight"):
             limit = -special.ndtri(_LEVEL) / np.sqrt(pairs) if pairs >= _FEWEST_PAIRS else np.nan
             yield at_most(f"{name}: correlation between years", row["correlation"], limit, chart_of[name])
         for quantity, p_value in runs.loc[runs["component"] == name, ["quantity", "p_value"]].to_numpy():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from estimation.diagnostics.occasions import when, with_whole_seasons
+from estimation.diagnostics.occasions import axis_of, when, with_whole_seasons
 from estimation.diagnostics.weighting.sample_sizes import achieved_by_compositions, effective_sizes
 from estimation.distributions.univariate import as_array
 from estimation.models.stock_fit import StockFit
@@ -94,7 +94,7 @@ def _seen(fit: StockFit, names: Collection[str]) -> dict[str, tuple[Observation,
 
 def _means(seen: Observation, sizes: np.ndarray) -> pd.DataFrame:
     """Mean age or length in each sample, with its standard error. The ages at length of one time make one."""
-    bins = seen.cells["age" if "age" in seen.cells else "length"].astype(float)
+    bins = seen.cells[axis_of(seen.cells)].astype(float)
     observed, expected = ((as_array(each) * bins).sum(1) for each in (seen.value, seen.predicted))
     variance = (as_array(seen.predicted) * (bins - expected[:, None]) ** 2).sum(1)
     times = pd.DataFrame({name: seen.cells[name][:, 0] for name in when(seen.cells)})

@@ -22,6 +22,8 @@ from estimation.models.workings import model_of
 from estimation.observations.compositions import CompositionLikelihood
 from estimation.report.sections import Chart
 from estimation.results.result import Z95
+from estimation.stock.schema.observations import kind_of
+from estimation.stock.tables.compositions import AXES
 
 _FEW = 5  # fewer samples than this say almost nothing of a variance
 logger = logging.getLogger(__name__)
@@ -128,7 +130,7 @@ def reweight(
             )
     if options.constrain is not None and not problem:
         keys = [sets[name].key for name in free]
-        kinds = [key[0] == "fleets" for key in keys], ["length_composition" in key[2:] for key in keys]
+        kinds = [key[0] == "fleets" for key in keys], [kind_of(key) in AXES for key in keys]
         sizes = last["assigned"] / last["multiplier"]
         problem = advance(constrained_multipliers(last["multiplier"], sizes, *kinds, options.constrain))
     if problem:

@@ -5,10 +5,11 @@ import pandas as pd
 from estimation.models.charts.sets import about_months
 from estimation.report.sections import BUBBLES, Chart
 from estimation.report.words import axis_label
-from estimation.results.result import log_limits
+from estimation.results.result import Z95, log_limits
 from estimation.stock.stock import Units
 
 _FITTED = "Observed (points) and fitted (lines)"
+_BARS = "Bars are the 95% limits that each observation's SD gives."
 _STANDARDIZED = "Residual (standard deviations)"
 _ROUNDING = 1e-4  # in standard deviations
 
@@ -17,23 +18,32 @@ def fits(sets: pd.DataFrame, units: Units) -> list[Chart]:
     totals, binned = _split(sets)
     at_age = binned["age"]
     charts = []
-    if len(totals):
-        limits = log_limits(totals["observed"].to_numpy(), totals["sd_log"].to_numpy())
-        data = _along_time(totals).assign(observed_lower=limits["lower"], observed_upper=limits["upper"])
-        caption = f"{_FITTED} catches and indices. Bars are the 95% limits that each observation's SD gives."
-        caption += about_months(totals)
+    is_logged = totals["sd"].isna()
+    if len(logged := totals[is_logged]):
+        limits = log_limits(logged["observed"].to_numpy(), logged["sd_log"].to_numpy())
+        data = _along_time(logged).assign(observed_lower=limits["lower"], observed_upper=limits["upper"])
+        caption = f"{_FITTED} catches and indices. {_BARS}{about_months(logged)}"
         charts.append(Chart("fits", caption, data, "year", "Amount (units of each table)", panel="name"))
+    if len(plain := totals[~is_logged]):
+        half = Z95 * plain["sd"]
+        data = _along_time(plain).assign(
+            observed_lower=plain["observed"] - half, observed_upper=plain["observed"] + half
+        )
+        caption = f"{_FITTED} totals and mean sizes that have errors without logs. {_BARS}{about_months(plain)}"
+        label = "Value (units of each table)"
+        charts.append(Chart("fits_without_logs", caption, data, "year", label, panel="name", from_zero=False))
     for title, rows in at_age[at_age["kind"].isin(["catch_at_age", "index_at_age"])].groupby("name", sort=False):
         first = rows.iloc[0]
         name = "_".join([first["source"], first["data"], *first["occasion"].split()])
         caption = f"{_FITTED} numbers, for {title}.{about_months(rows)}"
         data = _along_time(rows).sort_values(["age", "year"])
         charts.append(Chart(name, caption, data, "year", "Numbers (units of the table)", panel="age"))
-    if len(means := at_age[at_age["kind"] == "mean_length"]):
-        data = means.groupby(["name", "age"], sort=False)[["observed", "estimate"]].mean().reset_index()
-        caption = f"{_FITTED} mean length at each read age, averaged over the years."
-        x_label, y_label = (axis_label(axis, units) for axis in ("age", "length"))
-        charts.append(Chart("mean_length_at_age", caption, data, "age", y_label, panel="name", x_label=x_label))
+    for measure in ("length", "weight"):
+        if len(means := at_age[at_age["kind"] == f"mean_{measure}"]):
+            data = means.groupby(["name", "age"], sort=False)[["observed", "estimate"]].mean().reset_index()
+            caption = f"{_FITTED} mean {measure} at each read age, averaged over the years."
+            x_label, y_label = (axis_label(axis, units) for axis in ("age", measure))
+            charts.append(Chart(f"mean_{measure}_at_age", caption, data, "age", y_label, panel="name", x_label=x_label))
     for axis, rows in binned.items():
         if len(samples := rows[rows["sample_size"].notna()]):
             charts += _compositions(samples, axis, axis_label(axis, units))
@@ -71,9 +81,15 @@ def _along_time(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _split(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """The totals, and the rows at age and at length."""
+    """The totals, and the rows at age, at length and at weight."""
     aged, sampled = rows["age"].notna(), rows["sample_size"].notna()
-    return rows[~aged & ~sampled], {"age": rows[aged].astype({"age": int}), "length": rows[~aged & sampled]}
+    weighed = rows["weight"].notna()
+    binned = {
+        "age": rows[aged].astype({"age": int}),
+        "length": rows[~aged & ~weighed & sampled],
+        "weight": rows[weighed],
+    }
+    return rows[~aged & ~sampled], binned
 
 
 def _compositions(rows: pd.DataFrame, axis: str, label: str) -> list[Chart]:

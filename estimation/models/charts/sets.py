@@ -17,7 +17,9 @@ def in_sets(fitted: pd.DataFrame, seasons: Sequence[int | str]) -> pd.DataFrame:
     "name" is that of the set. Each sex, each season, and each of a few months is a set of its own, and "occasion" says
     which season or month. "time" is the year, plus the share of it that has passed where a set has several months.
     """
-    table = fitted.reindex(columns=fitted.columns.union(["sex", "length", "season", "month"], sort=False))
+    table = fitted.reindex(
+        columns=fitted.columns.union(["sex", "length", "weight", "sd", "season", "month"], sort=False)
+    )
     source = table["source"] + ": " + table["data"].str.replace("[_.]", " ", regex=True)
     sex = (", " + table["sex"].astype(str) + "s").where(table["sex"].isin(["female", "male"]), "")
 

@@ -21,8 +21,8 @@ def check_observed(stock: Description, aligned: Aligned) -> None:
             _check_part(stock, key, setting)
         if isinstance(setting, MeanSize) and setting.measure == "length":
             aligned.require_lengths(*key)
-        if kind_of(key) == "mean_weight" and stock.biology.length_weight is None:
-            raise SettingError(key, "the spread of weight at age follows from length. Add biology.length_weight.")
+        if kind_of(key) in ("mean_weight", "weight_composition") and stock.biology.length_weight is None:
+            raise SettingError(key, "the spread of weights follows from that of lengths. Add biology.length_weight.")
         if isinstance(setting, Index) and setting.unit in _ABOUT_THE_MEAN and not stock.recruitment.has_mean:
             problem = f"an index of {setting.unit} needs recruitment to have a mean, which a random walk lacks."
             raise SettingError((*key, "unit"), f"{problem} Change one of them.")

@@ -138,9 +138,7 @@ class Catchability(Varying):
 
     @model_validator(mode="after")
     def _solved_alone(self) -> Self:
-        self.refuse(
-            "bias_correction", not self.solved, "it is not solved; the index has its own key for this"
-        )
+        self.refuse("bias_correction", not self.solved, "it is not solved; the index has its own key for this")
         for key in sorted(self.model_fields_set - {"solved", "bias_correction", "prior"}):
             self.refuse(key, self.solved, "a solved catchability is one number, and no parameter")
         if self.solved and self.prior is not None and self.prior.median is None:
@@ -185,19 +183,24 @@ class Binned(Observed):
 
 
 class Composition(Binned, Chosen):
-    """Proportions at age or at length."""
+    """Proportions at age, at length or at weight."""
 
     likelihood: str = "multinomial"
     unit: Literal["numbers", "biomass"] = "numbers"
     sample_size: NonNegative | None = None
     added: Fraction = 0.0
     compress_tails: Fraction | None = None
+    smallest: Positive | None = None
     compress_bins: int = Field(default=0, ge=0)
     zeros: Literal["drop", "pool"] = "drop"
 
     @classmethod
     def parameter_defaults(cls) -> dict[str, Value | None]:
         return defaults_of(FAMILIES, Value())
+
+    def traits_of(self, name: str) -> Traits | None:
+        parameter = self.family.parameters.get(name)
+        return None if parameter is None else parameter.traits
 
     @property
     def family(self) -> CompositionFamily:

@@ -34,6 +34,7 @@ class Gear(Settings):
     catchability: Varying = Varying()
     age_composition: Compositions = None
     length_composition: Compositions = None
+    weight_composition: Compositions = None
     age_at_length: Compositions = None
     mean_length: MeansAtAge = None
     mean_weight: MeansAtAge = None

@@ -14,6 +14,8 @@ from estimation.stock.tables.pools import pool_labels, with_pools
 from estimation.tables import Table
 
 SEXES = ("female", "male")
+#: What the bins of these kinds of sample hold. Those of any other hold ages.
+AXES = {"length_composition": "length", "weight_composition": "weight"}
 _OLDEST_READING = 300
 _SPELLINGS = {"f": "female", "m": "male", "": "both", "combined": "both"} | {each: each for each in (*SEXES, "both")}
 
@@ -25,7 +27,7 @@ class Samples:
     Attributes:
         samples: Each one's year, any season or month, any pool, and any range of lengths that it was drawn from.
         occasion: The place of each sample's occasion among `occasions`.
-        cells: Each one's age or length, and its sex if the table has sexes.
+        cells: Each one's age, length or weight, and its sex if the table has sexes.
         sizes: For a composition [sample]; for mean sizes, the fish in each cell.
         grouping: [read age or the stock's length, bin]. Ages may be read as older than the stock's oldest.
         pooling: [sex and bin, cell].
@@ -59,7 +61,7 @@ class Axes:
 def proportions(table: Table, key: Key, axes: Axes, settings: Composition, operation: Whereabouts) -> Samples:
     """Each sample is rescaled to sum to one. A bin without a row has no fish, and a sample without fish is none."""
     kind = kind_of(key)
-    axis = "length" if kind == "length_composition" else "age"
+    axis = AXES.get(kind, "age")
     rows, pools = with_pools(operation.rows(table.long("proportion", axis)), settings.pools, key, operation)
     grid = _Grid(rows, axis, axes, settings, conditional=kind == "age_at_length")
     table, column = grid.table, value_column(grid.table, "proportion", "count", "number", "numbers")
@@ -134,7 +136,7 @@ class _Grid:
         self.occasion = np.zeros(len(self.samples), dtype=int)
         self.occasion[self.sample] = rows.occasion
 
-        labels, bins, self.grouping = (_age_bins if axis == "age" else _length_bins)(table, axes, settings)
+        labels, bins, self.grouping = _BINS[axis](table, axes, settings)
         sex = _sexes(table, axes.n_sexes)
         table.reject_repeats(**keys, **{axis: labels}, **({"sex": sex} if table.find("sex") else {}))
         pooled = np.isin(bins, labels[sex == "both"]) | (sex == "both").all()
@@ -199,12 +201,27 @@ def _bins_of_their_own(table: Table, axes: Axes, bins: np.ndarray) -> tuple[np.n
     if bins[1] <= edges[0] or bins[-1] > edges[-1]:
         problem = f"some would be empty, since growth.lengths runs from {edges[0]:g} to {edges[-1]:g}."
         raise SettingError(("bins",), f"{problem} Pool the outer bins, or widen growth.lengths.")
-    column = table.require("length")
-    matches = np.isclose(table.numbers(column)[:, None], bins)
-    table.reject(~matches.any(axis=1), column, "is not the lower edge of one of the bins. Make them agree.")
     widths = np.diff(edges, append=np.inf)
     share_below = np.clip((bins[1:] - edges[:, None]) / widths[:, None], 0, 1)
-    return bins[matches.argmax(axis=1)], bins, np.diff(share_below, prepend=0, append=1)
+    return _as_one_of(table, "length", bins), bins, np.diff(share_below, prepend=0, append=1)
+
+
+def _weight_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which lengths fall in each depends on the parameters, so nothing is grouped here."""
+    if settings.bins is None:
+        raise SettingError(("bins",), "this is required for weights. Give the lower edges of their bins.")
+    bins = np.array(settings.bins)
+    return _as_one_of(table, "weight", bins), bins, np.eye(bins.size)
+
+
+_BINS = {"age": _age_bins, "length": _length_bins, "weight": _weight_bins}
+
+
+def _as_one_of(table: Table, name: str, bins: np.ndarray) -> np.ndarray:
+    column = table.require(name)
+    matches = np.isclose(table.numbers(column)[:, None], bins)
+    table.reject(~matches.any(axis=1), column, "is not the lower edge of one of the bins. Make them agree.")
+    return bins[matches.argmax(axis=1)]
 
 
 def _edges(table: Table, column: str, axes: Axes) -> np.ndarray:

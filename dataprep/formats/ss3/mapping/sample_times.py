@@ -18,7 +18,8 @@ UNLIKE_POOL = refusal(
 _SURVEY = 3
 #: A month above this is an instant, even for a fleet that otherwise samples through the season.
 _AT_AN_INSTANT = 1000
-_LENGTH_SIZES = 4
+#: The codes of two variance adjustments.
+_LENGTH_SIZES, SIZE_FREQUENCY_SIZES = 4, 7
 #: For each kind of data, its name in a note, and the column that weighs a row within a super-period.
 _KINDS = {
     "indices": ("indices", "se"),
@@ -160,11 +161,13 @@ def _pools(rows: pd.DataFrame, kind: str) -> pd.Series:
 
 
 def _weights(context: Context, rows: pd.DataFrame, kind: str) -> pd.Series:
-    """The row with the data weighs 1. Of all the kinds, only lengths are adjusted before they weigh."""
+    """The row with the data weighs 1. Of all the kinds, only sizes are adjusted before they weigh."""
     column = _KINDS[kind][1]
     weights = pd.Series(1.0, rows.index) if column is None else rows[column].astype(float)
     if kind == "lengths" and len(rows):
         weights = length_sample_sizes(context, rows)
+    if kind == "size_frequencies":
+        weights *= [context.variance_adjustment(SIZE_FREQUENCY_SIZES, fleet) for fleet in rows["fleet"]]
     return weights.mask(rows["is_fitted"], 1.0)
 
 

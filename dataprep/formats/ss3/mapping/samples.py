@@ -12,18 +12,31 @@ from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.discards import has_discards
 from dataprep.formats.ss3.mapping.growth import as_bins
 from dataprep.formats.ss3.mapping.refusals import refusal
-from dataprep.formats.ss3.mapping.sample_times import Observations, length_sample_sizes, observed, season_column
+from dataprep.formats.ss3.mapping.sample_times import (
+    SIZE_FREQUENCY_SIZES,
+    Observations,
+    length_sample_sizes,
+    observed,
+    season_column,
+)
 from dataprep.formats.ss3.mapping.samples_ageing import ageing_error, finish_ageing
-from dataprep.formats.ss3.mapping.samples_bins import check_age_bins, check_length_bins, with_length_ranges
+from dataprep.formats.ss3.mapping.samples_bins import (
+    check_age_bins,
+    check_length_bins,
+    size_frequency_bins,
+    with_length_ranges,
+)
 from dataprep.formats.ss3.mapping.samples_unfitted import refuse_other_data
 from estimation.errors import InputError
 
 NO_DISCARDS = refusal("Data", "samples of the discards of a fleet that discards nothing")
 TWEEDIE = refusal("Data", "the multivariate Tweedie likelihood")
 WITHOUT_LOG_SD = refusal("Data", "an SD that depends on the estimates, with its log left out of the likelihood")
-WEIGHED_TWO_WAYS = refusal("Data", "mean weights, which follow from lengths, in a model with weights from wtatage.ss")
+WEIGHED_TWO_WAYS = refusal(
+    "Data", "samples of weights, which follow from lengths, in a model with weights from wtatage.ss"
+)
 
-KINDS = ("lengths", "ages", "sizes_at_age", "mean_sizes")
+KINDS = ("lengths", "size_frequencies", "ages", "sizes_at_age", "mean_sizes")
 #: By its code, the halves of a row that are used, and whose they are.
 _SEXES = {0: {0: "both"}, 1: {0: "female"}, 2: {1: "male"}, 3: {0: "female", 1: "male"}}
 _PARTS = {0: "catch", 1: "discards", 2: "landings"}
@@ -31,7 +44,10 @@ _DISCARDED, _RETAINED = 1, 2
 _LIKELIHOODS = {1: "dirichlet_multinomial", 2: "saturating_dirichlet_multinomial"}
 #: The codes of the variance adjustments and the lambdas. Those of size at age differ.
 _MEAN_SIZE, _LENGTHS, _AGES, _SIZE_AT_AGE_ADJUSTMENT, _SIZE_AT_AGE_LAMBDA = 3, 4, 5, 6, 7
+_SIZE_FREQUENCY_LAMBDA = 6
 _OF_WEIGHT = 2
+_IN_BIOMASS = 1
+_UNCOMPRESSED = {"tail": -1, "compress_bins": 0, "combine_sexes": 0}
 _LEAST = 0.001
 
 Samples = dict[str, Observations]
@@ -60,7 +76,7 @@ def finish_samples(conversion: Conversion) -> None:
     for lines in conversion.control.composition_lines.values():
         for line in lines:
             conversion.values.unused(line)
-    data.mark_read("lengths", "ages", "length_range_method", "mean_size_freedom", "subseasons")
+    data.mark_read("lengths", "size_frequencies", "ages", "length_range_method", "mean_size_freedom", "subseasons")
     conversion.control.mark_read("sd_offset", "variance_adjustments")
 
 
@@ -79,6 +95,7 @@ class SampleSets:
 
     def of(self, samples: Samples) -> Section:
         self._add_lengths(samples["lengths"])
+        self._add_size_frequencies(samples["size_frequencies"])
         self._add_ages(samples["ages"])
         self._add_sizes_at_age(samples["sizes_at_age"])
         self._add_mean_sizes(samples["mean_sizes"])
@@ -99,6 +116,36 @@ class SampleSets:
             table = self._proportions(own, "length", lengths.bins, own_controls)
             settings = self._composition(lengths.bins, own_controls) | self._weighted(_LENGTHS)
             self._add("length_composition", own, table, settings)
+
+    def _add_size_frequencies(self, samples: Observations) -> None:
+        """Lengths in bins of their own, or weights. Their tails are never compressed."""
+        conversion = self._conversion
+        if not samples:
+            return
+        adjustment = conversion.variance_adjustment(SIZE_FREQUENCY_SIZES, self._fleet)
+        rows = samples.rows.assign(size=samples.rows["size"] * adjustment)
+        for own in self._split(samples.only(rows), "method", "sex"):
+            number = int(own.rows["method"].iloc[0])
+            method = conversion.data.size_frequencies[number - 1]
+            measure, bins, smallest = size_frequency_bins(conversion, number)
+            self._check_weights(measure)
+            controls = {"added": max(method.added, 0), "error": method.error, "parameter": method.parameter}
+            settings = self._composition(bins, pd.Series(_UNCOMPRESSED | controls))
+            if smallest is not None:
+                settings["smallest"] = smallest
+            if method.units == _IN_BIOMASS:
+                settings["unit"] = "biomass"
+            table = self._proportions(own, measure, bins, pd.Series(_UNCOMPRESSED))
+            self._add(f"{measure}_composition", own, table, settings | weighted(self._lambda_of_method(number)))
+
+    def _lambda_of_method(self, number: int) -> float:
+        control = self._conversion.control
+        rows = control.lambdas
+        is_own = (rows["component"] == _SIZE_FREQUENCY_LAMBDA) & (rows["fleet"] == self._fleet)
+        own = rows["value"][is_own & (rows["method"] == number) & (rows["phase"] <= control.last_lambda_phase)]
+        if own.nunique() > 1:
+            self._conversion.lambda_of(_SIZE_FREQUENCY_LAMBDA, self._fleet)  # for its note on phases
+        return float(own.iloc[-1]) if len(own) else 1.0
 
     def _add_ages(self, samples: Observations) -> None:
         conversion = self._conversion
@@ -255,7 +302,7 @@ class SampleSets:
     def _check_weights(self, measure: str) -> None:
         conversion = self._conversion
         if measure == "weight" and conversion.control.reads_weights:
-            conversion.refuse(WEIGHED_TWO_WAYS, f"The mean weights of {conversion.names[self._fleet]}")
+            conversion.refuse(WEIGHED_TWO_WAYS, f"The samples of weight of {conversion.names[self._fleet]}")
 
 
 def _half(rows: pd.DataFrame, place: int, bins: np.ndarray) -> pd.DataFrame:

@@ -8,9 +8,11 @@ from dataprep.formats.ss3.mapping.refusals import refusal
 from estimation.errors import InputError
 
 AGE_BINS = refusal("Data", "age bins that are not whole ages, or fewer than two of them")
-LENGTH_BINS = refusal("Data", "length bins of the data that are finer than the population's, or lie beyond them")
+LENGTH_BINS = refusal("Data", "bins of length or weight that are finer than the population's, or lie beyond them")
 
 _POPULATION_BINS, _DATA_BINS = 1, 2
+#: By the code of a size frequency's scale: what it measures, and the kilograms or centimetres in its unit.
+_SCALES = {1: ("weight", 1.0), 2: ("weight", 0.4536), 3: ("length", 1.0), 4: ("length", 2.54)}
 
 
 def check_age_bins(context: Context, bins: np.ndarray) -> None:
@@ -19,16 +21,42 @@ def check_age_bins(context: Context, bins: np.ndarray) -> None:
 
 
 def check_length_bins(context: Context, bins: np.ndarray) -> None:
-    """Stock Synthesis steps to the next data bin at most once in each of the population's bins."""
     edges = context.data.length_bins
-    next_edge = np.searchsorted(edges, bins[1:] - 1e-6)
-    if bins.size < 2 or next_edge[0] == 0 or next_edge[-1] == edges.size or (np.diff(next_edge) == 0).any():
+    if not _can_be_filled(bins, edges):
         context.refuse(LENGTH_BINS, "The length bins")
     elif not np.isclose(edges, bins[1]).any():
         context.note(
             f"One of the population's length bins straddles the data's edge at {bins[1]:g}. Stock Synthesis loses "
             "the fish of its lower part from the first data bin. They are counted here."
         )
+
+
+def size_frequency_bins(context: Context, number: int) -> tuple[str, np.ndarray, float | None]:
+    """What a method measures, its bins, and the size below which it leaves fish out, if that leaves out any."""
+    method = context.data.size_frequencies[number - 1]
+    if method.scale not in _SCALES:
+        raise InputError(f"{context.data.path}: the scale of size frequency method {number} should be 1 to 4.")
+    measure, unit = _SCALES[method.scale]
+    bins = (np.abs(method.bins) * unit).round(9)
+    lengths = context.data.length_bins
+    of_each_sex = [lengths]
+    if measure == "weight":
+        lines = context.control.biology.lines.values()
+        of_each_sex = [
+            own.peek("weight_a").peek("value") * lengths ** own.peek("weight_b").peek("value") for own in lines
+        ]
+    if not all(_can_be_filled(bins, edges) for edges in of_each_sex):
+        context.refuse(LENGTH_BINS, f"The bins of size frequency method {number}")
+    if method.bins[0] < 0 or all(edges[1] >= bins[0] for edges in of_each_sex):
+        return measure, bins, None
+    # Stock Synthesis keeps a population bin that ends just on the first edge.
+    return measure, bins, float(f"{bins[0] * (1 - 1e-6):.8g}")
+
+
+def _can_be_filled(bins: np.ndarray, edges: np.ndarray) -> bool:
+    """Stock Synthesis steps to the next data bin at most once in each of the population's bins."""
+    next_edge = np.searchsorted(edges, bins[1:] - 1e-9)
+    return bool(bins.size > 1 and next_edge[0] > 0 and next_edge[-1] < edges.size and np.diff(next_edge).all())
 
 
 def with_length_ranges(context: Context, rows: pd.DataFrame) -> pd.DataFrame:

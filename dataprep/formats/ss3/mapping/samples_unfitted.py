@@ -2,13 +2,11 @@
 
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.refusals import refusal
-from dataprep.formats.ss3.mapping.sample_times import observed
 
 TAGS = refusal("Data", "tags")
 MORPHS = refusal("Data", "morph compositions")
-SIZE_FREQUENCIES = refusal("Data", "generalized size frequencies")
 
-_SIZE_FREQUENCY, _MORPHS, _TAG_SHARES, _TAG_TOTALS = 6, 14, 15, 16
+_MORPHS, _TAG_SHARES, _TAG_TOTALS = 14, 15, 16
 _REASON = "Stock Synthesis gives these data no weight"
 
 
@@ -22,10 +20,7 @@ def refuse_other_data(conversion: Conversion) -> None:
             conversion.refuse(MORPHS, "The morph composition data")
         else:
             conversion.note("The morph compositions have no weight, and are left out.")
-    for fleet in data.fleets:
-        if observed(conversion, "size_frequencies", fleet):
-            conversion.refuse(SIZE_FREQUENCIES, "The generalized size frequency data")
-    conversion.without_effect(data, "tags", "morph_compositions", "size_frequencies", reason=_REASON)
+    conversion.without_effect(data, "tags", "morph_compositions", reason=_REASON)
 
 
 def _tags(conversion: Conversion) -> None:
