@@ -70,8 +70,8 @@ def logistic_plateau(
 
     start = x[0] if rises_from is None else rises_from
     top_end = peak + top_width
-    risen = _limb(x, start, peak, rise_logit, slope)
-    fallen = _limb(x, top_end, x[-1], fall_logit, falling_slope)
+    risen = _limb(x, start, peak, rise_logit, slope, margin=1e-7 if sharpness is None else 1e-4)
+    fallen = _limb(x, top_end, x[-1], fall_logit, falling_slope, margin=1e-4)
     rise = first_value + (1 - first_value) * risen
     fall = 1 - torch.sigmoid(-last_logit) * fallen
     if sharpness is None:
@@ -81,11 +81,11 @@ def logistic_plateau(
     return (rise * (1 - past_peak) + past_peak) * (1 - past_top) + fall * past_top
 
 
-def _limb(x: Tensor, start: Tensor | float, end: Tensor, middle_logit: Tensor, slope: Tensor) -> Tensor:
+def _limb(x: Tensor, start: Tensor | float, end: Tensor, middle_logit: Tensor, slope: Tensor, margin: float) -> Tensor:
     """A logistic stretched from 0 at `start` to 1 at `end`, and raised to the power that makes its middle 1/2."""
     middle = start + (end - start) * middle_logit.sigmoid()
-    # Stretching it a little less keeps the power's base off 0.
-    lowest = 0.9999 * (slope * (start - middle)).sigmoid()
+    # Stretching it less by the margin keeps the power's base off 0. The numbers are Stock Synthesis'.
+    lowest = (1 - margin) * (slope * (start - middle)).sigmoid()
     highest = 1.00001 * (slope * (end - middle)).sigmoid()
     power = np.log(0.5) / ((0.5 - lowest) / (highest - lowest)).log()
     stretched = ((slope * (x - middle)).sigmoid() - lowest) / (highest - lowest)

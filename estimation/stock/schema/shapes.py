@@ -218,9 +218,9 @@ class Shape(CurveKeys):
             if parameter.needs is not None:
                 names = self.entry.alternatives()[parameter.needs]
                 self.refuse(key, not self.given_parameters.keys() & set(names), f"it needs {either(names)}")
-        for name in ("width", "falling_width"):
-            if name in self.given_parameters and self.given_parameters[name].natural_start == 0:
-                raise SettingError((name,), "0 is impossible. For a knife edge, give a small width such as 0.01.")
+        for key in ("width", "falling_width"):
+            if key in self.given_parameters and self.given_parameters[key].natural_start == 0:
+                raise SettingError((key,), "0 is impossible. For a knife edge, give a small width such as 0.01.")
         name = self.entry.free_values
         if name is None:
             return self

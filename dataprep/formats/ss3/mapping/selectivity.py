@@ -21,7 +21,10 @@ CHANGED_MIRROR = refusal("Selectivity", "a mirror with a dog-leg or 2D AR(1) dev
 DOG_LEG_OVER_MALES = refusal(
     "Selectivity", "a dog-leg on pattern 44 or 45, or with a youngest age that its pattern ignores"
 )
-LENGTHS_BESIDE_WEIGHTS = refusal("Selectivity", "selectivity at length beside empirical weights at age")
+LENGTHS_BESIDE_WEIGHTS = refusal(
+    "Selectivity",
+    "a fishery's selectivity at length beside empirical weights, where Stock Synthesis leaves it out of the catch",
+)
 
 Pattern = Callable[[CurveLines], Section]
 _AT_LENGTH: dict[int, Pattern] = {
@@ -63,6 +66,7 @@ _AT_AGE: dict[int, Pattern] = {
 _MIRROR, _MIRROR_OF_RANGE = 15, 5
 #: The patterns that select nothing below a youngest age.
 _WITH_YOUNGEST_AGE = (12, 13, 14, 16, 18, 20, 26, 27, 42)
+_SURVEY = 3
 _FLAT = {"form": "flat"}
 
 
@@ -75,7 +79,7 @@ def selectivity(conversion: Conversion, fleet: int, name: str, heading: str = "f
     at_length = _curve(CurveLines(conversion, fleet, by_length=True), name, heading)
     if at_length == _FLAT:
         return {"selectivity": "flat" if at_age == _FLAT else at_age}
-    if conversion.control.reads_weights:
+    if conversion.control.reads_weights and conversion.data.fleets[fleet].kind != _SURVEY:
         conversion.refuse(LENGTHS_BESIDE_WEIGHTS, f"The length selectivity of {conversion.names[fleet]}")
     return ({} if at_age == _FLAT else {"selectivity": at_age}) | {"length_selectivity": at_length}
 

@@ -153,8 +153,12 @@ def random_walk(source: CurveLines) -> Section:
 
     changes = {age: source.value(lines[age]) for age in range(1, len(lines)) if codes[age] is None}
     curve = _increments(changes, last_age=len(lines) - 1)
-    if curve["form"] != "flat":
-        curve |= scaling
+    if curve["form"] == "flat":
+        scaling = {}
+    elif not scaling and curve["knots"][0] < first_selected:
+        # The highest value may be at an age that is then left out.
+        scaling = {"normalise_over": bins.limits(0, bins.last)}
+    curve |= scaling
     return curve | bins.within(first_selected, last_selected)
 
 

@@ -101,11 +101,13 @@ class CurveLines:
         """The code that a line holds in every year, or None for a parameter."""
         blocks = block_values(line)
         if line.value > CODE:
-            if any(value <= CODE for value in blocks):
-                self.conversion.refuse(CHANGING_CODE, line.where)
-            return None
-        if len(line.varying_lines()) > len(blocks) or any(value != line.value for value in blocks):
+            changes = any(value <= CODE for value in blocks)
+        else:
+            changes = len(line.varying_lines()) > len(blocks) or any(value != line.value for value in blocks)
+        if changes and self.values.varies(line):
             self.conversion.refuse(CHANGING_CODE, line.where)
+        if line.value > CODE:
+            return None
         self.unused(line)
         return line.value
 
