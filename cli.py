@@ -561,11 +561,17 @@ def convert(
 ) -> None:
     """Turn the input of SAM, ASAP, WHAM or Stock Synthesis into a stock file."""
     with _working(out, "Converting"):
-        import dataprep
+        from dataprep.formats.convert import convert_and_prove
 
-        notes = dataprep.convert(source, out, **_given(config=config, model=model))
+        notes, proof, doubts = convert_and_prove(source, out, **_given(config=config, model=model))
     for note in notes:
         typer.echo(f"Note: {note}")
+    if proof is not None:
+        typer.echo(f"\n{proof}\n")
+    for doubt in doubts:
+        typer.echo(f"Warning: {doubt}", err=True)
+    if proof is not None:
+        typer.echo(proof.verdict())
     _offer_to_run(out)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from dataprep.formats.ss3.proof.components import by_component, joined
 from dataprep.formats.ss3.reading.answers import Answers
 
+FOLLOWED_VERSION = "3.30.25"
 TERM_TOLERANCE = 0.1
 SSB_TOLERANCE = 0.001
 #: Stock Synthesis writes six digits.
@@ -27,6 +28,10 @@ class Proof:
     ssb: pd.DataFrame
     #: Our terms, one by one.
     terms: dict[str, float]
+    #: That of the stored run, if its files say.
+    version: str | None
+    #: The lines that the control file fixes at other values than the run had.
+    edited: list[str]
 
     @property
     def differing(self) -> list[str]:
@@ -53,19 +58,31 @@ class Proof:
             ours, theirs, difference = self.ssb.loc[self.worst_year].to_numpy()
             if not abs(difference) <= SSB_TOLERANCE:
                 found.append(f"SSB in {self.worst_year} is {ours:.6g} here, and {theirs:.6g} in Stock Synthesis")
-        return [f"At the stored estimates, {each}." for each in found]
+        sentences = [f"At the stored estimates, {each}." for each in found]
+        if self.edited:
+            others = f", and {len(self.edited) - 1} more likewise" if len(self.edited) > 1 else ""
+            sentences.append(f"The stored run is of other input: {self.edited[0]}{others}.")
+        return sentences
 
     def verdict(self) -> str:
         if self.warnings():
-            return (
-                "The stock does not give Stock Synthesis' stored answers. If the input files were edited after that "
-                "run, run it again and convert again. If not, do not rely on this conversion."
-            )
+            return self._doubt()
         if self.worst_year is None:
             return "At its stored estimates, the stock gives Stock Synthesis' objective. No SSB is stored."
         return (
             f"At its stored estimates, the stock gives Stock Synthesis' answers: each likelihood term within "
             f"{TERM_TOLERANCE:g}, and SSB within {SSB_TOLERANCE:.1%} in every year."
+        )
+
+    def _doubt(self) -> str:
+        cause = "The input files may have been edited since that run"
+        if self.version and self.version != FOLLOWED_VERSION:
+            cause += (
+                f", or its version, {self.version}, may differ in this from {FOLLOWED_VERSION}, which is followed here"
+            )
+        return (
+            f"The stock is not shown to give Stock Synthesis' answers. {cause}. "
+            "Run Stock Synthesis again and convert again; if a warning remains, do not rely on the conversion."
         )
 
     def __str__(self) -> str:

@@ -18,12 +18,12 @@ _COMPONENTS = {
     r"[^.]+\.discards\.(total|share)": "Discard",
     r"[^.]+\.index": "Survey",
     r"[^.]+\.(.*\.)?mean_size.*": "Mean_body_wt",
-    r"[^.]+\.(.*\.)?length_composition.*": "Length_comp",
+    r"[^.]+\.(.*\.)?(length|weight)_composition.*": "Length_comp",
     r"[^.]+\.(.*\.)?(age_composition|age_at_length).*": "Age_comp",
     r"[^.]+\.(.*\.)?mean_(length|weight).*": "Size_at_age",
 }
-#: One term here holds all the recruitment deviations.
-_JOINED = {"Forecast_Recruitment": "Recruitment"}
+#: One term here holds all the recruitment deviations, and size frequencies are compositions like any other.
+_JOINED = {"Forecast_Recruitment": "Recruitment", "SizeFreq": "Length_comp"}
 
 
 def component_of(term: str) -> str | None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dataprep.formats.draft import Draft
 from dataprep.workup.stock_file import StockFile
+from estimation.errors import InputError
 from estimation.report.files import write_folder
 
 
@@ -16,7 +17,11 @@ def evaluate_at_starts(draft: Draft) -> tuple[dict[str, float], pd.Series]:
     # The stock that the user gets has the same data, and gives its own warnings about them.
     with tempfile.TemporaryDirectory() as trial, warnings.catch_warnings(action="ignore"):
         write_folder(Path(trial), draft.files())
-        stock = StockFile(Path(trial)).outline
+        try:
+            stock = StockFile(Path(trial)).outline
+        except InputError as error:
+            problem = str(error).replace(str(Path(trial, "_"))[:-1], "")
+            raise InputError(f"The stored estimates do not make a valid stock: {problem}") from None
 
         from estimation.engine.layout import Layout
         from estimation.models.catch_at_age.model import CatchAtAge

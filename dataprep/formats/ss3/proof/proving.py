@@ -6,10 +6,13 @@ from pathlib import Path
 from dataprep.formats.ss3.mapping.stock import map_model
 from dataprep.formats.ss3.proof.comparing import Proof, component_table, ssb_table
 from dataprep.formats.ss3.proof.evaluating import evaluate_at_starts
-from dataprep.formats.ss3.reading import read_model, with_estimates
+from dataprep.formats.ss3.reading import Model, read_model, with_estimates
 from dataprep.formats.ss3.reading.answers import find_answers, read_answers, read_objective
 from dataprep.formats.ss3.reading.estimates import find_estimates
 from estimation.errors import InputError
+
+#: The stock-recruit curve whose R0 and steepness Stock Synthesis works out.
+_BY_ALPHA_AND_BETA = 10
 
 
 def prove(starter_path: Path) -> Proof | None:
@@ -23,8 +26,10 @@ def prove(starter_path: Path) -> Proof | None:
     if objective is None or not math.isfinite(objective):
         raise InputError(f"{answers_path or estimates_path}: expected the value of the objective, but found none.")
 
-    conversion = map_model(with_estimates(read_model(starter_path), estimates_path))
-    conversion.draft.stop_if_unsupported()
+    model = read_model(starter_path)
+    estimated = with_estimates(model, estimates_path)
+    edited = _edited_lines(model, estimated)
+    conversion = map_model(estimated)
     terms, ssb = evaluate_at_starts(conversion.draft)
     files = dict.fromkeys(path.name for path in (estimates_path, answers_path) if path)
     return Proof(
@@ -32,4 +37,21 @@ def prove(starter_path: Path) -> Proof | None:
         components=component_table(terms, conversion.constants, answers, objective),
         ssb=ssb_table(ssb, answers),
         terms=terms,
+        version=answers.version if answers else None,
+        edited=edited,
     )
+
+
+def _edited_lines(model: Model, estimated: Model) -> list[str]:
+    """The stored values replace the fixed ones too, which would hide an edit to one of those."""
+    control = model.control
+    worked_out = [each.q for each in control.catchability.values() if each.floats or each.link in (2, 4)]
+    if control.recruitment.curve == _BY_ALPHA_AND_BETA:
+        worked_out += [control.recruitment.log_r0, control.recruitment.curve_lines[0]]
+    found = []
+    for group, lines in control.in_order.items():
+        for line, stored in zip(lines, estimated.control.in_order[group], strict=True):
+            is_same = math.isclose(line.value, stored.value, rel_tol=1e-5, abs_tol=1e-10)
+            if line.phase < 0 and line not in worked_out and not is_same:
+                found.append(f"{line.where} fixes {line.name} at {line.value:g}, where the run had {stored.value:g}")
+    return found

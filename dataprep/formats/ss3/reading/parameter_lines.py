@@ -112,6 +112,12 @@ class LineReader:
         self._check(base, "hundreds of the environmental link", base.env_link, list(_ENV_LINES))
         for part, numbers in _ENV_LINES[base.env_link].items():
             base.env.append(self._varying(base, f"the environmental {part} of {base.name}", generation, numbers))
+        if len(base.env) == 2 and _numbers_of(base.env[0]) != _numbers_of(base.env[1]):
+            offset, slope = base.env
+            base.env[0] = self._line(offset.name, _numbers_of(slope), offset.where)
+            self._stream.notes.append(
+                f"{offset.where}: Stock Synthesis gives {offset.name} the bounds, start, prior and phase of the slope."
+            )
 
     def _add_deviations(self, base: ParameterLine, generation: int) -> None:
         self._check(base, "link of the deviations", base.deviation_link, _DEVIATION_LINKS)

@@ -235,7 +235,8 @@ class SelectivityField(Record):
 @dataclass(eq=False)
 class Control(Record):
     path: Label[Path]
-    reads_weights: bool
+    #: The model's `weights` are there if it does.
+    reads_weights: Label[bool]
     structure: Structure
     #: The first and last year of each block in each design. A line holds its own blocks too.
     block_designs: Label[list[list[tuple[int, int]]]]

@@ -52,7 +52,7 @@ class SizeFrequency(Record):
     added: float
     error: int
     parameter: int
-    #: A negative first edge leaves out smaller fish.
+    #: Smaller fish are left out, unless the first edge is given as negative.
     bins: np.ndarray
     #: method, year, month, fleet, sex, partition, size, and numbered columns.
     samples: pd.DataFrame
@@ -101,7 +101,7 @@ class Data(Record):
 
     #: Indexed by fleet: units, error, sd_report. `units` is 0 numbers, 1 weight, 2 F, 30 SSB, 31 exp(deviation),
     #: 32 SSB times that, 33 recruits, 34 depletion, 35 a parameter's deviations, 36 the recruitment deviation.
-    #: `error` is -1 normal, 0 lognormal, or the degrees of freedom of a t on the log scale.
+    #: `error` is -1 normal, 0 lognormal, 1 that with its bias corrected, or the degrees of freedom of a log-t.
     index_setup: pd.DataFrame
     #: year, month, fleet, value, se.
     indices: pd.DataFrame

@@ -1,0 +1,155 @@
+"""At Stock Synthesis' stored estimates a converted stock gives its stored answers, and says so when it does not."""
+
+import gzip
+import re
+
+import pandas as pd
+import pytest
+
+import dataprep
+import ss3_layouts as layouts
+from dataprep.formats.ss3.proof.components import by_component
+from dataprep.formats.ss3.proof.proving import prove
+from estimation.errors import InputError
+from ss3_layouts import put, rewrite
+from validation import agree
+
+PROVED = ["big_skate_2019", "black_rockfish_wa_2023", "bsai_flathead_2024", "bsai_skate_2023", "chile_hake", "dogfish_2011", "goa_pcod_2022", "gopher_rockfish_2019", "growth_timevary", "hake_2018", "hake_2019_2dar", "lorenzen_trend", "np_swordfish_2023", "platoons", "sablefish_2015", "sablefish_2023", "selex_age", "selex_length", "simple_discard", "simple_small", "ss3sim_cod", "sttj_yellowtail_snapper", "three_area", "vermilion_rockfish_wa_2021", "vermilion_snapper", "wtatage_age_selex", "ebs_pacific_cod", "simple"]
+ANSWERS = ["ss3.par", "ss_summary.sso"]
+AGREES = "the stock gives Stock Synthesis' answers"
+
+
+def models(shared):
+    starters = [*shared.glob("assessments/ss3/*/starter.ss"), *shared.glob("peers/ss3_*/starter.ss")]
+    return {starter.parent.name.removeprefix("ss3_"): starter for starter in starters}
+
+
+@pytest.fixture
+def folder(shared, tmp_path):
+    return layouts.copy_of(shared, tmp_path / "model", answers=ANSWERS)
+
+
+@pytest.fixture
+def convert(command, folder):
+    def run():
+        result = command("convert", folder, "--out", folder.parent / "stock")
+        assert result.exit_code == 0
+        assert (folder.parent / "stock/stock.toml").exists()
+        return result
+
+    return run
+
+
+@pytest.mark.parametrize("name", PROVED)
+def test_each_model_gives_its_stored_likelihood_and_ssb(shared, name):
+    starter = models(shared)[name]
+    proof = prove(starter)
+    case = f"Stock Synthesis at its estimates, ss3_{name}"
+
+    ssb = pd.read_csv(starter.with_name("expected_series.csv")).set_index("year")["ssb"].dropna()
+    agree(case, "SSB", proof.ssb["ours"][ssb.index], ssb, rtol=0.001)
+
+    stored = pd.read_csv(starter.with_name("expected_likelihood.csv"), index_col=0).iloc[:, 0]
+    stored = stored.rename({"InitEQ_regime": "InitEQ_Regime"})
+    stored["Recruitment"] += stored.pop("Forecast_Recruitment")
+    stored = stored[~stored.index.str.contains("TOTAL|Sum_recdevs|info_only")]
+    ours = (proof.components["ours"] + proof.components["constant"]).drop("Total")
+    agree(case, "likelihood terms", *ours.align(stored, fill_value=0), atol=0.1)
+    assert proof.warnings() == []
+
+
+def test_every_other_stored_model_is_refused(shared):
+    for name, starter in models(shared).items():
+        if name not in PROVED:
+            with pytest.raises(InputError, match="not supported"):
+                prove(starter)
+
+
+def test_the_command_prints_our_terms_and_ssb_beside_theirs(convert):
+    result = convert()
+    assert re.search(r"Length_comp +366\.75\d+ +0\.0000 +366\.7560", result.stdout)
+    assert re.search(r"2022.* 9552\.99 +9552\.99", result.stdout)
+    assert AGREES in result.stdout
+    assert result.stderr == ""
+
+
+def test_the_stock_that_is_written_keeps_the_control_files_starts(convert, folder):
+    put(folder / "control.ss", "L_at_Amin_Fem", "10 45 31.25 36 10 0 2 0 0 0 0 0 0 0")
+    assert AGREES in convert().stdout
+    assert "start = 31.25" in (folder.parent / "stock/stock.toml").read_text()
+
+
+@pytest.mark.parametrize("kept", ["Report.sso.gz", "Report.sso", "ss_summary.sso"])
+def test_a_report_or_a_summary_is_enough(shared, tmp_path, kept):
+    folder = layouts.copy_of(shared, tmp_path / "model", answers=["Report.sso.gz", "ss_summary.sso"])
+    (folder / "Report.sso").write_bytes(gzip.decompress((folder / "Report.sso.gz").read_bytes()))
+    for name in {"Report.sso.gz", "Report.sso", "ss_summary.sso"} - {kept}:
+        (folder / name).unlink()
+    assert AGREES in dataprep.convert(folder, tmp_path / "stock")[-1]
+
+
+def test_a_par_file_alone_proves_the_objective(folder):
+    (folder / "ss_summary.sso").unlink()
+    assert "gives Stock Synthesis' objective" in prove(folder / "starter.ss").verdict()
+    rewrite(folder / "ss3.par", "value = 754", "value = 755")
+    assert prove(folder / "starter.ss").warnings() == [
+        "At the stored estimates, the objective is 754.302 here, and 755.302 in Stock Synthesis."
+    ]
+
+
+def test_a_term_that_differs_is_named_on_the_screen_and_in_the_stock_file(convert, folder):
+    rewrite(folder / "ss_summary.sso", "Age_comp 231.845", "Age_comp 232.045")
+    result = convert()
+    warning = "At the stored estimates, the likelihood term Age_comp is 231.845 here, and 232.045 in Stock Synthesis."
+    assert result.stderr == f"Warning: {warning}\n"
+    assert AGREES not in result.stdout
+    assert warning in (folder.parent / "stock/stock.toml").read_text()
+
+
+def test_ssb_that_differs_in_one_year_is_named(folder, tmp_path):
+    rewrite(folder / "ss_summary.sso", "SSB_2022 9552.99", "SSB_2022 9570")
+    *_, warning, verdict = dataprep.convert(folder, tmp_path / "stock")
+    assert "SSB in 2022 is 9552.99 here, and 9570 in Stock Synthesis" in warning
+    assert "not shown" in verdict
+
+
+def test_a_fixed_value_edited_since_the_run_is_named(convert, folder):
+    put(folder / "control.ss", "SR_BH_steep", "0.2 1 0.7 0.8 1 0 -4 0 0 0 0 0 0 0")
+    result = convert()
+    assert "fixes steepness at 0.7, where the run had 0.8" in result.stderr
+    assert AGREES not in result.stdout
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:1200])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (layouts.marked_lines, "expected 24 values for biology"),
+        (lambda folder: put(folder / "control.ss", "L_at_Amin_Fem", "30 45 36 36 10 0 2 0 0 0 0 0 0 0"), "Warning"),
+        (lambda folder: cut_short(folder / "ss3.par"), "ss3.par"),
+        (lambda folder: cut_short(folder / "ss_summary.sso"), "ss_summary.sso: expected the likelihood"),
+        (lambda folder: (folder / "ss3.par").write_text(""), "ss3.par"),
+        (lambda folder: rewrite(folder / "ss3.par", r"(SRparm\[1\]:\s+)\S+", r"\1nan"), "an undefined value"),
+        (lambda folder: (folder / "ss_summary.sso").rename(folder / "ss_summary.sso.gz"), "not a whole gzip file"),
+    ],
+)
+def test_stale_or_damaged_answers_give_a_warning_and_the_stock(convert, folder, spoil, words):
+    spoil(folder)
+    result = convert()
+    assert result.stderr.startswith("Warning: ")
+    assert words in result.stderr
+    assert AGREES not in result.stdout
+
+
+def test_a_folder_without_answers_has_no_proof(convert, folder):
+    for name in ANSWERS:
+        (folder / name).unlink()
+    assert "SS3" not in convert().stdout.replace(str(folder.parent), "")
+
+
+def test_a_term_of_no_known_kind_keeps_a_row_of_its_own():
+    terms = {"a.catch": 1.0, "b.catch": 2.0, "a.catchability.prior": 4.0, "novel": 8.0}
+    assert by_component(terms) == {"Catch": 3.0, "Parm_priors": 4.0, "novel": 8.0}
