@@ -86,6 +86,8 @@ class ProductionStock(Described[ProductionDescription]):
         for key, total in (totals | {catch: settings.production.catch}).items():
             for name in ("ages", "unit"):
                 total.refuse(name, True, "a production model has only biomass", *key)
+            for name in ("likelihood", "pools", "added_share"):
+                total.refuse(name, True, "a production model's data are lognormal, and each belongs to one year", *key)
             aligned.spans[key] = aligned.ages
             align_observation(aligned, key, total, operations[key])
         if (unknown := np.isnan(aligned.arrays[catch].values)).any():

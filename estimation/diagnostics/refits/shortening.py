@@ -14,8 +14,16 @@ from estimation.stock.schema.values import Process, Varying
 from estimation.tables import Table
 
 _SPANS = ("years", "sum_to_zero", "backfill_years")
-_FLEET_SAMPLES = ("age_composition", "length_composition", "age_at_length", "mean_length")
-OBSERVATIONS = ("catch", "catch_at_age", "index", "index_at_age", "dead", "total", *_FLEET_SAMPLES)
+_FLEET_SAMPLES = (
+    "age_composition",
+    "length_composition",
+    "age_at_length",
+    "mean_length",
+    "weight_composition",
+    "mean_weight",
+    "mean_size",
+)
+OBSERVATIONS = ("catch", "catch_at_age", "index", "index_at_age", "dead", "total", "share", *_FLEET_SAMPLES)
 
 
 def shortened(settings: dict[str, Any], last: int, stock: Any) -> dict[str, Any]:

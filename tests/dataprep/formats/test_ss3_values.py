@@ -1,10 +1,14 @@
 """Parameter lines with every kind of prior and variation give the terms that Stock Synthesis 3.30.25 gives for them."""
 
+import pytest
+from numpy.testing import assert_allclose
+
 import ss3_lines
 from dataprep.formats.ss3.mapping.stock import map_model
 from dataprep.formats.ss3.proof.components import by_component
 from dataprep.formats.ss3.proof.evaluating import evaluate_at_starts
 from dataprep.formats.ss3.reading import read_model
+from estimation import InputError
 from ss3_lines import BIOLOGY, CATCHABILITY, RECRUITMENT, SELECTIVITY, Case
 
 M, LENGTH, K, SLOPE = "NatM_uniform_Fem", "L_at_Amax_Fem", "VonBert_K_Fem", "Mat_slope"

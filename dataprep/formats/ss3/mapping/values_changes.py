@@ -17,7 +17,6 @@ CYCLE = refusal("Parameters", "a cycle in a parameter (a block code below -3), w
 DENSITY_DEPENDENCE = refusal(
     "Parameters", "a parameter that depends on the stock's own biomass, numbers or recruitment"
 )
-DEVIATION_LINK = refusal("Parameters", "deviations with a link other than 1 to 6, or those plus 10, 20 or 30")
 OLD_LIKELIHOOD = refusal("Parameters", "deviations with a link of 11 to 15 and an estimated SD, or 11 to 13 and a rho")
 VARIANCE_IN_FORECAST = refusal("Parameters", "deviations with the link 6 that run on into the forecast")
 STEP_OUTSIDE = refusal("Parameters", "a block that adds to an earlier one which lies outside the model's years")
@@ -187,8 +186,6 @@ class Changes:
     def _refuse_links(self, sd: ParameterLine, rho: ParameterLine) -> None:
         line = self._line
         kind = line.deviation_link % 10
-        if not _MULTIPLIED <= kind <= _REVERTING_UNIT_VARIANCE or line.deviation_link > 40:
-            self._context.refuse(DEVIATION_LINK, where(line))
         if _has_log_sd(line):
             has_rho = kind < _REVERTING and (rho.value != 0 or self._lines.phase_of(rho) is not None)
             if has_rho or self._lines.phase_of(sd) is not None:
