@@ -65,6 +65,7 @@ class BinnedLikelihood(Likelihood):
         for name, of_cells in data.cells.items():
             self._cells[str(name)] = np.broadcast_to(of_cells.to_numpy(), shape)
         self._edges = by_year_and_age(torch.from_numpy(declare.aligned.lengths))
+        self._pools_proportions = getattr(setting, "pool_proportions", False)
         self._smallest = getattr(setting, "smallest", None)
         self._weight_edges = torch.tensor(setting.bins, dtype=torch.float64) if "weight" in data.cells else None
         self._ranges = None
@@ -81,6 +82,8 @@ class BinnedLikelihood(Likelihood):
             by_member = taken(self._binned(evaluation, self._at_size(sample, unit)), 0, place)
         else:
             by_member = taken(self._binned(evaluation, self._picked(sample.at_age(unit))), 0, place)
+        if self._pools_proportions:
+            by_member = by_member / by_member.sum(1, keepdim=True)
         binned = pooled(by_member, self._members.owner, self._members.weight)
         if self._may_be_empty:
             # The fullest cell stays, so that a sample from no fish at all is a gross misfit and not a NaN.

@@ -12,6 +12,7 @@ from estimation.observations.sample import Sample
 from estimation.observations.totals import TotalLikelihood
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation, Observation
+from estimation.population.axes import NO_FISH
 from estimation.settings import Key
 from estimation.stock.schema.observations import Binned, MeanSize, kind_of
 
@@ -30,7 +31,7 @@ class SizeAtAgeLikelihood(BinnedLikelihood):
         self._list_cells(seen)
 
     def __call__(self, evaluation: Evaluation, sample: Sample) -> None:
-        fish = self._summed_sizes(evaluation, sample, power=0)
+        fish = self._summed_sizes(evaluation, sample, power=0) + NO_FISH  # an age that cannot be seen has the mean 0
         means = self._summed_sizes(evaluation, sample, power=1) / fish
         variances = self._summed_sizes(evaluation, sample, power=2) / fish - means**2
         mean = pooled(means, self._owner, self._weight)

@@ -191,6 +191,7 @@ class Composition(Binned, Chosen):
     added: Fraction = 0.0
     compress_tails: Fraction | None = None
     smallest: Positive | None = None
+    pool_proportions: bool = False
     compress_bins: int = Field(default=0, ge=0)
     zeros: Literal["drop", "pool"] = "drop"
 
@@ -216,6 +217,7 @@ class Composition(Binned, Chosen):
         for key in (*self.given_parameters, "compress_tails", "compress_bins", "zeros"):
             takers = [name for name, family in FAMILIES.items() if family.takes(key)]
             self.refuse(key, self.likelihood not in takers, f"it applies only to the likelihood {either(takers)}")
+        self.refuse("pool_proportions", self.pools is None, "it needs pools")
         self.check_possible(self.family.parameters)
         return self
 

@@ -27,6 +27,7 @@ from dataprep.formats.ss3.mapping.samples_bins import (
     with_length_ranges,
 )
 from dataprep.formats.ss3.mapping.samples_unfitted import refuse_other_data
+from dataprep.formats.ss3.reading.records.data import SizeFrequency
 from estimation.errors import InputError
 
 NO_DISCARDS = refusal("Data", "samples of the discards of a fleet that discards nothing")
@@ -39,6 +40,7 @@ WEIGHED_TWO_WAYS = refusal(
 KINDS = ("lengths", "size_frequencies", "ages", "sizes_at_age", "mean_sizes")
 #: By its code, the halves of a row that are used, and whose they are.
 _SEXES = {0: {0: "both"}, 1: {0: "female"}, 2: {1: "male"}, 3: {0: "female", 1: "male"}}
+_EACH_SEX = 3
 _PARTS = {0: "catch", 1: "discards", 2: "landings"}
 _DISCARDED, _RETAINED = 1, 2
 _LIKELIHOODS = {1: "dirichlet_multinomial", 2: "saturating_dirichlet_multinomial"}
@@ -135,8 +137,26 @@ class SampleSets:
                 settings["smallest"] = smallest
             if method.units == _IN_BIOMASS:
                 settings["unit"] = "biomass"
+            if len(own.members):
+                settings["pool_proportions"] = True
+            weight = self._lambda_of_method(number)
             table = self._proportions(own, measure, bins, pd.Series(_UNCOMPRESSED))
-            self._add(f"{measure}_composition", own, table, settings | weighted(self._lambda_of_method(number)))
+            if conversion.data.sexes > 1 and own.rows["sex"].iloc[0] != _EACH_SEX:
+                table["sample_size"] = self._without_unused_half(table["sample_size"], method, weight)
+            self._add(f"{measure}_composition", own, table, settings | weighted(weight))
+
+    def _without_unused_half(self, sizes: pd.Series, method: SizeFrequency, weight: float) -> pd.Series:
+        """Stock Synthesis adds its constant to the unused sex's bins too, which so take a share of the sample."""
+        added = method.bins.size * max(method.added, 0)
+        share = (1 + added) / (1 + 2 * added)
+        if method.error:
+            self._conversion.note(
+                "In a size frequency of one sex or of both together, Stock Synthesis loses a little of the sample to "
+                "the constant in its unused bins. Under a Dirichlet-multinomial, the whole sample counts here."
+            )
+            return sizes
+        self._conversion.constant("SizeFreq", weight * sizes.sum() * share * log(share))
+        return sizes * share
 
     def _lambda_of_method(self, number: int) -> float:
         control = self._conversion.control
@@ -172,7 +192,11 @@ class SampleSets:
         weight = conversion.lambda_of(_SIZE_AT_AGE_LAMBDA, self._fleet)
         if weight and conversion.control.sd_offset != 1:
             conversion.refuse(WITHOUT_LOG_SD, "sd_offset, with mean sizes at age")
-        for own in self._split(samples, "sex", "ageing_key"):
+        if conversion.data.sexes > 1 and (samples.rows["sex"] == 0).any():
+            conversion.note(
+                "Stock Synthesis takes a mean size at age of both sexes together as the females'. So it is here."
+            )
+        for own in self._split(samples, "ageing_key"):
             measure = "length" if own.rows["ageing_key"].iloc[0] > 0 else "weight"
             table = self._means_at_age(own, measure, bins)
             if table.empty:
@@ -262,18 +286,20 @@ class SampleSets:
         return table.groupby([*labels.columns, "sex", axis], as_index=False).sum()
 
     def _means_at_age(self, samples: Observations, measure: str, bins: np.ndarray) -> pd.DataFrame:
+        """Whatever its code of sex, a row's first means are of females, and its next of males."""
         conversion = self._conversion
         rows = samples.rows
+        has_males = conversion.data.sexes > 1
         adjustment = conversion.variance_adjustment(_SIZE_AT_AGE_ADJUSTMENT, self._fleet)
         by_sex = []
-        for half, sex in _SEXES[rows["sex"].iloc[0]].items():
+        for half, sex in _SEXES[_EACH_SEX if has_males else 0].items():
             cells = self._identified(samples).merge(pd.DataFrame({"sex": sex, "age": bins.astype(int)}), how="cross")
             cells[measure] = _half(rows, half, bins).to_numpy().ravel()
             cells["n"] = adjustment * _half(rows, half + conversion.data.sexes, bins).to_numpy().ravel()
             by_sex.append(cells)
         table = pd.concat(by_sex)
         table = table[(table[measure] > 0) & (table["n"] > 0)]
-        return table if rows["sex"].iloc[0] else table.drop(columns="sex")
+        return table if has_males else table.drop(columns="sex")
 
     def _composition(self, bins: np.ndarray, controls: pd.Series) -> Section:
         conversion = self._conversion
