@@ -13,7 +13,6 @@ from dataprep.formats.ss3.mapping.values_lines import Lines, where
 from dataprep.formats.ss3.mapping.values_priors import Units
 from dataprep.formats.ss3.reading import ParameterLine
 
-CYCLE = refusal("Parameters", "a cycle in a parameter (a block code below -3), which Stock Synthesis never finished")
 DENSITY_DEPENDENCE = refusal(
     "Parameters", "a parameter that depends on the stock's own biomass, numbers or recruitment"
 )
@@ -24,7 +23,7 @@ SHIFTED = refusal("Parameters", "a change that multiplies a parameter whose zero
 
 _BLOCK_CHANGES = {0: "log_ratio", 1: "difference", 2: "replace", 3: "step"}
 _COVARIATE_LINKS = {1: "multiply", 2: "add", 3: "within_bounds", 4: "logistic"}
-_TREND_BY_LOGITS, _TREND_DIRECT, _TREND_BY_FRACTIONS = -1, -2, -3
+_TREND_BY_LOGITS, _TREND_DIRECT = -1, -2
 _MULTIPLIED, _ADDED, _WALK, _REVERTING, _REVERTING_WITHIN_BOUNDS, _REVERTING_UNIT_VARIANCE = range(1, 7)
 _DEVIATIONS_LAMBDA = 12
 #: Stock Synthesis' bound on a deviation, in SDs.
@@ -107,12 +106,9 @@ class Changes:
         elif line.block_design == _TREND_DIRECT:
             of_final = units
             of_midpoint = Units()
-        elif line.block_design == _TREND_BY_FRACTIONS:
+        else:  # as fractions of the bounds and of the years
             of_final = replace(units, times=units.times * (line.upper - line.lower), plus=units(line.lower))
             of_midpoint = Units(years[-1] - years[0], years[0])
-        else:
-            self._context.refuse(CYCLE, where(line))
-            return {}
         of_each = {"final": of_final, "midpoint": of_midpoint, "width": Units()}
         for (name, own_units), own_line in zip(of_each.items(), line.trend, strict=True):
             trend[name] = self._lines.value(own_line, own_units, self._label(f"trend {name}"))
