@@ -183,6 +183,6 @@ def test_what_cannot_come_over_is_refused_by_name(model_of, case, message):
 def test_beside_empirical_weights_only_a_fisherys_length_selectivity_is_refused(model_of):
     model = model_of(length=["1 0 0 0", "1 0 0 0"], lines=[50, 12, 40, 8])
     model.control.reads_weights = True
-    with pytest.raises(InputError, match="FISHERY: .* beside empirical weights") as raised:
+    with pytest.raises(InputError, match=r"FISHERY: .* beside empirical weights") as raised:
         ss3_curves.converted(model)
     assert "SURVEY1" not in str(raised.value)
