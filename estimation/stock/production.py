@@ -94,6 +94,7 @@ class ProductionStock(Described[ProductionDescription]):
             raise SettingError(
                 catch, f"it is unknown in {runs(np.array(aligned.years)[unknown])}. This model needs every year's."
             )
+        settings.fit.refuse("soft_bounds", True, "a production model has no selectivity", "fit")
         align_covariates(settings, aligned)
         check_values(settings, aligned)
         errors = [value for total in totals.values() for value in (total.sd, total.extra_sd, total.added_sd) if value]

@@ -24,7 +24,9 @@ def resolved(stock: Settings | None, key: Key) -> Key | None:
         if isinstance(setting, tuple) and len(setting) == 1 and not str(part).isdigit():
             setting = setting[0]
             full.append(0)
-        step = _place(setting, int(part)) if isinstance(setting, tuple) and str(part).isdigit() else part
+        step = part
+        if isinstance(setting, tuple) and str(part).isdigit():
+            step = _place(stock, setting, int(part))
         setting = _child(setting, step)
         if setting is None:
             return None
@@ -32,13 +34,9 @@ def resolved(stock: Settings | None, key: Key) -> Key | None:
     return tuple(full)
 
 
-def _place(items: tuple[Any, ...], number: int) -> int:
-    if not (items and hasattr(items[0], "from_year")):
-        return number
-    first_years = [item.from_year for item in items]
-    if number in first_years:
-        return first_years.index(number)
-    return number if number < len(items) else 0
+def _place(stock: Any, items: tuple[Any, ...], number: int) -> int:
+    first_years = [item.from_year or stock.years[0] for item in items if hasattr(item, "from_year")]
+    return first_years.index(number) if number >= len(items) and number in first_years else number
 
 
 def _child(setting: Any, part: str | int) -> Any:

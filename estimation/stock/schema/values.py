@@ -164,6 +164,7 @@ class Process(Settings):
         self.refuse("rho", not has_rho, 'only the process "ar1" has a correlation over years, or "mean_reverting"')
         self.refuse("age_rho", self.age_correlation == "none", "it needs an age_correlation")
         self.refuse("every", self.blocks is not None, "blocks gives the steps already")
+        self.refuse("hold_last", self.years is None, "every year deviates")
         self.refuse("multiply", self.within_bounds, "within_bounds says how the deviations act")
         for key in ("sd", "sd_by_year", "age_correlation", "integrated", "bias_correction", "likelihood_weight"):
             self.refuse(key, free, 'the process "free" has no density')

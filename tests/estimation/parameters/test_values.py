@@ -7,12 +7,14 @@ import torch
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+import dataprep
 import estimation
 import stocks
 from estimation import InputError, Stock, diagnostics
 from estimation.diagnostics.refits.shortening import shortened
 from estimation.engine.layout import Layout
 from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.models.simulation import parts_of
 from estimation.stock.stock import given
 
 YEARS = np.arange(1991, 2021)
@@ -186,6 +188,25 @@ def test_an_offset_may_be_from_a_number():
     assert_allclose(by_year({Q: offset}), 0.25 * np.exp(-1))
 
 
+def test_an_offset_finds_a_curve_by_its_place_in_the_list():
+    curves = [{"a50": {"start": 2}}, {"from_year": 2005, "a50": {"start": 4}}]
+    offset = {"offset_from": "fleets.trawl.selectivity.1.a50", "start": 0.5}
+    assert_allclose(by_year({"fleets.trawl.selectivity": curves, SURVEY_A50: offset}, SURVEY_A50), 4.5)
+
+
+def test_a_covariate_acts_in_a_production_model(example):
+    stock = dataprep.load_stock(example("sea-bass-production"))
+    name = next(iter(stock.settings.surveys))
+    years = np.array(stock.data.years)
+    changes = {
+        "covariates": {"power": pd.DataFrame({"year": years, "value": years - years[0]})},
+        f"surveys.{name}.catchability": {"start": 0.5, "covariates": {"power": {"slope": 0.02}}},
+    }
+    model = parts_of(stock.replace(changes))
+    catchability = quantity_at(model, f"surveys.{name}.catchability")(model.evaluate(model.declared.starts()))
+    assert_allclose(catchability[:, 0], 0.5 * np.exp(0.02 * (years - years[0])))
+
+
 def test_years_are_grouped_just_where_their_values_are_equal():
     periods = [{"years": [1993, 1996], "start": 4}]
     changes = {
@@ -259,6 +280,8 @@ BAD = {
     "no such covariate": {Q: {"covariates": {"warmth": {}}}},
     "no value for 1991": SHORT | {Q: {"covariates": {"warmth": {}}}},
     "not the path of a value": {Q: {"offset_from": "biology.natural_mortalty"}},
+    "not the path": {Q: {"offset_from": "fleets.trawl.selectivity.7.a50"}},
+    "every year deviates": {Q: {"deviations": {"sd": 0.1, "hold_last": True}}},
     "round in a circle": {A50: {"offset_from": SURVEY_A50}, SURVEY_A50: {"offset_from": A50}},
     "needs both": {Q: {"lower": 0.1, "trend": {"within_bounds": True}}},
     "the value has periods": {Q: {"trend": {}, "periods": [{"years": [2000, 2005]}]}},
