@@ -8,8 +8,8 @@ import pandas as pd
 
 from dataprep.formats.ss3.proof.components import by_component, joined
 from dataprep.formats.ss3.reading.answers import Answers
+from dataprep.formats.ss3.reading.versions import FOLLOWED
 
-FOLLOWED_VERSION = "3.30.25"
 TERM_TOLERANCE = 0.1
 SSB_TOLERANCE = 0.001
 #: Stock Synthesis writes six digits.
@@ -76,10 +76,8 @@ class Proof:
 
     def _doubt(self) -> str:
         cause = "The input files may have been edited since that run"
-        if self.version and self.version != FOLLOWED_VERSION:
-            cause += (
-                f", or its version, {self.version}, may differ in this from {FOLLOWED_VERSION}, which is followed here"
-            )
+        if self.version and self.version != FOLLOWED:
+            cause += f", or its version, {self.version}, may differ in this from {FOLLOWED}, which is followed here"
         return (
             f"The stock is not shown to give Stock Synthesis' answers. {cause}. "
             "Run Stock Synthesis again and convert again; if a warning remains, do not rely on the conversion."

@@ -37,7 +37,7 @@ def prove(starter_path: Path) -> Proof | None:
         components=component_table(terms, conversion.constants, answers, objective),
         ssb=ssb_table(ssb, answers),
         terms=terms,
-        version=answers.version if answers else None,
+        version=model.version,
         edited=edited,
     )
 

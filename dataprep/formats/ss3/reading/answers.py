@@ -25,8 +25,6 @@ _YEARLY = re.compile(rf"({'|'.join(_QUANTITIES)})_(-?\d+)")
 @dataclass(frozen=True, eq=False)
 class Answers:
     path: Path
-    #: Such as "3.30.21", if the file says.
-    version: str | None
     objective: float
     #: The parts of the objective, each times its lambda.
     components: dict[str, float]
@@ -60,8 +58,7 @@ def read_answers(path: Path) -> Answers:
             "The file is cut short, or its run did not finish."
         )
     objective = components.pop("TOTAL")
-    version = re.match(r"#V(3\.30\.\d+)", " ".join(lines[0]))
-    return Answers(path, version[1] if version else None, objective, components, series)
+    return Answers(path, objective, components, series)
 
 
 def read_objective(path: Path) -> float | None:

@@ -15,7 +15,7 @@ _DEPLETION = 34
 
 
 def read_control(
-    starter: Starter, data: Data, forecast_years: int, notes: list[str], *, earliest: bool = False
+    starter: Starter, data: Data, forecast_years: int, version: str | None, notes: list[str], *, earliest: bool = False
 ) -> Control:
     """The `earliest` versions have no switch for 2D AR deviations."""
     stream = Stream(starter.control_path, notes)
@@ -26,7 +26,7 @@ def read_control(
     bound_method = stream.choice("how varying parameters are bounded", (1, 2, 3))
     for_biology, for_recruitment, for_q, _, for_selectivity = stream.integers(5, "a switch for generating lines", 0)
 
-    reader = LineReader(stream, data, last_forecast_year, block_designs)
+    reader = LineReader(stream, data, last_forecast_year, block_designs, version)
     biology = BiologySection(stream, reader, data, structure, for_biology)
     last_fitted_year = data.last_year + min(starter.retrospective, forecast_years)
     recruitment = read_recruitment(stream, reader, data, for_recruitment, last_fitted_year, last_forecast_year)

@@ -15,6 +15,7 @@ from dataprep.formats.ss3.reading.forecast_file import read_forecast
 from dataprep.formats.ss3.reading.records.model import Model
 from dataprep.formats.ss3.reading.starter_file import read_starter
 from dataprep.formats.ss3.reading.stream import Stream
+from dataprep.formats.ss3.reading.versions import find_version
 from dataprep.tables.text import find_file
 from estimation.errors import InputError
 
@@ -29,11 +30,12 @@ def read_model(starter_path: Path) -> Model:
     data = read_data(starter.data_path, notes)
     forecast_path = _needed(folder, "forecast.ss", "it sets the years of late recruitment deviations")
     forecast = _in_either_layout(partial(read_forecast, forecast_path), notes, data.is_older)
-    control = _in_either_layout(partial(read_control, starter, data, forecast.years), notes, data.is_older)
+    version = find_version(folder, [starter_path, data.path, starter.control_path, forecast_path])
+    control = _in_either_layout(partial(read_control, starter, data, forecast.years, version), notes, data.is_older)
     weights = None
     if control.reads_weights:
         weights = _read_weights(_needed(folder, "wtatage.ss", f"{control.path.name} asks for it"), notes)
-    model = Model(starter, data, forecast, control, weights, notes=notes)
+    model = Model(starter, data, forecast, control, weights, version, notes=notes)
 
     if starter.reads_par:
         estimates = find_estimates(folder)

@@ -8,6 +8,7 @@ import numpy as np
 from dataprep.formats.ss3.reading.records.data import Data
 from dataprep.formats.ss3.reading.records.parameter import Block, ParameterLine
 from dataprep.formats.ss3.reading.stream import Stream
+from dataprep.formats.ss3.reading.versions import predates
 from estimation.errors import InputError
 
 #: A short line with this lower bound asks to be generated.
@@ -34,12 +35,18 @@ class LineReader:
     """Reads the parameter lines of one control file."""
 
     def __init__(
-        self, stream: Stream, data: Data, last_forecast_year: int, block_designs: list[list[tuple[int, int]]]
+        self,
+        stream: Stream,
+        data: Data,
+        last_forecast_year: int,
+        block_designs: list[list[tuple[int, int]]],
+        version: str | None,
     ) -> None:
         self._stream = stream
         self._years = data.years
         self._last_forecast_year = last_forecast_year
         self._block_designs = block_designs
+        self._generates_as_before_15 = predates(version, 15)
 
     def short(self, name: str) -> ParameterLine:
         return self._line(name, self._stream.row(7, f"the line for {name}").tolist(), self._stream.where)
@@ -89,8 +96,9 @@ class LineReader:
     def _add_blocks(self, base: ParameterLine, generation: int) -> None:
         self._check(base, "block design", base.block_design, range(len(self._block_designs) + 1))
         self._check(base, "block function", base.block_function, range(4))
+        numbers = _block_numbers(base, narrow_prior=self._generates_as_before_15)
         for first, last in self._block_designs[base.block_design - 1]:
-            line = self._varying(base, f"{base.name} in the block from {first}", generation, _block_numbers(base))
+            line = self._varying(base, f"{base.name} in the block from {first}", generation, numbers)
             base.blocks.append(Block(first, last, line))
 
     def _add_trend(self, base: ParameterLine, generation: int) -> None:
@@ -131,8 +139,12 @@ class LineReader:
     def _varying(self, base: ParameterLine, name: str, generation: int, generated: list[float]) -> ParameterLine:
         if generation > 0:
             line = self.short(name)
-            if generation != 2 or line.lower != _GENERATE:
+            # Before 3.30.15 the switch for marked lines was 3, and 2 read every line only to replace it.
+            is_marked = generation >= 2 and line.lower == _GENERATE
+            if not is_marked and not (generation == 2 and self._generates_as_before_15):
                 return line
+        if self._generates_as_before_15:
+            self._stream.notes.append("The files are of a version before 3.30.15, so lines are generated as it did.")
         if not np.isfinite(generated).all():
             raise InputError(
                 f"{self._place_of(base)}: the line for {name} cannot be generated from a value of {base.value:g} "
@@ -164,7 +176,7 @@ def _numbers_of(line: ParameterLine) -> list[float]:
     return [line.lower, line.upper, line.value, line.prior, line.prior_sd, line.prior_type, line.phase]
 
 
-def _block_numbers(base: ParameterLine) -> list[float]:
+def _block_numbers(base: ParameterLine, *, narrow_prior: bool) -> list[float]:
     """A generated block may take the parameter as far as its own bounds."""
     if base.block_function == 2:
         return _numbers_of(base)
@@ -174,4 +186,6 @@ def _block_numbers(base: ParameterLine) -> list[float]:
         lower, upper = math.log(base.lower) - math.log(base.value), math.log(base.upper) - math.log(base.value)
     else:
         lower = upper = math.nan
+    if narrow_prior:
+        return _centred(lower, upper, 0, sd=min(abs(lower), upper) / 2)
     return _centred(lower, upper, 0, sd=(upper - lower) / 4)

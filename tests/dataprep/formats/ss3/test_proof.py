@@ -14,7 +14,36 @@ from estimation.errors import InputError
 from ss3_layouts import put, rewrite
 from validation import agree
 
-PROVED = ["big_skate_2019", "black_rockfish_wa_2023", "bsai_flathead_2024", "bsai_skate_2023", "chile_hake", "dogfish_2011", "goa_pcod_2022", "gopher_rockfish_2019", "growth_timevary", "hake_2018", "hake_2019_2dar", "lorenzen_trend", "np_swordfish_2023", "platoons", "sablefish_2015", "sablefish_2023", "selex_age", "selex_length", "simple_discard", "simple_small", "ss3sim_cod", "sttj_yellowtail_snapper", "three_area", "vermilion_rockfish_wa_2021", "vermilion_snapper", "wtatage_age_selex", "ebs_pacific_cod", "simple"]
+PROVED = [
+    "big_skate_2019",
+    "black_rockfish_wa_2023",
+    "bsai_flathead_2024",
+    "bsai_skate_2023",
+    "chile_hake",
+    "dogfish_2011",
+    "ebs_pacific_cod",
+    "goa_pcod_2022",
+    "gopher_rockfish_2019",
+    "growth_timevary",
+    "hake_2018",
+    "hake_2019_2dar",
+    "lorenzen_trend",
+    "np_swordfish_2023",
+    "platoons",
+    "sablefish_2015",
+    "sablefish_2023",
+    "selex_age",
+    "selex_length",
+    "simple",
+    "simple_discard",
+    "simple_small",
+    "ss3sim_cod",
+    "sttj_yellowtail_snapper",
+    "three_area",
+    "vermilion_rockfish_wa_2021",
+    "vermilion_snapper",
+    "wtatage_age_selex",
+]
 ANSWERS = ["ss3.par", "ss_summary.sso"]
 AGREES = "the stock gives Stock Synthesis' answers"
 

@@ -239,3 +239,27 @@ def test_a_field_is_listed_until_it_is_read(folder):
 
     model.mark_read("control", "data")
     assert {path.partition(".")[0] for path in unread()} == {"starter", "forecast"}
+
+
+def test_a_block_is_generated_as_the_version_of_the_stored_run_did(shared):
+    model = read(shared / "assessments/ss3/ss3_chile_hake")
+    assert model.version == "3.30.11"
+    line = model.control.selectivity[2].by_age.lines[0].blocks[0].line
+    assert [line.lower, line.upper, line.prior_sd] == pytest.approx([-3.06633, 1.92367, 0.961835], rel=1e-5)
+
+
+def test_without_a_run_the_version_is_the_newest_that_heads_an_input_file(folder):
+    for name in layouts.INPUTS:
+        rewrite(folder / name, r"\A(#V.*)?", "#")
+    assert read(folder).version is None
+    rewrite(folder / "data.ss", r"\A", "#V3.30.08.03-safe")
+    rewrite(folder / "control.ss", r"\A", "#V3.30.17.00")
+    assert read(folder).version == "3.30.17"
+
+
+def test_the_offset_of_a_logistic_link_takes_the_line_of_its_slope(folder):
+    put(folder / "data.ss", "_N_environ", "1\n2012 1 0.1\n-9999 0 0")
+    put(folder / "control.ss", "autogen:", "1 1 1 1 1")
+    put(folder / "control.ss", "SR_regime", "-5 5 0 0 1 0 -4 401 0 0 0 0 0 0")
+    put(folder / "control.ss", "SR_autocorr", "{}\n-1 1 0.1 0 1 0 -2\n-3 3 0.7 0 1 0 4")
+    assert numbers(read(folder).control.recruitment.regime.env) == [[-3, 3, 0.7, 4]] * 2

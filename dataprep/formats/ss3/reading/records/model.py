@@ -22,6 +22,8 @@ class Model(Record):
     #: columns 0, 1, ... for the file's ages. Fleet 0 is the start of the season, -1 its middle, and -2 fecundity.
     #: A negative year fills the years after it, and a negative season fills the fleets after its own.
     weights: pd.DataFrame | None
+    #: Such as "3.30.21": that of the stored run, or else the newest that heads an input file.
+    version: Label[str | None] = None
     #: The file whose estimates stand in place of the control file's values, if any.
     estimates_path: Label[Path | None] = None
     #: Where Stock Synthesis itself changes what the files say, as sentences for the user.
