@@ -100,8 +100,9 @@ def test_help_and_examples_do_not_import_torch(tmp_path):
 
 @pytest.mark.slow
 def test_converting_does_not_import_torch(shared, tmp_path):
-    sources = ["sam_north_sea_cod", "asap_simple/asap_simple.dat", "ss3_simple"]
-    lines = [["convert", shared / "peers" / source, "--out", f"stock{number}"] for number, source in enumerate(sources)]
+    """Unless the folder has stored answers, at which the model is then evaluated."""
+    sources = ["peers/sam_north_sea_cod", "peers/asap_simple/asap_simple.dat", "faults/converters/ss3/base"]
+    lines = [["convert", shared / source, "--out", f"stock{number}"] for number, source in enumerate(sources)]
     assert_no_torch(tmp_path, 0, [(line, "Wrote stock") for line in lines])
 
 

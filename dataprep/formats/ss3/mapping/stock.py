@@ -57,7 +57,6 @@ def _fleet(conversion: Conversion, number: int) -> Section:
 
 def _account_for_the_rest(conversion: Conversion) -> None:
     starter = conversion.starter
-    conversion.control.mark_read("reads_weights")  # the table itself is accounted for
     conversion.without_effect(starter.reporting, reason="it shapes only Stock Synthesis' output and its search")
     conversion.without_effect(starter, "length_key_tolerance", reason="Stock Synthesis now takes it as 0")
     conversion.without_effect(conversion.model.forecast, reason="it shapes the advice, and not the fit")
