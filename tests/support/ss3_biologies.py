@@ -53,16 +53,22 @@ def fecundity(option, a, b):
     return {"fecundity_at_length": option, "Eggs/kg_inter": line(a, phase=3), "Eggs/kg_slope": line(b)}
 
 
+#: It gives its catches under any of these biologies.
+LARGE_STOCK = line(10.5, phase=1)
 AGES = np.arange(21)
 M_AT_AGE = row(0.1 + 0.3 / (1 + AGES)) + row(0.12 + 0.3 / (1 + AGES))
 SEASONS = {"_Nseas": "2", "months/season": "5 7", "Nsubseasons": "4"}
-LATE = {"settlement assignments": "1", "1 1 1 0": "1 8 1 0", "for L1": "0.75"}
+LATE = {"1 1 1 0": "1 6 1 0", "for L1": "0.75"}
 RICHARDS = growth(2, lines(0.2, -0.5), lines(0, 0.7))
 CESSATION = growth(8, lines(8, 1.2), lines(7, 0)) | {"for L2": "999"}
 K_IN_BLOCKS = {"VonBert_K_Fem": line(0.14, blocks=1), "L_at_Amax_Fem": line(70, blocks=1)} | in_blocks(62, 0.2)
 FIRST_IN_BLOCKS = {"L_at_Amin_Fem": line(23, blocks=1), "for L1": "1.25"} | in_blocks(28)
 OLD_SPREAD = {"CV_old_Fem": line(0.06), "for L1": "1.5", "for L2": "15"}
-SEX_CHANGE = {"Wtlen_2_Mal": lines(3.34694, 8, 3, 0.4), "FracFemale": "0.01 0.99 0.9 0.5 0.5 0 -99 0 0 0 0 0 0 0"}
+SEX_CHANGE = {
+    "for L1": "2",
+    "Wtlen_2_Mal": lines(3.34694, 8, 3, 0.4),
+    "FracFemale": "0.01 0.99 0.9 0.5 0.5 0 -99 0 0 0 0 0 0 0",
+}
 
 EDITS = {
     "M by breakpoints": mortality("1\n3\n1 4.5 12", lines(0.3, 0.15, 0.1), lines(0, 0.2, 0)) | SEASONS | LATE,
@@ -84,7 +90,7 @@ EDITS = {
     "K at ages": k_by_age(5, "6 2"),
     "cessation": CESSATION | SEASONS,
     "cessation, settling late": CESSATION | LATE | {"for L1": "0", "plus group size": "-997"},
-    "negative first age": {"for L1": "-1.5", "L_at_Amin_Fem": line(-2, phase=2)} | SEASONS | {"1 1 1 0": "1 8 1 0"},
+    "negative first age": {"for L1": "-1.5", "L_at_Amin_Fem": line(-2, phase=2)} | SEASONS | {"1 1 1 0": "1 6 1 0"},
     "settling at age 1": {"1 1 1 0": "1 4 1 1", "spawn_month": "9"} | OLD_SPREAD,
     "growth in blocks": K_IN_BLOCKS | OLD_SPREAD,
     "growth in blocks, by season": K_IN_BLOCKS | SEASONS | LATE,
@@ -135,7 +141,7 @@ def write_edited(source, folder, edits):
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("starter.ss", "forecast.ss"):
         shutil.copy(source / name, folder)
-    remaining = dict(edits)
+    remaining = {"SR_LN(R0)": LARGE_STOCK} | edits
     for name in ("control.ss", "data.ss"):
         written = []
         for text in (source / name).read_text().splitlines():

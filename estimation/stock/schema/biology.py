@@ -48,6 +48,7 @@ class Biology(Settings):
     spawning_size_timing: Fraction | None = None
     f_before_spawning: Known = None
     m_before_spawning: Known = None
+    z_before_spawning: NonNegative | None = None
     growth: Growth | None = None
     length_weight: LengthWeight | None = None
     male: Male | None = None
@@ -79,6 +80,8 @@ class Biology(Settings):
         for key in ("weight", "growth", "length_weight"):
             if self.male and key in self.male.model_fields_set and getattr(self, key) is None:
                 raise SettingError(("male", key), f"[biology] has no {key} for this to differ from. Add one.")
+        for key in ("f_before_spawning", "m_before_spawning"):
+            self.refuse(key, self.z_before_spawning is not None, "z_before_spawning gives the share of both")
         self._check_fecundity()
         self._check_mortality()
         for key in ("female_share", "sex_change"):

@@ -75,7 +75,7 @@ class Increments(Settings):
     from_age: NonNegative | tuple[NonNegative, ...] | None = None
     from_year: int | None = None
     may_shrink: bool = True
-    plus_group: Literal["entering", "mixed", "kept"] = "entering"
+    plus_group: Literal["entering", "mixed", "averaged", "kept"] = "entering"
 
 
 class Platoons(Settings):

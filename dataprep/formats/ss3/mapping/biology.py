@@ -9,7 +9,9 @@ from dataprep.formats.ss3.mapping.biology_spawning import spawning_output
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.growth import growth_of_each_sex, season_starts, seasonal_factors
 from dataprep.formats.ss3.mapping.refusals import refusal
+from dataprep.formats.ss3.mapping.structure_frame import calendar_of
 from dataprep.formats.ss3.mapping.weights import stock_weight
+from dataprep.formats.ss3.reading.versions import predates
 
 SEX_CHANGE_IN_ONE_SEX = refusal("Biology", "sex change in a model with one sex")
 
@@ -72,6 +74,15 @@ def _spawning_time(conversion: Conversion, has_lengths: bool) -> Section:
     size_time = float(subseasons[subseasons <= time + 1e-9].max())
     if has_lengths and not np.isclose(size_time, time):
         section["spawning_size_timing"] = size_time
+
+    calendar = calendar_of(conversion)
+    season, elapsed = calendar.moment(time)
+    if data.seasons > 1 and elapsed > 1e-9 and predates(conversion.model.version, 23):
+        section["z_before_spawning"] = elapsed / calendar.durations[season]
+        conversion.note(
+            "Before version 3.30.23, spawners suffered a whole year's mortality times the share of their season that "
+            "had passed. z_before_spawning does the same; remove it for the later, right timing, which raises SSB."
+        )
     return section
 
 

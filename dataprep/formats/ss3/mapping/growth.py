@@ -12,6 +12,7 @@ from dataprep.formats.ss3.mapping.biology_offsets import FEMALE, IN_TURN, MALE, 
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.reading import ParameterLine
+from dataprep.formats.ss3.reading.versions import predates
 
 K_AT_OLDEST_AGE = refusal("Biology", "a K of the oldest age alone, with a length at Amax in place of the asymptote")
 EARLY_COHORT_GROWTH = refusal("Biology", "a cohort growth multiplier other than 1 before growth first changes")
@@ -20,6 +21,8 @@ GROUPS_WITH_WEIGHTS = refusal("Biology", "platoons or several times of settlemen
 RICHARDS, K_ASCENDING, K_DESCENDING, K_AT_AGES, CESSATION = 2, 3, 4, 5, 8
 _IS_ASYMPTOTE = 999
 _LINEAR_PLUS_GROUP, _KEPT_PLUS_GROUP = -999, -998
+#: The release that rewrote growth in the plus group, and kept every curve's fish from shrinking.
+_REVISED = 25
 
 
 class Settling(NamedTuple):
@@ -57,6 +60,7 @@ def needs_lengths(conversion: Conversion) -> bool:
     if any(curve.peek("pattern") or curve.peek("discard_option") not in (0, 3) for curve in curves):
         return True
     tables = [data.peek("mean_sizes"), data.peek("sizes_at_age")]
+    tables += [method.peek("samples") for method in data.peek("size_frequencies")]
     if data.peek("lengths") is not None:
         tables.append(data.peek("lengths").peek("samples"))
     return any(len(table) for table in tables) or _has_ages_at_length(conversion)
@@ -214,6 +218,12 @@ def _plus_group(conversion: Conversion) -> Section:
     decay = conversion.control.biology.plus_group_decay
     if decay == _LINEAR_PLUS_GROUP:
         return {"plus_group_growth": "linear"}
+    if 0 <= decay <= 1e-4 and predates(conversion.model.version, _REVISED):
+        conversion.note(
+            "Before version 3.30.25, a decay of 0 gave the plus group equal numbers at each older age. "
+            "Remove plus_group_growth and plus_group_z for the later meaning, which is no growth within it."
+        )
+        return {"plus_group_growth": "curve", "plus_group_z": decay}
     if decay > 1e-4:
         return {"plus_group_growth": "curve", "plus_group_z": decay}
     return {}
@@ -238,8 +248,9 @@ def _changes(conversion: Conversion) -> Section:
         return changes
     increments: Section = {"from_age": [from_age, *of_others] if of_others else from_age}
     if from_year is not None:
-        plus_group = "kept" if record.plus_group_decay == _KEPT_PLUS_GROUP else "mixed"
-        increments |= {"from_year": from_year, "may_shrink": False, "plus_group": plus_group}
+        increments |= {"from_year": from_year, "plus_group": _plus_group_in_time(conversion)}
+        if record.growth_option not in (RICHARDS, CESSATION) or not predates(conversion.model.version, _REVISED):
+            increments["may_shrink"] = False
     first_lengths = [lines.length_young for lines in record.lines.values()]
     if record.growth_option == RICHARDS and from_age >= 1 and any(map(conversion.values.varies, first_lengths)):
         changes["first_length_lag"] = lag = math.floor(from_age)
@@ -248,6 +259,15 @@ def _changes(conversion: Conversion) -> Section:
             "years younger, not their own. first_length_lag does the same; remove it to give each cohort its own."
         )
     return changes | {"increments": increments}
+
+
+def _plus_group_in_time(conversion: Conversion) -> str:
+    """With seasons, earlier versions weighted by numbers that they had yet to work out, and so evenly."""
+    if conversion.control.biology.plus_group_decay == _KEPT_PLUS_GROUP:
+        return "kept"
+    if conversion.data.seasons > 1 and predates(conversion.model.version, _REVISED):
+        return "averaged"
+    return "mixed"
 
 
 def _refuse_early_cohort_growth(conversion: Conversion) -> None:

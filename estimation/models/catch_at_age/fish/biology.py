@@ -37,6 +37,8 @@ class BiologyPart:
 
         self.sizes = Sizes(declare)
         self._spawning_season, elapsed = self._calendar.moment(setting.spawning_at)
+        if setting.z_before_spawning is not None:
+            elapsed = setting.z_before_spawning
         self._f_before = declare.known("biology", "f_before_spawning", default=elapsed)
         self._m_before = declare.known("biology", "m_before_spawning", default=elapsed)
         self._mature_weight = SpawningOutput(declare, self.sizes)

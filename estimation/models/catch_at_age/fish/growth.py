@@ -270,6 +270,8 @@ class GrowthPart:
         """Of next year's plus group, the share that is new to it. Until the numbers are known, it is a guess."""
         if self._increments.plus_group == "kept":
             return None
+        if self._increments.plus_group == "averaged":
+            return torch.full((len(self._years),), 0.5, dtype=torch.float64)
         if evaluation.earlier_numbers is None:
             return torch.full((len(self._years),), -math.expm1(-self._setting.plus_group_z), dtype=torch.float64)
         middle_platoon = self._place * self._n_platoons + self._n_platoons // 2
