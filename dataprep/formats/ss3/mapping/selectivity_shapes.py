@@ -8,6 +8,7 @@ from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.selectivity_lines import CODE, EMPTY_RANGE, CurveLines, block_values
 from dataprep.formats.ss3.reading import ParameterLine
+from dataprep.formats.ss3.reading.versions import predates
 
 ENDS_AT_OLDEST_SIZE = refusal("Selectivity", "a double logistic (8) that ends at the oldest age's length")
 PARTLY_AN_OFFSET = refusal(
@@ -134,7 +135,16 @@ def _last_key(source: CurveLines) -> str:
     if source.curve.pattern == 23:
         return "last_value"
     has_own_plateau = source.curve.male_option in (3, 4) and not is_one(source, source.curve.male[-1])
-    return "relative_last_logit" if source.curve.pattern == 24 and has_own_plateau else "last_logit"
+    if not (has_own_plateau and source.bins.by_length):
+        return "last_logit"
+    # Patterns 2 and 24 changed places in version 3.30.19.
+    version = source.conversion.model.version
+    is_older = predates(version, 19)
+    if is_older and source.lines[-1].value > CODE:
+        source.conversion.note(
+            f"{source.where} ends as it did in version {version}. From 3.30.19, patterns 2 and 24 have changed places."
+        )
+    return "relative_last_logit" if source.curve.pattern == (2 if is_older else 24) else "last_logit"
 
 
 def is_one(source: CurveLines, line: ParameterLine) -> bool:

@@ -186,3 +186,11 @@ def test_beside_empirical_weights_only_a_fisherys_length_selectivity_is_refused(
     with pytest.raises(InputError, match=r"FISHERY: .* beside empirical weights") as raised:
         ss3_curves.converted(model)
     assert "SURVEY1" not in str(raised.value)
+
+
+def test_pattern_24_of_an_old_version_is_what_pattern_2_is_now(model_of):
+    model = model_of(**CASES["old_double_normal"] | {"length": ["24 0 3 0"]})
+    model.version = "3.30.18"
+    converted = ss3_curves.converted(model)
+    assert_as_reported(converted.curves, "old_double_normal")
+    assert any("version 3.30.18" in note for note in converted.conversion.draft.notes)
