@@ -53,10 +53,11 @@ def fecundity(option, a, b):
     return {"fecundity_at_length": option, "Eggs/kg_inter": line(a, phase=3), "Eggs/kg_slope": line(b)}
 
 
-#: It gives its catches under any of these biologies.
-LARGE_STOCK = line(10.5, phase=1)
+#: A stock that gives its catches under any of these biologies. Few of its fish reach three times the oldest age,
+#: beyond which Stock Synthesis approximates an equilibrium.
+BASE = {"SR_LN(R0)": line(11, phase=1), "NatM_uniform_Fem": line(0.2)}
 AGES = np.arange(21)
-M_AT_AGE = row(0.1 + 0.3 / (1 + AGES)) + row(0.12 + 0.3 / (1 + AGES))
+M_AT_AGE = row(0.2 + 0.3 / (1 + AGES)) + row(0.22 + 0.3 / (1 + AGES))
 SEASONS = {"_Nseas": "2", "months/season": "5 7", "Nsubseasons": "4"}
 LATE = {"1 1 1 0": "1 6 1 0", "for L1": "0.75"}
 RICHARDS = growth(2, lines(0.2, -0.5), lines(0, 0.7))
@@ -71,12 +72,12 @@ SEX_CHANGE = {
 }
 
 EDITS = {
-    "M by breakpoints": mortality("1\n3\n1 4.5 12", lines(0.3, 0.15, 0.1), lines(0, 0.2, 0)) | SEASONS | LATE,
+    "M by breakpoints": mortality("1\n3\n1 4.5 12", lines(0.4, 0.15, 0.2), lines(0, 0.25, 0)) | SEASONS | LATE,
     "offsets in turn": mortality("1\n2\n2 9", line(0.2, phase=2) + line(-0.6), line(0.1) + line(-0.3, phase=2))
     | {"offset_approach": "3", "CV_old_Fem": line(-0.4, phase=2), "CV_old_Mal": line(0.2), "VonBert_K_Mal": line(0.1)},
     "offsets from females": {"offset_approach": "2", "NatM_uniform_Mal": line(0.2), "L_at_Amax_Mal": line(-0.1, 2)}
     | K_IN_BLOCKS,
-    "Lorenzen at an age": mortality("2\n5", line(0.1), line(0.12)) | SEASONS | {"VonBert_K_Mal": line(0.2)},
+    "Lorenzen at an age": mortality("2\n5", line(0.25), line(0.28)) | SEASONS | {"VonBert_K_Mal": line(0.2)},
     "Lorenzen in blocks": mortality("2\n5", line(0.1, blocks=1), line(0)) | in_blocks(0.15),
     "Lorenzen with varying growth": mortality("2\n5", line(0.1), line(0)) | K_IN_BLOCKS,
     "M at age": mortality("3\n" + M_AT_AGE, "", ""),
@@ -126,7 +127,7 @@ EDITS = {
         "1 1 1 0": "1 8 1 0\n1 2 1 0",
         "Wtlen_2_Mal": lines(3.34694, 0, 0.5),
     }
-    | mortality("1\n2\n1 4", lines(0.3, 0.1), lines(0, 0))
+    | mortality("1\n2\n1 4", lines(0.4, 0.2), lines(0, 0))
     | K_IN_BLOCKS
     | SEASONS,
     "females become males": SEX_CHANGE | {"hermaphroditism": "1\n1.3\n0.5"},
@@ -141,7 +142,7 @@ def write_edited(source, folder, edits):
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("starter.ss", "forecast.ss"):
         shutil.copy(source / name, folder)
-    remaining = {"SR_LN(R0)": LARGE_STOCK} | edits
+    remaining = BASE | edits
     for name in ("control.ss", "data.ss"):
         written = []
         for text in (source / name).read_text().splitlines():

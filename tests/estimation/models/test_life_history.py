@@ -196,7 +196,7 @@ def test_a_solved_f_has_the_right_slope_where_fish_change_sex_and_area():
     highest = torch.tensor(0.4, dtype=torch.float64, requires_grad=True)
     [slope] = torch.autograd.grad(last_f(highest), highest)
     with torch.no_grad():
-        assert slope == pytest.approx((last_f(highest + 1e-5) - last_f(highest - 1e-5)) / 2e-5, rel=1e-5)
+        assert_allclose(slope, (last_f(highest + 1e-5) - last_f(highest - 1e-5)) / 2e-5, rtol=1e-5)
     assert abs(slope) > 1e-5
 
 
