@@ -7,19 +7,10 @@ import torch
 from torch import Tensor
 
 from estimation.population.axes import AGE, AREA, FLEET, NO_FISH, SEX, total
-from estimation.population.catch import FREE_SHARE, CatchEquation, Fished, soft_limit
+from estimation.population.catch import FREE_SHARE, CatchEquation, soft_limit
 from estimation.population.cohorts import Cohorts, log_numbers_by_year
 from estimation.population.dynamics import through_seasons
 from estimation.population.solved_f.spawners import Lineage, Spawners, responding
-
-
-class FishedYears(NamedTuple):
-    """`per_f` is the catch [year, catch] per unit of its F, and `gap` the log of the predicted over the observed."""
-
-    gap: Tensor
-    per_f: Tensor
-    numbers: Tensor
-    log_survivors: Tensor
 
 
 class YearStart(NamedTuple):
@@ -66,12 +57,11 @@ class Catches(NamedTuple):
         """The log F that is applied."""
         return soft_limit(log_needed, self.log_upper + np.log(FREE_SHARE), self.log_upper)
 
-    def fished(self, log_needed: Tensor, equation: CatchEquation) -> Fished:
-        rates = torch.exp(self.limited(log_needed)) * self.is_open
-        spread = self.spread.to(rates.dtype)
-        by_season = (rates @ spread.flatten(1)).unflatten(-1, spread.shape[1:])  # [year, fleet, season]
-        on_axes = by_season.transpose(-3, -2)[..., None, None, :, :, None]
-        return equation.fished(self.other_z, on_axes * self.dead)
+    def rates(self, log_needed: Tensor) -> Tensor:
+        """Each fleet's rate at age."""
+        f = torch.exp(self.limited(log_needed)) * self.is_open
+        by_season = (f @ self.spread.flatten(1)).unflatten(-1, self.spread.shape[1:])  # [year, fleet, season]
+        return by_season.transpose(0, 1)[:, None, None, :, :, None] * self.dead
 
     @property
     def cohorts(self) -> Cohorts | None:
@@ -80,17 +70,15 @@ class Catches(NamedTuple):
             return None
         return Cohorts(self.log_start, self.log_first_age, self.settling, self.extra_survival)
 
-    def year(self, log_needed: Tensor, equation: CatchEquation, fished: Fished, start: YearStart) -> FishedYears:
-        """All years side by side, each from the fish that begin it."""
-        mortality = fished.mortality
-        passage = through_seasons(start.log_numbers, mortality.z, self.movement, start.settling)
-        numbers = torch.exp(passage.log_numbers)
-        exposed = numbers * equation.per_f(mortality) * fished.f_per_rate
+    def per_f(self, exposed: Tensor) -> Tensor:
+        """Each catch [year, catch] per unit of its F, from that of all fish per unit of rate."""
         by_fleet = total(exposed.unsqueeze(FLEET) * self.counted, AREA, SEX, AGE)
-        by_season = by_fleet.flatten(FLEET, SEX).squeeze(AGE).transpose(-3, -2)  # [year, fleet, season]
-        per_f = by_season.flatten(-2) @ self.spread.to(by_season.dtype).flatten(1).T
-        gap = log_needed + self.has_catch * torch.log(per_f + NO_FISH) - self.log_catch
-        return FishedYears(gap, per_f, numbers, passage.log_survivors)
+        by_season = by_fleet.flatten(FLEET, SEX).squeeze(AGE).transpose(0, 1)  # [year, fleet, season]
+        return by_season.flatten(1) @ self.spread.flatten(1).T
+
+    def gap(self, log_needed: Tensor, per_f: Tensor) -> Tensor:
+        """The log of the predicted catch over the observed."""
+        return log_needed + self.has_catch * torch.log(per_f + NO_FISH) - self.log_catch
 
     def repeated(self, log_needed: Tensor) -> Tensor:
         """The earlier year's log F wherever it is repeated, and 0 elsewhere."""
@@ -130,12 +118,16 @@ class Gaps(NamedTuple):
         """They are 0 where every catch is taken, every repeated F is so, and the recruits follow their spawners."""
         catches = self.catches
         log_needed, response = self.split(unknowns)
-        fished = catches.fished(log_needed, self.equation)
-        years = catches.year(log_needed, self.equation, fished, self.start(fished.mortality.z, response))
+        fished = self.equation.fished(catches.other_z, catches.rates(log_needed))
+        mortality = fished.mortality
+        start = self.start(mortality.z, response)
+        passage = through_seasons(start.log_numbers, mortality.z, catches.movement, start.settling)
+        numbers = torch.exp(passage.log_numbers)
+        per_f = catches.per_f(numbers * self.equation.per_f(mortality) * fished.f_per_rate)
         ssb = None
         if self.spawners is not None and self.lineage is not None:
-            ssb = self.spawners.ssb(years.numbers, fished.mortality.f_dead, self.lineage)
-        return self.completed(years.gap, unknowns, ssb)
+            ssb = self.spawners.ssb(numbers, mortality.f_dead, self.lineage)
+        return self.completed(catches.gap(log_needed, per_f), unknowns, ssb)
 
     def completed(self, of_catches: Tensor, unknowns: Tensor, ssb: Tensor | None) -> Tensor:
         """The gaps within each year's catches, with those that reach back to earlier years."""

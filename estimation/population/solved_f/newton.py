@@ -19,7 +19,7 @@ from estimation.population.axes import NO_FISH
 from estimation.population.catch import CATCH_EQUATIONS
 from estimation.population.recruitment import CURVES
 from estimation.population.solved_f.gap import Catches, Gaps
-from estimation.population.solved_f.slopes import Slopes
+from estimation.population.solved_f.slopes import linearised
 from estimation.population.solved_f.spawners import Lineage, Spawners
 
 _TOLERANCE = 1e-9
@@ -28,12 +28,24 @@ _NEAR = 0.05  # a gap from which Newton's method is sure of the root
 
 def solve(gaps: Gaps, order: int) -> tuple[Tensor, Tensor | None]:
     """The log F [year, catch] that is applied, and any response of recruitment, with derivatives up to that order."""
-    unknowns, inverse = _newton(*_packed(gaps))
+    unknowns, *inverse = _newton(*_packed(gaps))
     for _ in range(order):
-        gap = gaps(unknowns).view(len(inverse), -1, 1)
-        unknowns = unknowns - (inverse @ gap).view(unknowns.shape)
+        unknowns = unknowns - _undone(inverse, gaps(unknowns))
     log_needed, response = gaps.split(unknowns)
     return gaps.catches.limited(log_needed), response
+
+
+def _undone(inverse: list[Tensor], gap: Tensor) -> Tensor:
+    """The changes in the unknowns that make these gaps. Each block of years hands its state on to the next."""
+    if inverse[0].ndim == 3:
+        return (inverse[0] @ gap[:, :, None])[:, :, 0]
+    state = gap.new_zeros(0)
+    changes = []
+    for matrix, own_gap in zip(inverse, gap.tensor_split(len(inverse)), strict=True):
+        outcome = matrix @ torch.cat([state, own_gap.flatten()])
+        own_changes, state = outcome.tensor_split([own_gap.numel()])
+        changes.append(own_changes)
+    return torch.cat(changes).view(gap.shape)
 
 
 def _packed(gaps: Gaps) -> tuple[str, list[Tensor | None]]:
@@ -66,31 +78,31 @@ def _first_guess(gaps: Gaps) -> Tensor:
 
 @unrecorded
 def _newton(words: str, arrays: list[Tensor | None], notes: dict[str, Any]) -> list[Tensor]:
-    """The root, and the inverse of the Jacobian there, in blocks: one for each year, or one for all."""
+    """The root, and then the inverse of the Jacobian there, by blocks of years."""
     gaps = _unpacked(words, arrays)
     root = _from_last_root(gaps, **notes) if notes else None
     if root is None:
         root = _first_guess(gaps)
 
     n_years = len(root)
-    stride = np.ones((n_years, 1, 1))
-    last_gap = np.zeros((*root.shape, 1))
+    stride = np.ones(n_years)
+    last_gap = np.zeros(root.shape)
     for _ in range(50 + 5 * n_years):  # at worst, the years settle one by one
-        slopes = Slopes(gaps, root)
-        if not np.abs(slopes.gap).max() > _TOLERANCE:
+        gap, sweep = linearised(gaps, root)
+        if not np.abs(gap).max() > _TOLERANCE:
             break
         # A year that has leapt over its root, and is no nearer, takes shorter steps.
-        has_leapt = (slopes.gap * last_gap < 0) & (np.abs(slopes.gap) > np.abs(last_gap) / 2 + _TOLERANCE)
-        stride = np.where(has_leapt.any(axis=1, keepdims=True), stride / 2, np.minimum(1.5 * stride, 1))
-        root = root - torch.from_numpy(slopes.solve(slopes.gap, stride)[..., 0])
-        last_gap = slopes.gap
-    inverse = torch.from_numpy(np.ascontiguousarray(slopes.inverse()))
-    if np.abs(slopes.gap).max() <= _TOLERANCE:
+        has_leapt = (gap * last_gap < 0) & (np.abs(gap) > np.abs(last_gap) / 2 + _TOLERANCE)
+        stride = np.where(has_leapt.any(axis=1), stride / 2, np.minimum(1.5 * stride, 1))
+        root = root - torch.from_numpy(sweep.solve(gap, stride))
+        last_gap = gap
+    inverse = [torch.from_numpy(np.ascontiguousarray(block)) for block in sweep.inverse()]
+    if np.abs(gap).max() <= _TOLERANCE:
         notes.update(root=root, inverse=inverse)
-    return [root, inverse]
+    return [root, *inverse]
 
 
-def _from_last_root(gaps: Gaps, root: Tensor, inverse: Tensor) -> Tensor | None:
+def _from_last_root(gaps: Gaps, root: Tensor, inverse: list[Tensor]) -> Tensor | None:
     """Steps with the last Jacobian, which cost far less than a new one. None, if they do not come near the root."""
     best = root
     least_gap = np.inf
@@ -101,5 +113,5 @@ def _from_last_root(gaps: Gaps, root: Tensor, inverse: Tensor) -> Tensor | None:
             break
         best = root
         least_gap = largest
-        root = root - (inverse @ gap.view(len(inverse), -1, 1)).view(root.shape)
+        root = root - _undone(inverse, gap)
     return best if least_gap < _NEAR else None

@@ -1,175 +1,169 @@
-"""How the gaps between predicted and observed catches change with F, for Newton's method to follow.
+"""How a year's catches, SSB and survivors change with its F and with its fish, for Newton's method to follow.
 
-A year's F changes its own catches and next year's log numbers. Those change that year's catches, and the numbers of
-the year after. So the Jacobian is a chain from each year to the next. Matrices here are [year, effect, cause].
+Within a year no fish changes its age, and fleets meet only in the sum of their rates. So a few nudges, each given to
+all years and ages at once, tell every slope: one for each area and season, and one for each area's fish.
+
+In the sums, y is the year, c a catch, r a catch or SSB, f a fleet, s a season and g an age. A nudge is given in the
+area o, and to the sex w if fish change sex. Its effect is seen in the area a and the sex x.
 """
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX, YEAR, padded, part
-from estimation.population.catch import Fished
-from estimation.population.cohorts import follow_one_fish
-from estimation.population.dynamics import grow_older
-from estimation.population.sex_change import at_origin, changes_sex
-from estimation.population.solved_f.gap import FishedYears, Gaps, YearStart
-from estimation.population.solved_f.links import Chain, Outcomes, with_recruitment
+from estimation.population.axes import AGE, AREA, FLEET, NO_FISH, SEASON, SEX, YEAR, padded, part, total
+from estimation.population.dynamics import through_seasons
+from estimation.population.sex_change import changes_sex
+from estimation.population.solved_f.gap import Gaps
+from estimation.population.solved_f.sweep import Effects, Links, Sweep, aged
 
 # The imaginary part of f(x + ih), over h, is the derivative of f, with no difference to lose digits in.
 _IMAGINARY_STEP = 1e-20
+_LOG_STEP = 1e-5
 
 
-class Slopes:
-    """The gaps [year, unknown, 1] at some unknowns, and their Jacobian there."""
+class Nudged(NamedTuple):
+    """A year's complex outcomes, by [nudge, area, sex, year, season, age]. `exposed` is the catch per unit of rate."""
 
-    def __init__(self, gaps: Gaps, unknowns: Tensor) -> None:
-        self._catches = catches = gaps.catches
-        log_needed, response = gaps.split(unknowns)
-        fished = catches.fished(log_needed, gaps.equation)
-        start = gaps.start(fished.mortality.z, response)
-
-        nudged, nudged_ssb = _nudged(gaps, log_needed, start)
-        ssb = None if nudged_ssb is None else nudged_ssb.real[0]
-        self.gap = gaps.completed(nudged.gap.real[0], unknowns, ssb)[:, :, None].numpy()
-        gap_by_nudge = _slopes(nudged.gap)
-
-        has_states = catches.log_first_age is None
-        if has_states:
-            chain = Chain.broken(gap_by_nudge)
-        else:
-            by_numbers = _by_numbers(gaps, fished, start.log_numbers, nudged, ssb)
-            older_by_nudge = _slopes(_by_cell(_log_older(gaps, nudged)))
-            if nudged_ssb is None:
-                chain = Chain(gap_by_nudge, by_numbers.gap, older_by_nudge, by_numbers.numbers)
-            else:
-                by_nudge = Outcomes(gap_by_nudge, older_by_nudge, _slopes(torch.log(nudged_ssb)[..., None]))
-                chain = with_recruitment(gaps, by_nudge, by_numbers, nudged_ssb.real[0])
-        self._chain = chain
-        self._f_by_gap = torch.linalg.inv_ex(torch.from_numpy(chain.gap_by_f)).inverse.numpy()
-        self._years_stand_alone = has_states and catches.is_repeated is None
-
-    def solve(self, gaps: np.ndarray, stride: np.ndarray) -> np.ndarray:
-        """The changes in log F that would change the gaps by each of these columns, times each year's stride."""
-        f_by_gap = stride * self._f_by_gap
-        if self._years_stand_alone:
-            return f_by_gap @ gaps
-        return self._through_years(f_by_gap, gaps, [gaps.shape[-1]] * len(gaps))
-
-    def inverse(self) -> np.ndarray:
-        """In blocks: one for each year, or one for all."""
-        if self._years_stand_alone:
-            return self._f_by_gap
-        n_years, n_catches, _ = self.gap.shape
-        size = self.gap.size
-        each_gap = np.eye(size).reshape(n_years, n_catches, size)
-        so_far = range(n_catches, size + 1, n_catches)  # no F feels the gap of a later year
-        return self._through_years(self._f_by_gap, each_gap, so_far).reshape(1, size, size)
-
-    def _through_years(self, f_by_gap: np.ndarray, gaps: np.ndarray, n_columns: Sequence[int]) -> np.ndarray:
-        """In each year, only the first `n_columns` have any effect."""
-        chain = self._chain
-        all_changes = np.zeros_like(gaps)
-        all_numbers = np.zeros((chain.numbers_by_f.shape[1], gaps.shape[-1]))
-        for year, count in enumerate(n_columns):
-            changes = all_changes[:, :, :count]
-            numbers = all_numbers[:, :count]
-            remaining = gaps[year, :, :count] + self._of_repeated(changes, year) - chain.gap_by_numbers[year] @ numbers
-            changes[year] = f_by_gap[year] @ remaining
-            numbers[:] = chain.numbers_by_numbers[year] @ numbers + chain.numbers_by_f[year] @ changes[year]
-        return all_changes
-
-    def _of_repeated(self, changes: np.ndarray, year: int) -> np.ndarray | float:
-        """The changes in the earlier Fs that this year repeats."""
-        is_repeated = self._catches.is_repeated
-        repeated_cell = self._catches.repeated_cell
-        if is_repeated is None or repeated_cell is None:
-            return 0.0
-        n_catches = is_repeated.shape[1]
-        earlier_year, catch = np.divmod(repeated_cell.numpy()[year], n_catches)
-        repeated = np.zeros(changes.shape[1:])
-        repeated[:n_catches] = is_repeated.numpy()[year, :, None] * changes[earlier_year, catch]
-        return repeated
+    exposed: Tensor
+    survivors: Tensor
+    ssb: Tensor | None
 
 
-def _nudged(gaps: Gaps, log_needed: Tensor, start: YearStart) -> tuple[FishedYears, Tensor | None]:
-    """Each year by itself and its SSB, on a first axis for what is nudged.
-
-    That is each F, and then with recruitment the size of the year class at each age at which fish settle.
-    """
+def linearised(gaps: Gaps, unknowns: Tensor) -> tuple[np.ndarray, Sweep]:
+    """The gaps [year, unknown] at these unknowns, and the way to undo them."""
     catches = gaps.catches
-    n_catches = log_needed.shape[-1]
-    n_classes = 0 if gaps.lineage is None else gaps.lineage.last_settling + 1
-    nudges = torch.eye(n_catches + n_classes, dtype=torch.float64) * (1j * _IMAGINARY_STEP)
-    log_needed = log_needed + nudges[:, None, :n_catches]
-    fished = catches.fished(log_needed, gaps.equation)
-    if gaps.spawners is None or gaps.lineage is None:
-        return catches.year(log_needed, gaps.equation, fished, start), None
+    log_needed, response = gaps.split(unknowns)
+    rate = total(catches.rates(log_needed), FLEET)
+    start = gaps.start(gaps.equation.fished(catches.other_z, rate).mortality.z, response)
+    n_areas, n_sexes, _, n_seasons, _ = catches.other_z.shape
+    nudge_shape = (n_areas, n_sexes if changes_sex(catches.movement) else 1, n_seasons + 2)
+    nudged = _nudged(gaps, rate, start.log_numbers, start.settling, nudge_shape)
 
-    n_ages = start.log_numbers.shape[AGE]
-    of_classes = nudges[:, None, None, None, None, n_catches:]
-    log_numbers = start.log_numbers + padded(of_classes[..., :1], AGE, 0, n_ages - 1)
-    settling = start.settling
+    counted = _by_catch(catches.counted, catches.spread, catches.other_z.shape)
+    per_f = torch.einsum("caxysg,axysg->yc", counted, nudged.exposed.real[0])
+    ssb = None
+    seen = torch.einsum("caxysg,naxysg->ycnxg", counted, nudged.exposed.imag)
+    seen = seen * (catches.has_catch / (per_f + NO_FISH))[:, :, None, None, None]
+    if gaps.spawners is not None and nudged.ssb is not None:
+        ssb = nudged.ssb.real[0].sum((AREA, SEX, SEASON, AGE)) + gaps.spawners.added_ssb
+        of_ssb = torch.einsum("naxysg->ynxg", nudged.ssb.imag) / ssb[:, None, None, None]
+        seen = torch.cat([seen, of_ssb[:, None]], dim=1)
+    gap = gaps.completed(catches.gap(log_needed, per_f), unknowns, ssb)
+
+    by_nudge = _ByNudge(seen, nudged.survivors, nudge_shape, plus_group=bool(catches.plus_group))
+    by_f = by_nudge.by_f(_rate_slopes(gaps, log_needed))
+    links = Links(
+        by_f=by_f._replace(seen=by_f.seen + np.eye(by_f.seen.shape[1], by_f.seen.shape[2])),
+        by_classes=by_nudge.by_classes(0 if gaps.lineage is None else gaps.lineage.last_settling + 1),
+        seen_by_numbers=by_nudge.seen_by_numbers(),
+        carried=by_nudge.carried(),
+        elasticity=None if ssb is None else _elasticity(gaps, ssb),
+    )
+    return gap.numpy(), Sweep(gaps, links)
+
+
+def _nudged(
+    gaps: Gaps, rate: Tensor, log_start: Tensor, settling: Tensor | None, shape: tuple[int, int, int]
+) -> Nudged:
+    """The nudges are to the rate in each season, then to the numbers, and then to the fish that settle."""
+    catches = gaps.catches
+    n_areas, n_origin_sexes, n_kinds = shape
+    count = n_areas * n_origin_sexes * n_kinds
+    nudges = 1j * _IMAGINARY_STEP * torch.eye(count, dtype=torch.float64).view(count, n_areas, -1, 1, n_kinds, 1)
+    to_rate, to_numbers, to_settling = nudges.split([n_kinds - 2, 1, 1], SEASON)
+
+    fished = gaps.equation.fished(catches.other_z, rate + to_rate.unsqueeze(FLEET))
+    mortality = fished.mortality
     if settling is not None:
-        settling = settling * (1 + padded(of_classes, AGE, 0, n_ages - n_classes))
-    years = catches.year(log_needed, gaps.equation, fished, YearStart(log_numbers, settling))
-    return years, gaps.spawners.ssb(years.numbers, fished.mortality.f_dead, gaps.lineage)
+        settling = settling * (1 + to_settling)
+    passage = through_seasons(log_start + to_numbers, mortality.z, catches.movement, settling)
+    numbers = torch.exp(passage.log_numbers)
+
+    log_survivors = passage.log_survivors
+    if catches.extra_survival is not None:
+        log_survivors = log_survivors + padded(catches.extra_survival, YEAR, 0, 1)
+    ssb = None
+    if gaps.spawners is not None and gaps.lineage is not None:
+        ssb = part(numbers, SEASON, gaps.lineage.season) * gaps.spawners.per_fish(mortality.f_dead, gaps.lineage)
+    return Nudged(numbers * gaps.equation.per_f(mortality) * fished.f_per_rate, torch.exp(log_survivors), ssb)
 
 
-def _slopes(nudged: Tensor) -> np.ndarray:
-    """From [cause, year, effect]."""
-    return (nudged.imag.permute(1, 2, 0) / _IMAGINARY_STEP).contiguous().numpy()
+class _ByNudge:
+    """The slopes of the log of each catch and of SSB, and of the survivors as shares of next year's numbers."""
+
+    def __init__(self, seen: Tensor, survivors: Tensor, shape: tuple[int, int, int], *, plus_group: bool) -> None:
+        self._plus_group = plus_group
+        self._changes_sex = shape[1] > 1
+        #: [y, r, o, w, kind, x, g]. Where fish change sex, only the sex that was nudged tells the cause.
+        self._seen = seen.unflatten(2, shape).numpy() / _IMAGINARY_STEP
+        if self._changes_sex:
+            self._seen = self._seen.sum(axis=-2, keepdims=True)
+
+        by_year = survivors.squeeze(SEASON).movedim(-2, 0).numpy()
+        next_numbers = aged(by_year.real[:, 0, ..., None], plus_group=plus_group)[..., 0]
+        joined = np.concatenate([next_numbers[..., 1:], next_numbers[..., -1:]], axis=-1)
+        shares = by_year.imag / (_IMAGINARY_STEP * (joined[:, None] + NO_FISH**2))
+        #: [y, o, w, kind, a, x, g].
+        self._survivors = shares.reshape(len(shares), *shape, *shares.shape[2:])
+
+    def by_f(self, rate_slopes: np.ndarray) -> Effects:
+        """`rate_slopes` [y, o, sex, s, g, c] are those of the rate at age by each log F."""
+        n_years, n_seen = self._seen.shape[:2]
+        of_rates = self._seen[:, :, :, :, :-2]
+        sex_before_season = of_rates[..., 0, :] if self._changes_sex else of_rates[:, :, :, 0].swapaxes(3, 4)
+        seen = sex_before_season.reshape(n_years, n_seen, -1) @ rate_slopes.reshape(n_years, -1, rate_slopes.shape[-1])
+
+        of_rates = self._survivors[:, :, :, :-2]
+        if self._changes_sex:
+            survivors = np.einsum("yowsaxg,yowsgc->yaxgc", of_rates, rate_slopes)
+        else:
+            survivors = np.einsum("yosaxg,yoxsgc->yaxgc", of_rates[:, :, 0], rate_slopes)
+        return self._effects(seen, survivors)
+
+    def by_classes(self, count: int) -> Effects:
+        """By the log size of the year classes of the first few ages. That of the first is also there from the start."""
+        is_first = np.arange(count) == 0
+        of_start, of_settling = np.moveaxis(self._seen[:, :, :, :, -2:, :, :count].sum(axis=(2, 3, 5)), 2, 0)
+        seen = of_settling + is_first * of_start
+
+        of_start, of_settling = np.moveaxis(self._survivors[:, :, :, -2:].sum(axis=(1, 2)), 1, 0)
+        own_age = np.eye(of_start.shape[-1], count)
+        survivors = (of_settling[..., None] + is_first * of_start[..., None]) * own_age
+        return self._effects(seen, survivors)
+
+    def seen_by_numbers(self) -> np.ndarray:
+        """[y, r, cell], where a cell is an area, a sex and an age."""
+        return self._seen[:, :, :, :, -2].reshape(*self._seen.shape[:2], -1)
+
+    def carried(self) -> np.ndarray:
+        """[y, o, w, a, x, g], the slopes of the survivors by the log numbers of their age in each origin."""
+        return self._survivors[:, :, :, -2]
+
+    def _effects(self, seen: np.ndarray, survivors: np.ndarray) -> Effects:
+        numbers = aged(survivors, plus_group=self._plus_group)
+        n_years, n_areas, n_sexes, n_ages, n_causes = numbers.shape
+        return Effects(seen, numbers.reshape(n_years, n_areas * n_sexes * n_ages, n_causes))
 
 
-def _extra_survival(gaps: Gaps) -> Tensor | float:
-    extra = gaps.catches.extra_survival
-    return 0.0 if extra is None else padded(extra, YEAR, 0, 1)
+def _by_catch(by_fleet: Tensor, spread: Tensor, shape: torch.Size) -> Tensor:
+    """Each fleet's array for each of its catches, times that catch's share of its F in each season."""
+    return torch.einsum("cfs,faxysg->caxysg", spread, by_fleet.expand(-1, *shape))
 
 
-def _log_older(gaps: Gaps, years: FishedYears) -> Tensor:
-    """Next year's log numbers, with 0 at the first age."""
-    log_survivors = years.log_survivors + _extra_survival(gaps)
-    return padded(grow_older(log_survivors, plus_group=bool(gaps.catches.plus_group)), AGE, 1, 0)
-
-
-def _by_numbers(gaps: Gaps, fished: Fished, log_start: Tensor, nudged: FishedYears, ssb: Tensor | None) -> Outcomes:
-    """In the sums, o is the area of origin, a area, x and w sex, y year, s season, g and h age, f fleet and c catch."""
+def _rate_slopes(gaps: Gaps, log_needed: Tensor) -> np.ndarray:
     catches = gaps.catches
-    plus_group = bool(catches.plus_group)
-
-    # Under a given F, catches and survivors are linear in the numbers, so one fish from each area tells all.
-    followed = follow_one_fish(fished.mortality.z, catches.movement)
-    from_origin = at_origin(log_start, catches.movement)
-    # Where fish change sex, their origin tells the sex that they had, and their present one tells nothing of it.
-    same_sex = torch.eye(log_start.shape[SEX], dtype=torch.float64)
-    if changes_sex(catches.movement):
-        same_sex = same_sex.sum(1, keepdim=True)
-    present = torch.exp(from_origin + followed.log_numbers)
-    exposed = present * gaps.equation.per_f(fished.mortality) * fished.f_per_rate
-    counted = catches.counted.expand(-1, *exposed.shape[AREA:])
-    by_season = torch.einsum("oaxysg,faxysg->yfsoxg", exposed, counted)
-    by_season = (same_sex.T @ by_season).flatten(3)
-    by_catch = torch.einsum("cfs,yfsn->ycn", catches.spread, by_season)
-    share_of_catch = by_catch / (nudged.per_f.real[0, :, :, None] + NO_FISH)
-    gap_by_numbers = catches.has_catch[:, :, None] * share_of_catch
-
-    survivors = torch.exp(from_origin + followed.log_survivors + _extra_survival(gaps)).squeeze(SEASON)
-    one_of_each_age = torch.log(torch.eye(log_start.shape[AGE], dtype=torch.float64) + NO_FISH)
-    ageing = padded(torch.exp(grow_older(one_of_each_age, plus_group=plus_group)), AGE, 1, 0)
-    older = torch.einsum("oaxyg,gh,xw->yaxhowg", survivors, ageing * (ageing > 0.5), same_sex)
-    next_year = torch.exp(_by_cell(_log_older(gaps, nudged).real[0]))
-    numbers_by_numbers = older.flatten(1, 3).flatten(2) / (next_year[:, :, None] + NO_FISH**2)
-
-    share_of_ssb = torch.zeros(0)
-    if gaps.spawners is not None and gaps.lineage is not None and ssb is not None:
-        per_fish = gaps.spawners.per_fish(fished.mortality.f_dead, gaps.lineage)
-        spawning = part(present, SEASON, gaps.lineage.season) * per_fish
-        share_of_ssb = torch.einsum("oaxysg,xw->yowg", spawning, same_sex).flatten(1)[:, None] / ssb[:, None, None]
-    return Outcomes(*(each.contiguous().numpy() for each in (gap_by_numbers, numbers_by_numbers, share_of_ssb)))
+    f = torch.exp(catches.limited(log_needed + 1j * _IMAGINARY_STEP)) * catches.is_open
+    dead = _by_catch(catches.dead, catches.spread, catches.other_z.shape)
+    return torch.einsum("caxysg,yc->yaxsgc", dead, f.imag / _IMAGINARY_STEP).contiguous().numpy()
 
 
-def _by_cell(values: Tensor) -> Tensor:
-    """[..., year, cell], where a cell is an area, a sex and an age."""
-    return values.squeeze(SEASON).movedim(-2, -4).flatten(-3)
+def _elasticity(gaps: Gaps, ssb: Tensor) -> np.ndarray:
+    """Of each year's recruits to their parents' SSB. A curve may have corners, which take no imaginary step."""
+    assert gaps.spawners is not None
+    assert gaps.lineage is not None
+    factors = torch.tensor([[_LOG_STEP], [-_LOG_STEP]], dtype=torch.float64).exp()
+    above, below = gaps.spawners.response(ssb * factors, gaps.lineage).numpy()
+    return (above - below) / (2 * _LOG_STEP)
