@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,12 @@ from estimation.engine.checks import Finding
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.optimiser.optimize import Box, Descent
+from estimation.engine.optimiser.phases import Phase
 
 _SAME = 1e-3  # objectives this close are one optimum
 _STRATA = 8
+#: The curvature of the tethers, per unit squared: through the phases, and then as they are let out.
+_TETHERS = (10.0, 1.0)
 
 logger = logging.getLogger(__name__)
 
@@ -58,14 +62,24 @@ def approach(
     """Through the phases and the early stages, to near enough an optimum to compare it with others."""
     layout = marginal.joint.layout
     phases = layout.per_free_value(lambda block: block.phases)[: marginal.size]
-    (first, *later), free = [*early, marginal], np.r_[point, layout.start[point.size :]]
-    for objective, phase in [(first, phase) for phase in np.union1d(phases, 1)] + [(each, np.inf) for each in later]:
-        objective.restart(free)
-        held = phases > phase
-        stage = box._replace(lower=np.where(held, point, box.lower), upper=np.where(held, point, box.upper))
-        descent = Descent(objective, point, stage, max_steps, report)
-        descent.approach() if phase >= phases.max(initial=1) else descent.prepare()
-        point, free = descent.point, objective.mode(descent.point).free
+    first, *later = [*early, marginal]
+    start = point
+    first.restart(np.r_[point, layout.start[point.size :]])
+    if phases.max(initial=1) > 1:
+        stages = [(phase, _TETHERS[0]) for phase in np.unique(phases)] + [(np.inf, each) for each in _TETHERS[1:]]
+        for phase, tether in stages:
+            held = phases > phase
+            within = box._replace(lower=np.where(held, point, box.lower), upper=np.where(held, point, box.upper))
+            descent = Descent(Phase(first, ~held, start, tether / box.units**2), point, within, max_steps, report)
+            descent.prepare()
+            point = descent.point
+
+    descent = Descent(first, point, box, max_steps, report)
+    descent.approach()
+    for before, objective in pairwise([first, *later]):
+        objective.restart(before.mode(descent.point).free)
+        descent = Descent(objective, descent.point, box, max_steps, report)
+        descent.approach()
     return descent
 
 

@@ -18,6 +18,7 @@ from estimation.engine.optimiser.valleys import valley_heading, valley_leaders
 _PHASE, _ROUGH, _COMPARABLE, _CLOSE, _FINAL = 1.0, 1e-3, 1e-5, 1e-8, 1e-15
 _MAX_RADIUS, _LARGE = 100.0, 50
 _VERY_LARGE = 400  # parameters, from which a step's own algebra may cost as much as a Hessian
+_SLOW = 5e7  # nanoseconds, from which even a small Hessian is worth sparing
 _CRAMPED = 1e-3  # a trust region this small has met a kink, which updates learn and exact Hessians never see
 _FAR = 3.0  # after the objective has fallen this much, a new guess at the Hessian beats an updated old one
 _STRIDE, _STRIDES = 0.3, 4  # along a level valley: the length, in units, and the most
@@ -73,9 +74,8 @@ class Descent:
         #: The relative error of the Hessian's entries.
         self.hessian_error = 0.0
         # The cheap steps allowed between exact Hessians, and those taken since the last.
-        self._patience = start.size // 6 if objective.exact and start.size >= _LARGE else 0
+        self._patience, self._prefers_exact = _use_of_updates(objective, int((box.lower < box.upper).sum()))
         self._stale = 0
-        self._prefers_exact = _hessians_are_cheap(objective, start.size)
         if np.isfinite(self.value):
             self._guess_hessian()
 
@@ -361,12 +361,16 @@ class Descent:
         return point
 
 
-def _hessians_are_cheap(objective: Objective, size: int) -> bool:
-    """Whether an exact Hessian costs only a few steps, so that updates would save nothing."""
-    if not objective.exact or size < _VERY_LARGE:
-        return False
+def _use_of_updates(objective: Objective, size: int) -> tuple[int, bool]:
+    """The cheap steps allowed between exact Hessians; and whether a Hessian costs so few that they save nothing."""
+    if not objective.exact:
+        return 0, False
     for_gradient, for_hessian = objective.costs()
-    return for_hessian < 8 * (for_gradient + step_cost(size))
+    in_steps = for_hessian / (for_gradient + step_cost(size))
+    if size < _LARGE:
+        is_slow = for_hessian > _SLOW and in_steps > 4
+        return _LARGE // 6 if is_slow else 0, False
+    return size // 6, in_steps < (8 if size >= _VERY_LARGE else 2)
 
 
 def _stiffened(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from estimation.engine.tape import rules
 from estimation.engine.tape.program import Linear
 from estimation.engine.tape.traffic import Traffic
+from estimation.engine.tape.unrecorded import FUNCTIONS
 
 # Nanoseconds, as once measured: for a step, for an array's element, and for a scalar operation.
 _REPLAY_STEP = 1500
@@ -18,6 +19,7 @@ _LANE_NODE = 0.1  # for each of many directions, side by side
 _FLATTEN_STEP = 25_000
 _FLATTEN_ELEMENT = 3
 _FLATTEN_NODE = 40
+_UNRECORDED_STEP = 5_000_000  # a search of its own, in plain PyTorch
 
 #: A chain takes about 20 bytes for each while it is made, and a flat program about 60.
 MOST_NODES = 40_000_000
@@ -77,12 +79,14 @@ def costs_of(traffic: list[Traffic], demand: Demand) -> dict[Way, Cost]:
     other = Work.of([each for each in varying if not each.inputs & directions], demand.nonzero)
     per_chain = linear.nodes * _CHAIN_NODE
     per_lane = linear.nodes * _LANE_NODE
-    costs = {Way.ARRAYS: Cost(0, other.as_arrays(), linear.as_arrays(), 0, linear.as_arrays())}
+    searches = _UNRECORDED_STEP * sum(each.step.op in FUNCTIONS for each in varying)
+    per_pass = other.as_arrays() + searches
+    costs = {Way.ARRAYS: Cost(0, per_pass, linear.as_arrays(), 0, linear.as_arrays())}
     if linear.nodes <= MOST_NODES:
-        costs[Way.CHAIN] = Cost(linear.to_flatten(), other.as_arrays(), per_chain, per_chain, per_lane)
+        costs[Way.CHAIN] = Cost(linear.to_flatten(), per_pass, per_chain, per_chain, per_lane)
     if linear.nodes + other.nodes <= _MOST_FLAT_NODES:
         to_flatten = linear.to_flatten() + other.to_flatten()
-        costs[Way.FLAT] = Cost(to_flatten, other.as_scalars(), linear.as_scalars(), per_chain, per_lane)
+        costs[Way.FLAT] = Cost(to_flatten, other.as_scalars() + searches, linear.as_scalars(), per_chain, per_lane)
     return costs
 
 

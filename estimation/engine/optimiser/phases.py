@@ -1,0 +1,46 @@
+"""The objective of one phase of a fit, in which some parameters are held and the rest are tethered to their starts."""
+
+import numpy as np
+
+from estimation.engine.laplace import Marginal
+
+
+class Phase:
+    """A tether has the curvature `stiffness`. It keeps back what the data barely hold, until the rest has settled.
+
+    Left free, such a parameter takes up the misfit of those that are still held, and may end at another optimum.
+    """
+
+    def __init__(self, marginal: Marginal, is_released: np.ndarray, start: np.ndarray, stiffness: np.ndarray) -> None:
+        self._marginal = marginal
+        self._released = np.flatnonzero(is_released)
+        self._start = start
+        self._stiffness = stiffness
+        self.exact = marginal.exact
+
+    def costs(self) -> tuple[float, float]:
+        cost = self._marginal.joint.cost()
+        return cost.per_pass, cost.of_batch(len(self._released))
+
+    def value(self, point: np.ndarray) -> float:
+        return self._marginal.value(point) + float(self._stiffness @ (point - self._start) ** 2) / 2
+
+    def gradient(self, point: np.ndarray) -> np.ndarray:
+        return self._marginal.gradient(point) + self._stiffness * (point - self._start)
+
+    def gradients_near(self, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return self._marginal.gradients_near(point, steps) + self._stiffness * (point + steps - self._start)
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        return self._untethered_curvature(point) + np.diag(self._stiffness)
+
+    def _untethered_curvature(self, point: np.ndarray) -> np.ndarray:
+        """It is needed only among the released parameters. One that is held has a curvature of 1."""
+        joint = self._marginal.joint
+        if joint.structure.n_solved or len(self._released) == point.size:
+            return self._marginal.curvature(point)
+        joint.move(point)
+        among = joint.hessian_times(np.eye(point.size)[self._released])[:, self._released]
+        hessian = np.eye(point.size)
+        hessian[np.ix_(self._released, self._released)] = (among + among.T) / 2
+        return hessian
