@@ -12,6 +12,10 @@ from dataprep.formats.ss3.mapping.refusals import refusal
 SIGMA_WITHOUT_LOG = refusal("Recruitment", "an estimated sigmaR with sd_offset = 0")
 ABOUT_R0_OF_YOUNG = refusal("Recruitment", "deviations about R0 with the survival-based curve")
 LATE_ON_OTHER_BASE = refusal("Recruitment", "late deviations about the forecast's own level of recruitment")
+EARLY_WITH_LAG = refusal(
+    "Recruitment",
+    "autocorrelation or a rising bias ramp across the first year, where fish settle at age 0 in the year after spawning",
+)
 
 _SUM_TO_ZERO = 1
 _ABOUT_R0 = (3, 4)
@@ -33,7 +37,10 @@ class Treatment(NamedTuple):
 
 
 class Deviations:
-    """Stock Synthesis names a deviation by its year of spawning, which is `lag` years before that of recruitment."""
+    """Years here are those in which a year class is of age 0.
+
+    Stock Synthesis names a deviation by its year of spawning, which may be `lag` years earlier.
+    """
 
     def __init__(self, conversion: Conversion, lag: int) -> None:
         self._conversion = conversion
@@ -43,10 +50,10 @@ class Deviations:
         #: Whether Stock Synthesis' objective has a term for them.
         self.are_scored = setting.deviation_type > 0 and self._weight > 0
         self._is_autocorrelated = not conversion.values.is_zero(setting.autocorrelation)
-        self._starts = setting.deviations
+        self._starts = setting.deviations.rename(self._year_class)
         self._treatments = self._by_year()
         self._years = self._years_that_matter()
-        self.n_early = max(conversion.years[0] - self._years[0] - lag, 0)
+        self.n_early = max(conversion.years[0] - self._years[0], 0)
 
     def settings(self) -> Section:
         setting = self._setting
@@ -58,6 +65,9 @@ class Deviations:
             process |= {"lower": setting.lowest_deviation, "upper": setting.highest_deviation}
             process |= {"phase": usual} if usual > 1 else {}
         starts = self._starts.reindex(self._years, fill_value=0.0)
+        if usual is not None and (summed := self._sum().get("sum_to_zero")) and setting.deviation_type == _SUM_TO_ZERO:
+            main = [year for year in range(summed[0], summed[1] + 1) if year in self._treatments]
+            starts[main] -= starts[main].mean()
         if starts.any():
             process["start"] = starts.tolist()
 
@@ -70,8 +80,12 @@ class Deviations:
         setting.mark_read("lowest_deviation", "highest_deviation", "late_lambda")
         return section
 
+    def _year_class(self, year: float) -> Any:
+        """The first year's older fish take the deviations of their years at age 0, whatever the lag."""
+        return year + self._lag * (year >= self._conversion.years[0])
+
     def _by_year(self) -> dict[int, Treatment]:
-        """For each year of spawning that has a deviation, up to the end of the forecast."""
+        """For each year class that has a deviation, up to the end of the forecast."""
         setting = self._setting
         values = self._conversion.values
         late_phase = values.phase(setting.late_phase)
@@ -91,17 +105,17 @@ class Deviations:
             for year in years:
                 # A deviation that the file gives is corrected for bias even where none is estimated.
                 is_corrected = given_phase >= 0 or year in setting.given_years
-                treatments[year] = Treatment(era, phase, is_corrected)
+                treatments[self._year_class(year)] = Treatment(era, phase, is_corrected)
         return treatments
 
     def _years_that_matter(self) -> range:
-        """Those of spawning, without any at either end that would be the same with no deviation."""
-        last = self._conversion.years[-1] - self._lag
-        first = self._conversion.years[0] - self._conversion.ages[-1] - self._lag
+        """Without any at either end that would be the same with no deviation."""
+        last = self._conversion.years[-1]
+        first = self._conversion.years[0] - self._conversion.ages[-1]
         years = [year for year in self._treatments if first <= year <= last]
         if not self._is_autocorrelated and self._setting.deviation_type not in _ABOUT_R0:
             years = [year for year in years if self._has_effect(year)]
-        first_in_stock = self._conversion.years[0] - self._lag
+        first_in_stock = self._conversion.years[0]
         if not years:
             return range(first_in_stock, last + 1)
         stop = max(max(years), first_in_stock + 1) + 1
@@ -130,7 +144,7 @@ class Deviations:
         if values.is_estimated(setting.sigma):
             process["integrated"] = False
         stock_years = self._conversion.years
-        years = [max(self._years[0] + self._lag, stock_years[0]), self._years[-1] + self._lag]
+        years = [max(self._years[0], stock_years[0]), self._years[-1]]
         if years != [stock_years[0], stock_years[-1]]:
             process["years"] = years
         return process | weighted(self._weight)
@@ -142,7 +156,7 @@ class Deviations:
             differences = self._differences(treatment, years, usual_phase)
             if differences:
                 name = treatment.era if treatment.era not in eras else f"{treatment.era}_{years[0]}"
-                eras[name] = {"years": [years[0] + self._lag, years[-1] + self._lag], **differences}
+                eras[name] = {"years": [years[0], years[-1]], **differences}
         return eras
 
     def _differences(self, treatment: Treatment, years: list[int], usual_phase: int | None) -> Section:
@@ -169,20 +183,20 @@ class Deviations:
 
     def _sum(self) -> Section:
         setting = self._setting
-        years = [year + self._lag for year in self._years if self._treatment(year).era == "main"]
+        years = [year for year in self._years if self._treatment(year).era == "main"]
         if not years:
             return {}
-        if setting.deviation_type == _SUM_TO_ZERO and self._treatment(years[0] - self._lag).phase is not None:
+        if setting.deviation_type == _SUM_TO_ZERO and self._treatment(years[0]).phase is not None:
             return {"sum_to_zero": [years[0], years[-1]]}
         weight = self._conversion.lambda_of(_REGIME_LAMBDA)
         if setting.deviation_type == _PENALISED_SUM and self.are_scored and weight:
-            return {"sum_to_zero": [self._years[0] + self._lag, years[-1]], "sum_sd": float((2 * weight) ** -0.5)}
+            return {"sum_to_zero": [self._years[0], years[-1]], "sum_sd": float((2 * weight) ** -0.5)}
         return {}
 
     def _ramp_points(self) -> tuple[list[float], float]:
         """The four years, and the share of the correction between the middle two."""
         setting = self._setting
-        years = np.maximum.accumulate(setting.ramp_years).tolist()
+        years = [self._year_class(year) for year in np.maximum.accumulate(setting.ramp_years).tolist()]
         most = setting.most_correction
         if setting.curve == _NO_CURVE or most == -3:
             return _ALWAYS, 0.0
@@ -195,7 +209,7 @@ class Deviations:
         return np.interp(years, np.add(points, [0, 1e-9, 1e-8, 1e-7]), [0, most, most, 0])
 
     def _bias_share(self, year: int) -> float:
-        is_in_forecast = year > self._conversion.years[-1] and self._setting.most_correction != -1
+        is_in_forecast = year > self._conversion.years[-1] + self._lag and self._setting.most_correction != -1
         if is_in_forecast or not self._treatment(year).is_corrected:
             return 0.0
         return float(self._ramp([year])[0])
@@ -206,7 +220,7 @@ class Deviations:
         has_estimates = values.is_estimated(self._setting.sigma) or values.is_estimated(self._setting.autocorrelation)
         if not has_estimates and not any(map(self._bias_share, self._years)):
             return {}
-        return {"bias_ramp": {"years": [point + self._lag for point in points], "most": most}}
+        return {"bias_ramp": {"years": points, "most": most}}
 
     def _state_constants(self) -> None:
         """The log of a known SD; and the deviations that lie beyond the stock's years."""
@@ -228,6 +242,12 @@ class Deviations:
                 innovation = self._starts.get(year, 0.0) - rho * self._starts.get(year - 1, 0.0)
                 conversion.constant("Forecast_Recruitment", innovation**2 / (1 - rho**2) / sigma**2 / 2)
 
+    def _ramps_at_start(self) -> bool:
+        """Whether the bias correction changes between the last of the early year classes and the first of the rest."""
+        first = self._conversion.years[0]
+        before, after = self._ramp([first - 1, first + self._lag])
+        return bool(before != after)
+
     def _refuse_what_is_lacking(self) -> None:
         conversion = self._conversion
         setting = self._setting
@@ -235,6 +255,8 @@ class Deviations:
             conversion.refuse(SIGMA_WITHOUT_LOG, setting.sigma.where)
         if setting.curve == _SURVIVAL_BASED and setting.deviation_type in _ABOUT_R0:
             conversion.refuse(ABOUT_R0_OF_YOUNG, "do_recdev")
+        if self._lag and self._years[0] < conversion.years[0] and (self._is_autocorrelated or self._ramps_at_start()):
+            conversion.refuse(EARLY_WITH_LAG, "The first year of recruitment deviations")
         projection = conversion.model.forecast.projection
         has_late_years = any(year <= conversion.years[-1] for year in setting.late_years)
         if projection is None or not has_late_years or setting.curve == _SURVIVAL_BASED:

@@ -11,6 +11,9 @@ from dataprep.formats.ss3.reading import ParameterLine
 CURVE_AND_BIOLOGY = refusal("Recruitment", "a stock-recruit curve that varies in time while the biology does too")
 CURVE_BEFORE = refusal("Recruitment", "a change in R0 before the first year, with a fished equilibrium on the curve")
 REGIME_OF_YOUNG = refusal("Recruitment", "a regime before the first year, or a cycle, with the survival-based curve")
+CHANGES_WITH_LAG = refusal(
+    "Recruitment", "a cycle, or a curve or regime that varies, where fish settle at age 0 in the year after spawning"
+)
 
 #: By its code, each curve with the keys of its lines. None is a line that plays no part.
 _CURVES: dict[int, tuple[str, list[str | None]]] = {
@@ -37,6 +40,8 @@ def recruitment_and_initial(conversion: Conversion, *, is_fished: bool, lag: int
     setting = conversion.control.recruitment
     deviations = Deviations(conversion, lag)
     recruitment = _curve(conversion, is_fished=is_fished)
+    if lag and _has_changes(conversion):
+        conversion.refuse(CHANGES_WITH_LAG, "The recruitment settlement assignments")
     if lag and "curve" in recruitment:
         recruitment["lag"] = lag
     recruitment |= _regime(conversion) | _cycle(conversion) | deviations.settings()
@@ -44,6 +49,8 @@ def recruitment_and_initial(conversion: Conversion, *, is_fished: bool, lag: int
     initial: Section = {"state": "fished" if is_fished else "unfished", "deviations": deviations.n_early}
     if not setting.equilibrium_uses_curve and is_fished and "curve" in recruitment:
         initial["on_curve"] = False
+    if lag:  # the first year's recruits were spawned in the equilibrium
+        initial["with_recruits"] = True
     weight = conversion.lambda_of(_REGIME_LAMBDA)
     if deviations.are_scored and weight and _varies_before(conversion, setting.regime):
         initial["regime_weight"] = weight
@@ -109,6 +116,12 @@ def _cycle(conversion: Conversion) -> Section:
     if setting.curve == _SURVIVAL_BASED:
         conversion.refuse(REGIME_OF_YOUNG, setting.cycle[0].where)
     return {"cycle": [conversion.value(line, scale="log", varying=False) for line in setting.cycle]}
+
+
+def _has_changes(conversion: Conversion) -> bool:
+    setting = conversion.control.recruitment
+    lines = [setting.log_r0, *setting.curve_lines, setting.regime]
+    return bool(setting.cycle) or any(map(conversion.values.varies, lines))
 
 
 def _varies_before(conversion: Conversion, line: ParameterLine) -> bool:
