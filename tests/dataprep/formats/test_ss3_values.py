@@ -1,5 +1,7 @@
 """Parameter lines with every kind of prior and variation give the terms that Stock Synthesis 3.30.25 gives for them."""
 
+import math
+
 import pytest
 from numpy.testing import assert_allclose
 
@@ -178,6 +180,12 @@ def test_a_line_whose_phase_is_never_reached_is_fixed(written):
     growth = converted(written(Case({}, last_phase=3))).draft.settings["biology"]["growth"]
     assert growth["k"] == 0.142165
     assert growth["first_length"]["phase"] == 2
+
+
+def test_before_3_30_13_the_term_of_deviations_had_the_log_of_their_sd(written):
+    model = read_model(written(deviations(1)))
+    model.version = "3.30.12"
+    assert_allclose(map_model(model).constants["Parm_devs"], 3 * 8 * math.log(0.1))
 
 
 REFUSED = {

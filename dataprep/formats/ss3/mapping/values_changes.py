@@ -12,11 +12,16 @@ from dataprep.formats.ss3.mapping.values_covariates import Covariates
 from dataprep.formats.ss3.mapping.values_lines import Lines, where
 from dataprep.formats.ss3.mapping.values_priors import Units
 from dataprep.formats.ss3.reading import ParameterLine
+from dataprep.formats.ss3.reading.versions import predates
 
 DENSITY_DEPENDENCE = refusal(
     "Parameters", "a parameter that depends on the stock's own biomass, numbers or recruitment"
 )
-OLD_LIKELIHOOD = refusal("Parameters", "deviations with a link of 11 to 15 and an estimated SD, or 11 to 13 and a rho")
+OLD_LIKELIHOOD = refusal(
+    "Parameters",
+    "deviations with a link of 11 to 15, or from before version 3.30.13, "
+    "whose SD is estimated or that have a rho without reverting to the mean",
+)
 VARIANCE_IN_FORECAST = refusal("Parameters", "deviations with the link 6 that run on into the forecast")
 STEP_OUTSIDE = refusal("Parameters", "a block that adds to an earlier one which lies outside the model's years")
 SHIFTED = refusal("Parameters", "a change that multiplies a parameter whose zero is not that of the stock file's value")
@@ -182,7 +187,7 @@ class Changes:
     def _refuse_links(self, sd: ParameterLine, rho: ParameterLine) -> None:
         line = self._line
         kind = line.deviation_link % 10
-        if _has_log_sd(line):
+        if _has_log_sd(self._context, line):
             has_rho = kind < _REVERTING and (rho.value != 0 or self._lines.phase_of(rho) is not None)
             if has_rho or self._lines.phase_of(sd) is not None:
                 self._context.refuse(OLD_LIKELIHOOD, where(line))
@@ -219,13 +224,15 @@ def deviations_constant(context: Context, line: ParameterLine, *, are_carried: b
     constant = _deviations_term(line, line.deviations)
     if are_carried:
         constant -= _deviations_term(line, line.deviations[np.isin(line.deviation_years, context.years)])
-    if _has_log_sd(line):
+    if _has_log_sd(context, line) and line.deviation_sd.value > 0:
         constant += len(line.deviations) * float(np.log(line.deviation_sd.value))
     return context.lambda_of(_DEVIATIONS_LAMBDA) * constant
 
 
-def _has_log_sd(line: ParameterLine) -> bool:
-    return line.deviation_link % 20 > 10 and line.deviation_link % 10 != _REVERTING_UNIT_VARIANCE
+def _has_log_sd(context: Context, line: ParameterLine) -> bool:
+    """As the term of every link had, before version 3.30.13."""
+    is_old = line.deviation_link % 20 > 10 or predates(context.model.version, 13)
+    return is_old and line.deviation_link % 10 != _REVERTING_UNIT_VARIANCE
 
 
 def _deviations_term(line: ParameterLine, scores: np.ndarray) -> float:
