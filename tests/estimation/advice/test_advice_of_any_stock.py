@@ -28,6 +28,8 @@ CURVE_VALUES = {
 }
 LENGTH_DISCARDS = {"length_retention": {"l50": 35.0, "slope": 0.3}, "length_mortality": {"l50": 25.0, "slope": 0.2}}
 SHRIMP = {"selectivity": "flat", "ages": [0, 1], "f": {"start": 0.1, "fixed": True}, "discards": {"released": 1}}
+EATEN = {"table": crossed(year=YEARS, season=[1, 2]).assign(value=50.0), "sd": 0.3}
+SEALS = {"selectivity": "flat", "predation": 0.1, "discards": {"released": 1, "total": EATEN}}
 WARMING = crossed(year=YEARS).assign(value=np.linspace(-1, 1, len(YEARS)))
 TWO_AREAS = {"areas": ["north", "south"], "fleets.trawl.area": "north", "recruitment.area_weights": {"north": 1.0}}
 ROUTE = {"from_area": "north", "to_area": "south", "odds": 0.05, "old_odds": 0.2}
@@ -37,7 +39,7 @@ FEATURES = {
     "discard mortality at length": {"fleets.trawl.discards": LENGTH_DISCARDS},
     "bycatch": {"fleets.shrimp": SHRIMP},
     "a closed fleet": {"fleets.line": {"closed": True}},
-    "a predator": {"fleets.seals": {"selectivity": "flat", "predation": 0.1}},
+    "a predator": {"seasons": {"months": [4, 8]}, "fleets.seals": SEALS},
     "a trend": {"biology.natural_mortality": {"start": 0.3, "trend": {"final": 0.2, "midpoint": 2003, "width": 1}}},
     "a covariate": {
         "covariates": {"warming": WARMING},

@@ -37,7 +37,7 @@ class FishingSeasons:
         self.starts = _by_year(declare, (*key, "f", "start_by_year"))
         measures = [each for each in (effort, self.starts) if each is not None]
         if not catches:
-            n_occasions = 1 if measures else _occasions_without_catch(declare, key)
+            n_occasions = 1 if measures or fleet.never_fishes else _occasions_without_catch(declare, key)
             catches = [np.full((len(declare.years), n_occasions), 0.0 if fleet.never_fishes else np.nan)]
         n_catches = max(each.shape[1] for each in (*catches, *measures))
         self.is_by_season = n_catches > 1
