@@ -97,6 +97,7 @@ class InitialCatch(Settings):
     sd: Positive
     season: SeasonLabel | None = None
     unit: Literal["biomass", "numbers"] = "biomass"
+    with_discards: bool = False
     added_share: NonNegative = 0.0
     likelihood_weight: NonNegative = 1.0
 
@@ -209,6 +210,8 @@ class Fleet(Gear):
             self.refuse(key, not self.has_catch, "the fleet reports no catch")
         self.refuse("catchability", self.effort is None, "a fleet has a catchability only if it has effort")
         self.refuse("initial_catch", self.initial_f is None, "it needs initial_f")
+        for path, catch in self.entries("initial_catch").items():
+            catch.refuse("with_discards", self.discards is None, "the fleet has no discards", *path)
         return self
 
     @model_validator(mode="after")

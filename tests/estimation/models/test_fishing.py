@@ -169,3 +169,15 @@ def test_a_predator_adds_to_m_even_in_the_unfished_stock():
     assert_allclose(evaluation.derived["numbers"][0].sum(), all_fish)
     assert_allclose(evaluation.derived["fbar"], F)
     assert_allclose(first_predicted(evaluation, "seals.discards.total"), all_fish * 0.1 / z * (1 - np.exp(-z)))
+
+
+@pytest.mark.parametrize(("with_discards", "counted"), [(False, 0.6), (True, 0.8)])
+def test_an_initial_catch_may_count_the_discards_that_die(with_discards, counted):
+    changes = {
+        "initial.state": "fished",
+        "fleets.trawl.discards": {"released": 0.4, "mortality": 0.5},
+        "fleets.trawl.initial_f": 0.5,
+        "fleets.trawl.initial_catch": {"value": 1.0, "sd": 0.1, "unit": "numbers", "with_discards": with_discards},
+    }
+    share_of_deaths = 0.5 * counted / (M + 0.5 * 0.8)
+    assert_allclose(evaluated(changes)[1].terms["trawl.initial_catch"], (np.log(share_of_deaths) / 0.1) ** 2 / 2)

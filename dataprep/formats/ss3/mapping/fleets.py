@@ -19,6 +19,7 @@ from dataprep.formats.ss3.mapping.structure_frame import (
     reported_f_ages,
 )
 from dataprep.formats.ss3.reading import ParameterLine
+from dataprep.formats.ss3.reading.versions import predates
 
 PREDATOR_WITH_POPE = refusal("Fishing", "a predator under Pope's approximation")
 PARTLY_HYBRID = refusal("Fishing", "a fleet whose F is a parameter in some years and hybrid in others")
@@ -34,6 +35,7 @@ _CATCH_LAMBDA, _INITIAL_CATCH_LAMBDA, _BALLPARK_LAMBDA = 8, 9, 17
 _ADDED_SHARE = 0.1
 #: Our solved F is untouched up to this share of its limit, and Stock Synthesis' harvest rate up to the limit itself.
 _FREE_SHARE = 0.95
+_ERROR_WITHOUT_A_ROW = 0.01
 _USUAL_START = 0.3
 _LEAST_F = 1e-12
 
@@ -214,21 +216,44 @@ def _keeps_first_block(conversion: Conversion, line: ParameterLine) -> bool:
 
 
 def _initial(conversion: Conversion, fleet: int) -> Section:
-    """The equilibrium's catch is not fitted under Pope's approximation, nor for a bycatch fleet."""
-    fishing = conversion.control.fishing
-    weight = conversion.lambda_of(_INITIAL_CATCH_LAMBDA, fleet)
-    is_fitted = weight > 0 and fishing.method != POPE and conversion.data.fleets[fleet].kind == _WITH_CATCH
-    entries: dict[str, list[Any]] = {"initial_f": [], "initial_catch": []}
-    for season, (catch, se) in _initial_catches(conversion, fleet).items():
-        f = conversion.value(fishing.initial[fleet, season], varying=False)
-        observed = {"value": catch, "sd": se, "added_share": _ADDED_SHARE} | _unit(conversion, fleet) | weighted(weight)
-        if conversion.data.seasons > 1:
-            f = {"season": season} | (f if isinstance(f, dict) else {"start": f, "fixed": True})
-            observed = {"season": season} | observed
-        entries["initial_f"].append(f)
-        if is_fitted:
-            entries["initial_catch"].append(observed)
-    return {key: each if len(each) > 1 else each[0] for key, each in entries.items() if each}
+    """With seasons, each F and each catch of the equilibrium names its own."""
+    rates = {}
+    for season in _initial_catches(conversion, fleet):
+        rates[season] = conversion.value(conversion.control.fishing.initial[fleet, season], varying=False)
+    settings: Section = {}
+    for key, by_season in {"initial_f": rates, "initial_catch": _fitted_initial_catches(conversion, fleet)}.items():
+        if by_season and conversion.data.seasons == 1:
+            settings[key] = by_season[1]
+        elif by_season:
+            settings[key] = [{"season": season} | _as_table(entry) for season, entry in by_season.items()]
+    return settings
+
+
+def _as_table(value: Any) -> Section:
+    return value if isinstance(value, dict) else {"start": value, "fixed": True}
+
+
+def _fitted_initial_catches(conversion: Conversion, fleet: int) -> dict[int, Section]:
+    """By season. Before version 3.30.22, they counted dead discards, and were fitted under Pope's approximation too."""
+    version = conversion.model.version
+    is_older = predates(version, 22)
+    weight = conversion.lambda_of(_INITIAL_CATCH_LAMBDA, None if predates(version, 16) else fleet)
+    is_left_out = conversion.control.fishing.method == POPE and not is_older
+    if is_left_out or not weight or conversion.data.fleets[fleet].kind != _WITH_CATCH:
+        return {}
+    common = {"added_share": _ADDED_SHARE} | _unit(conversion, fleet) | weighted(weight)
+    if is_older:
+        common["sd"] = _last_initial_error(conversion, fleet)
+    if is_older and has_discards(conversion, fleet):
+        common["with_discards"] = True
+    catches = _initial_catches(conversion, fleet)
+    return {season: {"value": catch, "sd": se} | common for season, (catch, se) in catches.items()}
+
+
+def _last_initial_error(conversion: Conversion, fleet: int) -> float:
+    """That of the equilibrium's last season, which the older versions gave to all of them."""
+    rows = conversion.data.catch_by_season().set_index(["fleet", "year", "season"])
+    return float(rows["se"].get((fleet, conversion.years[0] - 1, conversion.data.seasons), _ERROR_WITHOUT_A_ROW))
 
 
 def _ballpark(conversion: Conversion) -> Section:

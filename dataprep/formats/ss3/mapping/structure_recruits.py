@@ -8,9 +8,13 @@ from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.structure_frame import Settling, area_name, settlements_of
 from dataprep.formats.ss3.reading import ParameterLine
+from dataprep.formats.ss3.reading.versions import predates
 
 LATE_SETTLEMENT = refusal("Structure", "settlement in a month outside 1 to 12.99, or at the oldest age")
 TWO_YEAR_CLASSES = refusal("Structure", "recruits of one spawning that settle at age 0 in two different years")
+OLDER_THAN_SPAWNED = refusal(
+    "Structure", "recruits that settle older than the time since spawning allows, as they could before version 3.30.24"
+)
 
 _MAIN_EFFECTS = 2
 _EACH_SETTLEMENT = 3
@@ -72,6 +76,9 @@ class _Weights:
 def _settlement(conversion: Conversion, settling: Settling) -> Section:
     if not (1 <= settling.month < 13 and 0 <= settling.age < conversion.data.oldest_age):
         conversion.refuse(LATE_SETTLEMENT, _WHERE)
+    years_since_spawning = int(settling.month < conversion.data.spawning_month)
+    if settling.age > years_since_spawning and predates(conversion.model.version, 24):
+        conversion.refuse(OLDER_THAN_SPAWNED, _WHERE)
     settlement: Section = {}
     if settling.month != 1:
         settlement["month"] = settling.month

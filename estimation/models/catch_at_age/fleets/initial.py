@@ -81,11 +81,10 @@ class InitialFishing:
         exposed = torch.exp(log_level + per_recruit(life, fished.mortality).log_exposed) * fished.f_per_rate
         for fleet in observed_fleets:
             f = self._own[fleet.name](evaluation)
-            landed = fates[fleet.name].landed
             term = torch.zeros((), dtype=torch.float64)
             name = f"{fleet.name}.initial_catch"
             for setting in fleet.setting.entries("initial_catch").values():
-                catch = part(exposed, AREA, fleet.area) * f * part(landed.per_fish(setting.unit), YEAR, 0)
+                catch = part(exposed, AREA, fleet.area) * f * _counted(fates[fleet.name], setting)
                 if setting.season is not None:
                     catch = part(catch, SEASON, self._aligned.season_index(setting.season))
                 _add_catch(evaluation, name, setting, catch.sum())
@@ -102,6 +101,15 @@ class InitialFishing:
         if self._repeats_first_year and fleet.name in estimated:
             return part(estimated[fleet.name], YEAR, 0)
         return None
+
+
+def _counted(fate: Fate, setting: InitialCatch) -> Tensor:
+    """What one fish of the first year adds to the catch, per unit of F."""
+    per_fish = fate.landed.per_fish(setting.unit)
+    if setting.with_discards:
+        assert fate.dying is not None
+        per_fish = per_fish + fate.dying.per_fish(setting.unit)
+    return part(per_fish, YEAR, 0)
 
 
 def _add_catch(evaluation: Evaluation, name: str, setting: InitialCatch, predicted: Tensor) -> None:

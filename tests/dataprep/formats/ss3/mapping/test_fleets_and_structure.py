@@ -65,3 +65,14 @@ def test_the_phase_of_a_fleet_decides_how_its_f_is_found(converted, phase, f):
 def test_what_cannot_be_carried_over_is_refused_by_name(converted, edits, reason):
     with pytest.raises(InputError, match=reason):
         converted(edits)
+
+
+def test_before_3_30_22_initial_catches_count_dead_discards_and_share_the_last_error(shared, tmp_path):
+    edits = POPE | SEASONS | ss3_fisheries.RETAINING
+    model = read_model(ss3_fisheries.write(shared / "assessments/ss3/ss3_simple_small", tmp_path / "model", edits))
+    model.version = "3.30.21"
+    catches = map_model(model).draft.settings["fleets"]["FISHERY"]["initial_catch"]
+    assert [(each["value"], each["sd"], each["with_discards"]) for each in catches] == [
+        (1500, 0.3, True),
+        (2500, 0.3, True),
+    ]
