@@ -183,9 +183,10 @@ def test_a_line_whose_phase_is_never_reached_is_fixed(written):
 
 
 def test_before_3_30_13_the_term_of_deviations_had_the_log_of_their_sd(written):
-    model = read_model(written(deviations(1)))
+    short = ["0.0001 2 0.1 0 1 0 -5", "-0.99 0.99 0 0 1 0 -6"]
+    model = read_model(written(Case({Q: "-7 5 0.5 0 1 0 1 0 2 2013 2020 4 0 0"}, {CATCHABILITY: short})))
     model.version = "3.30.12"
-    assert_allclose(map_model(model).constants["Parm_devs"], 3 * 8 * math.log(0.1))
+    assert_allclose(map_model(model).constants["Parm_devs"], 8 * math.log(0.1))
 
 
 REFUSED = {
