@@ -69,6 +69,7 @@ def convert(command, folder):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROVED)
 def test_each_model_gives_its_stored_likelihood_and_ssb(shared, name):
     starter = models(shared)[name]
@@ -87,6 +88,7 @@ def test_each_model_gives_its_stored_likelihood_and_ssb(shared, name):
     assert proof.warnings() == []
 
 
+@pytest.mark.slow
 def test_every_other_stored_model_is_refused(shared):
     for name, starter in models(shared).items():
         if name not in PROVED:

@@ -6,6 +6,7 @@ and a negative `month` starts or ends a super-period. Columns of codes hold inte
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -150,17 +151,23 @@ class Data(Record):
 
         Rows for one time add up, and the last gives the se. Season 0 is shared out evenly, and gives no se.
         """
+        self.mark_read("catch")
+        return self._catch_totals.copy()
+
+    @cached_property
+    def _catch_totals(self) -> pd.DataFrame:
+        years, seasons = self.years, self.seasons
         totals: dict[tuple[int, int, int], list[float]] = {}
         for year, season, fleet, catch, se in self.catch.itertuples(index=False):
             if year == -999:
                 year = self.first_year - 1
-            elif year not in self.years:
+            elif year not in years:
                 continue
             if season > 0:
-                total = totals.setdefault((fleet, year, min(season, self.seasons)), [0.0, se])
+                total = totals.setdefault((fleet, year, min(season, seasons)), [0.0, se])
                 total[:] = total[0] + catch, se
             else:
-                for each in range(1, self.seasons + 1):
-                    totals.setdefault((fleet, year, each), [0.0, 0.01])[0] += catch / self.seasons
+                for each in range(1, seasons + 1):
+                    totals.setdefault((fleet, year, each), [0.0, 0.01])[0] += catch / seasons
         rows = [(*time, *total) for time, total in sorted(totals.items())]
         return pd.DataFrame(rows, columns=["fleet", "year", "season", "catch", "se"])
