@@ -13,7 +13,7 @@ from estimation.engine.checks import Finding
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.optimiser.optimize import Box, Descent
-from estimation.engine.optimiser.phases import Phase
+from estimation.engine.optimiser.phases import Phase, tethering
 
 _SAME = 1e-3  # objectives this close are one optimum
 _STRATA = 8
@@ -70,7 +70,7 @@ def approach(
         for phase, tether in stages:
             held = phases > phase
             within = box._replace(lower=np.where(held, point, box.lower), upper=np.where(held, point, box.upper))
-            descent = Descent(Phase(first, ~held, start, tether / box.units**2), point, within, max_steps, report)
+            descent = Descent(Phase(first, ~held, start, tether * tethering(box)), point, within, max_steps, report)
             descent.prepare()
             point = descent.point
 

@@ -3,6 +3,17 @@
 import numpy as np
 
 from estimation.engine.laplace import Marginal
+from estimation.engine.optimiser.optimize import Box
+
+#: A tether's length is a large step, but at least this share of the way between the bounds.
+_LEAST_SHARE = 0.05
+
+
+def tethering(box: Box) -> np.ndarray:
+    """One over the square of each tether's length. A parameter without bounds may have far to go, and has none."""
+    width = box.upper - box.lower
+    length = np.maximum(box.units, _LEAST_SHARE * np.where(np.isfinite(width), width, 0))
+    return (np.isfinite(box.lower) | np.isfinite(box.upper)) / length**2
 
 
 class Phase:

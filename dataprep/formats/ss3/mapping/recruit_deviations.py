@@ -14,7 +14,7 @@ ABOUT_R0_OF_YOUNG = refusal("Recruitment", "deviations about R0 with the surviva
 LATE_ON_OTHER_BASE = refusal("Recruitment", "late deviations about the forecast's own level of recruitment")
 EARLY_WITH_LAG = refusal(
     "Recruitment",
-    "autocorrelation or a rising bias ramp across the first year, where fish settle at age 0 in the year after spawning",
+    "autocorrelation or a bias ramp across the first year, where fish settle at age 0 in the year after spawning",
 )
 
 _SUM_TO_ZERO = 1
