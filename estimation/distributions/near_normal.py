@@ -1,4 +1,4 @@
-"""Two relatives of the normal distribution: one with heavier tails, and one for shares."""
+"""Relatives of the normal distribution: one with heavier tails, and two for shares."""
 
 import math
 from dataclasses import dataclass
@@ -63,3 +63,14 @@ class TruncatedNormal:
     def _below(self, value: Tensor | float) -> Tensor:
         """The chance of a lower value, before truncation."""
         return (1 + torch.erf((value - self.mean) / (self.sd * math.sqrt(2)))) / 2
+
+
+@dataclass(frozen=True)
+class ConfinedNormal(TruncatedNormal):
+    """A normal, times the chance that it lies between 0 and 1, which draws a mean away from those limits.
+
+    It is no proper density, so samples and residuals are those of the truncated normal.
+    """
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        return Normal(self.mean, self.sd).log_prob(value) + torch.log(self._below(1.0) - self._below(0.0))

@@ -32,6 +32,12 @@ def truncated_normal(mean: Tensor, sd: Tensor) -> Any:
     return TruncatedNormal(mean, sd)
 
 
+def confined_normal(mean: Tensor, sd: Tensor) -> Any:
+    from estimation.distributions.near_normal import ConfinedNormal
+
+    return ConfinedNormal(mean, sd)
+
+
 @dataclass(frozen=True)
 class TotalFamily:
     name: str
@@ -53,5 +59,6 @@ _FAMILIES = [
     TotalFamily("normal", normal),
     TotalFamily("t", student_t, options=("degrees_of_freedom",)),
     TotalFamily("truncated_normal", truncated_normal, limits=(0.0, 1.0), at_best=normal),
+    TotalFamily("confined_normal", confined_normal, limits=(0.0, 1.0), at_best=normal),
 ]
 TOTAL_FAMILIES = {family.name: family for family in _FAMILIES}

@@ -93,11 +93,10 @@ def ageing(*values):
     }
 
 
-SEASONS = {
+UNFISHED = {("data", r"^-999 1 1 4153.75 0.2\n"): "", ("control", r"^.*InitF_seas_1.*\n"): ""}
+SEASONS = UNFISHED | {
     ("data", r"^1 #_Nseas\n 12 "): "3\n 3 5 4 ",
     ("data", r"^(20\d\d) 1 1 (?=\S+ 0.01)"): r"\1 0 1 ",
-    ("data", r"^-999 1 1 4153.75 0.2\n"): "",
-    ("control", r"^.*InitF_seas_1.*\n"): "",
 }
 POPE = {("control", r"^3 # F_Method(.*\n)+?4  # N iter"): "1\n0.9\n#"}
 RETENTION = {
@@ -111,6 +110,7 @@ RETENTION = {
 SIZE_HEADS = ["2012 7 1 3 0 40", "2014 7 1 0 0 30", "2015 7 2 1 0 20", "2017 3 2 2 0 20"]
 POOLED_HEADS = ["2012 -7 1 3 0 40", "2013 7 -1 3 0 2", "2015 -7 -1 3 0 0.5"]
 WEIGHT_BINS = "0.4 0.8 1.2 1.7 2.2 2.8 3.5 4.3 5.2 6.5"
+WEIGHTS_AT_AGE = "".join(f"{0.25 * age:g} " for age in range(1, 16))
 MEAN_SIZES = "1\n8\n2012 7 1 0 2 2.1 0.2\n2012 7 1 0 2 2.5 0.2\n2014 7 1 1 2 1.1 0.3\n2015 7 1 2 1 58 0.1\n"
 MEAN_SIZES += "2016 1010 1 1 1 41 0.1\n2016 7 2 0 1 45 0.1\n-9999 0 0 0 0 0 0\n"
 
@@ -146,7 +146,7 @@ VARIANTS = {
     | SEASONS
     | {("data", r"^1 #_spawn"): "9 #", ("data", r"^2011 7 3 .*\n"): ""}
     | {("control", r"^ 1 1 1 0$"): " 1 9 1 0"},
-    "recruits_of_next_year": index(33) | {("data", r"^1 #_spawn"): "4 #", ("data", r"^2022 7 3 .*\n"): ""},
+    "recruits_of_next_year": index(33) | UNFISHED | {("data", r"^1 #_spawn"): "4 #", ("data", r"^2022 7 3 .*\n"): ""},
     "months": {
         ("data", r"^2 #_Nsub"): "4 #",
         ("data", r"^2016 7 2 "): "2016 11.5 2 ",
@@ -174,7 +174,8 @@ VARIANTS = {
     | lengths(2013, 1, "7 1 1 0 50")
     | lengths(2014, 1, "7 1 2 0 50")
     | ages(2015, 1, "7 1 2 0 1 1 -1 25")
-    | {("data", r"^ 2011 7 2 3 0 1 2 "): " 2011 7 2 0 0 2 2 ", ("data", r"^ 2022 7 2 3 0 1 2 "): " 2022 7 2 2 0 -2 2 "},
+    | {("data", r"^ 2011 7 2 3 0 1 2 "): " 2011 7 2 0 0 2 2 ", ("data", r"^ 2022 7 2 3 0 1 2 "): " 2022 7 2 2 0 2 2 "},
+    "weights_at_age": {("data", r"^ 2022 7 2 3 0 1 2 .*"): f" 2022 7 2 3 0 -2 2 {WEIGHTS_AT_AGE * 2}{'5 ' * 30}"},
     "parts": RETENTION
     | lengths(2012, 1, "7 1 3 1 50")
     | lengths(2013, 1, "7 1 3 2 50")

@@ -232,6 +232,8 @@ class AtAge(Observed):
 
 def _one_or_more(kind: type[Observed]) -> PlainValidator:
     def validate(value: Any, info: ValidationInfo) -> Any:
+        if value is None:  # as a retrospective leaves a set that has only later samples
+            return None
         if not isinstance(value, list | tuple):
             return kind.model_validate(value, context=info.context)
         sets = []

@@ -80,7 +80,7 @@ def _likelihood(error: int) -> Section:
     if error > 0:
         return {"likelihood": "t", "degrees_of_freedom": int(error)}
     if error == _TRUNCATED:
-        return {"likelihood": "truncated_normal"}
+        return {"likelihood": "confined_normal"}
     if error == _LOGNORMAL:
         return {}
     return {"likelihood": "normal"}

@@ -6,7 +6,14 @@ from dataprep.formats.ss3.mapping.discards import has_discards
 from dataprep.formats.ss3.mapping.fleets import is_fleet
 from dataprep.formats.ss3.mapping.indices_settings import Indices
 from dataprep.formats.ss3.mapping.refusals import refusal
-from dataprep.formats.ss3.mapping.sample_times import Observations, season_column, step_start
+from dataprep.formats.ss3.mapping.sample_times import (
+    AT_AN_INSTANT,
+    TIMINGS,
+    WITH_FIRST_SIZES,
+    Observations,
+    season_column,
+    step_start,
+)
 from dataprep.formats.ss3.mapping.samples import Samples, SampleSets, finish_samples, is_of_the_catch, samples_of
 from dataprep.formats.ss3.mapping.selectivity import selectivity
 from dataprep.formats.ss3.mapping.structure_frame import area_of
@@ -45,27 +52,30 @@ class _Surveys:
             samples = {kind: each.where(~is_of_the_catch(each.rows)) for kind, each in samples.items()}
 
         index_selects = self._indices.unit(fleet) in SELECTED_UNITS
-        for is_instant in (True, False):
-            own_index = index.where((index.rows["is_instant"] == is_instant) & index_selects)
-            own_samples = {kind: each.where(each.rows["is_instant"] == is_instant) for kind, each in samples.items()}
+        in_use = {timing for each in (index, *samples.values()) for timing in each.rows["timing"]}
+        for timing in sorted(in_use, key=TIMINGS.index):
+            own_index = index.where((index.rows["timing"] == timing) & index_selects)
+            own_samples = {kind: each.where(each.rows["timing"] == timing) for kind, each in samples.items()}
             if own_index or any(own_samples.values()):
-                self._write_selecting(own_index, own_samples, is_instant=is_instant)
+                self._write_selecting(own_index, own_samples, timing)
         if index and not index_selects:
             self._write_index_alone(index)
         if not self._has_taken_name:
             conversion.note(f"{conversion.names[fleet]} has no data that are fitted, and is left out.")
         conversion.data.fleets[fleet].mark_read()
 
-    def _write_selecting(self, index: Observations, samples: Samples, *, is_instant: bool) -> None:
+    def _write_selecting(self, index: Observations, samples: Samples, timing: str) -> None:
         conversion = self._conversion
         fleet = self._fleet
         name = self._name("index" if index else "samples")
         survey = area_of(conversion, fleet)
-        if is_instant:
+        if timing == AT_AN_INSTANT:
             survey |= self._at_months(index.months.union(*(each.months for each in samples.values())))
             occasion = "month" if survey["month"] == "by_row" else None
         else:
             survey |= {} if self._fishes else {"timing": "fishing"}
+            if timing == WITH_FIRST_SIZES:
+                survey["size_steps"] = 1
             occasion = season_column(conversion)
 
         if self._fishes:

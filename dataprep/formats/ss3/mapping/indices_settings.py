@@ -14,6 +14,7 @@ from dataprep.formats.ss3.mapping.structure_frame import calendar_of, settlement
 from dataprep.formats.ss3.mapping.values_lines import where
 from dataprep.formats.ss3.mapping.values_priors import NORMAL, has_prior, prior_term
 from dataprep.formats.ss3.reading import ParameterLine
+from dataprep.formats.ss3.reading.versions import predates
 from estimation.stock.schema.seasons import time_of_month
 
 UNITS = refusal("Data", "an index of a parameter's deviations, or of the F of a fleet that never fishes")
@@ -69,14 +70,14 @@ class Indices:
         refusals = {
             UNITS: self.unit(fleet) is None or (self.unit(fleet) == "effort" and not fishes),
             ERRORS: self._error(fleet) < _NORMAL,
-            TIMES: rows.duplicated(["year", "step"]).any() or rows["is_instant"].nunique() > 1,
+            TIMES: rows.duplicated(["year", "step"]).any() or rows["timing"].nunique() > 1,
         }
         for each, applies in refusals.items():
             if applies:
                 conversion.refuse(each, f"The index of {conversion.names[fleet]}")
         if any(refusals.values()):
             return found.only(rows.iloc[:0])
-        if self._floats(fleet):  # then Stock Synthesis predicts each row at its own time alone
+        if self._floats_alone(fleet):  # then Stock Synthesis predicts each row at its own time alone
             found = found.only(rows.assign(pool=""))
         return self._in_our_years(fleet, found)
 
@@ -92,7 +93,7 @@ class Indices:
         index: Section = {"table": conversion.draft.table(file, table.set_index("year"))}
         if self.unit(fleet) != "biomass":
             index["unit"] = self.unit(fleet)
-        index |= _likelihood(error) | self._added_sd(fleet, sd) | self._link(fleet, found)
+        index |= self._likelihood(fleet) | self._added_sd(fleet, sd) | self._link(fleet, found)
         index |= found.pools(conversion, file, occasion) | weighted(conversion.lambda_of(_INDICES, fleet))
 
         if error == _NORMAL:
@@ -114,6 +115,24 @@ class Indices:
 
     def _floats(self, fleet: int) -> bool:
         return self._conversion.control.catchability[fleet].floats and self.unit(fleet) != "depletion"
+
+    def _floats_alone(self, fleet: int) -> bool:
+        """Since version 3.30.23, a q that floats takes no account of its link or of super-periods."""
+        return self._floats(fleet) and not predates(self._conversion.model.version, 23)
+
+    def _is_corrected(self, fleet: int) -> bool:
+        """Before version 3.30.22, this code was a t with one degree of freedom."""
+        return self._error(fleet) == _CORRECTED and not predates(self._conversion.model.version, 22)
+
+    def _likelihood(self, fleet: int) -> Section:
+        error = self._error(fleet)
+        if error == _NORMAL:
+            return {"likelihood": "normal"}
+        if error == _LOGNORMAL:
+            return {}
+        if self._is_corrected(fleet):
+            return {"bias_correction": True}
+        return {"likelihood": "log_t", "degrees_of_freedom": error}
 
     def _in_our_years(self, fleet: int, found: Observations) -> Observations:
         """Before the season of spawning, Stock Synthesis still has last year's spawners and recruits.
@@ -150,20 +169,19 @@ class Indices:
         if isinstance(added, dict):
             if sd_offset != 1:
                 conversion.refuse(WITHOUT_LOG_SD, "sd_offset, with an index's extra SD")
-            conversion.constant("Survey", weight * len(sd) * _log_density_at_0(self._error(fleet)))
+            conversion.constant("Survey", weight * len(sd) * _log_density_at_0(self._likelihood(fleet)))
         else:
             conversion.constant("Survey", weight * sd_offset * np.log(sd + added).sum())
         return {"added_sd": added} if added else {}
 
     def _link(self, fleet: int, found: Observations) -> Section:
-        """Stock Synthesis passes over the offset and the power of a q that floats."""
         conversion = self._conversion
         setup = conversion.control.catchability[fleet]
         link: Section = {}
         for key, line in (("offset", setup.offset), ("nonlinearity", setup.power)):
             if line is None or conversion.values.is_zero(line):
                 continue
-            if not self._floats(fleet):
+            if not self._floats_alone(fleet):
                 link[key] = conversion.value(line, varying=False)
             elif conversion.values.is_estimated(line):
                 conversion.refuse(FLOAT, where(line))
@@ -208,7 +226,7 @@ class Indices:
         setup = conversion.control.catchability[fleet]
         line = setup.q
         catchability: Section = {"solved": True}
-        if setup.bias_corrected != (self._error(fleet) == _CORRECTED):
+        if setup.bias_corrected != self._is_corrected(fleet):
             catchability["bias_correction"] = setup.bias_corrected
         if not self._prior_counts(line):
             return catchability
@@ -236,18 +254,9 @@ class Indices:
         return bool(is_counted and has_prior(line) and line.prior_sd > 0 and conversion.lambda_of(_PRIORS) > 0)
 
 
-def _likelihood(error: int) -> Section:
-    if error == _NORMAL:
-        return {"likelihood": "normal"}
-    if error == _LOGNORMAL:
-        return {}
-    if error == _CORRECTED:
-        return {"bias_correction": True}
-    return {"likelihood": "log_t", "degrees_of_freedom": error}
-
-
-def _log_density_at_0(error: int) -> float:
-    """Of the standard normal, or of the t with these degrees of freedom."""
-    if error <= _CORRECTED:
+def _log_density_at_0(likelihood: Section) -> float:
+    """Of the standard normal, or of the t."""
+    freedom = likelihood.get("degrees_of_freedom")
+    if freedom is None:
         return -log(2 * pi) / 2
-    return lgamma((error + 1) / 2) - lgamma(error / 2) - log(pi * error) / 2
+    return lgamma((freedom + 1) / 2) - lgamma(freedom / 2) - log(pi * freedom) / 2

@@ -10,14 +10,18 @@ from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.context import Context
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.structure_frame import calendar_of, last_data_year
+from dataprep.formats.ss3.reading.versions import predates
 
 UNLIKE_POOL = refusal(
     "Data", "a super-period that runs past the last year, or whose rows differ in partition, ageing, lengths or timing"
 )
 
+#: How a row sees the fish: at its month; through its season; or likewise, but at their size when the season began.
+TIMINGS = AT_AN_INSTANT, THROUGH_SEASON, WITH_FIRST_SIZES = ("instant", "season", "first sizes")
+
 _SURVEY = 3
 #: A month above this is an instant, even for a fleet that otherwise samples through the season.
-_AT_AN_INSTANT = 1000
+_INSTANT_CODE = 1000
 #: The codes of two variance adjustments.
 _LENGTH_SIZES, SIZE_FREQUENCY_SIZES = 4, 7
 #: For each kind of data, its name in a note, and the column that weighs a row within a super-period.
@@ -30,7 +34,7 @@ _KINDS = {
     "sizes_at_age": ("sizes at age", "unused"),
     "size_frequencies": ("size frequencies", "size"),
 }
-_ALIKE_IN_A_POOL = ("is_instant", "partition", "ageing_key", "length_low", "length_high", "method")
+_ALIKE_IN_A_POOL = ("timing", "partition", "ageing_key", "length_low", "length_high", "method")
 _TIMED: WeakKeyDictionary[Context, dict[str, pd.DataFrame]] = WeakKeyDictionary()
 
 
@@ -38,7 +42,7 @@ _TIMED: WeakKeyDictionary[Context, dict[str, pd.DataFrame]] = WeakKeyDictionary(
 class Observations:
     """Some of one fleet's rows of one kind.
 
-    Both tables have the file's columns, and also `season`, `is_instant` and `pool`, which is "" outside a
+    Both tables have the file's columns, and also `season`, `timing` and `pool`, which is "" outside a
     super-period. `month` is that at which Stock Synthesis predicts the row.
 
     Attributes:
@@ -53,9 +57,11 @@ class Observations:
         return len(self.rows)
 
     def where(self, chosen: pd.Series) -> "Observations":
-        return self.only(self.rows[chosen])
+        return self if chosen.all() else self.only(self.rows[chosen])
 
     def only(self, rows: pd.DataFrame) -> "Observations":
+        if self.members.empty:
+            return Observations(rows, self.members)
         return Observations(rows, self.members[self.members["pool"].isin(rows["pool"])])
 
     @property
@@ -83,7 +89,9 @@ def observed(context: Context, kind: str, fleet: int) -> Observations:
     if context not in _TIMED:
         _TIMED[context] = _all_timed(context)
     rows = _TIMED[context][kind]
-    rows = rows[rows["fleet"] == fleet]
+    rows = rows[rows["fleet"] == fleet] if len(rows) else rows
+    if rows.empty:
+        return Observations(rows, rows)
     members = rows[(rows["pool"] != "") & (rows["weight"] > 0)]
     found = Observations(rows, members).where(rows["is_fitted"])
     for _, pool in found.members.groupby("pool"):
@@ -109,21 +117,25 @@ def _all_timed(context: Context) -> dict[str, pd.DataFrame]:
     """A fleet's first row in a sub-season, of whatever kind, sets the time of all its others there."""
     timed = {kind: _timed(context, kind) for kind in _KINDS}
     slot = ["fleet", "year", "step"]
-    every = pd.concat([rows[[*slot, "month", "is_instant"]] for rows in timed.values()])
+    every = pd.concat([rows[[*slot, "month", "timing"]] for rows in timed.values()])
     first = every.drop_duplicates(slot)
     for kind, rows in timed.items():
+        if rows.empty:
+            continue
         used = rows[slot].merge(first, how="left", on=slot).set_axis(rows.index)
         if ((used["month"] != rows["month"]) & rows["is_fitted"]).any():
             context.note(
                 "Where a fleet has data from several months of one sub-season, Stock Synthesis predicts them all at "
                 "the first that it reads. The tables give that month."
             )
-        timed[kind] = rows.assign(month=used["month"], is_instant=used["is_instant"])
+        timed[kind] = rows.assign(month=used["month"], timing=used["timing"])
     return timed
 
 
 def _timed(context: Context, kind: str) -> pd.DataFrame:
     given = _table_of(context, kind)
+    if given is None:
+        return pd.DataFrame(columns=["fleet", "year", "month", "season", "step", "timing", "pool"], dtype=int)
     rows = given[given["year"] >= context.years[0]]
     is_fitted = (rows["fleet"] > 0) & (rows["year"] <= last_data_year(context))
     if kind == "discards":
@@ -139,7 +151,7 @@ def _timed(context: Context, kind: str) -> pd.DataFrame:
     return _with_times(context, rows)
 
 
-def _table_of(context: Context, kind: str) -> pd.DataFrame:
+def _table_of(context: Context, kind: str) -> pd.DataFrame | None:
     held = getattr(context.data, kind)
     if isinstance(held, pd.DataFrame):
         tables = [held]
@@ -148,7 +160,7 @@ def _table_of(context: Context, kind: str) -> pd.DataFrame:
         tables = [record.samples for record in records if record is not None]
     tables = [table for table in tables if len(table)]
     if not tables:
-        return pd.DataFrame(columns=["year", "month", "fleet", "value", "se", "size", "unused"], dtype=int)
+        return None
     return pd.concat(tables).sort_index(kind="stable")
 
 
@@ -186,15 +198,39 @@ def _with_times(context: Context, rows: pd.DataFrame) -> pd.DataFrame:
     month = rows["month"].abs().to_numpy(dtype=float)
     fleets = context.data.fleets
     is_timed = {number: fleet.kind == _SURVEY or fleet.timing >= 0 for number, fleet in fleets.items()}
-    is_instant = (month >= _AT_AN_INSTANT) | rows["fleet"].map(is_timed).to_numpy(dtype=bool)
-    month = np.maximum(month % _AT_AN_INSTANT, 1.0).round(9)
+    is_instant = (month >= _INSTANT_CODE) | rows["fleet"].map(is_timed).to_numpy(dtype=bool)
+    month = np.maximum(month % _INSTANT_CODE, 1.0).round(9)
 
     starts = _step_starts(context)
     step = _step_of(starts, month)
     season = step // n_steps
-    step = np.where(is_instant, step, season * n_steps + n_steps // 2)
-    month = np.where(is_instant, month, (1 + 12 * starts[step]).round(9))
-    return rows.assign(month=month, season=season + 1, step=step, is_instant=is_instant)
+    timing = np.where(is_instant, AT_AN_INSTANT, THROUGH_SEASON).astype(object)
+    is_at_middle = ~is_instant
+    if predates(context.model.version, 12):
+        timing[~is_instant] = _early_timing(context, month[~is_instant], step[~is_instant])
+        is_at_middle = timing == THROUGH_SEASON
+    step = np.where(is_at_middle, season * n_steps + n_steps // 2, step)
+    month = np.where(timing == AT_AN_INSTANT, month, (1 + 12 * starts[step]).round(9))
+    return rows.assign(month=month, season=season + 1, step=step, timing=timing)
+
+
+def _early_timing(context: Context, month: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Before version 3.30.12, a fleet's rows of the whole season were not moved to its middle."""
+    n_steps = context.data.subseasons
+    step_in_season = step % n_steps
+    is_first = step_in_season == 0
+    is_at_start = is_first & np.isclose((month - 1) / 12, _step_starts(context)[step], rtol=0, atol=1e-9)
+    if is_first.any():
+        context.note(
+            "As in Stock Synthesis before 3.30.12, a fleet's data from the very start of a season are taken at that "
+            "instant, and any others of its first sub-season have the sizes of that time."
+        )
+    if (~is_first & (step_in_season != n_steps // 2)).any():
+        context.note(
+            "Stock Synthesis before 3.30.12 gave a fleet's samples the sizes of their month's sub-season. "
+            "After the first sub-season, they have those of mid-season here."
+        )
+    return np.select([is_at_start, is_first], [AT_AN_INSTANT, WITH_FIRST_SIZES], THROUGH_SEASON)
 
 
 def _step_starts(context: Context) -> np.ndarray:

@@ -14,6 +14,7 @@ from dataprep.formats.ss3.mapping.growth import as_bins
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.sample_times import (
     SIZE_FREQUENCY_SIZES,
+    THROUGH_SEASON,
     Observations,
     length_sample_sizes,
     observed,
@@ -61,7 +62,7 @@ def samples_of(conversion: Conversion, fleet: int) -> Samples:
 
 def is_of_the_catch(rows: pd.DataFrame) -> pd.Series:
     """Whether a fleet's own table holds each row. A super-period weighs its times by the stock, not by the catch."""
-    return ~rows["is_instant"] & (rows["pool"] == "")
+    return (rows["timing"] == THROUGH_SEASON) & (rows["pool"] == "")
 
 
 def fleet_samples(conversion: Conversion, fleet: int, name: str) -> Section:
