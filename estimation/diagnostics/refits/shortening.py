@@ -31,9 +31,13 @@ def shortened(settings: dict[str, Any], last: int, stock: Any) -> dict[str, Any]
     short = _cut(settings, last, settings["years"][0])
     if "covariates" in settings:  # their later years act on nothing
         short["covariates"] = settings["covariates"]
+    if short.get("f_prior") and short["f_prior"]["year"] > last:
+        del short["f_prior"]
     _shorten_changes(short, last, Extents(stock.settings, stock.data), stock.data.ages[0])
     for name, fleet in short.get("fleets", {}).items():
-        if fleet.get("catch") is None:
+        if isinstance(fixed := fleet.get("f", {}).get("fixed"), list | tuple):
+            fleet["f"]["fixed"] = [year for year in fixed if year <= last]
+        if fleet.get("catch") is None and ("fleets", name, "catch_at_age") in stock.data.arrays:
             by_year = stock.data.arrays["fleets", name, "catch_at_age"].reshape(len(stock.data.years), -1)
             seen = np.isfinite(by_year).any(axis=1)
             if not seen[-1] and seen[-2]:
