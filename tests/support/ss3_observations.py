@@ -114,7 +114,7 @@ WEIGHTS_AT_AGE = "".join(f"{0.25 * age:g} " for age in range(1, 16))
 MEAN_SIZES = "1\n8\n2012 7 1 0 2 2.1 0.2\n2012 7 1 0 2 2.5 0.2\n2014 7 1 1 2 1.1 0.3\n2015 7 1 2 1 58 0.1\n"
 MEAN_SIZES += "2016 1010 1 1 1 41 0.1\n2016 7 2 0 1 45 0.1\n-9999 0 0 0 0 0 0\n"
 
-VARIANTS = {
+_OF_INDICES = {
     "index_t": index(0, 4) | q("1 0 1 0 0", line(-6), line(0.1, 2)),
     "index_t_known": index(0, 4)
     | q("1 0 1 0 0", line(-6), line(-0.1))
@@ -146,7 +146,9 @@ VARIANTS = {
     | SEASONS
     | {("data", r"^1 #_spawn"): "9 #", ("data", r"^2011 7 3 .*\n"): ""}
     | {("control", r"^ 1 1 1 0$"): " 1 9 1 0"},
-    "recruits_of_next_year": index(33) | UNFISHED | {("data", r"^1 #_spawn"): "4 #", ("data", r"^2022 7 3 .*\n"): ""},
+    "recruits_of_next_year": index(33)
+    | UNFISHED
+    | {("data", r"^1 #_spawn"): "1.001 #", ("data", r"^2022 7 3 .*\n"): ""},
     "months": {
         ("data", r"^2 #_Nsub"): "4 #",
         ("data", r"^2016 7 2 "): "2016 11.5 2 ",
@@ -160,6 +162,8 @@ VARIANTS = {
         ("data", r"^2013 7 3 "): "2013 3 -3 ",
         ("data", r"^2014 7 3 "): "2014 -7 -3 ",
     },
+}
+_OF_SAMPLES = {
     "pooled_samples": lengths(2012, 1, "-7 -1 3 0 2")
     | lengths(2013, 1, "7 1 3 0 50")
     | lengths(2014, 1, "-7 -1 3 0 0.1")
@@ -213,6 +217,10 @@ VARIANTS = {
     "weights_by_mass": size_frequency(1, 1, f"-{WEIGHT_BINS}", SIZE_HEADS),
     "pounds": size_frequency(1, 2, "1 2 3 4 5.5 7 9 11 13 16", POOLED_HEADS),
 }
+#: Most options for samples share a run with one for indices, since each has its own part of the likelihood.
+_PAIRS = [*zip(list(_OF_INDICES)[:17], list(_OF_SAMPLES)[-17:], strict=True)]
+VARIANTS = {f"{one}+{other}": _OF_INDICES[one] | _OF_SAMPLES[other] for one, other in _PAIRS}
+VARIANTS |= dict(list(_OF_INDICES.items())[17:] + list(_OF_SAMPLES.items())[:-17])
 
 
 def write_variant(source, folder, edits):
