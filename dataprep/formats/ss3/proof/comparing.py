@@ -46,7 +46,8 @@ class Proof:
     def worst_year(self) -> int | None:
         if self.ssb.empty:
             return None
-        return int(self.ssb.index[self.ssb["difference"].abs().fillna(np.inf).argmax()])
+        gaps = self.ssb["difference"].abs().fillna(np.inf)
+        return int(gaps.index.to_numpy()[gaps.argmax()])
 
     def warnings(self) -> list[str]:
         found = []
