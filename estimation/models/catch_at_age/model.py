@@ -34,12 +34,14 @@ from estimation.population.state import State
 from estimation.stock import Stock
 
 HARVEST_LIMIT = "harvest_limit"
+_MINOR = ("unfished_ssb", "recruitment_deviations")
 
 
 @dataclass(eq=False)
 class AgeEvaluation(Evaluation):
     """With what the evaluation found of the stock, for the equilibria and projections that follow from it."""
 
+    earlier_recruits: torch.Tensor | None = None
     life: LifeHistory = field(init=False)
     sources: Sources = field(init=False)
     at_start: Fished = field(init=False)
@@ -89,10 +91,12 @@ class CatchAtAge:
         """`deterministic` passes over the states of survival. `stage` has the slack and roughness of an early fit."""
         constants = self.stock.settings.fit.constants
         evaluation = AgeEvaluation(parameters, constants, **stage)
-        if self.biology.sizes.needs_numbers:
+        if self.biology.sizes.needs_numbers or self.abundance.recruitment.needs_earlier_recruits:
             # The plus group's length depends on its numbers, which depend only a little on that length.
+            # And the last recruits may be expected at a mean of earlier ones, on which they have no bearing.
             first_pass = self._completed(AgeEvaluation(parameters, constants, **stage), deterministic)
             evaluation.earlier_numbers = first_pass.state.numbers
+            evaluation.earlier_recruits = first_pass.derived["recruitment"]
         return self._completed(evaluation, deterministic)
 
     def _completed(self, evaluation: AgeEvaluation, deterministic: bool) -> AgeEvaluation:
@@ -105,7 +109,13 @@ class CatchAtAge:
         f = {fleet.name: fleet.estimated_f(evaluation) for fleet in self.fleets if fleet.estimated_f is not None}
         first_life = life.in_year(0)
         evaluation.at_start = at_start = self.initial.fished(evaluation, first_life, fates, self._applied(f))
-        sources = self.abundance.sources(evaluation, life, at_start.mortality, deterministic=deterministic)
+        sources = self.abundance.sources(
+            evaluation,
+            life,
+            at_start.mortality,
+            deterministic=deterministic,
+            earlier_recruits=evaluation.earlier_recruits,
+        )
         f, sources = self._with_solved(evaluation, fates, f, sources)
         evaluation.sources = sources
         applied = self._applied(f)
@@ -125,6 +135,8 @@ class CatchAtAge:
 
         recruits = torch.exp(evaluation.log_recruits)
         evaluation.derived |= self.derived(evaluation, state, evaluation.removals, recruits, sources.settlement)
+        # These go last, since a warning names only the first quantities that it concerns.
+        evaluation.derived |= {name: evaluation.derived.pop(name) for name in _MINOR if name in evaluation.derived}
         self._penalise_f(evaluation)
         return evaluation
 

@@ -46,6 +46,15 @@ class Era(Settings):
     shrinkage: NonNegative | None = None
     corrected: bool | None = None
     about_mean: bool | None = None
+    expected: Literal["unfished"] | Span | None = None
+    multiplier: Positive | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.refuse("about_mean", self.expected is not None, "these years follow no curve")
+        if isinstance(self.expected, tuple) and self.expected[1] >= self.years[0]:
+            raise SettingError(("expected",), "the years of this mean must come before the era. Choose earlier ones.")
+        return self
 
 
 #: A value whose periods may reach back to the equilibrium before the first year.
@@ -60,6 +69,7 @@ class Recruitment(Chosen):
     mean: Annotated[Varying, _FROM_EQUILIBRIUM] = Varying()
     regime: Annotated[Varying | None, _FROM_EQUILIBRIUM] = None
     cycle: tuple[Value, ...] = ()
+    cycle_sd: Positive | None = None
     added_ssb: NonNegative = 0.0
     estimate: Literal["numbers", "deviations"] | None = None
     eras: dict[str, Era] = {}  # noqa: RUF012 - pydantic copies a default
@@ -148,6 +158,7 @@ class Recruitment(Chosen):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         process = self.deviations
+        self.refuse("cycle_sd", not self.cycle, "there is no cycle")
         self.refuse("sum_sd", not self.sum_to_zero, "it needs sum_to_zero")
         for key in (*self.given_parameters, "lag", "biology_year", "added_ssb"):
             self.refuse(key, self.curve == "mean", "it needs a stock-recruit curve")

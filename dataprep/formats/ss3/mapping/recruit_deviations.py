@@ -4,6 +4,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.conversion import Conversion
@@ -11,7 +12,7 @@ from dataprep.formats.ss3.mapping.refusals import refusal
 
 SIGMA_WITHOUT_LOG = refusal("Recruitment", "an estimated sigmaR with sd_offset = 0")
 ABOUT_R0_OF_YOUNG = refusal("Recruitment", "deviations about R0 with the survival-based curve")
-LATE_ON_OTHER_BASE = refusal("Recruitment", "late deviations about the forecast's own level of recruitment")
+MEAN_OF_LATE_YEARS = refusal("Recruitment", "late recruits that are expected at a mean which includes themselves")
 EARLY_WITH_LAG = refusal(
     "Recruitment",
     "autocorrelation or a bias ramp across the first year, where fish settle at age 0 in the year after spawning",
@@ -24,6 +25,10 @@ _NO_CURVE = 4
 _SURVIVAL_BASED = 7
 _RECRUITMENT_LAMBDA = 10
 _REGIME_LAMBDA = 18
+#: The forecast's bases of recruitment, and the code of its years.
+_UNFISHED = 2
+_PLAIN_MEAN = 3
+_RECRUITMENT_FACTOR = 12
 #: Ramp years between which every year has the full correction.
 _ALWAYS = [0, 0, 9999, 9999]
 
@@ -123,6 +128,8 @@ class Deviations:
 
     def _has_effect(self, year: int) -> bool:
         treatment = self._treatments[year]
+        if treatment.era == "late" and self._late_level():
+            return True
         return treatment.phase is not None or self._starts.get(year, 0) != 0 or self._bias_share(year) > 0
 
     def _treatment(self, year: int) -> Treatment:
@@ -173,6 +180,7 @@ class Deviations:
             differences["about_mean"] = True
         if treatment.era != "late":
             return differences
+        differences |= self._late_level()
         weight = setting.late_lambda
         if self._is_autocorrelated:  # they count once in the chain, and once more each by itself
             differences["shrinkage"] = weight
@@ -180,6 +188,31 @@ class Deviations:
         if weight != self._weight:
             differences["likelihood_weight"] = weight
         return differences
+
+    def _late_level(self) -> Section:
+        """After the main years, Stock Synthesis expects the recruits that its forecast does."""
+        projection = self._conversion.model.forecast.projection
+        if projection is None or projection.recruitment_basis <= 0 or self._setting.curve == _SURVIVAL_BASED:
+            return {}
+        basis = projection.recruitment_basis
+        level: Section = {}
+        if basis != _PLAIN_MEAN and projection.recruitment_multiplier != 1:
+            level["multiplier"] = projection.recruitment_multiplier
+        if basis == _UNFISHED:
+            level["expected"] = "unfished"
+        if basis >= _PLAIN_MEAN:
+            level |= {"expected": self._averaged_years(projection.averages), "corrected": False}
+        return level
+
+    def _averaged_years(self, averages: pd.DataFrame) -> list[int]:
+        years = self._conversion.years
+        rows = averages[averages["factor"] == _RECRUITMENT_FACTOR]
+        span = rows[["first", "last"]].to_numpy()[-1] if len(rows) else [years[0], years[-1]]
+        span = [years[-1] + year if -999 < year <= 0 else year for year in span]
+        first, last = np.clip(span, years[0], years[-1]).tolist()
+        if last >= self._setting.late_years[0]:
+            self._conversion.refuse(MEAN_OF_LATE_YEARS, "The forecast's years of recruitment")
+        return [first + self._lag, last + self._lag]
 
     def _sum(self) -> Section:
         setting = self._setting
@@ -257,10 +290,3 @@ class Deviations:
             conversion.refuse(ABOUT_R0_OF_YOUNG, "do_recdev")
         if self._lag and self._years[0] < conversion.years[0] and (self._is_autocorrelated or self._ramps_at_start()):
             conversion.refuse(EARLY_WITH_LAG, "The first year of recruitment deviations")
-        projection = conversion.model.forecast.projection
-        has_late_years = any(year <= conversion.years[-1] for year in setting.late_years)
-        if projection is None or not has_late_years or setting.curve == _SURVIVAL_BASED:
-            return
-        is_the_curve = projection.recruitment_basis == 1 and projection.recruitment_multiplier == 1
-        if projection.recruitment_basis > 0 and not is_the_curve:
-            conversion.refuse(LATE_ON_OTHER_BASE, "the forecast's recruitment option")

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.recruit_deviations import Deviations
@@ -11,6 +13,7 @@ from dataprep.formats.ss3.reading import ParameterLine
 CURVE_AND_BIOLOGY = refusal("Recruitment", "a stock-recruit curve that varies in time while the biology does too")
 CURVE_BEFORE = refusal("Recruitment", "a change in R0 before the first year, with a fished equilibrium on the curve")
 REGIME_OF_YOUNG = refusal("Recruitment", "a regime before the first year, or a cycle, with the survival-based curve")
+PARTLY_HELD_CYCLE = refusal("Recruitment", "an estimated cycle of which only some years count in its penalty")
 CHANGES_WITH_LAG = refusal(
     "Recruitment", "a cycle, or a curve or regime that varies, where fish settle at age 0 in the year after spawning"
 )
@@ -30,7 +33,10 @@ _CURVES: dict[int, tuple[str, list[str | None]]] = {
 _BEVERTON_HOLT = 3
 _SURVIVAL_BASED = 7
 _ALPHA_BETA = 10
+_PRIOR_LAMBDA = 11
 _REGIME_LAMBDA = 18
+#: The weight of the square by which a cycle's factors sum to more than their number.
+_CYCLE_PENALTY = 10_000
 #: Stock Synthesis adds this to SSB before it takes the curve.
 _ADDED_SSB = 0.1
 
@@ -115,7 +121,20 @@ def _cycle(conversion: Conversion) -> Section:
         return {}
     if setting.curve == _SURVIVAL_BASED:
         conversion.refuse(REGIME_OF_YOUNG, setting.cycle[0].where)
-    return {"cycle": [conversion.value(line, scale="log", varying=False) for line in setting.cycle]}
+    values = conversion.values
+    cycle: Section = {"cycle": [values(line, scale="log", varying=False) for line in setting.cycle]}
+    weight = conversion.lambda_of(_PRIOR_LAMBDA)
+    counts = [
+        line.prior_sd > 0 and (values.is_estimated(line) or conversion.starter.all_priors) for line in setting.cycle
+    ]
+    if weight and not all(counts):
+        if any(map(values.is_estimated, setting.cycle)) and any(counts):
+            conversion.refuse(PARTLY_HELD_CYCLE, setting.cycle[0].where)
+        total = sum(np.exp(line.value) for line, counted in zip(setting.cycle, counts, strict=True) if counted)
+        conversion.constant("Parm_priors", weight * _CYCLE_PENALTY * (total - sum(counts)) ** 2)
+    elif weight:
+        cycle["cycle_sd"] = (2 * weight * _CYCLE_PENALTY) ** -0.5 / len(counts)
+    return cycle
 
 
 def _has_changes(conversion: Conversion) -> bool:

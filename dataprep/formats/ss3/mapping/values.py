@@ -24,6 +24,8 @@ class Values:
         self._covariates = Covariates(context)
         #: For each line that has been dealt with, whether its deviations came over.
         self._deviations_carried: dict[ParameterLine, bool] = {}
+        #: For each line whose deviations came over as they are, their table, which an index of them refers to.
+        self.deviations: dict[ParameterLine, Section] = {}
 
     def __call__(
         self,
@@ -47,6 +49,8 @@ class Values:
         in_its_place = replace(units, scale=None) if offset_from else units
         changes = Changes(self._context, self._lines, line, in_its_place, shared).all(self._covariates)
         self._deviations_carried[line] |= "deviations" in changes
+        if "deviations" in changes and times > 0:
+            self.deviations.setdefault(line, changes["deviations"])
         if changes and not varying:
             self._context.refuse(NOT_VARYING, where(line))
             changes = {}

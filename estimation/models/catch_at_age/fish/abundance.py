@@ -88,11 +88,17 @@ class Abundance:
             self._declare_survival(declare)
 
     def sources(
-        self, evaluation: Evaluation, life: LifeHistory, at_start: Mortality, *, deterministic: bool = False
+        self,
+        evaluation: Evaluation,
+        life: LifeHistory,
+        at_start: Mortality,
+        *,
+        deterministic: bool = False,
+        earlier_recruits: Tensor | None = None,
     ) -> Sources:
         """`at_start` is the mortality before the first year. `deterministic` passes over the states of survival."""
         log_level = self.recruitment.log_initial_level(evaluation, life, at_start)
-        log_recruits = self.recruitment.log_recruits(evaluation, life, log_level)
+        log_recruits = self.recruitment.log_recruits(evaluation, life, log_level, earlier_recruits)
         log_first_year, log_classes = self.first_year.log_numbers(
             evaluation, life.in_year(0), at_start.z, log_recruits, log_level
         )

@@ -28,6 +28,14 @@ class RecruitDeviations:
         self.is_fixed = np.array(self._by_era("fixed", process.fixed))
         self.is_corrected = np.array(self._by_era("corrected", True))
         self.is_about_mean = np.array(self._by_era("about_mean", False))
+        self._log_multipliers = np.log(self._by_era("multiplier", 1.0))
+        self._stock_years = declare.years
+        #: The eras whose recruits are expected at a level of their own, whatever the SSB.
+        self.levelled = [era for era in setting.eras.values() if era.expected is not None]
+        for name, era in setting.eras.items():
+            first_year = era.expected[0] if isinstance(era.expected, tuple) else era.years[0]
+            if (era.expected or era.multiplier) and first_year < declare.years[0]:
+                raise SettingError(("recruitment", "eras", name), "its level needs years of the stock. Narrow them.")
         self._weights = declare.tensor(self._by_era("likelihood_weight", process.likelihood_weight))
         self._shrinkage = None
         if any(era.shrinkage for era in setting.eras.values()):
@@ -48,6 +56,21 @@ class RecruitDeviations:
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
         return evaluation.parameters[NAME]
+
+    def log_usual(self, log_expected: Tensor, log_unfished: Tensor, earlier_recruits: Tensor | None) -> Tensor:
+        """For the stock's years, with each era's own level. A mean of fitted recruits needs an earlier pass."""
+        for era in self.levelled:
+            level = log_unfished
+            if isinstance(era.expected, tuple) and earlier_recruits is not None:
+                level = torch.log(earlier_recruits[self._in_years(era.expected)].mean())
+            log_expected = torch.where(self._in_years(era.years), level, log_expected)
+        if not self._log_multipliers.any():
+            return log_expected
+        by_year = dict(zip(self._years.tolist(), self._log_multipliers, strict=True))
+        return log_expected + torch.tensor([by_year.get(year, 0.0) for year in self._stock_years], dtype=torch.float64)
+
+    def _in_years(self, span: tuple[int, int]) -> Tensor:
+        return torch.from_numpy(np.isin(self._stock_years, each(span)))
 
     def add(self, evaluation: Evaluation, deviations: Tensor, bias_shares: Tensor | None) -> None:
         """Add their density. With a bias ramp, each year's log SD counts by its share, as Methot and Taylor have it."""

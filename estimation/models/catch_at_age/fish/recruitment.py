@@ -65,6 +65,11 @@ class RecruitmentPart:
         #: For each of the stock's years, whether its recruits follow the curve.
         self.responds = ~self._is_about_mean[self.n_early :]
         self.responds[0] &= not initial.with_recruits
+        levelled = [] if self.deviations is None else self.deviations.levelled
+        for era in levelled:
+            self.responds &= ~np.isin(declare.years, each(era.years))
+        #: Whether some recruits are expected at the mean of earlier ones, which must then be known first.
+        self.needs_earlier_recruits = any(isinstance(era.expected, tuple) for era in levelled)
 
     @property
     def is_solved(self) -> bool:
@@ -87,10 +92,12 @@ class RecruitmentPart:
         """R / R0 in the equilibrium before the first year, if that lies on the stock-recruit curve."""
         return None if self.relation is None else self.relation.initial_share(evaluation, life, at_start)
 
-    def log_recruits(self, evaluation: Evaluation, life: LifeHistory, initial_level: Tensor) -> Tensor:
+    def log_recruits(
+        self, evaluation: Evaluation, life: LifeHistory, initial_level: Tensor, earlier_recruits: Tensor | None
+    ) -> Tensor:
         """If they are to be solved, those that the unfished stock would have given."""
         if self.deviations is not None:
-            return self._from_deviations(evaluation, life, initial_level)
+            return self._from_deviations(evaluation, life, initial_level, earlier_recruits)
         own = self._steps.expand(evaluation.parameters[self.name])[:, 0]
         if self._initial.free_recruits:
             return torch.cat([evaluation.parameters[FIRST_YEAR][:1], own])
@@ -148,14 +155,16 @@ class RecruitmentPart:
             regime = relation.before(evaluation, life).regime
             penalise("initial.regime.penalty", regime, middle_age, self._initial.regime_weight)
 
-    def _from_deviations(self, evaluation: Evaluation, life: LifeHistory, initial_level: Tensor) -> Tensor:
+    def _from_deviations(
+        self, evaluation: Evaluation, life: LifeHistory, initial_level: Tensor, earlier_recruits: Tensor | None
+    ) -> Tensor:
         assert self.relation is not None
         assert self.deviations is not None
         yearly = self.relation.yearly(evaluation, life)
-        usual = self._after_early(initial_level, self.relation.log_unfished(evaluation, yearly))
-        usual = usual - self._bias_correction(evaluation)
+        log_mean = torch.log(yearly.unfished_recruits).expand(len(self.responds))
+        of_years = self.deviations.log_usual(self.relation.log_unfished(evaluation, yearly), log_mean, earlier_recruits)
+        usual = self._after_early(initial_level, of_years) - self._bias_correction(evaluation)
         if self._is_about_mean.any():
-            log_mean = torch.log(yearly.unfished_recruits).expand(len(self.responds))
             of_mean = self._after_early(initial_level, log_mean)
             usual = torch.where(torch.from_numpy(self._is_about_mean), of_mean, usual)
         return usual + self._of_every_class(self.deviations(evaluation))

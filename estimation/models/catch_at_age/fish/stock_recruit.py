@@ -121,6 +121,8 @@ class StockRecruit:
         recruits = relation.unfished_recruits * relation.regime
         if self._cycle:
             cycle = torch.stack([evaluation.parameters[name] for name in self._cycle])
+            if self._setting.cycle_sd is not None:
+                evaluation.terms["recruitment.cycle.prior"] = ((cycle.mean() - 1) / self._setting.cycle_sd) ** 2 / 2
             recruits = recruits * cycle[np.arange(self._n_years) % len(cycle)]
         return torch.log(recruits).expand(self._n_years)
 
