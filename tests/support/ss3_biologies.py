@@ -5,6 +5,8 @@ An edit names the comment of a line in the control or data file, and gives what 
 
 import re
 import shutil
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -71,18 +73,22 @@ SEX_CHANGE = {
     "FracFemale": "0.01 0.99 0.9 0.5 0.5 0 -99 0 0 0 0 0 0 0",
 }
 
-EDITS = {
+OPTIONS = {
     "M by breakpoints": mortality("1\n3\n1 4.5 12", lines(0.4, 0.15, 0.2), lines(0, 0.25, 0)) | SEASONS | LATE,
     "offsets in turn": mortality("1\n2\n2 9", line(0.2, phase=2) + line(-0.6), line(0.1) + line(-0.3, phase=2))
     | {"offset_approach": "3", "CV_old_Fem": line(-0.4, phase=2), "CV_old_Mal": line(0.2), "VonBert_K_Mal": line(0.1)},
     "offsets from females": {"offset_approach": "2", "NatM_uniform_Mal": line(0.2), "L_at_Amax_Mal": line(-0.1, 2)}
     | K_IN_BLOCKS,
-    "Lorenzen at an age": mortality("2\n5", line(0.25), line(0.28)) | SEASONS | {"VonBert_K_Mal": line(0.2)},
+    "Lorenzen at an age": mortality("2\n5", line(0.3), line(0.32))
+    | {"SR_LN(R0)": line(13, phase=1)}
+    | SEASONS
+    | {"VonBert_K_Mal": line(0.2)},
+    "Lorenzen over ages": mortality("6\n3 25", line(0.25), line(0)) | SEASONS | {"SR_LN(R0)": line(15, phase=1)},
     "Lorenzen in blocks": mortality("2\n5", line(0.1, blocks=1), line(0)) | in_blocks(0.15),
     "Lorenzen with varying growth": mortality("2\n5", line(0.1), line(0)) | K_IN_BLOCKS,
     "M at age": mortality("3\n" + M_AT_AGE, "", ""),
     "M at age, by season": mortality("4\n" + M_AT_AGE, "", "") | SEASONS | LATE,
-    "M by maturity": mortality("5\n1", lines(0.15, -1.2, 50, 0.09), lines(0, 0, 0, 0.12)),
+    "M by maturity": mortality("5\n1", lines(0.15, -1.2, 50, 0.2), lines(0, 0, 0, 0.22)),
     "M by its own ogive": mortality("5\n3", lines(0.15, -1.2, 50, 0.09, 45, -0.3), lines(0, 0, 0, 0, 40, 0)),
     "Richards": RICHARDS | SEASONS | LATE | {"plus group size": "0.15"},
     "Richards in blocks": RICHARDS | FIRST_IN_BLOCKS | {"plus group size": "-998"},
@@ -109,7 +115,12 @@ EDITS = {
     "SD by age": OLD_SPREAD
     | {"CV_Growth_Pattern": "3", "CV_young_Fem": line(2), "CV_old_Fem": line(6), "for L2": "999"},
     "lognormal lengths": OLD_SPREAD | {"CV_Growth_Pattern": "4"},
-    "maturity in age": {"maturity_option": "2", "Mat50%": line(5, phase=3), "Mat_slope": line(-1, phase=3)},
+    "maturity in age": {
+        "maturity_option": "2",
+        "Mat50%": line(5, phase=3),
+        "Mat_slope": line(-0.5, phase=3),
+        "First_Mature": "0",
+    },
     "maturity at age": {"maturity_option": "3\n" + row(np.minimum(AGES / 6, 1.5)), "First_Mature": "3"},
     "fecundity at age": {"maturity_option": "4\n" + row(AGES**1.5 / 20), "First_Mature": "3"},
     "maturity in blocks": {"Mat_slope": line(-0.25, blocks=1), "Wtlen_2_Fem": line(3.35, blocks=1)}
@@ -135,6 +146,28 @@ EDITS = {
     | SEASONS
     | {"hermaphroditism": "-1\n-1\n0", "spawn_month": "3", "1 1 1 0": "1 6 1 0"},
 }
+
+# Options that touch different lines share a model, which saves time.
+_TOGETHER = [
+    ("K ascending", "M at age", "eggs as a power of length"),
+    ("K descending", "M by maturity", "eggs as a power of weight"),
+    ("K at ages", "M by its own ogive", "eggs in line with length"),
+    ("cessation", "eggs in line with weight"),
+    ("cohort growth", "maturity in age"),
+    ("cessation, settling late", "maturity at age"),
+    ("Richards", "M at age, by season"),
+    ("Lorenzen in blocks", "CV by age", "fecundity at age"),
+    ("Lorenzen with varying growth", "SD by length"),
+    ("Lorenzen over ages", "SD by age", "sex ratio in blocks"),
+    ("Lorenzen at an age", "maturity in blocks", "lognormal lengths"),
+    ("negative first age", "platoons"),
+    ("seasonal effects", "a kept plus group"),
+    ("M by breakpoints", "growth in blocks, by season"),
+    ("offsets from females", "eggs per weight"),
+    ("settling at age 1", "growth in blocks"),
+]
+_ALONE = [(name,) for name in OPTIONS if not any(name in names for names in _TOGETHER)]
+EDITS = {"; ".join(names): reduce(or_, map(OPTIONS.get, names)) for names in (*_TOGETHER, *_ALONE)}
 
 
 def write_edited(source, folder, edits):

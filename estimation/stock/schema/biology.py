@@ -45,6 +45,7 @@ class Biology(Settings):
     natural_mortality: NaturalMortality
     spawning_time: Fraction = 0.0
     spawning_month: Month | None = None
+    first_age_spawns: bool = True
     spawning_size_timing: Fraction | None = None
     f_before_spawning: Known = None
     m_before_spawning: Known = None

@@ -41,6 +41,7 @@ class Lorenzen(MortalityCurve):
     level: Varying
     age: int | None = None
     ages: Span | None = None
+    looks_back: bool = False
 
     @model_validator(mode="after")
     def _one_reference(self) -> Self:

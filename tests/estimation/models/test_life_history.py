@@ -201,10 +201,9 @@ def test_a_solved_f_has_the_right_slope_where_fish_change_sex_and_area():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("changes", [(SEX_CHANGE, SOLVED), (PLATOONS, SETTLEMENTS, {"biology.male": {}}), (MIXED,)])
-def test_such_a_stock_is_fitted_advised_on_and_reopened(changes, tmp_path):
+def test_a_stock_with_groups_and_sex_change_is_fitted_advised_on_and_reopened(tmp_path):
     advice = {"recruitment.curve": "beverton_holt", "recruitment.steepness": 0.8, "advice": {"runs": 20}}
-    truth = estimation.simulate(stock_with(*changes, advice), seed=1)
+    truth = estimation.simulate(stock_with(SEX_CHANGE, SETTLEMENTS, MIXED, advice), seed=1)
     fit = estimation.fit(truth.stock)
     assert fit.converged
     assert_allclose(stocks.series(fit, "ssb"), stocks.series(truth, "ssb", "value"), rtol=0.35)

@@ -5,11 +5,11 @@ import numpy as np
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.biology_mortality import natural_mortality
 from dataprep.formats.ss3.mapping.biology_offsets import FEMALE, MALE, Offsets
-from dataprep.formats.ss3.mapping.biology_spawning import spawning_output
+from dataprep.formats.ss3.mapping.biology_spawning import may_spawn_at_age_0, spawning_output
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.growth import growth_of_each_sex, season_starts, seasonal_factors
 from dataprep.formats.ss3.mapping.refusals import refusal
-from dataprep.formats.ss3.mapping.structure_frame import calendar_of
+from dataprep.formats.ss3.mapping.structure_frame import calendar_of, season_of, settlements_of
 from dataprep.formats.ss3.mapping.weights import stock_weight
 from dataprep.formats.ss3.reading.versions import predates
 
@@ -36,6 +36,8 @@ def biology(conversion: Conversion) -> Section:
         section |= _sex_ratio(conversion, male)
     if record.sex_change:
         section |= _sex_change(conversion)
+    if _recruits_would_spawn(conversion):
+        section["first_age_spawns"] = False
     _account_for_the_rest(conversion)
     return section
 
@@ -47,11 +49,11 @@ def _weight(conversion: Conversion, sex: int) -> Section:
         for line in (lines.weight_a, lines.weight_b):
             conversion.values.unused(line)
         return {"weight": stock_weight(conversion, sex)}
-    line = {"a": conversion.value(lines.weight_a), "b": conversion.value(lines.weight_b)}
+    curve = {"a": conversion.value(lines.weight_a), "b": conversion.value(lines.weight_b)}
     for coefficient in "ab":
         if factors := seasonal_factors(conversion, f"{name}_weight_{coefficient}"):
-            line[f"{coefficient}_by_season"] = factors
-    return {"length_weight": line}
+            curve[f"{coefficient}_by_season"] = factors
+    return {"length_weight": curve}
 
 
 def _repeats(key: str, value: object, female: Section) -> bool:
@@ -84,6 +86,16 @@ def _spawning_time(conversion: Conversion, has_lengths: bool) -> Section:
             "had passed. z_before_spawning does the same; remove it for the later, right timing, which raises SSB."
         )
     return section
+
+
+def _recruits_would_spawn(conversion: Conversion) -> bool:
+    """Stock Synthesis sums SSB before the recruits of that spawning settle, even if they do so in its season."""
+    record = conversion.control.biology
+    if not may_spawn_at_age_0(conversion) and not (record.sex_change and record.male_share_of_ssb):
+        return False
+    spawning_season = season_of(conversion, conversion.data.spawning_month)
+    at_age_0 = [each for each in settlements_of(conversion) if each.age == 0 and each.lag == 0]
+    return any(season_of(conversion, each.month) == spawning_season for each in at_age_0)
 
 
 def _sex_ratio(conversion: Conversion, male: Section) -> Section:

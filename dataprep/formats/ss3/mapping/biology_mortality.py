@@ -7,11 +7,12 @@ import numpy as np
 
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.biology_offsets import FEMALE, Offsets
-from dataprep.formats.ss3.mapping.biology_spawning import has_logistic_in_length
+from dataprep.formats.ss3.mapping.biology_spawning import has_logistic_in_length, ogive_lines
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.growth import first_year_of_change, season_starts, settling, settlings
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.weights import known_at_age
+from dataprep.formats.ss3.reading.versions import predates
 
 LORENZEN_WITH_CESSATION = refusal("Biology", "Lorenzen's M with growth that ceases")
 LORENZEN_WITH_VARYING_GROWTH = refusal("Biology", "Lorenzen's M where both M and growth vary in time")
@@ -69,8 +70,17 @@ def _lorenzen(conversion: Conversion, offsets: Offsets, sex: int) -> Section | N
     if values is None:
         return None
     ages = [int(age) for age in record.mortality_ages]
-    reference = {"age": ages[0]} if record.mortality_option == 2 else {"ages": ages}
-    return {"curve": "lorenzen", "level": values[0], **reference}
+    curve = {"curve": "lorenzen", "level": values[0]}
+    if record.mortality_option == 2:
+        return curve | {"age": ages[0]}
+    version = conversion.model.version
+    if version is None or predates(version, 25):
+        return curve | {"ages": ages}
+    conversion.note(
+        "Version 3.30.25 takes Lorenzen's M over the year before each length, where earlier ones took the year after. "
+        "looks_back does the same; remove it for the earlier curve."
+    )
+    return curve | {"ages": ages, "looks_back": True}
 
 
 def _at_age(conversion: Conversion, offsets: Offsets, sex: int) -> Any:
@@ -105,9 +115,9 @@ def _by_maturity(conversion: Conversion, offsets: Offsets, sex: int) -> Section 
         return None
     curve = {"curve": "maturity", **dict(zip(_BY_MATURITY, values, strict=False))}
     if "l50" not in curve and not has_logistic_in_length(conversion):
-        lines = record.lines[FEMALE, 1]
-        curve["l50"] = conversion.value(lines.maturity_50, shared="maturity midpoint")
-        curve["slope"] = conversion.value(lines.maturity_slope, times=-1.0, shared="maturity slope")
+        midpoint, slope = ogive_lines(conversion)
+        curve["l50"] = conversion.value(midpoint, shared="maturity midpoint")
+        curve["slope"] = conversion.value(slope, times=-1.0, shared="maturity slope")
     if record.first_mature_age > 0:
         curve["first_age"] = record.first_mature_age
     return curve

@@ -8,7 +8,7 @@ from scipy.special import expit
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.biology_offsets import FEMALE
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.weights import fecundity_at_age
+from dataprep.formats.ss3.mapping.weights import fecundity_at_age, has_eggs_at_age_0
 from dataprep.formats.ss3.reading import ParameterLine
 
 IN_LENGTH, IN_AGE, AT_AGE, EGGS_AT_AGE, FROM_WEIGHTS, AT_LENGTH = range(1, 7)
@@ -39,7 +39,7 @@ def spawning_output(conversion: Conversion) -> Section:
     record.mark_read("maturity_table", "first_mature_age", "fecundity_option")
     is_from_weights = conversion.model.weights is not None
     if is_from_weights or record.maturity_option not in (IN_LENGTH, IN_AGE):
-        for line in () if _shapes_mortality(conversion) else _ogive_lines(conversion):
+        for line in () if _shapes_mortality(conversion) else ogive_lines(conversion):
             conversion.values.unused(line)
     record.mark_read("maturity_option")
     female_share = _female_share(conversion)
@@ -57,6 +57,15 @@ def spawning_output(conversion: Conversion) -> Section:
     return {"maturity": known} | _fecundity(conversion, size)
 
 
+def may_spawn_at_age_0(conversion: Conversion) -> bool:
+    record = conversion.control.biology
+    if conversion.model.weights is not None:
+        return has_eggs_at_age_0(conversion)
+    if record.maturity_option in (AT_AGE, EGGS_AT_AGE) and _table(conversion)[0] == 0:
+        return False
+    return record.maturity_option == EGGS_AT_AGE or record.first_mature_age <= 0
+
+
 def has_logistic_in_length(conversion: Conversion) -> bool:
     """Whether maturity gets the keys l50 and slope."""
     is_logistic = conversion.control.biology.maturity_option == IN_LENGTH and conversion.model.weights is None
@@ -65,7 +74,7 @@ def has_logistic_in_length(conversion: Conversion) -> bool:
 
 def _logistic(conversion: Conversion, height: float) -> Any:
     record = conversion.control.biology
-    midpoint, slope = _ogive_lines(conversion)
+    midpoint, slope = ogive_lines(conversion)
     by_length = record.maturity_option == IN_LENGTH
     if _is_odd(conversion):
         x = _midpoints(conversion) if by_length else np.array(conversion.ages)
@@ -82,7 +91,7 @@ def _logistic(conversion: Conversion, height: float) -> Any:
 
 def _is_odd(conversion: Conversion) -> bool:
     """Whether the logistic is known, and does not rise to a midpoint above 0."""
-    midpoint, slope = _ogive_lines(conversion)
+    midpoint, slope = ogive_lines(conversion)
     is_known = conversion.values.is_constant(midpoint) and conversion.values.is_constant(slope)
     return is_known and (midpoint.peek("value") <= 0 or slope.peek("value") >= 0)
 
@@ -125,7 +134,7 @@ def _shapes_mortality(conversion: Conversion) -> bool:
     return record.mortality_option == 5 and record.mortality_suboption != 3
 
 
-def _ogive_lines(conversion: Conversion) -> tuple[ParameterLine, ParameterLine]:
+def ogive_lines(conversion: Conversion) -> tuple[ParameterLine, ParameterLine]:
     lines = conversion.control.biology.lines[FEMALE, 1]
     assert lines.maturity_50 is not None
     assert lines.maturity_slope is not None

@@ -31,6 +31,10 @@ def fecundity_at_age(conversion: Conversion) -> Any:
     return known_at_age(conversion, "spawning_weight", eggs)
 
 
+def has_eggs_at_age_0(conversion: Conversion) -> bool:
+    return bool((_filled(conversion, _FECUNDITY)[0, ..., 0] > 0).any())
+
+
 def gear_weight(conversion: Conversion, fleet: int, name: str) -> Section:
     """Nothing where weights follow from lengths, or are the stock's."""
     if conversion.model.weights is None:

@@ -3,8 +3,9 @@
 from torch import Tensor
 
 from estimation.models.catch_at_age.fish.natural_mortality import NaturalMortalityPart
+from estimation.models.catch_at_age.fish.settlement import RecruitShares
 from estimation.models.catch_at_age.fish.sex_change import SexChangePart
-from estimation.models.catch_at_age.fish.shares import MovementShares, RecruitShares
+from estimation.models.catch_at_age.fish.shares import MovementShares
 from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.fish.spawning import SpawningOutput
 from estimation.parameters.declarations import Declarations

@@ -87,7 +87,7 @@ class NaturalMortalityPart:
 
         def by_length(evaluation: Evaluation) -> Tensor:
             length, linf, k = (part(each, YEAR, 0) for each in self._lengths_and_curve(evaluation))
-            relative = lorenzen(length, linf, k)
+            relative = lorenzen(length, linf, -k if setting.looks_back else k)
             if setting.age is not None:
                 reference = part(part(relative, SEASON, 0), AGE, self._ages.index(setting.age))
             else:

@@ -35,7 +35,7 @@ class Maturing:
         for name in ("maturity", "proportion_male", "male_maturity"):
             if ("biology", name) in aligned.arrays:
                 tables[name] = aligned.on_axes(("biology", name))
-        self._known_at_length = None
+        self._known_at_length: Tensor | None = None
         if isinstance(ogive, Ogive):
             tables["maturity"] = ogive.height * (np.array(declare.ages) >= ogive.first_age).reshape(1, 1, 1, 1, -1)
             self._declare_ogive(declare)
@@ -83,6 +83,11 @@ class SpawningOutput:
         calendar = declare.aligned.calendar
         self._season_start = float(calendar.starts[calendar.moment(setting.spawning_at).season])
         self._n_groups = Groups.of(declare.settings).in_each_sex
+        self._counts = None
+        if not setting.first_age_spawns:
+            counts = torch.ones(len(declare.years), len(declare.ages), dtype=torch.float64)
+            counts[1:, 0] = 0.0
+            self._counts = by_year_and_age(counts)
         self._spawning_weight = None
         if setting.spawning_weight is not None:
             self._spawning_weight = declare.uncertain("biology", "spawning_weight")
@@ -93,6 +98,12 @@ class SpawningOutput:
                 self._fecundity[name] = _number_or_value(declare, ("biology", "fecundity", name), value, default)
 
     def __call__(self, evaluation: Evaluation) -> Tensor:
+        output = self._of_both_sexes(evaluation)
+        if self._counts is None:
+            return output
+        return output * self._counts
+
+    def _of_both_sexes(self, evaluation: Evaluation) -> Tensor:
         output = self.maturing.at_age(evaluation) * self._of_one_fish(evaluation, self.maturing.at_length(evaluation))
         sex_change = self._setting.sex_change
         if sex_change is None or not sex_change.male_ssb:
