@@ -126,6 +126,7 @@ VARIANTS = {
     "discards with a t": RETAINING | discard_data(1, 1, 4, 900, 0.3),
     "discards with a CV, in numbers": RETAINING | discard_data(1, 3, 0, 900, 0.3),
     "a discarded share with an SD": RETAINING | discard_data(1, 2, -1, 0.0, 0.05),
+    "a discarded share, truncated": RETAINING | discard_data(1, 2, -3, 0.1, 0.8),
     "discards by season": RETAINING | SEASONS | discard_data(1, 1, -2, 900, 0.3, months=(2,)),
     "bycatch": BYCATCH | f_method(4, 3, "4 0.1 1\n-9999 1 1\n6") | discard_data(4, 1, -2, 1500, 0.3),
     "a fleet that never fishes": {"SURVEY1  # 2": "1 -1 1 2 0 SURVEY1"},
@@ -136,6 +137,7 @@ VARIANTS = {
     | discard_data(4, 3, -2, 900, 0.3, months=(2, 9)),
     "settlement after the surveys": OLDER_SURVEY | settlements(4, [(9, 1, 0)]),
     "settlement at age 1": OLDER_SURVEY | settlements(4, [(3, 1, 1)]) | {"spawn_month": "6"},
+    "settlement at age 0 in the next year": settlements(4, [(3, 1, 0)]) | {"spawn_month": "6"},
     "settlement in the second season": OLDER_SURVEY | SEASONS | settlements(4, [(6.5, 1, 0)]),
     "settlement by main effects": TWO_AREAS
     | SEASONS
