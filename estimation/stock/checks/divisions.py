@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 from estimation.settings import Key, SettingError, under
 from estimation.stock.aligned import Aligned
@@ -80,8 +81,9 @@ def _check_recruits_areas(stock: Description, aligned: Aligned) -> None:
         "area_shares", aligned.n_areas == 1 and bool(stock.recruitment.area_shares), _ONE_AREA, "recruitment"
     )
     recruitment = stock.recruitment
-    settlements = {("recruitment", "settlement", number): each for number, each in enumerate(recruitment.settlement)}
-    for key, owner in {("recruitment",): recruitment, **settlements}.items():
+    owners: dict[Key, Any] = {("recruitment",): recruitment}
+    owners |= {("recruitment", "settlement", number): each for number, each in enumerate(recruitment.settlement)}
+    for key, owner in owners.items():
         owner.refuse("area_weights", aligned.n_areas == 1, _ONE_AREA, *key)
         owner.refuse("area_weights", bool(recruitment.area_shares), "area_shares is given", *key)
         for name in owner.area_weights:

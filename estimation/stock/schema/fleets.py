@@ -179,8 +179,8 @@ class Fleet(Gear):
     def never_fishes(self) -> bool:
         return self.closed or self.predation is not None
 
-    def entries(self, name: Literal["initial_f", "initial_catch"]) -> dict[tuple[str | int, ...], Any]:
-        """Each table under that key, by its path from the fleet."""
+    def entries(self, name: str) -> dict[tuple[str | int, ...], Any]:
+        """Each table under `initial_f` or `initial_catch`, by its path from the fleet."""
         given = getattr(self, name)
         if isinstance(given, tuple):
             return {(name, number): each for number, each in enumerate(given)}

@@ -58,10 +58,12 @@ def _totals(conversion: Conversion, fleet: int, name: str, *, is_predator: bool 
     if not found:
         return {}
     rows = found.rows
-    units, error = conversion.data.discard_setup.loc[fleet, ["units", "error"]]
+    setup = conversion.data.discard_setup.to_dict("index")[fleet]
+    units = setup["units"]
+    error = setup["error"]
     weight = conversion.lambda_of(_DISCARD_DATA, fleet)
     sd = rows["se"] if error in (_NORMAL_WITH_SD, _LOGNORMAL) else rows["se"] * rows["value"]
-    sd = np.maximum(sd + conversion.variance_adjustment(_DISCARD_DATA, fleet), _LEAST_SD)
+    sd = (sd + conversion.variance_adjustment(_DISCARD_DATA, fleet)).clip(lower=_LEAST_SD)
     if error != _TRUNCATED:
         conversion.constant("Discard", weight * conversion.control.sd_offset * np.log(sd).sum())
 

@@ -1,6 +1,4 @@
-"""The fishing fleets of a Stock Synthesis model: their catches and F, before the first year too."""
-
-from typing import Any
+"""The fishing fleets of a Stock Synthesis model: their catches and their F."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +6,17 @@ import pandas as pd
 from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.discards import consumption, discards, has_discards
+from dataprep.formats.ss3.mapping.fleets_catches import (
+    ADDED_SHARE,
+    BYCATCH,
+    PREDATOR,
+    WITH_CATCH,
+    has_catch,
+    initial_catches,
+    unit_of,
+    yearly_catches,
+)
+from dataprep.formats.ss3.mapping.fleets_initial import initial_fishing
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.sample_times import observed
 from dataprep.formats.ss3.mapping.structure_frame import (
@@ -17,53 +26,51 @@ from dataprep.formats.ss3.mapping.structure_frame import (
     last_data_year,
     pools_f_ages,
     reported_f_ages,
+    season_of,
+    settlements_of,
 )
 from dataprep.formats.ss3.reading import ParameterLine
-from dataprep.formats.ss3.reading.versions import predates
 
 PREDATOR_WITH_POPE = refusal("Fishing", "a predator under Pope's approximation")
 PARTLY_HYBRID = refusal("Fishing", "a fleet whose F is a parameter in some years and hybrid in others")
 FIRST_MULTIPLIER_KEPT = refusal("Fishing", "a catch multiplier with a block in the first year, and later years in none")
 DISCARDS_OF_NOTHING = refusal("Fishing", "discard data from a fleet that has no catch or no retention")
+BALLPARK_ON_RECRUITS = refusal("Fishing", "an F ballpark on an age whose fish settle after the first season")
 CATCH_OF_NOTHING = refusal("Fishing", "a landed catch from a fleet that discards all its fish")
 
-_WITH_CATCH, _BYCATCH, _PREDATOR = 1, 2, 4
-_IN_NUMBERS = 2
 _HYBRID_PHASE = 99
-_CATCH_LAMBDA, _INITIAL_CATCH_LAMBDA, _BALLPARK_LAMBDA = 8, 9, 17
-#: The share of a catch that Stock Synthesis adds to it and to its prediction.
-_ADDED_SHARE = 0.1
+_CATCH_LAMBDA = 8
+_BALLPARK_LAMBDA = 17
 #: Our solved F is untouched up to this share of its limit, and Stock Synthesis' harvest rate up to the limit itself.
 _FREE_SHARE = 0.95
-_ERROR_WITHOUT_A_ROW = 0.01
 _USUAL_START = 0.3
 _LEAST_F = 1e-12
 
 
 def is_fleet(conversion: Conversion, fleet: int) -> bool:
     """One that takes no fish is a survey, unless it sorts what it catches."""
-    fishes = _has_catch(conversion, fleet) or bool(_initial_catches(conversion, fleet))
-    return fishes or conversion.data.fleets[fleet].kind == _PREDATOR or has_discards(conversion, fleet)
+    fishes = has_catch(conversion, fleet) or bool(initial_catches(conversion, fleet))
+    return fishes or conversion.data.fleets[fleet].kind == PREDATOR or has_discards(conversion, fleet)
 
 
 def has_initial_f(conversion: Conversion) -> bool:
-    return any(_initial_catches(conversion, fleet) for fleet, _ in conversion.control.fishing.initial)
+    return any(initial_catches(conversion, fleet) for fleet, _ in conversion.control.fishing.initial)
 
 
 def fleet_settings(conversion: Conversion, fleet: int, name: str) -> Section:
     """All but its selectivity, its weights and its samples."""
-    if conversion.data.fleets[fleet].kind == _PREDATOR:
+    if conversion.data.fleets[fleet].kind == PREDATOR:
         return _predator(conversion, fleet, name)
-    is_bycatch = conversion.data.fleets[fleet].kind == _BYCATCH
+    is_bycatch = conversion.data.fleets[fleet].kind == BYCATCH
     settings = area_of(conversion, fleet)
-    if not _has_catch(conversion, fleet):
+    if not has_catch(conversion, fleet):
         settings["closed"] = True
     elif is_bycatch:
         settings["f"] = _f_as_parameters(conversion, fleet, name, is_bycatch=True)
     else:
         settings |= _catch_and_f(conversion, fleet, name)
         settings |= _reporting_rate(conversion, fleet)
-    settings |= _initial(conversion, fleet)
+    settings |= initial_fishing(conversion, fleet)
     settings |= discards(conversion, fleet, name)
     if "catch" in settings and settings.get("discards", {}).get("released") == 1:
         conversion.refuse(CATCH_OF_NOTHING, f"The discard option of {name}")
@@ -75,17 +82,17 @@ def finish_fleets(conversion: Conversion) -> Section:
     data = conversion.data
     fishing = conversion.control.fishing
     for number, fleet in data.fleets.items():
-        if fleet.kind not in (_WITH_CATCH, _BYCATCH) and (_catches(conversion, number)["catch"] > 0).any():
+        if fleet.kind not in (WITH_CATCH, BYCATCH) and (yearly_catches(conversion, number)["catch"] > 0).any():
             conversion.note(f"{fleet.name} is no fishing fleet, so its catch is left out, as in Stock Synthesis.")
-        can_be_fitted = fleet.kind == _PREDATOR or (_has_catch(conversion, number) and has_discards(conversion, number))
+        can_be_fitted = fleet.kind == PREDATOR or (has_catch(conversion, number) and has_discards(conversion, number))
         if not can_be_fitted and observed(conversion, "discards", number):
             conversion.refuse(DISCARDS_OF_NOTHING, f"The discard data of {fleet.name}")
         fleet.mark_read("area", "units", "has_catch_multiplier")
     for number, line in fishing.catch_multipliers.items():
-        if not _has_catch(conversion, number):
+        if not has_catch(conversion, number):
             conversion.values.unused(line)
     for (number, season), line in fishing.initial.items():
-        if season not in _initial_catches(conversion, number):
+        if season not in initial_catches(conversion, number):
             conversion.values.unused(line)
     if len(data.bycatch):
         conversion.note("The options of bycatch fleets bear only on reference points and forecasts, and are left out.")
@@ -107,34 +114,6 @@ def _predator(conversion: Conversion, fleet: int, name: str) -> Section:
     return settings | consumption(conversion, fleet, name)
 
 
-def _has_catch(conversion: Conversion, fleet: int) -> bool:
-    fishes = conversion.data.fleets[fleet].kind in (_WITH_CATCH, _BYCATCH)
-    return fishes and bool((_catches(conversion, fleet)["catch"] > 0).any())
-
-
-def _catches(conversion: Conversion, fleet: int) -> pd.DataFrame:
-    """`catch` and `se` in every year and season. A catch that is missing or negative is none."""
-    rows = conversion.data.catch_by_season()
-    own = rows[rows["fleet"] == fleet].set_index(["year", "season"])[["catch", "se"]]
-    seasons = range(1, conversion.data.seasons + 1)
-    every = pd.MultiIndex.from_product([conversion.years, seasons], names=["year", "season"])
-    catches = own.reindex(every).astype(float)
-    return catches.assign(catch=catches["catch"].fillna(0.0).clip(lower=0.0))
-
-
-def _initial_catches(conversion: Conversion, fleet: int) -> dict[int, tuple[float, float]]:
-    """By season, the catch of the equilibrium and its error."""
-    if conversion.data.fleets[fleet].kind not in (_WITH_CATCH, _BYCATCH):
-        return {}
-    rows = conversion.data.catch_by_season()
-    own = rows[(rows["fleet"] == fleet) & (rows["year"] < conversion.years[0]) & (rows["catch"] > 0)]
-    return {int(season): (float(catch), float(se)) for season, catch, se in own[["season", "catch", "se"]].to_numpy()}
-
-
-def _unit(conversion: Conversion, fleet: int) -> Section:
-    return {"unit": "numbers"} if conversion.data.fleets[fleet].units == _IN_NUMBERS else {}
-
-
 def _table(conversion: Conversion, name: str, rows: pd.DataFrame) -> str:
     """Of rows by year and season."""
     table = rows.reset_index("season", drop=conversion.data.seasons == 1)
@@ -142,16 +121,16 @@ def _table(conversion: Conversion, name: str, rows: pd.DataFrame) -> str:
 
 
 def _catch_and_f(conversion: Conversion, fleet: int, name: str) -> Section:
-    catches = _catches(conversion, fleet)
+    catches = yearly_catches(conversion, fleet)
     is_hybrid = _rates(conversion, fleet)["is_hybrid"]
     if is_hybrid.all():
-        catch = {"table": _table(conversion, f"{name}_catch", catches[["catch"]])} | _unit(conversion, fleet)
+        catch = {"table": _table(conversion, f"{name}_catch", catches[["catch"]])} | unit_of(conversion, fleet)
         return {"catch": catch if len(catch) > 1 else catch["table"], "f": {"solved": True} | _limit(conversion)}
     if is_hybrid.any():
         conversion.refuse(PARTLY_HYBRID, f"The detailed F inputs of {name}")
     table = catches[["catch"]].assign(sd_log=_rates(conversion, fleet)["se"])
-    catch = {"table": _table(conversion, f"{name}_catch", table), "added_share": _ADDED_SHARE}
-    catch |= _unit(conversion, fleet) | weighted(conversion.lambda_of(_CATCH_LAMBDA, fleet))
+    catch = {"table": _table(conversion, f"{name}_catch", table), "added_share": ADDED_SHARE}
+    catch |= unit_of(conversion, fleet) | weighted(conversion.lambda_of(_CATCH_LAMBDA, fleet))
     return {"catch": catch, "f": _f_as_parameters(conversion, fleet, name, is_bycatch=False)}
 
 
@@ -193,7 +172,7 @@ def _f_as_parameters(conversion: Conversion, fleet: int, name: str, *, is_bycatc
 
     durations = np.array(calendar_of(conversion).durations)[rates.index.get_level_values("season") - 1]
     f = (rates["value"] * durations).clip(_LEAST_F, settings["upper"])
-    table = f.reindex(_catches(conversion, fleet).index, fill_value=0.0).to_frame("f")
+    table = f.reindex(yearly_catches(conversion, fleet).index, fill_value=0.0).to_frame("f")
     return settings | {"start_by_year": _table(conversion, f"{name}_f", table)}
 
 
@@ -215,47 +194,6 @@ def _keeps_first_block(conversion: Conversion, line: ParameterLine) -> bool:
     return starts_in_a_block and bool(set(years).difference(*spans))
 
 
-def _initial(conversion: Conversion, fleet: int) -> Section:
-    """With seasons, each F and each catch of the equilibrium names its own."""
-    rates = {}
-    for season in _initial_catches(conversion, fleet):
-        rates[season] = conversion.value(conversion.control.fishing.initial[fleet, season], varying=False)
-    settings: Section = {}
-    for key, by_season in {"initial_f": rates, "initial_catch": _fitted_initial_catches(conversion, fleet)}.items():
-        if by_season and conversion.data.seasons == 1:
-            settings[key] = by_season[1]
-        elif by_season:
-            settings[key] = [{"season": season} | _as_table(entry) for season, entry in by_season.items()]
-    return settings
-
-
-def _as_table(value: Any) -> Section:
-    return value if isinstance(value, dict) else {"start": value, "fixed": True}
-
-
-def _fitted_initial_catches(conversion: Conversion, fleet: int) -> dict[int, Section]:
-    """By season. Before version 3.30.22, they counted dead discards, and were fitted under Pope's approximation too."""
-    version = conversion.model.version
-    is_older = predates(version, 22)
-    weight = conversion.lambda_of(_INITIAL_CATCH_LAMBDA, None if predates(version, 16) else fleet)
-    is_left_out = conversion.control.fishing.method == POPE and not is_older
-    if is_left_out or not weight or conversion.data.fleets[fleet].kind != _WITH_CATCH:
-        return {}
-    common = {"added_share": _ADDED_SHARE} | _unit(conversion, fleet) | weighted(weight)
-    if is_older:
-        common["sd"] = _last_initial_error(conversion, fleet)
-    if is_older and has_discards(conversion, fleet):
-        common["with_discards"] = True
-    catches = _initial_catches(conversion, fleet)
-    return {season: {"value": catch, "sd": se} | common for season, (catch, se) in catches.items()}
-
-
-def _last_initial_error(conversion: Conversion, fleet: int) -> float:
-    """That of the equilibrium's last season, which the older versions gave to all of them."""
-    rows = conversion.data.catch_by_season().set_index(["fleet", "year", "season"])
-    return float(rows["se"].get((fleet, conversion.years[0] - 1, conversion.data.seasons), _ERROR_WITHOUT_A_ROW))
-
-
 def _ballpark(conversion: Conversion) -> Section:
     """It is on the sum of the harvest rates under Pope's approximation, and otherwise on Z - M."""
     fishing = conversion.control.fishing
@@ -270,6 +208,9 @@ def _ballpark(conversion: Conversion) -> Section:
     prior: Section = {"year": year, "median": max(median, _LEAST_F), "sd": 1.0}
     if fishing.method != POPE:
         prior["ages"] = reported_f_ages(conversion)
+        settlings = settlements_of(conversion)
+        if any(each.age >= prior["ages"][0] and season_of(conversion, each.month) > 1 for each in settlings):
+            conversion.refuse(BALLPARK_ON_RECRUITS, "The F ballpark")
         if not pools_f_ages(conversion):
             prior["pooled"] = False
     return {"f_prior": prior | weighted(weight)}

@@ -74,7 +74,8 @@ class SharePart:
 
 def even_start(shares: Sequence[Value | None]) -> float:
     """The shares without a start divide what the others leave, evenly with the rest."""
-    starts = [np.max(share.natural_start) for share in shares if share is not None and share.start is not None]
+    given = [share.natural_start for share in shares if share is not None]
+    starts = [float(np.max(np.array(start))) for start in given if start is not None]
     return max(1 - sum(starts), 1e-3) / (len(shares) - len(starts) + all(shares))
 
 

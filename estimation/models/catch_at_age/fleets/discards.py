@@ -80,4 +80,4 @@ class Sorting:
         """None if a curve gives the share that is released."""
         if self.released is None:
             return None
-        return self.released.numpy().reshape(n_years, -1).any(axis=1)
+        return self.released.numpy().reshape(n_years, -1).max(axis=1) > 0

@@ -30,7 +30,8 @@ class FPriorPart:
     def __call__(self, evaluation: Evaluation, state: State, removals: Mapping[str, Removal]) -> None:
         setting = self._setting
         if self._ages is None:
-            f = sum(total(part(removals[name].applied, YEAR, self._year), SEASON).amax() for name in self._fleets)
+            rates = [part(removals[name].applied, YEAR, self._year) for name in self._fleets]
+            f = torch.stack([total(rate, SEASON).amax() for rate in rates]).sum()
         else:
             f = self._from_survival(state)
         log_ratio = torch.log((f + _ADDED_F) / (setting.median + _ADDED_F))

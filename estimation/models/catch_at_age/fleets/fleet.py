@@ -76,7 +76,7 @@ class FleetPart(GearPart):
         if fleet.catch is not None and (fleet.catch.unit != "biomass" or fleet.reporting_rate is not None):
             self.reported = np.full(len(catch), np.nan)
 
-        of_catch = TotalLikelihood
+        of_catch: type[TotalLikelihood] = TotalLikelihood
         if fleet.f.solved:
             lacks_a_total = ((self.seasons.catch > 0) & ~(catch > 0)).any()
             of_catch = HeldCatch if holds_f or lacks_a_total else SolvedCatch

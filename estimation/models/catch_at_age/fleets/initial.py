@@ -9,7 +9,8 @@ from torch import Tensor
 
 from estimation.distributions import Lognormal
 from estimation.engine import Tensors
-from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart
+from estimation.models.catch_at_age.fleets.discards import Fate
+from estimation.models.catch_at_age.fleets.fleet import FleetPart
 from estimation.models.catch_at_age.fleets.tied_f import TiedF
 from estimation.parameters.declarations import Declarations, Default
 from estimation.parameters.evaluation import Evaluation
