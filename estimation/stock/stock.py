@@ -53,7 +53,8 @@ class Described(Generic[Kind]):
         """
         settings = given(self.settings)
         for path, value in changes.items():
-            _change(settings, [key.strip('"') for key in path.split(".")], value)  # TOML quotes a name with a space
+            keys = [key.strip('"') for key in path.split(".")]  # TOML quotes a name with a space
+            _change(settings, keys, _copied(value))
         stock = type(self)(**relinked(settings, self.data.links))
         stock.data.inputs |= self.data.inputs
         stock.data.stages = {
@@ -77,6 +78,15 @@ class Stock(Described[Description]):
 
     def _align(self) -> Aligned:
         return align(self.settings)
+
+
+def _copied(value: Any) -> Any:
+    """With dictionaries and lists of its own, so that a later change within it does not reach the caller's."""
+    if isinstance(value, dict):
+        return {key: _copied(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_copied(item) for item in value]
+    return value
 
 
 def _change(settings: dict[str, Any], path: list[str], value: Any) -> None:
