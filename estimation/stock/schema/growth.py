@@ -130,7 +130,9 @@ class Growth(GrowthValues):
             and (np.array(self.first_length.natural_start or 0) < 0).any()
         ):
             raise SettingError(("first_length",), "Richards' curve has no negative lengths. Choose a later first_age.")
-        if self.cohort_multiplier is not None and not self.cohort_multiplier.varies:
+        multiplier = self.cohort_multiplier
+        # One that is fixed at 1 is what a peel leaves of periods in the last years.
+        if multiplier is not None and not multiplier.varies and not (multiplier.fixed and multiplier.start == 1):
             raise SettingError(("cohort_multiplier",), "this is the same for every cohort. Give it deviations.")
         return self
 

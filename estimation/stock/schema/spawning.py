@@ -54,7 +54,13 @@ class MaturityAtAge(Ogive):
     """Logistic."""
 
     a50: PositiveOrValue
-    slope: PositiveOrValue
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for key in ("a50", "slope"):
+            if getattr(self, key) is None:
+                raise SettingError((key,), "this is required. Add it.")
+        return self
 
 
 def _maturity(value: Any, info: ValidationInfo) -> Any:
