@@ -54,7 +54,7 @@ class IndexLikelihood(TotalLikelihood):
     def _solved_log_q(self, evaluation: Evaluation, log_amount: Tensor) -> Tensor:
         """The mean of log(index / amount), weighted by precision."""
         sd = self._sd(evaluation)
-        log_ratio = self._observed - log_amount
+        log_ratio = self._observed_with_errors(evaluation) - log_amount
         if self._catchability.bias_correction or self._follows_own_correction:
             log_ratio = log_ratio + sd**2 / 2
         precision = self._mask * sd**-2

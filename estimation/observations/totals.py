@@ -138,6 +138,12 @@ class TotalLikelihood(Likelihood):
         added = self.setting.added * (1 + share) + share * self.data.values[self._is_observed]
         return np.maximum(np.exp(values) * (1 + share) - added, 1e-3 * added)
 
+    def _observed_with_errors(self, evaluation: Evaluation) -> Tensor:
+        """Those of a stage that prepared the data, which serve only the standard errors."""
+        if self._errors is None:
+            return self._observed
+        return self._observed + self._errors(evaluation)
+
     def _extra_variance(self, evaluation: Evaluation) -> Tensor | float:
         return sum(evaluation.parameters[self._sds[name]] ** 2 for name in ("sd", "extra_sd") if name in self._sds)
 
@@ -150,9 +156,7 @@ class TotalLikelihood(Likelihood):
     def _add_term(self, evaluation: Evaluation, predicted: Tensor) -> None:
         """For predictions on the scale of the errors."""
         family = self.family
-        observed = self._observed
-        if self._errors is not None:
-            observed = observed + self._errors(evaluation)
+        observed = self._observed_with_errors(evaluation)
         sd = self._sd(evaluation)
         mean = predicted
         if self.setting.bias_correction:

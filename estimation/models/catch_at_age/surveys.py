@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from estimation.models.catch_at_age.curves.all_curves import CurveValues
-from estimation.models.catch_at_age.fish.shares import settled
+from estimation.models.catch_at_age.fish.settlement import settled
 from estimation.models.catch_at_age.fish.sizes import Sizes
 from estimation.models.catch_at_age.gear import GearPart, likelihoods_of
-from estimation.models.catch_at_age.indexed import OF_THE_STOCK
+from estimation.models.catch_at_age.indexed import OF_THE_STOCK, deviations_of
 from estimation.observations.indices import IndexLikelihood
 from estimation.observations.observe import AtMidSeason, AtMoments, OnAverage, Timing, observe
 from estimation.observations.sample import Sample, Selection
@@ -42,6 +42,7 @@ class SurveyPart(GearPart):
         key: Key = ("surveys", name)
         super().__init__(declare, key, survey, sizes)
         self._setting = survey
+        self._declared = declare
         self.likelihoods = likelihoods_of(declare, key, survey)
         self._counts_spawners = survey.index is not None and survey.index.unit == "ssb"
         self._spawning_time = declare.settings.biology.spawning_at
@@ -55,7 +56,8 @@ class SurveyPart(GearPart):
         self.ages = declare.aligned.spans[(*key, "index_at_age") if survey.index_at_age else key]
         # Ages beyond the survey's own take the value of its nearest age, which serves a plus group.
         self._nearest = torch.from_numpy(np.clip(np.array(declare.ages) - self.ages[0], 0, len(self.ages) - 1))
-        self.catchability = self._slope = None
+        self.catchability: Quantity | None = None
+        self._slope = None
         if survey.index and survey.index.slope is not None:
             self._slope = Quantity(declare, (*key, "index", "slope"), survey.index.slope, Default(1.0, spread=0.1))
         elif survey.index or survey.index_at_age:
@@ -84,6 +86,9 @@ class SurveyPart(GearPart):
             unit = likelihood.setting.unit
             if unit in OF_THE_STOCK:
                 amounts = likelihood.in_every_row(OF_THE_STOCK[unit](evaluation, state, self.area))
+            elif unit == "deviations":
+                deviations = deviations_of(self._declared, evaluation, likelihood.key, str(likelihood.setting.of))
+                amounts = likelihood.in_every_row(deviations)
             elif unit == "effort":
                 amounts = self._effort(evaluation, likelihood.occasions)
             else:

@@ -5,7 +5,9 @@ from estimation.settings import Key, SettingError, walk
 from estimation.stock.aligned import Aligned
 from estimation.stock.schema.description import Description
 from estimation.stock.schema.observations import Index, MeanSize, Observed, kind_of
+from estimation.stock.schema.paths import key_of, resolved, setting_at
 from estimation.stock.schema.sources import Survey
+from estimation.stock.schema.values import Varying
 
 #: The units of an index that are measured from the mean of recruitment.
 _ABOUT_THE_MEAN = ("depletion", "recruitment_deviations", "recruitment_multiplier", "pre_recruits")
@@ -23,9 +25,19 @@ def check_observed(stock: Description, aligned: Aligned) -> None:
             aligned.require_lengths(*key)
         if kind_of(key) in ("mean_weight", "weight_composition") and stock.biology.length_weight is None:
             raise SettingError(key, "the spread of weights follows from that of lengths. Add biology.length_weight.")
+        if isinstance(setting, Index) and setting.of is not None:
+            _check_deviations((*key, "of"), setting_at(stock, resolved(stock, key_of(setting.of))))
         if isinstance(setting, Index) and setting.unit in _ABOUT_THE_MEAN and not stock.recruitment.has_mean:
             problem = f"an index of {setting.unit} needs recruitment to have a mean, which a random walk lacks."
             raise SettingError((*key, "unit"), f"{problem} Change one of them.")
+
+
+def _check_deviations(key: Key, value: object) -> None:
+    process = value.deviations if isinstance(value, Varying) else None
+    if process is None:
+        raise SettingError(key, "this is not the path of a value that has deviations. Correct it.")
+    if process.by != "year" or process.has_steps or process.by_age:
+        raise SettingError(key, "an index can follow only deviations that have one value in each year. Name others.")
 
 
 def _check_fleet_of(stock: Description, key: Key, survey: Survey) -> None:

@@ -28,6 +28,7 @@ IndexUnit = Literal[
     "recruitment_multiplier",
     "pre_recruits",
     "effort",
+    "deviations",
 ]
 _SIGNED = Traits(scale="identity")
 
@@ -94,15 +95,19 @@ class Index(Total):
 
     unit: IndexUnit = "biomass"  # type: ignore[assignment]
     part: CatchPart = "landings"
+    of: str | None = None
     offset: Annotated[Value | None, _SIGNED] = None
     nonlinearity: Annotated[Value | None, _SIGNED] = None
     slope: Annotated[Varying | None, _SIGNED] = None
 
     @model_validator(mode="after")
     def _suits_unit(self) -> Self:
-        is_signed = self.unit == "recruitment_deviations"
+        is_signed = self.unit in ("recruitment_deviations", "deviations")
+        self.refuse("of", self.unit != "deviations", 'it goes with the unit "deviations"')
+        if self.unit == "deviations" and self.of is None:
+            raise SettingError(("of",), 'this is required. Give the path of a value, such as "biology.growth.k".')
         if is_signed and self.family.logged:
-            remedy = 'Set likelihood = "normal", or use the unit "recruitment_multiplier".'
+            remedy = 'Set likelihood = "normal".'
             raise SettingError(("unit",), f"deviations may be negative, and so have no logarithm. {remedy}")
         self.refuse("nonlinearity", is_signed, "deviations may be negative")
         self.refuse("slope", self.family.logged, "an index that has logs is scaled by its catchability")

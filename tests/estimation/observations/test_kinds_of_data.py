@@ -147,6 +147,16 @@ def test_effort_follows_the_fleets_f():
     assert_allclose(predicted(evaluation), 5 * (z_of(evaluation)[:, 0] - 0.2))
 
 
+@pytest.mark.parametrize("path", ["biology.natural_mortality", "fleets.trawl.selectivity.a50"])
+def test_an_index_follows_the_deviations_of_the_value_that_it_names(path):
+    process = {"sd": 0.1, "years": [2002, 2003], "start": [0.3, -0.2]}
+    of_m = {"table": index(), "sd": 1, "likelihood": "normal", "unit": "deviations", "of": path}
+    survey = {"index": of_m | {"slope": -2.0}}
+    varying = {"fleets.trawl.selectivity": {"a50": 2.0}, path: {"start": 0.2, "deviations": process}}
+    evaluation = evaluated({"surveys.temperature": survey} | varying)
+    assert_allclose(predicted(evaluation, "temperature.index"), [0, -0.6, 0.4])
+
+
 POOLS = pd.DataFrame({"pool": "early", "year": [2001, 2002], "weight": [1, 3]})
 
 
@@ -285,6 +295,10 @@ def test_a_retrospective_drops_a_set_whose_samples_are_all_later():
         ({f"{INDEX}.likelihood": "truncated_normal"}, "is not between 0 and 1"),
         ({f"{INDEX}.unit": "recruitment_deviations"}, "have no logarithm"),
         ({f"{INDEX}.unit": "effort"}, "follows the F of a fleet"),
+        (
+            {f"{INDEX}.unit": "deviations", f"{INDEX}.likelihood": "normal", f"{INDEX}.of": "biology.weight"},
+            "not the path of a value that has deviations",
+        ),
         ({f"{INDEX}.slope": 2}, "slope: this has no use here"),
         ({f"{INDEX}.part": "discards"}, "the survey names no fleet"),
         ({f"{INDEX}.pools": POOLS}, 'no column "pool"'),

@@ -1,5 +1,6 @@
 """Stock Synthesis' indices, with their errors and their catchabilities."""
 
+from collections.abc import Iterator
 from math import exp, lgamma, log, pi, sqrt
 
 import numpy as np
@@ -35,6 +36,7 @@ _UNITS = {
     32: "pre_recruits",
     33: "recruitment",
     34: "depletion",
+    35: "deviations",
     36: "recruitment_deviations",
 }
 _OF_SPAWNING = ("ssb", "pre_recruits", "recruitment", "depletion")
@@ -56,9 +58,11 @@ class Indices:
         self._conversion = conversion
         #: By the fleet's number, the path of each catchability that another can follow.
         self._paths: dict[int, str] = {}
+        #: Likewise each index of a parameter's deviations, which may belong to a survey that is written later.
+        self._of_deviations: dict[int, Section] = {}
 
     def unit(self, fleet: int) -> str | None:
-        return _UNITS.get(int(self._conversion.data.index_setup.loc[fleet, "units"]))
+        return _UNITS.get(int(self._conversion.data.index_setup["units"][fleet]))
 
     def rows(self, fleet: int, *, fishes: bool) -> Observations:
         """Those that are fitted; or none, if they are refused."""
@@ -96,13 +100,18 @@ class Indices:
         index |= self._likelihood(fleet) | self._added_sd(fleet, sd) | self._link(fleet, found)
         index |= found.pools(conversion, file, occasion) | weighted(conversion.lambda_of(_INDICES, fleet))
 
+        if self.unit(fleet) == "deviations":
+            self._of_deviations[fleet] = index
         if error == _NORMAL:
-            return {"index": index | {"slope": self._slope(fleet)}}
+            index["slope"] = self._slope(fleet)
+            return {"index": index}
         return {"index": index, "catchability": self._catchability(fleet, name)}
 
     def finish(self) -> None:
-        """Account for the lines of q that no index used."""
+        """Point each index of deviations to them, and account for the lines of q that no index used."""
         conversion = self._conversion
+        for fleet, index in self._of_deviations.items():
+            index["of"] = self._path_of_deviations(fleet)
         conversion.data.mark_read("index_setup")
         for setup in conversion.control.catchability.values():
             for line in (setup.q, setup.mirror_scale, setup.offset, setup.power, setup.extra_sd):
@@ -110,8 +119,22 @@ class Indices:
                     conversion.values.unused(line)
             setup.mark_read()
 
+    def _path_of_deviations(self, fleet: int) -> str:
+        """Stock Synthesis numbers the lines that have deviations from 1, in the order of the control file."""
+        conversion = self._conversion
+        control = conversion.control
+        lines = [line for group in control.peek("in_order").values() for line in group if line.peek("deviation_sd")]
+        numbered = dict(enumerate(lines, start=1))
+        line = numbered.get(control.catchability[fleet].link_info)
+        process = None if line is None else conversion.values.deviations.get(line)
+        for path, table in _tables_in(conversion.draft.settings):
+            if process is not None and table.get("deviations") is process:
+                return ".".join(path)
+        conversion.refuse(UNITS, f"The index of {conversion.names[fleet]}")
+        return ""
+
     def _error(self, fleet: int) -> int:
-        return int(self._conversion.data.index_setup.loc[fleet, "error"])
+        return int(self._conversion.data.index_setup["error"][fleet])
 
     def _floats(self, fleet: int) -> bool:
         return self._conversion.control.catchability[fleet].floats and self.unit(fleet) != "depletion"
@@ -252,6 +275,14 @@ class Indices:
         conversion = self._conversion
         is_counted = conversion.starter.all_priors or conversion.values.is_estimated(line)
         return bool(is_counted and has_prior(line) and line.prior_sd > 0 and conversion.lambda_of(_PRIORS) > 0)
+
+
+def _tables_in(held: object, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Section]]:
+    if isinstance(held, dict):
+        yield path, held
+    if isinstance(held, dict | list):
+        for name, item in held.items() if isinstance(held, dict) else enumerate(held):
+            yield from _tables_in(item, (*path, str(name)))
 
 
 def _log_density_at_0(likelihood: Section) -> float:
