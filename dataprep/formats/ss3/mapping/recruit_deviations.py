@@ -105,6 +105,8 @@ class Deviations:
         ]
         if setting.deviation_type == 0:
             return {}
+        if self._conversion.model.forecast.years == 0:  # the late deviations are the forecast's first
+            eras.pop()
         treatments = {}
         for era, years, given_phase, phase in eras:
             for year in years:

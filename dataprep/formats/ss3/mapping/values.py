@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.context import Context
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.values_changes import Changes, deviates, deviations_constant, years_of
