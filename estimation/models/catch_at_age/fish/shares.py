@@ -7,12 +7,9 @@ from torch import Tensor
 
 from estimation.models.catch_at_age.fish.dividing import OVERSHARED, Claim, SharePart, divide, even_start
 from estimation.models.catch_at_age.fish.movement_odds import OddsRoute, shares_from_odds
-from estimation.models.catch_at_age.fish.settlement import RecruitShares, settled
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.population.axes import AREA, ORIGIN, by_season, joined
-
-__all__ = ["MovementShares", "RecruitShares", "settled"]
 
 
 class Route(NamedTuple):
