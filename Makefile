@@ -28,7 +28,7 @@ LOWEST_TESTS ?= \
 	tests/estimation/engine \
 	tests/estimation/test_choices.py
 
-.PHONY: demo test validate studies notebooks lowest figures api lint bench install
+.PHONY: demo test validate studies stock-synthesis notebooks lowest figures api lint bench install
 
 demo: .venv/runnable
 	for name in $(EXAMPLES); do \
@@ -37,7 +37,7 @@ demo: .venv/runnable
 	done
 
 # The workers already fill the cores, and idle threads would only spin.
-test validate studies notebooks lowest: export OMP_NUM_THREADS := 1
+test validate studies stock-synthesis notebooks lowest: export OMP_NUM_THREADS := 1
 
 test: install
 	$(BIN)/pytest $(SPREAD) -m "not slow and not study"
@@ -47,6 +47,10 @@ validate: install
 
 studies: install
 	$(BIN)/pytest $(SPREAD) -m study
+
+stock-synthesis: install
+	YEARCLASS_REQUIRE_SHARED=1 $(BIN)/pytest tests/dataprep/formats/ss3/test_proof.py tests/dataprep/formats/ss3/test_fits.py \
+		--figures=docs/validation.md
 
 notebooks: install
 	$(BIN)/pytest $(SPREAD) --nbmake notebooks
