@@ -21,7 +21,17 @@ from estimation.stock.stock import Description
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 #: Pages that describe their own keys and public names.
-TOPICS = ("advice", "averaging", "fishing", "life-history", "observations", "recruitment", "selectivity", "values")
+TOPICS = (
+    "advice",
+    "averaging",
+    "fishing",
+    "life-history",
+    "observations",
+    "recruitment",
+    "seasons-and-areas",
+    "selectivity",
+    "values",
+)
 SELF_CONTAINED = [f"{topic}.md" for topic in TOPICS if f"{topic}.md" in PAGES]
 
 

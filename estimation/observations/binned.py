@@ -54,8 +54,11 @@ class BinnedLikelihood(Likelihood):
             n_read_ages = len(data.grouping)
             self._misreading = Misreading(declare, (*key, "ageing_error"), setting.ageing_error, n_read_ages)
         self._grouping = data.grouping
-        if data.ageing_error is not None:
-            self._grouping = data.ageing_error @ data.grouping
+        self._yearly_readings = None
+        if data.ageing_error is not None and len(data.ageing_error) == 1:
+            self._grouping = data.ageing_error[0] @ data.grouping
+        elif data.ageing_error is not None:
+            self._yearly_readings = torch.from_numpy(data.ageing_error @ data.grouping)[None, None, :, None]
         self._choose_sexes(data)
 
         shape = data.values.shape
@@ -137,7 +140,9 @@ class BinnedLikelihood(Likelihood):
         """From the population's axes, with times as years, to [time, cell]. `place` gives the times, if they repeat."""
         values = total(values, AREA, SEASON)
         values = total_by_sex(values, 1 if self._joins_sexes or self._only_sex is not None else 2)
-        if self._misreading is None:
+        if self._yearly_readings is not None:
+            values = _as_read(values, self._times.pick(self._yearly_readings, further_axes=1), place)
+        elif self._misreading is None:
             values = regrouped(values, self._grouping)
         else:
             readings = regrouped(self._times.pick(self._misreading(evaluation), further_axes=1), self._grouping)

@@ -174,7 +174,7 @@ def _samples(
         return samples
     chances = aligned.table(settings.ageing_error, (*key, "ageing_error"))
     read_ages = range(aligned.ages[0], aligned.ages[0] + len(samples.grouping))
-    return replace(samples, ageing_error=ageing_error(chances, aligned.ages, read_ages, operation))
+    return replace(samples, ageing_error=ageing_error(chances, samples.years, read_ages, operation))
 
 
 def _sd_by_year(aligned: Aligned, key: Key, value: Any) -> np.ndarray:

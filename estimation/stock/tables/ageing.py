@@ -13,8 +13,27 @@ from estimation.tables.axes import has_row_names
 _NEGLIGIBLE = 1e-12
 
 
-def ageing_error(table: Table, ages: range, read_ages: range, operation: Whereabouts) -> np.ndarray:
-    """The chances [true age, read age], from a table of those chances, or of each true age's SD and bias."""
+def ageing_error(table: Table, sampled: set[int], read_ages: range, operation: Whereabouts) -> np.ndarray:
+    """The chances [year, true age, read age], with one year for all unless the table has years.
+
+    It must then have each of the years that were `sampled`.
+    """
+    aligned = operation.aligned
+    if not (table.find("year") and table.find("true_age")):
+        return _of_one_year(table, aligned.ages, read_ages, operation)[None]
+    years = table.years()
+    if absent := sampled - set(years):
+        problem = f"there are samples in {runs(absent)}, but no ageing error. Add it."
+        raise table.error(problem, table.require("year"))
+    chances = np.zeros((len(aligned.years), len(aligned.ages), len(read_ages)))
+    for year in sampled:
+        own_rows = table.rows(years == year)
+        chances[aligned.years.index(year)] = _of_one_year(own_rows, aligned.ages, read_ages, operation)
+    return chances
+
+
+def _of_one_year(table: Table, ages: range, read_ages: range, operation: Whereabouts) -> np.ndarray:
+    """From a table of the chances, or of each true age's SD and bias."""
     if table.find("true_age") and table.find("sd") and not table.find("age"):
         return _normal_readings(_for_this_gear(table, operation), ages, read_ages)
     if has_row_names(table.frame) and not table.find("true_age", "age"):

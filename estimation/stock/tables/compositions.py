@@ -31,7 +31,7 @@ class Samples:
         sizes: For a composition [sample]; for mean sizes, the fish in each cell.
         grouping: [read age or the stock's length, bin]. Ages may be read as older than the stock's oldest.
         pooling: [sex and bin, cell].
-        ageing_error: [true age, read age].
+        ageing_error: [year, true age, read age], with one year if it is the same in all.
         pools: The years, occasions and weights of each pool.
     """
 
@@ -45,6 +45,12 @@ class Samples:
     occasion: np.ndarray
     ageing_error: np.ndarray | None = None
     pools: pd.DataFrame | None = None
+
+    @property
+    def years(self) -> set[int]:
+        """Those from which any sample has fish."""
+        pooled = [] if self.pools is None else self.pools["year"].tolist()
+        return {*self.samples["year"].tolist(), *pooled}
 
 
 @dataclass(frozen=True, eq=False)

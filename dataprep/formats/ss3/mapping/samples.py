@@ -20,7 +20,7 @@ from dataprep.formats.ss3.mapping.sample_times import (
     observed,
     season_column,
 )
-from dataprep.formats.ss3.mapping.samples_ageing import ageing_error, finish_ageing
+from dataprep.formats.ss3.mapping.samples_ageing import ageing_error, ageing_error_by_year, ageing_sets, finish_ageing
 from dataprep.formats.ss3.mapping.samples_bins import (
     check_age_bins,
     check_length_bins,
@@ -178,7 +178,8 @@ class SampleSets:
         rows = with_length_ranges(conversion, samples.rows)
         adjusted = rows["size"] * conversion.variance_adjustment(_AGES, self._fleet)
         rows["size"] = adjusted.clip(lower=max(controls["least_size"], _LEAST))
-        for own in self._split(samples.only(rows), "is_at_length", "sex", "ageing_key"):
+        rows["ageing_set"] = ageing_sets(conversion, rows)
+        for own in self._split(samples.only(rows), "is_at_length", "sex", "ageing_set"):
             is_at_length = own.rows["is_at_length"].iloc[0]
             table = self._proportions(own, "age", ages.bins, controls, at_length=is_at_length)
             settings = self._composition(ages.bins, controls) | self._ageing_error(own) | self._weighted(_AGES)
@@ -321,7 +322,10 @@ class SampleSets:
         return settings
 
     def _ageing_error(self, samples: Observations) -> Section:
-        return ageing_error(self._conversion, abs(int(samples.rows["ageing_key"].iloc[0])), samples.rows.index[0])
+        rows = samples.rows
+        if rows["ageing_key"].nunique() > 1:
+            return ageing_error_by_year(self._conversion, rows)
+        return ageing_error(self._conversion, abs(int(rows["ageing_key"].iloc[0])), rows.index[0])
 
     def _weighted(self, component: int) -> Section:
         return weighted(self._conversion.lambda_of(component, self._fleet))

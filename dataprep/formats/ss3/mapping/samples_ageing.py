@@ -1,5 +1,7 @@
 """Stock Synthesis' definitions of ageing error."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -13,25 +15,56 @@ FIRST_AGE = refusal("Data", "ageing error from parameters, whose first age is no
 
 #: A reading lies within so many SDs of its mean, all but always.
 _REACH = 7
+#: Up to so many definitions each have a set of samples, since they are likely to be different laboratories'.
+_FEW_DEFINITIONS = 3
 
 
 def ageing_error(conversion: Conversion, number: int, line: int) -> Section:
     """Nothing if ages are read exactly. `line` is that of a sample which has this definition."""
     data = conversion.data
+    table = _definition(conversion, number, line)
+    if table["sd"].iloc[0] < 0:
+        return {"ageing_error": _from_parameters(conversion)}
+    assert data.ages is not None
+    is_exact = (table["bias"].abs() + _REACH * table["sd"].abs() < 0.5).all()
+    if is_exact and data.ages.bins[-1] <= conversion.ages[-1]:
+        return {}
+    if not table["bias"].any():
+        table = table[["sd"]]
+    return {"ageing_error": conversion.draft.table(f"ageing_error_{number}", table, "true_age")}
+
+
+def ageing_sets(conversion: Conversion, rows: pd.DataFrame) -> pd.Series:
+    """Which samples can share a table of ageing error. Many definitions that take turns over the years share one."""
+    keys = rows["ageing_key"]
+    first_lines = keys.drop_duplicates()
+    tabled = [key for line, key in first_lines.items() if _definition(conversion, abs(key), line)["sd"].iloc[0] >= 0]
+    can_share = keys.isin(tabled) & (rows["pool"] == "")
+    if len(tabled) <= _FEW_DEFINITIONS:
+        return keys
+    turn_in_year = keys[can_share].groupby(rows["year"]).rank(method="dense")
+    return (turn_in_year + keys.abs().max()).reindex(keys.index).fillna(keys)
+
+
+def ageing_error_by_year(conversion: Conversion, rows: pd.DataFrame) -> Section:
+    """For samples that have one definition in each year."""
+    first_of_year = rows.drop_duplicates("year").sort_values("year")
+    by_year = {row.year: _definition(conversion, abs(row.ageing_key), row.Index) for row in first_of_year.itertuples()}
+    table = pd.concat(by_year, names=["year", "true_age"]).reset_index("true_age")
+    number = 1 + sum(name.startswith("ageing_error_by_year") for name in conversion.draft.tables)
+    return {"ageing_error": conversion.draft.table(f"ageing_error_by_year_{number}", table)}
+
+
+def _definition(conversion: Conversion, number: int, line: Hashable) -> pd.DataFrame:
+    """The SD and the bias at each true age."""
+    data = conversion.data
     if not 1 <= number <= len(data.ageing_keys):
         raise InputError(f"{data.path}, line {line}: there is no ageing error {number}. Define it, or name another.")
     mean, sd = data.ageing_keys[number - 1]
-    if sd[0] < 0:
-        return {"ageing_error": _from_parameters(conversion)}
-
     # Stock Synthesis rounds a reading down, so that one without bias has the mean age + 0.5.
     ages = np.array(conversion.ages)
     bias = np.where(mean <= -1, 0.0, mean - ages - 0.5).round(12)
-    assert data.ages is not None
-    if (np.abs(bias) + _REACH * np.abs(sd) < 0.5).all() and data.ages.bins[-1] <= ages[-1]:
-        return {}
-    table = pd.DataFrame({"sd": sd, "bias": bias} if bias.any() else {"sd": sd}, ages)
-    return {"ageing_error": conversion.draft.table(f"ageing_error_{number}", table, "true_age")}
+    return pd.DataFrame({"sd": sd, "bias": bias}, ages)
 
 
 def finish_ageing(conversion: Conversion) -> None:
