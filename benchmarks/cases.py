@@ -1,5 +1,7 @@
 """The work that is timed. Each case includes its standard errors, and no fitted result is kept between runs."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import dataprep
 from benchmarks.measure import SHARED, SPATIAL_COD
 from dataprep import SmoothFit, convert, load_stock, smooth_at_age, standardize_cpue, write_example
 from estimation import Result, Stock, diagnostics, fit, simulate
@@ -50,8 +53,15 @@ def _north_sea_cod() -> Any:
 
 
 def pacific_cod() -> Work:
+    return converted(SHARED / "peers" / "ss3_ebs_pacific_cod")
+
+
+def converted(source: Path) -> Work:
+    """Converting may evaluate the model, so it has a process of its own, and leaves this one's fit the first."""
     with tempfile.TemporaryDirectory() as folder:
-        convert(SHARED / "peers" / "ss3_ebs_pacific_cod", folder)
+        script = "import sys, dataprep; dataprep.convert(*sys.argv[1:])"
+        root = Path(dataprep.__file__).parents[1]
+        subprocess.run([sys.executable, "-c", script, source, folder], cwd=root, capture_output=True, check=True)
         stock = load_stock(folder)
     return lambda: _objective(fit(stock))
 

@@ -134,7 +134,7 @@ class Gaps(NamedTuple):
         log_needed, response = self.split(unknowns)
         if self.catches.is_repeated is not None:
             of_catches = of_catches - self.catches.repeated(log_needed)
-        if self.spawners is None or self.lineage is None or ssb is None:
+        if self.spawners is None or self.lineage is None or ssb is None or response is None:
             return of_catches
         of_recruits = response - self.spawners.response(ssb, self.lineage)
         return torch.cat([of_catches, of_recruits[:, None]], dim=1)

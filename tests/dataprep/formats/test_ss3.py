@@ -71,7 +71,7 @@ def test_pacific_cod_gives_its_answers(shared, cod):
 
 
 GEARS = ("fleets.Fishery", "surveys.Survey")
-STEADY_GROWTH = {"biology.growth.first_length.deviations": None, "biology.growth.first_length_lag": None}
+STEADY_GROWTH = {f"biology.growth.{key}": None for key in ("first_length.deviations", "first_length_lag", "increments")}
 LOGISTIC = {
     f"{gear}.{key}": value
     for gear in GEARS
@@ -97,7 +97,7 @@ VARIANTS = {
     "varying q and length at 1.5": LOGISTIC | {"surveys.Survey.catchability.deviations": {"sd": 0.1}},
     "integrated": STEADY_GROWTH
     | flat_topped({"sd": {"start": 0.15}, "multiply": True})
-    | {"recruitment": {"deviations": {"sd": {"start": 0.6}}}, "initial.penalise_multiplier": None},
+    | {"recruitment": {"deviations": {"sd": {"start": 0.6}}}, "initial.regime_weight": None},
 }
 
 
@@ -119,14 +119,12 @@ def test_the_files_are_found_in_any_letter_case(simple, tmp_path):
     assert dataprep.load_stock(tmp_path / "stock").settings.years == (1971, 2001)
 
 
-def test_every_unsupported_setting_is_listed(simple, command, tmp_path):
-    edit(simple / "control.ss", r"^3( +# F_Method.*\n.*\n).*\n", r"1\1")
-    edit(simple / "control.ss", r"^0( +#_CV_Growth_Pattern)", r"4\1")
-    edit(simple / "control.ss", r"^0( +#_SD_add_to_LAA)", r"0.1\1")
-    edit(simple / "starter.ss", r"^0( +#_retro_yr)", r"-2\1")
-    result = command("convert", simple, "--out", tmp_path / "stock")
+def test_a_refusal_lists_all_that_the_model_needs_and_nothing_else(shared, command, tmp_path):
+    """The model also has seasons, areas, movement, sex change, discards and covariates, which are no reason."""
+    result = command("convert", shared / "assessments/ss3/ss3_black_sea_bass_2023", "--out", tmp_path / "stock")
+    reasons = {line.rpartition(": ")[2] for line in result.stderr.splitlines() if line.startswith("  ")}
     assert result.exit_code == 2
-    assert all(name in result.stderr for name in ("F_Method", "CV_Growth_Pattern", "SD_add_to_LAA", "retro_yr"))
+    assert reasons == {"several growth patterns", "tags"}
     assert not (tmp_path / "stock").exists()
 
 

@@ -18,7 +18,7 @@ from estimation.population.life_history import LifeHistory
 from estimation.population.mortality import Mortality
 from estimation.population.solved_f.spawners import parent_years
 from estimation.settings import SettingError, each
-from estimation.stock.schema.population import check_recruitment
+from estimation.stock.schema.population import Era, check_recruitment
 
 FIRST_YEAR = "initial.log_numbers"
 _DEVIATIONS = ("recruitment", "deviations")
@@ -65,7 +65,7 @@ class RecruitmentPart:
         #: For each of the stock's years, whether its recruits follow the curve.
         self.responds = ~self._is_about_mean[self.n_early :]
         self.responds[0] &= not initial.with_recruits
-        levelled = [] if self.deviations is None else self.deviations.levelled
+        levelled: list[Era] = [] if self.deviations is None else self.deviations.levelled
         for era in levelled:
             self.responds &= ~np.isin(declare.years, each(era.years))
         #: Whether some recruits are expected at the mean of earlier ones, which must then be known first.
