@@ -21,6 +21,7 @@ _VERY_LARGE = 400  # parameters, from which a step's own algebra may cost as muc
 _SLOW = 5e7  # nanoseconds, from which even a small Hessian is worth sparing
 _CRAMPED = 1e-3  # a trust region this small has met a kink, which updates learn and exact Hessians never see
 _FAR = 3.0  # after the objective has fallen this much, a new guess at the Hessian beats an updated old one
+_ON_ITS_WAY = 0.02  # a Newton step of more units than this, near an optimum, may be one of an endless series
 _STRIDE, _STRIDES = 0.3, 4  # along a level valley: the length, in units, and the most
 #: A parameter is flat if a step of one unit changes the objective by less than about this.
 FLAT = 1e-5
@@ -265,8 +266,14 @@ class Descent:
         lower, upper, units, _ = self._box
         for index in np.argsort(-np.abs(self.gradient)).tolist() if self.usable else []:
             slope, bound = self.gradient[index], (lower if self.gradient[index] > 0 else upper)[index]
-            weak = abs(self.hessian[index, index]) * units[index] ** 2 < 2
-            if weak and np.isfinite(bound) and bound != self.point[index] and abs(slope) * units[index] > _CLOSE:
+            curvature = abs(self.hessian[index, index])
+            is_on_its_way = curvature * units[index] ** 2 < 2 and abs(slope) > _ON_ITS_WAY * curvature * units[index]
+            if (
+                is_on_its_way
+                and np.isfinite(bound)
+                and bound != self.point[index]
+                and abs(slope) * units[index] > _CLOSE
+            ):
                 point = self._with(index, bound)
                 if (value := self._objective.value(point)) < self.value - _CLOSE:
                     gradient = self._objective.gradient(point)

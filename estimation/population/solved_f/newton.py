@@ -22,7 +22,7 @@ from estimation.population.solved_f.gap import Catches, Gaps
 from estimation.population.solved_f.slopes import linearised
 from estimation.population.solved_f.spawners import Lineage, Spawners
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-8  # the recorded steps close the gap further
 _NEAR = 0.05  # a gap from which Newton's method is sure of the root
 
 
@@ -106,7 +106,7 @@ def _from_last_root(gaps: Gaps, root: Tensor, inverse: list[Tensor]) -> Tensor |
     """Steps with the last Jacobian, which cost far less than a new one. None, if they do not come near the root."""
     best = root
     least_gap = np.inf
-    while least_gap > _TOLERANCE / 10:
+    while least_gap > _TOLERANCE:
         gap = gaps(root)
         largest = float(gap.abs().max())
         if not largest < least_gap / 2:
