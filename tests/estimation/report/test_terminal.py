@@ -147,9 +147,9 @@ def test_a_warning_about_data_is_one_plain_sentence(command, tmp_path, monkeypat
     def convert(*_):
         for _ in range(2):
             warnings.warn("3 rows are left out.", estimation.DataWarning, stacklevel=1)
-        return []
+        return [], None, []
 
-    monkeypatch.setattr(dataprep, "convert", convert)
+    monkeypatch.setattr("dataprep.formats.convert.convert_and_prove", convert)
     result = command("convert", "source", "--out", tmp_path)
     assert (result.exit_code, result.stderr) == (0, "Warning: 3 rows are left out.\n")
 
