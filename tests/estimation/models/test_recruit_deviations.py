@@ -14,6 +14,7 @@ import stocks
 from estimation import diagnostics
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
+from estimation.population.solved_f.sweep import Sweep
 from stocks import series
 
 SOLVED_F = {"fleets.trawl.f.solved": True, "fleets.trawl.catch.sd": None}
@@ -39,7 +40,7 @@ def plain_recruits(f, deviations, lag, factor=1.0):
     ssb = []
     recruits = []
     for year, z in enumerate(0.25 + f):
-        for _ in range(40):  # recruits that are mature count among their own parents
+        for _ in range(12):  # recruits that are mature count among their own parents
             this_year = numbers @ (spawning * np.exp(-0.2 * z))
             depletion = [*ssb, this_year][max(year - lag, 0)] / unfished
             expected = 1000 * 3 * depletion / (0.25 + 2.75 * depletion)
@@ -81,10 +82,25 @@ LATE_SETTLERS = {
 }
 
 
+SEX_CHANGE = {
+    "biology.male": {"natural_mortality": 0.3},
+    "biology.sex_change": {"to": "male", "midpoint": {"start": 2.5}, "width": 1, "highest": 0.5, "male_ssb": 0.3},
+}
+WAYS = {
+    "estimated F": {},
+    "solved F": SOLVED_F,
+    "Pope's equation": SOLVED_F | {"catch_equation": "pope"},
+    "two sexes": SOLVED_F | {"biology.male": {"natural_mortality": 0.3}},
+    "sex change": SOLVED_F | SEX_CHANGE,
+}
+
+
 @pytest.mark.parametrize("lag", [0, 1, 2])
-@pytest.mark.parametrize("fishing", [{}, SOLVED_F], ids=["estimated F", "solved F"])
-def test_two_derivatives_of_solved_recruits_are_exact(lag, fishing):
-    model = CatchAtAge(divided.divided_stock(BY_DEVIATIONS | LATE_SETTLERS | fishing | {"recruitment.lag": lag}))
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("n_blocks", [1, 3])
+def test_two_derivatives_of_solved_recruits_are_exact(lag, way, n_blocks, monkeypatch):
+    monkeypatch.setattr(Sweep, "_n_blocks", lambda sweep: n_blocks)
+    model = CatchAtAge(divided.divided_stock(BY_DEVIATIONS | LATE_SETTLERS | WAYS[way] | {"recruitment.lag": lag}))
     starts = model.declared.starts()
     random = np.random.default_rng(lag)
     direction = {name: torch.tensor(random.normal(0.1, 0.1, start.shape)) for name, start in starts.items()}
