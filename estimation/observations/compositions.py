@@ -27,8 +27,8 @@ class CompositionLikelihood(BinnedLikelihood):
         observed = self.data.values
         in_use = np.ones(observed.shape)
         self._joins = None
-        if setting.compress_tails is not None or setting.compress_bins:
-            joins = _compressed_tails(self.data, setting.compress_tails, setting.compress_bins)
+        if setting.is_compressed:
+            joins = _compressed_tails(self.data, setting)
             self._joins = declare.tensor(joins)
             in_use = 1.0 * (joins == np.arange(joins.shape[1]))
             observed = self._compressed(torch.tensor(observed)).numpy()
@@ -101,12 +101,12 @@ class CompositionLikelihood(BinnedLikelihood):
         return self.family.distribution(expected, self._size, **values, **options)
 
 
-def _compressed_tails(data: Samples, least: float | None, n_last: int) -> np.ndarray:
+def _compressed_tails(data: Samples, setting: Composition) -> np.ndarray:
     """The cell that each cell joins, so that each sex's first and last cells hold more than the least share.
 
-    The last `n_last` cells join the one before them in any case. A sex with fish in only one cell is left as it is,
-    since nothing would remain to be fitted.
+    The last `compress_bins` cells join the one before them in any case.
     """
+    least = setting.compress_tails
     is_male = np.zeros(len(data.cells), dtype=bool)
     if "sex" in data.cells:
         is_male = (data.cells["sex"] == "male").to_numpy()
@@ -117,12 +117,12 @@ def _compressed_tails(data: Samples, least: float | None, n_last: int) -> np.nda
             continue
         values = data.values[:, cells]
         first = np.zeros(len(values), dtype=int)
-        last = np.full(len(values), max(len(cells) - 1 - n_last, 0))
+        last = np.full(len(values), max(len(cells) - 1 - setting.compress_bins, 0))
         if least is not None:
             first = np.argmax(values.cumsum(axis=1) > least, axis=1)
             upper_tail = np.argmax(values[:, ::-1].cumsum(axis=1) > least, axis=1)
             last = np.minimum(last, len(cells) - 1 - upper_tail)
         compressed = np.clip(cells, cells[first, None], cells[last, None])
-        is_spread = (values > 0).sum(axis=1, keepdims=True) > 1
-        joins[:, cells] = np.where(is_spread, compressed, cells)
+        is_spared = setting.spare_single_bins & ((values > 0).sum(axis=1, keepdims=True) <= 1)
+        joins[:, cells] = np.where(is_spared, cells, compressed)
     return joins

@@ -1,5 +1,7 @@
 """The likelihood of an index, which follows some amount through a catchability."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
@@ -29,7 +31,10 @@ class IndexLikelihood(TotalLikelihood):
         self._catchability = catchability
         self._prior = None
         if catchability.solved and catchability.prior is not None:
-            self._prior = prior((*key[:2], "catchability", "prior"), catchability.prior, None)
+            # It has no bounds, and those that lie within a beta's ends only serve to pass the check of them.
+            middle = sum(catchability.prior.between or (0.0, 0.0)) / 2
+            density = prior((*key[:2], "catchability", "prior"), catchability.prior, None, (middle, middle))
+            self._prior = replace(density, scale=catchability.scale)
 
     def follow(self, evaluation: Evaluation, amounts: Tensor, catchability: Tensor | None) -> None:
         """Add the term for an amount in every row. Any catchability is one number, or one for each year."""

@@ -108,6 +108,7 @@ PREDATOR = SHORT_LIVED | fourth_fleet("4 -1 1 1 0 SEALS", "0 3 0 0")
 RAMP = [(1, "1 2 2 8"), (1, "2 1 3 3")]
 
 VARIANTS = {
+    "discards in a year without catch": RETAINING | discard_data(1, 2, 5, 0.2, 0.3) | {"2016 1 1 ": "2016 1 1 0 0.01"},
     "Pope's approximation": POPE | ballpark(2015) | RETAINING | discard_data(1, 1, -2, 900, 0.3),
     "Pope's approximation by season": POPE | SEASONS | ballpark(2015),
     "hybrid F by season": SEASONS | ballpark(2015, "4\n2 9") | f_method(3, 2.95, "7"),

@@ -221,6 +221,14 @@ _OF_SAMPLES = {
 _PAIRS = [*zip(list(_OF_INDICES)[:17], list(_OF_SAMPLES)[-17:], strict=True)]
 VARIANTS = {f"{one}+{other}": _OF_INDICES[one] | _OF_SAMPLES[other] for one, other in _PAIRS}
 VARIANTS |= dict(list(_OF_INDICES.items())[17:] + list(_OF_SAMPLES.items())[:-17])
+_BETA_Q = q("1 0 0 0 1", "-12 3 -6 -4 2 2 -1 0 0 0 0 0 0 0\n")
+_FIRST_BINS = ("data", r"^ 26 28 30 ")
+VARIANTS |= {
+    "float_beta_prior+straddled_first_bin": _BETA_Q | {_FIRST_BINS: " 24 27 30 "},
+    # The thirteenth edge is 26 and a rounding error.
+    "first_bin_lost_to_rounding": {_FIRST_BINS: " 24 26 30 ", ("data", r"^2 # binwidth.*\n10 "): "1.1\n12.8 "},
+    "effort_of_a_tiny_f": fishery_index(2, 7, line(0.1)) | {("data", r"^2015 1 1 \S+"): "2015 1 1 0.1"},
+}
 
 
 def write_variant(source, folder, edits):

@@ -52,6 +52,7 @@ def late_base(basis, multiplier):
 FISHED = {"to use steepness in initial": "1", "InitF_seas": "0 1 0.04 0 1 0 1"}
 REGIME = {"SR_regime": "-5 5 0 0 1 0 -4 0 0 0 0 0 1 1"}
 ESTIMATED_SIGMA = {"SR_sigmaR": lines(0.45, phase=4).replace("-9999", "0.1")}
+NEXT_YEAR = given() | {"spawn_month": "4", "do_recdev:": "2"}
 CURVES = {
     "Ricker": curve(2, 1.3),
     "no curve": curve(4, 0.5),
@@ -89,6 +90,10 @@ VARIANTS |= {
     "late years on a multiple of the curve": late_base(1, 0.7),
     "late years on unfished recruitment": late_base(2, 0.7),
     "late years on a mean": late_base(4, 0.7),
-    "settling in the next year": given() | {"spawn_month": "4", "do_recdev:": "2"},
+    "settling in the next year": NEXT_YEAR,
     "settling in the next year, with early classes": eras(2) | {"spawn_month": "4", "_max_bias_adj": "-2"},
+    "settling in the next year, with an initial regime": NEXT_YEAR | REGIME | blocks("2010 2010", -0.4) | FISHED,
+    "settling in the next year, with a long regime": NEXT_YEAR | REGIME | blocks("2010 2014", 0.3),
+    "settling in the next year, with a cycle": {"_period of cycles": "3", "_read_recdevs": after(lines(0.3, -0.2, 0.1))}
+    | {"spawn_month": "4", "do_recdev:": "2"},
 }

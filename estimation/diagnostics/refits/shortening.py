@@ -99,6 +99,9 @@ def _cut(value: Any, last: int, first: int | None) -> Any:
         return [each for item in value if (each := _cut(item, last, first)) is not None]
     if not isinstance(value, dict):
         return value
+    if isinstance(increments := value.get("increments"), dict) and (increments.get("from_year") or last) > last:
+        # Unlike a curve, these settings also bear on the years before their own.
+        value = value | {"increments": increments | {"from_year": last}}
     cut = {key: _cut(item, last, first) for key, item in value.items()}
     table = cut.get("table")
     table = table.table() if isinstance(table, Part) else table

@@ -91,6 +91,7 @@ class Growth(GrowthValues):
     lengths: Bins
     first_age: float | None = None
     second_age: Positive | None = None
+    old_spread_age: Positive | None = None
     start_age: NonNegative = 0.0
     by_settlement: bool = False
     platoons: Platoons | None = None
@@ -122,8 +123,10 @@ class Growth(GrowthValues):
         self.refuse("platoons", self.key == "lognormal", "platoons divide a normal spread of lengths")
         if self.key == "lognormal" and self.sd is None:
             raise SettingError(("cv",), "lognormal lengths need the SD of their logs. Give it as sd.")
-        if self.second_age is not None and self.second_age <= (self.first_age or 0):
-            raise SettingError(("second_age",), "this should be above first_age. Correct it.")
+        self.refuse("old_spread_age", self.old_spread is None, "it needs old_spread")
+        for key in ("second_age", "old_spread_age"):
+            if (later_age := getattr(self, key)) is not None and later_age <= (self.first_age or 0):
+                raise SettingError((key,), "this should be above first_age. Correct it.")
         if (
             self.shape is not None
             and self.first_length is not None

@@ -141,13 +141,23 @@ class Catchability(Varying):
     def differs_by_age(self) -> bool:
         return bool(self.by_age or self.has_list or (self.deviations and self.deviations.by_age))
 
+    @property
+    def needs_start_on_scale(self) -> bool:
+        return not (self.solved or self.is_offset)
+
     @model_validator(mode="after")
     def _solved_alone(self) -> Self:
         self.refuse("bias_correction", not self.solved, "it is not solved; the index has its own key for this")
-        for key in sorted(self.model_fields_set - {"solved", "bias_correction", "prior"}):
+        for key in sorted(self.model_fields_set - {"solved", "bias_correction", "prior", "scale"}):
             self.refuse(key, self.solved, "a solved catchability is one number, and no parameter")
-        if self.solved and self.prior is not None and self.prior.median is None:
-            raise SettingError(("prior",), "that of a solved catchability is lognormal. Give its median and sd.")
+        self.refuse("scale", self.solved and self.scale != "log", 'that of a solved catchability can only be "log"')
+        if not self.solved or self.prior is None:
+            return self
+        if self.scale is None and self.prior.median is None:
+            problem = "that of a solved catchability is lognormal."
+            raise SettingError(("prior",), f'{problem} Give its median and sd, or add scale = "log" for one on log q.')
+        if self.prior.beta is not None and self.prior.between is None:
+            raise SettingError(("prior",), "a solved catchability has no bounds. Give the beta's ends as between.")
         return self
 
 
@@ -195,9 +205,11 @@ class Composition(Binned, Chosen):
     sample_size: NonNegative | None = None
     added: Fraction = 0.0
     compress_tails: Fraction | None = None
-    smallest: Positive | None = None
-    pool_proportions: bool = False
     compress_bins: int = Field(default=0, ge=0)
+    spare_single_bins: bool = False
+    smallest: Positive | None = None
+    unsampled: tuple[NonNegative, Positive] | None = None
+    pool_proportions: bool = False
     zeros: Literal["drop", "pool"] = "drop"
 
     @classmethod
@@ -207,6 +219,10 @@ class Composition(Binned, Chosen):
     def traits_of(self, name: str) -> Traits | None:
         parameter = self.family.parameters.get(name)
         return None if parameter is None else parameter.traits
+
+    @property
+    def is_compressed(self) -> bool:
+        return self.compress_tails is not None or self.compress_bins > 0
 
     @property
     def family(self) -> CompositionFamily:
@@ -223,6 +239,9 @@ class Composition(Binned, Chosen):
             takers = [name for name, family in FAMILIES.items() if family.takes(key)]
             self.refuse(key, self.likelihood not in takers, f"it applies only to the likelihood {either(takers)}")
         self.refuse("pool_proportions", self.pools is None, "it needs pools")
+        self.refuse("spare_single_bins", not self.is_compressed, "it needs compress_tails or compress_bins")
+        if self.unsampled is not None and self.unsampled[0] >= self.unsampled[1]:
+            raise SettingError(("unsampled",), "give the shorter length, then the longer.")
         self.check_possible(self.family.parameters)
         return self
 

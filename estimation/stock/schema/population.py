@@ -1,6 +1,6 @@
 """Settings for the numbers of fish: recruitment, survival and the first year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -24,13 +24,25 @@ from estimation.stock.schema.values import (
 
 
 class BiasRamp(Settings):
-    """The share of the lognormal correction rises from 0 to `most` and falls again, at these four years."""
+    """The share of the lognormal correction rises from 0 to `most` and falls again, at four years.
 
-    years: tuple[float, float, float, float]
+    With `shares`, one for each of any number of years, it runs straight between them.
+    """
+
+    years: tuple[float, ...] = Field(min_length=2)
     most: Fraction = 1.0
+    shares: tuple[Fraction, ...] | None = None
+
+    def at(self, years: Sequence[int]) -> np.ndarray:
+        shares = self.shares or (0, self.most, self.most, 0)
+        rising_years = np.add(self.years, 1e-9 * np.arange(len(self.years)))
+        return np.interp(years, rising_years, shares)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
+        self.refuse("most", self.shares is not None, "shares gives the share in each year")
+        if len(self.years) != (4 if self.shares is None else len(self.shares)):
+            raise SettingError(("years",), "give four years, or else one for each of shares.")
         if list(self.years) != sorted(self.years):
             raise SettingError(("years",), "these should not fall. Put them in order.")
         return self

@@ -78,6 +78,10 @@ class Value(Settings):
         return False
 
     @property
+    def needs_start_on_scale(self) -> bool:
+        return not self.is_offset
+
+    @property
     def natural_start(self) -> Numbers | None:
         """The start as the value itself, whatever its `scale`. None if there is none, or if it is an offset."""
         if self.start is None or self.is_offset:
@@ -96,7 +100,7 @@ class Value(Settings):
     def _consistent(self) -> Self:
         if self.fixed and self.start is None:
             raise SettingError(("fixed",), "a fixed value needs a start to be fixed at. Add one.")
-        if self.scale is not None and self.start is None and not self.is_offset:
+        if self.scale is not None and self.start is None and self.needs_start_on_scale:
             raise SettingError(("scale",), f"a value that is given as its {self.scale} needs a start. Add one.")
         _check_bounds(self.lower, self.upper, [] if self.start is None or self.fixed else np.ravel(self.start))
         return self

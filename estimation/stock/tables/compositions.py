@@ -143,6 +143,10 @@ class _Grid:
         self.occasion[self.sample] = rows.occasion
 
         labels, bins, self.grouping = _BINS[axis](table, axes, settings)
+        if isinstance(settings, Composition) and settings.unsampled is not None:
+            if axis != "length":
+                raise SettingError(("unsampled",), "this applies only to a length composition. Remove it.")
+            self.grouping = self.grouping - _within(axes.lengths, bins, settings.unsampled)
         sex = _sexes(table, axes.n_sexes)
         table.reject_repeats(**keys, **{axis: labels}, **({"sex": sex} if table.find("sex") else {}))
         pooled = np.isin(bins, labels[sex == "both"]) | (sex == "both").all()
@@ -207,9 +211,19 @@ def _bins_of_their_own(table: Table, axes: Axes, bins: np.ndarray) -> tuple[np.n
     if bins[1] <= edges[0] or bins[-1] > edges[-1]:
         problem = f"some would be empty, since growth.lengths runs from {edges[0]:g} to {edges[-1]:g}."
         raise SettingError(("bins",), f"{problem} Pool the outer bins, or widen growth.lengths.")
+    return _as_one_of(table, "length", bins), bins, np.diff(_share_below(edges, bins[1:]), prepend=0, append=1)
+
+
+def _share_below(edges: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """[the stock's length bin, length]. The last bin has no upper edge."""
     widths = np.diff(edges, append=np.inf)
-    share_below = np.clip((bins[1:] - edges[:, None]) / widths[:, None], 0, 1)
-    return _as_one_of(table, "length", bins), bins, np.diff(share_below, prepend=0, append=1)
+    return np.clip((lengths - edges[:, None]) / widths[:, None], 0, 1)
+
+
+def _within(edges: np.ndarray, bins: np.ndarray, lengths: tuple[float, float]) -> np.ndarray:
+    """The share of each of the stock's length bins that lies both in each of these bins and between two lengths."""
+    limits = np.clip([lengths[0], *bins[1:], lengths[1]], *lengths)
+    return np.diff(_share_below(edges, limits))
 
 
 def _weight_bins(table: Table, axes: Axes, settings: Binned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -236,13 +236,57 @@ def test_bins_of_weight_that_match_those_of_length_hold_the_same_fish():
     )
 
 
-def test_a_sample_with_all_its_fish_in_one_bin_keeps_its_tails():
+@pytest.mark.parametrize("is_spared", [False, True])
+def test_a_sample_with_all_its_fish_in_one_bin_keeps_its_tails_only_if_it_is_spared(is_spared):
     table = crossed(year=[2001], age=AGES).assign(count=[0, 5, 0, 0])
-    evaluation = evaluated(
-        {"surveys.acoustic.age_composition": {"table": table, "sample_size": 5, "compress_tails": 0}}
-    )
+    ages = {"table": table, "sample_size": 5, "compress_tails": 0} | ({"spare_single_bins": True} if is_spared else {})
+    evaluation = evaluated({"surveys.acoustic.age_composition": ages})
     fish = numbers_of(evaluation)[0]
-    assert_allclose(evaluation.terms["acoustic.age_composition"], -5 * np.log(fish[1] / fish.sum()))
+    share = fish[1] / fish.sum() if is_spared else 1.0
+    assert_allclose(evaluation.terms["acoustic.age_composition"], -5 * np.log(share), atol=1e-9)
+
+
+def test_the_spread_of_lengths_is_that_of_the_old_from_its_own_age():
+    through_two = {"lengths": list(EDGES), "k": 0.3, "first_age": 1.0, "first_length": 12.0, "cv": 0.2}
+    through_two |= {"second_age": 9.0, "second_length": 38.0, "old_spread": 0.1, "spread_by": "age"}
+    lengths = {"table": numbered("count", year=[2001], length=EDGES), "sample_size": 5}
+    changes = {"biology.growth": through_two | {"old_spread_age": 3.0}, "surveys.acoustic.length_composition": lengths}
+    evaluation = evaluated(LENGTHS | changes)
+    mean = 12 + 26 * np.expm1(-0.3 * (np.array(AGES) - 1)) / np.expm1(-0.3 * 8)
+    below = stats.norm.cdf(EDGES[1:], mean[:, None], (np.array([0.2, 0.15, 0.1, 0.1]) * mean)[:, None])
+    fish = numbers_of(evaluation)[0] @ np.diff(below, prepend=0, append=1)
+    assert_allclose(predicted(evaluation, "acoustic.length_composition"), [fish / fish.sum()], atol=1e-9)
+
+
+def test_unsampled_lengths_are_left_out_of_the_bins_that_they_fall_in():
+    bins = [5, 15, 20]
+    lengths = {"table": numbered("count", year=[2001], length=bins), "sample_size": 5, "unsampled": [12, 16]}
+    evaluation = evaluated(LENGTHS | {"surveys.acoustic.length_composition": lengths | {"bins": bins}})
+    fish = numbers_of(evaluation)[0] @ length_key()
+    binned = np.array([fish[0] + 0.4 * fish[1], 0.8 * fish[2], fish[3:].sum()])
+    assert_allclose(predicted(evaluation, "acoustic.length_composition"), [binned / binned.sum()])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"spare_single_bins": True}, "needs compress_tails or compress_bins"),
+        ({"unsampled": [1, 2]}, "only to a length composition"),
+        ({"unsampled": [2, 1]}, "the shorter length, then the longer"),
+    ],
+)
+def test_a_key_that_cannot_apply_to_a_composition_is_refused(settings, message):
+    ages = {"table": numbered("count", year=[2001], age=AGES), "sample_size": 5}
+    with pytest.raises(InputError, match=message):
+        evaluated({"surveys.acoustic.age_composition": ages | settings})
+
+
+def test_a_peel_to_before_growth_varies_keeps_its_increments():
+    increments = {"from_year": 2004, "from_age": 2.0, "may_shrink": False}
+    four_years = {"years": [2001, 2004], "fleets.trawl.catch.table": numbered("catch", year=[*YEARS, 2004])}
+    stock = plain_stock(FLAT | LENGTHS | four_years | {"biology.growth.increments": increments})
+    peeled = estimation.Stock(**shortened(as_given(stock), 2003, stock)).settings.biology.growth.increments
+    assert (peeled.from_year, peeled.from_age, peeled.may_shrink) == (2003, 2.0, False)
 
 
 def test_the_saturating_dirichlet_multinomial_has_scipys_density():

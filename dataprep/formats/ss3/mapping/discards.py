@@ -1,15 +1,19 @@
 """What the fleets of a Stock Synthesis model discard, and the data on how much."""
 
 import numpy as np
+import pandas as pd
 
 from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.conversion import Conversion
+from dataprep.formats.ss3.mapping.fleets_catches import PREDATOR, has_catch, yearly_catches
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.sample_times import observed, season_column
 from dataprep.formats.ss3.mapping.selectivity import discard_curves, discard_option
 
 IGNORED_DISCARDING = refusal("Fishing", "discard option 3 where Stock Synthesis applies it to samples but not to catch")
 PREDATOR_THAT_SORTS = refusal("Fishing", "a predator with a curve of retention")
+DISCARDS_OF_NOTHING = refusal("Fishing", "discard data from a fleet that has no retention")
+DISCARDS_WITHOUT_CATCH = refusal("Fishing", "lognormal, truncated or pooled discard data from a time without catch")
 
 _ALL_DISCARDED = 3
 _AS_THE_CATCH, _AS_A_FRACTION, _IN_NUMBERS = 1, 2, 3
@@ -17,6 +21,7 @@ _CATCH_IN_NUMBERS = 2
 _NORMAL_WITH_SD, _LOGNORMAL, _TRUNCATED = -1, -2, -3
 _DISCARD_DATA = 2
 _LEAST_SD = 0.001
+_WITHOUT_CATCH = -1.0
 
 
 def has_discards(conversion: Conversion, fleet: int) -> bool:
@@ -53,17 +58,58 @@ def _lands_them_after_all(conversion: Conversion, fleet: int) -> bool:
     return by_length.pattern != 0 and not conversion.control.reads_weights
 
 
+def leave_out_idle_discards(conversion: Conversion, fleet: int) -> None:
+    """Account for the rows from times without catch, which Stock Synthesis predicts by a constant."""
+    found = observed(conversion, "discards", fleet)
+    name = conversion.names[fleet]
+    if not found or conversion.data.fleets[fleet].kind == PREDATOR:
+        return
+    if not has_discards(conversion, fleet):
+        conversion.refuse(DISCARDS_OF_NOTHING, f"The discard data of {name}")
+        return
+    rows = found.rows[_lack_catch(conversion, fleet, found.rows)]
+    if rows.empty:
+        return
+    error = conversion.data.discard_setup["error"][fleet]
+    if error in (_LOGNORMAL, _TRUNCATED) or (rows["pool"] != "").any():
+        conversion.refuse(DISCARDS_WITHOUT_CATCH, f"The discard data of {name}")
+        return
+    sd = _sds(conversion, fleet, rows)
+    squares = ((rows["value"] - _WITHOUT_CATCH) / sd) ** 2
+    misfits = (error + 1) * np.log1p(squares / error) / 2 if error > 0 else squares / 2
+    terms = misfits + conversion.control.sd_offset * np.log(sd)
+    conversion.constant("Discard", conversion.lambda_of(_DISCARD_DATA, fleet) * terms.sum())
+    conversion.note(
+        f"Discards of {name} from times without catch only add a constant to Stock Synthesis' likelihood, "
+        f"and are left out: {len(rows)}."
+    )
+
+
+def _lack_catch(conversion: Conversion, fleet: int, rows: pd.DataFrame) -> pd.Series:
+    """For each row. A super-period lacks catch only if the fleet never has any."""
+    if not has_catch(conversion, fleet):
+        return pd.Series(data=True, index=rows.index)
+    catches = yearly_catches(conversion, fleet)["catch"].reindex(pd.MultiIndex.from_frame(rows[["year", "season"]]))
+    return (rows["pool"] == "") & (catches.to_numpy() == 0)
+
+
+def _sds(conversion: Conversion, fleet: int, rows: pd.DataFrame) -> pd.Series:
+    error = conversion.data.discard_setup["error"][fleet]
+    sd = rows["se"] if error in (_NORMAL_WITH_SD, _LOGNORMAL) else rows["se"] * rows["value"]
+    return (sd + conversion.variance_adjustment(_DISCARD_DATA, fleet)).clip(lower=_LEAST_SD)
+
+
 def _totals(conversion: Conversion, fleet: int, name: str, *, is_predator: bool = False) -> Section:
     found = observed(conversion, "discards", fleet)
+    if found and not is_predator:
+        found = found.where(~_lack_catch(conversion, fleet, found.rows))
     if not found:
         return {}
     rows = found.rows
-    setup = conversion.data.discard_setup.to_dict("index")[fleet]
-    units = setup["units"]
-    error = setup["error"]
+    units = conversion.data.discard_setup["units"][fleet]
+    error = conversion.data.discard_setup["error"][fleet]
     weight = conversion.lambda_of(_DISCARD_DATA, fleet)
-    sd = rows["se"] if error in (_NORMAL_WITH_SD, _LOGNORMAL) else rows["se"] * rows["value"]
-    sd = (sd + conversion.variance_adjustment(_DISCARD_DATA, fleet)).clip(lower=_LEAST_SD)
+    sd = _sds(conversion, fleet, rows)
     if error != _TRUNCATED:
         conversion.constant("Discard", weight * conversion.control.sd_offset * np.log(sd).sum())
 

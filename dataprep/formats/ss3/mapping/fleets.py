@@ -5,7 +5,7 @@ import pandas as pd
 
 from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.discards import consumption, discards, has_discards
+from dataprep.formats.ss3.mapping.discards import consumption, discards, has_discards, leave_out_idle_discards
 from dataprep.formats.ss3.mapping.fleets_catches import (
     ADDED_SHARE,
     BYCATCH,
@@ -18,7 +18,6 @@ from dataprep.formats.ss3.mapping.fleets_catches import (
 )
 from dataprep.formats.ss3.mapping.fleets_initial import initial_fishing
 from dataprep.formats.ss3.mapping.refusals import refusal
-from dataprep.formats.ss3.mapping.sample_times import observed
 from dataprep.formats.ss3.mapping.structure_frame import (
     POPE,
     area_of,
@@ -34,7 +33,7 @@ from dataprep.formats.ss3.reading import ParameterLine
 PREDATOR_WITH_POPE = refusal("Fishing", "a predator under Pope's approximation")
 PARTLY_HYBRID = refusal("Fishing", "a fleet whose F is a parameter in some years and hybrid in others")
 FIRST_MULTIPLIER_KEPT = refusal("Fishing", "a catch multiplier with a block in the first year, and later years in none")
-DISCARDS_OF_NOTHING = refusal("Fishing", "discard data from a fleet that has no catch or no retention")
+WITHOUT_CATCH = refusal("Fishing", "no fleet whose catch is fitted, as in a model of lengths alone")
 BALLPARK_ON_RECRUITS = refusal("Fishing", "an F ballpark on an age whose fish settle after the first season")
 CATCH_OF_NOTHING = refusal("Fishing", "a landed catch from a fleet that discards all its fish")
 
@@ -81,12 +80,12 @@ def finish_fleets(conversion: Conversion) -> Section:
     """The stock's `f_prior`, if it has one. It also accounts for what no fleet has used."""
     data = conversion.data
     fishing = conversion.control.fishing
+    if not any(fleet.kind == WITH_CATCH and has_catch(conversion, number) for number, fleet in data.fleets.items()):
+        conversion.refuse(WITHOUT_CATCH, "The catch data")
     for number, fleet in data.fleets.items():
         if fleet.kind not in (WITH_CATCH, BYCATCH) and (yearly_catches(conversion, number)["catch"] > 0).any():
             conversion.note(f"{fleet.name} is no fishing fleet, so its catch is left out, as in Stock Synthesis.")
-        can_be_fitted = fleet.kind == PREDATOR or (has_catch(conversion, number) and has_discards(conversion, number))
-        if not can_be_fitted and observed(conversion, "discards", number):
-            conversion.refuse(DISCARDS_OF_NOTHING, f"The discard data of {fleet.name}")
+        leave_out_idle_discards(conversion, number)
         fleet.mark_read("area", "units", "has_catch_multiplier")
     for number, line in fishing.catch_multipliers.items():
         if not has_catch(conversion, number):

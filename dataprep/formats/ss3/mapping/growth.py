@@ -83,7 +83,7 @@ def growth_of_each_sex(conversion: Conversion, offsets: Offsets) -> dict[int, Se
     record.mark_read(*fields)
     has_old_spread = not all(_has_one_spread(conversion, sex) for sex in offsets.sexes)
     growth = {sex: _values(conversion, offsets, sex, has_old_spread) for sex in offsets.sexes}
-    growth[FEMALE] |= _ages(conversion) | _spread(conversion, has_old_spread) | _plus_group(conversion)
+    growth[FEMALE] |= _ages(conversion, has_old_spread) | _spread(conversion, has_old_spread) | _plus_group(conversion)
     growth[FEMALE] |= _changes(conversion) | groups | {"lengths": as_bins(conversion.data.length_bins)}
     return growth
 
@@ -173,7 +173,7 @@ def _k_multipliers(conversion: Conversion, offsets: Offsets, sex: int) -> list[S
 
 def _has_linf(conversion: Conversion) -> bool:
     record = conversion.control.biology
-    return record.growth_option == CESSATION or record.age_old == _IS_ASYMPTOTE or record.age_old > conversion.ages[-1]
+    return record.growth_option == CESSATION or record.age_old == _IS_ASYMPTOTE
 
 
 def _age_young(conversion: Conversion) -> float:
@@ -181,12 +181,14 @@ def _age_young(conversion: Conversion) -> float:
     return 0.0 if record.growth_option == CESSATION else record.age_young
 
 
-def _ages(conversion: Conversion) -> Section:
+def _ages(conversion: Conversion, has_old_spread: bool) -> Section:
     """Stock Synthesis counts them from settlement."""
     start = settling(conversion).age
     ages = {"first_age": start + _age_young(conversion)}
     if not _has_linf(conversion):
         ages["second_age"] = start + conversion.control.biology.age_old
+        if has_old_spread and conversion.control.biology.age_old > conversion.ages[-1]:  # allowed before 3.30.25
+            ages["old_spread_age"] = start + conversion.ages[-1]
     if start:
         ages["start_age"] = start
     return ages

@@ -2,10 +2,8 @@
 
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.discards import has_discards
 from dataprep.formats.ss3.mapping.fleets import is_fleet
 from dataprep.formats.ss3.mapping.indices_settings import Indices
-from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.sample_times import (
     AT_AN_INSTANT,
     TIMINGS,
@@ -20,8 +18,6 @@ from dataprep.formats.ss3.mapping.structure_frame import area_of
 from dataprep.formats.ss3.mapping.weights import gear_weight
 from estimation.stock.schema.observations import SELECTED_UNITS
 from estimation.stock.schema.seasons import time_of_month
-
-SORTING_SURVEY = refusal("Data", "retention in a survey")
 
 
 def map_surveys(conversion: Conversion) -> None:
@@ -81,8 +77,6 @@ class _Surveys:
         if self._fishes:
             survey["fleet"] = conversion.names[fleet]
         else:
-            if has_discards(conversion, fleet):
-                conversion.refuse(SORTING_SURVEY, f"The discard option of {name}")
             survey |= gear_weight(conversion, fleet, name) | selectivity(conversion, fleet, name, heading="surveys")
         if index:
             survey |= self._indices.settings(fleet, name, index, occasion)

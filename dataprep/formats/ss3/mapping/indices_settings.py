@@ -12,20 +12,20 @@ from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.sample_times import Observations, observed
 from dataprep.formats.ss3.mapping.samples import WITHOUT_LOG_SD
 from dataprep.formats.ss3.mapping.structure_frame import calendar_of, settlement_of
-from dataprep.formats.ss3.mapping.values_lines import where
-from dataprep.formats.ss3.mapping.values_priors import NORMAL, has_prior, prior_term
+from dataprep.formats.ss3.mapping.values_lines import PRIOR, where
+from dataprep.formats.ss3.mapping.values_priors import NORMAL, Units, centre_of, has_prior, our_prior, prior_term
 from dataprep.formats.ss3.reading import ParameterLine
 from dataprep.formats.ss3.reading.versions import predates
 from estimation.stock.schema.seasons import time_of_month
 
-UNITS = refusal("Data", "an index of a parameter's deviations, or of the F of a fleet that never fishes")
+UNITS = refusal("Data", "an index of deviations that do not come over, or of the F of a fleet that never fishes")
 ERRORS = refusal("Data", "an index with gamma errors")
 TIMES = refusal("Data", "an index with two rows in one sub-season, or with rows both at instants and through seasons")
 OTHER_YEAR = refusal("Data", "an index of spawners or recruits that Stock Synthesis predicts from outside the years")
 MIRROR = refusal(
     "Data", "a q that mirrors one that floats, varies or has no data, or that has normal errors or a prior"
 )
-FLOAT = refusal("Data", "a floating q with normal errors, an estimated link, or a prior other than a normal one")
+FLOAT = refusal("Data", "a floating q with normal errors or an estimated link")
 
 _UNITS = {
     0: "numbers",
@@ -49,6 +49,8 @@ _PRIORS = 11
 _LEAST_SD = 0.001
 #: Stock Synthesis adds this to a prediction before it takes the log.
 _TRACE = 1e-6
+#: Beside any others, the trace is nothing.
+_SMALL_AMOUNTS = ("effort", "depletion")
 
 
 class Indices:
@@ -97,7 +99,7 @@ class Indices:
         index: Section = {"table": conversion.draft.table(file, table.set_index("year"))}
         if self.unit(fleet) != "biomass":
             index["unit"] = self.unit(fleet)
-        index |= self._likelihood(fleet) | self._added_sd(fleet, sd) | self._link(fleet, found)
+        index |= self._likelihood(fleet) | self._added_sd(fleet, sd) | self._link(fleet)
         index |= found.pools(conversion, file, occasion) | weighted(conversion.lambda_of(_INDICES, fleet))
 
         if self.unit(fleet) == "deviations":
@@ -197,7 +199,7 @@ class Indices:
             conversion.constant("Survey", weight * sd_offset * np.log(sd + added).sum())
         return {"added_sd": added} if added else {}
 
-    def _link(self, fleet: int, found: Observations) -> Section:
+    def _link(self, fleet: int) -> Section:
         conversion = self._conversion
         setup = conversion.control.catchability[fleet]
         link: Section = {}
@@ -208,18 +210,10 @@ class Indices:
                 link[key] = conversion.value(line, varying=False)
             elif conversion.values.is_estimated(line):
                 conversion.refuse(FLOAT, where(line))
-        if not link and self._sees_no_fishing(fleet, found):
+        feels_trace = self.unit(fleet) in _SMALL_AMOUNTS and self._error(fleet) != _NORMAL
+        if not link and feels_trace and not self._floats_alone(fleet):
             return {"offset": _TRACE}
         return link
-
-    def _sees_no_fishing(self, fleet: int, found: Observations) -> bool:
-        """Whether the log of effort is to be predicted for a time without catch."""
-        if self.unit(fleet) != "effort" or self._error(fleet) == _NORMAL:
-            return False
-        catches = self._conversion.data.catch_by_season()
-        fished = catches[(catches["fleet"] == fleet) & (catches["catch"] > 0)]
-        times = pd.concat([found.rows, found.members])[["year", "season"]]
-        return len(times.merge(fished)) < len(times)
 
     def _slope(self, fleet: int) -> Section | float:
         conversion = self._conversion
@@ -254,11 +248,18 @@ class Indices:
         if not self._prior_counts(line):
             return catchability
         weight = conversion.lambda_of(_PRIORS)
-        if line.prior_type != NORMAL:
-            conversion.refuse(FLOAT, where(line))
         # That of a fixed line is among the constants, but this one is now a term.
         conversion.constant("Parm_priors", -weight * prior_term(line, line.value))
-        return catchability | {"prior": {"median": exp(line.prior), "sd": line.prior_sd / sqrt(weight)}}
+        if line.prior_type == NORMAL:
+            return catchability | {"prior": {"median": exp(line.prior), "sd": line.prior_sd / sqrt(weight)}}
+        found = our_prior(line, Units(), weight)
+        if found is None:
+            conversion.refuse(PRIOR, where(line))
+            return catchability
+        prior = found[0]
+        # This term of ours is 0 at the prior's centre.
+        conversion.constant("Parm_priors", weight * prior_term(line, centre_of(prior)))
+        return catchability | {"scale": "log", "prior": prior}
 
     def _mirrored(self, fleet: int) -> Section:
         conversion = self._conversion

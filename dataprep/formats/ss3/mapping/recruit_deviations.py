@@ -30,7 +30,7 @@ _UNFISHED = 2
 _PLAIN_MEAN = 3
 _RECRUITMENT_FACTOR = 12
 #: Ramp years between which every year has the full correction.
-_ALWAYS = [0, 0, 9999, 9999]
+_ALWAYS: list[float] = [0, 0, 9999, 9999]
 
 
 class Treatment(NamedTuple):

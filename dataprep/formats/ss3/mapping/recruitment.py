@@ -8,14 +8,18 @@ from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.recruit_deviations import Deviations
 from dataprep.formats.ss3.mapping.refusals import refusal
+from dataprep.formats.ss3.mapping.structure_frame import calendar_of
 from dataprep.formats.ss3.reading import ParameterLine
+from estimation.stock.schema.seasons import time_of_month
 
 CURVE_AND_BIOLOGY = refusal("Recruitment", "a stock-recruit curve that varies in time while the biology does too")
 CURVE_BEFORE = refusal("Recruitment", "a change in R0 before the first year, with a fished equilibrium on the curve")
 REGIME_OF_YOUNG = refusal("Recruitment", "a regime before the first year, or a cycle, with the survival-based curve")
 PARTLY_HELD_CYCLE = refusal("Recruitment", "an estimated cycle of which only some years count in its penalty")
 CHANGES_WITH_LAG = refusal(
-    "Recruitment", "a cycle, or a curve or regime that varies, where fish settle at age 0 in the year after spawning"
+    "Recruitment",
+    "a curve or regime that varies other than by blocks, or by a block of the last year alone, where fish settle "
+    "at age 0 in the year after spawning",
 )
 
 #: By its code, each curve with the keys of its lines. None is a line that plays no part.
@@ -46,11 +50,12 @@ def recruitment_and_initial(conversion: Conversion, *, is_fished: bool, lag: int
     setting = conversion.control.recruitment
     deviations = Deviations(conversion, lag)
     recruitment = _curve(conversion, is_fished=is_fished)
-    if lag and _has_changes(conversion):
-        conversion.refuse(CHANGES_WITH_LAG, "The recruitment settlement assignments")
     if lag and "curve" in recruitment:
         recruitment["lag"] = lag
-    recruitment |= _regime(conversion) | _cycle(conversion) | deviations.settings()
+    recruitment |= _regime(conversion) | _cycle(conversion)
+    if lag:
+        _move_to_years_of_settling(conversion, recruitment, lag)
+    recruitment |= deviations.settings()
 
     initial: Section = {"state": "fished" if is_fished else "unfished", "deviations": deviations.n_early}
     if not setting.equilibrium_uses_curve and is_fished and "curve" in recruitment:
@@ -90,6 +95,11 @@ def _curve(conversion: Conversion, *, is_fished: bool) -> Section:
     varying = [line for line in (setting.log_r0, *lines) if values.varies(line)]
     if varying and _biology_varies(conversion):
         conversion.refuse(CURVE_AND_BIOLOGY, varying[0].where)
+    if varying and calendar_of(conversion).moment(time_of_month(conversion.data.spawning_month)).elapsed > 1e-9:
+        conversion.note(
+            "In a year when its stock-recruit curve changes, and with spawning within a season, Stock Synthesis "
+            "predicts that season's samples of the catch as if there were no fishing. Here fishing counts."
+        )
     if is_fished and setting.equilibrium_uses_curve and _varies_before(conversion, setting.log_r0):
         conversion.refuse(CURVE_BEFORE, setting.log_r0.where)
     return {"curve": name, **curve, "biology_year": "first", "added_ssb": _ADDED_SSB}
@@ -137,10 +147,18 @@ def _cycle(conversion: Conversion) -> Section:
     return cycle
 
 
-def _has_changes(conversion: Conversion) -> bool:
-    setting = conversion.control.recruitment
-    lines = [setting.log_r0, *setting.curve_lines, setting.regime]
-    return bool(setting.cycle) or any(map(conversion.values.varies, lines))
+def _move_to_years_of_settling(conversion: Conversion, recruitment: Section, lag: int) -> None:
+    """Stock Synthesis gives a change by the year of spawning. That of the equilibrium stays where it is."""
+    years = conversion.years
+    if cycle := recruitment.get("cycle"):
+        recruitment["cycle"] = [cycle[(place - lag) % len(cycle)] for place in range(len(cycle))]
+    for value in (each for each in recruitment.values() if isinstance(each, dict)):
+        periods = value.get("periods", [])
+        is_too_late = any(period["years"][0] + lag > years[-1] for period in periods)
+        if is_too_late or value.keys() & {"trend", "covariates", "deviations"}:
+            conversion.refuse(CHANGES_WITH_LAG, "The recruitment settlement assignments")
+        for period in periods:
+            period["years"] = [min(year + lag * (year >= years[0]), years[-1]) for year in period["years"]]
 
 
 def _varies_before(conversion: Conversion, line: ParameterLine) -> bool:

@@ -19,7 +19,7 @@ UNLIKE_POOL = refusal(
 #: How a row sees the fish: at its month; through its season; or likewise, but at their size when the season began.
 TIMINGS = AT_AN_INSTANT, THROUGH_SEASON, WITH_FIRST_SIZES = ("instant", "season", "first sizes")
 
-_SURVEY = 3
+_SURVEY, _PREDATOR = 3, 4
 #: A month above this is an instant, even for a fleet that otherwise samples through the season.
 _INSTANT_CODE = 1000
 #: The codes of two variance adjustments.
@@ -197,7 +197,10 @@ def _with_times(context: Context, rows: pd.DataFrame) -> pd.DataFrame:
     n_steps = context.data.subseasons
     month = rows["month"].abs().to_numpy(dtype=float)
     fleets = context.data.fleets
-    is_timed = {number: fleet.kind == _SURVEY or fleet.timing >= 0 for number, fleet in fleets.items()}
+    is_timed = {
+        number: fleet.kind == _SURVEY or (fleet.timing >= 0 and fleet.kind != _PREDATOR)
+        for number, fleet in fleets.items()
+    }
     is_instant = (month >= _INSTANT_CODE) | rows["fleet"].map(is_timed).to_numpy(dtype=bool)
     month = np.maximum(month % _INSTANT_CODE, 1.0).round(9)
 

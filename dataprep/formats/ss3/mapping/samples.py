@@ -24,6 +24,7 @@ from dataprep.formats.ss3.mapping.samples_ageing import ageing_error, ageing_err
 from dataprep.formats.ss3.mapping.samples_bins import (
     check_age_bins,
     check_length_bins,
+    lost_lengths,
     size_frequency_bins,
     with_length_ranges,
 )
@@ -110,6 +111,7 @@ class SampleSets:
         if lengths is None or not samples:
             return
         check_length_bins(conversion, lengths.bins)
+        lost = lost_lengths(conversion, lengths.bins)
         controls = lengths.controls.loc[self._fleet]
         controls_of = controls.groupby(list(controls.columns)).ngroup()
         rows = samples.rows.assign(size=length_sample_sizes(conversion, samples.rows))
@@ -117,7 +119,7 @@ class SampleSets:
         for own in self._split(samples.only(rows), "sex", "controls"):
             own_controls = controls.loc[own.rows["partition"].iloc[0]]
             table = self._proportions(own, "length", lengths.bins, own_controls)
-            settings = self._composition(lengths.bins, own_controls) | self._weighted(_LENGTHS)
+            settings = self._composition(lengths.bins, own_controls) | lost | self._weighted(_LENGTHS)
             self._add("length_composition", own, table, settings)
 
     def _add_size_frequencies(self, samples: Observations) -> None:
@@ -312,6 +314,8 @@ class SampleSets:
             settings["compress_tails"] = float(controls["tail"])
         if controls["compress_bins"] > 0:
             settings["compress_bins"] = int(controls["compress_bins"])
+        if settings.keys() & {"compress_tails", "compress_bins"}:
+            settings["spare_single_bins"] = True
         error, number = int(controls["error"]), int(controls["parameter"])
         if error in _LIKELIHOODS:
             line = conversion.control.composition_lines[number][0]

@@ -49,7 +49,8 @@ def ageing_sets(conversion: Conversion, rows: pd.DataFrame) -> pd.Series:
 def ageing_error_by_year(conversion: Conversion, rows: pd.DataFrame) -> Section:
     """For samples that have one definition in each year."""
     first_of_year = rows.drop_duplicates("year").sort_values("year")
-    by_year = {row.year: _definition(conversion, abs(row.ageing_key), row.Index) for row in first_of_year.itertuples()}
+    keys = zip(first_of_year["year"], first_of_year["ageing_key"], first_of_year.index, strict=True)
+    by_year = {year: _definition(conversion, abs(key), line) for year, key, line in keys}
     table = pd.concat(by_year, names=["year", "true_age"]).reset_index("true_age")
     number = 1 + sum(name.startswith("ageing_error_by_year") for name in conversion.draft.tables)
     return {"ageing_error": conversion.draft.table(f"ageing_error_by_year_{number}", table)}

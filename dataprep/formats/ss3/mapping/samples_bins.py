@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.context import Context
 from dataprep.formats.ss3.mapping.refusals import refusal
 from estimation.errors import InputError
@@ -21,14 +22,26 @@ def check_age_bins(context: Context, bins: np.ndarray) -> None:
 
 
 def check_length_bins(context: Context, bins: np.ndarray) -> None:
-    edges = context.data.length_bins
-    if not _can_be_filled(bins, edges):
+    if not _can_be_filled(bins, context.data.length_bins):
         context.refuse(LENGTH_BINS, "The length bins")
-    elif not np.isclose(edges, bins[1]).any():
-        context.note(
-            f"One of the population's length bins straddles the data's edge at {bins[1]:g}. Stock Synthesis loses "
-            "the fish of its lower part from the first data bin. They are counted here."
-        )
+
+
+def lost_lengths(context: Context, bins: np.ndarray) -> Section:
+    """Stock Synthesis loses the lower part of a population bin that reaches past the end of the first data bin.
+
+    A rounding error in its sum of the bins' widths is enough for that, and then it loses the whole bin.
+    """
+    edges = context.data.length_bins
+    if bins.size < 2 or bins[1] in edges or not edges[0] < bins[1] < edges[-1]:
+        return {}
+    start = float(edges[edges < bins[1]][-1])
+    if np.isclose(start, bins[1]):
+        return {}
+    context.note(
+        f"Stock Synthesis loses the fish of lengths {start:g} to {bins[1]:g} from the first bin of each length sample. "
+        "The key unsampled does the same; remove it to count them."
+    )
+    return {"unsampled": [start, float(bins[1])]}
 
 
 def size_frequency_bins(context: Context, number: int) -> tuple[str, np.ndarray, float | None]:

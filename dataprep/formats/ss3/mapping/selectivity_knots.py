@@ -27,8 +27,8 @@ _SECOND_CODE = -1000
 
 def _mean_over(source: CurveLines, first: ParameterLine, last: ParameterLine, lowest: int = 0) -> tuple[int, int]:
     """The places over whose mean a curve is scaled."""
-    low = max(source.bins.place(source.values.known(first)), lowest)
-    return low, max(source.bins.place(source.values.known(last)), low)
+    low = max(source.bins.place(source.values.held(first)), lowest)
+    return low, max(source.bins.place(source.values.held(last)), low)
 
 
 def _by_geometric_mean(source: CurveLines, places: tuple[int, int]) -> Section:
@@ -46,8 +46,8 @@ def spline(source: CurveLines) -> Section:
     if source.curve.pattern == 42:
         scaling = _by_geometric_mean(source, _mean_over(source, lines[0], lines[1], lowest=youngest))
         lines = lines[2:]
-    starts_at_first_knot = source.values.known(lines[0]) >= 10
-    knots = [source.values.known(line) for line in lines[3 : 3 + count]]
+    starts_at_first_knot = source.values.held(lines[0]) >= 10
+    knots = [source.values.held(line) for line in lines[3 : 3 + count]]
     if not _are_in_order(knots):
         return source.refuse(UNORDERED_KNOTS)
 
@@ -75,7 +75,7 @@ def log_linear(source: CurveLines) -> Section:
     if source.curve.pattern == 43:
         scaling = _by_geometric_mean(source, _mean_over(source, lines[0], lines[1]))
         lines = lines[2:]
-    first, last = (source.values.known(line) for line in lines[:2])
+    first, last = (source.values.held(line) for line in lines[:2])
     lines = lines[2:]
     if len(lines) < 2 or last <= first:
         return source.refuse(UNORDERED_KNOTS)
@@ -195,7 +195,7 @@ def by_age_and_sex(source: CurveLines) -> Section:
     bins, count = source.bins, source.curve.special
     n_sexes = source.conversion.data.sexes
     is_walk = source.curve.pattern == 44
-    first_age = int(source.values.known(source.lines[0]))
+    first_age = int(source.values.held(source.lines[0]))
     mean_over = _mean_over(source, source.lines[1], source.lines[2])
     ages = range(first_age + is_walk, first_age + is_walk + count)
     if not ages or first_age < 0 or ages[-1] > bins.last:

@@ -66,7 +66,7 @@ def double_logistic(source: CurveLines) -> Section:
     curve["falling_slope"] = source.value(falling_slope)
     if bins.by_length:
         curve |= {"floor": _TRACE, "normalise": "max"}
-    return curve | bins.within(bins.place(values.known(first_bin)), bins.last, _TRACE)
+    return curve | bins.within(bins.place(values.held(first_bin)), bins.last, _TRACE)
 
 
 def logistic_plateau(source: CurveLines) -> Section:

@@ -69,6 +69,17 @@ class Values:
             self._context.refuse(NOT_KNOWN, where(line))
         return line.value
 
+    def held(self, line: ParameterLine) -> float:
+        """The number of a line that Stock Synthesis takes no derivative of, so that no data can move it."""
+        self.unused(line)
+        if self.varies(line):
+            self._context.refuse(NOT_KNOWN, where(line))
+        elif self.is_estimated(line):
+            self._context.note(
+                f"The {line.name} has a positive phase, but Stock Synthesis cannot fit it to the data. It is fixed."
+            )
+        return line.value
+
     def unused(self, line: ParameterLine) -> None:
         """For a line that has no effect in Stock Synthesis. Its prior and its soft bound become constants."""
         self._lines.pass_over(line)

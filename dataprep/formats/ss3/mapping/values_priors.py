@@ -81,6 +81,18 @@ def our_prior(line: ParameterLine, units: Units, weight: float) -> tuple[Section
     return {"gamma": [shape, scale]}, constant
 
 
+def centre_of(prior: Section) -> float:
+    """The mean of one of our priors, or the median of a lognormal."""
+    if "beta" in prior:
+        rising, falling = prior["beta"]
+        lower, upper = prior["between"]
+        return lower + (upper - lower) * rising / (rising + falling)
+    if "gamma" in prior:
+        shape, scale = prior["gamma"]
+        return shape * scale
+    return prior["median"] if "median" in prior else prior["mean"]
+
+
 def _our_beta(line: ParameterLine, units: Units, weight: float) -> tuple[Section, float] | None:
     shapes = [1 + weight * (shape - 1) for shape in _beta_shapes(line)]
     if min(shapes) <= 0:

@@ -7,9 +7,12 @@ import pandas as pd
 
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.conversion import Conversion
+from dataprep.formats.ss3.mapping.fleets_catches import PREDATOR, initial_catches, yearly_catches
+from dataprep.formats.ss3.mapping.sample_times import observed
 from estimation.errors import InputError
 
 _AT_SEASON_START, _FECUNDITY = 0, -2
+_BIOMASS = 1
 _SEXES = ("female", "male")
 
 
@@ -39,10 +42,30 @@ def gear_weight(conversion: Conversion, fleet: int, name: str) -> Section:
     """Nothing where weights follow from lengths, or are the stock's."""
     if conversion.model.weights is None:
         return {}
-    weights = _weights(conversion, fleet)
-    if (weights == _weights(conversion, _AT_SEASON_START)).all():
+    of_stock = _weights(conversion, _AT_SEASON_START)
+    weights = _filled(conversion, fleet)
+    can_be_filled = np.isnan(weights) & ~_weighs_fish(conversion, fleet)[..., None]
+    if can_be_filled.any():
+        conversion.note(
+            f"Where wtatage.ss has no row for {name}, whose data need none then, it has the stock's weights."
+        )
+    weights = np.where(can_be_filled, of_stock, weights)
+    _require(conversion, weights, fleet)
+    if (weights == of_stock).all():
         return {}
     return {"weight": known_at_age(conversion, f"{name}_weight", weights)}
+
+
+def _weighs_fish(conversion: Conversion, fleet: int) -> np.ndarray:
+    """[year, season]: whether it has a catch, an index of biomass, or any predation."""
+    years = conversion.years
+    weighs = yearly_catches(conversion, fleet)["catch"].to_numpy().reshape(len(years), -1) > 0
+    weighs[0] |= bool(initial_catches(conversion, fleet))
+    if conversion.data.index_setup["units"][fleet] == _BIOMASS:
+        index = observed(conversion, "indices", fleet)
+        for rows in (index.rows, index.members):
+            weighs[rows["year"].to_numpy(dtype=int) - years[0], rows["season"].to_numpy(dtype=int) - 1] = True
+    return weighs | (conversion.data.fleets[fleet].kind == PREDATOR)
 
 
 def known_at_age(conversion: Conversion, name: str, values: np.ndarray) -> Any:

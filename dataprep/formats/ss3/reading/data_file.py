@@ -199,14 +199,15 @@ def _population_bins(stream: Stream) -> np.ndarray | None:
     steps = (largest - smallest) / width
     if not 1 <= steps < _MOST_BINS:
         raise stream.error(f"a last length bin 1 to {_MOST_BINS} bins above the first", f"{largest:g}")
-    return smallest + width * np.arange(int(steps + 1))
+    # They are summed one by one, as in Stock Synthesis, whose samples of length depend on the rounding.
+    return np.cumsum([smallest, *[width] * int(steps)])
 
 
 def _controls_by_fleet(stream: Stream, fleets: int, what: str) -> pd.DataFrame:
     limits = {"error": (0, 3)}
     if stream.has_older_row(6, what):
         rows = stream.table(_CONTROLS.removesuffix(" least_size."), what, rows=fleets, limits=limits)
-        rows["least_size"] = 1.0
+        rows["least_size"] = 0.0  # the versions without that column had no least size
     else:
         rows = stream.table(_CONTROLS, what, rows=fleets, limits=limits)
     controls = rows.iloc[np.repeat(np.arange(fleets), len(_PARTITIONS))]

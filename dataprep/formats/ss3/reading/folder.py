@@ -30,7 +30,7 @@ def read_model(starter_path: Path) -> Model:
     data = read_data(starter.data_path, notes)
     forecast_path = _needed(folder, "forecast.ss", "it sets the years of late recruitment deviations")
     forecast = _in_either_layout(partial(read_forecast, forecast_path), notes, data.is_older)
-    version = find_version(folder, [starter_path, data.path, starter.control_path, forecast_path])
+    version = find_version(folder, [starter_path, data.path, starter.control_path, forecast_path], notes)
     control = _in_either_layout(partial(read_control, starter, data, forecast.years, version), notes, data.is_older)
     weights = None
     if control.reads_weights:

@@ -10,16 +10,26 @@ from dataprep.formats.ss3.reading.output_files import REPORT, SUMMARY, find_outp
 
 #: The version whose workings are followed where the files name no other.
 FOLLOWED = "3.30.25"
+#: Earlier ones wrote ss.par.
+_FIRST_WITH_SS3_PAR = "3.30.22"
 _HEADING = re.compile(rb"#V(3\.30\.\d\d)")
 
 
-def find_version(folder: Path, inputs: Iterable[Path]) -> str | None:
-    """That of the stored run; or else the newest that heads an input file, since that version wrote the file."""
+def find_version(folder: Path, inputs: Iterable[Path], notes: list[str]) -> str | None:
+    """That of the stored run; or else the newest that is known to have written a file in the folder."""
     output = find_output(folder, SUMMARY, REPORT)
     if output and (version := _version_of(output)):
         return version
-    written = [*inputs, *folder.glob("*.ss_new")]
-    return max(filter(None, map(_version_of, written)), default=None)
+    written = [_version_of(path) for path in (*inputs, *folder.glob("*.ss_new"))]
+    version = max(filter(None, written), default=None)
+    if version is not None and find_output(folder, "ss3.par"):
+        version = max(version, _FIRST_WITH_SS3_PAR)
+    if predates(version, 25):
+        notes.append(
+            f"No stored run names its version, so the workings are those of {version}, to judge by the files. If you "
+            f"run a later one, add its ss_summary.sso, or begin starter.ss with a line such as #V{FOLLOWED}."
+        )
+    return version
 
 
 def predates(version: str | None, release: int) -> bool:

@@ -287,7 +287,7 @@ class GrowthPart:
         young = self._on_grid(evaluation, "sd" if setting.cv is None else "cv")
         if setting.old_spread is None:
             return young
-        second_age = setting.second_age or self._ages[-1] + setting.start_age
+        second_age = setting.old_spread_age or setting.second_age or self._ages[-1] + setting.start_age
         if setting.spread_by == "length":
             first = self._on_grid(evaluation, "first_length")
             second = curve.linf if setting.second_age is None else self._on_grid(evaluation, "second_length")

@@ -254,7 +254,11 @@ def test_without_a_run_the_version_is_the_newest_that_heads_an_input_file(folder
     assert read(folder).version is None
     rewrite(folder / "data.ss", r"\A", "#V3.30.08.03-safe")
     rewrite(folder / "control.ss", r"\A", "#V3.30.17.00")
-    assert read(folder).version == "3.30.17"
+    model = read(folder)
+    assert model.version == "3.30.17"
+    assert any("the workings are those of 3.30.17" in note for note in model.notes)
+    (folder / "ss3.par").touch()
+    assert read(folder).version == "3.30.22"
 
 
 def test_the_offset_of_a_logistic_link_takes_the_line_of_its_slope(folder):

@@ -120,6 +120,21 @@ def test_a_model_keeps_the_equations_of_its_version(edited, edits, key, earlier,
         assert pd.json_normalize(settings).iloc[0].to_dict().get(key) == expected
 
 
+def test_an_amax_beyond_the_oldest_age_is_not_the_asymptote(edited):
+    model = edited({"for L2": "25", "CV_old_Fem": line(0.06)}, version="3.30.16")
+    growth = biology(conversion_of(model))["growth"]
+    assert "linf" not in growth
+    assert (growth["second_age"], growth["old_spread_age"]) == (25, 20)
+
+
+def test_a_gear_whose_data_need_no_weights_may_lack_them(edited):
+    rows = "".join(f"-2000 1 {sex} 1 1 {fleet} 0 1 2\n" for sex in (1, 2) for fleet in (-2, -1, 0))
+    conversion = conversion_of(edited(FROM_WEIGHTS, f"2\n{rows}-9999 0 0 0 0 0 0 0 0\n"))
+    assert gear_weight(conversion, 3, "survey_of_numbers") == {}
+    with pytest.raises(estimation.InputError, match="fleet 1 lacks a row"):
+        gear_weight(conversion, 1, "fishery")
+
+
 def test_a_negative_bound_of_richards_shape_is_kept(shared):
     model = read_model(shared / "faults" / "converters" / "ss3" / "richards_negative_bound" / "starter.ss")
     shape = biology(conversion_of(model))["growth"]["shape"]

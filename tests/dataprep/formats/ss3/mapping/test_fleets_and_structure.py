@@ -12,8 +12,9 @@ from dataprep.formats.ss3.proof.components import by_component
 from dataprep.formats.ss3.proof.evaluating import evaluate_at_starts
 from dataprep.formats.ss3.reading import read_model
 from estimation import InputError
-from ss3_fisheries import POPE, PREDATOR, SEASONS, after, discard_data, f_method, lines, moving, settlements
+from ss3_fisheries import POPE, PREDATOR, RETAINING, SEASONS, after, discard_data, f_method, lines, moving, settlements
 
+ONLY_BYCATCH = f_method(2, 3, "0.2 1 0") | {"FISHERY  # 1": "2 -1 1 1 0 FISHERY", "SURVEY2  # 3": after("1 1 1 0 0 0")}
 ANSWERS = pd.read_csv(Path(__file__).with_name("fishing_answers.csv"), index_col="variant")
 
 
@@ -57,7 +58,9 @@ def test_the_phase_of_a_fleet_decides_how_its_f_is_found(converted, phase, f):
         (f_method(2, 3, "0.2 1 1\n1 2013 1 0.4 0.3 99"), "hybrid in others"),
         (POPE | PREDATOR | {"FracFemale": after(lines(0.06))}, "a predator under Pope"),
         ({"1 0 0 0 # 1 FISHERY": "1 3 0 0"}, "discards all its fish"),
-        (discard_data(1, 1, -2, 900, 0.3), "no catch or no retention"),
+        (discard_data(1, 1, -2, 900, 0.3), "a fleet that has no retention"),
+        (RETAINING | discard_data(1, 1, -2, 900, 0.3) | {"2016 1 1 ": ""}, "from a time without catch"),
+        (ONLY_BYCATCH, "no fleet whose catch is fitted"),
         (settlements(3, [(3, 1, 0), (9, 1, 0)], (0, 0)) | SEASONS | {"spawn_month": "5"}, "two different years"),
         (moving(0, [(1, "1 2 2 8")], (-3, -1)) | {"spawn_month": "6"}, "before they settle"),
     ],
@@ -65,6 +68,12 @@ def test_the_phase_of_a_fleet_decides_how_its_f_is_found(converted, phase, f):
 def test_what_cannot_be_carried_over_is_refused_by_name(converted, edits, reason):
     with pytest.raises(InputError, match=reason):
         converted(edits)
+
+
+def test_a_predator_is_sampled_through_the_season_whatever_its_timing(converted):
+    seals = ss3_fisheries.fourth_fleet("4 1 1 1 0 SEALS", "0 3 0 0") | {"FracFemale": after(lines(0.06))}
+    sample = {"2012 7 1 3 0 50": after("2012 3 4 3 0 20" + " 1" * 50)}
+    assert "length_composition" in converted(seals | sample).draft.settings["fleets"]["SEALS"]
 
 
 def test_before_3_30_22_initial_catches_count_dead_discards_and_share_the_last_error(shared, tmp_path):

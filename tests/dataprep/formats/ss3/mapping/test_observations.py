@@ -72,6 +72,11 @@ def test_rows_that_are_switched_off_or_outside_the_years_are_counted_in_a_note(c
     assert "Indices that are switched off or outside the years are left out: 3." in draft.notes
 
 
+def test_a_version_without_a_least_sample_size_keeps_small_ones(converted):
+    changes = edits.controls("-1 0.001 0 0 0 0\n" * 3, "-1 0.001 0 0 0 0") | edits.lengths(2012, 1, "7 1 3 0 0.25")
+    assert converted(changes).draft.tables["FISHERY_length_composition.csv"]["sample_size"].min() == 0.25
+
+
 def test_an_early_version_sees_a_fleets_first_month_at_that_instant(converted):
     changes = edits.ages(2012, 1, "1 1 3 0 2 1 -1 25") | edits.ages(2013, 1, "4 1 3 0 2 1 -1 25")
     headings = {(name, r"\A"): "#V3.30.11.00\n" for name in ("data", "control", "starter", "forecast")}

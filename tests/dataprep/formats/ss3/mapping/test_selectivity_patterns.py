@@ -145,6 +145,15 @@ def test_a_mirror_of_a_range_may_come_before_the_curve_that_it_mirrors(model_of)
     assert first_knots[0]["shared"] == first_knots[1]["shared"]
 
 
+def test_a_knot_with_a_positive_phase_is_fixed_with_a_note(model_of):
+    model = model_of(length=["27 0 0 4"], lines=[0, 0.2, 0, *KNOTS])
+    model.control.selectivity[1].by_length.lines[4].phase = 2
+    draft = ss3_curves.drafted(model).draft
+    draft.stop_if_unsupported()
+    assert draft.settings["fleets"]["FISHERY"]["length_selectivity"]["knots"] == KNOTS[:4]
+    assert any("cannot fit it to the data" in note for note in draft.notes)
+
+
 def test_a_walk_lists_only_the_ages_at_which_it_changes(model_of):
     model = model_of(age=["17 0 0 8"], lines=[-1000, 0, 1, 0.5, -999, 0, 0, 0, 0])
     curve = ss3_curves.drafted(model).draft.settings["fleets"]["FISHERY"]["selectivity"]
