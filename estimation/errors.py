@@ -19,7 +19,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """Rows were left out, gaps filled or letters misread, on the way to a table."""
+    """Rows were left out, gaps filled or letters misread; or a converted stock lacks its source's answers."""
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import tempfile
 from os import PathLike
 from pathlib import Path
 from typing import Literal, NamedTuple
+from warnings import warn
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from dataprep.formats.ss3.proof.comparing import Proof
 from dataprep.formats.ss3.proof.proving import prove
 from dataprep.tables.text import find_file
 from dataprep.workup.stock_file import StockFile
-from estimation.errors import InputError
+from estimation.errors import DataWarning, InputError
 from estimation.report.files import write_folder
 from estimation.report.lock import reserved
 from estimation.settings import SettingError
@@ -30,7 +31,8 @@ def convert(
     """Write stock.toml and its tables into `folder`. Returns notes on anything that was not carried over as it stood.
 
     Where a Stock Synthesis folder holds a run's estimates, the stock is evaluated at them. The notes then end with any
-    likelihood term or SSB that differs from the stored one, and with a verdict.
+    likelihood term or SSB that differs from the stored one, and with a verdict. Each such difference is also
+    raised as a `DataWarning`.
 
     Args:
         source: A Lowestoft folder, a Stock Synthesis folder or an ASAP3 file.
@@ -38,6 +40,8 @@ def convert(
         model: For an ASAP3 file, "wham" gives WHAM's default state-space model in place of ASAP's.
     """
     done = convert_and_prove(source, folder, config=config, model=model)
+    for warning in done.warnings:
+        warn(warning, DataWarning, stacklevel=2)
     verdict = [] if done.proof is None else [done.proof.verdict()]
     return [*done.notes, *done.warnings, *verdict]
 

@@ -10,7 +10,7 @@ import dataprep
 import ss3_layouts as layouts
 from dataprep.formats.ss3.proof.components import by_component
 from dataprep.formats.ss3.proof.proving import prove
-from estimation.errors import InputError
+from estimation.errors import DataWarning, InputError
 from ss3_layouts import put, rewrite
 from validation import agree
 
@@ -139,7 +139,8 @@ def test_a_term_that_differs_is_named_on_the_screen_and_in_the_stock_file(conver
 
 def test_ssb_that_differs_in_one_year_is_named(folder, tmp_path):
     rewrite(folder / "ss_summary.sso", "SSB_2022 9552.99", "SSB_2022 9570")
-    *_, warning, verdict = dataprep.convert(folder, tmp_path / "stock")
+    with pytest.warns(DataWarning, match="SSB in 2022"):
+        *_, warning, verdict = dataprep.convert(folder, tmp_path / "stock")
     assert "SSB in 2022 is 9552.99 here, and 9570 in Stock Synthesis" in warning
     assert "not shown" in verdict
 
