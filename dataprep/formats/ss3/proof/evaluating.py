@@ -2,11 +2,17 @@
 
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.special import gammaln, xlogy
 
 from dataprep.formats.draft import Draft
+from dataprep.formats.ss3.reading.versions import predates
 from dataprep.workup.stock_file import StockFile
 from estimation.errors import InputError
 from estimation.report.files import write_folder
@@ -14,6 +20,43 @@ from estimation.report.files import write_folder
 
 def evaluate_at_starts(draft: Draft) -> tuple[dict[str, float], pd.Series]:
     """The terms of its objective, and its SSB by year."""
+    with _model_of(draft) as model:
+        from estimation.engine.layout import Layout
+
+        layout = Layout(model.model())
+        outer, inner = layout.split(layout.elements(layout.start))
+        terms, derived = layout.evaluate(layout.named(outer.detach(), inner.detach()))
+    ssb = pd.Series(derived["ssb"].detach().numpy(), index=list(model.declared.years))
+    return {name: term.item() for name, term in terms.items()}, ssb
+
+
+def older_dirichlet_constants(draft: Draft, version: str | None) -> dict[str, float]:
+    """By our term, what a Dirichlet-multinomial had beyond it before version 3.30.20.
+
+    Before 3.30.17 it had the multinomial's constant in place of its own. Then it counted log n! once for each sex.
+    """
+    from estimation.distributions import DirichletMultinomial
+
+    with _model_of(draft) as model:
+        evaluation = model.evaluate(model.declared.starts())
+    constants = {}
+    for name, seen in evaluation.observations.items():
+        if not isinstance(seen.distribution, DirichletMultinomial):
+            continue
+        weight = -evaluation.terms[name].item() / seen.distribution.log_prob(seen.value).sum().item()
+        sizes = seen.distribution.size.detach().numpy()
+        shares = seen.value.detach().numpy()
+        counts = sizes[:, None] * shares
+        log_factorials = gammaln(sizes + 1).sum()
+        if predates(version, 17):
+            constants[name] = weight * (log_factorials - gammaln(counts + 1).sum() + xlogy(counts, shares).sum())
+        elif {"female", "male"} <= set(np.ravel(seen.cells.get("sex", []))):
+            constants[name] = -weight * log_factorials
+    return constants
+
+
+@contextmanager
+def _model_of(draft: Draft) -> Iterator[Any]:
     # The stock that the user gets has the same data, and gives its own warnings about them.
     with tempfile.TemporaryDirectory() as trial, warnings.catch_warnings(action="ignore"):
         write_folder(Path(trial), draft.files())
@@ -23,12 +66,6 @@ def evaluate_at_starts(draft: Draft) -> tuple[dict[str, float], pd.Series]:
             problem = str(error).replace(str(Path(trial, "_"))[:-1], "")
             raise InputError(f"The stored estimates do not make a valid stock: {problem}") from None
 
-        from estimation.engine.layout import Layout
         from estimation.models.catch_at_age.model import CatchAtAge
 
-        model = CatchAtAge(stock)
-        layout = Layout(model.model())
-        outer, inner = layout.split(layout.elements(layout.start))
-        terms, derived = layout.evaluate(layout.named(outer.detach(), inner.detach()))
-    ssb = pd.Series(derived["ssb"].detach().numpy(), index=list(model.declared.years))
-    return {name: term.item() for name, term in terms.items()}, ssb
+        yield CatchAtAge(stock)

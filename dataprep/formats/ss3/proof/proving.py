@@ -5,14 +5,18 @@ from pathlib import Path
 
 from dataprep.formats.ss3.mapping.stock import map_model
 from dataprep.formats.ss3.proof.comparing import Proof, component_table, ssb_table
-from dataprep.formats.ss3.proof.evaluating import evaluate_at_starts
+from dataprep.formats.ss3.proof.components import by_component
+from dataprep.formats.ss3.proof.evaluating import evaluate_at_starts, older_dirichlet_constants
 from dataprep.formats.ss3.reading import Model, read_model, with_estimates
 from dataprep.formats.ss3.reading.answers import find_answers, read_answers, read_objective
 from dataprep.formats.ss3.reading.estimates import find_estimates
+from dataprep.formats.ss3.reading.versions import predates
 from estimation.errors import InputError
 
 #: The stock-recruit curve whose R0 and steepness Stock Synthesis works out.
 _BY_ALPHA_AND_BETA = 10
+#: The patterns of selectivity whose lines it cuts to whole numbers.
+_RANGES = (5, 11)
 
 
 def prove(starter_path: Path) -> Proof | None:
@@ -31,6 +35,9 @@ def prove(starter_path: Path) -> Proof | None:
     edited = _edited_lines(model, estimated)
     conversion = map_model(estimated)
     terms, ssb = evaluate_at_starts(conversion.draft)
+    if predates(model.version, 20) and model.control.composition_lines:
+        for component, constant in by_component(older_dirichlet_constants(conversion.draft, model.version)).items():
+            conversion.constant(component, constant)
     files = dict.fromkeys(path.name for path in (estimates_path, answers_path) if path)
     return Proof(
         files=tuple(files),
@@ -48,10 +55,13 @@ def _edited_lines(model: Model, estimated: Model) -> list[str]:
     worked_out = [each.q for each in control.catchability.values() if each.floats or each.link in (2, 4)]
     if control.recruitment.curve == _BY_ALPHA_AND_BETA:
         worked_out += [control.recruitment.log_r0, control.recruitment.curve_lines[0]]
+    ranges = [curve for each in control.selectivity.values() for curve in (each.by_length, each.by_age)]
+    cut_to_whole = [line for curve in ranges if curve.pattern in _RANGES for line in curve.lines]
     found = []
     for group, lines in control.in_order.items():
         for line, stored in zip(lines, estimated.control.in_order[group], strict=True):
             is_same = math.isclose(line.value, stored.value, rel_tol=1e-5, abs_tol=1e-10)
+            is_same |= line in cut_to_whole and int(line.value) == stored.value
             if line.phase < 0 and line not in worked_out and not is_same:
                 found.append(f"{line.where} fixes {line.name} at {line.value:g}, where the run had {stored.value:g}")
     return found

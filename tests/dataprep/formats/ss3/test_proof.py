@@ -1,15 +1,22 @@
 """At Stock Synthesis' stored estimates a converted stock gives its stored answers, and says so when it does not."""
 
 import gzip
+import math
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import gammaln
 
 import dataprep
 import ss3_layouts as layouts
+import ss3_observations as observations
+from dataprep.formats.ss3.mapping.stock import map_model
 from dataprep.formats.ss3.proof.components import by_component
+from dataprep.formats.ss3.proof.evaluating import older_dirichlet_constants
 from dataprep.formats.ss3.proof.proving import prove
+from dataprep.formats.ss3.reading import read_model
 from estimation.errors import DataWarning, InputError
 from ss3_layouts import put, rewrite
 from validation import agree
@@ -143,6 +150,28 @@ def test_ssb_that_differs_in_one_year_is_named(folder, tmp_path):
         *_, warning, verdict = dataprep.convert(folder, tmp_path / "stock")
     assert "SSB in 2022 is 9552.99 here, and 9570 in Stock Synthesis" in warning
     assert "not shown" in verdict
+
+
+def test_an_age_that_stock_synthesis_cuts_to_a_whole_one_is_no_edit(folder):
+    put(folder / "control.ss", "minage@sel=1_SURVEY2", "0 40 0.1 5 99 0 -99 0 0 0 0 0 0 0")
+    assert prove(folder / "starter.ss").warnings() == []
+
+
+@pytest.mark.parametrize("version", ["3.30.16", "3.30.19"])
+def test_an_older_dirichlet_multinomial_has_the_constant_of_its_version(shared, tmp_path, version):
+    edits = observations.controls("-1 0.0001 0 0 0 0 1\n" * 3, "-1 0.01 0 0 1 1 1", observations.line(0.5, 2))
+    example = shared / "assessments/ss3/ss3_simple_small"
+    model = read_model(observations.write_variant(example, tmp_path, edits | observations.lambdas("5 2 1 3 1")))
+    constants = older_dirichlet_constants(map_model(model).draft, version)
+
+    samples = model.data.ages.samples.query("fleet == 2")
+    found = samples[list(range(30))].to_numpy()
+    shares = (found / found.sum(axis=1, keepdims=True) + 0.01) / 1.3
+    counts = 25 * shares
+    log_factorials = len(samples) * math.lgamma(26)
+    before_17 = log_factorials - gammaln(counts + 1).sum() + (counts * np.log(shares)).sum()
+    expected = before_17 if version == "3.30.16" else -log_factorials
+    assert constants["SURVEY1.age_composition"] == pytest.approx(3 * expected)
 
 
 def test_a_fixed_value_edited_since_the_run_is_named(convert, folder):
