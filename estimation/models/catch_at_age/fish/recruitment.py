@@ -51,8 +51,7 @@ class RecruitmentPart:
         self.lag = declare.ages[0] if setting.lag is None else setting.lag
         self._bias_shares = None
         if (ramp := setting.bias_ramp) is not None:
-            rising_years = np.add(ramp.years, [0, 1e-9, 1e-8, 1e-7])
-            shares = np.interp(self.varying_years, rising_years, [0, ramp.most, ramp.most, 0])
+            shares = ramp.at(self.varying_years)
             if self.deviations is not None:
                 shares = shares * self.deviations.is_corrected
             self._bias_shares = declare.tensor(shares)
