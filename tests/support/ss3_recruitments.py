@@ -92,6 +92,10 @@ VARIANTS |= {
     "late years on a mean": late_base(4, 0.7),
     "settling in the next year": NEXT_YEAR,
     "settling in the next year, with early classes": eras(2) | {"spawn_month": "4", "_max_bias_adj": "-2"},
+    "settling in the next year, with a ramp": eras(2) | {"spawn_month": "4"},
+    "settling in the next year, with a ramp and no early classes": eras(2, early=0, main=(2011, 2019))
+    | NEXT_YEAR
+    | {"_recdev_early_start": "0"},
     "settling in the next year, with an initial regime": NEXT_YEAR | REGIME | blocks("2010 2010", -0.4) | FISHED,
     "settling in the next year, with a long regime": NEXT_YEAR | REGIME | blocks("2010 2014", 0.3),
     "settling in the next year, with a cycle": {"_period of cycles": "3", "_read_recdevs": after(lines(0.3, -0.2, 0.1))}

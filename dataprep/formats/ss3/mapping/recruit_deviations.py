@@ -14,8 +14,7 @@ SIGMA_WITHOUT_LOG = refusal("Recruitment", "an estimated sigmaR with sd_offset =
 ABOUT_R0_OF_YOUNG = refusal("Recruitment", "deviations about R0 with the survival-based curve")
 MEAN_OF_LATE_YEARS = refusal("Recruitment", "late recruits that are expected at a mean which includes themselves")
 EARLY_WITH_LAG = refusal(
-    "Recruitment",
-    "autocorrelation or a bias ramp across the first year, where fish settle at age 0 in the year after spawning",
+    "Recruitment", "autocorrelation across the first year, where fish settle at age 0 in the year after spawning"
 )
 
 _SUM_TO_ZERO = 1
@@ -229,9 +228,9 @@ class Deviations:
         return {}
 
     def _ramp_points(self) -> tuple[list[float], float]:
-        """The four years, and the share of the correction between the middle two."""
+        """The four years of spawning, and the share of the correction between the middle two."""
         setting = self._setting
-        years = [self._year_class(year) for year in np.maximum.accumulate(setting.ramp_years).tolist()]
+        years = np.maximum.accumulate(setting.ramp_years).tolist()
         most = setting.most_correction
         if setting.curve == _NO_CURVE or most == -3:
             return _ALWAYS, 0.0
@@ -240,8 +239,10 @@ class Deviations:
         return years, most
 
     def _ramp(self, years: list[int]) -> np.ndarray:
+        """The share of the correction for each of these year classes."""
         points, most = self._ramp_points()
-        return np.interp(years, np.add(points, [0, 1e-9, 1e-8, 1e-7]), [0, most, most, 0])
+        spawned = [year - self._lag * (year >= self._conversion.years[0]) for year in years]
+        return np.interp(spawned, np.add(points, [0, 1e-9, 1e-8, 1e-7]), [0, most, most, 0])
 
     def _bias_share(self, year: int) -> float:
         is_in_forecast = year > self._conversion.years[-1] + self._lag and self._setting.most_correction != -1
@@ -255,7 +256,14 @@ class Deviations:
         has_estimates = values.is_estimated(self._setting.sigma) or values.is_estimated(self._setting.autocorrelation)
         if not has_estimates and not any(map(self._bias_share, self._years)):
             return {}
-        return {"bias_ramp": {"years": points, "most": most}}
+        years = list(self._years)
+        shares = self._ramp(years)
+        moved = [self._year_class(year) for year in points]
+        if not self._lag or np.allclose(np.interp(years, moved, [0, most, most, 0]), shares, rtol=0, atol=1e-7):
+            return {"bias_ramp": {"years": moved, "most": most}}
+        # The lag puts a step into a ramp that rises across the first year.
+        is_corner = np.r_[True, np.abs(np.diff(shares, 2)) > 1e-7, True]
+        return {"bias_ramp": {"years": np.array(years)[is_corner].tolist(), "shares": shares[is_corner].tolist()}}
 
     def _state_constants(self) -> None:
         """The log of a known SD; and the deviations that lie beyond the stock's years."""
@@ -277,12 +285,6 @@ class Deviations:
                 innovation = self._starts.get(year, 0.0) - rho * self._starts.get(year - 1, 0.0)
                 conversion.constant("Forecast_Recruitment", innovation**2 / (1 - rho**2) / sigma**2 / 2)
 
-    def _ramps_at_start(self) -> bool:
-        """Whether the bias correction changes between the last of the early year classes and the first of the rest."""
-        first = self._conversion.years[0]
-        before, after = self._ramp([first - 1, first + self._lag])
-        return bool(before != after)
-
     def _refuse_what_is_lacking(self) -> None:
         conversion = self._conversion
         setting = self._setting
@@ -290,5 +292,5 @@ class Deviations:
             conversion.refuse(SIGMA_WITHOUT_LOG, setting.sigma.where)
         if setting.curve == _SURVIVAL_BASED and setting.deviation_type in _ABOUT_R0:
             conversion.refuse(ABOUT_R0_OF_YOUNG, "do_recdev")
-        if self._lag and self._years[0] < conversion.years[0] and (self._is_autocorrelated or self._ramps_at_start()):
+        if self._lag and self._years[0] < conversion.years[0] and self._is_autocorrelated:
             conversion.refuse(EARLY_WITH_LAG, "The first year of recruitment deviations")

@@ -54,7 +54,7 @@ def test_each_era_keeps_its_phase_and_late_years_come_after_all_else(model):
         (ESTIMATED_SIGMA | {"_sd_offset": "0"}, "estimated sigmaR with sd_offset = 0"),
         (CURVES["survival"] | {"do_recdev:": "3"}, "about R0 with the survival-based curve"),
         (late_base(4, 1) | {"last year of main": "2015"}, "a mean which includes themselves"),
-        (eras(2) | {"spawn_month": "4"}, "a bias ramp across the first year"),
+        (eras(2) | {"spawn_month": "4", "SR_autocorr": ss3_fisheries.lines(0.4)}, "autocorrelation across the first"),
     ],
 )
 def test_what_cannot_be_carried_over_is_refused_by_name(model, edits, reason):
