@@ -15,7 +15,7 @@ from estimation.errors import InputError
 
 #: The stock-recruit curve whose R0 and steepness Stock Synthesis works out.
 _BY_ALPHA_AND_BETA = 10
-#: The patterns of selectivity whose lines it cuts to whole numbers.
+#: The patterns of selectivity whose lines it cuts to whole numbers, and to the last age or bin.
 _RANGES = (5, 11)
 
 
@@ -57,11 +57,13 @@ def _edited_lines(model: Model, estimated: Model) -> list[str]:
         worked_out += [control.recruitment.log_r0, control.recruitment.curve_lines[0]]
     ranges = [curve for each in control.selectivity.values() for curve in (each.by_length, each.by_age)]
     cut_to_whole = [line for curve in ranges if curve.pattern in _RANGES for line in curve.lines]
+    ends = (model.data.oldest_age, len(model.data.length_bins))
     found = []
     for group, lines in control.in_order.items():
         for line, stored in zip(lines, estimated.control.in_order[group], strict=True):
             is_same = math.isclose(line.value, stored.value, rel_tol=1e-5, abs_tol=1e-10)
-            is_same |= line in cut_to_whole and int(line.value) == stored.value
+            if line in cut_to_whole:
+                is_same |= stored.value in (int(line.value), *(end for end in ends if line.value > end))
             if line.phase < 0 and line not in worked_out and not is_same:
                 found.append(f"{line.where} fixes {line.name} at {line.value:g}, where the run had {stored.value:g}")
     return found
