@@ -15,6 +15,7 @@ from estimation import diagnostics
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
 from estimation.population.solved_f.sweep import Sweep
+from estimation.stock.schema.population import BiasRamp
 from stocks import series
 
 SOLVED_F = {"fleets.trawl.f.solved": True, "fleets.trawl.catch.sd": None}
@@ -187,3 +188,10 @@ def test_without_deviations_no_recruitment_is_a_parameter():
 def test_settings_that_cannot_hold_are_refused(changes, words):
     with pytest.raises(estimation.InputError, match=words):
         CatchAtAge(from_unfished(changes))
+
+
+def test_a_ramp_with_shares_runs_straight_between_them():
+    ramp = BiasRamp(years=(2000, 2002, 2003), shares=(0.2, 0.6, 0.1))
+    assert ramp.at(range(1999, 2005)) == pytest.approx([0.2, 0.2, 0.4, 0.6, 0.1, 0.1])
+    with pytest.raises(ValueError, match="four years, or else one for each of shares"):
+        BiasRamp(years=(2000, 2002, 2003))
