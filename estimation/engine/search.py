@@ -13,11 +13,11 @@ from estimation.engine.checks import Finding
 from estimation.engine.laplace import Marginal
 from estimation.engine.layout import Layout
 from estimation.engine.optimiser.optimize import Box, Descent
-from estimation.engine.optimiser.phases import Phase, tethering
+from estimation.engine.optimiser.phases import Phase
 
 _SAME = 1e-3  # objectives this close are one optimum
 _STRATA = 8
-#: The curvature of the tethers, per unit squared: through the phases, and then as they are let out.
+#: The strength of the tethers: through the phases, and then as they are let out.
 _TETHERS = (10.0, 1.0)
 
 logger = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ def approach(
         for phase, tether in stages:
             held = phases > phase
             within = box._replace(lower=np.where(held, point, box.lower), upper=np.where(held, point, box.upper))
-            descent = Descent(Phase(first, ~held, start, tether * tethering(box)), point, within, max_steps, report)
+            descent = Descent(Phase(first, ~held, start, box, tether), point, within, max_steps, report)
             descent.prepare()
             point = descent.point
 

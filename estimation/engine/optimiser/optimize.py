@@ -377,7 +377,7 @@ def _use_of_updates(objective: Objective, size: int) -> tuple[int, bool]:
     if size < _LARGE:
         is_slow = for_hessian > _SLOW and in_steps > 4
         return _LARGE // 6 if is_slow else 0, False
-    return size // 6, in_steps < (8 if size >= _VERY_LARGE else 2)
+    return size // 6, in_steps < (8 if size >= _VERY_LARGE else 4)
 
 
 def _stiffened(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:

@@ -55,6 +55,24 @@ def test_a_later_phase_waits_for_the_earlier_ones():
     assert (well(1), well(2)) == (-1, 1)
 
 
+def test_a_weakly_held_parameter_does_not_take_up_the_misfit_of_a_later_phase():
+    def objective(named, data):
+        # While x waits at -3, the shallow well of y at 1 is gone. Once x has reached 0, it is back.
+        return {"all": 50 * named["x"] ** 2 + (named["y"] ** 2 - 1) ** 2 / 2 - named["x"] * named["y"] / 2}
+
+    parameters = {"x": Parameter(-3.0, phase=2), "y": Parameter(1.0, lower=-5, upper=5)}
+    assert fit(Model(objective, parameters)).params["y"] == pytest.approx(1, abs=0.01)
+
+
+def test_each_element_may_have_its_own_phase():
+    def objective(named, data):
+        x, y = named["both"]
+        return {"all": 4 * (x - 2) ** 2 + (y**2 - 4) ** 2 - x * y}
+
+    both = Parameter([-9.0, 0.0], scale=[0.05, 1], phase=[1, 2])
+    assert fit(Model(objective, {"both": both})).params["both[1]"] > 0
+
+
 @pytest.mark.parametrize("as_predictor", [False, True])
 def test_a_logistic_regression_agrees_with_statsmodels(as_predictor):
     random = np.random.default_rng(0)
