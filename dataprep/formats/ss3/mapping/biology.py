@@ -103,6 +103,11 @@ def _sex_ratio(conversion: Conversion, male: Section) -> Section:
     if not conversion.values.is_constant(line):
         return {"female_share": conversion.value(line), "male": male}
     share = 1 - conversion.values.known(line)
+    if conversion.control.biology.sex_change and share in (0, 1):
+        conversion.note(
+            "Where one sex has no recruits at all, Stock Synthesis' equilibria gain fish of that sex that were left "
+            "over from an earlier calculation. There are none here. A FracFemale such as 0.999999 avoids them there."
+        )
     # Each sex keeps a trace of the recruits, as it does where they all begin as one sex.
     return {"male": {"share": float(np.clip(round(share, 15), 1e-12, 1 - 1e-12))} | male}
 

@@ -120,6 +120,14 @@ def test_a_model_keeps_the_equations_of_its_version(edited, edits, key, earlier,
         assert pd.json_normalize(settings).iloc[0].to_dict().get(key) == expected
 
 
+def test_sex_change_from_recruits_of_one_sex_alone_gets_a_note(edited):
+    model = edited(OPTIONS["females become males"])
+    model.control.biology.fraction_female[0].value = 1.0
+    conversion = conversion_of(model)
+    biology(conversion)
+    assert any("no recruits at all" in note for note in conversion.draft.notes)
+
+
 def test_an_amax_beyond_the_oldest_age_is_not_the_asymptote(edited):
     model = edited({"for L2": "25", "CV_old_Fem": line(0.06)}, version="3.30.16")
     growth = biology(conversion_of(model))["growth"]
