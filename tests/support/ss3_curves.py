@@ -10,7 +10,7 @@ import pandas as pd
 
 from dataprep.formats.draft import Draft
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.selectivity import discard_curves, finish_selectivity, selectivity
+from dataprep.formats.ss3.mapping.selectivity.gears import discard_curves, finish_selectivity, selectivity
 from dataprep.workup.stock_file import StockFile
 from estimation.models.catch_at_age.curves.all_curves import AllCurves
 from estimation.parameters.declarations import Declarations

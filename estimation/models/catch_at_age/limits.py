@@ -6,8 +6,8 @@ import numpy as np
 
 from estimation.engine import Finding
 from estimation.models.catch_at_age.fish.dividing import OVERSHARED
-from estimation.models.catch_at_age.fish.stock_recruit import LEAST_INITIAL_RECRUITS
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
+from estimation.models.catch_at_age.recruits.stock_recruit import LEAST_INITIAL_RECRUITS
 from estimation.models.remedies import dotted
 from estimation.observations.totals import SolvedCatch
 from estimation.population.axes import AGE, AREA, NO_FISH, SEASON, SEX

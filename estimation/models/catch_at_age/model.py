@@ -13,12 +13,12 @@ from estimation.models.catch_at_age.curves.all_curves import AllCurves
 from estimation.models.catch_at_age.derived import Derived
 from estimation.models.catch_at_age.fish.abundance import Abundance, Sources
 from estimation.models.catch_at_age.fish.biology import BiologyPart
-from estimation.models.catch_at_age.fish.solved_recruits import SolvedRecruits
 from estimation.models.catch_at_age.fleets.f_prior import FPriorPart
 from estimation.models.catch_at_age.fleets.fleet import Fate, FleetPart, Removal
 from estimation.models.catch_at_age.fleets.initial import InitialFishing
 from estimation.models.catch_at_age.fleets.predation import with_predation
 from estimation.models.catch_at_age.fleets.solving import SolvedFleets, without_catches
+from estimation.models.catch_at_age.recruits.solving import SolvedRecruits
 from estimation.models.catch_at_age.surveys import SurveyPart
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.declarations import Declarations

@@ -6,11 +6,11 @@ from torch import Tensor
 
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.fish.abundance import STATES
-from estimation.models.catch_at_age.fish.recruitment import FIRST_YEAR
 from estimation.models.catch_at_age.fleets.fleet import FleetPart
 from estimation.models.catch_at_age.fleets.solving import SolvedFleets
 from estimation.models.catch_at_age.limits import refuse_absent_fish
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
+from estimation.models.catch_at_age.recruits.recruitment import FIRST_YEAR
 from estimation.observations.likelihoods import Likelihood
 from estimation.parameters.evaluation import Evaluation, Observation
 

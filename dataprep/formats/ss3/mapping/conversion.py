@@ -2,7 +2,7 @@
 
 from dataprep.formats.draft import Draft
 from dataprep.formats.ss3.mapping.context import Context
-from dataprep.formats.ss3.mapping.values import Values
+from dataprep.formats.ss3.mapping.values.parameters import Values
 from dataprep.formats.ss3.reading import Model
 
 

@@ -1,16 +1,16 @@
 """Put the parts of the mapper together, and refuse any field that none of them accounted for."""
 
 from dataprep.formats.draft import Draft, Section
-from dataprep.formats.ss3.mapping.biology import biology
+from dataprep.formats.ss3.mapping.biology.life_history import biology
+from dataprep.formats.ss3.mapping.biology.weights import gear_weight
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.fleets import finish_fleets, fleet_settings, has_initial_f, is_fleet
-from dataprep.formats.ss3.mapping.indices import map_surveys
-from dataprep.formats.ss3.mapping.recruitment import recruitment_and_initial
+from dataprep.formats.ss3.mapping.fishing.fleets import finish_fleets, fleet_settings, has_initial_f, is_fleet
+from dataprep.formats.ss3.mapping.observations.samples import fleet_samples
+from dataprep.formats.ss3.mapping.observations.surveys import map_surveys
+from dataprep.formats.ss3.mapping.recruitment.curve import recruitment_and_initial
 from dataprep.formats.ss3.mapping.refusals import refusal
-from dataprep.formats.ss3.mapping.samples import fleet_samples
-from dataprep.formats.ss3.mapping.selectivity import finish_selectivity, selectivity
-from dataprep.formats.ss3.mapping.structure import recruit_distribution, settlement_of, structure
-from dataprep.formats.ss3.mapping.weights import gear_weight
+from dataprep.formats.ss3.mapping.selectivity.gears import finish_selectivity, selectivity
+from dataprep.formats.ss3.mapping.structure.divisions import recruit_distribution, settlement_of, structure
 from dataprep.formats.ss3.reading import Model, ParameterLine
 
 UNKNOWN = refusal("Structure", "any other setting that is neither carried over nor known to be without effect")

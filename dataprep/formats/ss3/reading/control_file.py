@@ -1,14 +1,14 @@
 """Read the control file."""
 
-from dataprep.formats.ss3.reading.biology_section import BiologySection, read_structure
-from dataprep.formats.ss3.reading.fishing_section import read_fishing
 from dataprep.formats.ss3.reading.parameter_lines import LineReader, with_varying
 from dataprep.formats.ss3.reading.records.control import Catchability, Control
 from dataprep.formats.ss3.reading.records.data import Data
 from dataprep.formats.ss3.reading.records.parameter import ParameterLine
 from dataprep.formats.ss3.reading.records.starter import Starter
-from dataprep.formats.ss3.reading.recruitment_section import read_recruitment
-from dataprep.formats.ss3.reading.selectivity_section import SelectivitySection
+from dataprep.formats.ss3.reading.sections.biology import BiologySection, read_structure
+from dataprep.formats.ss3.reading.sections.fishing import read_fishing
+from dataprep.formats.ss3.reading.sections.recruitment import read_recruitment
+from dataprep.formats.ss3.reading.sections.selectivity import SelectivitySection
 from dataprep.formats.ss3.reading.stream import Stream
 
 _DEPLETION = 34

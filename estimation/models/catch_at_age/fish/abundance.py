@@ -10,7 +10,7 @@ from torch import Tensor
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.fish.biology import BiologyPart
 from estimation.models.catch_at_age.fish.first_year import FirstYear
-from estimation.models.catch_at_age.fish.recruitment import RecruitmentPart
+from estimation.models.catch_at_age.recruits.recruitment import RecruitmentPart
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.variation import Density, Deviations, Steps

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from estimation.distributions import Normal
-from estimation.models.catch_at_age.fish.recruitment import FIRST_YEAR, RecruitmentPart
+from estimation.models.catch_at_age.recruits.recruitment import FIRST_YEAR, RecruitmentPart
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.priors import prior

@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose
 
 import estimation
 from dataprep.formats.draft import Draft
-from dataprep.formats.ss3.mapping.biology import biology
+from dataprep.formats.ss3.mapping.biology.life_history import biology
+from dataprep.formats.ss3.mapping.biology.weights import gear_weight
 from dataprep.formats.ss3.mapping.conversion import Conversion
 from dataprep.formats.ss3.mapping.stock import map_model
-from dataprep.formats.ss3.mapping.weights import gear_weight
 from dataprep.formats.ss3.proof.evaluating import evaluate_at_starts
 from dataprep.formats.ss3.reading import read_model
 from ss3_biologies import (

@@ -1,0 +1,1 @@
+"""The mapper's part for fleets: their F, catches and discards."""

@@ -1,0 +1,1 @@
+"""The mapper's part for indices and samples."""

@@ -1,0 +1,1 @@
+"""The mapper's part for selectivity, retention and discard mortality."""

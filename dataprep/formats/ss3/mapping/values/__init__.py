@@ -1,0 +1,1 @@
+"""The mapper's part for any parameter line: its bounds, prior and changes over time."""

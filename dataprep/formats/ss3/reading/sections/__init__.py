@@ -1,0 +1,1 @@
+"""The parts of the control file, in its order."""

@@ -1,0 +1,1 @@
+"""Recruitment: what is expected of it, and its deviations."""
