@@ -267,13 +267,9 @@ class Descent:
         for index in np.argsort(-np.abs(self.gradient)).tolist() if self.usable else []:
             slope, bound = self.gradient[index], (lower if self.gradient[index] > 0 else upper)[index]
             curvature = abs(self.hessian[index, index])
-            is_on_its_way = curvature * units[index] ** 2 < 2 and abs(slope) > _ON_ITS_WAY * curvature * units[index]
-            if (
-                is_on_its_way
-                and np.isfinite(bound)
-                and bound != self.point[index]
-                and abs(slope) * units[index] > _CLOSE
-            ):
+            is_weak = curvature * units[index] ** 2 < 2
+            is_on_its_way = abs(slope) * units[index] > max(_CLOSE, _ON_ITS_WAY * curvature * units[index] ** 2)
+            if is_weak and is_on_its_way and np.isfinite(bound) and bound != self.point[index]:
                 point = self._with(index, bound)
                 if (value := self._objective.value(point)) < self.value - _CLOSE:
                     gradient = self._objective.gradient(point)
@@ -377,7 +373,9 @@ def _use_of_updates(objective: Objective, size: int) -> tuple[int, bool]:
     if size < _LARGE:
         is_slow = for_hessian > _SLOW and in_steps > 4
         return _LARGE // 6 if is_slow else 0, False
-    return size // 6, in_steps < (8 if size >= _VERY_LARGE else 4)
+    if size >= _VERY_LARGE:
+        return size // 6, in_steps < 8
+    return size // 6, in_steps < 4 and for_gradient > step_cost(size)
 
 
 def _stiffened(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
