@@ -245,3 +245,13 @@ def test_a_stock_with_groups_and_sex_change_is_fitted_advised_on_and_reopened(tm
 def test_a_bad_setting_is_explained(changes, message):
     with pytest.raises(estimation.InputError, match=message):
         stock_with(changes)
+
+
+def test_fish_of_no_length_leave_the_derivatives_finite():
+    model = CatchAtAge(stock_with({f"{GROWTH}.first_length": 0, f"{GROWTH}.k": {"start": 0.25}}))
+    k = torch.tensor(0.25, dtype=torch.float64, requires_grad=True)
+    ssb = model.evaluate(model.declared.starts() | {"growth.k": k}).derived["ssb"].sum()
+    [slope] = torch.autograd.grad(ssb, k, create_graph=True)
+    [curvature] = torch.autograd.grad(slope, k)
+    assert slope > 0
+    assert curvature.isfinite()

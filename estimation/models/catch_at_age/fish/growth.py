@@ -29,6 +29,8 @@ _SPREADS = ("cv", "sd", "old_spread")
 FACTOR = Default(1.0, spread=0.1)
 # It makes an empty plus group an even mixture.
 _FEW_FISH = 1e-9
+# Fish of no length have no spread either, which would leave the length key without derivatives.
+_LEAST_SD = 1e-6
 
 
 class Lengths(NamedTuple):
@@ -105,6 +107,7 @@ class GrowthPart:
         sd = self._spread(evaluation, mean, ages, growing.curve)
         if setting.cv is not None:
             sd = sd * mean
+            sd = torch.where(sd.abs() < _LEAST_SD, _LEAST_SD, sd)
         if setting.added_sd:
             sd = sd + setting.added_sd
         return Lengths(mean, sd.expand(np.broadcast_shapes(sd.shape, mean.shape)))
