@@ -28,6 +28,9 @@ from estimation.population.dynamics import Passage, advance, through_seasons
 from estimation.population.movement import carry, in_turn
 from estimation.population.sex_change import changes_sex
 
+# A poor start may fish the old ages down until they round to 0, whose logarithm has no derivative.
+_WIPED_OUT = 1e-100
+
 
 class Cohorts(NamedTuple):
     """Where the fish come from.
@@ -69,7 +72,7 @@ def sum_along_cohorts(log_first_year: Tensor, log_first_age: Tensor, z: Tensor, 
     younger, joining = log_numbers.split([log_numbers.shape[AGE] - 1, 1], AGE)
     staying = padded(torch.exp(log_survival[..., -1:]), YEAR, 1, 0)
     oldest = accumulate(torch.exp(joining), staying, YEAR)
-    return torch.cat([younger, torch.log(oldest)], AGE)
+    return torch.cat([younger, torch.log(oldest + _WIPED_OUT)], AGE)
 
 
 def _down_diagonals(changes: Tensor) -> Tensor:
@@ -141,7 +144,7 @@ def loop_over_ages(
         numbers.append(joined([at_first, transition.survivors(younger)], YEAR))
     if plus_group:
         numbers[-1] = _accumulate_across_areas(numbers[-1], padded(by_age[-1].shares, YEAR, 1, 0))
-    return torch.log(joined(numbers, AGE))
+    return torch.log(joined(numbers, AGE) + _WIPED_OUT)
 
 
 def _accumulate_across_areas(joining: Tensor, shares: Tensor) -> Tensor:
