@@ -262,13 +262,15 @@ class Descent:
         """Try each weakly held parameter at the bound ahead of it.
 
         An SD on its way to zero takes steps of constant size on the log scale, and would never arrive.
+        An exact Hessian tells which parameters have come to rest, and those are spared the trial.
         """
         lower, upper, units, _ = self._box
+        least_step = _ON_ITS_WAY if self._objective.exact else 0.0
         for index in np.argsort(-np.abs(self.gradient)).tolist() if self.usable else []:
             slope, bound = self.gradient[index], (lower if self.gradient[index] > 0 else upper)[index]
             curvature = abs(self.hessian[index, index])
             is_weak = curvature * units[index] ** 2 < 2
-            is_on_its_way = abs(slope) * units[index] > max(_CLOSE, _ON_ITS_WAY * curvature * units[index] ** 2)
+            is_on_its_way = abs(slope) * units[index] > max(_CLOSE, least_step * curvature * units[index] ** 2)
             if is_weak and is_on_its_way and np.isfinite(bound) and bound != self.point[index]:
                 point = self._with(index, bound)
                 if (value := self._objective.value(point)) < self.value - _CLOSE:
