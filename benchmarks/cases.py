@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import dataprep
-from benchmarks.measure import SHARED, SPATIAL_COD
+from benchmarks.measure import ROOT, SHARED, SPATIAL_COD
+from benchmarks.released import released_tree
 from dataprep import SmoothFit, convert, load_stock, smooth_at_age, standardize_cpue, write_example
 from estimation import Result, Stock, diagnostics, fit, simulate
 
@@ -53,15 +53,15 @@ def _north_sea_cod() -> Any:
 
 
 def pacific_cod() -> Work:
-    return converted(SHARED / "peers" / "ss3_ebs_pacific_cod")
+    """As the first release converted it, so that both sides fit the same stock."""
+    return converted(SHARED / "peers" / "ss3_ebs_pacific_cod", converter=released_tree())
 
 
-def converted(source: Path) -> Work:
+def converted(source: Path, converter: Path = ROOT) -> Work:
     """Converting may evaluate the model, so it has a process of its own, and leaves this one's fit the first."""
     with tempfile.TemporaryDirectory() as folder:
         script = "import sys, dataprep; dataprep.convert(*sys.argv[1:])"
-        root = Path(dataprep.__file__).parents[1]
-        subprocess.run([sys.executable, "-c", script, source, folder], cwd=root, capture_output=True, check=True)
+        subprocess.run([sys.executable, "-c", script, source, folder], cwd=converter, capture_output=True, check=True)
         stock = load_stock(folder)
     return lambda: _objective(fit(stock))
 
