@@ -1,14 +1,15 @@
 """The base of all settings, and their errors in plain words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from estimation.errors import InputError, suggest
 
 Key = tuple[str | int, ...]
+_Entry = TypeVar("_Entry", bound=BaseModel)
 MAX_SPAN = 1000
 _UNION_MEMBERS = ("float", "constrained-float", "int", "bool", "str")
 
@@ -87,6 +88,16 @@ def plain_error(error: ValidationError) -> InputError:
     wanted = "a table of keys, such as { key = value }" if first["type"] in ("model_type", "dict_type") else None
     problem = f"it should be {wanted}" if wanted else first["msg"].replace("Input should", "it should")
     return SettingError(key, f"{_shown(first['input'])} is not valid: {problem[0].lower()}{problem[1:]}.")
+
+
+def validated_entries(kind: type[_Entry], entries: Iterable[Any], context: Any) -> Iterator[_Entry]:
+    """Each entry of a list in turn. An error names the entry by its place in the list."""
+    for number, entry in enumerate(entries):
+        try:
+            yield kind.model_validate(entry, context=context)
+        except ValidationError as error:
+            plain = plain_error(error)
+            raise (plain.under(number) if isinstance(plain, SettingError) else plain) from None
 
 
 def _shown(value: Any) -> str:

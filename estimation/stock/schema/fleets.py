@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, ValidationError, ValidationInfo, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from estimation.choices import Traits
-from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span, plain_error
+from estimation.settings import Fraction, NonNegative, Positive, SettingError, Settings, Span, validated_entries
 from estimation.stock.schema.inputs import Known, Source
 from estimation.stock.schema.observations import AtAge, Compositions, Total
 from estimation.stock.schema.seasons import SeasonLabel, SeasonLabels
@@ -112,14 +112,10 @@ def _one_or_by_season(kind: type[InitialF | InitialCatch]) -> PlainValidator:
         if not is_list:
             return kind.model_validate(value, context=info.context)
         tables = []
-        for number, each in enumerate(value):
-            try:
-                tables.append(kind.model_validate(each, context=info.context))
-            except ValidationError as error:
-                plain = plain_error(error)
-                raise (plain.under(number) if isinstance(plain, SettingError) else plain) from None
-            if tables[-1].season is None:
+        for number, table in enumerate(validated_entries(kind, value, info.context)):
+            if table.season is None:
                 raise SettingError((number, "season"), "each entry of the list is for one season. Name it.")
+            tables.append(table)
         return tuple(tables)
 
     return PlainValidator(validate)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from estimation.choices import Traits, check_choice, either
 from estimation.distributions.composition_families import FAMILIES, CompositionFamily
 from estimation.distributions.total_families import TOTAL_FAMILIES, TotalFamily
-from estimation.settings import Fraction, Key, NonNegative, Positive, SettingError, Settings, Span, plain_error
+from estimation.settings import Fraction, Key, NonNegative, Positive, SettingError, Settings, Span, validated_entries
 from estimation.stock.schema.chosen import Chosen, defaults_of
 from estimation.stock.schema.growth import Bins
 from estimation.stock.schema.inputs import REFERENCE_KEYS, Source, SwitchOrSource
@@ -260,14 +260,7 @@ def _one_or_more(kind: type[Observed]) -> PlainValidator:
             return None
         if not isinstance(value, list | tuple):
             return kind.model_validate(value, context=info.context)
-        sets = []
-        for number, each in enumerate(value):
-            try:
-                sets.append(kind.model_validate(each, context=info.context))
-            except ValidationError as error:
-                plain = plain_error(error)
-                raise (plain.under(number) if isinstance(plain, SettingError) else plain) from None
-        return tuple(sets)
+        return tuple(validated_entries(kind, value, info.context))
 
     return PlainValidator(validate)
 
