@@ -13,7 +13,6 @@ class Context:
     Attributes:
         names: By its number, each fleet's name in the stock file.
         constants: By Stock Synthesis' name for a part of its objective, what that part holds beyond our terms.
-        idle: Each field that has no effect on the fit, with the reason.
         curve_owners: For each kind of curve, and the number of the fleet that has its lines, the gear that took them.
     """
 
@@ -27,7 +26,6 @@ class Context:
         self.ages = range(self.data.oldest_age + 1)
         self.names = {number: draft.name(fleet.name, f"fleet_{number}") for number, fleet in self.data.fleets.items()}
         self.constants: dict[str, float] = defaultdict(float)
-        self.idle: dict[str, str] = {}
         self.curve_owners: dict[tuple[str, int], str] = {}
 
     def refuse(self, refusal: Refusal, where: str) -> None:
@@ -35,11 +33,8 @@ class Context:
         self.draft.unsupported(where, refusal.what)
 
     def without_effect(self, record: Record, *fields: str, reason: str) -> None:
-        """With no fields named, all of the record's."""
+        """With no fields named, all of the record's. `reason` makes each caller state why, for whoever reads it."""
         record.mark_read(*fields)
-        kind = type(record).__name__
-        for name in [f"{kind}.{field}" for field in fields] or [kind]:
-            self.idle[name] = reason
 
     def constant(self, component: str, value: float) -> None:
         self.constants[component] += float(value)
