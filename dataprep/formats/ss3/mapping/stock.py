@@ -1,6 +1,7 @@
 """Put the parts of the mapper together, and refuse any field that none of them accounted for."""
 
 from dataprep.formats.draft import Draft, Section
+from dataprep.formats.ss3.mapping.advice.advice import map_advice
 from dataprep.formats.ss3.mapping.biology.life_history import biology
 from dataprep.formats.ss3.mapping.biology.weights import gear_weight
 from dataprep.formats.ss3.mapping.conversion import Conversion
@@ -40,6 +41,7 @@ def map_model(model: Model) -> Conversion:
     finish_selectivity(conversion)
     settings["fit"] = {"constants": False}
     conversion.values.finish()
+    settings |= map_advice(conversion)
 
     _account_for_the_rest(conversion)
     draft.stop_if_unsupported()  # a field may be unread only because its part was refused
@@ -59,8 +61,6 @@ def _account_for_the_rest(conversion: Conversion) -> None:
     starter = conversion.starter
     conversion.without_effect(starter.reporting, reason="it shapes only Stock Synthesis' output and its search")
     conversion.without_effect(starter, "length_key_tolerance", reason="Stock Synthesis now takes it as 0")
-    conversion.without_effect(conversion.model.forecast, reason="it shapes the advice, and not the fit")
-    conversion.note("forecast.ss does not affect the fit. It was read, but its advice is not carried over.")
     if starter.reads_par:
         conversion.note("As starter.ss asks, the starting values and the fixed ones are those of the .par file.")
 
