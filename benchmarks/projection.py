@@ -4,12 +4,13 @@ import numpy as np
 import torch
 
 from benchmarks.cases import Work
-from estimation.advice.age_projection import AgeProjection, Conditions
-from estimation.advice.projection import Projector
-from estimation.advice.schedule import LifeCycle, Schedule
+from estimation.advice.projection.ages import AgeProjection, Conditions
+from estimation.advice.projection.projector import Projector
+from estimation.advice.projection.schedule import LifeCycle, Schedule
 from estimation.engine.workspace import workspace
 from estimation.population.recruitment import CURVES
-from estimation.stock.schema.advice import Advising, Step
+from estimation.stock.schema.advice.advising import Advising
+from estimation.stock.schema.advice.steps import Step
 
 RUNS, YEARS, AGES, M, F, STEEPNESS = 1000, 200, np.arange(12), 0.2, 0.3, 0.7
 WEIGHT, SELECTED, MATURE = (1 - np.exp(-0.25 * (AGES + 1))) ** 3, 1 / (1 + np.exp(3.0 - AGES)), 1.0 * (AGES >= 3)

@@ -19,7 +19,7 @@ from estimation.results.advice import Advice
 from estimation.results.result import Result
 from estimation.results.saved.archive import State
 from estimation.results.workings import mark_as_loaded, reinstate
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.joint import IS_JOINT
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from estimation.advice import charts
-from estimation.advice.age_projection import AgeProjection
 from estimation.advice.covariates import tables as covariate_tables
 from estimation.advice.forecast import Forecast
+from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.scenarios import Scenarios
 from estimation.advice.sensitivity import refit_over_grid
 from estimation.diagnostics.sampling.posterior import Posterior
@@ -19,7 +19,8 @@ from estimation.models.stock_fit import StockFit
 from estimation.results.advice import HEADLINE, Advice
 from estimation.results.workings import is_about
 from estimation.stock.covariates import check_futures
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
+from estimation.stock.timeline import Timeline
 
 
 def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any) -> Advice:
@@ -49,6 +50,7 @@ def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any
         raise InputError("advise() takes a fitted stock, such as estimation.fit(stock) gives.")
     parsed = Advising.parse(settings)
     parsed.check(fit.stock.settings)
+    Timeline.of(fit.stock.data, parsed)
     check_futures(fit.stock.settings, fit.stock.data, parsed)
     if posterior is not None:
         if not isinstance(posterior, Posterior) or not is_about(posterior, fit):
@@ -94,7 +96,7 @@ def _facts(forecast: Forecast, points: dict[str, float]) -> dict[str, Any]:
             "measure_of_f": settings.f,
         }
         | {name: points[name] for name in ("msy", *HEADLINE) if name in points}
-        | {"year_of_ofl_and_abc": forecast.years.stop}
+        | {"year_of_ofl_and_abc": forecast.timeline.next_year}
         | {"recruitment_sd": forecast.recruits and forecast.recruits.sd, "runs": settings.runs, "seed": settings.seed}
         | ({"parameter_draws": "posterior"} if forecast.posterior else {})
     )

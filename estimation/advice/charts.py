@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import torch
 
-from estimation.advice.age_projection import AgeProjection
 from estimation.advice.forecast import Forecast
+from estimation.advice.projection.ages import AgeProjection
 from estimation.report.sections import Chart
 from estimation.report.sketch import (
     BLUE,
@@ -27,14 +27,14 @@ from estimation.report.sketch import (
     Sketch,
 )
 from estimation.report.words import title
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.stock import Units
 
 _STATUS = ["b_over_b_target", "f_over_f_target"]
 
 
 def equilibrium_table(forecast: Forecast) -> pd.DataFrame:
-    stock, points = forecast.stock, forecast.points
+    stock, points = forecast.reference_stock, forecast.points
     reach = 2.5 * points.get("f_target", 1.0)
     f = torch.linspace(0, max(reach, 1.1 * points.get("f_max", 0), 1.1 * points["f_last"]), 201)
     columns = {"f": f, "yield": stock.steady_catch(f), "biomass": stock.steady_biomass(f)}
@@ -56,7 +56,7 @@ def of_forecast(forecast: Forecast, table: pd.DataFrame) -> list[Chart]:
         caption += " All are of the whole stock and year, and each F falls on their parts in the same proportions."
     marks = {"f_target": "the target F", "f_last": "the last year's F"}
     charts.append(_against_f("equilibrium", caption, table, titles, forecast, marks))
-    if isinstance(forecast.stock, AgeProjection):
+    if isinstance(forecast.reference_stock, AgeProjection):
         unit = f"{units.biomass} / {units.numbers}" if units.biomass and units.numbers else "units of weight"
         titles = {"yield_per_recruit": f"Yield per recruit ({unit})", "spr": "SPR (share of unfished)"}
         caption = "The yield and the spawning biomass (SPR) that one recruit gives over its life, at each constant F."
@@ -64,7 +64,7 @@ def of_forecast(forecast: Forecast, table: pd.DataFrame) -> list[Chart]:
         marks |= {"f_0.1": "F0.1", "f_max": "Fmax"}
         charts += [
             _against_f("per_recruit", caption, table, titles, forecast, marks),
-            _recruits(forecast, forecast.stock),
+            _recruits(forecast, forecast.reference_stock),
         ]
     return charts
 

@@ -8,9 +8,9 @@ import pandas as pd
 import torch
 
 from estimation.advice.forecast import Forecast
-from estimation.advice.projection import Projector, biomass
+from estimation.advice.projection.projector import Projector, biomass
 from estimation.engine import Tensors
-from estimation.stock.schema.advice import Plan, Step
+from estimation.stock.schema.advice.steps import Plan, Step
 
 _QUANTILES = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
 _STANDARD = {
@@ -29,7 +29,7 @@ class Scenarios:
         self._forecast = forecast
         settings = forecast.settings
         self.warnings: list[str] = []
-        projector = forecast.projector(settings.last_year(forecast.years[-1]))
+        projector = forecast.projector(forecast.timeline.projected[-1])
         scenarios: dict[str, Sequence[Step]] = {name: [step] for name, step in _STANDARD.items()}
         scenarios |= settings.scenarios
         plans = []
@@ -58,7 +58,7 @@ class Scenarios:
                 )
 
     def _can_run(self, name: str, steps: Sequence[Step], *, needs_target: bool = False) -> bool:
-        steps = [*self._forecast.settings.interim, *steps]
+        steps = [*self._forecast.timeline.interim, *steps]
         needed: set[str] = {step.of for step in steps if step.of}
         if needs_target or any(step.rule for step in steps):
             needed.add("b_target")
@@ -100,7 +100,7 @@ def _risks(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
 
 
 def _option(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
-    year = projector.settings.first_year(projector.years[0] - 1)
+    year = projector.advice_year
     row, below = projector.years.index(year), _risks(projector, outcomes)["below_msst"]
     medians = {"catch": outcomes["catch"][row], "f": outcomes["f"][row], "b_year_after": biomass(outcomes)[row + 1]}
     risks = {"risk_year_after": below[row + 1], "risk_last_year": below.iloc[-1]}

@@ -11,7 +11,7 @@ from estimation.errors import trial_fits
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import refit_stock
 from estimation.stock.building import variants
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 
 QUANTITIES = ("f_target", "b_target", "yield_target", "f_over_f_target", "b_over_b_target", "b_next_over_b_target")
 

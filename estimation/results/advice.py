@@ -11,7 +11,7 @@ from estimation.report.sections import NOT_CONVERGED, Chart
 from estimation.results.analysis import Analysis
 from estimation.results.displayable import Summary
 from estimation.results.result import Result
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 
 HEADLINE = ("f_target", "b_target", "yield_target", "msst", "f_over_f_target", "b_over_b_target", "ofl", "abc")
 

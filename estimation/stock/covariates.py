@@ -8,7 +8,7 @@ import pandas as pd
 
 from estimation.settings import MAX_SPAN, SettingError, walk
 from estimation.stock.aligned import Aligned
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.covariates import Covariate
 from estimation.stock.schema.fish.recruit_effects import RecruitEffect
 from estimation.stock.schema.values.effects import Response, owner_and_covariate

@@ -11,6 +11,7 @@ from estimation.stock.alignment import align
 from estimation.stock.covariates import check_futures
 from estimation.stock.offers import relinked, taken
 from estimation.stock.schema.description import RESERVED, Common, Description, Fitting, Units, check_name
+from estimation.stock.timeline import Timeline
 
 __all__ = ["RESERVED", "Common", "Described", "Description", "Fitting", "Stock", "Units", "check_name", "given"]
 
@@ -43,6 +44,7 @@ class Described(Generic[Kind]):
         if self.settings.advice is not None:
             with under("advice"):
                 self.settings.advice.check(self.settings)
+                Timeline.of(self.data, self.settings.advice)
                 check_futures(self.settings, self.data, self.settings.advice)
 
     def _align(self) -> Aligned:

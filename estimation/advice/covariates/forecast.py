@@ -7,14 +7,15 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from estimation.advice.age_projection import AgeProjection
+from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.covariates.future import Future
 from estimation.advice.covariates.responding import Factors, Responding, Responses
+from estimation.advice.projection.ages import AgeProjection
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation
 from estimation.parameters.responses import ResponsePart
 from estimation.stock.covariates import is_projected
-from estimation.stock.schema.advice import Advising, CovariateAdvice
+from estimation.stock.schema.advice.covariates import CovariateAdvice
 from estimation.stock.schema.paths import setting_at
 
 #: Each covariate's value by year.
@@ -31,10 +32,11 @@ class CovariateForecast:
         limited: The effects that a projection had to stop short of an impossible value.
     """
 
-    def __init__(self, model: Any, settings: Advising) -> None:
+    def __init__(self, model: Any, assumptions: Assumptions) -> None:
         declare = model.declared
         self._model = model
-        self._settings = settings
+        self._assumptions = assumptions
+        self._settings = settings = assumptions.settings
         self._next_year = declare.years.stop
         self.bearing: list[ResponsePart] = [part for part in declare.responses if _bears_on_future(model, part)]
         self.followed = [part for part in self.bearing if is_projected(declare.settings, settings, part.covariate_name)]
@@ -54,8 +56,8 @@ class CovariateForecast:
         """Of each of `futures`."""
         return torch.stack([future.reference(future.uncertain(parameters)) for future in self.futures.values()])
 
-    def at_reference(self, stock: AgeProjection, evaluation: AgeEvaluation) -> AgeProjection:
-        return self._responding(evaluation).under(stock, self._usual(evaluation.parameters))
+    def at_reference(self, stock: AgeProjection, evaluation: AgeEvaluation, assumptions: Assumptions) -> AgeProjection:
+        return Responding(self._model, evaluation, assumptions).under(stock, self._usual(evaluation.parameters))
 
     def recruiting_at_reference(self, evaluation: AgeEvaluation) -> AgeEvaluation:
         """The fit from which past deviations of recruitment are measured. With a curve, that is the fit itself."""
@@ -97,7 +99,7 @@ class CovariateForecast:
         return factors
 
     def _responding(self, evaluation: AgeEvaluation) -> Responding:
-        return Responding(self._model, evaluation, self._settings)
+        return Responding(self._model, evaluation, self._assumptions)
 
     def _usual(self, parameters: Tensors) -> Responses:
         return self._reference(self.uncertain(parameters), parameters)

@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.advice.schedule import RECENT_YEARS
+from estimation.advice.assumptions.years import RECENT_YEARS
 from estimation.engine import Tensors
 from estimation.parameters.covariates import process_of
 from estimation.parameters.declarations import Declarations
 from estimation.settings import each
 from estimation.stock.covariates import covariate_in, known_years
-from estimation.stock.schema.advice import CovariateAdvice
+from estimation.stock.schema.advice.covariates import CovariateAdvice
 
 
 class Future:

@@ -10,12 +10,12 @@ import scipy  # its interpolate is slow to load, and so loads on first use
 import torch
 from torch import Tensor
 
-from estimation.advice.age_projection import AgeProjection
-from estimation.advice.schedule import averaged
+from estimation.advice.assumptions.settled import Assumptions
+from estimation.advice.projection.ages import AgeProjection
+from estimation.advice.projection.averages import averaged
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.parameters.responses import ResponsePart
-from estimation.stock.schema.advice import Advising
 
 Responses = Mapping[ResponsePart, Tensor]
 
@@ -37,21 +37,21 @@ def acts_on_recruits(part: ResponsePart) -> bool:
 
 
 class Responding:
-    def __init__(self, model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising) -> None:
+    def __init__(self, model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions) -> None:
         self._model = model
         self._evaluation = evaluation
-        self._settings = settings
+        self._assumptions = assumptions
 
     def under(self, stock: AgeProjection, responses: Responses) -> AgeProjection:
         """The same fish, with the biology, the fishing and the recruitment that these responses give."""
         model = self._model
         if any(map(acts_on_recruits, responses)):
-            recruiting = AgeProjection.after(model, self.with_recruits_under(responses), self._settings)
+            recruiting = AgeProjection.after(model, self.with_recruits_under(responses), self._assumptions)
             stock = replace(stock, recruitment=recruiting.recruitment)
         if others := {part.held: z for part, z in responses.items() if not acts_on_recruits(part)}:
             held = model.evaluate(model.with_solved_f(self._evaluation.parameters) | others)
             held.state = self._evaluation.state  # the fitted numbers still weight any mean F
-            stock = replace(stock, usual=averaged(model, held, self._settings).schedule)
+            stock = replace(stock, usual=averaged(model, held, self._assumptions).schedule)
         return stock
 
     def with_recruits_under(self, responses: Responses) -> AgeEvaluation:

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from estimation.advice.age_projection import recruitment_rows
 from estimation.advice.covariates.responding import acts_on_recruits
 from estimation.advice.forecast import Forecast
-from estimation.advice.schedule import rows
 from estimation.parameters.responses import ResponsePart
 from estimation.report.sections import Chart
 
@@ -37,15 +35,13 @@ def reference_table(forecast: Forecast) -> pd.DataFrame:
 
 def _averaged_years(forecast: Forecast, part: ResponsePart) -> slice:
     """The places among its own years of those that advice takes, where its covariate is not projected."""
-    settings = forecast.settings
-    if not acts_on_recruits(part):
-        is_of_fishing = part.key[0] in ("fleets", "surveys")
-        averaged = rows(settings.selectivity_years if is_of_fishing else settings.weight_years, forecast.years)
-    elif forecast.stock.curve is None:
-        averaged = recruitment_rows(forecast.model, settings)
-    else:
-        averaged = slice(-1, None)
-    years = forecast.years[averaged]
+    assumed = forecast.assumptions.of_reference_points
+    years = assumed.biology_years
+    if acts_on_recruits(part):
+        assert assumed.recruitment is not None
+        years = assumed.recruitment.years if forecast.stock.curve is None else forecast.years[-1:]
+    elif part.key[0] in ("fleets", "surveys"):
+        years = assumed.selectivity_years.get(str(part.key[1]), assumed.f_years)
     return slice(max(years[0] - part.own_years[0], 0), max(years.stop - part.own_years[0], 0))
 
 
@@ -58,7 +54,7 @@ def reference_in_words(table: pd.DataFrame) -> str:
 def projection_table(forecast: Forecast) -> pd.DataFrame:
     """Quantiles over the runs, by the covariate's own years."""
     table = []
-    for name, path in forecast.covariate_paths(forecast.settings.last_year(forecast.years[-1])).items():
+    for name, path in forecast.covariate_paths(forecast.timeline.projected[-1]).items():
         known = forecast.covariates.futures[name].years
         for year, values in path.items():
             quantiles = {column: np.quantile(values.numpy(), share) for column, share in _QUANTILES.items()}

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import field_validator
 
 from estimation.settings import Key, Positive, Search, SettingError, Settings, Span, walk
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.areas import AreaNames, Movement
 from estimation.stock.schema.covariates import Covariate
 from estimation.stock.schema.data.errors import AgeErrors

@@ -13,11 +13,12 @@ from dataprep import smooth_at_age
 from dataprep.smoothing.maturity.smooth import smooth_maturity
 from divided import crossed
 from estimation import InputError, diagnostics
-from estimation.advice.biology import BiologyForecasts
+from estimation.advice.assumptions.settled import settle
+from estimation.advice.projection.biology import BiologyForecasts
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.results.workings import refit_until
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 from simulated_maturity import staged_fish
 from stocks import series
 
@@ -107,7 +108,9 @@ def test_each_area_and_season_follows_its_own_forecast_of_weight():
     model = CatchAtAge(stocks.stock(AREAS | SEASONS | {"biology.weight": weight}))
     with workspace():
         evaluation = model.evaluate(model.declared.starts())
-        forecasts = BiologyForecasts(model, Advising(f="f_full", runs=4000), np.random.default_rng(0), years=3)
+        forecasts = BiologyForecasts(
+            model, settle(model, Advising(f="f_full", runs=4000)), np.random.default_rng(0), years=3
+        )
         factors = forecasts.factors(evaluation)
 
     # [year, run, area, sex, 1, season, age]. Spawning is in season 2, and the fleet is in the south.

@@ -18,13 +18,14 @@ from dataprep.smoothing.options import SmoothOptions
 from dataprep.smoothing.smooth import Smoothing
 from dataprep.smoothing.structures import STRUCTURES
 from estimation import InputError, diagnostics
-from estimation.advice.biology import BiologyForecasts
+from estimation.advice.assumptions.settled import settle
+from estimation.advice.projection.biology import BiologyForecasts
 from estimation.diagnostics.refits.refit import RefitSpec
 from estimation.diagnostics.refits.shortening import shortened
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.workings import evaluation_of, joint_estimates_of, model_of
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.inputs import Part
 from estimation.stock.stock import as_given
 from simulated_biology import simulate
@@ -191,7 +192,9 @@ def test_projections_follow_the_forecasts_of_weight_maturity_and_m(fit):
 
     def factors(**settings):
         random = np.random.default_rng(0)
-        forecasts = BiologyForecasts(model_of(fit), Advising(**settings), random, 3, joint_estimates_of(fit))
+        forecasts = BiologyForecasts(
+            model_of(fit), settle(model_of(fit), Advising(**settings)), random, 3, joint_estimates_of(fit)
+        )
         return {name: each.numpy()[:, :, 0, 0, 0, 0] for name, each in forecasts.factors(evaluation_of(fit)).items()}
 
     expected = factors(uncertainty=[])

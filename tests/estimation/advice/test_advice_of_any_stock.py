@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose
 
 from divided import crossed
 from estimation import Stock
-from estimation.advice import reference_points
-from estimation.advice.age_projection import AgeProjection
+from estimation.advice.assumptions.settled import settle
 from estimation.advice.covariates.forecast import CovariateForecast
+from estimation.advice.points import reference_points
+from estimation.advice.projection.ages import AgeProjection
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.population.recruitment import CURVES
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 
 YEARS = range(2001, 2007)
 CURVE_VALUES = {
@@ -92,14 +93,16 @@ def case(request):
 def test_a_projection_from_the_year_before_gives_the_last_year(case):
     model, evaluation = case
     last_year = Advising.parse(dict.fromkeys(("weight_years", "selectivity_years", "f_years"), (YEARS[-1],) * 2))
-    before = AgeProjection.after(model, evaluation, last_year.model_copy(update={"f": "f_full"}), year=YEARS[-2])
+    before = AgeProjection.after(
+        model, evaluation, settle(model, last_year.model_copy(update={"f": "f_full"})), year=YEARS[-2]
+    )
     outcome, _ = before.fished(evaluation.derived["f_full"][-1])
     for name in ("ssb", "catch", "recruitment"):
         assert_allclose(outcome[name], evaluation.derived[name][-1], rtol=1e-6)
 
 
 def test_fishing_at_f_msy_ends_at_msy_and_no_other_f_gives_more(case):
-    projection = AgeProjection.after(*case, Advising())
+    projection = AgeProjection.after(*case, settle(case[0], Advising()))
     points = {name: value.detach() for name, value in reference_points.maximum_yield(projection).items()}
     assert projection.steady_catch(torch.linspace(0, 3, 301)).max() <= points["msy"] * (1 + 1e-9)
     for _ in range(250):
@@ -128,12 +131,13 @@ def test_at_a_covariates_reference_the_stock_is_as_if_it_had_always_stood_there(
             stock("beverton_holt", RESPONDING[name] | {"covariates.warming": {"table": WARMING, "fill": 0}})
         )
         evaluation = model.evaluate(model.declared.starts())
-        as_fitted = AgeProjection.after(model, evaluation, settings)
-        found = CovariateForecast(model, settings).at_reference(as_fitted, evaluation)
+        assumed = settle(model, settings)
+        as_fitted = AgeProjection.after(model, evaluation, assumed)
+        found = CovariateForecast(model, assumed).at_reference(as_fitted, evaluation, assumed)
         always = CatchAtAge(
             model.stock.replace({"covariates.warming": {"table": WARMING.assign(value=2.0), "fill": 2}})
         )
-        expected = AgeProjection.after(always, always.evaluate(always.declared.starts()), settings)
+        expected = AgeProjection.after(always, always.evaluate(always.declared.starts()), settle(always, settings))
     for array, values in expected.usual.arrays.items():
         assert_allclose(found.usual.arrays[array], values, rtol=1e-9)
     assert_allclose(found.recruitment["steepness"], expected.recruitment["steepness"])

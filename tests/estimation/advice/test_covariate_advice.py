@@ -8,7 +8,8 @@ import estimation
 import stocks
 from estimation.advice.forecast import Forecast
 from estimation.results.workings import parameters_of
-from estimation.stock.schema.advice import Advising, Step
+from estimation.stock.schema.advice.advising import Advising
+from estimation.stock.schema.advice.steps import Step
 from with_covariates import observations, stock
 
 M = "biology.natural_mortality"

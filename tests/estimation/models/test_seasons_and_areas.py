@@ -12,14 +12,15 @@ import estimation
 import plain_loop
 import stocks
 import validation
-from estimation.advice import reference_points
-from estimation.advice.age_projection import AgeProjection, Conditions
-from estimation.advice.schedule import averaged
+from estimation.advice.assumptions.settled import settle
+from estimation.advice.points import reference_points
+from estimation.advice.projection.ages import AgeProjection, Conditions
+from estimation.advice.projection.averages import averaged
 from estimation.diagnostics import residuals, self_test
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import suit_starts_to_data
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 from remedies import settings_in
 
 CASE = "Simulated, 2 areas, 2 sexes, 4 seasons"
@@ -157,7 +158,7 @@ def test_every_fish_is_accounted_for():
 
 def test_a_century_at_constant_f_reaches_the_equilibrium():
     model, evaluation = evaluated(plain_loop.stock({"recruitment.curve": "beverton_holt"}))
-    stock = AgeProjection.after(model, evaluation, of_year(2016))
+    stock = AgeProjection.after(model, evaluation, settle(model, of_year(2016)))
     f = evaluation.derived["f_full"][-1]
     per_recruit, _ = plain_loop.steady(1.0, plain_loop.TRAWL_F[-1], plain_loop.LINE_F[-1])
     assert_allclose(stock.per_recruit(f).numbers[:, :, 0], per_recruit["numbers"], rtol=1e-10)
@@ -186,7 +187,7 @@ def test_generation_time_follows_old_fish_between_areas_that_differ_in_m():
         "surveys.spring.area": "east",
     }
     model = CatchAtAge(stocks.stock(changes))
-    stock = AgeProjection.after(model, model.evaluate(model.declared.starts()), Advising())
+    stock = AgeProjection.after(model, model.evaluate(model.declared.starts()), settle(model, Advising()))
 
     mature_weight = stocks.TABLES["maturity"]["maturity"].to_numpy() * stocks.WEIGHTS
     numbers = np.array([1.0, 0.0])
@@ -221,9 +222,9 @@ def test_a_projection_at_the_fits_own_f_and_recruits_repeats_the_fit(make, f):
     evaluation = model.evaluate(disturbed_starts(model))
     derived = evaluation.derived
     years = model.declared.years
-    stock = AgeProjection.after(model, evaluation, of_year(years[0], f), years[0])
+    stock = AgeProjection.after(model, evaluation, settle(model, of_year(years[0], f)), years[0])
     for row, year in list(enumerate(years))[1:]:
-        schedule = averaged(model, evaluation, of_year(year, f)).schedule
+        schedule = averaged(model, evaluation, settle(model, of_year(year, f))).schedule
         rate = derived[f][row]
         parents = derived["ssb"][row - model.abundance.recruitment.lag]
         stock = replace(stock, usual=schedule)
@@ -300,7 +301,7 @@ def test_advice_takes_the_seasons_shares_of_f_from_open_years(n_closed, open_yea
     catch = stock.settings.fleets["trawl"].catch.table.copy()
     catch.loc[catch["year"] > 2016 - n_closed, "catch"] = 0.0
     model, evaluation = evaluated(stock.replace({"fleets.trawl.catch.table": catch}), with_f=False)
-    north = averaged(model, evaluation, Advising(f_years=(2001, 2016))).schedule.f_dead[0, 0, 0, :, -1]
+    north = averaged(model, evaluation, settle(model, Advising(f_years=(2001, 2016)))).schedule.f_dead[0, 0, 0, :, -1]
     shares = plain_loop.TRAWL_F / plain_loop.TRAWL_F.sum(axis=1, keepdims=True)
     assert_allclose(north / north.sum(), shares[open_years].mean(axis=0), rtol=1e-8)
 

@@ -12,14 +12,15 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from estimation import InputError
-from estimation.advice import reference_points
-from estimation.advice.age_projection import AgeProjection
+from estimation.advice.assumptions.settled import settle
+from estimation.advice.points import reference_points
+from estimation.advice.projection.ages import AgeProjection
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.limits import limits_reached
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.models.catch_at_age.starts import starting_values
 from estimation.population.recruitment import CURVES_OF_SSB, SPLINES
-from estimation.stock.schema.advice import Advising
+from estimation.stock.schema.advice.advising import Advising
 from tests.support.divided import plain_stock
 
 KNOTS = [200.0, 500.0, 900.0, 2500.0]
@@ -150,7 +151,7 @@ def test_guessed_starts_put_the_curve_through_the_starting_stock(name):
 def test_fishing_at_f_msy_ends_at_msy_and_no_other_f_gives_more(name):
     with workspace():
         model, evaluation = started({"curve": name, **PUBLISHED[name][0]}, {"initial.state": "unfished"})
-        projection = AgeProjection.after(model, evaluation, Advising())
+        projection = AgeProjection.after(model, evaluation, settle(model, Advising()))
         points = {key: value.detach() for key, value in reference_points.maximum_yield(projection).items()}
         assert projection.steady_catch(torch.linspace(0, 3, 301)).max() <= points["msy"] * (1 + 1e-9)
         outcome, _ = projection.steady(points["f_msy"]).fished(points["f_msy"])
@@ -162,7 +163,7 @@ def test_yield_peaks_just_short_of_a_depensatory_collapse():
     values = {"alpha": 3.0, "beta": 0.001, "depensation": 900.0, "depensation_slope": 0.02}
     with workspace():
         model, evaluation = started({"curve": "ricker_alpha_beta", **values}, {"initial.state": "unfished"})
-        projection = AgeProjection.after(model, evaluation, Advising())
+        projection = AgeProjection.after(model, evaluation, settle(model, Advising()))
         msy = reference_points.maximum_yield(projection)["msy"].detach()
         assert_allclose(msy, projection.steady_catch(torch.linspace(0, 10, 5001)).max(), rtol=1e-4)
 
@@ -170,7 +171,7 @@ def test_yield_peaks_just_short_of_a_depensatory_collapse():
 def test_a_curve_without_an_unfished_stock_says_so_and_has_no_msy():
     with workspace():
         model, evaluation = started({"curve": "power_law", "exponent": 1.2}, {"initial.state": "free"})
-        assert reference_points.maximum_yield(AgeProjection.after(model, evaluation, Advising())) == {}
+        assert reference_points.maximum_yield(AgeProjection.after(model, evaluation, settle(model, Advising()))) == {}
         assert any("grow without limit" in finding.message for finding in limits_reached(model, evaluation))
 
 
@@ -186,7 +187,7 @@ def test_a_projection_takes_its_recruits_from_the_years_since_the_last_break():
         model = CatchAtAge(plain_stock({"recruitment.mean": {"periods": [{"years": [2002, 2003]}]}}))
         starts = model.declared.starts()
         starts["recruitment.log_numbers"][-3:] = torch.tensor([100.0, 2.0, 4.0]).log()
-        projection = AgeProjection.after(model, model.evaluate(starts), Advising())
+        projection = AgeProjection.after(model, model.evaluate(starts), settle(model, Advising()))
     assert_allclose(projection.recruitment["recruits"], 3)
 
 

@@ -1,22 +1,18 @@
 """Reference points and the stock's status, as differentiable functions of a fit's parameters."""
 
 from functools import partial
-from typing import Any
 
-import numpy as np
-import scipy  # its interpolate is slow to load, and so loads on first use
 import torch
 from torch import Tensor
 
-from estimation.advice import roots
-from estimation.advice.age_projection import AgeProjection, Conditions
-from estimation.advice.biomass_projection import BiomassProjection
+from estimation.advice.points import roots
+from estimation.advice.projection.ages import AgeProjection
+from estimation.advice.projection.biomass import BiomassProjection
+from estimation.advice.rules import rule_f
 from estimation.engine import Tensors
 from estimation.population.axes import AGE
 from estimation.population.equilibrium import years_beyond_oldest_age
-from estimation.stock.schema.advice import Advising, Rule
-
-SIMULATED_YEARS = 200
+from estimation.stock.schema.advice.advising import Advising
 
 
 def f_at_spr(stock: AgeProjection, percent: float) -> Tensor | None:
@@ -82,30 +78,6 @@ def _replacement_at(stock: AgeProjection, ssb: Tensor) -> Tensor:
     return ssb / stock.expected_recruits(ssb) * values["recruits"] / values["unfished"]
 
 
-def long_run(stock: AgeProjection, f: float, recruitment: Tensor) -> dict[str, np.ndarray]:
-    """Each run's median SSB and catch over its later half. `recruitment` has log deviations [year, run]."""
-    rate = torch.tensor(f)
-    stock = stock.steady(rate)
-    outcomes = []
-    for deviations in recruitment:
-        outcome, stock = stock.under(Conditions(deviations)).fished(rate)
-        outcomes.append(outcome)
-    later = outcomes[len(outcomes) // 2 :]
-    return {name: np.median(torch.stack([each[name] for each in later], 1), axis=1) for name in ("ssb", "catch")}
-
-
-def simulated_yield(stock: AgeProjection, f_msy: float, recruitment: Tensor) -> dict[str, float]:
-    """The F with the greatest median catch in the long run. Every F meets the same recruitment."""
-    rates = f_msy * np.geomspace(0.4, 1.6, 9)
-    catches = scipy.interpolate.CubicSpline(rates, [np.median(long_run(stock, f, recruitment)["catch"]) for f in rates])
-    fine = np.linspace(rates[0], rates[-1], 2000)
-    best = float(fine[catches(fine).argmax()])
-    if not rates[0] < best < rates[-1]:
-        return {}
-    outcome = long_run(stock, best, recruitment)
-    return {"f_msy": best, "b_msy": float(np.median(outcome["ssb"])), "msy": float(np.median(outcome["catch"]))}
-
-
 def targets(stock: AgeProjection | BiomassProjection, points: Tensors, settings: Advising) -> tuple[str, Tensors]:
     """What the targets rest on, and the targets: the first that exists of simulated MSY, MSY and the proxy."""
     if settings.target != "proxy":
@@ -121,12 +93,6 @@ def targets(stock: AgeProjection | BiomassProjection, points: Tensors, settings:
 
 def _targets(f: Tensor, biomass: Tensor, catch: Tensor) -> Tensors:
     return {"f_target": f, "b_target": biomass, "yield_target": catch}
-
-
-def rule_f(rule: Rule, biomass: Tensor, points: Any) -> Tensor:
-    """The hockey stick: F rises in a line from 0 at the cutoff to its full value at the trigger."""
-    share = (biomass / points["b_target"] - rule.cutoff) / (rule.trigger - rule.cutoff)
-    return rule.f * points["f_target"] * share.clamp(0, 1)
 
 
 def status(

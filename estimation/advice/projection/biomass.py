@@ -6,7 +6,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from estimation.advice.age_projection import Conditions
+from estimation.advice.assumptions.settled import Assumptions
+from estimation.advice.projection.ages import Conditions
 from estimation.engine import Tensors
 from estimation.models.production.model import SurplusProduction
 from estimation.parameters.evaluation import Evaluation
@@ -21,9 +22,11 @@ class BiomassProjection:
     conditions: Conditions
 
     @classmethod
-    def after(cls, model: SurplusProduction, evaluation: Evaluation) -> Self:
+    def after(cls, model: SurplusProduction, evaluation: Evaluation, assumptions: Assumptions) -> Self:
         curve = model.curve(evaluation.parameters)
-        return cls(vars(curve) | {"biomass": evaluation.derived["biomass"][-1]}, Conditions(torch.zeros(())))
+        timeline = assumptions.timeline
+        biomass = evaluation.derived["biomass"][timeline.projected[0] - timeline.fitted[0]]
+        return cls(vars(curve) | {"biomass": biomass}, Conditions(torch.zeros(())))
 
     @property
     def curve(self) -> Production:
@@ -34,6 +37,10 @@ class BiomassProjection:
 
     def steady_catch(self, f: Tensor) -> Tensor:
         return f * self.steady_biomass(f)
+
+    @property
+    def beyond_fit(self) -> Self:
+        return self
 
     def under(self, conditions: Conditions) -> Self:
         return replace(self, conditions=conditions)

@@ -8,11 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.advice.age_projection import AgeProjection, Conditions
-from estimation.advice.biomass_projection import BiomassProjection
-from estimation.advice.reference_points import rule_f
+from estimation.advice.projection.ages import AgeProjection, Conditions
+from estimation.advice.projection.biomass import BiomassProjection
+from estimation.advice.rules import rule_f
 from estimation.engine import Tensors
-from estimation.stock.schema.advice import Advising, Plan, Step
+from estimation.stock.schema.advice.advising import Advising
+from estimation.stock.schema.advice.steps import Plan, Step
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class Projector:
     b_target: Tensor
     buffer: float
     settings: Advising
+    interim: Sequence[Step] = ()
+
+    @property
+    def advice_year(self) -> int:
+        """The first after the interim."""
+        if not self.interim:
+            return self.years[0]
+        return (self.interim[-1].until or 0) + 1
 
     @torch.inference_mode()
     def run(self, steps: Sequence[Step], until: int | None = None) -> Tensors:
@@ -61,7 +70,7 @@ class Projector:
             cap = self.points[plan.max_f]
         else:
             cap = plan.max_f or self.settings.max_f
-        first_year = self.settings.first_year(self.years[0] - 1)
+        first_year = self.advice_year
         if plan.before:
             first_year = (plan.before[-1].until or 0) + 1
         own_years = slice(self.years.index(first_year), -1)
@@ -97,7 +106,7 @@ class Projector:
 
     def _yearly(self, steps: Sequence[Step]) -> Iterator[Step]:
         year = self.years[0]
-        for step in chain(self.settings.interim, steps):
+        for step in chain(self.interim, steps):
             last = self.years[-1] if step.until is None else step.until
             yield from repeat(step, last + 1 - year)
             year = last + 1

@@ -10,14 +10,14 @@ from numpy.random import Generator
 from scipy.special import expit, logit
 from torch import Tensor
 
-from estimation.advice.schedule import averaged, rows
+from estimation.advice.assumptions.settled import Assumptions
+from estimation.advice.projection.averages import averaged
 from estimation.distributions.multivariate import normal_draws
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.models.joint_estimates import JointEstimates
 from estimation.population.axes import SEASON, YEAR, by_sex, part
 from estimation.stock.groups import Groups
-from estimation.stock.schema.advice import Advising
 from estimation.stock.schema.inputs import Part, is_joint
 from estimation.stock.tables.known import rows_in_years
 from estimation.stock.tables.occasions import Whereabouts
@@ -30,16 +30,22 @@ class BiologyForecasts:
     """
 
     def __init__(
-        self, model: CatchAtAge, settings: Advising, random: Generator, years: int, joint: Sequence[JointEstimates] = ()
+        self,
+        model: CatchAtAge,
+        assumptions: Assumptions,
+        random: Generator,
+        years: int,
+        joint: Sequence[JointEstimates] = (),
     ) -> None:
         self._model = model
         self._aligned = model.stock.data
         self._biology = model.stock.settings.biology
-        self._settings = settings
+        self._settings = assumptions.settings
+        self._assumptions = assumptions
         self._random = random
         self._years = years
         self._joint = {each.source: each for each in joint}
-        self._averaged = self._aligned.years[rows(settings.weight_years, self._aligned.years)]
+        self._averaged = assumptions.biology_years
         self._drawn: dict[tuple[int, str | None, bool], Tensor] = {}
 
     def factors(self, evaluation: AgeEvaluation) -> Tensors:
@@ -63,7 +69,7 @@ class BiologyForecasts:
         return weight * maturity
 
     def _of_catches(self, evaluation: AgeEvaluation) -> Tensors:
-        schedule, yields = averaged(self._model, evaluation, self._settings)
+        schedule, yields = averaged(self._model, evaluation, self._assumptions)
         factors = {}
         for kind in ("landed", "discarded"):
             of_fleets = {
@@ -81,7 +87,7 @@ class BiologyForecasts:
         ratios = self._of_each_sex("natural_mortality")
         if ratios is None:
             return None
-        years = rows(self._settings.weight_years, self._aligned.years)
+        years = self._assumptions.rows(self._averaged)
         own = self._model.biology.life_history(evaluation).m[..., years, :, :].mean(YEAR, keepdim=True)
         whole = evaluation.life.m[..., years, :, :].mean(YEAR, keepdim=True)
         return 1 + (ratios - 1) * own / whole

@@ -7,7 +7,10 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from estimation.advice.schedule import Schedule, averaged, rows
+from estimation.advice.assumptions.settled import Assumptions
+from estimation.advice.projection.averages import averaged
+from estimation.advice.projection.fitted_years import FittedYear, fitted_year
+from estimation.advice.projection.schedule import Schedule
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.population.axes import NO_FISH, YEAR, by_run, older_after_younger, part, whole_stock
@@ -15,7 +18,6 @@ from estimation.population.dynamics import grow_older, through_year
 from estimation.population.equilibrium import equilibrium_recruits, log_survivorship, per_recruit
 from estimation.population.recruitment import Curve
 from estimation.population.state import State
-from estimation.stock.schema.advice import Advising
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class AgeProjection:
         log_older: The fish that are older than this year's recruits.
         parents: With a curve, the SSB of each past year whose recruits are still to come.
         year_classes: If some recruits settle late, the size of the year class of each older age.
+        fitted_years: Those that are still ahead. In them, the fit takes the place of chance.
     """
 
     usual: Schedule
@@ -61,16 +64,22 @@ class AgeProjection:
     year_classes: Tensor | None
     with_discards: bool
     conditions: Conditions
+    fitted_years: tuple[FittedYear, ...] = ()
 
     @classmethod
-    def after(cls, model: CatchAtAge, evaluation: AgeEvaluation, settings: Advising, year: int | None = None) -> Self:
-        """At the end of one of a fit's years, by default its last."""
-        years = model.declared.years
-        last = years.index(years[-1] if year is None else year)
+    def after(
+        cls, model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions, year: int | None = None
+    ) -> Self:
+        """At the end of one of a fit's years, by default the one before the projected ones."""
+        timeline = assumptions.timeline
+        last = timeline.fitted.index(timeline.projected[0] - 1 if year is None else year)
+        fished_again = timeline.fished_again if year is None else ()
         fitted = model.abundance.recruitment
         parents = None
         if fitted.curve is None:
-            recruitment = {"recruits": evaluation.derived["recruitment"][recruitment_rows(model, settings)].mean()}
+            assert assumptions.recruitment is not None
+            chosen = assumptions.rows(assumptions.recruitment.years)
+            recruitment = {"recruits": evaluation.derived["recruitment"][chosen].mean()}
         else:
             recruitment = fitted.at_end(evaluation, evaluation.life)
             recruitment["recruits"] = recruitment["recruits"] * _mean_of_cycle(model, evaluation)
@@ -81,20 +90,23 @@ class AgeProjection:
             year_classes = part(evaluation.sources.year_classes, YEAR, last)[..., :-1]
         log_survivors = part(evaluation.state.log_survivors, YEAR, last)
         return cls(
-            usual=averaged(model, evaluation, settings).schedule,
+            usual=averaged(model, evaluation, assumptions).schedule,
             curve=fitted.curve,
             recruitment=recruitment,
             log_older=grow_older(log_survivors, plus_group=evaluation.life.plus_group),
             parents=parents,
             year_classes=year_classes,
-            with_discards=settings.discards_as_yield is True,
+            with_discards=assumptions.counts_discards,
             conditions=Conditions(torch.zeros(())),
+            fitted_years=tuple(fitted_year(model, evaluation, assumptions, each) for each in fished_again),
         )
 
     @property
     def values(self) -> Tensors:
         """Every array that is uncertain, by name. None is negative, so that its errors can be lognormal."""
         fish = {"older": torch.exp(self.log_older), "parents": self.parents, "year_classes": self.year_classes}
+        for number, year in enumerate(self.fitted_years):
+            fish |= {f"fitted.{number}.{name}": each for name, each in year._asdict().items()}
         return self.usual.arrays | self.recruitment | {name: each for name, each in fish.items() if each is not None}
 
     def drawn(self, values: Tensors) -> Self:
@@ -110,7 +122,16 @@ class AgeProjection:
             log_older=torch.log(values["older"] + NO_FISH),
             parents=values.get("parents"),
             year_classes=values.get("year_classes"),
+            fitted_years=tuple(
+                FittedYear(*(values[f"fitted.{number}.{name}"] for name in FittedYear._fields))
+                for number in range(len(self.fitted_years))
+            ),
         )
+
+    @property
+    def beyond_fit(self) -> Self:
+        """With no fitted year ahead, as its equilibria need."""
+        return replace(self, fitted_years=()) if self.fitted_years else self
 
     def under(self, conditions: Conditions) -> Self:
         return replace(self, conditions=conditions)
@@ -118,6 +139,8 @@ class AgeProjection:
     @cached_property
     def schedule(self) -> Schedule:
         """Under this year's conditions."""
+        if self.fitted_years:
+            return self.usual.with_arrays(self.fitted_years[0].biology)
         factors = self.conditions.factors
         if not factors:
             return self.usual
@@ -195,7 +218,8 @@ class AgeProjection:
         parents = self.parents
         if parents is not None and parents.shape[-1]:
             parents = torch.cat([parents[..., 1:].expand(*ssb.shape, -1), ssb[..., None]], -1)
-        return outcome, replace(self, log_older=log_older, parents=parents, year_classes=year_classes)
+        later = replace(self, log_older=log_older, parents=parents, year_classes=year_classes)
+        return outcome, replace(later, fitted_years=self.fitted_years[1:]) if self.fitted_years else later
 
     @property
     def _curve_values(self) -> Tensors:
@@ -218,7 +242,7 @@ class AgeProjection:
 
     def _start(self, f: Tensor) -> YearStart:
         """F matters only where this year's spawners give this year's recruits."""
-        if self.parents is None or self.parents.shape[-1]:
+        if self.fitted_years or self.parents is None or self.parents.shape[-1]:
             return self._known_start
         start = self._with_recruits(torch.zeros(()))
         recruits_spawn = self.schedule.mature_weight[..., 0].any()
@@ -233,12 +257,16 @@ class AgeProjection:
 
     @cached_property
     def _known_start(self) -> YearStart:
+        if self.fitted_years:
+            return self._with_recruits(self.fitted_years[0].recruits)
         if self.parents is None:
             return self._with_recruits(self._recruiting["recruits"] * torch.exp(self.conditions.recruitment))
         return self._from_parents(self.parents[..., 0])
 
     @cached_property
     def _log_older(self) -> Tensor:
+        if self.fitted_years:
+            return self.log_older + torch.log(self.fitted_years[0].survival)
         if self.conditions.survival is None:
             return self.log_older
         return self.log_older + self.conditions.survival
@@ -263,16 +291,3 @@ def _mean_of_cycle(model: CatchAtAge, evaluation: AgeEvaluation) -> Tensor | flo
         return 1.0
     factors = torch.stack([evaluation.parameters[f"recruitment.cycle.{year}"] for year in range(n_years)])
     return factors.log().mean().exp()
-
-
-def recruitment_rows(model: CatchAtAge, settings: Advising) -> slice:
-    """By default, the years that have a deviation. Without a curve, only those since the last break in the mean."""
-    years = model.declared.years
-    own = model.stock.settings.recruitment
-    chosen = rows(settings.recruitment_years or own.deviations.years, years, len(years))
-    if settings.recruitment_years or own.curve != "mean":
-        return chosen
-    breaks = [year for period in own.mean.periods for year in (period.years[0], period.years[1] + 1)]
-    first, stop, _ = chosen.indices(len(years))
-    since = max((years.index(year) for year in breaks if year in years[first:stop]), default=first)
-    return slice(since, stop)

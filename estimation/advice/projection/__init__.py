@@ -1,0 +1,1 @@
+"""The stock in the years to come."""

@@ -1,0 +1,114 @@
+"""The settings of reference points, projections and rebuilding plans."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from estimation.errors import suggest
+from estimation.settings import Key, NonNegative, Positive, SettingError, under
+from estimation.stock.schema.advice.averaging import Averaging
+from estimation.stock.schema.advice.covariates import CovariateAdvice
+from estimation.stock.schema.advice.rules import Rule
+from estimation.stock.schema.advice.steps import Plan, Step, Steps
+
+Percent = Annotated[float, Field(gt=0, lt=100)]
+Uncertainty = Literal["parameters", "recruitment", "processes", "weights"]
+
+_NEED_AGES = (
+    *Averaging.model_fields,
+    "benchmarks",
+    *("f", "discards_as_yield", "spr", "proxy", "target", "recruitment", "recruitment_sd", "truncate"),
+)
+_MOST_REFITS = 200
+
+
+class Advising(Averaging):
+    framework: Literal["us", "ices"] = "us"
+    f: Literal["fbar", "f_apical", "f_full"] = "fbar"
+    discards_as_yield: bool | Literal["per_recruit"] = False
+    spr: tuple[Percent, ...] = (30.0, 40.0)
+    target: Literal["msy", "simulated_msy", "proxy"] = "msy"
+    proxy: Percent = 40.0
+    msst: Annotated[float, Field(gt=0, le=1)] = 0.5
+    rule: Rule = Rule()
+    benchmarks: Averaging | None = None
+    covariates: dict[str, CovariateAdvice] = {}  # noqa: RUF012 - pydantic copies a default
+
+    year: int | None = None
+    until: int | None = None
+    runs: int = Field(default=1000, ge=1, le=20_000)
+    seed: int = Field(default=0, ge=0)
+    max_f: Positive = 5.0
+    uncertainty: tuple[Uncertainty, ...] = ("parameters", "recruitment", "processes", "weights")
+    recruitment: Literal["curve", "resampled"] = "curve"
+    recruitment_sd: NonNegative | None = None
+    truncate: Positive | None = None
+    interim: Steps = ()
+    scenarios: dict[str, Steps] = {}  # noqa: RUF012 - pydantic copies a default
+    rebuilding: dict[str, Plan] = {}  # noqa: RUF012
+    sensitivity: dict[str, list[Any]] = {}  # noqa: RUF012
+
+    @property
+    def percentages(self) -> dict[str, float]:
+        """Each SPR that is reported, by the name of its F."""
+        return {f"f_spr_{percent:g}": percent for percent in sorted({*self.spr, self.proxy})}
+
+    @property
+    def steps(self) -> dict[Key, tuple[Step, ...]]:
+        """Every list of steps, by its path."""
+        every: dict[Key, tuple[Step, ...]] = {("interim",): self.interim}
+        every |= {("scenarios", name): steps for name, steps in self.scenarios.items()}
+        return every | {("rebuilding", name, "before"): plan.before for name, plan in self.rebuilding.items()}
+
+    def for_benchmarks(self) -> Self:
+        """With the keys of `benchmarks` in place of their namesakes."""
+        own = {key: value for key, value in self.benchmarks or () if value is not None}
+        if own.keys() & {"f_years", "fleet_shares"}:
+            own = {"f_years": None, "fleet_shares": None} | own
+        return self.model_copy(update=own | {"benchmarks": None})
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("recruitment_sd", "truncate"):
+            self.refuse(key, self.recruitment == "resampled", "recruitment is resampled")
+        for name in self.scenarios.keys() & self.rebuilding.keys():
+            raise SettingError(("rebuilding", name), "a scenario has this name too. Rename one.")
+        refits = 1
+        for path, values in self.sensitivity.items():
+            if not 0 < (refits := refits * len(values)) <= _MOST_REFITS:
+                raise SettingError(("sensitivity", path), f"a grid needs from 1 to {_MOST_REFITS} cells.")
+        return self
+
+    def check(self, stock: Any) -> None:
+        """Against the settings of the stock that is advised on."""
+        self.check_against(stock)
+        if self.benchmarks is not None:
+            with under("benchmarks"):
+                self.benchmarks.check_against(stock)
+        for name, setting in self.covariates.items():
+            if name not in stock.covariates:
+                raise SettingError(
+                    ("covariates", name), f"there is no such covariate. {suggest(name, stock.covariates)}"
+                )
+            with under("covariates", name):
+                setting.check(stock.covariates[name])
+        rates, amounts = self._check_model(stock)
+        for owner, steps in self.steps.items():
+            for number, step in enumerate(steps):
+                known = amounts if step.f is None else rates
+                if step.of is not None and step.of not in known:
+                    raise SettingError(
+                        (*owner, number, "of"), f'there is no "{step.of}" here. {suggest(step.of, known)}'
+                    )
+
+    def _check_model(self, stock: Any) -> tuple[list[str], list[str]]:
+        """Returns the Fs, and the catches, of which a step can take a multiple."""
+        rates, amounts = ["f_last", "f_target"], ["catch_last", "yield_target"]
+        if not hasattr(stock, "fleets"):
+            for key in _NEED_AGES:
+                self.refuse(key, True, "a production model has no ages")
+            return [*rates, "f_msy"], [*amounts, "msy"]
+        has_curve = stock.recruitment.curve != "mean"
+        if self.target == "simulated_msy" and (not has_curve or stock.recruitment.deviations.process == "random_walk"):
+            raise SettingError(("target",), 'this needs a stock-recruit curve with no random walk. Use "proxy".')
+        return [*rates, *self.percentages, "f_max", "f_0.1", *["f_msy"] * has_curve], [*amounts, *["msy"] * has_curve]
