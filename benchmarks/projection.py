@@ -7,9 +7,11 @@ from benchmarks.cases import Work
 from estimation.advice.projection.ages import AgeProjection, Conditions
 from estimation.advice.projection.projector import Projector
 from estimation.advice.projection.schedule import LifeCycle, Schedule
+from estimation.advice.rules import ControlRule
 from estimation.engine.workspace import workspace
 from estimation.population.recruitment import CURVES
 from estimation.stock.schema.advice.advising import Advising
+from estimation.stock.schema.advice.rules import Rule
 from estimation.stock.schema.advice.steps import Step
 
 RUNS, YEARS, AGES, M, F, STEEPNESS = 1000, 200, np.arange(12), 0.2, 0.3, 0.7
@@ -44,7 +46,9 @@ def batched() -> Work:
         with_discards=False,
         conditions=conditions[0],
     )
-    projector = Projector(stock, range(YEARS), conditions, {"f_last": F}, torch.ones(()), 1.0, Advising(runs=RUNS))
+    projector = Projector(
+        stock, range(YEARS), conditions, {"f_last": F}, torch.ones(()), ControlRule(Rule(), {}, 0), Advising(runs=RUNS)
+    )
 
     def work() -> float:
         with workspace():

@@ -33,6 +33,7 @@ TOPICS = (
     "seasons-and-areas",
     "selectivity",
     "tags",
+    "us-advice",
     "values",
 )
 SELF_CONTAINED = [f"{topic}.md" for topic in TOPICS if f"{topic}.md" in PAGES]

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from estimation.advice.projection.biology import BiologyForecasts
 from estimation.advice.projection.biomass import BiomassProjection
 from estimation.advice.projection.processes import processes
 from estimation.advice.projection.projector import Projector
+from estimation.advice.rules import ControlRule
 from estimation.diagnostics.sampling.posterior import Posterior, parameter_draws
 from estimation.engine import Tensors
 from estimation.models.stock_fit import StockFit, with_limits
@@ -55,14 +55,16 @@ class Forecast(AdviceModel):
         self._joint = joint_estimates_of(fit)
         self.estimates = solution_of(fit).estimate_each(lambda named: self.quantities(model.evaluate(named)))
         self.points = {name: float(each.value) for name, each in self.estimates.items() if each.value.shape == ()}
-        self.buffer = self._buffer()
+        self.rule = self._rule()
 
     def table(self) -> pd.DataFrame:
         rows = [
             pd.DataFrame({"quantity": name} | with_limits(self.estimates[name], positive=True)) for name in self.points
         ]
         table = pd.concat(rows, ignore_index=True)
-        table.loc[table["quantity"] == "abc", ["estimate", "se", "lower", "upper"]] *= self.buffer
+        table.loc[table["quantity"] == "abc", ["estimate", "se", "lower", "upper"]] *= self.rule.catch_buffer(
+            self.timeline.next_year
+        )
         return table
 
     def series(self) -> pd.DataFrame:
@@ -93,7 +95,7 @@ class Forecast(AdviceModel):
             conditions=as_fitted + conditions,
             points=self.points,
             b_target=runs.b_target,
-            buffer=self.buffer,
+            rule=self.rule,
             settings=self.settings,
             interim=timeline.interim,
         )
@@ -194,10 +196,7 @@ class Forecast(AdviceModel):
         scores = torch.from_numpy(self.random("processes").standard_normal((years, self.settings.runs)))
         return [Conditions(torch.zeros(()), sd * each) for each in scores]
 
-    def _buffer(self) -> float:
-        """With P*, the ABC is that quantile of a lognormal OFL."""
-        rule = self.settings.rule
-        if rule.p_star is None or "ofl" not in self.points:
-            return rule.buffer
-        sigma = rule.sigma or float(self.estimates["ofl"].se) / self.points["ofl"]
-        return float(np.exp(NormalDist().inv_cdf(rule.p_star) * sigma))
+    def _rule(self) -> ControlRule:
+        ofl = self.estimates.get("ofl")
+        ofl_cv = np.nan if ofl is None else float(ofl.se / ofl.value)
+        return ControlRule(self.settings.rule, self.points, self.timeline.last_catch + 1, ofl_cv)

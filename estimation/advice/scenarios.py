@@ -60,11 +60,15 @@ class Scenarios:
     def _can_run(self, name: str, steps: Sequence[Step], *, needs_target: bool = False) -> bool:
         steps = [*self._forecast.timeline.interim, *steps]
         needed: set[str] = {step.of for step in steps if step.of}
-        if needs_target or any(step.rule for step in steps):
+        if needs_target:
             needed.add("b_target")
+        if any(step.rule for step in steps):
+            needed.update(self._forecast.settings.rule.points.values())
         if missing := sorted(needed - self._forecast.points.keys()):
             self.warnings.append(f'"{name}" is not projected, because {missing[0]} does not exist.')
-        elif np.isnan(self._forecast.buffer) and any(step.rule for step in steps):
+        elif np.isnan(self._forecast.rule.buffer(self._forecast.timeline.advice_year)) and any(
+            step.rule for step in steps
+        ):
             self.warnings.append(f'"{name}" is not projected, because the OFL has no standard error. Give rule.sigma.')
             return False
         return not missing

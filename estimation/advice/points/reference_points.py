@@ -8,7 +8,7 @@ from torch import Tensor
 from estimation.advice.points import roots
 from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.projection.biomass import BiomassProjection
-from estimation.advice.rules import rule_f
+from estimation.advice.rules import ControlRule
 from estimation.engine import Tensors
 from estimation.population.axes import AGE
 from estimation.population.equilibrium import years_beyond_oldest_age
@@ -105,14 +105,19 @@ def status(
     if "b_target" not in points:
         return found
     msst = settings.msst * points["b_target"]
-    f_rule = rule_f(settings.rule, following, points)
-    return found | {
+    found |= {
         "msst": msst,
         "f_over_f_target": points["f_last"] / points["f_target"],
         "b_over_b_target": last_biomass / points["b_target"],
         "b_over_msst": last_biomass / msst,
         "b_next_over_b_target": following / points["b_target"],
-        "ofl": stock.catch(points["f_target"]),
+    }
+    if not points.keys() >= set(settings.rule.points.values()):
+        return found
+    rule = ControlRule(settings.rule, points, 0)
+    f_rule = rule.f(stock, 0, points["f_last"])
+    return found | {
+        "ofl": stock.catch(rule.ofl_f(stock, points["f_last"])),
         "f_rule": f_rule,
         "abc": stock.catch(f_rule),
     }

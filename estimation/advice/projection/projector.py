@@ -10,7 +10,7 @@ from torch import Tensor
 
 from estimation.advice.projection.ages import AgeProjection, Conditions
 from estimation.advice.projection.biomass import BiomassProjection
-from estimation.advice.rules import rule_f
+from estimation.advice.rules import ControlRule
 from estimation.engine import Tensors
 from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.advice.steps import Plan, Step
@@ -23,7 +23,6 @@ class Projector:
     Attributes:
         points: The reference points' estimates, by which the stock is managed.
         b_target: The target biomass that is true in each run, by which it is judged.
-        buffer: The share of the rule's catch that is taken.
     """
 
     stock: AgeProjection | BiomassProjection
@@ -31,7 +30,7 @@ class Projector:
     conditions: Sequence[Conditions]
     points: Mapping[str, float]
     b_target: Tensor
-    buffer: float
+    rule: ControlRule
     settings: Advising
     interim: Sequence[Step] = ()
 
@@ -52,7 +51,7 @@ class Projector:
         outcomes: Tensors = {}
         for row in range(n_years):
             stock = stock.under(self.conditions[row])
-            f, capped = self._fishing(stock, next(yearly_steps), f)
+            f, capped = self._fishing(stock, next(yearly_steps), self.years[row], f)
             outcome, stock = stock.fished(f)
             for name, values in (outcome | {"f": f, "capped": capped}).items():
                 if name not in outcomes:
@@ -111,17 +110,19 @@ class Projector:
             yield from repeat(step, last + 1 - year)
             year = last + 1
 
-    def _fishing(self, stock: AgeProjection | BiomassProjection, step: Step, last: Tensor) -> tuple[Tensor, Tensor]:
+    def _fishing(
+        self, stock: AgeProjection | BiomassProjection, step: Step, year: int, last: Tensor
+    ) -> tuple[Tensor, Tensor]:
         cap = step.max_f or self.settings.max_f
         unit = self.points[step.of] if step.of else 1.0
         if step.catch is not None:
             return f_for_catch(stock.catch, torch.tensor(step.catch * unit), cap)
         if step.f is None:
-            wanted = rule_f(self.settings.rule, stock.biomass(last), self.points)
+            wanted = self.rule.f(stock, year, last)
         else:
             wanted = torch.tensor(step.f * unit)
-        if step.rule and self.buffer < 1:
-            return f_for_catch(stock.catch, self.buffer * stock.catch(wanted), cap)
+        if step.rule and self.rule.catch_buffer(year) != 1:
+            return f_for_catch(stock.catch, self.rule.catch_buffer(year) * stock.catch(wanted), cap)
         return wanted.clamp(max=cap), wanted > cap
 
 

@@ -8,7 +8,7 @@ from estimation.errors import suggest
 from estimation.settings import Key, NonNegative, Positive, SettingError, under
 from estimation.stock.schema.advice.averaging import Averaging
 from estimation.stock.schema.advice.covariates import CovariateAdvice
-from estimation.stock.schema.advice.rules import Rule
+from estimation.stock.schema.advice.rules import Rule, with_targets_of_rule
 from estimation.stock.schema.advice.steps import Plan, Step, Steps
 
 Percent = Annotated[float, Field(gt=0, lt=100)]
@@ -51,7 +51,7 @@ class Advising(Averaging):
     @property
     def percentages(self) -> dict[str, float]:
         """Each SPR that is reported, by the name of its F."""
-        return {f"f_spr_{percent:g}": percent for percent in sorted({*self.spr, self.proxy})}
+        return {f"f_spr_{percent:g}": percent for percent in sorted({*self.spr, self.proxy, *self.rule.percentages})}
 
     @property
     def steps(self) -> dict[Key, tuple[Step, ...]]:
@@ -66,6 +66,11 @@ class Advising(Averaging):
         if own.keys() & {"f_years", "fleet_shares"}:
             own = {"f_years": None, "fleet_shares": None} | own
         return self.model_copy(update=own | {"benchmarks": None})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_targets_of_rule(cls, given: Any) -> Any:
+        return with_targets_of_rule(given)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -92,7 +97,11 @@ class Advising(Averaging):
                 )
             with under("covariates", name):
                 setting.check(stock.covariates[name])
+        with under("rule"):
+            self.rule.check_model(has_ages=hasattr(stock, "fleets"))
         rates, amounts = self._check_model(stock)
+        with under("rule"):
+            self.rule.check(rates, ["b_target", "b_unfished", "b_virgin", *["b_msy"] * ("f_msy" in rates)])
         for owner, steps in self.steps.items():
             for number, step in enumerate(steps):
                 known = amounts if step.f is None else rates
