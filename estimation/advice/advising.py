@@ -1,18 +1,17 @@
 """Work out the advice that follows from a fit."""
 
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from estimation.advice import charts
+from estimation.advice.assumptions import table as assumptions_table
 from estimation.advice.covariates import tables as covariate_tables
+from estimation.advice.doubts import doubts
 from estimation.advice.forecast import Forecast
-from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.scenarios import Scenarios
 from estimation.advice.sensitivity import refit_over_grid
 from estimation.diagnostics.sampling.posterior import Posterior
-from estimation.engine.checks import listed
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
@@ -64,10 +63,11 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
     with workspace():
         forecast = Forecast(fit, settings, posterior)
         scenarios, equilibrium = Scenarios(forecast), charts.equilibrium_table(forecast)
-        tables = {"reference_points": forecast.table(), "series": forecast.series()}
+        tables = {"assumptions": _assumptions(forecast)}
+        tables |= {"reference_points": forecast.table(), "series": forecast.series()}
         tables |= {name: getattr(scenarios, name) for name in ("catch_options", "projections", "risks", "rebuilding")}
         figures = [*charts.of_forecast(forecast, equilibrium), *charts.fans(scenarios.projections, forecast)]
-        warnings = [*_doubts(forecast), *scenarios.warnings, *covariate_tables.doubts(forecast)]
+        warnings = [*doubts(forecast, equilibrium), *scenarios.warnings, *covariate_tables.doubts(forecast)]
         references = tables["covariates"] = covariate_tables.reference_table(forecast)
         if forecast.covariates.followed:
             projected = tables["covariate_projections"] = covariate_tables.projection_table(forecast)
@@ -85,11 +85,17 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
     return Advice(fit, settings, tables | {"equilibrium": equilibrium}, figures, warnings, facts, work_out)
 
 
+def _assumptions(forecast: Forecast) -> pd.DataFrame:
+    rows = list(assumptions_table.rows_of(forecast.assumptions, forecast.model))
+    return assumptions_table.as_table(rows)
+
+
 def _facts(forecast: Forecast, points: dict[str, float]) -> dict[str, Any]:
     settings = forecast.settings
     return (
         {
             "year": forecast.years[-1],
+            "year_of_f": forecast.timeline.last_catch,
             "overfished": points["b_over_msst"] < 1 if "b_over_msst" in points else None,
             "overfishing": points["f_over_f_target"] > 1 if "f_over_f_target" in points else None,
             "basis": forecast.basis,
@@ -100,33 +106,3 @@ def _facts(forecast: Forecast, points: dict[str, float]) -> dict[str, Any]:
         | {"recruitment_sd": forecast.recruits and forecast.recruits.sd, "runs": settings.runs, "seed": settings.seed}
         | ({"parameter_draws": "posterior"} if forecast.posterior else {})
     )
-
-
-def _doubts(forecast: Forecast) -> Iterator[str]:
-    settings = forecast.settings
-    stock, points = forecast.stock, forecast.points
-    if settings.target != "proxy" and "msy" not in points:
-        why = (
-            "recruitment does not depend on spawners"
-            if stock.curve is None
-            else "equilibrium yield has no peak between Fs of 0 and 10"
-        )
-        yield f"MSY does not exist, because {why}. The proxy is the F at {settings.proxy:g}% SPR."
-    elif settings.target == "simulated_msy" and forecast.basis == "msy":
-        yield "The simulated yield has no peak near Fmsy, so the targets rest on deterministic MSY."
-    wanted = (*settings.percentages, "f_max", "f_0.1") if isinstance(stock, AgeProjection) else ()
-    if missing := [name for name in wanted if name not in points]:
-        yield f"No F up to 10 gives {', '.join(missing)}."
-    if forecast.basis == "none":
-        yield "The proxy gives no lasting stock, so there is no target and no status. Choose another."
-    if open_points := [name for name in points if forecast.estimates[name].undetermined]:
-        yield f"The data do not fix {listed(open_points)}: other values fit as well. See the assessment's warnings."
-    if forecast.posterior is not None and forecast.sampled is not None:
-        yield from (f"The projections rest on the posterior. {each}" for each in forecast.posterior.warnings)
-        if share := forecast.sampled.without_target:
-            yield f"In {share:.1%} of the runs the posterior draw has no target biomass, so the fit's stands in."
-    elif np.isnan(forecast.estimates["state"].se).any() and "parameters" in settings.uncertainty:
-        yield (
-            "Some of the stock's values have no standard error. Projections take them as known, "
-            "so their risks are too small."
-        )

@@ -21,6 +21,8 @@ class Advice(Analysis):
 
     Attributes
     ----------
+    assumptions
+        What all the rest takes for granted, and whether each was given or is a default.
     reference_points
         Those, the stock's status, and next year's catches, with standard errors and 95% limits.
     series
@@ -53,6 +55,7 @@ class Advice(Analysis):
         self.reference_points, self.series = self._table("reference_points"), self._table("series")
         self.projections, self.risks = self._table("projections"), self._table("risks")
         self.catch_options, self.rebuilding = self._table("catch_options"), self._table("rebuilding")
+        self.assumptions = self._table("assumptions")
         self.sensitivity = self._table("sensitivity")
 
     @property
@@ -62,7 +65,7 @@ class Advice(Analysis):
 
     @property
     def overfishing(self) -> bool | None:
-        """Whether the last year's F is above the target F. None if there is no target."""
+        """Whether F in the last year with a catch is above the target F. None if there is no target."""
         return self._facts["overfishing"]
 
     def summary(self) -> Summary:
@@ -73,7 +76,10 @@ class Advice(Analysis):
             return Summary(f"{head} the stock's status is unknown.", self.warnings, points)
         biomass = "overfished" if self.overfished else "not overfished"
         fishing = "overfishing" if self.overfishing else "no overfishing"
-        head += f" the stock is {biomass}, with {fishing}. The OFL and ABC are for {year + 1}."
+        if (year_of_f := self._facts.get("year_of_f", year)) != year:
+            fishing += f" in {year_of_f}, the last year with a catch"
+        year_of_ofl = self._facts.get("year_of_ofl_and_abc", year + 1)
+        head += f" the stock is {biomass}, with {fishing}. The OFL and ABC are for {year_of_ofl}."
         if "reference_points_at" in self._facts:
             head += f" The reference points are at {self._facts['reference_points_at']}."
         return Summary(head, self.warnings, points[points["quantity"].isin(HEADLINE)])

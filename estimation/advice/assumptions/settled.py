@@ -62,6 +62,13 @@ def settle(model: Any, settings: Advising) -> Assumptions:
     return replace(assumptions, benchmarks=benchmarks)
 
 
+def _counts_discards(settings: Advising) -> bool:
+    """ICES advises on the whole catch."""
+    if "discards_as_yield" in settings.model_fields_set:
+        return settings.discards_as_yield is True
+    return settings.framework == "ices"
+
+
 def _settled(stock: Any, settings: Advising, timeline: Timeline) -> Assumptions:
     def years(given: tuple[int, int] | None, changes: list[int]) -> range:
         return recent(timeline, changes) if given is None else each(given)
@@ -78,6 +85,6 @@ def _settled(stock: Any, settings: Advising, timeline: Timeline) -> Assumptions:
         f_years=years(settings.f_years, []),
         fleet_shares=settings.fleet_shares,
         measure_of_f=settings.f,
-        counts_discards=settings.discards_as_yield is True,
+        counts_discards=_counts_discards(settings),
         recruitment=RecruitmentAssumption.of(stock, settings, timeline) if has_ages else None,
     )

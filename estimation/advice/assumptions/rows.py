@@ -1,0 +1,17 @@
+"""One assumption in words."""
+
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """A line of assumptions.csv. `is_given` says that the user chose it."""
+
+    assumption: str
+    value: str
+    is_given: bool
+
+
+def in_words(years: range) -> str:
+    if len(years) == 1:
+        return str(years[0])
+    return f"{years[0]} to {years[-1]}"

@@ -1,0 +1,100 @@
+"""What a reader of the advice should be warned of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from estimation.advice.assumptions.rows import in_words
+from estimation.advice.forecast import Forecast
+from estimation.advice.projection.ages import AgeProjection
+from estimation.engine.checks import listed
+
+
+def doubts(forecast: Forecast, equilibrium: pd.DataFrame) -> Iterator[str]:
+    """`equilibrium` is the forecast's `equilibrium_table`."""
+    yield from _of_years_without_catch(forecast)
+    yield from _of_fleets_without_catch(forecast)
+    yield from _of_targets(forecast)
+    yield from _of_status(forecast, equilibrium)
+    yield from _of_errors(forecast)
+
+
+def _of_years_without_catch(forecast: Forecast) -> Iterator[str]:
+    timeline = forecast.timeline
+    if not timeline.without_catch or timeline.fished_again:
+        return
+    years = in_words(timeline.without_catch)
+    yield (
+        f"There is no catch in {years}, so the F of that time is an assumption, and the OFL and the projections rest "
+        f"on it. Overfishing is judged in {timeline.last_catch}. To set the fishing of {years}, give for example "
+        f'interim = {{ f = 1, of = "f_last", until = {timeline.fitted[-1]} }}, or a catch.'
+    )
+
+
+def _of_fleets_without_catch(forecast: Forecast) -> Iterator[str]:
+    """Those whose catch stops short of the others'."""
+    stock = forecast.model.stock.settings
+    if not hasattr(stock, "fleets"):
+        return
+    grouped = {name for group in stock.fleet_groups.values() for name in group.fleets}
+    year = forecast.timeline.last_catch
+    row = forecast.years.index(year)
+    for fleet in forecast.model.fleets:
+        seasons = fleet.seasons
+        is_unknown = (np.isnan(seasons.catch) & ~seasons.closed).any(axis=1) & np.isnan(seasons.yearly_total)
+        if is_unknown[row] and (seasons.catch > 0).any() and fleet.name not in grouped:
+            yield (
+                f"The catch of {fleet.name} in {year} is not known, so its F in that year is an assumption. "
+                "The last F, the last catch and the verdict on overfishing rest on it."
+            )
+
+
+def _of_status(forecast: Forecast, equilibrium: pd.DataFrame) -> Iterator[str]:
+    """One F can mean two pressures on the stock, if selectivity has changed. SPR measures the pressure itself."""
+    points = forecast.points
+    if "spr" not in equilibrium or "f_over_f_target" not in points:
+        return
+    year = forecast.timeline.last_catch
+    spr = forecast.estimates["spr"].value[forecast.years.index(year)]
+    target = np.interp(points["f_target"], equilibrium["f"], equilibrium["spr"])
+    ratio = points["f_over_f_target"]
+    if (ratio > 1) != (spr < target) and not np.isclose(spr, target, rtol=0.005):
+        yield (
+            f"F in {year} is {ratio:.2f} times its target, but that year's SPR of {spr:.1%} is "
+            f"{'below' if spr < target else 'above'} the target's {target:.1%}. Its selectivity, its fleets' shares or "
+            "its biology differ from those that the target assumes. See selectivity_years, f_years and weight_years."
+        )
+
+
+def _of_targets(forecast: Forecast) -> Iterator[str]:
+    settings = forecast.settings
+    stock, points = forecast.reference_stock, forecast.points
+    if settings.target != "proxy" and "msy" not in points:
+        why = (
+            "recruitment does not depend on spawners"
+            if stock.curve is None
+            else "equilibrium yield has no peak between Fs of 0 and 10"
+        )
+        yield f"MSY does not exist, because {why}. The proxy is the F at {settings.proxy:g}% SPR."
+    elif settings.target == "simulated_msy" and forecast.basis == "msy":
+        yield "The simulated yield has no peak near Fmsy, so the targets rest on deterministic MSY."
+    wanted = (*settings.percentages, "f_max", "f_0.1") if isinstance(stock, AgeProjection) else ()
+    if missing := [name for name in wanted if name not in points]:
+        yield f"No F up to 10 gives {', '.join(missing)}."
+    if forecast.basis == "none":
+        yield "The proxy gives no lasting stock, so there is no target and no status. Choose another."
+
+
+def _of_errors(forecast: Forecast) -> Iterator[str]:
+    if open_points := [name for name in forecast.points if forecast.estimates[name].undetermined]:
+        yield f"The data do not fix {listed(open_points)}: other values fit as well. See the assessment's warnings."
+    if forecast.posterior is not None and forecast.sampled is not None:
+        yield from (f"The projections rest on the posterior. {each}" for each in forecast.posterior.warnings)
+        if share := forecast.sampled.without_target:
+            yield f"In {share:.1%} of the runs the posterior draw has no target biomass, so the fit's stands in."
+    elif np.isnan(forecast.estimates["state"].se).any() and "parameters" in forecast.settings.uncertainty:
+        yield (
+            "Some of the stock's values have no standard error. Projections take them as known, "
+            "so their risks are too small."
+        )
