@@ -47,8 +47,8 @@ class Timeline:
             usual = max(last_catch + 2, fitted.stop)
         advice_year = usual if advice.year is None else advice.year
         if advice_year < undecided:
-            settled = "the interim settles" if advice.interim else "there is a catch"
-            raise SettingError(("year",), f"{settled} in {undecided - 1}. Give {undecided} or later.")
+            settled = "the interim settles" if advice.interim else "there is a catch in"
+            raise SettingError(("year",), f"{settled} {undecided - 1}. Give {undecided} or later.")
         interim = advice.interim
         if advice_year > undecided:
             interim += (Step(f=1, of="f_last", until=advice_year - 1),)
