@@ -29,6 +29,7 @@ class Draft:
         self.notes: list[str] = []
         #: Reasons to doubt that the stock is the model that its user ran.
         self.warnings: list[str] = []
+        self._offered: list[str] = []
         self._unsupported: list[str] = []
         self._names = set(RESERVED)
 
@@ -64,18 +65,25 @@ class Draft:
             return self.table(name, values)
         return array[0].tolist() if np.ptp(array) else float(array[0, 0])
 
+    def offer_advice(self, advice: Section, purpose: str, doubts: Iterable[str]) -> None:
+        """End the file with this advice as comments. A stock whose source asks for none then takes no time over it."""
+        self.notes.append(f"For {purpose} and a forecast, remove the # from the lines of [advice] at the end.")
+        self._offered = ["", *(_wrapped(doubt) for doubt in doubts)]
+        self._offered += [f"# {line}".rstrip() for line in toml_lines({"advice": advice})[1:]]
+
     def files(self) -> dict[str, str]:
-        notes = [
-            textwrap.fill(note, WIDTH, initial_indent="# - ", subsequent_indent="#   ")
-            for note in dict.fromkeys([*(f"Warning: {each}" for each in self.warnings), *self.notes])
-        ]
+        notes = map(_wrapped, dict.fromkeys([*(f"Warning: {each}" for each in self.warnings), *self.notes]))
         # A file's name may hold characters that a comment may not.
         head = [re.sub(r"[\0-\t\v-\x1f\x7f]", "?", line) for line in (f"# Converted from {self._origin}.", *notes, "")]
         tables = {
             name: table.to_csv(index=False, lineterminator="\n", float_format="%.15g")
             for name, table in self.tables.items()
         }
-        return {"stock.toml": "\n".join([*head, *toml_lines(self.settings), ""]), **tables}
+        return {"stock.toml": "\n".join([*head, *toml_lines(self.settings), *self._offered, ""]), **tables}
+
+
+def _wrapped(note: str) -> str:
+    return textwrap.fill(note, WIDTH, initial_indent="# - ", subsequent_indent="#   ")
 
 
 def weighted(weight: float) -> Section:
