@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from estimation.population.axes import AGE, SEASON, each_part, joined, older_after_younger, part
+from estimation.population.axes import AGE, AREA, SEASON, SEX, each_part, joined, older_after_younger, part, total
 from estimation.population.life_history import LifeHistory, settle
 from estimation.population.mortality import Mortality, survive
 from estimation.population.movement import move
@@ -48,6 +48,20 @@ def through_year(life: LifeHistory, log_start: Tensor, mortality: Mortality, set
     """The state of a stock that begins the year with these log numbers."""
     passage = through_seasons(log_start, mortality.z, life.movement, settling)
     return State(passage.log_numbers, passage.log_survivors, mortality, life)
+
+
+def z_minus_m(log_start: Tensor, m: Tensor, z: Tensor, movement: Tensor | None, ages: slice, *, pooled: bool) -> Tensor:
+    """F as the log of the fish that would have lived without fishing, over those that did.
+
+    The ages are `pooled`, or else each has its own F and they count alike.
+    """
+
+    def survivors(mortality: Tensor) -> Tensor:
+        passage = through_seasons(log_start, mortality, movement, None)
+        at_age = total(torch.exp(passage.log_survivors), AREA, SEX)[..., ages]
+        return total(at_age, AGE) if pooled else at_age
+
+    return torch.log(survivors(m) / survivors(z)).mean(AGE, keepdim=True)
 
 
 def grow_older(log_survivors: Tensor, *, plus_group: bool) -> Tensor:

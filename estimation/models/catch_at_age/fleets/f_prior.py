@@ -9,8 +9,8 @@ from estimation.distributions import Normal
 from estimation.models.catch_at_age.fleets.fleet import Removal
 from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AGE, AREA, SEASON, SEX, YEAR, part, total
-from estimation.population.dynamics import through_seasons
+from estimation.population.axes import SEASON, YEAR, part, total
+from estimation.population.dynamics import z_minus_m
 from estimation.population.state import State
 from estimation.stock.schema.gears.fleets import FPrior
 
@@ -33,22 +33,15 @@ class FPriorPart:
             rates = [part(removals[name].applied, YEAR, self._year) for name in self._fleets]
             f = torch.stack([total(rate, SEASON).amax() for rate in rates]).sum()
         else:
-            f = self._from_survival(state)
+            f = self._from_survival(state, self._ages)
         log_ratio = torch.log((f + _ADDED_F) / (setting.median + _ADDED_F))
         about = Normal(0.0, setting.sd)
         log_prob = about.log_prob(log_ratio)
         evaluation.add("f_prior", log_prob, setting.likelihood_weight, lambda: about.log_prob(0 * log_ratio))
 
-    def _from_survival(self, state: State) -> Tensor:
-        """Z - M: the log of the fish that would have lived without fishing, over those that did."""
+    def _from_survival(self, state: State, ages: slice) -> Tensor:
         log_start = part(part(state.log_numbers, YEAR, self._year), SEASON, 0)
+        m = part(state.m, YEAR, self._year)
+        z = part(state.z, YEAR, self._year)
         movement = state.life.in_year(self._year).movement
-
-        def survivors(mortality: Tensor) -> Tensor:
-            passage = through_seasons(log_start, part(mortality, YEAR, self._year), movement, None)
-            at_age = total(torch.exp(passage.log_survivors), AREA, SEX)[..., self._ages]
-            if self._setting.pooled:
-                return total(at_age, AGE)
-            return at_age
-
-        return torch.log(survivors(state.m) / survivors(state.z)).mean()
+        return z_minus_m(log_start, m, z, movement, ages, pooled=self._setting.pooled).reshape(())
