@@ -90,7 +90,7 @@ class Forecast(AdviceModel):
             conditions = self._with_covariates(conditions, after_fit)
         as_fitted = [Conditions(torch.zeros(()))] * len(timeline.fished_again)
         return Projector(
-            stock=runs.stock,
+            stock=self._with_unknown_classes(runs.stock),
             years=range(timeline.projected[0], until + 1),
             conditions=as_fitted + conditions,
             points=self.points,
@@ -150,12 +150,22 @@ class Forecast(AdviceModel):
         b_target = drawn[:, -1] if "b_target" in self.points else torch.tensor(np.nan)
         return Sampled(self.stock.drawn(values), b_target, covariates)
 
+    def _with_unknown_classes(self, stock: AgeProjection | BiomassProjection) -> AgeProjection | BiomassProjection:
+        """A year class that is replaced is as uncertain as one that is still to come."""
+        if self.recruits is None or "recruitment" not in self.settings.uncertainty:
+            return stock
+        assert isinstance(stock, AgeProjection)
+        for year, deviations in self.recruits.of_replaced(self.random("replaced"), self.settings.runs).items():
+            stock = stock.with_class_scaled(year, torch.exp(deviations))
+        return stock
+
     def _conditions(self, years: int) -> list[Conditions]:
         settings = self.settings
         if self.recruits is None:
             return self._production_conditions(years)
-        noise = "recruitment" in settings.uncertainty
-        recruitment = self.recruits.draw(self.random("recruitment"), years, settings.runs, noise=noise)
+        recruitment = torch.zeros(years, settings.runs)
+        if "recruitment" in settings.uncertainty:
+            recruitment = self.recruits.draw(self.random("recruitment"), years, settings.runs)
         survival = None
         factors: Tensors = {}
         if "processes" in settings.uncertainty:

@@ -10,7 +10,7 @@ from estimation.advice.assumptions.settled import Assumptions, settle
 from estimation.advice.covariates.forecast import CovariateForecast
 from estimation.advice.points import reference_points, simulated
 from estimation.advice.projection import draws
-from estimation.advice.projection.ages import AgeProjection, Conditions
+from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.projection.biomass import BiomassProjection
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import CatchAtAge
@@ -42,8 +42,7 @@ class AdviceModel:
         self.recruits = None
         self._simulated: dict[str, float] = {}
         if isinstance(self.stock, AgeProjection):
-            recruiting = self.covariates.recruiting_at_reference(evaluation)
-            self.recruits = draws.Recruits(model, recruiting, self.stock, self.assumptions)
+            self.recruits = self._recruits(self.assumptions)
         if settings.target == "simulated_msy":
             self._simulated = self._simulated_msy()
 
@@ -101,6 +100,9 @@ class AdviceModel:
         stock = AgeProjection.after(self.model, evaluation, assumptions)
         return self.covariates.at_reference(stock, evaluation, assumptions)
 
+    def _recruits(self, assumptions: Assumptions) -> draws.Recruits:
+        return draws.Recruits(self.model, self.covariates.recruiting_at_reference(self.evaluation), assumptions)
+
     def _reference_points(self, stock: AgeProjection | BiomassProjection) -> Tensors:
         points = reference_points.maximum_yield(stock)
         # A simulated value has the relative error of its deterministic twin.
@@ -128,19 +130,17 @@ class AdviceModel:
         """With its recruits as expected."""
         if self.covariates.followed and isinstance(stock, AgeProjection):
             stock = self.covariates.next_year(stock, evaluation)
-        if self.recruits is None:
-            return stock
-        return stock.under(Conditions(self.recruits.draw(self.random("msy"), 1, 1, noise=False)[0, 0]))
+        return stock
 
     def _simulated_msy(self) -> dict[str, float]:
         """The ratio of each simulated reference point to its deterministic twin."""
         stock = self.reference_stock
         assert isinstance(stock, AgeProjection)
-        assert self.recruits is not None
         exact = {name: float(value.detach()) for name, value in reference_points.maximum_yield(stock).items()}
         if not exact:
             return {}
-        deviations = self.recruits.draw(self.random("msy"), simulated.SIMULATED_YEARS, self.settings.runs)
+        recruits = self._recruits(self.assumptions.of_reference_points)
+        deviations = recruits.draw(self.random("msy"), simulated.SIMULATED_YEARS, self.settings.runs)
         plain = stock.drawn({name: value.detach() for name, value in stock.values.items()})
         found = simulated.simulated_yield(plain, exact["f_msy"], deviations)
         return {name: value / exact[name] for name, value in found.items()}

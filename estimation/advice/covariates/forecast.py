@@ -60,9 +60,7 @@ class CovariateForecast:
         return Responding(self._model, evaluation, assumptions).under(stock, self._usual(evaluation.parameters))
 
     def recruiting_at_reference(self, evaluation: AgeEvaluation) -> AgeEvaluation:
-        """The fit from which past deviations of recruitment are measured. With a curve, that is the fit itself."""
-        if self._model.abundance.recruitment.curve is not None:
-            return evaluation
+        """The fit from which past deviations of recruitment are measured."""
         return self._responding(evaluation).with_recruits_under(self._usual(evaluation.parameters))
 
     def next_year(self, stock: AgeProjection, evaluation: AgeEvaluation) -> AgeProjection:

@@ -13,6 +13,7 @@ from torch import Tensor
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.projection.averages import averaged
+from estimation.advice.projection.recruitment.expected import log_fitted_curve
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.parameters.responses import ResponsePart
@@ -47,7 +48,8 @@ class Responding:
         model = self._model
         if any(map(acts_on_recruits, responses)):
             recruiting = AgeProjection.after(model, self.with_recruits_under(responses), self._assumptions)
-            stock = replace(stock, recruitment=recruiting.recruitment)
+            carried = replace(stock.carried, deviations=recruiting.carried.deviations)
+            stock = replace(stock, recruitment=recruiting.recruitment, carried=carried)
         if others := {part.held: z for part, z in responses.items() if not acts_on_recruits(part)}:
             held = model.evaluate(model.with_solved_f(self._evaluation.parameters) | others)
             held.state = self._evaluation.state  # the fitted numbers still weight any mean F
@@ -55,7 +57,7 @@ class Responding:
         return stock
 
     def with_recruits_under(self, responses: Responses) -> AgeEvaluation:
-        """The fit, with the curve that these responses give; or without a curve, the recruits that they would have.
+        """The fit, with the curve that these responses give, and with recruits that deviate from it as the fit's do.
 
         The biology that scales a curve stays as it was fitted, so that an effect on M does not move the curve.
         """
@@ -67,12 +69,9 @@ class Responding:
         held = copy(fitted)
         held.parameters = fitted.parameters | on_recruits
         held.quantities = {}
-        if relation.curve is not None:
-            return held
-        as_fitted = relation.yearly(fitted, fitted.life)
-        as_held = relation.yearly(held, fitted.life)
-        ratio = (as_held.unfished_recruits * as_held.regime) / (as_fitted.unfished_recruits * as_fitted.regime)
-        held.derived = fitted.derived | {"recruitment": fitted.derived["recruitment"] * ratio}
+        held.derived = dict(fitted.derived)
+        ratio = torch.exp(log_fitted_curve(self._model, held) - log_fitted_curve(self._model, fitted))
+        held.derived["recruitment"] = fitted.derived["recruitment"] * ratio
         return held
 
     def factors(

@@ -39,7 +39,7 @@ def _averaged_years(forecast: Forecast, part: ResponsePart) -> slice:
     years = assumed.biology_years
     if acts_on_recruits(part):
         assert assumed.recruitment is not None
-        years = assumed.recruitment.years if forecast.stock.curve is None else forecast.years[-1:]
+        years = assumed.recruitment.years if assumed.recruitment.is_average else forecast.years[-1:]
     elif part.key[0] in ("fleets", "surveys"):
         years = assumed.selectivity_years.get(str(part.key[1]), assumed.f_years)
     return slice(max(years[0] - part.own_years[0], 0), max(years.stop - part.own_years[0], 0))

@@ -1,6 +1,6 @@
 """An age-structured stock beyond its last year: its equilibria, and its passage from one year to the next."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,10 +10,13 @@ from torch import Tensor
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
 from estimation.advice.projection.fitted_years import FittedYear, fitted_year
+from estimation.advice.projection.recruitment.carried import Carried, carried_from
+from estimation.advice.projection.recruitment.expected import expected_recruitment
+from estimation.advice.projection.recruitment.replaced import with_replaced_classes
 from estimation.advice.projection.schedule import Schedule
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
-from estimation.population.axes import NO_FISH, YEAR, by_run, older_after_younger, part, whole_stock
+from estimation.population.axes import AGE, NO_FISH, YEAR, by_run, older_after_younger, part, whole_stock
 from estimation.population.dynamics import grow_older, through_year
 from estimation.population.equilibrium import equilibrium_recruits, log_survivorship, per_recruit
 from estimation.population.recruitment import Curve
@@ -54,6 +57,7 @@ class AgeProjection:
         parents: With a curve, the SSB of each past year whose recruits are still to come.
         year_classes: If some recruits settle late, the size of the year class of each older age.
         fitted_years: Those that are still ahead. In them, the fit takes the place of chance.
+        carried: The last deviations, and whatever else makes a year's recruits differ from their level.
     """
 
     usual: Schedule
@@ -65,6 +69,7 @@ class AgeProjection:
     with_discards: bool
     conditions: Conditions
     fitted_years: tuple[FittedYear, ...] = ()
+    carried: Carried = field(default_factory=Carried)
 
     @classmethod
     def after(
@@ -74,37 +79,37 @@ class AgeProjection:
         timeline = assumptions.timeline
         last = timeline.fitted.index(timeline.projected[0] - 1 if year is None else year)
         fished_again = timeline.fished_again if year is None else ()
-        fitted = model.abundance.recruitment
+        assert assumptions.recruitment is not None
+        expected = expected_recruitment(model, evaluation, assumptions)
+        fish = with_replaced_classes(model, evaluation, assumptions, expected)
         parents = None
-        if fitted.curve is None:
-            assert assumptions.recruitment is not None
-            chosen = assumptions.rows(assumptions.recruitment.years)
-            recruitment = {"recruits": evaluation.derived["recruitment"][chosen].mean()}
-        else:
-            recruitment = fitted.at_end(evaluation, evaluation.life)
-            recruitment["recruits"] = recruitment["recruits"] * _mean_of_cycle(model, evaluation)
-            parent_years = torch.arange(last + 1 - fitted.lag, last + 1).clamp(min=0)
-            parents = evaluation.derived["ssb"][parent_years]
+        if expected.curve is not None:
+            parent_years = torch.arange(last + 1 - model.abundance.recruitment.lag, last + 1).clamp(min=0)
+            parents = fish.derived["ssb"][parent_years]
         year_classes = None
-        if evaluation.sources.year_classes is not None:
-            year_classes = part(evaluation.sources.year_classes, YEAR, last)[..., :-1]
-        log_survivors = part(evaluation.state.log_survivors, YEAR, last)
+        if fish.sources.year_classes is not None:
+            year_classes = part(fish.sources.year_classes, YEAR, last)[..., :-1]
+        log_survivors = part(fish.state.log_survivors, YEAR, last)
+        last_known = timeline.fitted[last + len(fished_again)]
+        carried = carried_from(model, evaluation, assumptions.recruitment, expected, last_known)
         return cls(
             usual=averaged(model, evaluation, assumptions).schedule,
-            curve=fitted.curve,
-            recruitment=recruitment,
+            curve=expected.curve,
+            recruitment=expected.values,
             log_older=grow_older(log_survivors, plus_group=evaluation.life.plus_group),
             parents=parents,
             year_classes=year_classes,
             with_discards=assumptions.counts_discards,
             conditions=Conditions(torch.zeros(())),
-            fitted_years=tuple(fitted_year(model, evaluation, assumptions, each) for each in fished_again),
+            fitted_years=tuple(fitted_year(model, fish, assumptions, each) for each in fished_again),
+            carried=replace(carried, year=timeline.fitted[last] + 1),
         )
 
     @property
     def values(self) -> Tensors:
         """Every array that is uncertain, by name. None is negative, so that its errors can be lognormal."""
         fish = {"older": torch.exp(self.log_older), "parents": self.parents, "year_classes": self.year_classes}
+        fish |= self.carried.values
         for number, year in enumerate(self.fitted_years):
             fish |= {f"fitted.{number}.{name}": each for name, each in year._asdict().items()}
         return self.usual.arrays | self.recruitment | {name: each for name, each in fish.items() if each is not None}
@@ -122,6 +127,7 @@ class AgeProjection:
             log_older=torch.log(values["older"] + NO_FISH),
             parents=values.get("parents"),
             year_classes=values.get("year_classes"),
+            carried=self.carried.drawn(values),
             fitted_years=tuple(
                 FittedYear(*(values[f"fitted.{number}.{name}"] for name in FittedYear._fields))
                 for number in range(len(self.fitted_years))
@@ -130,8 +136,21 @@ class AgeProjection:
 
     @property
     def beyond_fit(self) -> Self:
-        """With no fitted year ahead, as its equilibria need."""
-        return replace(self, fitted_years=()) if self.fitted_years else self
+        """With no fitted year ahead and nothing carried on from one, as its equilibria need."""
+        return replace(self, fitted_years=(), carried=Carried())
+
+    def with_class_scaled(self, year: int, factor: Tensor) -> Self:
+        """By a factor for each run, on the fish that recruited in one of the last fitted years."""
+        years_ahead = year - self.carried.year
+        if years_ahead >= 0:
+            fitted_years = list(self.fitted_years)
+            own = fitted_years[years_ahead]
+            fitted_years[years_ahead] = own._replace(recruits=own.recruits * factor)
+            return replace(self, fitted_years=tuple(fitted_years))
+        years_since_recruiting = 1 + torch.arange(self.log_older.shape[AGE])
+        by_age = torch.where(years_since_recruiting == -years_ahead, by_run(factor), 1.0)
+        year_classes = None if self.year_classes is None else self.year_classes * by_age
+        return replace(self, log_older=self.log_older + torch.log(by_age), year_classes=year_classes)
 
     def under(self, conditions: Conditions) -> Self:
         return replace(self, conditions=conditions)
@@ -183,7 +202,7 @@ class AgeProjection:
         """The stock that this F would leave in the long run."""
         recruits = by_run(self.steady_recruits(f))
         log_per_recruit = log_survivorship(self.schedule.life, self.schedule.mortality(f).z)
-        steady = replace(self, log_older=torch.log(recruits + NO_FISH) + log_per_recruit[..., 1:])
+        steady = replace(self.beyond_fit, log_older=torch.log(recruits + NO_FISH) + log_per_recruit[..., 1:])
         if self.year_classes is not None:
             steady = replace(steady, year_classes=recruits.expand_as(self.year_classes))
         if self.parents is not None:
@@ -219,7 +238,7 @@ class AgeProjection:
         if parents is not None and parents.shape[-1]:
             parents = torch.cat([parents[..., 1:].expand(*ssb.shape, -1), ssb[..., None]], -1)
         later = replace(self, log_older=log_older, parents=parents, year_classes=year_classes)
-        return outcome, replace(later, fitted_years=self.fitted_years[1:]) if self.fitted_years else later
+        return outcome, replace(later, fitted_years=self.fitted_years[1:], carried=self.carried.a_year_on())
 
     @property
     def _curve_values(self) -> Tensors:
@@ -260,19 +279,20 @@ class AgeProjection:
         if self.fitted_years:
             return self._with_recruits(self.fitted_years[0].recruits)
         if self.parents is None:
-            return self._with_recruits(self._recruiting["recruits"] * torch.exp(self.conditions.recruitment))
+            return self._with_recruits(self.carried.recruits(self._recruiting["recruits"], self.conditions.recruitment))
         return self._from_parents(self.parents[..., 0])
 
     @cached_property
     def _log_older(self) -> Tensor:
         if self.fitted_years:
             return self.log_older + torch.log(self.fitted_years[0].survival)
+        log_older = self.carried.older(self.log_older)
         if self.conditions.survival is None:
-            return self.log_older
-        return self.log_older + self.conditions.survival
+            return log_older
+        return log_older + self.conditions.survival
 
     def _from_parents(self, ssb: Tensor) -> YearStart:
-        return self._with_recruits(self.expected_recruits(ssb) * torch.exp(self.conditions.recruitment))
+        return self._with_recruits(self.carried.recruits(self.expected_recruits(ssb), self.conditions.recruitment))
 
     def _with_recruits(self, recruits: Tensor) -> YearStart:
         settlement = self.schedule.life.settlement
@@ -282,12 +302,3 @@ class AgeProjection:
             return YearStart(recruits, log_numbers)
         year_classes = older_after_younger([by_run(recruits), self.year_classes])
         return YearStart(recruits, log_numbers, year_classes, settlement.settling(year_classes))
-
-
-def _mean_of_cycle(model: CatchAtAge, evaluation: AgeEvaluation) -> Tensor | float:
-    """The geometric mean of any factors by which recruitment cycles. A projection does not follow their turns."""
-    n_years = len(model.stock.settings.recruitment.cycle)
-    if not n_years:
-        return 1.0
-    factors = torch.stack([evaluation.parameters[f"recruitment.cycle.{year}"] for year in range(n_years)])
-    return factors.log().mean().exp()

@@ -1,23 +1,21 @@
-"""Draws of what is not known: the present stock, and the recruitment and the processes of the years to come."""
-
-from typing import Any
+"""Draws of what is not known: the present stock, and the recruitment of the years to come."""
 
 import numpy as np
 import scipy  # its stats are slow to load, and so load on first use
 import torch
 from numpy.random import Generator
+from scipy.special import ndtr
 from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
-from estimation.advice.projection.ages import AgeProjection
+from estimation.advice.projection.recruitment.carried import RECRUITMENT, SURVIVAL, recruitment_rho, rho_of
+from estimation.advice.projection.recruitment.expected import expected_recruitment
 from estimation.distributions.multivariate import normal_draws
 from estimation.engine import Estimate
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
-from estimation.parameters.evaluation import Evaluation
-from estimation.stock.schema.values.process import Process
 
-RECRUITMENT = "recruitment.deviations"
-SURVIVAL = "survival.deviations"
+#: Shocks from longer ago than this many years have no bearing on the mean.
+_MEMORY = 500
 
 
 def around(estimate: Estimate, random: Generator, runs: int, n_signed: int = 0) -> Tensor:
@@ -39,59 +37,58 @@ def around(estimate: Estimate, random: Generator, runs: int, n_signed: int = 0) 
 
 
 class Recruits:
-    """The log deviations of recruitment from what the stock expects. `fitted` has the past ones."""
+    """The log deviations of recruitment from its expected course, at the model's estimates.
 
-    def __init__(
-        self, model: CatchAtAge, evaluation: AgeEvaluation, stock: AgeProjection, assumptions: Assumptions
-    ) -> None:
-        self._settings = settings = assumptions.settings
+    Attributes:
+        past: Those of every fitted year, from the level that advice assumes.
+        pool: Those of the assumption's years.
+        sd: The marginal SD, or that of a walk's steps.
+    """
+
+    def __init__(self, model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions) -> None:
         assert assumptions.recruitment is not None
-        own = model.stock.settings.recruitment
-        process = own.deviations
-        past = _past_deviations(model, evaluation, stock)
-        self.fitted = past[assumptions.rows(assumptions.recruitment.years)]
-        self._last = past[-1]
+        self._assumed = assumed = assumptions.recruitment
+        self.past = expected_recruitment(model, evaluation, assumptions).deviations.detach().numpy()
+        self.pool = self.past[assumptions.rows(assumed.years)]
+        self.rho = float(recruitment_rho(model, evaluation, assumed))
 
-        self._rho = year_to_year(evaluation, RECRUITMENT, process)
-        survival = model.stock.settings.survival
-        if survival is not None and survival.with_recruitment:
-            self._rho = year_to_year(evaluation, SURVIVAL, survival.deviations)
-        walks = process.process == "random_walk"
-        if settings.recruitment_sd is not None:
-            self.sd = settings.recruitment_sd
-        elif process.estimates_sd or process.fixed:
+        if assumed.sd is not None:
+            self.sd = assumed.sd
+        elif assumed.has_fitted_sd:
             self.sd = _fitted_sd(model, evaluation)
-        elif walks:
-            self.sd = float(np.sqrt(np.mean(np.diff(past) ** 2)))
+        elif assumed.walks:
+            self.sd = float(np.sqrt(np.mean(np.diff(self.past) ** 2)))
         else:
-            self.sd = float(self.fitted.std(ddof=len(self.fitted) > 1))
-        self._mean_per_variance = process.mean_per_variance
-        if walks:
-            self._mean_per_variance = 0.0
-        elif stock.curve is None or own.bias_ramp is not None:
-            self._mean_per_variance = -0.5
+            self.sd = float(self.pool.std(ddof=len(self.pool) > 1))
 
-    def draw(self, random: Generator, years: int, runs: int, *, noise: bool = True) -> Tensor:
-        """[year, run]. Without noise, the last deviation only fades, or stays in a random walk."""
-        if self._settings.recruitment == "resampled" and noise:
-            return torch.from_numpy(random.choice(self.fitted, (years, runs)))
-        limit = self._settings.truncate or np.inf
+    def draw(self, random: Generator, years: int, runs: int) -> Tensor:
+        """[year, run]."""
+        if self._assumed.is_resampled:
+            return torch.from_numpy(random.choice(self.pool, (years, runs)))
+        limit = self._assumed.truncate or np.inf
         scores = random.standard_normal((years, runs))
         beyond = np.abs(scores) > limit
         if beyond.any():
             scores[beyond] = scipy.stats.truncnorm.rvs(-limit, limit, size=beyond.sum(), random_state=random)
-        sd = self.sd if noise else 0.0
-        shift = -self._mean_per_variance * sd**2
-        return carried(torch.from_numpy(sd * scores), self._rho, self._last + shift) - shift
+        return autoregressive(torch.from_numpy(self.sd * scores), self.rho, self._mean_deviation())
 
+    def of_replaced(self, random: Generator, runs: int) -> dict[int, Tensor]:
+        """By year, for the fitted year classes that are replaced by no given number."""
+        years = [year for year in self._assumed.replaced if year not in self._assumed.given]
+        return {year: self.draw(random, 1, runs)[0] for year in years}
 
-def _past_deviations(model: CatchAtAge, evaluation: AgeEvaluation, stock: AgeProjection) -> np.ndarray:
-    log_recruits = torch.log(evaluation.derived["recruitment"])
-    if stock.curve is None:
-        return (log_recruits - torch.log(stock.recruitment["recruits"])).numpy()
-    recruitment = model.abundance.recruitment
-    of_classes = recruitment.log_expected(evaluation, evaluation.life, evaluation.state.ssb, log_recruits[:1])
-    return (log_recruits - of_classes[recruitment.n_early :]).numpy()
+    def _mean_deviation(self) -> float:
+        """In the long run. It makes the level the mean, the median or the mode of the recruits."""
+        if self._assumed.level_is == "median":
+            return 0.0
+        if self._assumed.level_is == "mode":
+            return self.sd**2
+        limit = self._assumed.truncate
+        if limit is None:
+            return -(self.sd**2) / 2
+        shock_sds = self.sd * np.sqrt(1 - self.rho**2) * self.rho ** np.arange(_MEMORY)
+        within = (ndtr(limit - shock_sds) - ndtr(-limit - shock_sds)) / (ndtr(limit) - ndtr(-limit))
+        return -float(np.sum(shock_sds**2 / 2 + np.log(within)))
 
 
 def _fitted_sd(model: CatchAtAge, evaluation: AgeEvaluation) -> float:
@@ -102,21 +99,19 @@ def _fitted_sd(model: CatchAtAge, evaluation: AgeEvaluation) -> float:
     sd = float(model.abundance.recruitment.density.sd(evaluation).mean())
     process = model.stock.settings.recruitment.deviations
     if process.process == "damped_walk":
-        return sd / (1 - year_to_year(evaluation, RECRUITMENT, process) ** 2) ** 0.5
+        return sd / (1 - float(rho_of(evaluation, RECRUITMENT, process)) ** 2) ** 0.5
     return sd
 
 
-def year_to_year(evaluation: Evaluation, name: str, process: Process) -> float:
-    if process.process in ("ar1", "mean_reverting", "damped_walk"):
-        return float(evaluation.parameters[f"{name}.rho"])
-    return float(process.process == "random_walk")
+def autoregressive(shocks: Tensor, rho: float, mean: Tensor | float = 0.0) -> Tensor:
+    """An AR(1) process along the first axis, from 0 towards its `mean`.
 
-
-def carried(shocks: Tensor, rho: float, last: Any = 0.0) -> Tensor:
-    """An AR(1) process along the first axis. The shocks have its marginal SD, or that of a walk's steps."""
+    The shocks have its marginal SD, or that of a walk's steps.
+    """
     scale = 1.0 if rho == 1 else (1 - rho**2) ** 0.5
+    last = -mean
     path = []
     for shock in shocks:
         last = rho * last + scale * shock
         path.append(last)
-    return torch.stack(path)
+    return torch.stack(path) + mean

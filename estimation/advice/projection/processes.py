@@ -6,7 +6,8 @@ from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
-from estimation.advice.projection.draws import RECRUITMENT, SURVIVAL, carried, year_to_year
+from estimation.advice.projection.draws import autoregressive
+from estimation.advice.projection.recruitment.carried import RECRUITMENT, SURVIVAL, goes_on, rho_of
 from estimation.distributions.processes import Separable
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
@@ -31,9 +32,7 @@ def processes(
     effects: Tensors = {}
     for name, latent in evaluation.latents.items():
         process = latent.process
-        if process is None or name == RECRUITMENT:
-            continue
-        if process.blocks or process.constant or process.hold_last or process.fixed:
+        if process is None or name == RECRUITMENT or not goes_on(process):
             continue
         sd = torch.as_tensor(latent.distribution.sd)
         if process.sd_by_year is not None:
@@ -42,18 +41,18 @@ def processes(
         n_steps = -(-years // process.every)
         n_groups = latent.value.shape[1]
         shocks = over_ages.sample(random, (n_steps, assumptions.settings.runs, n_groups))
-        rho = year_to_year(evaluation, name, process)
+        rho = float(rho_of(evaluation, name, process))
         if name == SURVIVAL:
-            survival = _survival(model, latent.value[-1], shocks, rho, over_ages, process)[:years]
+            survival = _survival(model, shocks, rho, over_ages, process)[:years]
             continue
         nudges = torch.zeros(n_groups, *latent.value.shape)
         nudges[:, -1] = _NUDGE * torch.eye(n_groups)
         nudged = [_last_schedule(model, named, assumptions, latent.nudge(nudge)) for nudge in nudges]
-        steps = carried(shocks, rho)
+        steps = autoregressive(shocks, rho)
         if process.process == "damped_walk":  # its SD is that of the steps, and not the marginal one
             steps = steps / (1 - rho**2) ** 0.5
         if process.process == "mean_reverting":  # its parameters are correlated, and each is carried on as well
-            steps = carried(steps, rho) / (1 - rho**2)
+            steps = autoregressive(steps, rho) / (1 - rho**2)
         path = steps.repeat_interleave(process.every, 0)[:years]
         for array, usual in centre.items():
             slopes = torch.stack([each[array] - usual for each in nudged]) / _NUDGE
@@ -76,13 +75,10 @@ def _last_schedule(model: CatchAtAge, named: Tensors, assumptions: Assumptions, 
     return {name: values.clamp(min=1e-200).log() for name, values in arrays.items()}
 
 
-def _survival(
-    model: CatchAtAge, last: Tensor, shocks: Tensor, rho: float, over_ages: Separable, process: Process
-) -> Tensor:
+def _survival(model: CatchAtAge, shocks: Tensor, rho: float, over_ages: Separable, process: Process) -> Tensor:
+    """The stock itself carries what is left of the last deviations."""
     ages = model.declared.ages[1:]
-    start = 0.0 if process.process == "random_walk" else last
-    shift = -process.mean_per_variance * torch.as_tensor(over_ages.sd) ** 2
-    steps = carried(shocks, rho, start) - shift
+    steps = autoregressive(shocks, rho, process.mean_per_variance * torch.as_tensor(over_ages.sd) ** 2)
     path = steps.repeat_interleave(process.every, 0)
     if path.shape[-1] < len(ages):
         groups = Steps((), None, [0], True if process.by_age is None else process.by_age, ages).group_of_age

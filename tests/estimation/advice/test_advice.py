@@ -84,11 +84,10 @@ def test_the_errors_of_roots_match_differences_between_refits():
     known = CURVE | {"fleets.trawl.selectivity": {"form": "logistic", "a50": 3.0, "slope": 2.0}}
     free = estimation.fit(stock(known | {"biology.natural_mortality": {"prior": {"mean": 0.25, "sd": 0.01}}}))
     m, names = free.parameters().set_index("parameter").loc["natural_mortality"], ["f_msy", "f_spr_40", "f_0.1"]
-    low, high = (
-        points(advise(estimation.fit(stock(known | {"biology.natural_mortality": m["estimate"] + by})), runs=1))[names]
-        for by in (-1e-3, 1e-3)
-    )
-    assert_allclose(points(advise(free, runs=1), "se")[names], np.abs(high - low) / 2e-3 * m["se"], rtol=1e-3)
+    fixed = (estimation.fit(stock(known | {"biology.natural_mortality": m["estimate"] + by})) for by in (-1e-3, 1e-3))
+    as_fitted = {"runs": 1, "recruitment": "fitted_curve"}  # the mean of the deviations would add an error of its own
+    low, high = (points(advise(each, **as_fitted))[names] for each in fixed)
+    assert_allclose(points(advise(free, **as_fitted), "se")[names], np.abs(high - low) / 2e-3 * m["se"], rtol=1e-3)
 
 
 def test_delta_method_errors_agree_with_draws(fit):

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from estimation.errors import suggest
-from estimation.settings import Key, NonNegative, Positive, SettingError, under
+from estimation.settings import Key, Positive, SettingError, under
 from estimation.stock.schema.advice.averaging import Averaging
 from estimation.stock.schema.advice.covariates import CovariateAdvice
+from estimation.stock.schema.advice.recruitment import Choice, Recruiting
 from estimation.stock.schema.advice.rules import Rule, with_targets_of_rule
 from estimation.stock.schema.advice.steps import Plan, Step, Steps
 
@@ -16,13 +17,14 @@ Uncertainty = Literal["parameters", "recruitment", "processes", "weights"]
 
 _NEED_AGES = (
     *Averaging.model_fields,
+    *Recruiting.model_fields,
     "benchmarks",
-    *("f", "discards_as_yield", "spr", "proxy", "target", "recruitment", "recruitment_sd", "truncate"),
+    *("f", "discards_as_yield", "spr", "proxy", "target"),
 )
 _MOST_REFITS = 200
 
 
-class Advising(Averaging):
+class Advising(Averaging, Recruiting):
     framework: Literal["us", "ices"] = "us"
     f: Literal["fbar", "f_apical", "f_full"] = "fbar"
     discards_as_yield: bool | Literal["per_recruit"] = False
@@ -40,9 +42,6 @@ class Advising(Averaging):
     seed: int = Field(default=0, ge=0)
     max_f: Positive = 5.0
     uncertainty: tuple[Uncertainty, ...] = ("parameters", "recruitment", "processes", "weights")
-    recruitment: Literal["curve", "resampled"] = "curve"
-    recruitment_sd: NonNegative | None = None
-    truncate: Positive | None = None
     interim: Steps = ()
     scenarios: dict[str, Steps] = {}  # noqa: RUF012 - pydantic copies a default
     rebuilding: dict[str, Plan] = {}  # noqa: RUF012
@@ -60,11 +59,17 @@ class Advising(Averaging):
         every |= {("scenarios", name): steps for name, steps in self.scenarios.items()}
         return every | {("rebuilding", name, "before"): plan.before for name, plan in self.rebuilding.items()}
 
+    @property
+    def usual_recruitment(self) -> Choice | None:
+        return "geometric_mean" if self.framework == "ices" else None
+
     def for_benchmarks(self) -> Self:
         """With the keys of `benchmarks` in place of their namesakes."""
         own = {key: value for key, value in self.benchmarks or () if value is not None}
         if own.keys() & {"f_years", "fleet_shares"}:
             own = {"f_years": None, "fleet_shares": None} | own
+        if "recruitment" in own:
+            own = {"recruitment_years": None, "recruitment_multiplier": None} | own
         return self.model_copy(update=own | {"benchmarks": None})
 
     @model_validator(mode="before")
@@ -74,8 +79,6 @@ class Advising(Averaging):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key in ("recruitment_sd", "truncate"):
-            self.refuse(key, self.recruitment == "resampled", "recruitment is resampled")
         for name in self.scenarios.keys() & self.rebuilding.keys():
             raise SettingError(("rebuilding", name), "a scenario has this name too. Rename one.")
         refits = 1
@@ -117,7 +120,11 @@ class Advising(Averaging):
             for key in _NEED_AGES:
                 self.refuse(key, True, "a production model has no ages")
             return [*rates, "f_msy"], [*amounts, "msy"]
-        has_curve = stock.recruitment.curve != "mean"
-        if self.target == "simulated_msy" and (not has_curve or stock.recruitment.deviations.process == "random_walk"):
-            raise SettingError(("target",), 'this needs a stock-recruit curve with no random walk. Use "proxy".')
+        self.check_recruitment(stock)
+        if self.benchmarks is not None:
+            with under("benchmarks"):
+                self.benchmarks.check_for_benchmarks(stock)
+        has_curve = self.for_benchmarks().follows_curve(stock)
+        if self.target == "simulated_msy":
+            self.for_benchmarks().check_long_run(stock)
         return [*rates, *self.percentages, "f_max", "f_0.1", *["f_msy"] * has_curve], [*amounts, *["msy"] * has_curve]

@@ -5,18 +5,18 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from estimation.errors import suggest
-from estimation.settings import NonNegative, SettingError, Settings, Span
+from estimation.settings import NonNegative, SettingError, Span
+from estimation.stock.schema.advice.recruitment import RecruitmentLevel
 
 _WINDOWS = ("weight_years", "selectivity_years", "f_years", "recruitment_years")
 
 
-class Averaging(Settings):
+class Averaging(RecruitmentLevel):
     """Keys of `[advice]`, which `[advice.benchmarks]` may give again for the reference points alone."""
 
     weight_years: Span | None = None
     selectivity_years: Span | None = None
     f_years: Span | None = None
-    recruitment_years: Span | None = None
     fleet_shares: dict[str, NonNegative] | None = None
 
     @model_validator(mode="after")
