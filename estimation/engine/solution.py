@@ -113,6 +113,13 @@ class Solution:
         with workspace():
             return self._uncertainty.of(function)
 
+    def estimate_further(
+        self, function: Callable[[Tensors], Tensors], known: dict[str, Estimate]
+    ) -> dict[str, Estimate]:
+        """The delta method for a function of some of this solution's estimates."""
+        with workspace():
+            return self._uncertainty.of_estimates(function, known)
+
     def estimate_from(self, value: np.ndarray, slopes: sparse.csr_array) -> Estimate:
         """The delta method for a vector whose slopes in the free values are known, as those of `predict` are."""
         with workspace():

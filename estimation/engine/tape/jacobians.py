@@ -24,8 +24,13 @@ def jacobian(values: Tensor, outer: Tensor, inner: Tensor) -> sparse.csr_array:
     if chain is not None:
         return chain.matrix()
     if len(values) <= len(outer) + 64:
-        return _in_batches(lambda rows: products(values, [outer, inner], rows), len(values), len(outer) + len(inner))
+        return by_rows(values, [outer, inner])
     return _by_columns(values, outer, inner)
+
+
+def by_rows(values: Tensor, inputs: list[Tensor]) -> sparse.csr_array:
+    """Many rows share each pass back through autograd."""
+    return _in_batches(lambda rows: products(values, inputs, rows), len(values), sum(map(len, inputs)))
 
 
 def _backward_chain(values: Tensor, outer: Tensor, inner: Tensor) -> Chain | None:

@@ -7,11 +7,12 @@ With parameters t of covariance S, and random effects whose mode u(t) has the He
 An input with the covariance V adds J V J', where J is the total derivative of g in that input.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import torch
 from scipy import sparse
 from scipy.linalg import blas
 from torch import Tensor
@@ -97,9 +98,22 @@ class Uncertainty:
         values = flattened(tensors)
         jacobian = jacobians.jacobian(values, outer, inner) @ layout.matrix
         check_jacobian(function, tensors, jacobian, self.around)
-        whole = self._of_linear(values.detach().numpy(), jacobian)
-        ends = np.cumsum([tensor.numel() for tensor in tensors.values()])
-        return {name: _part(whole, end, tensor) for (name, tensor), end in zip(tensors.items(), ends, strict=True)}
+        return _parts(self._of_linear(values.detach().numpy(), jacobian), tensors)
+
+    def of_estimates(
+        self, function: Callable[[Tensors], Tensors], known: Mapping[str, Estimate]
+    ) -> dict[str, Estimate]:
+        """Estimates of what `function` makes from other estimates. By the chain rule, the model is not run again."""
+        inputs = torch.from_numpy(np.concatenate([each.value.ravel() for each in known.values()])).requires_grad_()
+        pieces = inputs.split([each.value.size for each in known.values()])
+        named = {name: piece.reshape(known[name].value.shape) for name, piece in zip(known, pieces, strict=True)}
+        tensors = function(named)
+        if not tensors:
+            return {}
+        values = flattened(tensors)
+        slopes = jacobians.by_rows(values, [inputs])
+        jacobian = slopes @ sparse.vstack([each._jacobian for each in known.values()], format="csr")
+        return _parts(self._of_linear(values.detach().numpy(), jacobian), tensors)
 
     def of_free(self, count: int) -> Estimate:
         """The first `count` free values, on the working scale."""
@@ -167,6 +181,11 @@ def _quadratic_forms(rows: np.ndarray | sparse.csr_array, symmetric: np.ndarray)
         return np.zeros(len(rows))
     triangle = np.tril(symmetric) + np.tril(symmetric, -1)
     return np.einsum("ij,ji->i", rows, blas.dtrmm(1.0, triangle.T, rows.T))
+
+
+def _parts(whole: Estimate, tensors: Tensors) -> dict[str, Estimate]:
+    ends = np.cumsum([tensor.numel() for tensor in tensors.values()])
+    return {name: _part(whole, end, tensor) for (name, tensor), end in zip(tensors.items(), ends, strict=True)}
 
 
 def _part(whole: Estimate, end: int, like: Tensor) -> Estimate:
