@@ -148,6 +148,10 @@ def run(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Send the refits to this Dask scheduler.")] = None,
     missing: Missing = None,
     report: Report = True,
+    lag: Annotated[
+        list[str] | None,
+        Option(metavar="SOURCE=YEARS", help="How far a source stops short in each peel. [default: as in the fit]"),
+    ] = None,
 ) -> None:
     """Run every stage of a stock file: raise, smooth, standardize, assess and advise."""
     with _working(out, "Reading"):
@@ -161,7 +165,7 @@ def run(
         Search.parse(search)
         codes = ReadOptions.parse(_given(missing=missing)).missing
         with running.kept_refits(out) as kept:
-            checks = Checks(Batch(jobs, scheduler, kept), diagnose, retro, jitter, profile or [])
+            checks = Checks(Batch(jobs, scheduler, kept), diagnose, retro, jitter, profile or [], lag or [])
             done = running.run(stock, checks, codes, **search)
             progress.announce("Writing the results")
             done.save(out, report=report)

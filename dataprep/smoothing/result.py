@@ -17,6 +17,7 @@ from dataprep.smoothing.lowestoft import as_lowestoft
 from dataprep.smoothing.models.estimates import SizeEstimates
 from dataprep.smoothing.observations import Observations
 from dataprep.smoothing.options import SmoothOptions
+from dataprep.smoothing.peeling import years_by_part
 from dataprep.smoothing.remedies import SmootherRemedies, explained, vanished_effects
 from dataprep.smoothing.structures import STRUCTURES
 from dataprep.smoothing.surface import Surface
@@ -37,7 +38,7 @@ class SmoothingTask(Protocol):
     observations: Observations
     options: SmoothOptions
 
-    def until(self, last: int) -> "SmoothFit": ...
+    def until(self, last: int, ends: Mapping[str, int] | None = None) -> "SmoothFit": ...
 
 
 class SmoothFit(Result):
@@ -177,6 +178,9 @@ class SmoothFit(Result):
         if len(texts) == 1:
             return {"smoothed.dat": texts[0]}
         return {f"smoothed_{number}.dat": text for number, text in enumerate(texts, 1)}
+
+    def _years_sampled(self) -> dict[str, list[int]]:
+        return years_by_part(self._observations.cells)
 
     def _state(self, analyses: Mapping[str, Section]) -> State:
         return super()._state(analyses) | {

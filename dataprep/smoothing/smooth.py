@@ -9,6 +9,7 @@ from dataprep.smoothing.divisions import DIVIDING
 from dataprep.smoothing.field_options import FieldValue
 from dataprep.smoothing.observations import observations
 from dataprep.smoothing.options import SmoothOptions
+from dataprep.smoothing.peeling import table_until
 from estimation.settings import each
 from estimation.tables import Table
 
@@ -135,9 +136,10 @@ class Smoothing:
         solution = solve_apart(models_by_division(data, options), **options.search_for(data.structure))
         return SmoothFit(solution, self, compare(data, options) if options.compare else None)
 
-    def until(self, last: int) -> "SmoothFit":
+    def until(self, last: int, ends: Mapping[str, int] | None = None) -> "SmoothFit":
         """The fit as it would have been in an earlier year, with the same structure."""
         first = self.options.years[0] if self.options.years else self.observations.years[0]
         changes = {"years": (first, last), "compare": 0, "structure": self.observations.structure}
         options = SmoothOptions.parse(self.options.given() | changes)
-        return Smoothing(Table(self.frame, "the table", DIVIDING).until(last), options).fit()
+        table = table_until(Table(self.frame, "the table", DIVIDING), self.observations.cells, last, ends or {})
+        return Smoothing(table, options).fit()

@@ -126,7 +126,10 @@ def run(path: Path, checks: Checks, missing: MissingCodes = (), **search: Any) -
         if isinstance(file.outline, Stock):
             CatchAtAge(file.outline)  # a start outside a default bound is found here, before any stage is fitted
         stages = file.prepare()
+        stock = file.stock(stages)
+    checks.check_lags(stock)
+    with file.toml.pointing():
         logger.info("Assessing %s", file.name, extra={"stage": True})
-        assessment = fit(file.stock(stages), **search)
+        assessment = fit(stock, **search)
     checks.run(assessment)
     return Workup(file, stages, assessment)

@@ -13,19 +13,22 @@ from estimation.settings import SettingError
 
 @dataclass(frozen=True)
 class Checks:
-    """Each of `profiles` is a name, or `name=value,value,...`."""
+    """Each of `profiles` is a name, or `name=value,value,...`; and each of `lags` is `source=years`."""
 
     batch: Batch
     standard: bool = False
     peels: int | None = None
     jitters: int | None = None
     profiles: Sequence[str] = ()
+    lags: Sequence[str] = ()
 
     @property
     def _are_asked_for(self) -> bool:
         return self.standard or self.peels is not None or self.jitters is not None or bool(self.profiles)
 
     def check(self, stock: Any) -> None:
+        if self._lags() and not self.standard and self.peels is None:
+            raise SettingError(("lag",), "this has no use without peels. Add --retro N or --diagnose.")
         if not self._are_asked_for:
             return
         if stock is None:
@@ -40,6 +43,17 @@ class Checks:
         if self.batch.scheduler:
             self.batch._client().close()
 
+    def check_lags(self, stock: Any) -> None:
+        """Once the stages are done, since their samples can lag too."""
+        if not self.lags:
+            return
+        from estimation.diagnostics.refits.lags.finding import find_lags
+
+        try:
+            find_lags(stock, self._lags())
+        except InputError as error:
+            raise SettingError(("lag",), str(error)) from None
+
     def run(self, fit: Any) -> None:
         if not self._are_asked_for:
             return
@@ -51,10 +65,11 @@ class Checks:
 
         seed, done = solution_of(fit).seed, []
         if self.standard:
-            diagnose(fit, peels=self.peels or PEELS, jitters=self.jitters or JITTERS, seed=seed, batch=self.batch)
+            peels = self.peels or PEELS
+            diagnose(fit, peels=peels, jitters=self.jitters or JITTERS, seed=seed, lags=self._lags(), batch=self.batch)
         else:
             if self.peels:
-                done.append(retrospective(fit, self.peels, batch=self.batch))
+                done.append(retrospective(fit, self.peels, lags=self._lags(), batch=self.batch))
             if self.jitters:
                 done.append(jitter(fit, self.jitters, seed=seed, batch=self.batch))
         for name, values in self._profiles().items():
@@ -76,6 +91,16 @@ class Checks:
                 check_profile(stock, name, values)
             except InputError as error:
                 raise SettingError(("profile",), str(error)) from None
+
+    def _lags(self) -> dict[str, int]:
+        parts = [each.partition("=") for each in self.lags]
+        try:
+            lags = {source.strip(): int(years) for source, _, years in parts}
+        except ValueError:
+            raise SettingError(("lag",), "give a source and whole years, as in surveys.spring.index=1.") from None
+        if len(lags) < len(parts):
+            raise SettingError(("lag",), "a source comes twice. Give each once.")
+        return lags
 
     def _profiles(self) -> dict[str, list[float] | None]:
         parts = [each.partition("=") for each in self.profiles]

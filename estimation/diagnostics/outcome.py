@@ -50,7 +50,8 @@ class Diagnostic(Analysis):
         """With the verdicts, or else the first table."""
         verdicts = pd.DataFrame(self.verdicts, columns=Verdict._fields).drop(columns="chart")
         head = f"{self.title}: {self._fit.title}{'' if self.converged else f' ({NOT_CONVERGED})'}."
-        return Summary(head, self.warnings, verdicts if self.verdicts else next(iter(self._tables.values()), verdicts))
+        notes = [*self.warnings, *filter(None, [self._facts.get("note")])]
+        return Summary(head, notes, verdicts if self.verdicts else next(iter(self._tables.values()), verdicts))
 
 
 def slug(title: str) -> str:

@@ -44,7 +44,7 @@ class Result(Displayable, Picklable):
     """
 
     _kind = "model"  # its name in a saved fit
-    _until: Callable[[int], "Result"]  # of a fit that prepares an input: the same, from the data up to a year
+    _until: Callable[..., "Result"]  # of a fit that prepares an input: the same, from the data up to a year
 
     def __init__(self, solution: Solution, title: str, findings: Iterable[Finding], inputs: Mapping[Path, str]) -> None:
         self._solution, self.title = solution, title
@@ -196,6 +196,10 @@ class Result(Displayable, Picklable):
         saved = [Finding(**each | {"parameters": tuple(each["parameters"])}) for each in state["findings"]]
         self._check = Check([*saved, *(each for each in self._solution.check if each.kind == "changed")])
         self.title, self._inputs = state["title"], {Path(name): digest for name, digest in state["inputs"].items()}
+
+    def _years_sampled(self) -> dict[str, list[int]]:
+        """Of a fit that prepares an input, if that does not show them."""
+        return {}
 
     def _remedies(self) -> Remedies:
         return Remedies(self._solution)

@@ -16,6 +16,7 @@ from estimation.results.analysis import Analysis
 from estimation.results.remedies import Remedies
 from estimation.results.result import Result
 from estimation.results.saved.archive import State
+from estimation.stock.schema.joint import JointInput
 
 
 def solution_of(fit: Result) -> Solution:
@@ -63,9 +64,19 @@ def is_about(analysis: Analysis, fit: Result) -> bool:
     return np.array_equal(fit._solution.free, own._solution.free)
 
 
-def refit_until(stage: Result, last: int) -> Any:
-    """A fit that prepares an input, as it would have been with the data up to an earlier year."""
-    return stage._until(last)
+def refit_until(stage: Result, last: int, ends: Mapping[str, int] | None = None) -> Any:
+    """A fit that prepares an input, as it would have been with the data up to an earlier year.
+
+    `ends` has a last year of its own for any of the parts that `years_sampled` names.
+    """
+    return stage._until(last, ends) if ends else stage._until(last)
+
+
+def years_sampled(stage: Any) -> dict[str, list[int]]:
+    """By source, for a smoother or a curve. What these give does not show where their samples stop."""
+    if isinstance(stage, JointInput):
+        return stage.years_sampled()
+    return stage._years_sampled() if isinstance(stage, Result) else {}
 
 
 def kind_of(fit: Result | type[Result]) -> str:

@@ -21,8 +21,12 @@ class CurveStage(CurveFit):
     _kind = "curve_stage"
     _task: Any
 
-    def _until(self, last: int) -> "CurveStage":
-        return fit_stage(self._task.until(last))
+    def _until(self, last: int, ends: Mapping[str, int] | None = None) -> "CurveStage":
+        return fit_stage(self._task.until(ends[""] if ends else last))
+
+    def _years_sampled(self) -> dict[str, list[int]]:
+        years = self._task.years_sampled()
+        return {"": years} if years else {}
 
     def _state(self, analyses: Mapping[str, Section]) -> State:
         task = self._task

@@ -10,6 +10,7 @@ from dataprep.biology.curves import samples
 from dataprep.biology.curves.samples import MATURE, Checked, Outcome
 from dataprep.biology.fish import fish_until, has_years
 from dataprep.biology.options import GrowthCurveOptions, MaturityCurveOptions, WeightCurveOptions
+from dataprep.tables.dates import add_from_date
 from estimation.settings import Settings, each
 from estimation.tables import Table
 
@@ -33,6 +34,13 @@ class CurveTask(ABC):
 
     @abstractmethod
     def outline(self) -> pd.DataFrame | dict[str, float]: ...
+
+    def years_sampled(self) -> list[int]:
+        """Those of the fish that the curve is fitted to; none if the table does not say when."""
+        table = Table(self.fish, "the fish")
+        if not has_years(table):
+            return []
+        return np.unique(add_from_date(table)[self.checked.rows.index]).tolist()
 
     def until(self, last: int) -> "CurveTask":
         return type(self)(fish_until(self.fish, last), self.options)

@@ -1,13 +1,14 @@
 """What the joint smoothers of size and of maturity share. Checking one does not import PyTorch."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from dataprep.smoothing.divisions import DIVIDING, Division
+from dataprep.smoothing.peeling import table_until, years_by_part
 from estimation.results.saved.settings import listed
 from estimation.stock.schema.joint import IS_JOINT, JointInput, Values
 from estimation.tables import Table
@@ -55,10 +56,14 @@ class JointSmoother(JointInput):
             self._starts = estimates_alone(self._models(), self._search())
         return self._starts
 
-    def until(self, last: int, n_dropped: int) -> Self:
+    def years_sampled(self) -> dict[str, list[int]]:
+        return years_by_part(self.observed())
+
+    def until(self, last: int, n_dropped: int, ends: Mapping[str, int]) -> Self:
         first, end = self._span()
         changes = {"years": (first, max(end - n_dropped, last))}
-        return self._with(Table(self._task.frame, "the table", _PARTS).until(last), self._options() | changes)
+        table = table_until(Table(self._task.frame, "the table", _PARTS), self.observed(), last, ends)
+        return self._with(table, self._options() | changes)
 
     def settings(self) -> dict[str, Any]:
         return {"table": self._task.frame, **listed(self._task.options), "joint": True}

@@ -15,6 +15,7 @@ from dataprep.smoothing.joint.maturity import MARKER, JointMaturity
 from dataprep.smoothing.maturity.fitted import fitted_table
 from dataprep.smoothing.maturity.observations import DIVIDING_MATURITY, MaturityObservations, Ogive
 from dataprep.smoothing.maturity.options import MaturityOptions
+from dataprep.smoothing.peeling import years_by_part
 from dataprep.smoothing.remedies import SmootherRemedies
 from dataprep.smoothing.surface import Surface
 from dataprep.smoothing.views import as_series, by_year_and_age, in_years, labelled_covariance
@@ -33,7 +34,7 @@ class MaturityTask(Protocol):
     observations: MaturityObservations
     options: MaturityOptions
 
-    def until(self, last: int) -> "MaturityFit": ...
+    def until(self, last: int, ends: Mapping[str, int] | None = None) -> "MaturityFit": ...
 
 
 class MaturityFit(Result):
@@ -114,6 +115,9 @@ class MaturityFit(Result):
         table, part = charts.with_parts(table[table["year"] == last])
         caption = f"Smoothed maturity at age in {last}, with 95% limits."
         return Chart("ogive", caption, table, "age", "Proportion mature", group=part, x_label=charts.AGE)
+
+    def _years_sampled(self) -> dict[str, list[int]]:
+        return years_by_part(self._observations.cells)
 
     def _state(self, analyses: Mapping[str, Section]) -> State:
         series = as_series(self.smoothed, "maturity")

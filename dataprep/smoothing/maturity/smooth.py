@@ -1,5 +1,6 @@
 """The maturity smoother's entry point."""
 
+from collections.abc import Mapping
 from itertools import product
 from typing import TYPE_CHECKING, Literal
 
@@ -8,6 +9,7 @@ import pandas as pd
 from dataprep.smoothing.field_options import FieldValue
 from dataprep.smoothing.maturity.observations import DIVIDING_MATURITY, observations
 from dataprep.smoothing.maturity.options import MaturityOptions
+from dataprep.smoothing.peeling import table_until
 from estimation.settings import each
 from estimation.tables import Table
 
@@ -100,8 +102,9 @@ class MaturitySmoothing:
         solution = solve_apart(models_by_division(self.observations, self.options), **self.options.search)
         return MaturityFit(solution, self)
 
-    def until(self, last: int) -> "MaturityFit":
+    def until(self, last: int, ends: Mapping[str, int] | None = None) -> "MaturityFit":
         """The fit as it would have been in an earlier year."""
         first = self.options.years[0] if self.options.years else self.observations.years[0]
         options = MaturityOptions.parse(dict(self.options) | {"years": (first, last)})
-        return MaturitySmoothing(Table(self.frame, "the table", DIVIDING_MATURITY).until(last), options).fit()
+        table = Table(self.frame, "the table", DIVIDING_MATURITY)
+        return MaturitySmoothing(table_until(table, self.observations.cells, last, ends or {}), options).fit()

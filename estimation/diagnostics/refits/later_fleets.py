@@ -5,20 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from estimation.diagnostics.refits.lags.lag import Lags
+from estimation.diagnostics.refits.lags.of_data import CATCHES
 from estimation.errors import InputError
 
-_CATCHES = ("catch", "catch_at_age")
-_OF_FISHING = (*_CATCHES, "f", "effort", "catchability", "catch_multipliers", "reporting_rate", "f_before_spawning")
+_OF_FISHING = (*CATCHES, "f", "effort", "catchability", "catch_multipliers", "reporting_rate", "f_before_spawning")
 _OF_SELECTED_FISH = ("composition", "age_at_length", "mean_length", "mean_weight", "mean_size", "initial_f")
 _REFERENCES = ("same_as", "discards_from", "fleet")
 
 
-def without_later_fleets(short: dict[str, Any], last: int, stock: Any) -> dict[str, Any]:
+def without_later_fleets(short: dict[str, Any], last: int, stock: Any, lags: Lags) -> dict[str, Any]:
     """A fleet that has yet to fish is left out. It stays, as closed, if something else needs its selectivity."""
     if "fleets" not in short:
         return short
     fleets = dict(short["fleets"])
-    later = [name for name in fleets if _has_yet_to_fish(name, last, stock)]
+    later = [name for name in fleets if _has_yet_to_fish(name, _last_catch(name, last, lags), stock)]
     fishing = {name: fleet for name, fleet in fleets.items() if name not in later}
     named = set(_references([fishing, short.get("surveys")]))
     for name in later:
@@ -34,10 +35,16 @@ def without_later_fleets(short: dict[str, Any], last: int, stock: Any) -> dict[s
     return short | {"fleets": in_order} | ({"fleet_groups": groups} if "fleet_groups" in short else {})
 
 
+def _last_catch(name: str, last: int, lags: Lags) -> int:
+    """The last year for which the peel may know this fleet's catch."""
+    own = [lags[key].years for kind in CATCHES if (key := ("fleets", name, kind)) in lags]
+    return last - min(own, default=0)
+
+
 def _has_yet_to_fish(name: str, last: int, stock: Any) -> bool:
     """Whether it caught nothing in any year up to the last. It is an error if nothing is known of what it did catch."""
     arrays, years = stock.data.arrays, stock.data.years
-    tables = [arrays[key] for kind in _CATCHES if (key := ("fleets", name, kind)) in arrays]
+    tables = [arrays[key] for kind in CATCHES if (key := ("fleets", name, kind)) in arrays]
     if not tables:
         return False
     by_year = [getattr(table, "values", table).reshape(len(years), -1) for table in tables]

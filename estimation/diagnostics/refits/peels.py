@@ -10,7 +10,11 @@ import pandas as pd
 from estimation.diagnostics.arguments import FEWEST_YEARS, PEELS, require_whole
 from estimation.diagnostics.outcome import Diagnostic, Verdict
 from estimation.diagnostics.refits.batch import Batch, Task, failed_with, given_batch, sift
+from estimation.diagnostics.refits.lags.finding import find_lags, lag_table, lags_in_words
+from estimation.diagnostics.refits.lags.lag import Lags
+from estimation.diagnostics.refits.lags.of_data import end_of_records, ends_of_samples
 from estimation.diagnostics.refits.refit import RefitSpec, Whole, frozen, max_steps_of, require_stock, with_stages
+from estimation.diagnostics.refits.rho import last_year_with_catch, mohn_rho
 from estimation.diagnostics.refits.shortening import shortened
 from estimation.engine.structure import one_off_fits
 from estimation.errors import InputError, quietly, trial_fits
@@ -23,7 +27,9 @@ from estimation.report.words import title
 from estimation.results.workings import parameters_of, refit_until, solution_of
 
 
-def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = None) -> Diagnostic:
+def retrospective(
+    fit: StockFit, peels: int = PEELS, *, lags: Mapping[str, int] | None = None, batch: Batch | None = None
+) -> Diagnostic:
     """Refit without the last 1, 2, ... years, smoothing and standardizing the shortened raw data again.
 
     Parameters
@@ -32,13 +38,16 @@ def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = No
         A fitted stock.
     peels : int
         The most years to leave off.
+    lags : dict, optional
+        For any source in the table "lags", the years by which it stops short of each peel's last. A name may also be
+        the start of several, such as "surveys.spring", or "all". By default, each lags as it does in the full fit.
     batch : Batch, optional
         Where the refits run. By default, in this process.
 
     Returns
     -------
     Diagnostic
-        With the tables "mohn_rho" and "series".
+        With the tables "mohn_rho", "lags" and "series".
 
     Examples
     --------
@@ -46,16 +55,22 @@ def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = No
     """
     years = require_stock(fit, "retrospective").stock.data.years
     require_whole("peels", peels, 1, len(years) - FEWEST_YEARS)
+    found = find_lags(fit.stock, lags)
+    catch_years: dict[str, int | None] = {}
 
     def peeled(last: int) -> RefitSpec:
-        edit = partial(shortened, last=last, stock=fit.stock)
-        stock = with_stages(fit.stock, partial(_prepared_until, last), edit)
+        edit = partial(shortened, last=last, stock=fit.stock, lags=found)
+        stock = with_stages(fit.stock, partial(_prepared_until, last, fit.stock, found), edit)
+        catch_years[str(last)] = last_year_with_catch(stock)
         return RefitSpec(stock, extra_terms_of(fit), max_steps_of(fit))
 
     specs = {str(last): partial(peeled, last) for last in years[-2 : -2 - peels : -1]}
     series, failures = _refit_series(fit, "Retrospective", specs, batch)
-    ends = series[series["run"] == series["year"].astype(str)]
-    rho = ends.groupby("quantity")["change"].mean().reindex(_quantities(fit))
+    table, on_f = mohn_rho(series, _quantities(fit), catch_years)
+    rho = table.set_index("quantity")["rho"]
+    facts = {"mohn_rho": rho.to_dict(), "peels": series["run"].nunique()}
+    if note := " ".join([*on_f, *lags_in_words(found, years[-1])]):
+        facts["note"] = note
     low, high = rho_limits(_natural_mortality(fit))
     name, value = rho.index[0], float(rho.iloc[0])
     verdict = Verdict(
@@ -74,11 +89,11 @@ def retrospective(fit: StockFit, peels: int = PEELS, *, batch: Batch | None = No
         fit,
         "retrospective",
         "Retrospective",
-        {"mohn_rho": rho.rename("rho").reset_index().assign(peels=ends["run"].nunique()), "series": series},
+        {"mohn_rho": table, "lags": lag_table(found), "series": series},
         [chart],
         [verdict],
         failures,
-        {"mohn_rho": rho.to_dict(), "peels": ends["run"].nunique()},
+        facts,
     )
 
 
@@ -125,10 +140,13 @@ def leave_out(fit: StockFit, *, batch: Batch | None = None) -> Diagnostic:
     return Diagnostic(fit, "leave_out", "Leaving out each survey", tables, [chart], warnings=failures)
 
 
-def _prepared_until(last: int, stage: Any) -> Any:
+def _prepared_until(last: int, stock: Any, lags: Lags, stage: Any) -> Any:
+    ends = ends_of_samples(stage, lags, last)
+    if not ends:
+        last = end_of_records(stage, stock, lags, last)
     # What a stage has to say of its data was said of the whole.
     with trial_fits(), one_off_fits(), quietly():
-        again = refit_until(stage, last)
+        again = refit_until(stage, last, ends)
     if not again.converged:
         raise InputError(f'"{stage.title}" does not converge on the data up to {last}.')
     return frozen(again)

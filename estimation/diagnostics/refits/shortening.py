@@ -1,11 +1,17 @@
 """A stock's settings as they would have stood in an earlier year."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from estimation.diagnostics.refits.lags.cutting import with_later_catches_unknown, without_later_occasions
+from estimation.diagnostics.refits.lags.finding import find_lags
+from estimation.diagnostics.refits.lags.lag import Lag, Lags, end_of
+from estimation.diagnostics.refits.lags.moving import move_settings, moved_ramp, setting_at
+from estimation.diagnostics.refits.lags.of_data import ends_of_samples
+from estimation.diagnostics.refits.lags.of_settings import RAMP
 from estimation.diagnostics.refits.later_fleets import without_later_fleets
 from estimation.diagnostics.refits.refit import Frozen
 from estimation.settings import Key
@@ -14,6 +20,7 @@ from estimation.stock.offers import replaced
 from estimation.stock.schema.inputs import Part, is_joint
 from estimation.stock.schema.values.process import Process
 from estimation.stock.schema.values.varying import Varying
+from estimation.stock.stock import given
 from estimation.tables import Table
 
 _SPANS = ("years", "sum_to_zero", "backfill_years")
@@ -39,58 +46,75 @@ OBSERVATIONS = (
 )
 
 
-def shortened(settings: dict[str, Any], last: int, stock: Any) -> dict[str, Any]:
-    """A fleet whose catch at age stops short of the stock's last year stops as far short of this one."""
-    short = _cut(_with_joint_inputs_until(settings, last, stock), last, settings["years"][0])
+def shortened(
+    settings: dict[str, Any], last: int, stock: Any, lags: Lags | None = None, uncut: Collection[Key] = ()
+) -> dict[str, Any]:
+    """What lags behind the stock's last year lags as far behind this one, but for the tables that are `uncut`."""
+    lags = find_lags(stock) if lags is None else lags
+    first = settings["years"][0]
+    extents = Extents(stock.settings, stock.data)
+    lagging = _with_joint_inputs_until(settings, last, stock, lags)
+    for key, lag in lags.items():
+        if lag.kind in ("table", "covariate") and lag.is_behind and key not in uncut:
+            _hold_back(setting_at(lagging, key), lag, last, stock)
+    move_settings(lagging, last, extents, lags)
+
+    short = _cut(lagging, last, first)
     for name, covariate in stock.settings.covariates.items():
         if covariate.is_exact:  # its later years act on nothing, and are no observations
-            short["covariates"][name] = settings["covariates"][name]
+            short["covariates"][name] = _exact_covariate(lagging["covariates"][name], settings["covariates"][name])
     if short.get("f_prior") and short["f_prior"]["year"] > last:
         del short["f_prior"]
-    _shorten_changes(short, last, Extents(stock.settings, stock.data), stock.data.ages[0])
-    for name, fleet in short.get("fleets", {}).items():
+    if (ramp := extents.settings.get(RAMP)) is not None:
+        short["recruitment"]["bias_ramp"] = given(ramp) | {"years": moved_ramp(ramp, last, lags)}
+    _shorten_changes(short, last, extents, stock.data.ages[0], lags)
+    for fleet in short.get("fleets", {}).values():
         if isinstance(fixed := fleet.get("f", {}).get("fixed"), list | tuple):
             fleet["f"]["fixed"] = [year for year in fixed if year <= last]
-        if fleet.get("catch") is None and ("fleets", name, "catch_at_age") in stock.data.arrays:
-            by_year = stock.data.arrays["fleets", name, "catch_at_age"].reshape(len(stock.data.years), -1)
-            seen = np.isfinite(by_year).any(axis=1)
-            if not seen[-1] and seen[-2]:
-                withhold(fleet, last)
-    return without_later_fleets(without_idle_surveys(short), last, stock)
+    return without_later_fleets(without_idle_surveys(short), last, stock, lags)
 
 
-def _with_joint_inputs_until(settings: dict[str, Any], last: int, stock: Any) -> Any:
-    """Each is cut once, however many settings take it."""
+def _hold_back(source: dict[str, Any], lag: Lag, last: int, stock: Any) -> None:
+    """Cut a source, with the tables and the settings of its errors, where its lag says."""
+    if lag.key[-1] == "catch":
+        source["table"] = with_later_catches_unknown(source["table"], lag, last, stock)
+        return
+    for key in ("table", "pools"):
+        if lag.last_occasion is not None and source.get(key) is not None:
+            source[key] = without_later_occasions(source[key], lag, last, stock)
+    for key, value in source.items():
+        source[key] = _cut(value, last - lag.years, stock.data.years[0])
+
+
+def _exact_covariate(lagging: dict[str, Any], whole: dict[str, Any]) -> dict[str, Any]:
+    """A table needs a row, even if all its years are still to come."""
+    table = lagging["table"]
+    return whole if isinstance(table, pd.DataFrame) and table.empty else lagging
+
+
+def _with_joint_inputs_until(settings: dict[str, Any], last: int, stock: Any, lags: Lags) -> Any:
+    """A copy, in which each is cut once, however many settings take it."""
     n_dropped = stock.data.years[-1] - last
-    cut = {each: each.until(last, n_dropped) for each in stock.data.joint_inputs.values()}
+    joint_inputs = stock.data.joint_inputs.values()
+    cut = {each: each.until(last, n_dropped, ends_of_samples(each, lags, last)) for each in joint_inputs}
     return replaced(settings, is_joint, lambda part, _: replace(part, fit=cut[part.fit]))
 
 
-def _shorten_changes(short: dict[str, Any], last: int, extents: Extents, first_age: int) -> None:
+def _shorten_changes(short: dict[str, Any], last: int, extents: Extents, first_age: int, lags: Lags) -> None:
     """Deviations lose the starts of their later steps. A trend keeps its years, so that its values keep their sense."""
     for key, setting in extents.settings.items():
-        table = _table_at(short, key)
-        if table is None:
+        table = setting_at(short, key)
+        if not isinstance(table, dict):
             continue
         if isinstance(setting, Process) and isinstance(setting.start, tuple):
-            end = last - first_age if setting.by == "cohort" and not setting.years else last
+            end = end_of(lags, (*key, "years"), last)
+            if setting.by == "cohort" and not setting.years:
+                end = last - first_age
             n_later = sum(year > end for year in extents.steps(key))
             table["start"] = table["start"][: len(setting.start) - n_later]
         if isinstance(setting, Varying) and table.get("trend") is not None:
             years = extents.trend_years(key)
             table["trend"] = table["trend"] | {"years": list(years)} if years[0] < last else None
-
-
-def _table_at(settings: Any, key: Key) -> dict[str, Any] | None:
-    """None where the cut has left nothing."""
-    for part in key:
-        if isinstance(settings, dict):
-            settings = settings.get(part)
-        elif isinstance(settings, list) and isinstance(part, int) and part < len(settings):
-            settings = settings[part]
-        else:
-            return None
-    return settings if isinstance(settings, dict) else None
 
 
 def withhold(gear: dict[str, Any], year: int, keep: tuple[str, ...] = ()) -> None:

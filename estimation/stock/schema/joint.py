@@ -53,8 +53,15 @@ class JointInput(ABC):
         """The estimates from its own data alone."""
 
     @abstractmethod
-    def until(self, last: int, n_dropped: int) -> Self:
-        """With the data up to a year, for a stock that has lost so many years. It forecasts as far ahead as before."""
+    def years_sampled(self) -> dict[str, list[int]]:
+        """The years of each part of its data, such as a source, by name."""
+
+    @abstractmethod
+    def until(self, last: int, n_dropped: int, ends: Mapping[str, int]) -> Self:
+        """With the data up to a year, for a stock that has lost so many years. It forecasts as far ahead as before.
+
+        `ends` has an earlier year for any part of its data that lags.
+        """
 
     @abstractmethod
     def simulated(self, values: Values, random: np.random.Generator) -> Self:
