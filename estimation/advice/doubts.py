@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from estimation.advice.assumptions import recruitment_in_words
 from estimation.advice.assumptions.rows import in_words
 from estimation.advice.forecast import Forecast
 from estimation.advice.projection.ages import AgeProjection
@@ -16,6 +17,7 @@ def doubts(forecast: Forecast, equilibrium: pd.DataFrame) -> Iterator[str]:
     yield from _of_years_without_catch(forecast)
     yield from _of_fleets_without_catch(forecast)
     yield from _of_targets(forecast)
+    yield from recruitment_in_words.doubts(forecast)
     yield from _of_status(forecast, equilibrium)
     yield from _of_errors(forecast)
 

@@ -58,6 +58,7 @@ class Timeline:
             problem = f"{end} should lie after {advice_year}, and within {_LONGEST} years of the data."
             raise SettingError(("until",), problem)
         _check_choices(advice, advice_year, end)
+        advice.check_years_of_recruits(fitted.stop, end)
         return cls(fitted, last_catch, range(start, end + 1), interim, advice_year)
 
     @property

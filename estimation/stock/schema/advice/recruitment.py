@@ -111,6 +111,19 @@ class Recruiting(RecruitmentLevel):
                     ("recruits", year), f"this year class is too old to replace. Give {earliest} or later."
                 )
 
+    def check_years_of_recruits(self, first_unfitted: int, last_projected: int) -> None:
+        multipliers = self.recruitment_multiplier if isinstance(self.recruitment_multiplier, dict) else {}
+        for key, years in (("recruits", self.recruits), ("recruitment_multiplier", multipliers)):
+            for year in years:
+                if year > last_projected:
+                    problem = f"the projection ends in {last_projected}. Remove this year, or give a later until."
+                    raise SettingError((key, year), problem)
+        earliest = first_unfitted - self.replace_recruits
+        for year in multipliers:
+            if year < earliest:
+                problem = f"this year's recruits are the fitted ones. Give {earliest} or later."
+                raise SettingError(("recruitment_multiplier", year), problem)
+
     @model_validator(mode="after")
     def _recruitment_consistent(self) -> Self:
         for key in ("recruitment_sd", "truncate"):
