@@ -27,6 +27,7 @@ TOPICS = (
     "covariates",
     "errors",
     "fishing",
+    "ices-advice",
     "life-history",
     "observations",
     "recruitment",

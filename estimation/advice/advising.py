@@ -5,10 +5,13 @@ from typing import Any
 import pandas as pd
 
 from estimation.advice import charts
+from estimation.advice.assumptions import recruitment_in_words
 from estimation.advice.assumptions import table as assumptions_table
 from estimation.advice.covariates import tables as covariate_tables
 from estimation.advice.doubts import doubts
 from estimation.advice.forecast import Forecast
+from estimation.advice.ices.forecast import IcesForecast, forecast_of
+from estimation.advice.ices.sheet import Sheet
 from estimation.advice.scenarios import Scenarios
 from estimation.advice.sensitivity import refit_over_grid
 from estimation.diagnostics.sampling.posterior import Posterior
@@ -61,13 +64,21 @@ def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any
 
 def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> Advice:
     with workspace():
-        forecast = Forecast(fit, settings, posterior)
-        scenarios, equilibrium = Scenarios(forecast), charts.equilibrium_table(forecast)
-        tables = {"assumptions": _assumptions(forecast)}
+        forecast = forecast_of(fit, settings, posterior)
+        sheet = Sheet(forecast) if isinstance(forecast, IcesForecast) else None
+        scenarios = (
+            sheet.scenarios if sheet else Scenarios(forecast, forecast.projector(forecast.timeline.projected[-1]))
+        )
+        equilibrium = charts.equilibrium_table(forecast)
+        tables = {"assumptions": _assumptions(forecast, sheet)}
         tables |= {"reference_points": forecast.table(), "series": forecast.series()}
         tables |= {name: getattr(scenarios, name) for name in ("catch_options", "projections", "risks", "rebuilding")}
         figures = [*charts.of_forecast(forecast, equilibrium), *charts.fans(scenarios.projections, forecast)]
         warnings = [*doubts(forecast, equilibrium), *scenarios.warnings, *covariate_tables.doubts(forecast)]
+        if sheet:
+            tables = sheet.tables | tables | sheet.tables  # its own come first, and replace their namesakes
+            figures = [*sheet.charts(), *figures]
+            warnings = [*sheet.warnings(), *warnings]
         references = tables["covariates"] = covariate_tables.reference_table(forecast)
         if forecast.covariates.followed:
             projected = tables["covariate_projections"] = covariate_tables.projection_table(forecast)
@@ -80,13 +91,18 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
                 f"{failed} of the grid's refits did not converge. Its table marks them, and its figure leaves them out."
             )
     facts = _facts(forecast, dict(tables["reference_points"][["quantity", "estimate"]].itertuples(index=False)))
+    if sheet:
+        facts = sheet.facts() | {name: facts[name] for name in facts if name != "year_of_ofl_and_abc"}
     if len(references):
         facts["reference_points_at"] = covariate_tables.reference_in_words(references)
     return Advice(fit, settings, tables | {"equilibrium": equilibrium}, figures, warnings, facts, work_out)
 
 
-def _assumptions(forecast: Forecast) -> pd.DataFrame:
+def _assumptions(forecast: Forecast, sheet: Sheet | None) -> pd.DataFrame:
     rows = list(assumptions_table.rows_of(forecast.assumptions, forecast.model))
+    rows += recruitment_in_words.rows(forecast)
+    if sheet:
+        rows += sheet.assumptions()
     return assumptions_table.as_table(rows)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import torch
 
 from estimation.advice.forecast import Forecast
+from estimation.advice.ices import charts as ices_charts
 from estimation.advice.projection.ages import AgeProjection
 from estimation.report.sections import Chart
 from estimation.report.sketch import (
@@ -54,7 +55,7 @@ def of_forecast(forecast: Forecast, table: pd.DataFrame) -> list[Chart]:
     aligned = forecast.model.declared.aligned
     if aligned.n_areas > 1 or len(aligned.calendar) > 1:
         caption += " All are of the whole stock and year, and each F falls on their parts in the same proportions."
-    marks = {"f_target": "the target F", "f_last": "the last year's F"}
+    marks = {"f_target": "Fmsy" if forecast.settings.is_ices else "the target F", "f_last": "the last year's F"}
     charts.append(_against_f("equilibrium", caption, table, titles, forecast, marks))
     if isinstance(forecast.reference_stock, AgeProjection):
         unit = f"{units.biomass} / {units.numbers}" if units.biomass and units.numbers else "units of weight"
@@ -97,7 +98,8 @@ def _recruits(forecast: Forecast, stock: AgeProjection) -> Chart:
 
 
 def _kobe(forecast: Forecast) -> Chart:
-    years, msst = forecast.years, forecast.settings.msst
+    years = forecast.years
+    msst = forecast.points["msst"] / forecast.points["b_target"]
     track = np.column_stack([forecast.estimates[name].value for name in ("b_ratio", "f_ratio")])
     parts = [
         pd.DataFrame(track, columns=_STATUS).assign(kind="estimate", year=years),
@@ -110,12 +112,15 @@ def _kobe(forecast: Forecast) -> Chart:
         f"{msst:g} times the target, the stock is overfished."
     )
     x_label, y_label = (title(name, forecast.units) for name in _STATUS)
+    if forecast.settings.is_ices:
+        caption, x_label, y_label = ices_charts.KOBE_WORDS
     return drawn(Chart("kobe", caption, data, _STATUS[0], y_label, x_label=x_label, level=msst))
 
 
 def drawn(chart: Chart) -> Chart:
     """With its own sketch, if it needs one. A saved chart has none."""
-    return replace(chart, drawing=_kobe_sketch(chart)) if chart.name == "kobe" else chart
+    sketches = {"kobe": _kobe_sketch, ices_charts.NAME: ices_charts.sketch}
+    return replace(chart, drawing=sketches[chart.name](chart)) if chart.name in sketches else chart
 
 
 def _kobe_sketch(chart: Chart) -> Sketch:
@@ -158,7 +163,8 @@ def fans(projections: pd.DataFrame, forecast: Forecast) -> list[Chart]:
                 f"{forecast.settings.runs:,} runs."
             )
             target = None if name == "catch" else forecast.points.get("b_target")
-            caption += "" if target is None else " The grey line is the target."
+            if target is not None:
+                caption += f" The grey line is {'MSY Btrigger' if forecast.settings.is_ices else 'the target'}."
             data, label = rows.rename(columns={"median": "estimate"}), title(name, forecast.units)
             layout: dict[str, Any] = {"panel": "scenario", "same_scale": True, "level": target}
             charts.append(Chart(f"projected_{name}", caption, data, "year", label, **layout))

@@ -72,7 +72,7 @@ def _of_status(forecast: Forecast, equilibrium: pd.DataFrame) -> Iterator[str]:
 def _of_targets(forecast: Forecast) -> Iterator[str]:
     settings = forecast.settings
     stock, points = forecast.reference_stock, forecast.points
-    if settings.target != "proxy" and "msy" not in points:
+    if settings.target != "proxy" and not settings.is_ices and "msy" not in points:
         why = (
             "recruitment does not depend on spawners"
             if stock.curve is None

@@ -1,6 +1,6 @@
 """Project the standard scenarios, those that were asked for and the rebuilding plans, and tabulate them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,24 +14,29 @@ from estimation.stock.schema.advice.steps import Plan, Step
 
 _QUANTILES = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
 _STANDARD = {
-    "no fishing": Step(f=0),
-    "last F": Step(f=1, of="f_last"),
-    "target F": Step(f=1, of="f_target"),
-    "control rule": Step(rule=True),
+    "no fishing": [Step(f=0)],
+    "last F": [Step(f=1, of="f_last")],
+    "target F": [Step(f=1, of="f_target")],
+    "control rule": [Step(rule=True)],
 }
 _LONGEST_REBUILDING = 100
 
 
 class Scenarios:
-    """The tables are those of `Advice`, and are empty if nothing can be projected."""
+    """The tables are those of `Advice`, and are empty if nothing can be projected.
 
-    def __init__(self, forecast: Forecast) -> None:
+    Attributes:
+        steps, runs: Those of each scenario that could be projected, and their outcomes.
+    """
+
+    def __init__(
+        self, forecast: Forecast, projector: Projector, standard: Mapping[str, Sequence[Step]] = _STANDARD
+    ) -> None:
         self._forecast = forecast
+        self._projector = projector
         settings = forecast.settings
         self.warnings: list[str] = []
-        projector = forecast.projector(forecast.timeline.projected[-1])
-        scenarios: dict[str, Sequence[Step]] = {name: [step] for name, step in _STANDARD.items()}
-        scenarios |= settings.scenarios
+        scenarios = {**standard, **settings.scenarios}
         plans = []
         for name, plan in settings.rebuilding.items():
             if self._can_run(name, plan.before, needs_target=plan.biomass is None or plan.max_f == "f_target"):
@@ -39,23 +44,24 @@ class Scenarios:
                 plans.append({"plan": name} | self._plan_row(name, plan, step))
                 if step is not None:
                     scenarios[name] = [*plan.before, step]
-        runs = {name: projector.run(steps) for name, steps in scenarios.items() if self._can_run(name, steps)}
+        self.steps = {name: steps for name, steps in scenarios.items() if self._can_run(name, steps)}
+        self.runs = {name: projector.run(steps) for name, steps in self.steps.items()}
 
-        def of_each(table: Callable[[Projector, Tensors], pd.DataFrame]) -> pd.DataFrame:
-            if not runs:
-                return pd.DataFrame()
-            tables = {name: table(projector, outcomes) for name, outcomes in runs.items()}
-            return pd.concat(tables, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
-
-        self.projections = of_each(_quantiles)
-        self.risks = of_each(_risks)
-        self.catch_options = of_each(_option)
+        self.projections = self._of_each(_quantiles)
+        self.risks = self._of_each(_risks)
+        self.catch_options = self._of_each(_option)
         self.rebuilding = pd.DataFrame(plans)
-        for name, outcomes in runs.items():
+        for name, outcomes in self.runs.items():
             if (share := float(outcomes["capped"].any(0).double().mean())) > 0:
                 self.warnings.append(
                     f'In {share:.1%} of the runs of "{name}", the cap on F cuts the catch in some year.'
                 )
+
+    def _of_each(self, table: Callable[[Projector, Tensors], pd.DataFrame]) -> pd.DataFrame:
+        if not self.runs:
+            return pd.DataFrame()
+        tables = {name: table(self._projector, outcomes) for name, outcomes in self.runs.items()}
+        return pd.concat(tables, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
 
     def _can_run(self, name: str, steps: Sequence[Step], *, needs_target: bool = False) -> bool:
         steps = [*self._forecast.timeline.interim, *steps]
@@ -98,14 +104,20 @@ def _quantiles(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
 
 def _risks(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
     ratio = biomass(outcomes) / projector.b_target
-    events = {"below_msst": ratio < projector.settings.msst, "reaches_target": ratio >= 1}
+    msst = projector.points.get("msst", np.nan) / projector.points.get("b_target", np.nan)
+    events = {"below_msst": ratio < msst, "reaches_target": ratio >= 1}
     chances = {name: torch.where(ratio.isnan(), torch.nan, event.double()).mean(1) for name, event in events.items()}
     return pd.DataFrame({"year": projector.years} | chances | {"capped": outcomes["capped"].double().mean(1)})
 
 
 def _option(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
+    return pd.DataFrame([catch_option(projector, outcomes)])
+
+
+def catch_option(projector: Projector, outcomes: Tensors) -> dict[str, Any]:
+    """The medians of the advice year, and what follows from it."""
     year = projector.advice_year
     row, below = projector.years.index(year), _risks(projector, outcomes)["below_msst"]
     medians = {"catch": outcomes["catch"][row], "f": outcomes["f"][row], "b_year_after": biomass(outcomes)[row + 1]}
     risks = {"risk_year_after": below[row + 1], "risk_last_year": below.iloc[-1]}
-    return pd.DataFrame([{"year": year} | {name: np.median(each) for name, each in medians.items()} | risks])
+    return {"year": year} | {name: np.median(each) for name, each in medians.items()} | risks

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from estimation.advice.forecast import Forecast
+from estimation.advice.ices.forecast import forecast_of
 from estimation.errors import trial_fits
 from estimation.models.stock_fit import StockFit
 from estimation.models.workings import refit_stock
@@ -26,7 +26,7 @@ def refit_over_grid(fit: StockFit, settings: Advising) -> pd.DataFrame:
         with trial_fits():
             refit = refit_stock(fit, stock, fit)
             refit = refit if refit.converged else refit_stock(fit, stock, None)
-        forecast = Forecast(refit, settings)
+        forecast = forecast_of(refit, settings)
         rows.append(
             {path: _label(value) for path, value in changes.items()}
             | {"converged": refit.converged, "objective": refit.objective, "basis": forecast.basis}

@@ -15,6 +15,9 @@ from estimation.stock.schema.advice.advising import Advising
 
 HEADLINE = ("f_target", "b_target", "yield_target", "msst", "f_over_f_target", "b_over_b_target", "ofl", "abc")
 
+_DECIMALS = {"f": 3, "ssb_change_percent": 1, "advice_change_percent": 1, "chance_below_b_lim": 3}
+_OPTIONS_SHOWN = ["scenario", "catch", "f", "b_year_after", *list(_DECIMALS)[1:]]
+
 
 class Advice(Analysis):
     """If the fit did not converge, every table, plot and summary here says so.
@@ -33,6 +36,8 @@ class Advice(Analysis):
         By scenario and year, the chances of lying below MSST, of reaching the target, and of a capped catch.
     catch_options
         Each scenario's first year of choice, and what follows from it.
+    status, intermediate_year
+        In ICES advice, F and SSB against each reference point, and what is assumed up to the advice year.
     rebuilding, sensitivity
         A row for each plan, and for each cell of the grid.
     """
@@ -56,20 +61,23 @@ class Advice(Analysis):
         self.projections, self.risks = self._table("projections"), self._table("risks")
         self.catch_options, self.rebuilding = self._table("catch_options"), self._table("rebuilding")
         self.assumptions = self._table("assumptions")
+        self.status, self.intermediate_year = self._table("status"), self._table("intermediate_year")
         self.sensitivity = self._table("sensitivity")
 
     @property
     def overfished(self) -> bool | None:
-        """Whether the last year's biomass is below MSST. None if there is no target."""
+        """Whether the last year's biomass is below MSST, or in ICES advice below Blim. None if there is no target."""
         return self._facts["overfished"]
 
     @property
     def overfishing(self) -> bool | None:
-        """Whether F in the last year with a catch is above the target F. None if there is no target."""
+        """Whether F in the last year with a catch is above the target F, or Fmsy. None if there is no target."""
         return self._facts["overfishing"]
 
     def summary(self) -> Summary:
         """The stock's status, and the main reference points."""
+        if self._facts.get("framework") == "ices":
+            return self._ices_summary()
         year, points = self._facts["year"], self.reference_points
         head = f"Advice{'' if self.converged else f' ({NOT_CONVERGED})'}: in {year}"
         if self.overfished is None:
@@ -89,6 +97,15 @@ class Advice(Analysis):
         advised = copy(self._fit)
         advised.advice = self
         advised.save(folder, report=report)
+
+    def _ices_summary(self) -> Summary:
+        """The headline, and the main columns of the options that can be reached."""
+        facts = self._facts
+        head = f"ICES advice{'' if self.converged else f' ({NOT_CONVERGED})'}. {facts['advice']} {facts['status']}"
+        options = self.catch_options.dropna(subset="catch")[_OPTIONS_SHOWN].dropna(axis=1, how="all")
+        options = options.round(_DECIMALS)
+        large = [name for name in ("catch", "b_year_after") if options[name].max() >= 10_000]
+        return Summary(head, self.warnings, options.round(dict.fromkeys(large, 0)).astype(dict.fromkeys(large, int)))
 
     def _table(self, name: str) -> pd.DataFrame:
         return self._tables.get(name, pd.DataFrame())

@@ -8,6 +8,7 @@ from estimation.errors import suggest
 from estimation.settings import Key, Positive, SettingError, under
 from estimation.stock.schema.advice.averaging import Averaging
 from estimation.stock.schema.advice.covariates import CovariateAdvice
+from estimation.stock.schema.advice.ices import HEADLINE_OPTION, POINT_NAMES, Framework
 from estimation.stock.schema.advice.recruitment import Choice, Recruiting
 from estimation.stock.schema.advice.rules import Rule, with_targets_of_rule
 from estimation.stock.schema.advice.steps import Plan, Step, Steps
@@ -24,8 +25,7 @@ _NEED_AGES = (
 _MOST_REFITS = 200
 
 
-class Advising(Averaging, Recruiting):
-    framework: Literal["us", "ices"] = "us"
+class Advising(Averaging, Recruiting, Framework):
     f: Literal["fbar", "f_apical", "f_full"] = "fbar"
     discards_as_yield: bool | Literal["per_recruit"] = False
     spr: tuple[Percent, ...] = (30.0, 40.0)
@@ -81,6 +81,9 @@ class Advising(Averaging, Recruiting):
     def _consistent(self) -> Self:
         for name in self.scenarios.keys() & self.rebuilding.keys():
             raise SettingError(("rebuilding", name), "a scenario has this name too. Rename one.")
+        for key in ("scenarios", "rebuilding"):
+            if self.is_ices and HEADLINE_OPTION in getattr(self, key):
+                raise SettingError((key, HEADLINE_OPTION), "this is the name of the advice itself. Choose another.")
         refits = 1
         for path, values in self.sensitivity.items():
             if not 0 < (refits := refits * len(values)) <= _MOST_REFITS:
@@ -103,8 +106,9 @@ class Advising(Averaging, Recruiting):
         with under("rule"):
             self.rule.check_model(has_ages=hasattr(stock, "fleets"))
         rates, amounts = self._check_model(stock)
-        with under("rule"):
-            self.rule.check(rates, ["b_target", "b_unfished", "b_virgin", *["b_msy"] * ("f_msy" in rates)])
+        if not self.is_ices:
+            with under("rule"):
+                self.rule.check(rates, ["b_target", "b_unfished", "b_virgin", *["b_msy"] * ("f_msy" in rates)])
         for owner, steps in self.steps.items():
             for number, step in enumerate(steps):
                 known = amounts if step.f is None else rates
@@ -117,6 +121,7 @@ class Advising(Averaging, Recruiting):
         """Returns the Fs, and the catches, of which a step can take a multiple."""
         rates, amounts = ["f_last", "f_target"], ["catch_last", "yield_target"]
         if not hasattr(stock, "fleets"):
+            self.refuse("framework", True, "ICES's advice rule and catch options need a stock with ages")
             for key in _NEED_AGES:
                 self.refuse(key, True, "a production model has no ages")
             return [*rates, "f_msy"], [*amounts, "msy"]
@@ -124,6 +129,9 @@ class Advising(Averaging, Recruiting):
         if self.benchmarks is not None:
             with under("benchmarks"):
                 self.benchmarks.check_for_benchmarks(stock)
+        if self.is_ices:
+            rates += [name for name in POINT_NAMES if name.startswith("f_")]
+            return [*rates, *self.percentages, "f_max", "f_0.1"], ["catch_last", *self.last_amounts]
         has_curve = self.for_benchmarks().follows_curve(stock)
         if self.target == "simulated_msy":
             self.for_benchmarks().check_long_run(stock)

@@ -1,0 +1,1 @@
+"""Advice as ICES gives it."""

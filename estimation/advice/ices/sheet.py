@@ -1,0 +1,124 @@
+"""The parts of an ICES advice sheet: the headline, the status, the assumptions and the table of catch options."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimation.advice.assumptions.rows import Row
+from estimation.advice.ices import charts
+from estimation.advice.ices.forecast import IcesForecast
+from estimation.advice.ices.intermediate import IntermediateYears
+from estimation.advice.ices.options import Options
+from estimation.advice.ices.options_table import OptionsTable
+from estimation.advice.ices.rule import AdviceRule, advised
+from estimation.advice.ices.short_term import ShortTerm
+from estimation.advice.ices.status import status_in_words, status_table
+from estimation.advice.ices.words import amount, joined
+from estimation.advice.scenarios import Scenarios
+from estimation.errors import InputError
+from estimation.report.sections import Chart
+from estimation.report.words import title
+from estimation.stock.schema.advice.ices import HEADLINE_OPTION, POINT_NAMES, unusual_orders
+from estimation.stock.schema.advice.steps import Step
+
+
+class Sheet:
+    """`scenarios` are the standard ones under their ICES names, and the user's own."""
+
+    def __init__(self, forecast: IcesForecast) -> None:
+        self._forecast = forecast
+        _check_interim(forecast)
+        projector = forecast.projector(forecast.timeline.projected[-1])
+        short_term = ShortTerm(projector)
+        self._advised = advised(forecast, short_term)
+        rule = AdviceRule(**vars(projector.rule), advice_year=short_term.year, advised_f=self._advised.f)
+        projector = replace(projector, rule=rule)
+
+        self._intermediate = IntermediateYears(forecast, projector.run([Step(f=self._advised.f)], short_term.year + 1))
+        before = self._intermediate.year_before()
+        options = Options(forecast, short_term, self._advised, before)
+        self.scenarios = Scenarios(forecast, projector, {each.name: each.steps for each in options.projected()})
+        self._options = OptionsTable(forecast, projector, before, options.every(), self.scenarios.steps)
+        self._status = status_table(forecast)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "status": self._status,
+            "intermediate_year": self._intermediate.table(),
+            "catch_options": self._options.table,
+            **self._forecast.in_force.tables,
+        }
+
+    def charts(self) -> list[Chart]:
+        forecast = self._forecast
+        points = forecast.points
+        series = forecast.series()
+
+        def times(ratio: str, point: str) -> pd.DataFrame:
+            return series[series["quantity"] == ratio].set_index("year")[["estimate", "lower", "upper"]] * points[point]
+
+        ssb = times("b_over_b_target", "msy_b_trigger").reset_index()
+        f = times("f_over_f_target", "f_msy").loc[: forecast.timeline.last_catch].reset_index()
+        return [charts.against_points(ssb, f, points, title("ssb", forecast.units)), *forecast.in_force.charts]
+
+    def assumptions(self) -> Iterator[Row]:
+        forecast = self._forecast
+        given = forecast.settings.reference_points.given
+        for is_given, how in ((True, "as given"), (False, "estimated")):
+            if names := [POINT_NAMES[name] for name in forecast.in_force.values if (name in given) == is_given]:
+                yield Row(f"ICES reference points, {how}", joined(names), is_given)
+        yield Row("The SSB that the advice rule sees", f"that of {self._advised.ssb_year}", is_given=False)
+        kind = f"medians of {forecast.settings.runs:,} runs" if forecast.is_stochastic else "one run"
+        yield Row("Catch options", kind, is_given=bool({"uncertainty", "runs"} & forecast.settings.model_fields_set))
+        yield from forecast.in_force.assumptions
+
+    def warnings(self) -> Iterator[str]:
+        forecast = self._forecast
+        if forecast.set_aside:
+            yield (
+                f'With framework = "ices", the ICES points and advice rule take the place of '
+                f"{joined(forecast.set_aside)}, which the advice does not use."
+            )
+        if unusual := unusual_orders(forecast.in_force.values):
+            yield f"Check the reference points, which ICES would put in another order: {'; '.join(unusual)}."
+        yield from forecast.in_force.warnings
+        yield from self._options.warnings
+
+    def facts(self) -> dict[str, Any]:
+        headline = self._options.table.set_index("scenario").loc[HEADLINE_OPTION]
+        return {
+            "framework": "ices",
+            "advice": self._advice_in_words(headline),
+            "status": status_in_words(self._status),
+            "terms": "overfished means SSB below Blim, and overfishing F above Fmsy",
+            "advice_year": self._forecast.timeline.advice_year,
+            "advised_catch": float(headline["catch"]),
+            "advised_f": float(headline["f"]),
+            **self._forecast.in_force.values,
+        }
+
+    def _advice_in_words(self, headline: pd.Series) -> str:
+        year = self._forecast.timeline.advice_year
+        unit = self._forecast.units.biomass
+        basis = self._advised.basis
+        if self._advised.clause == "zero_catch":
+            applied = "When the MSY approach and precautionary considerations are applied"
+            return f"{applied}, there should be zero catch in {year}. {basis}"
+        discards = headline.get("discards", 0)
+        is_landings = discards > 0 and np.isclose(headline["catch"], headline["landings"], rtol=1e-12)
+        words = f"When the MSY approach is applied, {'landings' if is_landings else 'catches'} in {year} "
+        words += f"should be no more than {amount(headline['catch'], unit)}."
+        if discards > 0 and not is_landings:
+            words += f" If discarding does not change, that implies landings of {amount(headline['landings'], unit)}."
+        return f"{words} {basis}"
+
+
+def _check_interim(forecast: IcesForecast) -> None:
+    for step in forecast.timeline.interim:
+        if step.of is not None and step.of not in forecast.points:
+            raise InputError(f"advice.interim: this stock has no {step.of}. Set the fishing of those years otherwise.")
