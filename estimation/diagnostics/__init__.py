@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from estimation.diagnostics.sampling.nuts import sample
     from estimation.diagnostics.sampling.posterior import Posterior
     from estimation.diagnostics.standard import diagnose
+    from estimation.diagnostics.weighting.catchability import tune_catchability
     from estimation.diagnostics.weighting.iteration import Iterated
     from estimation.diagnostics.weighting.reweighting import reweight
     from estimation.diagnostics.weighting.tuning import tune_sds
@@ -39,6 +40,7 @@ __all__ = [
     "reweight",
     "sample",
     "self_test",
+    "tune_catchability",
     "tune_sds",
 ]
 __dir__ = public_listing(__name__)
@@ -61,6 +63,7 @@ __getattr__ = lazy_exports(
         "reweight": "weighting.reweighting",
         "sample": "sampling.nuts",
         "self_test": "refits.recovery",
+        "tune_catchability": "weighting.catchability",
         "tune_sds": "weighting.tuning",
     },
 )

@@ -30,7 +30,7 @@ class Iteration(Settings):
 
 
 class Iterated(Diagnostic):
-    """What `reweight` and `tune_sds` return.
+    """What `reweight`, `tune_sds` and `tune_catchability` return.
 
     Attributes
     ----------

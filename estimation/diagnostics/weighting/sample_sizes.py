@@ -57,11 +57,17 @@ def _of_compositions(seen: Observation) -> tuple[int, float, float]:
     return sizes.size, given.sum(), achieved_by_compositions(sizes) if sizes.size else 0.0
 
 
-def _of_index(seen: Observation) -> tuple[int, float, float]:
+def mean_sd_and_rmse(seen: Observation) -> tuple[float, float]:
+    """Of an index or of numbers at age, on the scale of their errors."""
     errors, sds = as_array(seen.value - seen.distribution.mean), as_array(seen.distribution.sd)
-    if not errors.size:
-        return 0, 0.0, 0.0
     if isinstance(seen.distribution, CorrelatedNormal):
         sds = np.sqrt(as_array(seen.distribution.axes) ** 2 @ sds**2)
-    sd, rmse = float(sds.mean()), float(np.sqrt(np.mean(errors**2)))
-    return errors.size, errors.size / sd**2, achieved_by_index(errors.size, 1 / sd**2, sd, rmse)
+    return float(sds.mean()), float(np.sqrt(np.mean(errors**2)))
+
+
+def _of_index(seen: Observation) -> tuple[int, float, float]:
+    count = seen.value.numel()
+    if not count:
+        return 0, 0.0, 0.0
+    sd, rmse = mean_sd_and_rmse(seen)
+    return count, count / sd**2, achieved_by_index(count, 1 / sd**2, sd, rmse)
