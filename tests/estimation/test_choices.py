@@ -184,7 +184,7 @@ def test_a_new_stock_recruit_curve_is_fitted_and_gives_its_own_msy(registered):
         return unfished_recruits * recruits * catch
 
     best = optimize.minimize_scalar(lambda f: -steady_catch(f), bounds=(0.01, 0.6), method="bounded")
-    advice = estimation.advise(fit)
+    advice = estimation.advise(fit, recruitment="fitted_curve")
     assert stocks.points(advice)["msy"] == pytest.approx(-best.fun, rel=1e-6)
     assert np.isfinite(advice.projections["median"]).all()
 

@@ -54,7 +54,6 @@ class RecruitmentAssumption:
         years = _usual_years(stock, first_unknown, follows_curve=follows_curve)
         level = settings.recruitment_level(stock)
         process = recruitment_process(stock) if settings.continues_process(stock) else None
-        own = stock.recruitment.deviations
         return cls(
             level=level,
             follows_curve=follows_curve,
@@ -66,7 +65,7 @@ class RecruitmentAssumption:
             process=process,
             is_resampled=settings.resamples,
             level_is=_measure(stock, level, process),
-            has_fitted_sd=own.fixed or (own.estimates_sd and process is not None),
+            has_fitted_sd=settings.takes_fitted_sd(stock),
             sd=settings.recruitment_sd,
             truncate=settings.truncate,
         )

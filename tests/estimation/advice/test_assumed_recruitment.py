@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from divided import crossed
 from estimation import InputError, Stock
+from estimation.advice.assumptions import recruitment_in_words
 from estimation.advice.model import AdviceModel
 from estimation.engine.workspace import workspace
 from estimation.models.catch_at_age.model import CatchAtAge
@@ -143,6 +144,30 @@ def test_the_last_deviation_fades_unless_a_mean_is_chosen(process):
     assert_allclose(projected(advised(changes, recruitment="mean")), mean)
 
 
+@pytest.mark.parametrize("choice", ["curve", "geometric_mean"])
+def test_a_covariates_effect_is_not_lost_in_the_level(choice):
+    warming = crossed(year=range(2000, 2011)).assign(value=np.linspace(-1, 1, 11))
+    effect = {"covariates.warming": warming, "recruitment.covariates.warming": {"slope": 0.3}}
+    cold, warm = (
+        target_recruits(advised(FLAT | effect, recruitment=choice, covariates={"warming": {"reference": reference}}))
+        for reference in (0, 2)
+    )
+    assert warm / cold == pytest.approx(np.exp(0.6))
+
+
+@pytest.mark.parametrize(("process", "left"), [({"process": "ar1", "rho": 0.5}, 0.5), ({"process": "random_walk"}, 1)])
+def test_survival_goes_on_from_its_last_deviations_in_both_sexes(process, left):
+    changes = {"biology.male": {"natural_mortality": 0.4}, "survival.deviations": process | {"sd": 0.2}}
+    model = CatchAtAge(stock(changes))
+    starts = model.declared.starts()
+    deviations = torch.zeros_like(starts["survival.deviations"])
+    deviations[-1] = 0.1 * torch.arange(1, 6)
+    advice = AdviceModel(model, Advising(), model.evaluate(starts | {"survival.deviations": deviations}))
+    factors = advice.stock.state(F).numbers[..., 1:] / advice.stock.values["older"]
+    assert_allclose(factors.squeeze(), [np.exp(left * deviations[-1].numpy())] * 2)
+    assert any("survival is a random walk" in each for each in recruitment_in_words.doubts(advice)) == (left == 1)
+
+
 ROUTE = {"from_area": "north", "to_area": "south", "share": 0.2}
 STRUCTURES = {
     "plain": {},
@@ -186,6 +211,7 @@ WALK = {"recruitment": {"deviations": {"process": "random_walk", "sd": 0.5}}}
     [
         (WALK, {"recruitment": "unfished"}, "neither a curve nor a mean"),
         (WALK, {"benchmarks": {"recruitment": "fitted_curve"}}, "benchmarks.recruitment: .* neither a curve"),
+        ({}, {"recruitment": "unfished", "recruitment_sd": 1, "recruitment_years": (2001, 2005)}, "no use here"),
         ({}, {"replace_recruits": 5}, "Give 4 or fewer"),
         ({}, {"recruits": {2006: 1}}, "too old to replace. Give 2007"),
         ({}, {"recruits": {2031: 1}}, "the projection ends in 2020"),

@@ -1,12 +1,20 @@
-"""Each deviation that a projection continues is as uncertain there as it is in the fit."""
+"""What a projection takes over from a fit: its last deviations with their errors, and its last year classes."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import torch
 from numpy.testing import assert_allclose
 
+import dataprep
 import estimation
 from estimation import advise, diagnostics
+from estimation.advice.assumptions import recruitment_in_words
+from estimation.advice.forecast import Forecast
+from estimation.engine.workspace import workspace
+from estimation.stock.schema.advice.advising import Advising
 from stocks import WEIGHTS, at_age, points, series, stock
+from validation import agree
 
 RHO = 0.7
 AR1 = {"process": "ar1", "sd": 0.5, "rho": RHO}
@@ -80,3 +88,18 @@ def test_a_replaced_class_varies_as_later_ones_do(state_space):
     without = advise(state_space, **choice, **given | {"recruits": {2020: 0, 2021: 0}})
     of_class = [projected(advice, "ssb", each)[0] - projected(without, "ssb")[0] for each in ("lower_50", "upper_50")]
     assert np.log(of_class[1] / of_class[0]) / 1.349 == pytest.approx(0.4, rel=0.05)
+
+
+@pytest.mark.slow
+def test_blue_whiting_starts_2026_with_the_working_groups_numbers(shared, tmp_path):
+    source = shared / "assessments" / "sam_asap" / "sam_blue_whiting"
+    dataprep.convert(source, tmp_path)
+    fit = estimation.fit(dataprep.load_stock(tmp_path / "stock.toml").replace({"advice": None}))
+    ices = {"recruitment": "geometric_mean", "recruitment_years": (1996, 2024), "year": 2026}
+    with workspace():
+        as_fitted, replaced = (Forecast(fit, Advising(**ices, replace_recruits=count)) for count in (0, 2))
+        numbers = replaced.stock.state(torch.zeros(())).numbers.flatten()
+        assert "set replace_recruits = 1" in next(recruitment_in_words.doubts(as_fitted))
+        assert not list(recruitment_in_words.doubts(replaced))
+    published = pd.read_csv(source / "expected_forecast_inputs.csv")["numbers_2026"]
+    agree("Blue whiting", "numbers in 2026, with two year classes replaced", numbers, published, rtol=1e-4)

@@ -47,7 +47,8 @@ def disturbed_starts(model):
 
 
 def of_year(year, f="f_full"):
-    return Advising(f=f, weight_years=(year, year), selectivity_years=(year, year), f_years=(year, year))
+    years = dict.fromkeys(("weight_years", "selectivity_years", "f_years"), (year, year))
+    return Advising(f=f, recruitment="fitted_curve", **years)
 
 
 YEARLY_STOCKS = {

@@ -23,6 +23,7 @@ from estimation.population.recruitment import CURVES_OF_SSB, SPLINES
 from estimation.stock.schema.advice.advising import Advising
 from tests.support.divided import plain_stock
 
+ON_THE_CURVE = Advising(recruitment="fitted_curve")
 KNOTS = [200.0, 500.0, 900.0, 2500.0]
 COEFFICIENTS = {"coefficients.0": 0.4, "coefficients.1": 0.7, "coefficients.2": 0.6, "coefficients.3": 0.5}
 
@@ -151,7 +152,7 @@ def test_guessed_starts_put_the_curve_through_the_starting_stock(name):
 def test_fishing_at_f_msy_ends_at_msy_and_no_other_f_gives_more(name):
     with workspace():
         model, evaluation = started({"curve": name, **PUBLISHED[name][0]}, {"initial.state": "unfished"})
-        projection = AgeProjection.after(model, evaluation, settle(model, Advising()))
+        projection = AgeProjection.after(model, evaluation, settle(model, ON_THE_CURVE))
         points = {key: value.detach() for key, value in reference_points.maximum_yield(projection).items()}
         assert projection.steady_catch(torch.linspace(0, 3, 301)).max() <= points["msy"] * (1 + 1e-9)
         outcome, _ = projection.steady(points["f_msy"]).fished(points["f_msy"])
@@ -163,7 +164,7 @@ def test_yield_peaks_just_short_of_a_depensatory_collapse():
     values = {"alpha": 3.0, "beta": 0.001, "depensation": 900.0, "depensation_slope": 0.02}
     with workspace():
         model, evaluation = started({"curve": "ricker_alpha_beta", **values}, {"initial.state": "unfished"})
-        projection = AgeProjection.after(model, evaluation, settle(model, Advising()))
+        projection = AgeProjection.after(model, evaluation, settle(model, ON_THE_CURVE))
         msy = reference_points.maximum_yield(projection)["msy"].detach()
         assert_allclose(msy, projection.steady_catch(torch.linspace(0, 10, 5001)).max(), rtol=1e-4)
 
@@ -171,7 +172,7 @@ def test_yield_peaks_just_short_of_a_depensatory_collapse():
 def test_a_curve_without_an_unfished_stock_says_so_and_has_no_msy():
     with workspace():
         model, evaluation = started({"curve": "power_law", "exponent": 1.2}, {"initial.state": "free"})
-        assert reference_points.maximum_yield(AgeProjection.after(model, evaluation, settle(model, Advising()))) == {}
+        assert reference_points.maximum_yield(AgeProjection.after(model, evaluation, settle(model, ON_THE_CURVE))) == {}
         assert any("grow without limit" in finding.message for finding in limits_reached(model, evaluation))
 
 
@@ -187,7 +188,7 @@ def test_a_projection_takes_its_recruits_from_the_years_since_the_last_break():
         model = CatchAtAge(plain_stock({"recruitment.mean": {"periods": [{"years": [2002, 2003]}]}}))
         starts = model.declared.starts()
         starts["recruitment.log_numbers"][-3:] = torch.tensor([100.0, 2.0, 4.0]).log()
-        projection = AgeProjection.after(model, model.evaluate(starts), settle(model, Advising()))
+        projection = AgeProjection.after(model, model.evaluate(starts), settle(model, ON_THE_CURVE))
     assert_allclose(projection.recruitment["recruits"], 3)
 
 

@@ -11,6 +11,7 @@ Choice = Literal["curve", "fitted_curve", "unfished", "mean", "geometric_mean", 
 #: What recruits are expected at. A "scaled_curve" is the fitted one, times the mean ratio of past recruits to it.
 Level = Literal["scaled_curve", "fitted_curve", "unfished", "mean", "geometric_mean"]
 
+_OF_THE_FIT = ("fitted_curve", "unfished")
 _RESAMPLED = ("resampled", "resampled_deviations")
 #: A bias ramp that rises no higher than this leaves the curve nearer to the median than to the mean.
 _PARTIAL_CORRECTION = 0.5
@@ -34,12 +35,13 @@ class RecruitmentLevel(Settings):
 
     def check_for_benchmarks(self, stock: Any) -> None:
         self._check_level(stock)
+        self.refuse("recruitment_years", self.recruitment in _OF_THE_FIT, "the level is the fit's own")
         if isinstance(self.recruitment_multiplier, dict):
             raise SettingError(("recruitment_multiplier",), "reference points have no years. Give one number.")
 
     def _check_level(self, stock: Any) -> None:
         own = stock.recruitment
-        if self.recruitment in ("fitted_curve", "unfished") and not own.has_mean:
+        if self.recruitment in _OF_THE_FIT and not own.has_mean:
             problem = f'the fit\'s process, "{own.deviations.process}", has neither a curve nor a mean.'
             raise SettingError(("recruitment",), f'{problem} Use "mean" or "geometric_mean".')
 
@@ -90,6 +92,11 @@ class Recruiting(RecruitmentLevel):
             return choice is None and self.recruitment_years is None
         return choice in (None, "unfished")
 
+    def takes_fitted_sd(self, stock: Any) -> bool:
+        """Whether the SD of recruitment is by default the fit's own parameter, and not that of its deviations."""
+        own = stock.recruitment.deviations
+        return own.fixed or (own.estimates_sd and self.continues_process(stock))
+
     def check_long_run(self, stock: Any) -> None:
         """That MSY can be simulated."""
         if stock.recruitment.curve == "mean" or recruitment_process(stock).process == "random_walk":
@@ -100,6 +107,9 @@ class Recruiting(RecruitmentLevel):
 
     def check_recruitment(self, stock: Any) -> None:
         self._check_level(stock)
+        if self.recruitment in _OF_THE_FIT:
+            has_sd = self.recruitment_sd is not None or self.takes_fitted_sd(stock)
+            self.refuse("recruitment_years", has_sd, "the level is the fit's own, and the SD is known")
         most = max(min(stock.ages[1] - stock.ages[0] - 1, len(each(stock.years)) - 2), 0)
         if self.replace_recruits > most:
             problem = "a replaced year class must be younger than the oldest age, and follow two that are fitted."
@@ -128,9 +138,6 @@ class Recruiting(RecruitmentLevel):
     def _recruitment_consistent(self) -> Self:
         for key in ("recruitment_sd", "truncate"):
             self.refuse(key, self.resamples, "recruitment is resampled")
-        is_only_for_sd = self.recruitment in ("fitted_curve", "unfished")
-        reason = f'recruitment = "{self.recruitment}" sets the level, and recruitment_sd the spread'
-        self.refuse("recruitment_years", is_only_for_sd and self.recruitment_sd is not None, reason)
         return self
 
 
