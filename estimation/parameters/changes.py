@@ -132,7 +132,10 @@ class TrendPart:
         declare, key = changed.declare, (*changed.key, "trend")
         self._changed = changed
         self._within_bounds = trend.within_bounds
-        first, last = trend.years or (max(changed.years[0], declare.years[0]), changed.years[-1])
+        first, last = trend.years or (
+            max(changed.years[0], declare.years[0]),
+            min(changed.years[-1], declare.last_fitted),
+        )
         self._first, self._span = first, last - first
         self.years_passed = np.clip(np.array(changed.years, dtype=float) - first, 0, self._span)
 

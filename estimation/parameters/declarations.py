@@ -16,6 +16,7 @@ from estimation.parameters.evaluation import Evaluation
 from estimation.parameters.masks import Mask, take_first_years
 from estimation.parameters.priors import SomePrior, prior
 from estimation.settings import Key, SettingError
+from estimation.stock.aligned import Aligned
 from estimation.stock.schema.joint import SMOOTHED
 from estimation.stock.schema.values.scales import LIMITS, estimation_scale, field_scale
 from estimation.stock.schema.values.sharing import sharing
@@ -43,12 +44,16 @@ CORRELATION = Default(0.4, lower=-0.9999, upper=0.9999)
 
 
 class Declarations:
-    """The parameters, data and notes that the model's parts have asked for."""
+    """The parameters, data and notes that the model's parts have asked for.
 
-    def __init__(self, stock: Described[Any]) -> None:
+    With the `longer` tables of a projection, the parts span its years too, and have the same parameters.
+    """
+
+    def __init__(self, stock: Described[Any], longer: Aligned | None = None) -> None:
         self.settings = stock.settings
-        self.aligned = stock.data
-        self.years = stock.data.years
+        self.aligned = longer or stock.data
+        self.years = self.aligned.years
+        self.last_fitted = stock.data.years[-1]
         self.ages = stock.data.ages
         self.parameters: dict[str, Parameter] = {}
         #: The path and the setting of each parameter that is a value in the stock file.

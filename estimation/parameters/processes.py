@@ -198,9 +198,13 @@ class Deviations:
         ages: Sequence[int],
     ) -> None:
         self.process = process
-        own_years = each(process.years) if process.years else years
-        if not process.years and process.by == "year":
-            own_years = [year for year in years if year >= declare.years[0]]
+        own_years: Sequence[int]
+        if process.years:
+            own_years = each(process.years)
+        elif process.by == "year":
+            own_years = [year for year in years if declare.years[0] <= year <= declare.last_fitted]
+        else:
+            own_years = [cohort for cohort in years if cohort + declare.ages[0] <= declare.last_fitted]
         self.years = own_years
         self._years_before = own_years[0] - years[0]
         self._years_after = years[-1] - own_years[-1]
@@ -241,11 +245,28 @@ class Deviations:
             cells = pad(estimated, (0, 0, n_anchored, 0))
             density.add(evaluation, cells, lambda change: {name: change[n_anchored:]})
         yearly = self.steps.expand(cells)
+        years_after = self._years_after
+        if years_after and not self.process.years:
+            yearly = torch.cat([yearly, self._expected(evaluation, yearly[-1], estimated[-1])])
+            years_after = 0
         if self._among_ages is not None:
             yearly = yearly.expand(-1, len(self._among_ages)) @ self._among_ages
-        if self._years_before or self._years_after:
-            return pad(yearly, (0, 0, self._years_before, self._years_after))
+        if self._years_before or years_after:
+            return pad(yearly, (0, 0, self._years_before, years_after))
         return yearly
+
+    def _expected(self, evaluation: Evaluation, last: Tensor, last_parameters: Tensor) -> Tensor:
+        """[projected year, age or 1]: a walk or a block stays where it is, and any other deviation fades."""
+        process = self.process
+        years_on = torch.arange(1, self._years_after + 1)[:, None]
+        if process.process in ("random_walk", "free") or process.constant or process.blocks:
+            return last.expand(self._years_after, -1)
+        rho = evaluation.parameters.get(f"{self._owner.name}.rho", last.new_zeros(()))
+        if process.process != "mean_reverting":
+            return rho**years_on * last
+        last_shock = self._owner._density.sd(evaluation) * last_parameters
+        shocks = self.steps.expand(last_shock.expand(len(self.steps.years), -1).contiguous())[-1]
+        return rho**years_on * (last + years_on * shocks)
 
     def at_own_ages(self, deviated: Tensor, usual: Tensor) -> Tensor:
         """The ages that do not deviate keep their usual value exactly, even on a bound."""

@@ -63,8 +63,9 @@ class ResponsePart:
         declare.responses.append(self)
 
         #: Those of its years that are the stock's, and their places.
-        self.own_years = [year for year in years if year >= declare.years[0]]
-        self._own = slice(len(years) - len(self.own_years), None)
+        self.own_years = [year for year in years if declare.years[0] <= year <= declare.last_fitted]
+        n_earlier = sum(year < declare.years[0] for year in years)
+        self._own = slice(n_earlier, n_earlier + len(self.own_years))
         lagged = np.array(years) - setting.lag
         self.process = process_of(declare, name)
         if self.process is None:

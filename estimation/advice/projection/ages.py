@@ -9,6 +9,7 @@ from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
+from estimation.advice.projection.continued import YearFactors
 from estimation.advice.projection.fitted_years import FittedYear, fitted_year
 from estimation.advice.projection.recruitment.carried import Carried, carried_from
 from estimation.advice.projection.recruitment.expected import expected_recruitment
@@ -21,6 +22,8 @@ from estimation.population.dynamics import grow_older, through_year
 from estimation.population.equilibrium import equilibrium_recruits, log_survivorship, per_recruit
 from estimation.population.recruitment import Curve
 from estimation.population.state import State
+
+_AS_USUAL = (YearFactors({}, {}),)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class AgeProjection:
         year_classes: If some recruits settle late, the size of the year class of each older age.
         fitted_years: Those that are still ahead. In them, the fit takes the place of chance.
         carried: The last deviations, and whatever else makes a year's recruits differ from their level.
+        continued: How this year and each later one differ from the usual. The last holds from then on.
     """
 
     usual: Schedule
@@ -70,6 +74,7 @@ class AgeProjection:
     conditions: Conditions
     fitted_years: tuple[FittedYear, ...] = ()
     carried: Carried = field(default_factory=Carried)
+    continued: tuple[YearFactors, ...] = _AS_USUAL
 
     @classmethod
     def after(
@@ -137,7 +142,7 @@ class AgeProjection:
     @property
     def beyond_fit(self) -> Self:
         """With no fitted year ahead and nothing carried on from one, as its equilibria need."""
-        return replace(self, fitted_years=(), carried=Carried())
+        return replace(self, fitted_years=(), carried=Carried(), continued=_AS_USUAL)
 
     def with_class_scaled(self, year: int, factor: Tensor) -> Self:
         """By a factor for each run, on the fish that recruited in one of the last fitted years."""
@@ -160,7 +165,7 @@ class AgeProjection:
         """Under this year's conditions."""
         if self.fitted_years:
             return self.usual.with_arrays(self.fitted_years[0].biology)
-        factors = self.conditions.factors
+        factors = _multiplied(self.continued[0].schedule, self.conditions.factors)
         if not factors:
             return self.usual
         return self.usual.with_arrays({name: getattr(self.usual, name) * factor for name, factor in factors.items()})
@@ -168,8 +173,8 @@ class AgeProjection:
     @cached_property
     def _recruiting(self) -> Tensors:
         """The values of `recruitment`, under this year's conditions."""
-        factors = self.conditions.recruitment_factors or {}
-        return self.recruitment | {name: self.recruitment[name] * factor for name, factor in factors.items()}
+        factors = _multiplied(self.continued[0].recruitment, self.conditions.recruitment_factors)
+        return {name: value * factors[name] if name in factors else value for name, value in self.recruitment.items()}
 
     # In equilibrium
 
@@ -238,6 +243,7 @@ class AgeProjection:
         if parents is not None and parents.shape[-1]:
             parents = torch.cat([parents[..., 1:].expand(*ssb.shape, -1), ssb[..., None]], -1)
         later = replace(self, log_older=log_older, parents=parents, year_classes=year_classes)
+        later = replace(later, continued=self.continued[1:] or self.continued)
         return outcome, replace(later, fitted_years=self.fitted_years[1:], carried=self.carried.a_year_on())
 
     @property
@@ -302,3 +308,7 @@ class AgeProjection:
             return YearStart(recruits, log_numbers)
         year_classes = older_after_younger([by_run(recruits), self.year_classes])
         return YearStart(recruits, log_numbers, year_classes, settlement.settling(year_classes))
+
+
+def _multiplied(factors: Tensors, others: Tensors | None) -> Tensors:
+    return factors | {name: factors[name] * each if name in factors else each for name, each in (others or {}).items()}

@@ -35,8 +35,8 @@ def check_values(stock: Settings, aligned: Aligned) -> None:
         if isinstance(setting, Effect) and setting.ages is not None:
             owner, _ = owner_and_covariate(key)
             _check_named((*key, "ages"), setting.ages, extents.ages(owner))
-        if isinstance(setting, Period) and not set(each(setting.years)) & set(extents.years(key[:-2])):
-            raise SettingError((*key, "years"), "these miss the value's years. Correct them.")
+        if isinstance(setting, Period):
+            _check_period(key, setting, extents)
         if isinstance(setting, Prior) and key[-1] != "prior":
             _check_prior(key, setting, None)
         if isinstance(setting, Process):
@@ -57,6 +57,17 @@ def check_value(key: Key, value: Value, ages: Ages, differs: bool) -> None:
         _check_named((*key, "fixed"), value.fixed, ages)
     if value.prior:
         _check_prior((*key, "prior"), value.prior, ages if differs else None)
+
+
+def _check_period(key: Key, period: Period, extents: Extents) -> None:
+    """A fixed one may begin after the stock's last year, for the projections that follow it."""
+    own_years = extents.years(key[:-2])
+    is_projected = period.years[0] >= own_years.stop == extents.stock_years.stop
+    if is_projected and period.fixed is not True:
+        problem = "these miss the value's years. Correct them; or for projections, fix the period's value."
+        raise SettingError((*key, "years"), problem)
+    if not is_projected and not set(each(period.years)) & set(own_years):
+        raise SettingError((*key, "years"), "these miss the value's years. Correct them.")
 
 
 def _check_sd(stock: Settings, key: Key, value: Value) -> None:

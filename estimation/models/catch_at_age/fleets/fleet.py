@@ -6,24 +6,23 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from estimation.models.catch_at_age.curves.all_curves import CurveValues
 from estimation.models.catch_at_age.fish.settlement import settled
 from estimation.models.catch_at_age.fish.sizes import Sizes
-from estimation.models.catch_at_age.fleets.discards import Fate, Sorting
+from estimation.models.catch_at_age.fleets.discards import Fate
 from estimation.models.catch_at_age.fleets.estimated_f.parameters import EstimatedF, FirstYearPrior
-from estimation.models.catch_at_age.fleets.landed import Split
+from estimation.models.catch_at_age.fleets.gear import FleetGear
 from estimation.models.catch_at_age.fleets.predation import Predation
 from estimation.models.catch_at_age.fleets.reporting import Reporting
 from estimation.models.catch_at_age.fleets.seasons import FishingSeasons
 from estimation.models.catch_at_age.fleets.soft_upper import excess_f_penalty
-from estimation.models.catch_at_age.gear import GearPart, likelihoods_of
+from estimation.models.catch_at_age.gear import likelihoods_of
 from estimation.observations.likelihoods import Likelihood
 from estimation.observations.observe import WhileFishing, observe
 from estimation.observations.sample import Sample, Selection
 from estimation.observations.totals import HeldCatch, SolvedCatch, TotalLikelihood
-from estimation.parameters.declarations import Declarations, Grid
+from estimation.parameters.declarations import Declarations
 from estimation.parameters.evaluation import Evaluation
-from estimation.population.axes import AGE, AREA, SEX, padded, part, total
+from estimation.population.axes import AGE, AREA, SEX, part, total
 from estimation.population.catch import Fished
 from estimation.population.state import State
 from estimation.settings import Key
@@ -53,7 +52,7 @@ class Removal:
         return self.f if self.rate is None else self.rate
 
 
-class FleetPart(GearPart):
+class FleetPart(FleetGear):
     """`estimated_f` is None if the fleet's F is solved from its catch. For a predator, it gives the mortality.
 
     A solved F stays a parameter, held to the catch, where `holds_f` says so, or where some year has a catch at age and
@@ -62,12 +61,9 @@ class FleetPart(GearPart):
 
     def __init__(self, declare: Declarations, name: str, fleet: Fleet, sizes: Sizes, *, holds_f: bool) -> None:
         key: Key = ("fleets", name)
-        super().__init__(declare, key, fleet, sizes)
-        self.setting = fleet
-        self._n_areas = declare.aligned.n_areas
+        super().__init__(declare, name, fleet, sizes)
         self._n_ages = len(declare.ages)
         self.seasons = FishingSeasons(declare, key, fleet)
-        self._times = self._calendar.middles.tolist()
         self._settled = settled(declare, self._times if fleet.size_timing is None else [fleet.size_timing])
 
         catch = np.full((len(declare.years), 1), np.nan)
@@ -82,10 +78,8 @@ class FleetPart(GearPart):
         if fleet.f.solved:
             lacks_a_total = ((self.seasons.catch > 0) & ~(catch > 0)).any()
             of_catch = HeldCatch if holds_f or lacks_a_total else SolvedCatch
-        self.estimated_f: EstimatedF | Predation | None = None
-        if fleet.predation is not None:
-            self.estimated_f = Predation(declare, key, fleet)
-        elif of_catch is not SolvedCatch:
+        self.estimated_f: EstimatedF | Predation | None = self.predation
+        if self.predation is None and of_catch is not SolvedCatch:
             self.estimated_f = EstimatedF(declare, key, fleet, self.seasons)
         self._first_year_prior = None
         if fleet.f.first_year_prior is not None:
@@ -97,32 +91,10 @@ class FleetPart(GearPart):
         if fleet.f_before_spawning is not None:
             self.f_before = self._own_part(declare.known(*key, "f_before_spawning"), self._times)
 
-        self._sorting: Sorting | None = None
-        self._discard_weight: Grid | None = None
         self.discard_likelihoods: list[Likelihood] = []
-        if fleet.discards is not None:
-            self._declare_discards(declare, (*key, "discards"))
-        self._split = None
-        if fleet.landed is not None:
-            self._split = Split(declare, (*key, "landed"), lambda values: self._own_part(values, self._times))
-
-    def placed(self, values: Tensor) -> Tensor:
-        """With zeros in the areas where this fleet does not fish."""
-        return padded(values, AREA, self.area, self._n_areas - 1 - self.area)
-
-    def fate(self, evaluation: Evaluation, curves: CurveValues) -> Fate:
-        selected = self.selection(evaluation, curves, self._times)
-        if self._sorting is None:
-            return Fate(caught=selected, landed=selected)
-        landed, discarded = self._sorting.sorted(selected, curves)
-        if self._discard_weight is not None:
-            discarded = replace(discarded, weight=self._own_part(self._discard_weight(evaluation), self._times))
-        caught = self._sorting.whole_catch(selected, discarded, curves)
-        return Fate(caught, landed, discarded, self._sorting.dying(discarded, curves))
-
-    def split(self, evaluation: Evaluation, fate: Fate) -> tuple[Selection, Selection] | None:
-        """The landed and the discarded parts of the catch, if known fractions split it."""
-        return None if self._split is None else self._split(evaluation, fate.caught)
+        if self._sorting is not None:
+            usable = self._sorting.years_with_discards(len(declare.years))
+            self.discard_likelihoods = likelihoods_of(declare, (*key, "discards"), fleet.discards, usable)
 
     def counted(self, evaluation: Evaluation, fate: Fate) -> Tensor:
         """What one fish adds to the reported catch, per unit of F."""
@@ -188,18 +160,6 @@ class FleetPart(GearPart):
         if self._settled is not None and not is_amount:
             taken = replace(taken, selection=taken.selection.times(self._settled))
         likelihood(evaluation, taken)
-
-    def _declare_discards(self, declare: Declarations, key: Key) -> None:
-        discards = self.setting.discards
-        assert discards is not None
-        released = None
-        if discards.released is not None:
-            released = self._own_part(declare.known(*key, "released"), self._times)
-        self._sorting = Sorting(self.name, released, discards.mortality)
-        if discards.weight is not None:
-            self._discard_weight = declare.uncertain(*key, "weight")
-        usable = self._sorting.years_with_discards(len(declare.years))
-        self.discard_likelihoods = likelihoods_of(declare, key, discards, usable)
 
 
 def _compare_share(evaluation: Evaluation, likelihood: Likelihood, discarded: Sample, landed: Sample) -> None:

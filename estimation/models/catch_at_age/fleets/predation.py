@@ -42,10 +42,10 @@ def with_predation(
     evaluation: Evaluation, life: LifeHistory, fleets: Sequence[Any], fates: Mapping[str, Fate], shares: RecruitShares
 ) -> LifeHistory:
     """With what any predators among the fleets add to M."""
-    predators = [fleet for fleet in fleets if fleet.setting.predation is not None]
+    predators = [fleet for fleet in fleets if fleet.predation is not None]
     if not predators:
         return life
     m = life.m
     for fleet in predators:
-        m = m + fleet.placed(fleet.estimated_f(evaluation) * fates[fleet.name].dead)
+        m = m + fleet.placed(fleet.predation(evaluation) * fates[fleet.name].dead)
     return replace(life, m=m, settlement=shares.usual(evaluation, m))
