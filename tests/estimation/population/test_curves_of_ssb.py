@@ -188,7 +188,7 @@ def test_a_projection_takes_its_recruits_from_the_years_since_the_last_break():
         model = CatchAtAge(plain_stock({"recruitment.mean": {"periods": [{"years": [2002, 2003]}]}}))
         starts = model.declared.starts()
         starts["recruitment.log_numbers"][-3:] = torch.tensor([100.0, 2.0, 4.0]).log()
-        projection = AgeProjection.after(model, model.evaluate(starts), settle(model, ON_THE_CURVE))
+        projection = AgeProjection.after(model, model.evaluate(starts), settle(model, Advising()))
     assert_allclose(projection.recruitment["recruits"], 3)
 
 
