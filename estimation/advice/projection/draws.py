@@ -40,37 +40,35 @@ class Recruits:
     """The log deviations of recruitment from its expected course, at the model's estimates.
 
     Attributes:
-        past: Those of every fitted year, from the level that advice assumes.
-        pool: Those of the assumption's years.
         sd: The marginal SD, or that of a walk's steps.
     """
 
     def __init__(self, model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions) -> None:
         assert assumptions.recruitment is not None
         self._assumed = assumed = assumptions.recruitment
-        self.past = expected_recruitment(model, evaluation, assumptions).deviations.detach().numpy()
-        self.pool = self.past[assumptions.rows(assumed.years)]
-        self.rho = float(recruitment_rho(model, evaluation, assumed))
+        past = expected_recruitment(model, evaluation, assumptions).deviations.detach().numpy()
+        self._pool = past[assumptions.rows(assumed.years)]
+        self._rho = float(recruitment_rho(model, evaluation, assumed))
 
         if assumed.sd is not None:
             self.sd = assumed.sd
         elif assumed.has_fitted_sd:
             self.sd = _fitted_sd(model, evaluation)
         elif assumed.walks:
-            self.sd = float(np.sqrt(np.mean(np.diff(self.past) ** 2)))
+            self.sd = float(np.sqrt(np.mean(np.diff(past) ** 2)))
         else:
-            self.sd = float(self.pool.std(ddof=len(self.pool) > 1))
+            self.sd = float(self._pool.std(ddof=len(self._pool) > 1))
 
     def draw(self, random: Generator, years: int, runs: int) -> Tensor:
         """[year, run]."""
         if self._assumed.is_resampled:
-            return torch.from_numpy(random.choice(self.pool, (years, runs)))
+            return torch.from_numpy(random.choice(self._pool, (years, runs)))
         limit = self._assumed.truncate or np.inf
         scores = random.standard_normal((years, runs))
         beyond = np.abs(scores) > limit
         if beyond.any():
             scores[beyond] = scipy.stats.truncnorm.rvs(-limit, limit, size=beyond.sum(), random_state=random)
-        return autoregressive(torch.from_numpy(self.sd * scores), self.rho, self._mean_deviation())
+        return autoregressive(torch.from_numpy(self.sd * scores), self._rho, self._mean_deviation())
 
     def of_replaced(self, random: Generator, runs: int) -> dict[int, Tensor]:
         """By year, for the fitted year classes that are replaced by no given number."""
@@ -86,7 +84,7 @@ class Recruits:
         limit = self._assumed.truncate
         if limit is None:
             return -(self.sd**2) / 2
-        shock_sds = self.sd * np.sqrt(1 - self.rho**2) * self.rho ** np.arange(_MEMORY)
+        shock_sds = self.sd * np.sqrt(1 - self._rho**2) * self._rho ** np.arange(_MEMORY)
         within = (ndtr(limit - shock_sds) - ndtr(-limit - shock_sds)) / (ndtr(limit) - ndtr(-limit))
         return -float(np.sum(shock_sds**2 / 2 + np.log(within)))
 
