@@ -24,6 +24,7 @@ PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs"
 TOPICS = (
     "advice",
     "averaging",
+    "catch-by-fleet",
     "covariates",
     "errors",
     "fishing",

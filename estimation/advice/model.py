@@ -12,10 +12,9 @@ from estimation.advice.points import reference_points, simulated
 from estimation.advice.projection import draws
 from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.projection.biomass import BiomassProjection
+from estimation.advice.projection.fitted_fishing import fitted_catch, fitted_f
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import CatchAtAge
-from estimation.observations.observe import WhileFishing, observe
-from estimation.population.axes import YEAR, part
 from estimation.population.equilibrium import spawners_per_recruit
 from estimation.population.mortality import Mortality
 from estimation.stock.schema.advice.advising import Advising
@@ -58,10 +57,10 @@ class AdviceModel:
         stock, reference_stock = self.stocks(evaluation)
         points = self._reference_points(reference_stock)
         derived = evaluation.derived
-        f = derived[self.assumptions.measure_of_f]
         biomass = derived["ssb"] if "ssb" in derived else derived["biomass"][:-1]
         last_catch = self.years.index(self.timeline.last_catch)
-        points |= {"f_last": f[last_catch], "catch_last": self._catch(evaluation, last_catch)}
+        f, catch = self._fitted_fishing(evaluation, last_catch)
+        points |= {"f_last": f[last_catch], "catch_last": catch}
         points |= reference_points.status(self._next_year(stock, evaluation), points, biomass[-1], self.settings)
 
         series = dict[str, Tensor]()
@@ -112,17 +111,12 @@ class AdviceModel:
         self.basis, targets = reference_points.targets(stock, points, self.settings)
         return points | {"b_unfished": stock.steady_biomass(torch.zeros(())), **targets}
 
-    def _catch(self, evaluation: Any, row: int) -> Tensor:
-        """Of a fitted year, in the kind of catch that the advice gives."""
-        catch = evaluation.derived["catch"][row]
-        if not self.assumptions.counts_discards:
-            return catch
-        for fleet in self.model.fleets:
-            removal = evaluation.removals[fleet.name]
-            if removal.fate.dying is not None:
-                dying = observe(evaluation.state, removal.fate.dying.times(removal.f), WhileFishing(), fleet.area)
-                catch = catch + part(dying.at_age("biomass"), YEAR, row).sum()
-        return catch
+    def _fitted_fishing(self, evaluation: Any, row: int) -> tuple[Tensor, Tensor]:
+        """Every fitted year's F, and one year's catch, as the advice measures them."""
+        if not isinstance(self.model, CatchAtAge):
+            return evaluation.derived[self.assumptions.measure_of_f], evaluation.derived["catch"][row]
+        f = fitted_f(self.model, evaluation, self.assumptions)
+        return f, fitted_catch(self.model, evaluation, self.assumptions, row)
 
     def _next_year(
         self, stock: AgeProjection | BiomassProjection, evaluation: Any

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from estimation.advice.assumptions.fleets import FleetAssumption
 from estimation.advice.assumptions.recruitment import RecruitmentAssumption
 from estimation.advice.assumptions.years import changes_in_biology, changes_in_selectivity, recent, rows
 from estimation.settings import each
@@ -31,7 +32,8 @@ class Assumptions:
     biology_years: range
     selectivity_years: Mapping[str, range]
     f_years: range
-    fleet_shares: Mapping[str, float] | None
+    fleet_shares: Mapping[str, float | tuple[float, ...]] | None
+    fleets: FleetAssumption
     measure_of_f: str
     counts_discards: bool
     recruitment: RecruitmentAssumption | None
@@ -62,13 +64,6 @@ def settle(model: Any, settings: Advising) -> Assumptions:
     return replace(assumptions, benchmarks=benchmarks)
 
 
-def _counts_discards(settings: Advising) -> bool:
-    """ICES advises on the whole catch."""
-    if "discards_as_yield" in settings.model_fields_set:
-        return settings.discards_as_yield is True
-    return settings.framework == "ices"
-
-
 def _settled(stock: Any, settings: Advising, timeline: Timeline) -> Assumptions:
     def years(given: tuple[int, int] | None, changes: list[int]) -> range:
         return recent(timeline, changes) if given is None else each(given)
@@ -84,7 +79,8 @@ def _settled(stock: Any, settings: Advising, timeline: Timeline) -> Assumptions:
         },
         f_years=years(settings.f_years, []),
         fleet_shares=settings.fleet_shares,
+        fleets=FleetAssumption.of(settings, timeline),
         measure_of_f=settings.f,
-        counts_discards=_counts_discards(settings),
+        counts_discards=settings.counts_discards,
         recruitment=RecruitmentAssumption.of(stock, settings, timeline) if has_ages else None,
     )

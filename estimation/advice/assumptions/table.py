@@ -5,11 +5,16 @@ from typing import Any
 
 import pandas as pd
 
+from estimation.advice.assumptions.fleets import allocation_rows
 from estimation.advice.assumptions.rows import Row, in_words
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.stock.schema.advice.steps import Step
 
-_MEASURES = {"f_apical": "the highest F at any age", "f_full": "the sum of the fleets' Fs at full selection"}
+_MEASURES = {
+    "harvest_rate": "the sum of the fleets' harvest rates at full selection",
+    "f_apical": "the highest F at any age",
+    "f_full": "the sum of the fleets' Fs at full selection",
+}
 
 
 def as_table(rows: Iterable[Row]) -> pd.DataFrame:
@@ -25,6 +30,8 @@ def rows_of(assumptions: Assumptions, model: Any) -> Iterator[Row]:
     yield from _of_measures(assumptions, model)
     projected = list(_of_stock(assumptions))
     yield from projected
+    yield from assumptions.fleets.rows()
+    yield from allocation_rows(assumptions.settings.allocation, assumptions.timeline.advice_year)
     if assumptions.benchmarks is not None:
         shown = {(row.assumption, row.value) for row in projected}
         for row in _of_stock(assumptions.benchmarks):
@@ -102,7 +109,10 @@ def _of_stock(assumptions: Assumptions) -> Iterator[Row]:
     if assumptions.fleet_shares is not None:
         yield Row("The fleets' shares of F", _keys_in_words(dict(assumptions.fleet_shares)), is_given=True)
     elif len(of_fleets) > 1:
-        yield Row("The fleets' shares of F", f"as in {in_words(assumptions.f_years)}", settings.f_years is not None)
+        words = f"as in {in_words(assumptions.f_years)}"
+        if assumptions.fleets.is_arithmetic:
+            words += ", by the arithmetic mean in each season"
+        yield Row("The fleets' shares of F", words, bool(settings.f_years or settings.f_mean))
 
 
 def _mean_of(years: range) -> str:

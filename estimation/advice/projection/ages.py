@@ -11,6 +11,7 @@ from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
 from estimation.advice.projection.continued import YearFactors
 from estimation.advice.projection.fitted_years import FittedYear, fitted_year
+from estimation.advice.projection.fleets import Fishing
 from estimation.advice.projection.recruitment.carried import Carried, carried_from
 from estimation.advice.projection.recruitment.expected import expected_recruitment
 from estimation.advice.projection.recruitment.replaced import with_replaced_classes
@@ -61,6 +62,7 @@ class AgeProjection:
         year_classes: If some recruits settle late, the size of the year class of each older age.
         fitted_years: Those that are still ahead. In them, the fit takes the place of chance.
         carried: The last deviations, and whatever else makes a year's recruits differ from their level.
+        added_ssb: What is added to each year's SSB before the curve is taken. Equilibria leave it out.
         continued: How this year and each later one differ from the usual. The last holds from then on.
     """
 
@@ -74,6 +76,7 @@ class AgeProjection:
     conditions: Conditions
     fitted_years: tuple[FittedYear, ...] = ()
     carried: Carried = field(default_factory=Carried)
+    added_ssb: float = 0.0
     continued: tuple[YearFactors, ...] = _AS_USUAL
 
     @classmethod
@@ -105,6 +108,7 @@ class AgeProjection:
             parents=parents,
             year_classes=year_classes,
             with_discards=assumptions.counts_discards,
+            added_ssb=model.stock.settings.recruitment.added_ssb,
             conditions=Conditions(torch.zeros(())),
             fitted_years=tuple(fitted_year(model, fish, assumptions, each) for each in fished_again),
             carried=replace(carried, year=timeline.fitted[last] + 1),
@@ -157,6 +161,13 @@ class AgeProjection:
         year_classes = None if self.year_classes is None else self.year_classes * by_age
         return replace(self, log_older=self.log_older + torch.log(by_age), year_classes=year_classes)
 
+    @property
+    def without_bycatch(self) -> Self:
+        """That which an F of 0 leaves unfished."""
+        if self.usual.bycatch is None:
+            return self
+        return replace(self, usual=replace(self.usual, bycatch=None))
+
     def under(self, conditions: Conditions) -> Self:
         return replace(self, conditions=conditions)
 
@@ -168,7 +179,7 @@ class AgeProjection:
         factors = _multiplied(self.continued[0].schedule, self.conditions.factors)
         if not factors:
             return self.usual
-        return self.usual.with_arrays({name: getattr(self.usual, name) * factor for name, factor in factors.items()})
+        return self.usual.times(factors)
 
     @cached_property
     def _recruiting(self) -> Tensors:
@@ -179,7 +190,7 @@ class AgeProjection:
     # In equilibrium
 
     def per_recruit(self, f: Tensor) -> State:
-        return per_recruit(self.schedule.life, self.schedule.mortality(f))
+        return per_recruit(self.schedule.life_under(f), self.schedule.mortality(f))
 
     def spawners_per_recruit(self, f: Tensor) -> Tensor:
         return whole_stock(self.per_recruit(f).ssb)
@@ -222,16 +233,16 @@ class AgeProjection:
             return recruits.expand(ssb.shape)
         return recruits * self.curve.recruits(ssb / self._recruiting["unfished"], **self._curve_values)
 
-    def state(self, f: Tensor) -> State:
+    def state(self, f: Fishing) -> State:
         return self._state(f, self._start(f))
 
-    def biomass(self, f: Tensor) -> Tensor:
+    def biomass(self, f: Fishing) -> Tensor:
         return whole_stock(self.state(f).ssb)
 
-    def catch(self, f: Tensor) -> Tensor:
+    def catch(self, f: Fishing) -> Tensor:
         return whole_stock(self.schedule.catch(self.state(f), f, self.with_discards))
 
-    def fished(self, f: Tensor) -> tuple[Tensors, Self]:
+    def fished(self, f: Fishing) -> tuple[Tensors, Self]:
         """This year's outcome, and the stock at the start of the next."""
         start = self._start(f)
         ssb, catch, log_survivors = self._year(f, start)
@@ -250,9 +261,9 @@ class AgeProjection:
     def _curve_values(self) -> Tensors:
         return {name: value for name, value in self._recruiting.items() if name not in ("recruits", "unfished")}
 
-    def _year(self, f: Tensor, start: YearStart) -> tuple[Tensor, Tensor, Tensor]:
+    def _year(self, f: Fishing, start: YearStart) -> tuple[Tensor, Tensor, Tensor]:
         """SSB, the catch and the log survivors. Under one F for all runs, one fish of each kind stands for all."""
-        if f.shape or f.requires_grad or not self.schedule.life.has_plain_cohorts:
+        if not isinstance(f, Tensor) or f.shape or f.requires_grad or not self.schedule.life.has_plain_cohorts:
             state = self._state(f, start)
             catch = self.schedule.catch(state, f, self.with_discards)
             return whole_stock(state.ssb), whole_stock(catch), state.log_survivors
@@ -262,10 +273,10 @@ class AgeProjection:
         catch = whole_stock(numbers * one_fish.catch)
         return ssb, catch, start.log_numbers + one_fish.log_survival
 
-    def _state(self, f: Tensor, start: YearStart) -> State:
-        return through_year(self.schedule.life, start.log_numbers, self.schedule.mortality(f), start.settling)
+    def _state(self, f: Fishing, start: YearStart) -> State:
+        return through_year(self.schedule.life_under(f), start.log_numbers, self.schedule.mortality(f), start.settling)
 
-    def _start(self, f: Tensor) -> YearStart:
+    def _start(self, f: Fishing) -> YearStart:
         """F matters only where this year's spawners give this year's recruits."""
         if self.fitted_years or self.parents is None or self.parents.shape[-1]:
             return self._known_start
@@ -298,7 +309,9 @@ class AgeProjection:
         return log_older + self.conditions.survival
 
     def _from_parents(self, ssb: Tensor) -> YearStart:
-        return self._with_recruits(self.carried.recruits(self.expected_recruits(ssb), self.conditions.recruitment))
+        return self._with_recruits(
+            self.carried.recruits(self.expected_recruits(ssb + self.added_ssb), self.conditions.recruitment)
+        )
 
     def _with_recruits(self, recruits: Tensor) -> YearStart:
         settlement = self.schedule.life.settlement

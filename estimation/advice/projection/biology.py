@@ -12,11 +12,13 @@ from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
+from estimation.advice.projection.fleet_averages import in_usual_pattern
+from estimation.advice.projection.schedule import OF_FLEETS
 from estimation.distributions.multivariate import normal_draws
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.models.joint_estimates import JointEstimates
-from estimation.population.axes import SEASON, YEAR, by_sex, part
+from estimation.population.axes import SEASON, YEAR, by_fleet, by_sex, part
 from estimation.stock.groups import Groups
 from estimation.stock.schema.inputs import Part, is_joint
 from estimation.stock.tables.known import rows_in_years
@@ -69,17 +71,23 @@ class BiologyForecasts:
         return weight * maturity
 
     def _of_catches(self, evaluation: AgeEvaluation) -> Tensors:
-        schedule, yields = averaged(self._model, evaluation, self._assumptions)
+        schedule = averaged(self._model, evaluation, self._assumptions).schedule
+        fleets = schedule.each_fleet
+        settings = self._model.stock.settings.fleets
         factors = {}
         for kind in ("landed", "discarded"):
-            of_fleets = {
-                name: self._of_weight(_own_weight(fleet, kind), Whereabouts.of_fleet(self._aligned, name, fleet))
-                for name, fleet in self._model.stock.settings.fleets.items()
-            }
-            if all(each is None for each in of_fleets.values()):
+            of_fleets = [
+                self._of_weight(
+                    _own_weight(settings[name], kind), Whereabouts.of_fleet(self._aligned, name, settings[name])
+                )
+                for name in fleets.names
+            ]
+            if all(each is None for each in of_fleets):
                 continue
-            changed = [getattr(yields[name], kind) * _or_one(each) for name, each in of_fleets.items()]
-            factors[kind] = sum(changed) / getattr(schedule, kind).clamp(min=1e-200)
+            ratios = by_fleet([_or_one(each) for each in of_fleets])
+            changed = in_usual_pattern(fleets.usual * fleets.in_yield, fleets.rates[kind] * ratios)
+            factors[kind] = changed / getattr(schedule, kind).clamp(min=1e-200)
+            factors[OF_FLEETS + kind] = ratios
         return factors
 
     def _of_m(self, evaluation: AgeEvaluation) -> Tensor | None:

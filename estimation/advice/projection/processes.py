@@ -68,6 +68,7 @@ def _last_schedule(model: CatchAtAge, named: Tensors, assumptions: Assumptions, 
     changed = {name: named[name] + change.reshape(named[name].shape) for name, change in changes.items()}
     evaluation = model.evaluate(named | changed)
     arrays = averaged(model, evaluation, alone).schedule.arrays
+    arrays.pop("bycatch", None)  # it stays fixed
     settlement = evaluation.sources.settlement  # the schedule's own leaves out the deviations
     for name, shares in (("at_start", settlement.at_start), ("later", settlement.later)):
         if shares is not None:

@@ -1,19 +1,35 @@
 """Carry all the runs of a projection forward together, and search for what rebuilds the stock."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from estimation.advice.projection.ages import AgeProjection, Conditions
+from estimation.advice.projection.allocation import InForce
 from estimation.advice.projection.biomass import BiomassProjection
+from estimation.advice.projection.fishing import Fished, FleetSolver, Wanted, in_detail
+from estimation.advice.projection.fleets import Fishing
+from estimation.advice.projection.solving import f_for_catch
 from estimation.advice.rules import ControlRule
 from estimation.engine import Tensors
 from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.advice.steps import Plan, Step
+
+Stock = AgeProjection | BiomassProjection
+
+
+class ProjectedYear(NamedTuple):
+    """`stock` is as the year starts, under its conditions."""
+
+    year: int
+    stock: Stock
+    fishing: Fishing
+    outcome: Tensors
 
 
 @dataclass(frozen=True)
@@ -25,10 +41,10 @@ class Projector:
         b_target: The target biomass that is true in each run, by which it is judged.
     """
 
-    stock: AgeProjection | BiomassProjection
+    stock: Stock
     years: range
     conditions: Sequence[Conditions]
-    points: Mapping[str, float]
+    points: Mapping[str, float | Tensor]
     b_target: Tensor
     rule: ControlRule
     settings: Advising
@@ -41,23 +57,42 @@ class Projector:
             return self.years[0]
         return (self.interim[-1].until or 0) + 1
 
+    def point(self, name: str) -> Tensor:
+        return torch.as_tensor(self.points[name], dtype=torch.float64)
+
     @torch.inference_mode()
-    def run(self, steps: Sequence[Step], until: int | None = None) -> Tensors:
-        """Outcomes [year, run] of the interim and then these steps. "capped" marks a catch or an F that was cut."""
-        stock = self.stock
-        f = torch.tensor(self.points["f_last"])
+    def run(self, steps: Sequence[Step], until: int | None = None, *, detail: bool = False) -> Tensors:
+        """Outcomes [year, run] of the interim and then these steps. "capped" marks a catch or an F that was cut.
+
+        With `detail`, a stock with ages has those of `in_detail` too. Those named "fleet_" have a last axis of fleets.
+        """
         n_years = len(self.years) if until is None else self.years.index(until) + 1
-        yearly_steps = self._yearly(steps)
         outcomes: Tensors = {}
-        for row in range(n_years):
-            stock = stock.under(self.conditions[row])
-            f, capped = self._fishing(stock, next(yearly_steps), self.years[row], f)
-            outcome, stock = stock.fished(f)
-            for name, values in (outcome | {"f": f, "capped": capped}).items():
+        for row, year in enumerate(self.follow(steps, until, detail=detail)):
+            for name, values in year.outcome.items():
                 if name not in outcomes:
-                    outcomes[name] = values.new_empty(n_years, self.settings.runs)
+                    of_fleets = values.shape[-1:] if name.startswith("fleet_") else ()
+                    outcomes[name] = values.new_empty(n_years, self.settings.runs, *of_fleets)
                 outcomes[name][row] = values
         return outcomes
+
+    def follow(
+        self, steps: Sequence[Step], until: int | None = None, *, detail: bool = False
+    ) -> Iterator[ProjectedYear]:
+        """The same, year by year. It is differentiable in the stock's values and in the points."""
+        stock = self.stock
+        last: Fishing = self.point("f_last")
+        years = self.years if until is None else self.years[: self.years.index(until) + 1]
+        for year, conditions, step in zip(years, self.conditions, self._yearly(steps), strict=False):
+            stock = stock.under(conditions)
+            fished = self._fishing(stock, step, year, last)
+            last = fished.f
+            outcome, later = stock.fished(fished.f)
+            outcome |= {"f": _whole_f(stock, fished.f), "capped": fished.capped}
+            if detail and isinstance(stock, AgeProjection):
+                outcome |= in_detail(stock, fished)
+            yield ProjectedYear(year, stock, fished.f, outcome)
+            stock = later
 
     def rebuilt(self, outcomes: Tensors, plan: Plan) -> np.ndarray:
         """The chance in each year."""
@@ -66,7 +101,7 @@ class Projector:
     def largest(self, plan: Plan) -> Step | None:
         """The step that takes the most and still keeps to the plan. None if even no fishing fails."""
         if isinstance(plan.max_f, str):
-            cap = self.points[plan.max_f]
+            cap = float(self.points[plan.max_f])
         else:
             cap = plan.max_f or self.settings.max_f
         first_year = self.advice_year
@@ -110,40 +145,56 @@ class Projector:
             yield from repeat(step, last + 1 - year)
             year = last + 1
 
-    def _fishing(
-        self, stock: AgeProjection | BiomassProjection, step: Step, year: int, last: Tensor
-    ) -> tuple[Tensor, Tensor]:
+    def _fishing(self, stock: Stock, step: Step, year: int, last: Fishing) -> Fished:
         cap = step.max_f or self.settings.max_f
-        unit = self.points[step.of] if step.of else 1.0
-        if step.catch is not None:
-            return f_for_catch(stock.catch, torch.tensor(step.catch * unit), cap)
-        if step.f is None:
-            wanted = self.rule.f(stock, year, last)
-        else:
-            wanted = torch.tensor(step.f * unit)
-        if step.rule and self.rule.catch_buffer(year) != 1:
-            return f_for_catch(stock.catch, self.rule.catch_buffer(year) * stock.catch(wanted), cap)
-        return wanted.clamp(max=cap), wanted > cap
+        wanted = self._wanted(stock, step, year, last)
+        if isinstance(stock, AgeProjection):
+            allocation = self._allocation(step, year)
+            is_solved = wanted.catch is not None or wanted.buffer != 1
+            in_other_terms = step.kind is not None or step.unit != "biomass"
+            if step.sets_fleets or in_other_terms or allocation or (is_solved and stock.schedule.bycatch is not None):
+                return FleetSolver(stock, step, self.points, cap).fished(wanted, allocation)
+        if wanted.catch is not None:
+            return Fished(*f_for_catch(stock.catch, wanted.catch, cap))
+        if wanted.buffer != 1:
+            return Fished(*f_for_catch(stock.catch, wanted.buffer * stock.catch(wanted.f), cap))
+        return Fished(wanted.f.clamp(max=cap), wanted.f > cap)
+
+    def _wanted(self, stock: Stock, step: Step, year: int, last: Fishing) -> Wanted:
+        if step.rule:
+            return self._by_rule(stock, step, year, last)
+        no_f = torch.zeros((), dtype=torch.float64)
+        if step.whole_catch is not None:
+            return Wanted(no_f, catch=self._multiple(step.whole_catch, step.catch_of))
+        if step.whole_f is not None:
+            return Wanted(self._multiple(step.whole_f, step.f_of))
+        return Wanted(no_f)
+
+    def _by_rule(self, stock: Stock, step: Step, year: int, last: Fishing) -> Wanted:
+        return Wanted(self.rule.f(stock, year, last), buffer=self.rule.catch_buffer(year))
+
+    def _multiple(self, number: float, of: str | None) -> Tensor:
+        return torch.tensor(number, dtype=torch.float64) if of is None else number * self.point(of)
+
+    def _allocation(self, step: Step, year: int) -> InForce | None:
+        """After the interim, a step that sets the fleets apart takes the place of the shares, but not of the caps."""
+        allocation = self.settings.allocation
+        if allocation is None:
+            return None
+        first_year = allocation.first_year or self.advice_year
+        if year < first_year:
+            return None
+        if step.sets_fleets and year >= self.advice_year:
+            return InForce(allocation, {}) if allocation.has_caps else None
+        return InForce(allocation, allocation.shares_after(year - first_year))
+
+
+def _whole_f(stock: Stock, f: Fishing) -> Tensor:
+    if isinstance(f, Tensor):
+        return f
+    assert isinstance(stock, AgeProjection)
+    return stock.schedule.each_fleet.f(f.full)
 
 
 def biomass(outcomes: Tensors) -> Tensor:
     return outcomes["ssb" if "ssb" in outcomes else "biomass"]
-
-
-def f_for_catch(catch: Callable[[Tensor], Tensor], wanted: Tensor, cap: float) -> tuple[Tensor, Tensor]:
-    """The F that takes it, and whether the cap stood in the way. Catch is concave in F, so secants rise to the root."""
-    old_f = wanted.new_zeros(())
-    old_gap = -wanted
-    f = wanted.new_tensor(min(1e-6, cap))
-    gap = catch(f) - wanted
-    for _ in range(100):
-        moving = (gap.abs() > 1e-10 * wanted) & ~((f >= cap) & (gap < 0)) & (wanted > 0)
-        if not moving.any():
-            break
-        slope = (gap - old_gap) / (f - old_f)
-        secant = torch.where(slope > 0, f - gap / slope, f.new_tensor(cap)).clamp(0, cap)
-        old_f = f
-        old_gap = gap
-        f = torch.where(moving, secant, f)
-        gap = catch(f) - wanted
-    return torch.where(wanted > 0, f, 0.0), gap < -1e-6 * wanted

@@ -15,7 +15,7 @@ from scipy.stats import norm
 import dataprep
 import estimation
 from estimation import InputError, advise
-from estimation.advice.projection.projector import f_for_catch
+from estimation.advice.projection.solving import f_for_catch
 from stocks import TABLES, WEIGHTS, at_age, points, series, stock
 
 CURVE = {"recruitment.curve": "beverton_holt", "recruitment.steepness": 0.7}

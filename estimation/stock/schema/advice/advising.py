@@ -8,6 +8,8 @@ from estimation.errors import suggest
 from estimation.settings import Key, Positive, SettingError, under
 from estimation.stock.schema.advice.averaging import Averaging
 from estimation.stock.schema.advice.covariates import CovariateAdvice
+from estimation.stock.schema.advice.fleet_checks import check_fleets
+from estimation.stock.schema.advice.fleets import Allocation, Bycatch
 from estimation.stock.schema.advice.ices import HEADLINE_OPTION, POINT_NAMES, Framework
 from estimation.stock.schema.advice.recruitment import Choice, Recruiting
 from estimation.stock.schema.advice.rules import Rule, with_targets_of_rule
@@ -26,7 +28,7 @@ _MOST_REFITS = 200
 
 
 class Advising(Averaging, Recruiting, Framework):
-    f: Literal["fbar", "f_apical", "f_full"] = "fbar"
+    f: Literal["fbar", "f_apical", "f_full", "harvest_rate"] = "fbar"
     discards_as_yield: bool | Literal["per_recruit"] = False
     spr: tuple[Percent, ...] = (30.0, 40.0)
     target: Literal["msy", "simulated_msy", "proxy"] = "msy"
@@ -34,6 +36,9 @@ class Advising(Averaging, Recruiting, Framework):
     msst: Annotated[float, Field(gt=0, le=1)] = 0.5
     rule: Rule = Rule()
     benchmarks: Averaging | None = None
+    bycatch: dict[str, Bycatch] = {}  # noqa: RUF012 - pydantic copies a default
+    not_in_yield: tuple[str, ...] = ()
+    allocation: Allocation | None = None
     covariates: dict[str, CovariateAdvice] = {}  # noqa: RUF012 - pydantic copies a default
 
     year: int | None = None
@@ -60,14 +65,23 @@ class Advising(Averaging, Recruiting, Framework):
         return every | {("rebuilding", name, "before"): plan.before for name, plan in self.rebuilding.items()}
 
     @property
+    def counts_discards(self) -> bool:
+        """Whether a catch includes the dead discards. ICES advises on the whole catch."""
+        if "discards_as_yield" in self.model_fields_set:
+            return self.discards_as_yield is True
+        return self.is_ices
+
+    @property
     def usual_recruitment(self) -> Choice | None:
         return "geometric_mean" if self.framework == "ices" else None
 
     def for_benchmarks(self) -> Self:
         """With the keys of `benchmarks` in place of their namesakes."""
         own = {key: value for key, value in self.benchmarks or () if value is not None}
-        if own.keys() & {"f_years", "fleet_shares"}:
-            own = {"f_years": None, "fleet_shares": None} | own
+        if own.keys() & {"f_years", "f_mean", "fleet_shares"}:
+            own = {"fleet_shares": None} | own
+        if own.get("fleet_shares"):
+            own = {"f_years": None, "f_mean": None} | own
         if "recruitment" in own:
             own = {"recruitment_years": None, "recruitment_multiplier": None} | own
         return self.model_copy(update=own | {"benchmarks": None})
@@ -111,11 +125,11 @@ class Advising(Averaging, Recruiting, Framework):
                 self.rule.check(rates, ["b_target", "b_unfished", "b_virgin", *["b_msy"] * ("f_msy" in rates)])
         for owner, steps in self.steps.items():
             for number, step in enumerate(steps):
-                known = amounts if step.f is None else rates
-                if step.of is not None and step.of not in known:
-                    raise SettingError(
-                        (*owner, number, "of"), f'there is no "{step.of}" here. {suggest(step.of, known)}'
-                    )
+                for key, of, is_f, _ in step.multiples():
+                    known = rates if is_f else amounts
+                    if of not in known:
+                        raise SettingError((*owner, number, *key), f'there is no "{of}" here. {suggest(of, known)}')
+        check_fleets(self, stock)
 
     def _check_model(self, stock: Any) -> tuple[list[str], list[str]]:
         """Returns the Fs, and the catches, of which a step can take a multiple."""

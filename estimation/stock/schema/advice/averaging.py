@@ -1,11 +1,11 @@
 """The settings of what advice takes from the fitted years."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from estimation.errors import suggest
-from estimation.settings import NonNegative, SettingError, Span
+from estimation.settings import SettingError, Span
+from estimation.stock.schema.advice.fleets import NumberOrList, as_tuple
 from estimation.stock.schema.advice.recruitment import RecruitmentLevel
 
 _WINDOWS = ("weight_years", "selectivity_years", "f_years", "recruitment_years")
@@ -17,12 +17,14 @@ class Averaging(RecruitmentLevel):
     weight_years: Span | None = None
     selectivity_years: Span | None = None
     f_years: Span | None = None
-    fleet_shares: dict[str, NonNegative] | None = None
+    f_mean: Literal["geometric", "arithmetic"] | None = None
+    fleet_shares: dict[str, NumberOrList] | None = None
 
     @model_validator(mode="after")
     def _shares_consistent(self) -> Self:
-        self.refuse("f_years", self.fleet_shares is not None, "fleet_shares are given")
-        if self.fleet_shares is not None and not any(self.fleet_shares.values()):
+        for key in ("f_years", "f_mean"):
+            self.refuse(key, self.fleet_shares is not None, "fleet_shares are given")
+        if self.fleet_shares is not None and not any(any(as_tuple(each)) for each in self.fleet_shares.values()):
             raise SettingError(("fleet_shares",), "at least one fleet needs a share above 0.")
         return self
 
@@ -32,9 +34,3 @@ class Averaging(RecruitmentLevel):
         for key in _WINDOWS:
             if (span := getattr(self, key)) and not first <= span[0] <= span[1] <= last:
                 raise SettingError((key,), f"these should lie within the stock's years, {first} to {last}.")
-        if self.fleet_shares is None or not hasattr(stock, "fleets"):
-            return
-        for name in self.fleet_shares.keys() - stock.fleets.keys():
-            raise SettingError(("fleet_shares", name), f"there is no such fleet. {suggest(name, stock.fleets)}")
-        for name in stock.fleets.keys() - self.fleet_shares.keys():
-            raise SettingError(("fleet_shares",), f'"{name}" has no share. Give it one, or 0.')

@@ -1,0 +1,98 @@
+"""Each fleet's own part in a schedule: what it kills, lands and discards, and how its F is measured."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import torch
+from torch import Tensor
+
+from estimation.engine import Tensors
+from estimation.population.calendar import Calendar
+
+
+class FleetF(NamedTuple):
+    """Fishing that is not in the usual pattern. `full` [..., fleet, season] is each F at full selection."""
+
+    full: Tensor
+
+
+#: One F that the fleets share as usual, or each fleet's own. Either may have a first axis of runs.
+Fishing = Tensor | FleetF
+
+
+class Counted(NamedTuple):
+    """What a catch counts. "reported" is the fit's: the landings, and any discards that `landed` splits off."""
+
+    kind: Literal["reported", "landings", "discards", "dead"]
+    unit: Literal["biomass", "numbers"] = "biomass"
+
+
+class LastYear(NamedTuple):
+    """The last with a catch: each fleet's `full` F and its `catch`, [fleet, season]; and the whole stock's."""
+
+    full: Tensor
+    catch: Tensor
+    totals: Tensors
+
+
+@dataclass(frozen=True)
+class Fleets:
+    """The fleets that can fish, at the estimates.
+
+    Attributes:
+        rates: [fleet, area, sex, year, season, age], per unit of a fleet's F at full selection in that season.
+            "f_dead", "landed" and "discarded" are as in `Schedule`, and "f_landed" is "landed" in numbers.
+        kept: By unit, the share of what is reported that is landed. It is empty if all is.
+        usual: [fleet, season], the F at full selection per unit of the stock's F. A bycatch fleet has none.
+        seasons: [fleet, season], the shares of a fleet's own F.
+        measures: For the "dead" fish and the "landings", [fleet, season, part]: what a unit of F at full selection adds
+            to each of the parts of the stock whose highest F is the measure. Most measures have one.
+        in_yield, is_scaled: [fleet, 1], 1 if its catch counts; and 1 unless it is a bycatch fleet.
+        f_before: If any has its own, each fleet's share of F that comes before spawning.
+    """
+
+    names: tuple[str, ...]
+    areas: tuple[str, ...]
+    calendar: Calendar
+    rates: Tensors
+    kept: Tensors
+    usual: Tensor
+    seasons: Tensor
+    measures: Tensors
+    in_yield: Tensor
+    is_scaled: Tensor
+    f_before: Tensor | None = None
+    last_year: LastYear | None = None
+
+    def f(self, full: Tensor, kind: str = "dead") -> Tensor:
+        """The stock's F by the advice's measure. It leaves out the bycatch fleets."""
+        return torch.einsum("...fs,fsp->...p", full * self.is_scaled, self._measure(kind)).amax(-1)
+
+    def f_of_each(self, full: Tensor) -> Tensor:
+        """[..., fleet], by the same measure."""
+        return torch.einsum("...fs,fsp->...fp", full, self.measures["dead"]).amax(-1)
+
+    def among(self, names: tuple[str, ...] | list[str]) -> Tensor:
+        """[fleet, 1], 1 for each of these."""
+        return torch.tensor([[float(name in names)] for name in self.names], dtype=torch.float64)
+
+    def _measure(self, kind: str) -> Tensor:
+        if kind == "discards":
+            return (self.measures["dead"] - self.measures["landings"]).clamp(min=0)
+        return self.measures[kind]
+
+
+def over_fleets(full: Tensor, rates: Tensor) -> Tensor:
+    """The fleets' rates at these Fs, summed onto the population's axes."""
+    return torch.einsum("...fs,...frxysa->...rxysa", full, rates)
+
+
+def over_fish(numbers: Tensor, rates: Tensor) -> Tensor:
+    """[..., fleet, season], what each fleet's rates take from these numbers."""
+    return torch.einsum("...rxysa,...frxysa->...fs", numbers, rates)
+
+
+def ratio(above: Tensor, below: Tensor, otherwise: Tensor | float = 0.0) -> Tensor:
+    """With another value, and sound derivatives, where there is nothing to divide by."""
+    is_there = below > 1e-100
+    return torch.where(is_there, above / torch.where(is_there, below, 1.0), otherwise)
