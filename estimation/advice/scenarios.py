@@ -64,17 +64,14 @@ class Scenarios:
         return pd.concat(tables, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
 
     def _can_run(self, name: str, steps: Sequence[Step], *, needs_target: bool = False) -> bool:
-        steps = [*self._forecast.timeline.interim, *steps]
-        needed: set[str] = {step.of for step in steps if step.of}
-        if needs_target:
-            needed.add("b_target")
-        if any(step.rule for step in steps):
-            needed.update(self._forecast.settings.rule.points.values())
-        if missing := sorted(needed - self._forecast.points.keys()):
+        projector = self._projector
+        missing = projector.missing_points(steps)
+        if needs_target and "b_target" not in projector.points:
+            missing.append("b_target")
+        has_buffer = not np.isnan(projector.rule.buffer(projector.advice_year))
+        if missing:
             self.warnings.append(f'"{name}" is not projected, because {missing[0]} does not exist.')
-        elif np.isnan(self._forecast.rule.buffer(self._forecast.timeline.advice_year)) and any(
-            step.rule for step in steps
-        ):
+        elif not has_buffer and any(step.rule is True for step in (*projector.interim, *steps)):
             self.warnings.append(f'"{name}" is not projected, because the OFL has no standard error. Give rule.sigma.')
             return False
         return not missing

@@ -72,7 +72,7 @@ def _keys_in_words(value: Any) -> str:
 
 def _key_in_words(key: str, value: Any) -> str:
     if key == "rule":
-        return "the control rule"
+        return "the OFL" if value == "ofl" else "the control rule"
     if isinstance(value, dict | list | tuple):
         return f"{key} ({_keys_in_words(value)})"
     return f"{key} {_keys_in_words(value)}"

@@ -30,6 +30,7 @@ class ProjectedYear(NamedTuple):
     stock: Stock
     fishing: Fishing
     outcome: Tensors
+    step: Step
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,14 @@ class Projector:
 
     def point(self, name: str) -> Tensor:
         return torch.as_tensor(self.points[name], dtype=torch.float64)
+
+    def missing_points(self, steps: Sequence[Step]) -> list[str]:
+        """Those that the interim and these steps need, and that do not exist."""
+        every = [*self.interim, *steps]
+        needed = {multiple.of for step in every for multiple in step.multiples()}
+        if any(step.rule for step in every):
+            needed.update(self.rule.settings.points.values())
+        return sorted(needed - self.points.keys())
 
     @torch.inference_mode()
     def run(self, steps: Sequence[Step], until: int | None = None, *, detail: bool = False) -> Tensors:
@@ -91,7 +100,7 @@ class Projector:
             outcome |= {"f": _whole_f(stock, fished.f), "capped": fished.capped}
             if detail and isinstance(stock, AgeProjection):
                 outcome |= in_detail(stock, fished)
-            yield ProjectedYear(year, stock, fished.f, outcome)
+            yield ProjectedYear(year, stock, fished.f, outcome, step)
             stock = later
 
     def rebuilt(self, outcomes: Tensors, plan: Plan) -> np.ndarray:
@@ -171,6 +180,8 @@ class Projector:
         return Wanted(no_f)
 
     def _by_rule(self, stock: Stock, step: Step, year: int, last: Fishing) -> Wanted:
+        if step.rule == "ofl":
+            return Wanted(self.rule.ofl_f(stock, last))
         return Wanted(self.rule.f(stock, year, last), buffer=self.rule.catch_buffer(year))
 
     def _multiple(self, number: float, of: str | None) -> Tensor:

@@ -80,7 +80,7 @@ class Step(Settings):
     f: WholeOrByFleet | None = None
     catch: WholeOrByFleet | None = None
     of: str | None = None
-    rule: bool = False
+    rule: bool | Literal["ofl"] = False
     max_f: Positive | None = None
     until: int | None = None
     shares: dict[str, Fraction] | None = None
