@@ -86,7 +86,7 @@ def _move_recruitment(recruitment: dict[str, Any], last: int, extents: Extents, 
             span[0] = min(span)
 
     process = recruitment.get("deviations", {})
-    if process.get("years") and moved(process["years"][1]) < process["years"][0]:
+    if process.get("years") and min(moved(process["years"][1]), last) < process["years"][0]:
         raise InputError(f"No recruitment would have a deviation, since they begin in {process['years'][0]}.")
     move_end(process.get("years"))
     move_end(recruitment.get("sum_to_zero"))

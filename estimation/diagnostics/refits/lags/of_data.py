@@ -22,13 +22,15 @@ INDICES = ("index", "index_at_age")
 def lags_of_tables(stock: Any) -> Iterator[Lag]:
     """A production model's catch has none, since it must be known in every year."""
     last = stock.data.years[-1]
-    for key, setting in walk(stock.settings):
-        if not isinstance(setting, Observed) or key[0] == "production":
-            continue
-        seen = _times_seen(stock, key, setting)
+    observed = {key: each for key, each in walk(stock.settings) if isinstance(each, Observed)}
+    times = {key: _times_seen(stock, key, each) for key, each in observed.items() if key[0] != "production"}
+    for key, seen in times.items():
         if seen.empty:
             continue
         last_year = int(seen["year"].max())
+        if _is_succeeded(key, times):
+            yield Lag(key, "table", last_year, 0, "a later set takes over")
+            continue
         years, reason = lag_of_series(seen["year"].tolist(), last, _closed_years(stock, key))
         last_occasion = _last_occasion(seen) if years == last - last_year else None
         if last_occasion is not None:
@@ -112,6 +114,14 @@ def _is_seen(stock: Any, key: Key, counts: Any) -> np.ndarray:
     values = data.values if isinstance(data, Totals) else data
     by_occasion = values.reshape(len(stock.data.years), len(stock.data.occasions[key]), -1)
     return counts(by_occasion).any(axis=2)
+
+
+def _is_succeeded(key: Key, times: dict[Key, pd.DataFrame]) -> bool:
+    """Whether another set of the same list begins after this one ends, as when the reading of ages changes."""
+    if not isinstance(key[-1], int):
+        return False
+    others = [seen for other, seen in times.items() if other[:-1] == key[:-1]]
+    return any(seen["year"].min() > times[key]["year"].max() for seen in others)
 
 
 def _last_occasion(seen: pd.DataFrame) -> int | None:

@@ -153,6 +153,11 @@ def test_samples_of_no_size_are_no_data_and_a_closed_fleet_has_none_to_come():
     assert lags_of(stock(ending_in(2020, catch_ages=2) | {f"{CATCH}.table": closed})) == {}
 
 
+def test_a_set_of_samples_that_another_takes_over_from_does_not_lag():
+    sets = [TABLES["catch_ages"].query(years) for years in ("year < 2018", "2018 <= year < 2020")]
+    assert lags_of(stock({CATCH_AGES: sets})) == {f"{CATCH_AGES}.1": 1}
+
+
 def test_rho_of_f_says_that_it_leaves_out_a_closed_year():
     closed = TABLES["catch"].assign(catch_t=lambda table: table["catch_t"].where(table["year"] != 2019, 0))
     fit = estimation.fit(stock({f"{CATCH}.table": closed, CATCH_AGES: TABLES["catch_ages"].query("year != 2019")}))
