@@ -12,6 +12,7 @@ from estimation.advice.doubts import doubts
 from estimation.advice.forecast import Forecast
 from estimation.advice.ices.forecast import IcesForecast, forecast_of
 from estimation.advice.ices.sheet import Sheet
+from estimation.advice.projection import continued
 from estimation.advice.scenarios import Scenarios
 from estimation.advice.sensitivity import refit_over_grid
 from estimation.diagnostics.sampling.posterior import Posterior
@@ -20,6 +21,7 @@ from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
 from estimation.results.advice import HEADLINE, Advice
 from estimation.results.workings import is_about
+from estimation.stock.continued import check_continued
 from estimation.stock.covariates import check_futures
 from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.timeline import Timeline
@@ -54,6 +56,7 @@ def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any
     parsed.check(fit.stock.settings)
     Timeline.of(fit.stock.data, parsed)
     check_futures(fit.stock.settings, fit.stock.data, parsed)
+    check_continued(fit.stock.settings, fit.stock.data, parsed)
     if posterior is not None:
         if not isinstance(posterior, Posterior) or not is_about(posterior, fit):
             raise InputError("posterior should be what estimation.diagnostics.sample() gave for this same fit.")
@@ -101,6 +104,7 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
 def _assumptions(forecast: Forecast, sheet: Sheet | None) -> pd.DataFrame:
     rows = list(assumptions_table.rows_of(forecast.assumptions, forecast.model))
     rows += recruitment_in_words.rows(forecast)
+    rows += continued.assumption_rows(forecast.assumptions)
     if sheet:
         rows += sheet.assumptions()
     return assumptions_table.as_table(rows)

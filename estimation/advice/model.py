@@ -1,5 +1,6 @@
 """The quantities of advice, as differentiable functions of a model's parameters. No fit is needed."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from estimation.advice.points import reference_points, simulated
 from estimation.advice.projection import draws
 from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.projection.biomass import BiomassProjection
+from estimation.advice.projection.continued import ContinuedYears
 from estimation.advice.projection.fitted_fishing import fitted_catch, fitted_f
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import CatchAtAge
@@ -37,6 +39,10 @@ class AdviceModel:
         self.timeline = self.assumptions.timeline
         self.years = self.timeline.fitted
         self.covariates = CovariateForecast(model, self.assumptions)
+        self._continued = None
+        if settings.continued:
+            held = {part.held: z for part, z in self.covariates._usual(evaluation.parameters).items()}
+            self._continued = ContinuedYears(model, evaluation, self.assumptions, held)
         self.stock, self.reference_stock = self.stocks(evaluation)
         self.recruits = None
         self._simulated: dict[str, float] = {}
@@ -48,9 +54,13 @@ class AdviceModel:
     def stocks(self, evaluation: Any) -> tuple[AgeProjection | BiomassProjection, AgeProjection | BiomassProjection]:
         """That which is projected, and that of the reference points."""
         projected = self._stock(evaluation, self.assumptions)
-        if self.assumptions.benchmarks is None:
-            return projected, projected.beyond_fit
-        return projected, self._stock(evaluation, self.assumptions.benchmarks).beyond_fit
+        reference = projected
+        if self.assumptions.benchmarks is not None:
+            reference = self._stock(evaluation, self.assumptions.benchmarks)
+        if self._continued is not None and isinstance(projected, AgeProjection):
+            usual = self._continued.usual(evaluation, projected.usual)
+            projected = replace(projected, usual=usual, continued=self._continued.factors)
+        return projected, reference.beyond_fit
 
     def quantities(self, evaluation: Any) -> Tensors:
         """Each reference point; the yearly series; and as "state", all that a projection draws."""
@@ -61,6 +71,8 @@ class AdviceModel:
         last_catch = self.years.index(self.timeline.last_catch)
         f, catch = self._fitted_fishing(evaluation, last_catch)
         points |= {"f_last": f[last_catch], "catch_last": catch}
+        if self.settings.names_recent_f:
+            points["f_recent"] = f[self.assumptions.rows(self.assumptions.f_years)].mean()
         points |= reference_points.status(self._next_year(stock, evaluation), points, biomass[-1], self.settings)
 
         series = dict[str, Tensor]()

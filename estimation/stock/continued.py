@@ -53,13 +53,13 @@ def check_continued(stock: Any, aligned: Aligned, advice: Advising) -> None:
     continued = advice.continued
     if not continued:
         return
-    for name, problem in _obstacles(stock):
+    for name, problem in _obstacles(stock, advice):
         if name in continued:
             raise SettingError(("advice", "continued"), f'{problem}. Remove "{name}".')
     lengthened(stock, aligned, continued, Timeline.of(aligned, advice).projected[-1])
 
 
-def _obstacles(stock: Any) -> Iterator[tuple[str | None, str]]:
+def _obstacles(stock: Any, advice: Advising) -> Iterator[tuple[str | None, str]]:
     """The parts that cannot be continued, each with the reason."""
     for key, source in _known_values(stock):
         if isinstance(source, Part):
@@ -68,6 +68,8 @@ def _obstacles(stock: Any) -> Iterator[tuple[str | None, str]]:
         yield "movement", "the fish neither move nor change sex"
     if not stock.recruitment.has_mean or isinstance(stock.recruitment.chosen_curve, CurveOfSsb):
         yield "recruitment", "this needs a mean or a curve that is scaled by the unfished stock"
+    if not advice.recruitment_level(stock).endswith("curve"):
+        yield "recruitment", 'projected recruits do not follow the fit\'s own level, as they do with "fitted_curve"'
 
 
 def _path(key: Key) -> str:

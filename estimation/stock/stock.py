@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from estimation.settings import SettingError, Settings, plain_error, under
 from estimation.stock.aligned import Aligned
 from estimation.stock.alignment import align
+from estimation.stock.continued import check_continued, note_idle_periods
 from estimation.stock.covariates import check_futures
 from estimation.stock.offers import relinked, taken
 from estimation.stock.schema.description import RESERVED, Common, Description, Fitting, Units, check_name
@@ -46,6 +47,8 @@ class Described(Generic[Kind]):
                 self.settings.advice.check(self.settings)
                 Timeline.of(self.data, self.settings.advice)
                 check_futures(self.settings, self.data, self.settings.advice)
+            check_continued(self.settings, self.data, self.settings.advice)
+        note_idle_periods(self.settings, self.data)
 
     def _align(self) -> Aligned:
         raise NotImplementedError

@@ -11,6 +11,7 @@ from torch import Tensor
 from estimation.advice.assumptions.rows import Row
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
+from estimation.advice.projection.schedule import Schedule
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.fleets.discards import Fate
 from estimation.models.catch_at_age.later_years import Later, LaterYears
@@ -38,32 +39,54 @@ class YearFactors(NamedTuple):
     recruitment: Tensors
 
 
-def continued_years(
-    model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions, held: Tensors
-) -> tuple[YearFactors, ...]:
-    """For each projected year. They are ratios at the estimates, so a year has the relative errors of the usual.
+class ContinuedYears:
+    """`evaluation` is at the estimates. `held` has the responses to covariates that a projection follows by itself.
 
-    `held` has the responses to the covariates that a projection follows by itself.
+    Attributes:
+        factors: For each projected year, on the `usual` schedule. They are ratios at the estimates, so that every
+            year has the relative errors of that schedule.
     """
-    continued = assumptions.settings.continued
-    timeline = assumptions.timeline
-    n_fitted = len(timeline.fitted)
-    until = max(timeline.projected[-1], timeline.fitted.stop)
-    with torch.no_grad():
-        if held:
-            fitted = evaluation
-            evaluation = model.evaluate(model.with_solved_f(fitted.parameters) | held)
-            evaluation.state = fitted.state
-        later = LaterYears(model, continued, until)(evaluation, evaluation.parameters)
-        usual = averaged(model, evaluation, assumptions).schedule.arrays
-        factors = [YearFactors({}, {})] * len(timeline.fished_again)
-        for row in range(n_fitted, until + 1 - timeline.fitted[0]):
-            own = averaged(model, _as_in(evaluation, later, row, continued), assumptions).schedule.arrays
+
+    def __init__(self, model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions, held: Tensors) -> None:
+        timeline = assumptions.timeline
+        self._model = model
+        self._assumptions = assumptions
+        self._continued = assumptions.settings.continued
+        self._n_fitted = len(timeline.fitted)
+        self._until = max(timeline.projected[-1], timeline.fitted.stop)
+        # Fitted years that are fished again, and the effects of covariates, are changes from the averages.
+        self._next_year = None
+        if not (timeline.fished_again or held):
+            self._next_year = LaterYears(model, self._continued, timeline.fitted.stop)
+        with torch.no_grad():
+            self.factors = (YearFactors({}, {}),) * len(timeline.fished_again)
+            self.factors += tuple(self._factors(self._with_held(evaluation, held)))
+
+    def usual(self, evaluation: AgeEvaluation, average: Schedule) -> Schedule:
+        """That of the first projected year, if it can take the place of the average."""
+        if self._next_year is None:
+            return average
+        return self._schedule(evaluation, self._next_year(evaluation), self._n_fitted)
+
+    def _with_held(self, evaluation: AgeEvaluation, held: Tensors) -> AgeEvaluation:
+        if not held:
+            return evaluation
+        changed = self._model.evaluate(self._model.with_solved_f(evaluation.parameters) | held)
+        changed.state = evaluation.state
+        return changed
+
+    def _factors(self, evaluation: AgeEvaluation) -> Iterator[YearFactors]:
+        later = LaterYears(self._model, self._continued, self._until)(evaluation)
+        usual = self.usual(evaluation, averaged(self._model, evaluation, self._assumptions).schedule)
+        for row in range(self._n_fitted, self._until + 1 - self._assumptions.timeline.fitted[0]):
             of_recruitment = {}
             if later.relation is not None:
-                of_recruitment = _ratios(_values(later.relation, row), _values(later.relation, n_fitted - 1))
-            factors.append(YearFactors(_ratios(own, usual), of_recruitment))
-    return tuple(factors)
+                of_recruitment = _ratios(_values(later.relation, row), _values(later.relation, self._n_fitted - 1))
+            own = self._schedule(evaluation, later, row)
+            yield YearFactors(_ratios(own.changeable, usual.changeable), of_recruitment)
+
+    def _schedule(self, evaluation: AgeEvaluation, later: Later, row: int) -> Schedule:
+        return averaged(self._model, _as_in(evaluation, later, row, self._continued), self._assumptions).schedule
 
 
 def assumption_rows(assumptions: Assumptions) -> Iterator[Row]:

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from estimation.engine import Tensors
 from estimation.models.catch_at_age.curves.all_curves import AllCurves
 from estimation.models.catch_at_age.fish.biology import BiologyPart
 from estimation.models.catch_at_age.fleets.discards import Fate
@@ -39,9 +38,9 @@ class LaterYears:
         self._relation = StockRecruit(declare) if "recruitment" in continued else None
         self._curve_year = 0 if stock.settings.recruitment.biology_year == "first" else self._n_fitted - 1
 
-    def __call__(self, fitted: AgeEvaluation, parameters: Tensors) -> Later:
+    def __call__(self, fitted: AgeEvaluation) -> Later:
         """Where the plus group's length depends on the numbers, they stay as they were in the last year."""
-        evaluation = Evaluation(parameters)
+        evaluation = Evaluation(fitted.parameters)
         if fitted.earlier_numbers is not None:
             rows = [min(row, self._n_fitted - 1) for row in range(self._n_years)]
             evaluation.earlier_numbers = parts(fitted.earlier_numbers, YEAR, rows)

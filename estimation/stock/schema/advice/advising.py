@@ -17,11 +17,12 @@ from estimation.stock.schema.advice.steps import Plan, Step, Steps
 
 Percent = Annotated[float, Field(gt=0, lt=100)]
 Uncertainty = Literal["parameters", "recruitment", "processes", "weights"]
+Continued = Literal["weight", "natural_mortality", "movement", "settlement", "selectivity", "recruitment"]
 
 _NEED_AGES = (
     *Averaging.model_fields,
     *Recruiting.model_fields,
-    "benchmarks",
+    *("benchmarks", "continued"),
     *("f", "discards_as_yield", "spr", "proxy", "target"),
 )
 _MOST_REFITS = 200
@@ -36,6 +37,7 @@ class Advising(Averaging, Recruiting, Framework):
     msst: Annotated[float, Field(gt=0, le=1)] = 0.5
     rule: Rule = Rule()
     benchmarks: Averaging | None = None
+    continued: tuple[Continued, ...] = ()
     bycatch: dict[str, Bycatch] = {}  # noqa: RUF012 - pydantic copies a default
     not_in_yield: tuple[str, ...] = ()
     allocation: Allocation | None = None
@@ -74,6 +76,11 @@ class Advising(Averaging, Recruiting, Framework):
     @property
     def usual_recruitment(self) -> Choice | None:
         return "geometric_mean" if self.framework == "ices" else None
+
+    @property
+    def names_recent_f(self) -> bool:
+        named = [multiple.of for steps in self.steps.values() for step in steps for multiple in step.multiples()]
+        return "f_recent" in [*named, *self.rule.points.values()]
 
     def for_benchmarks(self) -> Self:
         """With the keys of `benchmarks` in place of their namesakes."""
@@ -133,7 +140,7 @@ class Advising(Averaging, Recruiting, Framework):
 
     def _check_model(self, stock: Any) -> tuple[list[str], list[str]]:
         """Returns the Fs, and the catches, of which a step can take a multiple."""
-        rates, amounts = ["f_last", "f_target"], ["catch_last", "yield_target"]
+        rates, amounts = ["f_last", "f_recent", "f_target"], ["catch_last", "yield_target"]
         if not hasattr(stock, "fleets"):
             self.refuse("framework", True, "ICES's advice rule and catch options need a stock with ages")
             for key in _NEED_AGES:
