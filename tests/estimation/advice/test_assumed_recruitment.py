@@ -212,6 +212,7 @@ WALK = {"recruitment": {"deviations": {"process": "random_walk", "sd": 0.5}}}
         (WALK, {"recruitment": "unfished"}, "neither a curve nor a mean"),
         (WALK, {"benchmarks": {"recruitment": "fitted_curve"}}, "benchmarks.recruitment: .* neither a curve"),
         ({}, {"recruitment": "unfished", "recruitment_sd": 1, "recruitment_years": (2001, 2005)}, "no use here"),
+        ({}, {"recruitment": "unfished", "benchmarks": {"recruitment_years": (2001, 2005)}}, "no use here"),
         ({}, {"replace_recruits": 5}, "Give 4 or fewer"),
         ({}, {"recruits": {2006: 1}}, "too old to replace. Give 2007"),
         ({}, {"recruits": {2031: 1}}, "the projection ends in 2020"),

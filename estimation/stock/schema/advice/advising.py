@@ -149,7 +149,7 @@ class Advising(Averaging, Recruiting, Framework):
         self.check_recruitment(stock)
         if self.benchmarks is not None:
             with under("benchmarks"):
-                self.benchmarks.check_for_benchmarks(stock)
+                self.benchmarks.check_for_benchmarks(stock, self.recruitment)
         if self.is_ices:
             rates += [name for name in POINT_NAMES if name.startswith("f_")]
             return [*rates, *self.percentages, "f_max", "f_0.1"], ["catch_last", *self.last_amounts]

@@ -33,9 +33,10 @@ class RecruitmentLevel(Settings):
         except ValidationError:
             raise ValueError("give a number above 0, or such numbers by year, as in { 2021 = 0.8 }.") from None
 
-    def check_for_benchmarks(self, stock: Any) -> None:
+    def check_for_benchmarks(self, stock: Any, inherited: Choice | None) -> None:
         self._check_level(stock)
-        self.refuse("recruitment_years", self.recruitment in _OF_THE_FIT, "the level is the fit's own")
+        choice = self.recruitment or inherited
+        self.refuse("recruitment_years", choice in _OF_THE_FIT, "the level is the fit's own")
         if isinstance(self.recruitment_multiplier, dict):
             raise SettingError(("recruitment_multiplier",), "reference points have no years. Give one number.")
 
