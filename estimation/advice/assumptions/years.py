@@ -17,9 +17,9 @@ def rows(years: range, fitted: range) -> slice:
     return slice(years[0] - fitted[0], years.stop - fitted[0])
 
 
-def recent(timeline: Timeline, changes: list[int]) -> range:
+def recent(timeline: Timeline, changes: list[int], count: int = RECENT_YEARS) -> range:
     """The last years with a catch, but none from before the last of these changes."""
-    first = timeline.with_catch[-RECENT_YEARS:][0]
+    first = timeline.with_catch[-count:][0]
     first = max([first, *(year for year in changes if year in timeline.fitted)])
     return range(first, max(first, timeline.last_catch) + 1)
 
