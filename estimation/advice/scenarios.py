@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from estimation.advice import fleet_tables
 from estimation.advice.forecast import Forecast
 from estimation.advice.projection.projector import Projector, biomass
 from estimation.engine import Tensors
@@ -26,7 +27,7 @@ class Scenarios:
     """The tables are those of `Advice`, and are empty if nothing can be projected.
 
     Attributes:
-        steps, runs: Those of each scenario that could be projected, and their outcomes.
+        runs: The outcomes of each scenario that could be projected.
     """
 
     def __init__(
@@ -44,18 +45,16 @@ class Scenarios:
                 plans.append({"plan": name} | self._plan_row(name, plan, step))
                 if step is not None:
                     scenarios[name] = [*plan.before, step]
-        self.steps = {name: steps for name, steps in scenarios.items() if self._can_run(name, steps)}
-        self.runs = {name: projector.run(steps) for name, steps in self.steps.items()}
+        scenarios = {name: steps for name, steps in scenarios.items() if self._can_run(name, steps)}
+        detail = settings.is_ices or fleet_tables.has_detail(projector.stock)
+        self.runs = {name: projector.run(steps, detail=detail) for name, steps in scenarios.items()}
 
         self.projections = self._of_each(_quantiles)
         self.risks = self._of_each(_risks)
         self.catch_options = self._of_each(_option)
         self.rebuilding = pd.DataFrame(plans)
-        for name, outcomes in self.runs.items():
-            if (share := float(outcomes["capped"].any(0).double().mean())) > 0:
-                self.warnings.append(
-                    f'In {share:.1%} of the runs of "{name}", the cap on F cuts the catch in some year.'
-                )
+        self.fleets = self._of_each(fleet_tables.table)
+        self.warnings += fleet_tables.warnings(projector, self.runs)
 
     def _of_each(self, table: Callable[[Projector, Tensors], pd.DataFrame]) -> pd.DataFrame:
         if not self.runs:
@@ -92,7 +91,7 @@ class Scenarios:
 
 def _quantiles(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
     tables = []
-    for name in (each for each in outcomes if each != "capped"):
+    for name in fleet_tables.of_whole_stock(projector, outcomes):
         values = outcomes[name].numpy()
         columns = dict(zip(_QUANTILES, np.quantile(values, list(_QUANTILES.values()), axis=1), strict=True))
         tables.append(pd.DataFrame({"year": projector.years, "quantity": name, "mean": values.mean(1)} | columns))

@@ -1,5 +1,7 @@
 """A forecast whose targets are the ICES reference points."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 import torch
@@ -44,11 +46,14 @@ class IcesForecast(Forecast):
     def is_stochastic(self) -> bool:
         return bool(self.settings.uncertainty) and self.settings.runs > 1
 
-    @property
+    @cached_property
     def fishes_before_spawning(self) -> bool:
         """Whether a year's F lowers that same year's SSB."""
         unfished, fished = (self.stock.biomass(torch.tensor(f, dtype=torch.float64)) for f in (0.0, 1.0))
         return bool(fished < unfished * (1 - 1e-9))
+
+    def fitted_ssb(self, year: int) -> float:
+        return float(self.evaluation.derived["ssb"][self.years.index(year)])
 
     def quantities(self, evaluation: object) -> Tensors:
         """The catch options take the place of next year's catches."""

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from estimation.advice.fleet_tables import has_discards
 from estimation.advice.ices.forecast import IcesForecast
 from estimation.advice.ices.words import amount
 from estimation.engine import Tensors
+from estimation.stock.schema.advice.ices import POINT_NAMES
 from estimation.stock.schema.advice.steps import Step
 
 _AMOUNTS = {"catch_last": "the last catch", "advice_last": "the last advice", "tac_last": "the last TAC"}
@@ -50,6 +52,11 @@ class IntermediateYears:
             catch = self._median("catch", year)
         return YearBefore(year, f, catch, settings.advice_last, settings.tac_last)
 
+    def warnings(self) -> Iterator[str]:
+        for year in self._years:
+            if self._outcomes["capped"][self._timeline.projected.index(year)].double().mean() >= 0.5:
+                yield f"The cap on F (max_f) cuts the fishing that interim sets for {year}. Check its amount and unit."
+
     def table(self) -> pd.DataFrame:
         rows = [*self._fishing(), *self._ssb(), *self._recruitment()]
         return pd.DataFrame(sorted(rows, key=lambda row: row.year))
@@ -68,23 +75,22 @@ class IntermediateYears:
             yield Assumed("f", year, self._median("f", year), of_f)
             yield Assumed("catch", year, self._median("catch", year), of_catch)
             for name in ("landings", "discards"):
-                if name in self._outcomes:
-                    yield Assumed(name, year, self._median(name, year), self._basis_of_split(name))
+                yield Assumed(name, year, self._median(name, year), self._basis_of_split(name))
 
     def _bases(self, step: Step) -> tuple[str, str]:
         """Of the F, and of the catch."""
         forecast = self._forecast_in_words
-        if step.model_dump(exclude_defaults=True, warnings=False).keys() <= {"f", "catch", "of", "max_f", "until"}:
-            if isinstance(step.f, float) and step.catch is None:
-                return self._set_f(step.f, step.of), f"{forecast} at that F."
-            if isinstance(step.catch, float) and step.f is None:
-                return f"{forecast}: the F that takes the catch.", self._set_catch(step.catch, step.of)
+        is_plain = not step.sets_fleets and step.kind is None and step.unit == "biomass"
+        if is_plain and step.whole_f is not None:
+            return self._set_f(step.whole_f, step.of), f"{forecast} at that F."
+        if is_plain and step.whole_catch is not None:
+            return f"{forecast}: the F that takes the catch.", self._set_catch(step.whole_catch, step.of)
         return (f"{forecast}, under the fishing that interim sets.",) * 2
 
     def _set_f(self, f: float, of: str | None) -> str:
         if of is None:
             return "Given."
-        words = f"F in {self._timeline.last_catch}" if of == "f_last" else of
+        words = f"F in {self._timeline.last_catch}" if of == "f_last" else POINT_NAMES.get(of, of)
         return f"The same as {words}." if f == 1 else f"{f:g} times {words}."
 
     def _set_catch(self, catch: float, of: str | None) -> str:
@@ -94,8 +100,8 @@ class IntermediateYears:
         return f"A catch constraint of {words}." if catch == 1 else f"A catch constraint of {catch:g} times {words}."
 
     def _basis_of_split(self, name: str) -> str:
-        if name == "discards" and not self._outcomes["discards"].any():
-            return "None are assumed: the assessment has no discards in the years of selectivity."
+        if not has_discards(self._forecast.stock):
+            return "The assessment has no discards, so the whole catch is landed."
         fate = "landed" if name == "landings" else "discarded and die"
         return f"{self._forecast_in_words}. Fish of each age are {fate} as in the years of selectivity."
 
@@ -109,7 +115,7 @@ class IntermediateYears:
         if not years:
             basis = "The assessment's estimate, at spawning time."
             year = self._timeline.last_catch
-            yield Assumed("ssb", year, self._fitted_ssb(year), basis)
+            yield Assumed("ssb", year, self._forecast.fitted_ssb(year), basis)
 
     def _recruitment(self) -> Iterator[Assumed]:
         recruitment = self._forecast.assumptions.recruitment
@@ -129,7 +135,7 @@ class IntermediateYears:
         assert recruitment is not None
         words = f"From {recruitment.basis}"
         if "recruitment" in self._forecast.settings.uncertainty:
-            words += ", resampled" if recruitment.is_resampled else ", with lognormal deviations"
+            words += f", with {'resampled' if recruitment.is_resampled else 'lognormal'} deviations"
         if year in recruitment.replaced:
             words += ", in place of the fitted year class"
         if recruitment.follows_curve and year >= self._timeline.advice_year:
@@ -139,9 +145,6 @@ class IntermediateYears:
     @property
     def _forecast_in_words(self) -> str:
         return "The forecast's median" if self._forecast.is_stochastic else "The forecast"
-
-    def _fitted_ssb(self, year: int) -> float:
-        return float(self._forecast.evaluation.derived["ssb"][self._timeline.fitted.index(year)])
 
     def _median(self, name: str, year: int) -> float:
         return float(np.median(self._outcomes[name][self._timeline.projected.index(year)]))

@@ -53,7 +53,7 @@ class Options:
         ends_of_range = [name for name in ("f_msy_lower", "f_msy_upper") if name in self._points]
         if advised.share < 1:
             for name in ("f_msy", *ends_of_range):
-                lowered = f"F = {POINT_NAMES[name]} x SSB({advised.ssb_year}) / MSY Btrigger"
+                lowered = f"F = {POINT_NAMES[name]} x SSB({advised.ssb.year}) / MSY Btrigger"
                 yield _at_f(lowered, self._points[name] * advised.share)
         yield _at_f("F = 0", 0.0)
         yield from (self._at_point(name) for name in ("f_msy", *ends_of_range, "f_pa", "f_lim") if name in self._points)

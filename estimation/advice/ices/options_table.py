@@ -13,18 +13,19 @@ from estimation.advice.ices.words import amount
 from estimation.advice.projection.projector import Projector
 from estimation.advice.scenarios import catch_option
 from estimation.engine import Tensors
-from estimation.stock.schema.advice.steps import Step
 
+_PARTS = ("landings", "discards", "f_landings", "f_discards")
 _COLUMNS = [
     *("scenario", "year", "catch", "f", "b_year_after", "risk_year_after", "risk_last_year"),
-    *("landings", "discards", "f_landings", "f_discards", "b_advice_year"),
+    *_PARTS,
+    "b_advice_year",
     *("ssb_change_percent", "catch_change_percent", "advice_change_percent", "tac_change_percent"),
     *("chance_below_b_lim", "note"),
 ]
 
 
 class OptionsTable:
-    """The `scenarios` follow the options, and one that has an option's name takes its place."""
+    """The `scenarios`, which are projected already, follow the options. One with an option's name takes its place."""
 
     def __init__(
         self,
@@ -32,7 +33,7 @@ class OptionsTable:
         projector: Projector,
         before: YearBefore,
         options: Sequence[Option],
-        scenarios: Mapping[str, Sequence[Step]],
+        scenarios: Mapping[str, Tensors],
     ) -> None:
         self._forecast = forecast
         self._projector = projector
@@ -40,18 +41,20 @@ class OptionsTable:
         self._row = projector.years.index(projector.advice_year)
         self.warnings: list[str] = []
         by_name = {option.name: option for option in options}
-        for name, steps in scenarios.items():
-            by_name[name] = by_name.get(name, Option(name, ()))._replace(steps=tuple(steps))
-        self.table = pd.DataFrame([self._line(option) for option in by_name.values()], columns=_COLUMNS)
+        own = forecast.settings.scenarios | forecast.settings.rebuilding
+        by_name |= {name: Option(name, ()) for name in scenarios if name in own}
+        lines = [self._line(option, scenarios.get(name)) for name, option in by_name.items()]
+        self.table = pd.DataFrame(lines, columns=_COLUMNS)
 
-    def _line(self, option: Option) -> dict[str, Any]:
+    def _line(self, option: Option, outcomes: Tensors | None) -> dict[str, Any]:
         line = {"scenario": option.name, "year": self._projector.advice_year, "note": option.note}
-        if not option.steps:
+        if outcomes is None and option.steps:
+            outcomes = self._projector.run(option.steps, detail=True)
+        if outcomes is None:
             self.warnings.append(f'No catch can reach the option "{option.name}". {option.note}')
             return line
-        outcomes = self._projector.run(option.steps)
         line |= catch_option(self._projector, outcomes)
-        line |= {name: np.median(outcomes[name][self._row]) for name in _COLUMNS[7:11] if name in outcomes}
+        line |= {name: np.median(outcomes[name][self._row]) for name in _PARTS}
         line["b_advice_year"] = np.median(outcomes["ssb"][self._row])
         line |= self._changes(line)
         if self._forecast.is_stochastic:

@@ -8,54 +8,60 @@ from torch import Tensor
 
 from estimation.advice.ices.forecast import IcesForecast
 from estimation.advice.ices.short_term import ShortTerm
+from estimation.advice.ices.words import amount
 from estimation.advice.rules import ControlRule, Fishery
 
 
+class DecidingSsb(NamedTuple):
+    """That which the rule holds against MSY Btrigger."""
+
+    year: int
+    value: float
+    source: Literal["forecast", "fitted"]
+
+
 class Advised(NamedTuple):
-    """The F of the advice year.
+    """The F of the advice year, and the clause of the rule that sets it.
 
     Attributes:
-        clause: That of the rule which sets it.
-        ssb_year, ssb: The SSB that is held against MSY Btrigger.
-        share: That SSB over MSY Btrigger, or 1 if it is higher.
+        share: The deciding SSB over MSY Btrigger, or 1 if it is higher.
     """
 
     f: float
     clause: Literal["f_msy", "lowered", "reaches_b_lim", "zero_catch"]
-    ssb_year: int
-    ssb: float
+    ssb: DecidingSsb
     share: float
 
     @property
     def basis(self) -> str:
-        after = "in the year after the advice year"
+        seen = f"the {self.ssb.source} SSB of {amount(self.ssb.value)} in {self.ssb.year}"
         return {
-            "f_msy": f"F = Fmsy, since SSB in {self.ssb_year} is at or above MSY Btrigger.",
-            "lowered": f"F = Fmsy x SSB({self.ssb_year}) / MSY Btrigger, since that SSB is below MSY Btrigger.",
-            "reaches_b_lim": f"F is cut to that which leaves SSB at Blim {after}.",
-            "zero_catch": f"Even with no catch, SSB does not rise above Blim {after}.",
+            "f_msy": f"F = Fmsy, since {seen} is not below MSY Btrigger.",
+            "lowered": f"F = Fmsy x SSB / MSY Btrigger, since {seen} is below MSY Btrigger.",
+            "reaches_b_lim": "F is cut to that which leaves SSB at Blim in the year after.",
+            "zero_catch": "Even with no catch, SSB is not above Blim in the year after.",
         }[self.clause]
 
 
 def advised(forecast: IcesForecast, short_term: ShortTerm) -> Advised:
     """F = Fmsy min(1, SSB / MSY Btrigger), and less if that would leave the stock below Blim."""
     points = forecast.points
-    ssb_year, ssb = _deciding_ssb(forecast, short_term)
-    share = min(ssb / points["msy_b_trigger"], 1.0)
+    ssb = _deciding_ssb(forecast, short_term)
+    share = min(ssb.value / points["msy_b_trigger"], 1.0)
     f = points["f_msy"] * share
     if short_term.ssb_after(f) >= points["b_lim"]:
-        return Advised(f, "f_msy" if share == 1 else "lowered", ssb_year, ssb, share)
+        return Advised(f, "f_msy" if share == 1 else "lowered", ssb, share)
     if reaching := short_term.f_for_ssb(points["b_lim"]):
-        return Advised(reaching, "reaches_b_lim", ssb_year, ssb, share)
-    return Advised(0.0, "zero_catch", ssb_year, ssb, share)
+        return Advised(reaching, "reaches_b_lim", ssb, share)
+    return Advised(0.0, "zero_catch", ssb, share)
 
 
-def _deciding_ssb(forecast: IcesForecast, short_term: ShortTerm) -> tuple[int, float]:
+def _deciding_ssb(forecast: IcesForecast, short_term: ShortTerm) -> DecidingSsb:
     """The last that the advice cannot change: the advice year's, unless the stock is fished before it spawns."""
     year = short_term.year - 1 if forecast.fishes_before_spawning else short_term.year
     if year in forecast.timeline.projected:
-        return year, short_term.ssb(year, 0.0)
-    return year, float(forecast.evaluation.derived["ssb"][forecast.years.index(year)])
+        return DecidingSsb(year, short_term.ssb(year, 0.0), "forecast")
+    return DecidingSsb(year, forecast.fitted_ssb(year), "fitted")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ import pandas as pd
 from estimation.advice.assumptions.rows import Row
 from estimation.advice.ices import charts
 from estimation.advice.ices.forecast import IcesForecast
+from estimation.advice.ices.inputs import inputs_at_age
 from estimation.advice.ices.intermediate import IntermediateYears
 from estimation.advice.ices.options import Options
 from estimation.advice.ices.options_table import OptionsTable
@@ -31,18 +32,23 @@ class Sheet:
 
     def __init__(self, forecast: IcesForecast) -> None:
         self._forecast = forecast
-        _check_interim(forecast)
         projector = forecast.projector(forecast.timeline.projected[-1])
+        if missing := projector.missing_points([]):
+            raise InputError(
+                f"advice.interim: this stock has no {missing[0]}. Set the fishing of those years otherwise."
+            )
         short_term = ShortTerm(projector)
         self._advised = advised(forecast, short_term)
         rule = AdviceRule(**vars(projector.rule), advice_year=short_term.year, advised_f=self._advised.f)
         projector = replace(projector, rule=rule)
 
-        self._intermediate = IntermediateYears(forecast, projector.run([Step(f=self._advised.f)], short_term.year + 1))
+        outcomes = projector.run([Step(f=self._advised.f)], short_term.year + 1, detail=True)
+        self._intermediate = IntermediateYears(forecast, outcomes)
+        self._inputs = inputs_at_age(forecast, projector, self._advised.f)
         before = self._intermediate.year_before()
         options = Options(forecast, short_term, self._advised, before)
         self.scenarios = Scenarios(forecast, projector, {each.name: each.steps for each in options.projected()})
-        self._options = OptionsTable(forecast, projector, before, options.every(), self.scenarios.steps)
+        self._options = OptionsTable(forecast, projector, before, options.every(), self.scenarios.runs)
         self._status = status_table(forecast)
 
     @cached_property
@@ -51,6 +57,7 @@ class Sheet:
             "status": self._status,
             "intermediate_year": self._intermediate.table(),
             "catch_options": self._options.table,
+            "at_age": self._inputs,
             **self._forecast.in_force.tables,
         }
 
@@ -72,7 +79,7 @@ class Sheet:
         for is_given, how in ((True, "as given"), (False, "estimated")):
             if names := [POINT_NAMES[name] for name in forecast.in_force.values if (name in given) == is_given]:
                 yield Row(f"ICES reference points, {how}", joined(names), is_given)
-        yield Row("The SSB that the advice rule sees", f"that of {self._advised.ssb_year}", is_given=False)
+        yield Row("The SSB that the advice rule sees", f"that of {self._advised.ssb.year}", is_given=False)
         kind = f"medians of {forecast.settings.runs:,} runs" if forecast.is_stochastic else "one run"
         yield Row("Catch options", kind, is_given=bool({"uncertainty", "runs"} & forecast.settings.model_fields_set))
         yield from forecast.in_force.assumptions
@@ -87,6 +94,7 @@ class Sheet:
         if unusual := unusual_orders(forecast.in_force.values):
             yield f"Check the reference points, which ICES would put in another order: {'; '.join(unusual)}."
         yield from forecast.in_force.warnings
+        yield from self._intermediate.warnings()
         yield from self._options.warnings
 
     def facts(self) -> dict[str, Any]:
@@ -94,7 +102,7 @@ class Sheet:
         return {
             "framework": "ices",
             "advice": self._advice_in_words(headline),
-            "status": status_in_words(self._status),
+            "status": status_in_words(self._status, self._forecast),
             "terms": "overfished means SSB below Blim, and overfishing F above Fmsy",
             "advice_year": self._forecast.timeline.advice_year,
             "advised_catch": float(headline["catch"]),
@@ -109,16 +117,10 @@ class Sheet:
         if self._advised.clause == "zero_catch":
             applied = "When the MSY approach and precautionary considerations are applied"
             return f"{applied}, there should be zero catch in {year}. {basis}"
-        discards = headline.get("discards", 0)
-        is_landings = discards > 0 and np.isclose(headline["catch"], headline["landings"], rtol=1e-12)
+        has_discards = headline["discards"] > 1e-9 * headline["catch"]
+        is_landings = has_discards and np.isclose(headline["catch"], headline["landings"], rtol=1e-9)
         words = f"When the MSY approach is applied, {'landings' if is_landings else 'catches'} in {year} "
         words += f"should be no more than {amount(headline['catch'], unit)}."
-        if discards > 0 and not is_landings:
+        if has_discards and not is_landings:
             words += f" If discarding does not change, that implies landings of {amount(headline['landings'], unit)}."
         return f"{words} {basis}"
-
-
-def _check_interim(forecast: IcesForecast) -> None:
-    for step in forecast.timeline.interim:
-        if step.of is not None and step.of not in forecast.points:
-            raise InputError(f"advice.interim: this stock has no {step.of}. Set the fishing of those years otherwise.")

@@ -17,7 +17,7 @@ _OF_F = {
     "f_lim": ("within the limit", "harvested unsustainably"),
 }
 _OF_SSB = {
-    "msy_b_trigger": ("below the MSY range of stock size", "consistent with MSY"),
+    "msy_b_trigger": ("low enough for the advice rule to lower F", "consistent with MSY"),
     "b_pa": ("at risk of reduced reproductive capacity", "full reproductive capacity"),
     "b_lim": ("reduced reproductive capacity", "within the limit"),
 }
@@ -48,11 +48,13 @@ def _position(estimate: float, point: float) -> str:
     return "above" if estimate > point else "below"
 
 
-def status_in_words(table: pd.DataFrame) -> str:
+def status_in_words(table: pd.DataFrame, forecast: IcesForecast) -> str:
     """The range of Fmsy is left to the table."""
     table = table[~table["point"].isin(["f_msy_lower", "f_msy_upper"])]
     fishing, stock = (_against_points(table[table["quantity"] == quantity]) for quantity in ("f", "ssb"))
-    return f"Fishing pressure {fishing}. Spawning-stock size {stock}."
+    if forecast.timeline.without_catch and forecast.fishes_before_spawning:
+        stock += ", at the F that the fit assumes for a year without a catch"
+    return f"Fishing pressure {fishing}. The fitted spawning-stock size {stock}."
 
 
 def _against_points(rows: pd.DataFrame) -> str:
