@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from benchmarks import cases, large_survey, projection, sam, stock_synthesis
+from benchmarks import cases, eqsim, large_survey, projection, sam, stock_synthesis
 from benchmarks.measure import ROOT, SHARED, Case, PeerMissingError, Timing, baseline, ours, peer, spatial_baseline
 from benchmarks.released import COMMIT, at_release, command, released_tree
 from estimation.engine.loops.compiling import load_all
@@ -129,6 +129,7 @@ BENCHMARKS: dict[str, tuple[str, Callable[[], None]]] = {
         partial(against_r, "glmmTMB", partial(glmmtmb_on_logbooks, 10**6), cases.logbooks, 10**6, rounds=1),
     ),
     "projection": ("1,000 runs of 200 years, simulated; the objective is the last mean SSB", projections),
+    "eqsim": ("North Sea saithe's ICES reference points; the objective is Fmsy", partial(cost, eqsim.saithe)),
     "logbooks_growth": ("ten times the rows, simulated; once", partial(growth, cases.logbooks, 10**5, rounds=1)),
     "survey_growth": ("ten times the hauls and fish, simulated", partial(growth, cases.survey, 10**4)),
     "smoother_growth": ("ten times the years, simulated", partial(growth, cases.simulated_weights, 40)),

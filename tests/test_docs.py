@@ -29,6 +29,7 @@ TOPICS = (
     "errors",
     "fishing",
     "ices-advice",
+    "ices-reference-points",
     "life-history",
     "observations",
     "recruitment",

@@ -34,6 +34,6 @@ def points_in_force(fit: StockFit, settings: Advising) -> PointsInForce:
 
     from estimation.advice.ices.eqsim.points import estimate_points  # its libraries are slow to load
 
-    found = estimate_points(fit, settings, settle(model_of(fit), settings), given)
+    found = estimate_points(fit, settle(model_of(fit), settings), given)
     values = {name: found.points[name] for name in POINT_NAMES if name in found.points}
     return PointsInForce(values, found.basis, found.tables, found.charts, found.warnings, found.assumptions)

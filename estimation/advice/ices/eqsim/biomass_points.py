@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from estimation.advice.ices.eqsim.curves import BREAKPOINT, best_fit
+from estimation.advice.ices.eqsim.curves import BREAKPOINT, Pairs, best_fit, lag_one_correlation
 from estimation.advice.ices.eqsim.findings import Findings, shown
 from estimation.advice.ices.eqsim.history import History
 from estimation.stock.schema.advice.ices import POINT_NAMES
@@ -15,6 +15,8 @@ from estimation.stock.schema.advice.ices import POINT_NAMES
 Z = 1.645
 #: A range of SSB is narrow if the highest is less than this many times the lowest.
 _NARROW = 2.0
+#: The choice between two types matters if one gives a Blim of this many times the other's.
+_APART = 1.2
 
 
 class StockType(NamedTuple):
@@ -101,14 +103,21 @@ def _likely_type(found: Findings, history: History) -> str:
             f"SSB has only ranged from {shown(ssb.min())} to {shown(ssb.max())}, which says little about Blim. "
             'If the stock has been lightly fished, give eqsim.stock_type = "narrow_range".'
         )
-    return "impaired" if _has_breakpoint(history) else "unimpaired"
+    likely = "impaired" if _has_breakpoint(history.pairs) else "unimpaired"
+    if _breakpoint(history) > _APART * _lowest_ssb(history):
+        found.warnings.append(
+            f'A test took the stock to be of the type "{likely}". Blim is {shown(_breakpoint(history))} if it is '
+            f'"impaired", and {shown(_lowest_ssb(history))} if "unimpaired". Look at the figure of the stock-recruit '
+            "curves, and give eqsim.stock_type."
+        )
+    return likely
 
 
-def _has_breakpoint(history: History) -> bool:
-    """By an F test at the 5% level."""
-    pairs = history.pairs
-    about_curve = best_fit("segmented", pairs).fit.sd[0] ** 2
-    about_mean = np.log(pairs.recruits).var()
-    freedom = len(pairs.years) - 2
-    gain = max(about_mean - about_curve, 0.0) / (about_curve + 1e-12)
+def _has_breakpoint(pairs: Pairs) -> bool:
+    """By an F test at the 5% level. Runs of good or poor years count as fewer pairs."""
+    fit = best_fit("segmented", pairs).fit
+    rho = max(lag_one_correlation(fit, pairs)[0], 0.0)
+    freedom = max(len(pairs.years) * (1 - rho) / (1 + rho) - 2, 1.0)
+    about_curve = fit.sd[0] ** 2
+    gain = max(np.log(pairs.recruits).var() - about_curve, 0.0) / (about_curve + 1e-12)
     return bool(fdtrc(1, freedom, freedom * gain) < 0.05)

@@ -146,7 +146,8 @@ def _settle_f_pa(found: Findings, scan: Scan) -> None:
     else:
         why = _why_no_f_p05(found, scan, is_always_risky=f_p05 == 0)
         if "f_pa" not in found.given and (f_p05 == 0 or f_lim is None):
-            raise InputError(f"Fpa cannot be estimated: {why} Or give f_pa in advice.reference_points.")
+            problem = f"Fpa cannot be estimated: {why} Or give f_pa in advice.reference_points."
+            raise InputError(" ".join([problem, *found.warnings]))
         found.warnings.append(f"There is no Fp05: {why}")
 
     if f_p05 and (f_lim is None or f_p05 <= f_lim):

@@ -13,7 +13,6 @@ from estimation.advice.ices.eqsim.findings import POINTS
 from estimation.advice.ices.eqsim.procedure import Procedure
 from estimation.models.stock_fit import StockFit
 from estimation.report.sections import Chart
-from estimation.stock.schema.advice.advising import Advising
 
 
 class EstimatedPoints(NamedTuple):
@@ -27,9 +26,7 @@ class EstimatedPoints(NamedTuple):
     assumptions: list[Row]
 
 
-def estimate_points(
-    fit: StockFit, settings: Advising, assumptions: Assumptions, given: Mapping[str, float]
-) -> EstimatedPoints:
+def estimate_points(fit: StockFit, assumptions: Assumptions, given: Mapping[str, float]) -> EstimatedPoints:
     """Of an age-structured stock, in keeping with the points that are given."""
     with torch.no_grad():
         procedure = Procedure(fit, assumptions, given)

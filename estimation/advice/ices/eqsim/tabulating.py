@@ -56,10 +56,12 @@ def tabulate(schedules: Sequence[Schedule], usual: Schedule, max_f: float) -> Ye
 
 def steady_start(schedule: Schedule, f: float, recruits: float, lag: int) -> Start:
     """The stock that this F would leave, with so many recruits each year."""
-    mortality = schedule.mortality(torch.tensor(f, dtype=torch.float64))
-    numbers = recruits * _by_cell(schedule, torch.exp(log_survivorship(schedule.life, mortality.z)))
+    rate = torch.tensor(f, dtype=torch.float64)
+    life = schedule.life_under(rate)
+    mortality = schedule.mortality(rate)
+    numbers = recruits * _by_cell(schedule, torch.exp(log_survivorship(life, mortality.z)))
     numbers[0] = 0
-    ssb = recruits * float(spawners_per_recruit(schedule.life, mortality))
+    ssb = recruits * float(spawners_per_recruit(life, mortality))
     return Start(numbers.ravel(), ssb, lag)
 
 
@@ -87,9 +89,9 @@ def _follow(schedule: Schedule, f: Tensor) -> Fates:
     mortality = schedule.mortality(f)
     for group, (numbers, settling) in enumerate(groups):
         log_numbers = torch.log(numbers + NO_FISH).expand(len(f), -1, -1, -1, -1, n_ages)
-        state = through_year(schedule.life, log_numbers, mortality, settling)
+        state = through_year(schedule.life_under(f), log_numbers, mortality, settling)
         fates.ssb[..., group] = by_age(state.ssb)
-        fates.landings[..., group] = by_age(schedule.catch(state, f, with_discards=False))
+        fates.landings[..., group] = by_age(schedule.landings(state, f))
         fates.discards[..., group] = by_age(schedule.catch(state, f, with_discards=True)) - fates.landings[..., group]
         survivors = torch.exp(state.log_survivors).flatten(AREA, SEASON)
         fates.survivors[:, :, group, : len(one_fish)] = survivors.mT.numpy()

@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from estimation.settings import NonNegative, Positive, SettingError, Settings
+from estimation.settings import NonNegative, Positive, SettingError, Settings, under
+from estimation.stock.schema.advice.eqsim import Eqsim
 
 #: Each point as ICES writes it.
 POINT_NAMES = {
@@ -101,6 +102,7 @@ class Framework(Settings):
 
     framework: Literal["us", "ices"] = "us"
     reference_points: IcesPoints = IcesPoints()
+    eqsim: Eqsim = Eqsim()
     catch_last: NonNegative | None = None
     advice_last: NonNegative | None = None
     tac_last: NonNegative | None = None
@@ -118,10 +120,12 @@ class Framework(Settings):
 
     @model_validator(mode="after")
     def _fits_the_framework(self) -> Self:
-        for key in ("reference_points", "catch_last", "advice_last", "tac_last", "catch_options"):
+        for key in ("reference_points", "eqsim", "catch_last", "advice_last", "tac_last", "catch_options"):
             if not self.is_ices and getattr(self, key) != self.defaults()[key]:
                 raise SettingError((key,), 'this belongs to ICES advice. Add framework = "ices", or remove it.')
         for key, needed in (("times_advice", "advice_last"), ("times_tac", "tac_last")):
             if getattr(self.catch_options, key) and needed not in self.last_amounts:
                 raise SettingError(("catch_options", key), f"these are multiples of {needed}. Give that in [advice].")
+        with under("eqsim"):
+            self.eqsim.check(self.reference_points.given)
         return self
