@@ -4,9 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from estimation.advice import charts
+from estimation.advice import charts, tier_3
 from estimation.advice.assumptions import recruitment_in_words
 from estimation.advice.assumptions import table as assumptions_table
+from estimation.advice.assumptions.rule import rows_of_rule
 from estimation.advice.covariates import tables as covariate_tables
 from estimation.advice.doubts import doubts
 from estimation.advice.forecast import Forecast
@@ -74,7 +75,8 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
         )
         equilibrium = charts.equilibrium_table(forecast)
         tables = {"assumptions": _assumptions(forecast, sheet)}
-        tables |= {"reference_points": forecast.table(), "series": forecast.series()}
+        tables |= {"reference_points": forecast.table(), "forecast": forecast.expected_table()}
+        tables["series"] = forecast.series()
         tables |= {name: getattr(scenarios, name) for name in ("catch_options", "projections", "risks", "rebuilding")}
         figures = [*charts.of_forecast(forecast, equilibrium), *charts.fans(scenarios.projections, forecast)]
         warnings = [*doubts(forecast, equilibrium), *scenarios.warnings, *covariate_tables.doubts(forecast)]
@@ -82,6 +84,7 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
             tables = sheet.tables | tables | sheet.tables  # its own come first, and replace their namesakes
             figures = [*sheet.charts(), *figures]
             warnings = [*sheet.warnings(), *warnings]
+        verdicts = tier_3.facts(forecast) if forecast.settings.rule.name == "tier_3" else {}
         references = tables["covariates"] = covariate_tables.reference_table(forecast)
         if forecast.covariates.followed:
             projected = tables["covariate_projections"] = covariate_tables.projection_table(forecast)
@@ -94,6 +97,7 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
                 f"{failed} of the grid's refits did not converge. Its table marks them, and its figure leaves them out."
             )
     facts = _facts(forecast, dict(tables["reference_points"][["quantity", "estimate"]].itertuples(index=False)))
+    facts |= verdicts
     if sheet:
         facts = sheet.facts() | {name: facts[name] for name in facts if name != "year_of_ofl_and_abc"}
     if len(references):
@@ -107,6 +111,8 @@ def _assumptions(forecast: Forecast, sheet: Sheet | None) -> pd.DataFrame:
     rows += continued.assumption_rows(forecast.assumptions)
     if sheet:
         rows += sheet.assumptions()
+    else:
+        rows += rows_of_rule(forecast.rule, forecast.timeline.advice_year)
     return assumptions_table.as_table(rows)
 
 
@@ -117,12 +123,17 @@ def _facts(forecast: Forecast, points: dict[str, float]) -> dict[str, Any]:
             "year": forecast.years[-1],
             "year_of_f": forecast.timeline.last_catch,
             "overfished": points["b_over_msst"] < 1 if "b_over_msst" in points else None,
-            "overfishing": points["f_over_f_target"] > 1 if "f_over_f_target" in points else None,
+            "overfishing": _is_overfishing(points),
             "basis": forecast.basis,
             "measure_of_f": settings.f,
         }
         | {name: points[name] for name in ("msy", *HEADLINE) if name in points}
-        | {"year_of_ofl_and_abc": forecast.timeline.next_year}
+        | {"year_of_ofl_and_abc": forecast.timeline.next_year, "advice_year": forecast.timeline.advice_year}
         | {"recruitment_sd": forecast.recruits and forecast.recruits.sd, "runs": settings.runs, "seed": settings.seed}
         | ({"parameter_draws": "posterior"} if forecast.posterior else {})
     )
+
+
+def _is_overfishing(points: dict[str, float]) -> bool | None:
+    limit = points.get("f_ofl_last", points.get("f_target"))
+    return None if limit is None else points["f_last"] > limit

@@ -1,16 +1,15 @@
 """From a fit to its reference points, with their errors, and to the draws that its projections share."""
 
-from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
-from torch import Tensor
 
 from estimation.advice.covariates.forecast import Paths
-from estimation.advice.model import AdviceModel
+from estimation.advice.expected import WITH_ERRORS, of_year
+from estimation.advice.model import AdviceModel, Sampled
 from estimation.advice.projection import draws
 from estimation.advice.projection.ages import AgeProjection, Conditions
 from estimation.advice.projection.averages import unit
@@ -20,23 +19,11 @@ from estimation.advice.projection.processes import processes
 from estimation.advice.projection.projector import Projector
 from estimation.advice.rules import ControlRule
 from estimation.diagnostics.sampling.posterior import Posterior, parameter_draws
-from estimation.engine import Tensors
+from estimation.engine import Estimate, Solution, Tensors
 from estimation.models.stock_fit import StockFit, with_limits
 from estimation.models.workings import joint_estimates_of, model_of
 from estimation.results.workings import parameters_of, solution_of
 from estimation.stock.schema.advice.advising import Advising
-
-
-class Sampled(NamedTuple):
-    """Each run's stock, its target biomass, and what is uncertain of its covariates.
-
-    `without_target` is the share of runs whose draw has no target of the fit's kind.
-    """
-
-    stock: AgeProjection | BiomassProjection
-    b_target: Tensor
-    covariates: Tensor
-    without_target: float = 0.0
 
 
 class Forecast(AdviceModel):
@@ -49,23 +36,24 @@ class Forecast(AdviceModel):
 
     def __init__(self, fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> None:
         model = model_of(fit)
-        super().__init__(model, settings, model.evaluate(parameters_of(fit)))
+        super().__init__(model, settings, model.evaluate(parameters_of(fit)), joint_estimates_of(fit))
         self.posterior = posterior
         self.units = fit.stock.settings.units
-        self._joint = joint_estimates_of(fit)
-        self.estimates = solution_of(fit).estimate_each(lambda named: self.quantities(model.evaluate(named)))
+        solution = solution_of(fit)
+        self.estimates = solution.estimate_each(lambda named: self.quantities(model.evaluate(named)))
+        self._yearly: dict[str, np.ndarray] = {}
+        ofl_cv = np.nan
+        if not settings.is_ices:
+            ofl_cv = self._ofl_cv(solution)
+            self.estimates |= solution.estimate_further(lambda known: self._with_errors(known, ofl_cv), self._known)
         self.points = {name: float(each.value) for name, each in self.estimates.items() if each.value.shape == ()}
-        self.rule = self._rule()
+        self.rule = ControlRule(settings.rule, self.points, self.timeline.last_catch, ofl_cv)
 
     def table(self) -> pd.DataFrame:
         rows = [
             pd.DataFrame({"quantity": name} | with_limits(self.estimates[name], positive=True)) for name in self.points
         ]
-        table = pd.concat(rows, ignore_index=True)
-        table.loc[table["quantity"] == "abc", ["estimate", "se", "lower", "upper"]] *= self.rule.catch_buffer(
-            self.timeline.next_year
-        )
-        return table
+        return pd.concat(rows, ignore_index=True)
 
     def series(self) -> pd.DataFrame:
         names = {"spr": "spr", "f_ratio": "f_over_f_target", "b_ratio": "b_over_b_target"}
@@ -76,29 +64,31 @@ class Forecast(AdviceModel):
         ]
         return pd.concat(tables, ignore_index=True)
 
+    def expected_table(self) -> pd.DataFrame:
+        """That of forecast.csv. It is empty if the rule cannot be followed."""
+        if not self._yearly:
+            return pd.DataFrame()
+        columns: dict[str, Any] = {"year": self.timeline.projected}
+        for name in sorted(self._yearly, key=lambda name: [*WITH_ERRORS, "f", name].index(name)):
+            columns[name] = self._yearly[name]
+            if name in WITH_ERRORS:
+                columns[f"{name}_se"] = self.estimates[f"yearly_{name}"].se
+        return pd.DataFrame(columns)
+
     def status_draws(self) -> np.ndarray:
         """[run, 2]: the last year's biomass and F over their targets."""
         both = self.estimates["status"]
         return draws.around(both, self.random("status"), 1000).numpy()
 
     def projector(self, until: int) -> Projector:
-        timeline = self.timeline
-        after_fit = range(self.years.stop, until + 1)
-        runs = self._runs
-        conditions = self._conditions(len(after_fit))
-        if self.covariates.followed:
-            conditions = self._with_covariates(conditions, after_fit)
-        as_fitted = [Conditions(torch.zeros(()))] * len(timeline.fished_again)
-        return Projector(
-            stock=self._with_unknown_classes(runs.stock),
-            years=range(timeline.projected[0], until + 1),
-            conditions=as_fitted + conditions,
-            points=self.points,
-            b_target=runs.b_target,
-            rule=self.rule,
-            settings=self.settings,
-            interim=timeline.interim,
-        )
+        runs = self._runs._replace(stock=self._with_unknown_classes(self._runs.stock))
+        conditions = self._conditions(until - self.years[-1])
+        return self._projector(runs, conditions, self.covariate_paths(until), self.rule)
+
+    def projector_at_estimates(self, until: int) -> Projector:
+        """With nothing left to chance."""
+        known = {name: torch.as_tensor(each.value) for name, each in self._known.items()}
+        return self.expected_projector(known, until, self.rule.ofl_cv)
 
     def covariate_paths(self, until: int) -> Paths:
         """The values that a projection's runs meet."""
@@ -138,17 +128,10 @@ class Forecast(AdviceModel):
 
     def _drawn(self) -> Sampled:
         """About the estimates."""
-        runs = self.settings.runs
-        estimates = self.stock.values
         n_of_covariates = len(self.covariates.uncertain(self.evaluation.parameters))
-        drawn = draws.around(self.estimates["state"], self.random("parameters"), runs, n_of_covariates)
-        drawn, covariates = drawn.split([drawn.shape[1] - n_of_covariates, n_of_covariates], dim=1)
-        of_stock = drawn[:, :-1].split([value.numel() for value in estimates.values()], dim=1)
-        values = {}
-        for (name, estimate), columns in zip(estimates.items(), of_stock, strict=True):
-            values[name] = columns.reshape(runs, *estimate.shape)
-        b_target = drawn[:, -1] if "b_target" in self.points else torch.tensor(np.nan)
-        return Sampled(self.stock.drawn(values), b_target, covariates)
+        drawn = draws.around(self.estimates["state"], self.random("parameters"), self.settings.runs, n_of_covariates)
+        runs = self._runs_in(drawn)
+        return runs if "b_target" in self.points else runs._replace(b_target=torch.tensor(np.nan))
 
     def _with_unknown_classes(self, stock: AgeProjection | BiomassProjection) -> AgeProjection | BiomassProjection:
         """A year class that is replaced is as uncertain as one that is still to come."""
@@ -186,19 +169,6 @@ class Forecast(AdviceModel):
             conditions.append(Conditions(recruitment[year], None if survival is None else survival[year], own_factors))
         return conditions
 
-    def _with_covariates(self, conditions: list[Conditions], years: range) -> list[Conditions]:
-        assert isinstance(self.stock, AgeProjection)
-        paths = self.covariate_paths(years[-1])
-        factors = self.covariates.factors(self.stock, self.evaluation, self._runs.covariates, paths, years)
-        changed = []
-        for year, usual in enumerate(conditions):
-            on_schedule = dict(usual.factors or {})
-            for name, factor in factors.schedule.items():
-                on_schedule[name] = on_schedule.get(name, 1.0) * factor[year]
-            on_recruitment = {name: factor[year] for name, factor in factors.recruitment.items()}
-            changed.append(replace(usual, factors=on_schedule, recruitment_factors=on_recruitment))
-        return changed
-
     def _production_conditions(self, years: int) -> list[Conditions]:
         sd = torch.zeros(())
         if "processes" in self.settings.uncertainty:
@@ -206,7 +176,27 @@ class Forecast(AdviceModel):
         scores = torch.from_numpy(self.random("processes").standard_normal((years, self.settings.runs)))
         return [Conditions(torch.zeros(()), sd * each) for each in scores]
 
-    def _rule(self) -> ControlRule:
-        ofl = self.estimates.get("ofl")
-        ofl_cv = np.nan if ofl is None else float(ofl.se / ofl.value)
-        return ControlRule(self.settings.rule, self.points, self.timeline.last_catch + 1, ofl_cv)
+    @property
+    def _known(self) -> dict[str, Estimate]:
+        """All through which the parameters reach a projection."""
+        return {name: each for name, each in self.estimates.items() if name == "state" or each.value.shape == ()}
+
+    def _with_errors(self, known: Tensors, ofl_cv: float) -> Tensors:
+        """The rest of the forecast is kept as plain values, since each error takes a pass back through the years."""
+        expected = self.expected(known, ofl_cv)
+        self._yearly = {name: values.detach().numpy() for name, values in expected.yearly.items()}
+        yearly = {f"yearly_{name}": values for name, values in expected.yearly.items() if name in WITH_ERRORS}
+        return expected.points | yearly
+
+    def _ofl_cv(self, solution: Solution) -> float:
+        """It is needed before the rule can be followed, but only by a P* with no sigma."""
+        rule = self.settings.rule
+        if rule.p_star is None or rule.sigma is not None:
+            return np.nan
+
+        def before_rule(known: Tensors) -> Tensors:
+            projector = self.expected_projector(known, self.years.stop, ofl_cv=0.0)
+            return of_year(projector, self.timeline.next_year, with_rule=False)
+
+        ofl = solution.estimate_further(before_rule, self._known).get("ofl")
+        return np.nan if ofl is None else float(ofl.se) / max(float(ofl.value), 1e-100)

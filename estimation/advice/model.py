@@ -1,29 +1,47 @@
 """The quantities of advice, as differentiable functions of a model's parameters. No fit is needed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions, settle
-from estimation.advice.covariates.forecast import CovariateForecast
+from estimation.advice.covariates.forecast import CovariateForecast, Paths
+from estimation.advice.expected import Expected, expected_course
 from estimation.advice.points import reference_points, simulated
 from estimation.advice.projection import draws
-from estimation.advice.projection.ages import AgeProjection
+from estimation.advice.projection.ages import AgeProjection, Conditions
+from estimation.advice.projection.biology import BiologyForecasts
 from estimation.advice.projection.biomass import BiomassProjection
 from estimation.advice.projection.continued import ContinuedYears
 from estimation.advice.projection.fitted_fishing import fitted_catch, fitted_f
+from estimation.advice.projection.projector import Projector
+from estimation.advice.rules import ControlRule
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import CatchAtAge
+from estimation.models.joint_estimates import JointEstimates
 from estimation.population.equilibrium import spawners_per_recruit
 from estimation.population.mortality import Mortality
 from estimation.stock.schema.advice.advising import Advising
 
 
+class Sampled(NamedTuple):
+    """Each run's stock, its target biomass, and what is uncertain of its covariates.
+
+    `without_target` is the share of runs whose draw has no target of the fit's kind.
+    """
+
+    stock: AgeProjection | BiomassProjection
+    b_target: Tensor
+    covariates: Tensor
+    without_target: float = 0.0
+
+
 class AdviceModel:
-    """`evaluation` is the model's at its estimates.
+    """`evaluation` is the model's at its estimates, and `joint` has those of any smoothers that were fitted with it.
 
     Attributes:
         stock: At the estimates, as the first projected year starts.
@@ -31,10 +49,11 @@ class AdviceModel:
         basis: What the targets rest on. It is known once `quantities` has been called.
     """
 
-    def __init__(self, model: Any, settings: Advising, evaluation: Any) -> None:
+    def __init__(self, model: Any, settings: Advising, evaluation: Any, joint: Sequence[JointEstimates] = ()) -> None:
         self.model = model
         self.settings = settings
         self.evaluation = evaluation
+        self._joint = joint
         self.assumptions = settle(model, settings)
         self.timeline = self.assumptions.timeline
         self.years = self.timeline.fitted
@@ -73,7 +92,7 @@ class AdviceModel:
         points |= {"f_last": f[last_catch], "catch_last": catch}
         if self.settings.names_recent_f:
             points["f_recent"] = f[self.assumptions.rows(self.assumptions.f_years)].mean()
-        points |= reference_points.status(self._next_year(stock, evaluation), points, biomass[-1], self.settings)
+        points |= reference_points.status(points, biomass[-1], self.settings)
 
         series = dict[str, Tensor]()
         if isinstance(stock, AgeProjection):
@@ -91,6 +110,29 @@ class AdviceModel:
         state = torch.cat([each.reshape(-1) for each in (*stock.values.values(), target, of_covariates)])
         return points | series | {"state": state}
 
+    def expected(self, quantities: Tensors, ofl_cv: float = np.nan) -> Expected:
+        """The forecast and next year's catches, from the `quantities`. `ofl_cv` serves a P* that has no sigma."""
+        until = max(self.timeline.projected[-1], self.years.stop)
+        return expected_course(self.expected_projector(quantities, until, ofl_cv), self.timeline)
+
+    def expected_projector(self, quantities: Tensors, until: int, ofl_cv: float = np.nan) -> Projector:
+        """With nothing left to chance. It is differentiable in the `quantities`."""
+        runs = self._runs_in(quantities["state"])
+        n_years = until - self.years[-1]
+        factors = {}
+        if isinstance(self.model, CatchAtAge):
+            certain = replace(self.assumptions, settings=self.settings.model_copy(update={"uncertainty": ()}))
+            biology = BiologyForecasts(self.model, certain, self.random("weights"), n_years, self._joint)
+            factors = biology.factors(self.evaluation)
+        conditions = [
+            Conditions(torch.zeros(()), factors={name: factor[year] for name, factor in factors.items()})
+            for year in range(n_years)
+        ]
+        paths = self.covariates.paths(runs.covariates, self.evaluation.parameters, until, None)
+        points = {name: value for name, value in quantities.items() if not value.shape}
+        rule = ControlRule(self.settings.rule, points, self.timeline.last_catch, ofl_cv)
+        return self._projector(runs, conditions, paths, rule)
+
     def target_biomass(self, stock: AgeProjection | BiomassProjection) -> float:
         """Of another reference stock, on the fit's basis. A simulated target keeps its ratio to the exact one."""
         if self.basis.endswith("msy"):
@@ -104,6 +146,48 @@ class AdviceModel:
     def random(self, purpose: str) -> np.random.Generator:
         """A stream for each purpose, so that switching one source off leaves the others' draws as they were."""
         return np.random.default_rng([self.settings.seed, *purpose.encode()])
+
+    def _runs_in(self, state: Tensor) -> Sampled:
+        """From the "state" of the `quantities`, or from draws of it [run, element]."""
+        estimates = self.stock.values
+        sizes = [value.numel() for value in estimates.values()]
+        *of_stock, b_target, covariates = state.split([*sizes, 1, state.shape[-1] - sum(sizes) - 1], dim=-1)
+        values = {}
+        for (name, estimate), columns in zip(estimates.items(), of_stock, strict=True):
+            values[name] = columns.reshape(state.shape[:-1] + estimate.shape)
+        return Sampled(self.stock.drawn(values), b_target[..., 0], covariates)
+
+    def _projector(self, runs: Sampled, conditions: list[Conditions], paths: Paths, rule: ControlRule) -> Projector:
+        """The conditions are those of the years after the fit, but for the effects of covariates."""
+        timeline = self.timeline
+        after_fit = range(self.years.stop, self.years.stop + len(conditions))
+        if self.covariates.followed and after_fit:
+            conditions = self._with_covariates(conditions, runs, paths, after_fit)
+        as_fitted = [Conditions(torch.zeros(()))] * len(timeline.fished_again)
+        return Projector(
+            stock=runs.stock,
+            years=range(timeline.projected[0], after_fit.stop),
+            conditions=as_fitted + conditions,
+            points=rule.points,
+            b_target=runs.b_target,
+            rule=rule,
+            settings=self.settings,
+            interim=timeline.interim,
+        )
+
+    def _with_covariates(
+        self, conditions: list[Conditions], runs: Sampled, paths: Paths, years: range
+    ) -> list[Conditions]:
+        assert isinstance(self.stock, AgeProjection)
+        factors = self.covariates.factors(self.stock, self.evaluation, runs.covariates, paths, years)
+        changed = []
+        for year, usual in enumerate(conditions):
+            on_schedule = dict(usual.factors or {})
+            for name, factor in factors.schedule.items():
+                on_schedule[name] = on_schedule.get(name, 1.0) * factor[year]
+            on_recruitment = {name: factor[year] for name, factor in factors.recruitment.items()}
+            changed.append(replace(usual, factors=on_schedule, recruitment_factors=on_recruitment))
+        return changed
 
     def _stock(self, evaluation: Any, assumptions: Assumptions) -> AgeProjection | BiomassProjection:
         if not isinstance(self.model, CatchAtAge):
@@ -129,14 +213,6 @@ class AdviceModel:
             return evaluation.derived[self.assumptions.measure_of_f], evaluation.derived["catch"][row]
         f = fitted_f(self.model, evaluation, self.assumptions)
         return f, fitted_catch(self.model, evaluation, self.assumptions, row)
-
-    def _next_year(
-        self, stock: AgeProjection | BiomassProjection, evaluation: Any
-    ) -> AgeProjection | BiomassProjection:
-        """With its recruits as expected."""
-        if self.covariates.followed and isinstance(stock, AgeProjection):
-            stock = self.covariates.next_year(stock, evaluation)
-        return stock
 
     def _simulated_msy(self) -> dict[str, float]:
         """The ratio of each simulated reference point to its deterministic twin."""

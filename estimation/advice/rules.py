@@ -9,6 +9,8 @@ from typing import NamedTuple, Protocol
 import torch
 from torch import Tensor
 
+from estimation.advice.projection.fleets import Fishing
+from estimation.engine import Tensors
 from estimation.stock.schema.advice.rules import Ramp, Rule
 
 #: The Pacific council's sigma for a stock with no assessment. That of an old assessment grows no further.
@@ -18,9 +20,9 @@ _HIGHEST_SIGMA = 2.0
 class Fishery(Protocol):
     """A stock in one year, as the F that the rule sets would leave it."""
 
-    def biomass(self, f: Tensor) -> Tensor: ...
+    def biomass(self, f: Fishing) -> Tensor: ...
 
-    def catch(self, f: Tensor) -> Tensor: ...
+    def catch(self, f: Fishing) -> Tensor: ...
 
 
 def straight_share(level: Tensor, trigger: float, cutoff: float) -> Tensor:
@@ -57,22 +59,30 @@ class ControlRule:
     """A rule with the reference points that it names. All is differentiable, and may have an axis of runs.
 
     Attributes:
-        first_year: That after the last catch, in which the assessment is taken to be made.
-        ofl_cv: That of the advice year's OFL, which stands in for a `sigma` that is not given.
+        last_catch: The last year that has a catch.
+        ofl_cv: That of next year's OFL, which stands in for a `sigma` that is not given.
     """
 
     settings: Rule
     points: Mapping[str, float | Tensor]
-    first_year: int
+    last_catch: int
     ofl_cv: float = nan
 
-    def ofl_f(self, stock: Fishery, last_f: Tensor) -> Tensor:
+    @property
+    def has_its_points(self) -> bool:
+        return self.points.keys() >= set(self.settings.points.values())
+
+    @property
+    def assessment_year(self) -> int:
+        return self.settings.assessment_year or self.last_catch + 1
+
+    def ofl_f(self, stock: Fishery, last_f: Fishing) -> Tensor:
         """The F whose catch is the overfishing limit."""
         if not self.settings.ramp_ofl:
             return self._full_ofl_f
         return self._ramped(stock, self._full_ofl_f, last_f)
 
-    def f(self, stock: Fishery, year: int, last_f: Tensor) -> Tensor:
+    def f(self, stock: Fishery, year: int, last_f: Fishing) -> Tensor:
         """With a buffer on F, but before one on the catch."""
         rule = self.settings
         full_f = rule.f * (self._full_ofl_f if rule.of is None else self._point(rule.of))
@@ -99,13 +109,23 @@ class ControlRule:
         """It has its first value until the year after the assessment's, and then grows in a straight line."""
         rule = self.settings
         first = rule.sigma or self.ofl_cv
-        age = max(year - (rule.assessment_year or self.first_year) - 1, 0)
+        age = max(year - self.assessment_year - 1, 0)
         return min(first * (1 + rule.sigma_growth * age), max(first, _HIGHEST_SIGMA))
 
     def share(self, biomass: Tensor) -> Tensor:
         """What the ramp leaves at this biomass."""
         rule = self.settings
         return RAMPS[rule.ramp].share(biomass / self._point(rule.relative_to), rule.trigger, rule.cutoff)
+
+    def landmarks(self, last_biomass: Tensor) -> Tensors:
+        """The trigger, unless that is the target; and if the OFL is on the ramp, its F at the last year's biomass."""
+        rule = self.settings
+        found = {}
+        if rule.ramp != "none" and (rule.trigger, rule.relative_to) != (1, "b_target"):
+            found["b_trigger"] = rule.trigger * self._point(rule.relative_to)
+        if rule.ramp_ofl:
+            found["f_ofl_last"] = self._full_ofl_f * self.share(last_biomass)
+        return found
 
     @property
     def _full_ofl_f(self) -> Tensor:
@@ -114,15 +134,15 @@ class ControlRule:
     def _point(self, name: str | float) -> Tensor:
         return torch.as_tensor(self.points[name] if isinstance(name, str) else name, dtype=torch.float64)
 
-    def _level(self, stock: Fishery, f: Tensor, last_f: Tensor) -> Tensor:
+    def _level(self, stock: Fishery, f: Tensor, last_f: Fishing) -> Tensor:
         return self._seen(stock, f, last_f) / self._point(self.settings.relative_to)
 
-    def _seen(self, stock: Fishery, f: Tensor, last_f: Tensor) -> Tensor:
+    def _seen(self, stock: Fishery, f: Tensor, last_f: Fishing) -> Tensor:
         """The biomass that the rule sees if it sets this F."""
         rates = {"last_f": last_f, "ofl_f": self._full_ofl_f, "rule_f": f}
         return stock.biomass(rates[self.settings.ssb_at])
 
-    def _ramped(self, stock: Fishery, full_f: Tensor, last_f: Tensor) -> Tensor:
+    def _ramped(self, stock: Fishery, full_f: Tensor, last_f: Fishing) -> Tensor:
         if self.settings.ramp == "none":
             return full_f
         at_full_f = self.share(self._seen(stock, full_f, last_f))

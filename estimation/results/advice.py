@@ -13,7 +13,10 @@ from estimation.results.displayable import Summary
 from estimation.results.result import Result
 from estimation.stock.schema.advice.advising import Advising
 
-HEADLINE = ("f_target", "b_target", "yield_target", "msst", "f_over_f_target", "b_over_b_target", "ofl", "abc")
+HEADLINE = (
+    *("f_target", "b_target", "yield_target", "msst", "f_over_f_target", "b_over_b_target"),
+    *("ofl", "abc", "advice_ofl", "advice_abc"),
+)
 
 _DECIMALS = {"f": 3, "ssb_change_percent": 1, "advice_change_percent": 1, "chance_below_b_lim": 3}
 _OPTIONS_SHOWN = ["scenario", "catch", "f", "b_year_after", *list(_DECIMALS)[1:]]
@@ -28,6 +31,8 @@ class Advice(Analysis):
         What all the rest takes for granted, and whether each was given or is a default.
     reference_points
         Those, the stock's status, and next year's catches, with standard errors and 95% limits.
+    forecast
+        By projected year, the OFL, the control rule's catch and SSB at expected recruitment, with standard errors.
     series
         SPR, and F and biomass over their targets, by year.
     projections
@@ -61,6 +66,7 @@ class Advice(Analysis):
         self.projections, self.risks = self._table("projections"), self._table("risks")
         self.catch_options, self.rebuilding = self._table("catch_options"), self._table("rebuilding")
         self.assumptions = self._table("assumptions")
+        self.forecast = self._table("forecast")
         self.status, self.intermediate_year = self._table("status"), self._table("intermediate_year")
         self.sensitivity = self._table("sensitivity")
 
@@ -86,8 +92,7 @@ class Advice(Analysis):
         fishing = "overfishing" if self.overfishing else "no overfishing"
         if (year_of_f := self._facts.get("year_of_f", year)) != year:
             fishing += f" in {year_of_f}, the last year with a catch"
-        year_of_ofl = self._facts.get("year_of_ofl_and_abc", year + 1)
-        head += f" the stock is {biomass}, with {fishing}. The OFL and ABC are for {year_of_ofl}."
+        head += f" the stock is {biomass}, with {fishing}.{self._tier_in_words()}{self._years_in_words()}"
         if "reference_points_at" in self._facts:
             head += f" The reference points are at {self._facts['reference_points_at']}."
         return Summary(head, self.warnings, points[points["quantity"].isin(HEADLINE)])
@@ -97,6 +102,24 @@ class Advice(Analysis):
         advised = copy(self._fit)
         advised.advice = self
         advised.save(folder, report=report)
+
+    def _tier_in_words(self) -> str:
+        facts = self._facts
+        if "tier" not in facts:
+            return ""
+        words = f" In {facts['advice_year']} it is in Tier {facts['tier']}."
+        if self.overfished:
+            return words
+        return f" It is {'' if facts['approaching_overfished'] else 'not '}approaching an overfished condition.{words}"
+
+    def _years_in_words(self) -> str:
+        facts = self._facts
+        if "ofl" not in facts:
+            return ""
+        words = f" The OFL and ABC are for {facts.get('year_of_ofl_and_abc', facts['year'] + 1)}."
+        if "advice_ofl" in facts:
+            words += f" After the interim, advice_ofl and advice_abc are for {facts['advice_year']}."
+        return words
 
     def _ices_summary(self) -> Summary:
         """The headline, and the main columns of the options that can be reached."""

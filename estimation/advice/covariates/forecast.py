@@ -37,7 +37,6 @@ class CovariateForecast:
         self._model = model
         self._assumptions = assumptions
         self._settings = settings = assumptions.settings
-        self._next_year = declare.years.stop
         self.bearing: list[ResponsePart] = [part for part in declare.responses if _bears_on_future(model, part)]
         self.followed = [part for part in self.bearing if is_projected(declare.settings, settings, part.covariate_name)]
         self.futures: dict[str, Future] = {}
@@ -62,14 +61,6 @@ class CovariateForecast:
     def recruiting_at_reference(self, evaluation: AgeEvaluation) -> AgeEvaluation:
         """The fit from which past deviations of recruitment are measured."""
         return self._responding(evaluation).with_recruits_under(self._usual(evaluation.parameters))
-
-    def next_year(self, stock: AgeProjection, evaluation: AgeEvaluation) -> AgeProjection:
-        """Under the covariates that are expected to act in the year after the last."""
-        parameters = evaluation.parameters
-        uncertain = self.uncertain(parameters)
-        paths = self.paths(uncertain, parameters, self._next_year, None)
-        yearly = self._yearly(uncertain, parameters, paths, range(self._next_year, self._next_year + 1))
-        return self._responding(evaluation).under(stock, {part: z[0] for part, z in yearly.items()})
 
     def paths(
         self, uncertain: Tensor, parameters: Tensors, until: int, random: Callable[[str], Generator] | None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # its interpolate is slow to load, and so loads on first use
@@ -21,6 +21,7 @@ from estimation.parameters.responses import ResponsePart
 Responses = Mapping[ResponsePart, Tensor]
 
 _N_NODES = 11
+_NUDGE = 1e-4
 _TINY = 1e-200
 _NOTICEABLE = 1e-9
 
@@ -85,9 +86,9 @@ class Responding:
         factors = Factors({}, {})
         limited = []
         for part in yearly:
-            of_years = yearly[part].numpy()
-            of_reference = reference[part].numpy()
-            nodes = _nodes(np.r_[of_years.ravel(), of_reference.ravel()])
+            of_years = yearly[part]
+            of_reference = reference[part]
+            nodes = _nodes(torch.cat([of_years.ravel(), of_reference.ravel()]).detach().numpy())
             alike = {other: z for other, z in usual.items() if acts_on_recruits(other) == acts_on_recruits(part)}
             tried = {node: self._arrays(stock, part, alike | {part: torch.tensor(node)}) for node in nodes}
             possible = {node: arrays for node, arrays in tried.items() if _is_possible(arrays)}
@@ -104,8 +105,10 @@ class Responding:
 
 
 def _nodes(responses: np.ndarray) -> np.ndarray:
-    """The responses themselves if they are few, as given values are."""
+    """The responses themselves if they are few, as given values are. A slope needs at least two."""
     distinct = np.unique(responses.round(12))
+    if len(distinct) == 1:
+        return distinct + np.array([0, _NUDGE])
     if len(distinct) <= _N_NODES:
         return distinct
     return np.linspace(distinct[0], distinct[-1], _N_NODES)
@@ -115,7 +118,7 @@ def _is_possible(arrays: Tensors) -> bool:
     return all((values.isfinite() & (values >= 0)).all() for values in arrays.values())
 
 
-def _interpolated(at_nodes: Mapping[float, Tensors], of_years: np.ndarray, of_reference: np.ndarray) -> Tensors:
+def _interpolated(at_nodes: Mapping[float, Tensors], of_years: Tensor, of_reference: Tensor) -> Tensors:
     """For each array that responds, its ratio in each year to what it is at the reference."""
     nodes = list(at_nodes)
     if len(nodes) < 2:
@@ -126,6 +129,15 @@ def _interpolated(at_nodes: Mapping[float, Tensors], of_years: np.ndarray, of_re
         if np.ptp(logs, axis=0).max() < _NOTICEABLE:
             continue
         log_at = scipy.interpolate.PchipInterpolator(nodes, logs)
-        change = log_at(of_years.clip(nodes[0], nodes[-1])) - log_at(of_reference.clip(nodes[0], nodes[-1]))
-        ratios[name] = torch.from_numpy(np.exp(change))
+        ratios[name] = torch.exp(_on_curve(log_at, of_years) - _on_curve(log_at, of_reference))
     return ratios
+
+
+def _on_curve(curve: Any, responses: Tensor) -> Tensor:
+    """Its values, with its slopes as their derivatives."""
+    at = responses.detach().numpy().clip(curve.x[0], curve.x[-1])
+    values = torch.from_numpy(curve(at))
+    if not responses.requires_grad:
+        return values
+    moved = (responses - responses.detach()).reshape(responses.shape + (1,) * (values.ndim - responses.ndim))
+    return values + torch.from_numpy(curve(at, nu=1)) * moved

@@ -56,11 +56,9 @@ class IcesForecast(Forecast):
         return float(self.evaluation.derived["ssb"][self.years.index(year)])
 
     def quantities(self, evaluation: object) -> Tensors:
-        """The catch options take the place of next year's catches."""
         found = super().quantities(evaluation)
         found |= {"msst": found["b_lim"], "b_over_msst": found["b_last"] / found["b_lim"]}
-        found |= _exact(self.settings.last_amounts)
-        return {name: value for name, value in found.items() if not _is_of_next_year(name)}
+        return found | _exact(self.settings.last_amounts)
 
     def target_biomass(self, stock: AgeProjection | BiomassProjection) -> float:
         return self.in_force.values["msy_b_trigger"]
@@ -90,7 +88,3 @@ def forecast_of(fit: StockFit, settings: Advising, posterior: Posterior | None =
 
 def _exact(values: dict[str, float]) -> Tensors:
     return {name: torch.tensor(value, dtype=torch.float64) for name, value in values.items()}
-
-
-def _is_of_next_year(name: str) -> bool:
-    return name in ("ofl", "abc", "f_rule") or name.startswith(("b_next", "yield_next"))

@@ -8,7 +8,6 @@ from torch import Tensor
 from estimation.advice.points import roots
 from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.projection.biomass import BiomassProjection
-from estimation.advice.rules import ControlRule
 from estimation.engine import Tensors
 from estimation.population.axes import AGE
 from estimation.population.equilibrium import years_beyond_oldest_age
@@ -95,29 +94,15 @@ def _targets(f: Tensor, biomass: Tensor, catch: Tensor) -> Tensors:
     return {"f_target": f, "b_target": biomass, "yield_target": catch}
 
 
-def status(
-    stock: AgeProjection | BiomassProjection, points: Tensors, last_biomass: Tensor, settings: Advising
-) -> Tensors:
-    """Of the last year, and of the next with its recruits as expected."""
-    following = stock.biomass(points["f_last"])
-    found = {"b_last": last_biomass, "b_next": following}
-    found |= {f"yield_next_at_{name}": stock.catch(points[name]) for name in settings.percentages if name in points}
+def status(points: Tensors, last_biomass: Tensor, settings: Advising) -> Tensors:
+    """Of the last year."""
+    found = {"b_last": last_biomass}
     if "b_target" not in points:
         return found
     msst = settings.msst * points["b_target"]
-    found |= {
+    return found | {
         "msst": msst,
         "f_over_f_target": points["f_last"] / points["f_target"],
         "b_over_b_target": last_biomass / points["b_target"],
         "b_over_msst": last_biomass / msst,
-        "b_next_over_b_target": following / points["b_target"],
-    }
-    if not points.keys() >= set(settings.rule.points.values()):
-        return found
-    rule = ControlRule(settings.rule, points, 0)
-    f_rule = rule.f(stock, 0, points["f_last"])
-    return found | {
-        "ofl": stock.catch(rule.ofl_f(stock, points["f_last"])),
-        "f_rule": f_rule,
-        "abc": stock.catch(f_rule),
     }

@@ -100,6 +100,8 @@ class Advising(Averaging, Recruiting, Framework):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        with under("rule"):
+            self.rule.check_recruitment(self.for_benchmarks().recruitment)
         for name in self.scenarios.keys() & self.rebuilding.keys():
             raise SettingError(("rebuilding", name), "a scenario has this name too. Rename one.")
         for key in ("scenarios", "rebuilding"):

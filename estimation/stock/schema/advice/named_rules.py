@@ -16,6 +16,7 @@ class NamedRule:
         usual: Those that a council sets stock by stock, at their usual values.
         usual_buffer: The same for the buffer. They apply unless the user gives a buffer of another kind.
         targets, usual_advice: As `shape` and `usual`, for the other keys of `[advice]`.
+        recruitment: That on which its reference points must rest, if it defines one.
     """
 
     name: str
@@ -25,6 +26,7 @@ class NamedRule:
     usual_buffer: Keys = field(default_factory=dict)
     targets: Keys = field(default_factory=dict)
     usual_advice: Keys = field(default_factory=dict)
+    recruitment: str | None = None
 
 
 def _pacific(name: str, trigger: float, cutoff: float, overfished: float, spr: float) -> NamedRule:
@@ -45,7 +47,13 @@ def _pacific(name: str, trigger: float, cutoff: float, overfished: float, spr: f
         },
         usual={"ssb_at": "rule_f"},
         usual_buffer={"p_star": 0.45, "sigma": 0.5, "sigma_growth": 0.075},
-        targets={"target": "proxy", "biomass_target": trigger, "msst": overfished, "msst_of": "b_unfished"},
+        targets={
+            "target": "proxy",
+            "biomass_target": trigger,
+            "biomass_target_of": "b_unfished",
+            "msst": overfished,
+            "msst_of": "b_unfished",
+        },
         usual_advice={"proxy": spr, "discards_as_yield": True},
     )
 
@@ -63,8 +71,9 @@ _TIER_3 = NamedRule(
         "ssb_at": "rule_f",
     },
     usual={"cutoff": 0.02},  # alpha = 0.05 of B40%
-    targets={"target": "proxy", "proxy": 35.0, "msst": 0.5},
-    usual_advice={"discards_as_yield": True},
+    targets={"target": "proxy", "proxy": 35.0, "biomass_target": None, "msst": 0.5, "msst_of": "b_target"},
+    usual_advice={"discards_as_yield": True, "recruitment": "mean"},
+    recruitment="mean",
 )
 
 NAMED_RULES = {

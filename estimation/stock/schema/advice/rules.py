@@ -1,8 +1,10 @@
 """The settings of a harvest control rule."""
 
 import json
+import math
 import re
 from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -70,6 +72,15 @@ class Rule(Settings):
         if not has_ages and NAMED_RULES[self.name].targets:
             raise SettingError((), f"{self.title} rests on SPR, and a production model has no ages. Write a rule out.")
 
+    def check_recruitment(self, of_reference_points: str | None) -> None:
+        needed = NAMED_RULES[self.name].recruitment
+        if needed not in (None, of_reference_points):
+            raise SettingError(
+                (),
+                f'the targets of {self.title} rest on recruitment = "{needed}", and not on "{of_reference_points}". '
+                f'To project with another, write benchmarks.recruitment = "{needed}".',
+            )
+
     def check(self, rates: Collection[str], biomasses: Collection[str]) -> None:
         """Against the names of the stock's reference points."""
         for key, name in self.points.items():
@@ -91,6 +102,13 @@ class Rule(Settings):
         usual = {**named.usual, **({} if "buffer" in given else named.usual_buffer)}
         return _filled(given, named, named.shape, usual)
 
+    @field_validator("ofl_f", mode="before")
+    @classmethod
+    def _name_or_number(cls, f: Any) -> Any:
+        if not isinstance(f, str) and not (_is_number(f) and f > 0):
+            raise ValueError("give the name of a reference F, or a number above 0.")
+        return f
+
     @field_validator("buffer", mode="before")
     @classmethod
     def _by_year(cls, buffer: Any) -> Any:
@@ -101,7 +119,7 @@ class Rule(Settings):
         if not buffer or not all(str(year).isdecimal() for year in buffer):
             raise ValueError(f"give a number, or a number for each year from which it holds, {example}")
         for year, value in buffer.items():
-            if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < float("inf"):
+            if not _is_number(value) or value < 0:
                 raise SettingError((year,), f"give a number that is not negative, {example}")
         return buffer
 
@@ -120,6 +138,7 @@ class Rule(Settings):
         for key in ("sigma", "sigma_growth"):
             self.refuse(key, self.p_star is None, "it needs p_star")
         self.refuse("assessment_year", self.sigma_growth == 0, "it needs sigma_growth")
+        self.refuse("buffer_on", not {"buffer", "p_star"} & self.model_fields_set, "there is no buffer")
         self.refuse("buffer_on", self.p_star is not None, "p_star gives a quantile of the OFL, which is a catch")
         return self
 
@@ -132,6 +151,10 @@ def with_targets_of_rule(advice: Any) -> Any:
         return advice
     named = NAMED_RULES[name]
     return _filled(advice, named, named.targets, named.usual_advice)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _filled(given: Keys, named: NamedRule, defining: Keys, usual: Keys) -> dict[str, Any]:
