@@ -82,9 +82,11 @@ def target_recruits(advice):
 )
 def test_a_flat_curve_gives_what_no_curve_gives(uncorrected):
     with_curve, without = (advised(curve | uncorrected) for curve in (FLAT, {}))
+    ours, theirs = (each.quantities(each.evaluation) for each in (with_curve, without))
+    ours |= with_curve.expected(ours).points
+    theirs |= without.expected(theirs).points
     for name in ("b_target", "b_unfished", "ofl"):
-        ours, theirs = (each.quantities(each.evaluation)[name].detach() for each in (with_curve, without))
-        assert_allclose(ours, theirs, rtol=1e-9)
+        assert_allclose(ours[name].detach(), theirs[name].detach(), rtol=1e-9)
     assert_allclose(projected(with_curve), projected(without), rtol=1e-9)
 
 
