@@ -17,6 +17,7 @@ def doubts(forecast: Forecast, equilibrium: pd.DataFrame) -> Iterator[str]:
     yield from _of_years_without_catch(forecast)
     yield from _of_fleets_without_catch(forecast)
     yield from _of_targets(forecast)
+    yield from _of_added_ssb(forecast)
     yield from recruitment_in_words.doubts(forecast)
     yield from _of_status(forecast, equilibrium)
     yield from _of_errors(forecast)
@@ -86,6 +87,17 @@ def _of_targets(forecast: Forecast) -> Iterator[str]:
         yield f"No F up to 10 gives {', '.join(missing)}."
     if forecast.basis == "none":
         yield "The proxy gives no lasting stock, so there is no target and no status. Choose another."
+
+
+def _of_added_ssb(forecast: Forecast) -> Iterator[str]:
+    stock = forecast.reference_stock
+    if not isinstance(stock, AgeProjection) or stock.curve is None or "b_target" not in forecast.points:
+        return
+    if (share := stock.added_ssb / forecast.points["b_target"]) > 0.01:
+        yield (
+            f"recruitment.added_ssb is {share:.1%} of the target SSB. The projections add it, as the fit does, but the "
+            "equilibria leave it out, so a long projection does not settle at the reference points."
+        )
 
 
 def _of_errors(forecast: Forecast) -> Iterator[str]:

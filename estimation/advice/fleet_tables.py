@@ -26,7 +26,7 @@ def has_discards(stock: Stock) -> bool:
     if not isinstance(stock, AgeProjection):
         return False
     fleets = stock.usual.each_fleet
-    return bool(fleets.kept or fleets.rates["discarded"].any())
+    return fleets.is_split or bool(fleets.rates["discarded"].any())
 
 
 def has_detail(stock: Stock) -> bool:

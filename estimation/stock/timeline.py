@@ -58,6 +58,9 @@ class Timeline:
             problem = f"{end} should lie after {advice_year}, and within {_LONGEST} years of the data."
             raise SettingError(("until",), problem)
         _check_choices(advice, advice_year, end)
+        if advice.allocation is not None and (advice.allocation.first_year or advice_year) > end:
+            problem = f"the projection ends in {end}, so this has no effect. Give an earlier year, or a later until."
+            raise SettingError(("allocation", "first_year"), problem)
         advice.check_years_of_recruits(fitted.stop, end)
         return cls(fitted, last_catch, range(start, end + 1), interim, advice_year)
 

@@ -21,20 +21,23 @@ def divided_stock(changes=None):
 
 
 def advice_of(stock, **keys):
-    """The advice, and its reference points."""
     model, evaluation = stock
     settings = Advising.parse(keys)
     settings.check(model.stock.settings)
-    advice = AdviceModel(model, settings, evaluation)
-    return advice, {
-        name: float(each.detach()) for name, each in advice.quantities(evaluation).items() if not each.shape
-    }
+    return AdviceModel(model, settings, evaluation)
+
+
+def points_of(advice):
+    quantities = advice.quantities(advice.evaluation)
+    return {name: float(each.detach()) for name, each in quantities.items() if not each.shape}
 
 
 def projector_of(stock, steps, **keys):
     """And the steps, as it takes them."""
-    advice, points = advice_of(stock, scenarios={"tried": steps}, runs=1, **keys)
+    advice = advice_of(stock, scenarios={"tried": steps}, runs=1, **keys)
     settings, timeline = advice.settings, advice.timeline
+    needs_points = any(step.rule or any(step.multiples()) for steps in settings.steps.values() for step in steps)
+    points = points_of(advice) if needs_points else {"f_last": 0.0}
     conditions = [Conditions(torch.zeros(()))] * len(timeline.projected)
     rule = ControlRule(settings.rule, points, timeline.projected[0])
     projector = Projector(

@@ -75,7 +75,7 @@ class BiologyForecasts:
         fleets = schedule.each_fleet
         settings = self._model.stock.settings.fleets
         factors = {}
-        for kind in ("landed", "discarded"):
+        for kind in ("landed", "discarded", *("kept", "thrown") * fleets.is_split):
             of_fleets = [
                 self._of_weight(
                     _own_weight(settings[name], kind), Whereabouts.of_fleet(self._aligned, name, settings[name])
@@ -85,9 +85,10 @@ class BiologyForecasts:
             if all(each is None for each in of_fleets):
                 continue
             ratios = by_fleet([_or_one(each) for each in of_fleets])
-            changed = in_usual_pattern(fleets.usual * fleets.in_yield, fleets.rates[kind] * ratios)
-            factors[kind] = changed / getattr(schedule, kind).clamp(min=1e-200)
             factors[OF_FLEETS + kind] = ratios
+            if kind in schedule.arrays:
+                changed = in_usual_pattern(fleets.usual * fleets.in_yield, fleets.rates[kind] * ratios)
+                factors[kind] = changed / schedule.arrays[kind].clamp(min=1e-200)
         return factors
 
     def _of_m(self, evaluation: AgeEvaluation) -> Tensor | None:
@@ -163,12 +164,12 @@ def _with_errors(values: np.ndarray, errors: np.ndarray, *, is_share: bool) -> n
 
 
 def _own_weight(fleet: Any, kind: str) -> Any:
-    """That of a fleet's landed or discarded fish. None if they have the stock's."""
+    """That of the fish in one of a fleet's `rates`. None if they have the stock's."""
     sources = []
     if kind == "discarded" and fleet.discards is not None:
         sources.append(fleet.discards.weight)
-    if fleet.landed is not None:
-        sources.append(fleet.landed.weight if kind == "landed" else fleet.landed.discard_weight)
+    if kind in ("kept", "thrown") and fleet.landed is not None:
+        sources.append(fleet.landed.weight if kind == "kept" else fleet.landed.discard_weight)
     return next((each for each in [*sources, fleet.weight] if each is not None), None)
 
 

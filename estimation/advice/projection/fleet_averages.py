@@ -42,10 +42,9 @@ def in_usual_pattern(shares: Tensor, rates: Tensor) -> Tensor:
 
 
 class _OneFleet(NamedTuple):
-    """`seasons` has the shares of its year's F. The rest is as in `Fleets`."""
+    """`rates` are as in `Fleets`, and `seasons` has the shares of its year's F."""
 
     rates: Tensors
-    kept: Tensors
     seasons: Tensor
 
 
@@ -58,10 +57,6 @@ class FleetAverages:
     def fleets(self) -> Fleets:
         each = self._each
         rates = {name: torch.stack([own.rates[name] for own in each]) for name in each[0].rates}
-        kept = {}
-        if any(own.kept for own in each):
-            all_kept = torch.ones_like(rates["landed"][0])
-            kept = {by: torch.stack([own.kept.get(by, all_kept) for own in each]) for by in ("biomass", "numbers")}
         shares = self._shares()
         size = unit(self.model, self.evaluation, self.assumptions, in_usual_pattern(shares, rates["f_dead"]))
         own_seasons = torch.stack([own.seasons for own in each])
@@ -72,12 +67,11 @@ class FleetAverages:
             areas=tuple((aligned.areas or ("all",))[fleet.area] for fleet in self._fleets),
             calendar=aligned.calendar,
             rates=rates,
-            kept=kept,
             usual=shares / size.reshape(()),
             seasons=_summing_to_one(shares, _summing_to_one(own_seasons, 1 / own_seasons.shape[1])),
             measures={
                 "dead": self._measures(rates["f_dead"], rates["f_dead"]),
-                "landings": self._measures(rates["f_landed"] * kept.get("numbers", 1.0), rates["f_dead"]),
+                "landings": self._measures(rates.get("f_kept", rates["f_landed"]), rates["f_dead"]),
             },
             in_yield=torch.tensor([[float(fleet.name not in apart.not_in_yield)] for fleet in self._fleets]).double(),
             is_scaled=torch.tensor([[float(fleet.name not in apart.bycatch)] for fleet in self._fleets]).double(),
@@ -152,12 +146,12 @@ class FleetAverages:
         if fate.dying is not None:
             f_discarded, discarded = rate_and_mass(fate.dying)
             rates |= {"f_dead": f_landed + f_discarded, "discarded": discarded}
-        kept = {}
         if (split := fleet.split(self.evaluation, fate)) is not None:
-            (f_kept, mass_kept), (_, mass_thrown) = map(rate_and_mass, split)
-            in_numbers = ratio(f_kept, f_landed, otherwise=1.0)
-            kept = {"numbers": in_numbers, "biomass": ratio(mass_kept, mass_kept + mass_thrown, otherwise=in_numbers)}
-        return _OneFleet(rates, kept, seasons)
+            (f_kept, kept), (_, thrown) = map(rate_and_mass, split)
+            rates |= {"f_kept": f_kept, "kept": kept, "thrown": thrown}
+        elif any(other.setting.landed is not None for other in self._fleets):
+            rates |= {"f_kept": f_landed, "kept": landed, "thrown": torch.zeros_like(landed)}
+        return _OneFleet(rates, seasons)
 
     def _given_share(self, fleet: FleetPart) -> float | tuple[float, ...]:
         return (self.assumptions.fleet_shares or {}).get(fleet.name, 0.0)

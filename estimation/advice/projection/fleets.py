@@ -42,7 +42,8 @@ class Fleets:
     Attributes:
         rates: [fleet, area, sex, year, season, age], per unit of a fleet's F at full selection in that season.
             "f_dead", "landed" and "discarded" are as in `Schedule`, and "f_landed" is "landed" in numbers.
-        kept: By unit, the share of what is reported that is landed. It is empty if all is.
+            If known fractions split a catch, "f_kept" is the part that is truly landed, and "kept" and "thrown" are
+            the two parts at their own weights.
         usual: [fleet, season], the F at full selection per unit of the stock's F. A bycatch fleet has none.
         seasons: [fleet, season], the shares of a fleet's own F.
         measures: For the "dead" fish and the "landings", [fleet, season, part]: what a unit of F at full selection adds
@@ -55,7 +56,6 @@ class Fleets:
     areas: tuple[str, ...]
     calendar: Calendar
     rates: Tensors
-    kept: Tensors
     usual: Tensor
     seasons: Tensor
     measures: Tensors
@@ -63,6 +63,19 @@ class Fleets:
     is_scaled: Tensor
     f_before: Tensor | None = None
     last_year: LastYear | None = None
+
+    @property
+    def is_split(self) -> bool:
+        return "kept" in self.rates
+
+    def landed_share(self, unit: str) -> Tensor | None:
+        """Of the reported catch. None if it is all landed."""
+        if not self.is_split:
+            return None
+        in_numbers = ratio(self.rates["f_kept"], self.rates["f_landed"], otherwise=1.0)
+        if unit == "numbers":
+            return in_numbers
+        return ratio(self.rates["kept"], self.rates["kept"] + self.rates["thrown"], otherwise=in_numbers)
 
     def f(self, full: Tensor, kind: str = "dead") -> Tensor:
         """The stock's F by the advice's measure. It leaves out the bycatch fleets."""

@@ -163,10 +163,10 @@ class Schedule:
     def landings(self, state: State, f: Fishing) -> Tensor:
         """Likewise, without any discards that a known share splits off the catch."""
         fleets = self.each_fleet
-        if not fleets.kept:
+        if not fleets.is_split:
             return self.catch(state, f, with_discards=False)
         full = self.full(f) * fleets.in_yield
-        return self._exposed(state, f) * self._summed(full, "landed", fleets.kept["biomass"])
+        return self._exposed(state, f) * self._summed(full, "landed", fleets.landed_share("biomass"))
 
     def by_fleet(self, state: State, f: Fishing, counted: Counted) -> Tensor:
         """[..., fleet, season], each fleet's catch, whether or not it is yield."""
@@ -180,14 +180,14 @@ class Schedule:
         if kind == "reported":
             return self._taken(exposed, reported)
         if kind == "landings":
-            return self._taken(exposed, reported, self.each_fleet.kept.get(unit))
+            return self._taken(exposed, reported, self.each_fleet.landed_share(unit))
         if unit == "numbers":
             dead = self._taken(exposed, "f_dead")
         else:
             dead = self._taken(exposed, "landed") + self._taken(exposed, "discarded")
         if kind == "dead":
             return dead
-        return (dead - self._taken(exposed, reported, self.each_fleet.kept.get(unit))).clamp(min=0)
+        return (dead - self._taken(exposed, reported, self.each_fleet.landed_share(unit))).clamp(min=0)
 
     def one_fish(self, f: float, with_discards: bool) -> OneFish:
         """For fish that neither move nor settle late. It is kept, since a projection often holds F for many years."""
