@@ -131,7 +131,8 @@ def test_the_objective_is_sams(converted, case):
 @pytest.mark.slow
 def test_a_peel_of_weighted_and_linked_errors_is_sams_fit_to_the_shorter_data(converted):
     stock, _ = converted(LINKED, EVERY_FIFTH_YEAR)
-    peels = diagnostics.retrospective(estimation.fit(stock), peels=2)["series"]
+    # SAM was given the catch up to 2012, and both surveys up to 2013.
+    peels = diagnostics.retrospective(estimation.fit(stock), peels=2, lags={"surveys": 0})["series"]
     ssb = peels.query("run == '2013' and quantity == 'ssb' and year >= 2012")["estimate"]
     assert_allclose(ssb, [110220.152, 126728.426], rtol=1e-4)
 

@@ -87,6 +87,16 @@ def test_rho_is_that_of_stocks_whose_deviations_stop_early(fault):
     assert [without["ssb"], without["fbar"]] == pytest.approx([0.005, -0.010], abs=0.001)
 
 
+@pytest.mark.slow
+def test_rho_of_north_sea_cod_is_sams(shared, tmp_path):
+    """Its catch and its autumn survey lag. The answers are from mohn(retro(fit, 3)) in SAM 0.12.0, with lag 0 and 1."""
+    dataprep.convert(shared / "peers" / "sam_north_sea_cod", tmp_path)
+    fit = estimation.fit(dataprep.load_stock(tmp_path).replace({"advice": None}))
+    rho = diagnostics.retrospective(fit, 3).facts()["mohn_rho"]
+    ours = [rho[name] for name in ("recruitment", "ssb", "fbar", "fbar_at_last_catch")]
+    agree("SAM, sam_north_sea_cod", "Mohn's rho", ours, [-0.126687, 0.038562, -0.029338, -0.060929], atol=1e-4)
+
+
 def test_the_command_takes_lags_and_refuses_wrong_ones(fault, command, tmp_path):
     def run(*flags):
         return command("run", fault / "stock.toml", "--no-report", "--out", tmp_path, *flags)
