@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from estimation.advice import charts, tier_3
+from estimation.advice import charts, fleet_tables, tier_3
 from estimation.advice.assumptions import recruitment_in_words
 from estimation.advice.assumptions import table as assumptions_table
 from estimation.advice.assumptions.rule import rows_of_rule
@@ -79,6 +79,8 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
         tables["series"] = forecast.series()
         tables |= {name: getattr(scenarios, name) for name in ("catch_options", "projections", "risks", "rebuilding")}
         figures = [*charts.of_forecast(forecast, equilibrium), *charts.fans(scenarios.projections, forecast)]
+        tables["fleets"] = scenarios.fleets
+        figures += fleet_tables.charts(scenarios.fleets, forecast.units)
         warnings = [*doubts(forecast, equilibrium), *scenarios.warnings, *covariate_tables.doubts(forecast)]
         if sheet:
             tables = sheet.tables | tables | sheet.tables  # its own come first, and replace their namesakes

@@ -37,6 +37,8 @@ class Advice(Analysis):
         SPR, and F and biomass over their targets, by year.
     projections
         Quantiles of each quantity by scenario and year.
+    fleets
+        The same of each fleet's catch and F, if there are several.
     risks
         By scenario and year, the chances of lying below MSST, of reaching the target, and of a capped catch.
     catch_options
@@ -68,6 +70,7 @@ class Advice(Analysis):
         self.assumptions = self._table("assumptions")
         self.forecast = self._table("forecast")
         self.status, self.intermediate_year = self._table("status"), self._table("intermediate_year")
+        self.fleets = self._table("fleets")
         self.sensitivity = self._table("sensitivity")
 
     @property
