@@ -119,6 +119,20 @@ def test_a_peel_is_the_workup_of_the_earlier_years_files(workup, tmp_path):
     assert_allclose(peeled["estimate"], ssb_of(earlier.series)["estimate"], rtol=1e-5)
 
 
+@pytest.mark.study
+def test_a_peel_raises_and_fits_only_the_fish_that_had_been_worked_up(tmp_path):
+    def with_fish_a_year_late(last):
+        path = written(tmp_path / str(last), BY_LENGTH, last)
+        fish = pd.read_csv(path.parent / "survey_fish.csv", dtype=str)
+        fish[fish["year"] != str(last)].to_csv(path.parent / "survey_fish.csv", index=False)
+        return estimation.fit(dataprep.load_stock(path))
+
+    retrospective = diagnostics.retrospective(with_fish_a_year_late(2020), peels=1)
+    earlier = ssb_of(with_fish_a_year_late(2019).series)
+    assert_allclose(ssb_of(retrospective["series"])["estimate"], earlier["estimate"], rtol=1e-5)
+    assert retrospective["lags"].set_index("source")["lag"]["biology.growth"] == 1
+
+
 @pytest.mark.slow
 def test_a_saved_workup_reopens_with_its_stages_and_can_still_be_peeled(workup, tmp_path):
     _, fit = workup

@@ -1,6 +1,6 @@
 """Find the lag of each table of observations, each covariate, and the samples of each stage."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -49,9 +49,12 @@ def lags_of_covariates(stock: Any) -> Iterator[Lag]:
 
 def lags_of_stages(stock: Any) -> Iterator[Lag]:
     """Of the samples behind each smoother and curve, under the first setting that takes it."""
-    for stage, keys in _takers(stock).items():
+    taken = _taken(stock)
+    for first, stage in taken.items():
+        if first != next(key for key, each in taken.items() if each is stage):
+            continue
         for part, seen in years_sampled(stage).items():
-            key = (*keys[0], part) if part else keys[0]
+            key = (*first, part) if part else first
             years, reason = lag_of_series(seen, stock.data.years[-1])
             yield Lag(key, "stage", max(seen), years, reason, stage=(stage, part))
 
@@ -63,8 +66,8 @@ def ends_of_samples(stage: Any, lags: Lags, last: int) -> dict[str, int]:
 
 def end_of_records(stage: Any, stock: Any, lags: Lags, last: int) -> int:
     """A stage that gives only observations, such as a standardized index, stops where the latest of them does."""
-    own = [lags.get(key) for key in _takers(stock)[stage]]
-    return last - min(lag.years if lag and lag.kind != "stage" else 0 for lag in own)
+    own = [lags.get(key) for key, each in _taken(stock).items() if each is stage]
+    return last - min((lag.years if lag else 0 for lag in own), default=0)
 
 
 def known_catches(stock: Any, name: str) -> np.ndarray | None:
@@ -82,15 +85,19 @@ def known_catches(stock: Any, name: str) -> np.ndarray | None:
     return np.any(known, axis=0) if known else None
 
 
-def _takers(stock: Any) -> dict[Any, list[Key]]:
-    """For each stage, the paths of the settings that take something from it."""
-    taken: dict[Key, Any] = {key: offer.fit for key, offer in stock.data.links.items()}
+def _taken(stock: Any) -> dict[Key, Any]:
+    """The stage from which the setting at each path takes something. A curve's numbers go under the curve's path."""
+    taken: dict[Key, Any] = {}
+    for key, offer in stock.data.links.items():
+        is_of_a_curve = not isinstance(offer.value(), pd.DataFrame)
+        taken[_holder(key)[:-1] if is_of_a_curve else _holder(key)] = offer.fit
     for key, settings in walk(stock.settings):
-        taken |= {(*key, name): value.fit for name, value in settings if isinstance(value, Part)}
-    takers: dict[Any, list[Key]] = {}
-    for key, stage in taken.items():
-        takers.setdefault(stage, []).append(key[:-1] if key[-1] in ("table", "start") else key)
-    return takers
+        taken |= {_holder((*key, name)): value.fit for name, value in settings if isinstance(value, Part)}
+    return taken
+
+
+def _holder(key: Key) -> Key:
+    return key[:-1] if key[-1] in ("table", "start") else key
 
 
 def _times_seen(stock: Any, key: Key, setting: Observed) -> pd.DataFrame:
@@ -108,12 +115,17 @@ def _times_seen(stock: Any, key: Key, setting: Observed) -> pd.DataFrame:
     return seen if pools is None else pd.concat([seen, pools[["year", "occasion"]]])
 
 
-def _is_seen(stock: Any, key: Key, counts: Any) -> np.ndarray:
+def _is_seen(stock: Any, key: Key, counts: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """[year, occasion]: where any of the totals, or of the numbers at age, passes the test that it `counts`."""
     data = stock.data.arrays[key]
     values = data.values if isinstance(data, Totals) else data
     by_occasion = values.reshape(len(stock.data.years), len(stock.data.occasions[key]), -1)
-    return counts(by_occasion).any(axis=2)
+    is_seen = counts(by_occasion).any(axis=2)
+    if key[0] == "fleets" and stock.data.occasions[key].column == "season":
+        # A season in which the fleet never fishes has a catch of 0, even in a year of which nothing is known.
+        fished = stock.data.season_indices(stock.settings.fleets[key[1]].seasons)
+        is_seen &= np.isin(range(is_seen.shape[1]), fished)
+    return is_seen
 
 
 def _is_succeeded(key: Key, times: dict[Key, pd.DataFrame]) -> bool:

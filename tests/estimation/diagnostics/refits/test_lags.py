@@ -15,6 +15,7 @@ from estimation.diagnostics.refits.lags.finding import find_lags
 from estimation.diagnostics.refits.lags.lag import lag_of_series
 from estimation.diagnostics.refits.shortening import shortened
 from estimation.stock.stock import as_given
+from simulated_maturity import staged_fish
 from stocks import TABLES, at_age, series, stock
 from validation import agree
 
@@ -282,6 +283,14 @@ def test_a_year_that_is_half_over_is_so_in_each_peel():
         assert_allclose(short.data.arrays[key].values, wanted.data.arrays[key].values)
 
 
+def test_a_season_that_is_never_fished_does_not_hide_the_lag_of_a_catch():
+    catch = pd.DataFrame({"year": range(1991, 2021), "season": 1, "catch": [100.0] * 29 + [np.nan]})
+    fleet = {"seasons": [1], "catch": {"table": catch, "sd": 0.1}}
+    whole = stock({"seasons": {"months": [6, 6]}, "fleets.trawl": fleet})
+    assert lags_of(whole) == {CATCH: 1}
+    assert np.isnan(peeled(whole, 2017).data.arrays["fleets", "trawl", "catch"].values[-2])
+
+
 def test_a_production_models_index_keeps_its_lag():
     def fitted(last):
         index = {"table": until(TABLES["survey"], last - 2)}
@@ -323,6 +332,7 @@ def sampled_weights(last):
 @pytest.mark.slow
 def test_a_peel_smooths_and_standardizes_only_the_records_that_had_come_in():
     logbooks = simulated.workup(trips=10)["logbooks"]
+    _, staged = staged_fish(np.random.default_rng(0), 30, 10)
 
     def worked_up(last):
         weights = dataprep.smooth_at_age(
@@ -333,6 +343,7 @@ def test_a_peel_smooths_and_standardizes_only_the_records_that_had_come_in():
         )
         changes = {
             "biology.weight": weights.part("survey"),
+            "biology.maturity": dataprep.smooth_maturity(until(staged, last - 2), years=(1991, last)),
             "fleets.trawl.weight": weights.part("catch"),
             "surveys.cpue": {"index": index, "selectivity": "trawl", "timing": "average"},
         }
