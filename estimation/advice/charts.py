@@ -42,7 +42,10 @@ def equilibrium_table(forecast: Forecast) -> pd.DataFrame:
     if isinstance(stock, AgeProjection):
         spawners = stock.spawners_per_recruit(f)
         gain = stock.yield_per_recruit(f, bool(forecast.settings.discards_as_yield))
-        columns |= {"yield_per_recruit": gain, "ssb_per_recruit": spawners, "spr": spawners / spawners[0]}
+        unfished = stock.without_bycatch.spawners_per_recruit(f[0])
+        columns |= {"yield_per_recruit": gain, "ssb_per_recruit": spawners, "spr": spawners / unfished}
+        if forecast.measure is not None:
+            columns |= {"f": forecast.measure.steady(stock, f), forecast.assumptions.measure_of_f: f}
     return pd.DataFrame(columns)
 
 
@@ -74,14 +77,16 @@ def _against_f(
     name: str, caption: str, table: pd.DataFrame, titles: dict[str, str], forecast: Forecast, marks: dict[str, str]
 ) -> Chart:
     """A panel for each of the columns in `titles`, with a point at each of the reference points in `marks`."""
-    shown = sorted((f, marks[each]) for each, f in forecast.points.items() if each in marks and f <= table["f"].max())
+    shown = sorted((f, marks[each]) for each, f in forecast.shown.items() if each in marks and f <= table["f"].max())
     at, parts = [f for f, _ in shown], []
     for column, words in titles.items():
         parts.append(pd.DataFrame({"quantity": words, "f": table["f"], "estimate": table[column]}))
         parts.append(pd.DataFrame({"quantity": words, "f": at, "observed": np.interp(at, table["f"], table[column])}))
     if shown:
         caption += f" From the left, points mark {', '.join(f'{words} ({f:.3g})' for f, words in shown)}."
-    return Chart(name, caption, pd.concat(parts), "f", "", panel="quantity", x_label="F (per year)")
+    is_share = forecast.settings.f.startswith("exploitation")
+    x_label = "Exploitation rate (per year)" if is_share else "F (per year)"
+    return Chart(name, caption, pd.concat(parts), "f", "", panel="quantity", x_label=x_label)
 
 
 def _recruits(forecast: Forecast, stock: AgeProjection) -> Chart:

@@ -8,6 +8,7 @@ import pandas as pd
 from estimation.advice.assumptions import recruitment_in_words
 from estimation.advice.assumptions.rows import in_words
 from estimation.advice.forecast import Forecast
+from estimation.advice.points import targets
 from estimation.advice.projection.ages import AgeProjection
 from estimation.engine.checks import listed
 
@@ -60,7 +61,7 @@ def _of_status(forecast: Forecast, equilibrium: pd.DataFrame) -> Iterator[str]:
         return
     year = forecast.timeline.last_catch
     spr = forecast.estimates["spr"].value[forecast.years.index(year)]
-    target = np.interp(points["f_target"], equilibrium["f"], equilibrium["spr"])
+    target = np.interp(forecast.shown["f_target"], equilibrium["f"], equilibrium["spr"])
     ratio = points["f_over_f_target"]
     if (ratio > 1) != (spr < target) and not np.isclose(spr, target, rtol=0.005):
         yield (
@@ -73,20 +74,11 @@ def _of_status(forecast: Forecast, equilibrium: pd.DataFrame) -> Iterator[str]:
 def _of_targets(forecast: Forecast) -> Iterator[str]:
     settings = forecast.settings
     stock, points = forecast.reference_stock, forecast.points
-    if settings.target != "proxy" and not settings.is_ices and "msy" not in points:
-        why = (
-            "recruitment does not depend on spawners"
-            if stock.curve is None
-            else "equilibrium yield has no peak between Fs of 0 and 10"
-        )
-        yield f"MSY does not exist, because {why}. The proxy is the F at {settings.proxy:g}% SPR."
-    elif settings.target == "simulated_msy" and forecast.basis == "msy":
-        yield "The simulated yield has no peak near Fmsy, so the targets rest on deterministic MSY."
+    if not settings.is_ices:
+        yield from targets.doubts(points, forecast.basis, settings, has_curve=stock.curve is not None)
     wanted = (*settings.percentages, "f_max", "f_0.1") if isinstance(stock, AgeProjection) else ()
     if missing := [name for name in wanted if name not in points]:
         yield f"No F up to 10 gives {', '.join(missing)}."
-    if forecast.basis == "none":
-        yield "The proxy gives no lasting stock, so there is no target and no status. Choose another."
 
 
 def _of_added_ssb(forecast: Forecast) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import torch
 
+from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.projection.fleets import Fishing
 from estimation.advice.projection.projector import Projector, biomass
 from estimation.engine import Tensors
@@ -31,6 +32,9 @@ def expected_course(projector: Projector, timeline: Timeline) -> Expected:
     points = of_year(projector, timeline.next_year, with_rule=has_rule)
     if rule.has_its_points:
         points |= rule.landmarks(projector.point("b_last"))
+    if "f_ofl_last" in points and projector.measure is not None:
+        assert isinstance(projector.stock, AgeProjection)
+        points["f_ofl_last"] = projector.measure.steady(projector.stock.beyond_fit, points["f_ofl_last"])
     if not has_rule or projector.missing_points([]):
         return Expected(points, {})
 
@@ -63,9 +67,9 @@ def of_year(projector: Projector, year: int, *, with_rule: bool) -> Tensors:
         f_ofl = rule.ofl_f(stock, last_fishing)
         found["ofl"] = stock.catch(f_ofl)
         if rule.settings.ramp_ofl:
-            found["f_ofl"] = f_ofl
+            found["f_ofl"] = projector.measured(stock, f_ofl)
     if with_rule:
-        found["f_rule"] = rule.f(stock, year, last_fishing)
+        found["f_rule"] = projector.measured(stock, rule.f(stock, year, last_fishing))
         found["abc"] = own.outcome["catch"]
     return {name: value.reshape(()) for name, value in found.items()}
 

@@ -10,6 +10,7 @@ import torch
 from estimation.advice.covariates.forecast import Paths
 from estimation.advice.expected import WITH_ERRORS, of_year
 from estimation.advice.model import AdviceModel, Sampled
+from estimation.advice.points.measures import SHOWN
 from estimation.advice.projection import draws
 from estimation.advice.projection.ages import AgeProjection, Conditions
 from estimation.advice.projection.averages import unit
@@ -31,6 +32,7 @@ class Forecast(AdviceModel):
 
     Attributes:
         points: Each reference point's estimate.
+        shown: The same, with each F by the measure that was asked for.
         estimates: The same with standard errors, and the yearly series "spr", "f_ratio" and "b_ratio".
     """
 
@@ -46,13 +48,14 @@ class Forecast(AdviceModel):
         if not settings.is_ices:
             ofl_cv = self._ofl_cv(solution)
             self.estimates |= solution.estimate_further(lambda known: self._with_errors(known, ofl_cv), self._known)
-        self.points = {name: float(each.value) for name, each in self.estimates.items() if each.value.shape == ()}
+        single = {name: float(each.value) for name, each in self.estimates.items() if each.value.shape == ()}
+        self.points = {name: value for name, value in single.items() if not name.startswith(SHOWN)}
+        self.shown = {name: single.get(SHOWN + name, value) for name, value in self.points.items()}
         self.rule = ControlRule(settings.rule, self.points, self.timeline.last_catch, ofl_cv)
 
     def table(self) -> pd.DataFrame:
-        rows = [
-            pd.DataFrame({"quantity": name} | with_limits(self.estimates[name], positive=True)) for name in self.points
-        ]
+        shown = {name: self.estimates.get(SHOWN + name, self.estimates[name]) for name in self.points}
+        rows = [pd.DataFrame({"quantity": name} | with_limits(each, positive=True)) for name, each in shown.items()]
         return pd.concat(rows, ignore_index=True)
 
     def series(self) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,10 @@ from estimation.advice.assumptions.settled import Assumptions, settle
 from estimation.advice.covariates.forecast import CovariateForecast, Paths
 from estimation.advice.expected import Expected, expected_course
 from estimation.advice.points import reference_points, simulated
+from estimation.advice.points.equilibria import equilibrium_points, msy_points
+from estimation.advice.points.measures import SHOWN, RealisedF
+from estimation.advice.points.targets import target_biomass, targets
+from estimation.advice.points.unfished import on_plain_curve
 from estimation.advice.projection import draws
 from estimation.advice.projection.ages import AgeProjection, Conditions
 from estimation.advice.projection.biology import BiologyForecasts
@@ -46,6 +51,7 @@ class AdviceModel:
     Attributes:
         stock: At the estimates, as the first projected year starts.
         reference_stock: The same under the assumptions of the reference points.
+        measure: That by which each F is shown, if it is not the one in which advice works.
         basis: What the targets rest on. It is known once `quantities` has been called.
     """
 
@@ -57,6 +63,7 @@ class AdviceModel:
         self.assumptions = settle(model, settings)
         self.timeline = self.assumptions.timeline
         self.years = self.timeline.fitted
+        self.measure = RealisedF.of(model, settings) if settings.has_realised_f else None
         self.covariates = CovariateForecast(model, self.assumptions)
         self._continued = None
         if settings.continued:
@@ -76,23 +83,30 @@ class AdviceModel:
         reference = projected
         if self.assumptions.benchmarks is not None:
             reference = self._stock(evaluation, self.assumptions.benchmarks)
+            assert isinstance(reference, AgeProjection)
+            reference = on_plain_curve(reference, self.model, evaluation, self.assumptions)
         if self._continued is not None and isinstance(projected, AgeProjection):
             usual = self._continued.usual(evaluation, projected.usual)
             projected = replace(projected, usual=usual, continued=self._continued.factors)
         return projected, reference.beyond_fit
 
     def quantities(self, evaluation: Any) -> Tensors:
-        """Each reference point; the yearly series; and as "state", all that a projection draws."""
+        """Each reference point; the yearly series; and as "state", all that a projection draws.
+
+        Where the `measure` shows an F as another number, that is given too, with `SHOWN` before its name.
+        """
         stock, reference_stock = self.stocks(evaluation)
-        points = self._reference_points(reference_stock)
+        points = self._reference_points(reference_stock, evaluation)
         derived = evaluation.derived
         biomass = derived["ssb"] if "ssb" in derived else derived["biomass"][:-1]
         last_catch = self.years.index(self.timeline.last_catch)
         f, catch = self._fitted_fishing(evaluation, last_catch)
-        points |= {"f_last": f[last_catch], "catch_last": catch}
-        if self.settings.names_recent_f:
-            points["f_recent"] = f[self.assumptions.rows(self.assumptions.f_years)].mean()
-        points |= reference_points.status(points, biomass[-1], self.settings)
+        points |= self._recent_fs(f) | {"catch_last": catch}
+        shown = {}
+        if self.measure is not None:
+            f = self.measure.fitted(self.model, evaluation)
+            shown = self._measured(reference_stock, points) | self._recent_fs(f)
+        points |= reference_points.status(points | shown, biomass[-1])
 
         series = dict[str, Tensor]()
         if isinstance(stock, AgeProjection):
@@ -102,13 +116,13 @@ class AdviceModel:
             if self.covariates.followed:
                 series["covariates"] = self.covariates.references(evaluation.parameters)
         if "b_target" in points:
-            series |= {"f_ratio": f / points["f_target"], "b_ratio": biomass / points["b_target"]}
+            series |= {"f_ratio": f / (points | shown)["f_target"], "b_ratio": biomass / points["b_target"]}
             series["status"] = torch.stack([series["b_ratio"][-1], series["f_ratio"][last_catch]])
 
         target = points.get("b_target", torch.ones(()))
         of_covariates = self.covariates.uncertain(evaluation.parameters)
         state = torch.cat([each.reshape(-1) for each in (*stock.values.values(), target, of_covariates)])
-        return points | series | {"state": state}
+        return points | {SHOWN + name: value for name, value in shown.items()} | series | {"state": state}
 
     def expected(self, quantities: Tensors, ofl_cv: float = np.nan) -> Expected:
         """The forecast and next year's catches, from the `quantities`. `ofl_cv` serves a P* that has no sigma."""
@@ -133,15 +147,17 @@ class AdviceModel:
         rule = ControlRule(self.settings.rule, points, self.timeline.last_catch, ofl_cv)
         return self._projector(runs, conditions, paths, rule)
 
+    def benchmarks(self) -> Tensors:
+        """The reference points alone, at the estimates, with each F as it is shown."""
+        points = self._reference_points(self.reference_stock, self.evaluation)
+        return points | self._measured(self.reference_stock, points)
+
     def target_biomass(self, stock: AgeProjection | BiomassProjection) -> float:
         """Of another reference stock, on the fit's basis. A simulated target keeps its ratio to the exact one."""
-        if self.basis.endswith("msy"):
-            found = reference_points.maximum_yield(stock)
-            return float(found["b_msy"].detach()) * self._simulated.get("b_msy", 1.0) if found else np.nan
-        if self.basis == "none" or not isinstance(stock, AgeProjection):
-            return np.nan
-        f = reference_points.f_at_spr(stock, self.settings.proxy)
-        return np.nan if f is None else float(stock.steady_biomass(f.detach()))
+        if self.settings.biomass_target is not None:
+            assert isinstance(stock, AgeProjection)
+            return self._target_depletion * stock.without_bycatch.steady_biomass(torch.zeros(())).item()
+        return target_biomass(stock, self.basis, self.settings) * self._simulated.get("b_msy", 1.0)
 
     def random(self, purpose: str) -> np.random.Generator:
         """A stream for each purpose, so that switching one source off leaves the others' draws as they were."""
@@ -173,6 +189,7 @@ class AdviceModel:
             rule=rule,
             settings=self.settings,
             interim=timeline.interim,
+            measure=self.measure,
         )
 
     def _with_covariates(
@@ -189,6 +206,11 @@ class AdviceModel:
             changed.append(replace(usual, factors=on_schedule, recruitment_factors=on_recruitment))
         return changed
 
+    @cached_property
+    def _target_depletion(self) -> float:
+        points = self.benchmarks()
+        return (points["b_target"] / points["b_unfished"]).item() if "b_target" in points else np.nan
+
     def _stock(self, evaluation: Any, assumptions: Assumptions) -> AgeProjection | BiomassProjection:
         if not isinstance(self.model, CatchAtAge):
             return BiomassProjection.after(self.model, evaluation, assumptions)
@@ -198,14 +220,28 @@ class AdviceModel:
     def _recruits(self, assumptions: Assumptions) -> draws.Recruits:
         return draws.Recruits(self.model, self.covariates.recruiting_at_reference(self.evaluation), assumptions)
 
-    def _reference_points(self, stock: AgeProjection | BiomassProjection) -> Tensors:
-        points = reference_points.maximum_yield(stock)
+    def _reference_points(self, stock: AgeProjection | BiomassProjection, evaluation: Any) -> Tensors:
+        if isinstance(stock, AgeProjection):
+            points = equilibrium_points(stock, self.model, evaluation, self.settings)
+        else:
+            points = reference_points.maximum_yield(stock) | {"b_unfished": stock.steady_biomass(torch.zeros(()))}
         # A simulated value has the relative error of its deterministic twin.
         points |= {f"simulated_{name}": ratio * points[name] for name, ratio in self._simulated.items()}
-        if isinstance(stock, AgeProjection):
-            points = reference_points.per_recruit(stock, self.model.declared.ages[0], self.settings) | points
-        self.basis, targets = reference_points.targets(stock, points, self.settings)
-        return points | {"b_unfished": stock.steady_biomass(torch.zeros(())), **targets}
+        self.basis, chosen = targets(stock, points, self.settings)
+        return points | chosen
+
+    def _measured(self, stock: AgeProjection | BiomassProjection, points: Tensors) -> Tensors:
+        if self.measure is None:
+            return {}
+        assert isinstance(stock, AgeProjection)
+        return self.measure.of_points(stock, points)
+
+    def _recent_fs(self, f: Tensor) -> Tensors:
+        """From that of every fitted year."""
+        recent = {"f_last": f[self.years.index(self.timeline.last_catch)]}
+        if self.settings.names_recent_f:
+            recent["f_recent"] = f[self.assumptions.rows(self.assumptions.f_years)].mean()
+        return recent
 
     def _fitted_fishing(self, evaluation: Any, row: int) -> tuple[Tensor, Tensor]:
         """Every fitted year's F, and one year's catch, as the advice measures them."""
@@ -218,7 +254,7 @@ class AdviceModel:
         """The ratio of each simulated reference point to its deterministic twin."""
         stock = self.reference_stock
         assert isinstance(stock, AgeProjection)
-        exact = {name: float(value.detach()) for name, value in reference_points.maximum_yield(stock).items()}
+        exact = {name: float(value.detach()) for name, value in msy_points(stock, {}, self.settings).items()}
         if not exact:
             return {}
         recruits = self._recruits(self.assumptions.of_reference_points)

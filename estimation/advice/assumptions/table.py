@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from estimation.advice.assumptions import points_in_words
 from estimation.advice.assumptions.fleets import allocation_rows
 from estimation.advice.assumptions.rows import Row, in_words
 from estimation.advice.assumptions.settled import Assumptions
@@ -82,7 +83,11 @@ def _of_measures(assumptions: Assumptions, model: Any) -> Iterator[Row]:
     given = assumptions.settings.model_fields_set
     first, last = model.fbar_ages
     measures = _MEASURES | {"fbar": f"the mean F of ages {first} to {last}"}
-    yield Row("F", measures.get(assumptions.measure_of_f, assumptions.measure_of_f), "f" in given)
+    measure = measures.get(assumptions.measure_of_f, assumptions.measure_of_f)
+    if assumptions.settings.has_realised_f:
+        measure = points_in_words.realised_f(assumptions.settings, model)
+    yield Row("F", measure, "f" in given)
+    yield from points_in_words.rows(assumptions)
     yield Row("Catch", _kind_of_catch(assumptions, model.stock.settings), "discards_as_yield" in given)
 
 
@@ -98,6 +103,8 @@ def _kind_of_catch(assumptions: Assumptions, stock: Any) -> str:
 def _of_stock(assumptions: Assumptions) -> Iterator[Row]:
     settings = assumptions.settings
     yield Row("Weight, maturity and M", _mean_of(assumptions.biology_years), settings.weight_years is not None)
+    if settings.movement_years is not None:
+        yield Row("Movement, and where recruits settle", _mean_of(assumptions.movement_years), is_given=True)
 
     of_fleets = assumptions.selectivity_years
     is_given = settings.selectivity_years is not None

@@ -16,6 +16,7 @@ from estimation.engine import Tensors
 from estimation.models.stock_fit import StockFit
 from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.advice.ices import POINT_NAMES, US_KEYS
+from estimation.stock.schema.advice.points import REALISED_MEASURES
 
 #: The ICES point that each target stands for.
 _TARGETS = {"f_target": "f_msy", "b_target": "msy_b_trigger", "msst": "b_lim"}
@@ -38,6 +39,8 @@ class IcesForecast(Forecast):
 
     def __init__(self, fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> None:
         usual = {key: Advising.defaults()[key] for key in US_KEYS}
+        if settings.f in REALISED_MEASURES:
+            usual["f"] = "fbar"
         self.set_aside = [key for key, value in usual.items() if getattr(settings, key) != value]
         self.in_force = points_in_force(fit, settings)
         super().__init__(fit, settings.model_copy(update=usual), posterior)
@@ -72,7 +75,7 @@ class IcesForecast(Forecast):
         ] = np.nan
         return table
 
-    def _reference_points(self, stock: AgeProjection | BiomassProjection) -> Tensors:
+    def _reference_points(self, stock: AgeProjection | BiomassProjection, evaluation: object) -> Tensors:
         assert isinstance(stock, AgeProjection)
         self.basis = "ices"
         exact = dict(self.in_force.values)

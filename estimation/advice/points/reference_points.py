@@ -16,14 +16,22 @@ from estimation.stock.schema.advice.advising import Advising
 
 def f_at_spr(stock: AgeProjection, percent: float) -> Tensor | None:
     """The F that leaves this share of the unfished spawners per recruit."""
-    unfished = stock.spawners_per_recruit(torch.zeros(()))
+    unfished = stock.without_bycatch.spawners_per_recruit(torch.zeros(()))
     return roots.root(lambda f: stock.spawners_per_recruit(f) / unfished - percent / 100)
+
+
+def f_at_biomass(stock: AgeProjection | BiomassProjection, biomass: Tensor) -> Tensor | None:
+    """The F that holds the stock at this biomass. Where it collapses from a higher one, there is none."""
+    f = roots.root(lambda f: stock.steady_biomass(f) / biomass - 1)
+    if f is None or not torch.isclose(stock.steady_biomass(f.detach()), biomass, rtol=1e-6):
+        return None
+    return f
 
 
 def per_recruit(stock: AgeProjection, first_age: int, settings: Advising) -> Tensors:
     """Those that exist."""
     none = torch.zeros(())
-    unfished = stock.spawners_per_recruit(none)
+    unfished = stock.without_bycatch.spawners_per_recruit(none)
     gain = partial(stock.yield_per_recruit, with_discards=bool(settings.discards_as_yield))
     points = {name: f_at_spr(stock, percent) for name, percent in settings.percentages.items()}
     f_max = points["f_max"] = roots.peak(gain)
@@ -36,7 +44,7 @@ def per_recruit(stock: AgeProjection, first_age: int, settings: Advising) -> Ten
 
 def _generation_time(stock: AgeProjection, first_age: int) -> Tensor:
     """The mean age of unfished spawners, by biomass. A plus group's fish are older than its name."""
-    unfished = stock.per_recruit(torch.zeros(()))
+    unfished = stock.without_bycatch.per_recruit(torch.zeros(()))
     ages = first_age + torch.arange(unfished.ssb.shape[AGE])
     summed_ages = (unfished.ssb * ages).sum()
     if unfished.life.plus_group:
@@ -77,32 +85,13 @@ def _replacement_at(stock: AgeProjection, ssb: Tensor) -> Tensor:
     return ssb / stock.expected_recruits(ssb) * values["recruits"] / values["unfished"]
 
 
-def targets(stock: AgeProjection | BiomassProjection, points: Tensors, settings: Advising) -> tuple[str, Tensors]:
-    """What the targets rest on, and the targets: the first that exists of simulated MSY, MSY and the proxy."""
-    if settings.target != "proxy":
-        for kind in ("simulated_", ""):
-            if f"{kind}msy" in points:
-                return f"{kind}msy", _targets(points[f"{kind}f_msy"], points[f"{kind}b_msy"], points[f"{kind}msy"])
-    proxy = f"f_spr_{settings.proxy:g}"
-    f = points.get(proxy)
-    if f is None or not stock.steady_biomass(f) > 0:
-        return "none", {}
-    return proxy, _targets(f, stock.steady_biomass(f), stock.steady_catch(f))
-
-
-def _targets(f: Tensor, biomass: Tensor, catch: Tensor) -> Tensors:
-    return {"f_target": f, "b_target": biomass, "yield_target": catch}
-
-
-def status(points: Tensors, last_biomass: Tensor, settings: Advising) -> Tensors:
+def status(points: Tensors, last_biomass: Tensor) -> Tensors:
     """Of the last year."""
     found = {"b_last": last_biomass}
     if "b_target" not in points:
         return found
-    msst = settings.msst * points["b_target"]
     return found | {
-        "msst": msst,
         "f_over_f_target": points["f_last"] / points["f_target"],
         "b_over_b_target": last_biomass / points["b_target"],
-        "b_over_msst": last_biomass / msst,
+        "b_over_msst": last_biomass / points["msst"],
     }

@@ -27,6 +27,9 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumpti
     def mean(values: Tensor) -> Tensor:
         return mean_of_years(values, assumptions.rows(assumptions.biology_years))
 
+    def mean_share(shares: Tensor) -> Tensor:
+        return mean_of_years(shares, assumptions.rows(assumptions.movement_years))
+
     of_fleets = FleetAverages(model, evaluation, assumptions)
     fleets = of_fleets.fleets()
     f_dead = in_usual_pattern(fleets.usual, fleets.rates["f_dead"])
@@ -37,9 +40,10 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumpti
         f_before = part(f_before, SEASON, spawning.season)
     m_at_spawning = part(life.m, SEASON, spawning.season)
     scales_harvest = assumptions.measure_of_f == "harvest_rate"
+    needs_weight = assumptions.settings.summary_age is not None or assumptions.settings.f == "exploitation"
     schedule = Schedule(
         cycle=LifeCycle(life.plus_group, spawning.season, life.catch_equation, scales_harvest),
-        at_start=mean(life.settlement.at_start),
+        at_start=mean_share(life.settlement.at_start),
         m=mean(life.m),
         m_before=mean(spawning.m_before * m_at_spawning) / mean(m_at_spawning).clamp(min=_TINY),
         f_before=f_before,
@@ -47,9 +51,10 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumpti
         f_dead=f_dead,
         landed=in_usual_pattern(fleets.usual * fleets.in_yield, fleets.rates["landed"]),
         discarded=in_usual_pattern(fleets.usual * fleets.in_yield, fleets.rates["discarded"]),
-        later=None if life.settlement.later is None else mean(life.settlement.later),
-        movement=None if life.movement is None else mean(life.movement),
-        steady_movement=None if life.steady_movement is None else mean(life.steady_movement),
+        later=None if life.settlement.later is None else mean_share(life.settlement.later),
+        movement=None if life.movement is None else mean_share(life.movement),
+        steady_movement=None if life.steady_movement is None else mean_share(life.steady_movement),
+        weight=mean(model.biology.sizes.weight(evaluation)) if needs_weight else None,
         fleets=fleets,
         bycatch=of_fleets.bycatch(),
     )

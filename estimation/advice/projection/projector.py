@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, repeat
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from estimation.advice.points.measures import RealisedF
 from estimation.advice.projection.ages import AgeProjection, Conditions
 from estimation.advice.projection.allocation import InForce
 from estimation.advice.projection.biomass import BiomassProjection
@@ -40,6 +42,7 @@ class Projector:
     Attributes:
         points: The reference points' estimates, by which the stock is managed.
         b_target: The target biomass that is true in each run, by which it is judged.
+        measure: That of a step's own F and of the outcomes', if it is not the one of the points.
     """
 
     stock: Stock
@@ -50,6 +53,7 @@ class Projector:
     rule: ControlRule
     settings: Advising
     interim: Sequence[Step] = ()
+    measure: RealisedF | None = None
 
     @property
     def advice_year(self) -> int:
@@ -60,6 +64,13 @@ class Projector:
 
     def point(self, name: str) -> Tensor:
         return torch.as_tensor(self.points[name], dtype=torch.float64)
+
+    def measured(self, stock: Stock, f: Fishing) -> Tensor:
+        """One year's fishing, as the F that is shown."""
+        if self.measure is None:
+            return _whole_f(stock, f)
+        assert isinstance(stock, AgeProjection)
+        return self.measure.in_year(stock, f)
 
     def missing_points(self, steps: Sequence[Step]) -> list[str]:
         """Those that the interim and these steps need, and that do not exist."""
@@ -97,7 +108,7 @@ class Projector:
             fished = self._fishing(stock, step, year, last)
             last = fished.f
             outcome, later = stock.fished(fished.f)
-            outcome |= {"f": _whole_f(stock, fished.f), "capped": fished.capped}
+            outcome |= {"f": self.measured(stock, fished.f), "capped": fished.capped}
             if detail and isinstance(stock, AgeProjection):
                 outcome |= in_detail(stock, fished)
             yield ProjectedYear(year, stock, fished.f, outcome, step)
@@ -175,6 +186,10 @@ class Projector:
         no_f = torch.zeros((), dtype=torch.float64)
         if step.whole_catch is not None:
             return Wanted(no_f, catch=self._multiple(step.whole_catch, step.catch_of))
+        if step.whole_f and step.f_of is None and self.measure is not None:
+            beyond_cap = 2 * (step.max_f or self.settings.max_f)
+            f, _ = f_for_catch(partial(self.measured, stock), self._multiple(step.whole_f, None), beyond_cap)
+            return Wanted(f)
         if step.whole_f is not None:
             return Wanted(self._multiple(step.whole_f, step.f_of))
         return Wanted(no_f)

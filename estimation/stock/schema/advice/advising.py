@@ -11,6 +11,15 @@ from estimation.stock.schema.advice.covariates import CovariateAdvice
 from estimation.stock.schema.advice.fleet_checks import check_fleets
 from estimation.stock.schema.advice.fleets import Allocation, Bycatch
 from estimation.stock.schema.advice.ices import HEADLINE_OPTION, POINT_NAMES, Framework
+from estimation.stock.schema.advice.points import (
+    REALISED_MEASURES,
+    Benchmarks,
+    MeasureOfF,
+    PointSettings,
+    Target,
+    check_points,
+    has_virgin_stock,
+)
 from estimation.stock.schema.advice.recruitment import Choice, Recruiting
 from estimation.stock.schema.advice.rules import Rule, with_targets_of_rule
 from estimation.stock.schema.advice.steps import Plan, Step, Steps
@@ -22,21 +31,22 @@ Continued = Literal["weight", "natural_mortality", "movement", "settlement", "se
 _NEED_AGES = (
     *Averaging.model_fields,
     *Recruiting.model_fields,
+    *PointSettings.model_fields,
     *("benchmarks", "continued"),
     *("f", "discards_as_yield", "spr", "proxy", "target"),
 )
 _MOST_REFITS = 200
 
 
-class Advising(Averaging, Recruiting, Framework):
-    f: Literal["fbar", "f_apical", "f_full", "harvest_rate"] = "fbar"
+class Advising(Averaging, Recruiting, PointSettings, Framework):
+    f: MeasureOfF = "fbar"
     discards_as_yield: bool | Literal["per_recruit"] = False
     spr: tuple[Percent, ...] = (30.0, 40.0)
-    target: Literal["msy", "simulated_msy", "proxy"] = "msy"
+    target: Target = "msy"
     proxy: Percent = 40.0
     msst: Annotated[float, Field(gt=0, le=1)] = 0.5
     rule: Rule = Rule()
-    benchmarks: Averaging | None = None
+    benchmarks: Benchmarks | None = None
     continued: tuple[Continued, ...] = ()
     bycatch: dict[str, Bycatch] = {}  # noqa: RUF012 - pydantic copies a default
     not_in_yield: tuple[str, ...] = ()
@@ -74,6 +84,11 @@ class Advising(Averaging, Recruiting, Framework):
         return self.is_ices
 
     @property
+    def has_realised_f(self) -> bool:
+        """Whether F is shown by a measure that depends on the fish present. ICES's points are never in those."""
+        return self.f in REALISED_MEASURES and not self.is_ices
+
+    @property
     def usual_recruitment(self) -> Choice | None:
         return "geometric_mean" if self.framework == "ices" else None
 
@@ -84,7 +99,7 @@ class Advising(Averaging, Recruiting, Framework):
 
     def for_benchmarks(self) -> Self:
         """With the keys of `benchmarks` in place of their namesakes."""
-        own = {key: value for key, value in self.benchmarks or () if value is not None}
+        own = {} if self.benchmarks is None else self.benchmarks.as_advice
         if own.keys() & {"f_years", "f_mean", "fleet_shares"}:
             own = {"fleet_shares": None} | own
         if own.get("fleet_shares"):
@@ -131,7 +146,8 @@ class Advising(Averaging, Recruiting, Framework):
         rates, amounts = self._check_model(stock)
         if not self.is_ices:
             with under("rule"):
-                self.rule.check(rates, ["b_target", "b_unfished", "b_virgin", *["b_msy"] * ("f_msy" in rates)])
+                biomasses = ["b_target", "b_unfished", *["b_virgin"] * has_virgin_stock(stock)]
+                self.rule.check(rates, [*biomasses, *["b_msy"] * ("f_msy" in rates)])
         for owner, steps in self.steps.items():
             for number, step in enumerate(steps):
                 for key, of, is_f, _ in step.multiples():
@@ -155,7 +171,9 @@ class Advising(Averaging, Recruiting, Framework):
         if self.is_ices:
             rates += [name for name in POINT_NAMES if name.startswith("f_")]
             return [*rates, *self.percentages, "f_max", "f_0.1"], ["catch_last", *self.last_amounts]
-        has_curve = self.for_benchmarks().follows_curve(stock)
+        check_points(self, stock)
+        rates += ["f_b_target"] * (self.biomass_target is not None)
+        has_msy = bool(self.msy_at or self.msy_max_f) or self.for_benchmarks().follows_curve(stock)
         if self.target == "simulated_msy":
             self.for_benchmarks().check_long_run(stock)
-        return [*rates, *self.percentages, "f_max", "f_0.1", *["f_msy"] * has_curve], [*amounts, *["msy"] * has_curve]
+        return [*rates, *self.percentages, "f_max", "f_0.1", *["f_msy"] * has_msy], [*amounts, *["msy"] * has_msy]

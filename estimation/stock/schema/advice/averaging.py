@@ -8,13 +8,14 @@ from estimation.settings import SettingError, Span
 from estimation.stock.schema.advice.fleets import NumberOrList, as_tuple
 from estimation.stock.schema.advice.recruitment import RecruitmentLevel
 
-_WINDOWS = ("weight_years", "selectivity_years", "f_years", "recruitment_years")
+_WINDOWS = ("weight_years", "movement_years", "selectivity_years", "f_years", "recruitment_years")
 
 
 class Averaging(RecruitmentLevel):
     """Keys of `[advice]`, which `[advice.benchmarks]` may give again for the reference points alone."""
 
     weight_years: Span | None = None
+    movement_years: Span | None = None
     selectivity_years: Span | None = None
     f_years: Span | None = None
     f_mean: Literal["geometric", "arithmetic"] | None = None

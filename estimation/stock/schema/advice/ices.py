@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from estimation.settings import NonNegative, Positive, SettingError, Settings, under
 from estimation.stock.schema.advice.eqsim import Eqsim
+from estimation.stock.schema.advice.points import PointSettings
 
 #: Each point as ICES writes it.
 POINT_NAMES = {
@@ -24,7 +25,7 @@ NEEDED_POINTS = ("f_msy", "f_pa", "msy_b_trigger", "b_pa", "b_lim")
 #: The option that the advice rule gives.
 HEADLINE_OPTION = "MSY approach"
 #: The keys of `[advice]` that the ICES points and rule replace. A converted stock file has them, so they are no error.
-US_KEYS = ("target", "proxy", "msst", "rule")
+US_KEYS = ("target", "proxy", "msst", "rule", *PointSettings.model_fields)
 
 #: Pairs whose first cannot lie above their second. They may be equal, as where Fpa caps Fmsy.
 _RISING = (
