@@ -25,6 +25,7 @@ _MEANINGS = {
     "b_over_b_target": "SSB over MSY Btrigger, in the last fitted year.",
     "b_over_msst": "SSB over Blim, in the last fitted year.",
     "f_last": "F in the last year with a catch.",
+    "f_recent": "The mean F of f_years.",
     "catch_last": "The fitted catch of the last year with one.",
     "b_last": "SSB in the last fitted year.",
 } | {target: f"The same as {POINT_NAMES[point]}." for target, point in _TARGETS.items()}
@@ -42,8 +43,9 @@ class IcesForecast(Forecast):
         if settings.f in REALISED_MEASURES:
             usual["f"] = "fbar"
         self.set_aside = [key for key, value in usual.items() if getattr(settings, key) != value]
+        settings = settings.model_copy(update={key: usual[key] for key in self.set_aside})
         self.in_force = points_in_force(fit, settings)
-        super().__init__(fit, settings.model_copy(update=usual), posterior)
+        super().__init__(fit, settings, posterior)
 
     @property
     def is_stochastic(self) -> bool:
@@ -70,9 +72,8 @@ class IcesForecast(Forecast):
         table = super().table()
         meanings = _MEANINGS | dict(self.in_force.basis) | dict.fromkeys(self.settings.last_amounts, "Given.")
         table["basis"] = [meanings.get(name, "For comparison with the ICES points.") for name in table["quantity"]]
-        table.loc[
-            table["quantity"].isin([*POINT_NAMES, *_TARGETS, *self.settings.last_amounts]), ["se", "lower", "upper"]
-        ] = np.nan
+        is_exact = table["quantity"].isin([*POINT_NAMES, *_TARGETS, *self.settings.last_amounts])
+        table.loc[is_exact, ["se", "lower", "upper"]] = np.nan
         return table
 
     def _reference_points(self, stock: AgeProjection | BiomassProjection, evaluation: object) -> Tensors:

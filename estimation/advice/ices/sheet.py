@@ -88,9 +88,11 @@ class Sheet:
         forecast = self._forecast
         if forecast.set_aside:
             yield (
-                f'With framework = "ices", the ICES points and advice rule take the place of '
-                f"{joined(forecast.set_aside)}, which the advice does not use."
+                'With framework = "ices", the ICES points and advice rule take the place of these keys, which are '
+                f"not used: {', '.join(forecast.set_aside)}."
             )
+        if "f" in forecast.set_aside:
+            yield "The ICES points, and every F of the advice, are taken to be means over fbar_ages."
         if unusual := unusual_orders(forecast.in_force.values):
             yield f"Check the reference points, which ICES would put in another order: {'; '.join(unusual)}."
         yield from forecast.in_force.warnings

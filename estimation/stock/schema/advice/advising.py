@@ -1,5 +1,6 @@
 """The settings of reference points, projections and rebuilding plans."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -111,6 +112,8 @@ class Advising(Averaging, Recruiting, PointSettings, Framework):
     @model_validator(mode="before")
     @classmethod
     def _with_targets_of_rule(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("framework") == "ices":
+            return given
         return with_targets_of_rule(given)
 
     @model_validator(mode="after")

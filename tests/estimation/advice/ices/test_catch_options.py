@@ -235,7 +235,7 @@ def test_status_targets_risks_and_the_kobe_plot_all_rest_on_the_ices_points(case
     ssb = series(fit, "ssb")[-1]
     known = {"f_msy": 0.9 * plain.f_last, "f_pa": 1.1 * plain.f_last}
     known |= {"b_lim": 1.1 * ssb, "b_pa": 1.3 * ssb, "msy_b_trigger": 1.3 * ssb}
-    advice = ices(fit, known, msst=0.1, rule={"buffer": 0.5})
+    advice = ices(fit, known, msst=0.1, rule="tier_3")
     found = points(advice)
     assert list(found[["f_target", "b_target", "msst"]]) == [known["f_msy"], known["msy_b_trigger"], known["b_lim"]]
     assert not {"ofl", "abc", "msy", "b_msy", "yield_target", "f_lim"} & set(found.index)
@@ -248,7 +248,7 @@ def test_status_targets_risks_and_the_kobe_plot_all_rest_on_the_ices_points(case
     assert "in 2020 is below MSY Btrigger, Bpa and Blim" in head
     status = advice.status.set_index("point")["status"]
     assert list(status[["f_pa", "b_lim"]]) == ["harvested sustainably", "reduced reproductive capacity"]
-    assert any("take the place of msst and rule" in each for each in advice.warnings)
+    assert any("not used: msst, rule." in each for each in advice.warnings)
 
     projected = advice.projections.query("quantity == 'ssb'")["median"].to_numpy()
     assert list(advice.risks["below_msst"]) == list(projected < known["b_lim"])
