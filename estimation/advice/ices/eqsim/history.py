@@ -10,6 +10,7 @@ from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.assumptions.years import changes_in_biology, changes_in_selectivity, recent
 from estimation.advice.ices.eqsim.curves import Pairs
 from estimation.advice.projection.averages import averaged
+from estimation.advice.projection.fitted_fishing import fitted_f
 from estimation.advice.projection.schedule import Schedule
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.models.stock_fit import StockFit
@@ -42,14 +43,16 @@ class History:
         timeline = assumptions.timeline
         recruitment = assumptions.of_reference_points.recruitment
         assert recruitment is not None
-        ssb, recruits, f = (
-            evaluation.derived[name].detach().numpy() for name in ("ssb", "recruitment", assumptions.measure_of_f)
-        )
-        lag = model_of(fit).abundance.recruitment.lag
+        model = model_of(fit)
+        ssb = evaluation.derived["ssb"].numpy()
+        recruits = evaluation.derived["recruitment"].numpy()
+        f = fitted_f(model, evaluation, assumptions).numpy()
+        lag = model.abundance.recruitment.lag
         years = np.array(timeline.fitted[lag:], dtype=int)
         pairs = Pairs(years, ssb[: len(years)], recruits[lag:])
 
-        is_seen = (years <= timeline.last_catch) | np.isin(years, recruitment.years)
+        is_seen = (years <= timeline.last_catch) & ~np.isin(years, recruitment.replaced)
+        is_seen |= np.isin(years, recruitment.years)
         is_excluded = np.isin(years, assumptions.settings.eqsim.excluded_years)
         every_pair = pairs.where(is_seen & ~is_excluded & (pairs.ssb > 0) & (pairs.recruits > 0))
         chosen = every_pair.where(np.isin(every_pair.years, recruitment.years))

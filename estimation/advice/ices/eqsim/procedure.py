@@ -9,7 +9,7 @@ from estimation.advice.assumptions.rows import in_words
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.ices.eqsim.biomass_points import needs_type, settle_b_lim_and_b_pa
 from estimation.advice.ices.eqsim.curves import CURVES, BestFit, Mixture, best_fit, draw_mixture
-from estimation.advice.ices.eqsim.findings import Findings
+from estimation.advice.ices.eqsim.findings import Findings, shown
 from estimation.advice.ices.eqsim.fishing_points import Scan, settle_f_points, settle_trigger
 from estimation.advice.ices.eqsim.history import History, kinds_of_year, with_resampled_years
 from estimation.advice.ices.eqsim.simulation import SimulatedStock, Simulation
@@ -57,6 +57,7 @@ class Procedure:
         settle_trigger(self.found, self.history, self.sigma, f_msy, lambda: self.simulation)
         if self.scan is not None:
             settle_f_points(self.found, self.scan, self.settings.maximise)
+            self._check_reach()
 
     @property
     def is_simulated(self) -> bool:
@@ -118,6 +119,15 @@ class Procedure:
                 )
         max_f = max(assumptions.settings.max_f, _HIGHEST_F)
         return Simulation(stock, mixture, self.found.values["b_lim"], self.settings, max_f, self._random("chance"))
+
+    def _check_reach(self) -> None:
+        b_msy = self.found.values["b_msy"]
+        highest = self.history.pairs.ssb.max()
+        if "f_msy" not in self.found.given and b_msy > highest:
+            self.found.warnings.append(
+                f"The median SSB at Fmsy, {shown(b_msy)}, is above the highest of the stock-recruit pairs, "
+                f"{shown(highest)}. So Fmsy rests on how the curves go on beyond the data."
+            )
 
     def _check_pairs(self) -> None:
         assert self.assumptions.recruitment is not None

@@ -225,6 +225,7 @@ def test_any_given_points_are_kept_and_the_others_are_in_order(saithe, names, of
         ({}, {"recruitment_years": [2015, 2024]}, "only 10 pairs"),
         ({}, {"recruitment_years": [2005, 2024]}, "The segmented curve, which has .* among the highest SSBs"),
         ({}, {}, 'the type "unimpaired". Blim is 254,329 if it is "impaired", and 133,670'),
+        ({}, {}, "The median SSB at Fmsy, .* is above the highest of the stock-recruit pairs, 515,256"),
         ({"f_msy": 0.9}, {}, r"Fpa was estimated at .* below the given Fmsy \(f_msy = 0.9\)"),
         ({"f_msy": 0.9}, {}, "There is no Flim: its estimate of"),
         ({"msy_b_trigger": 1e5}, {}, "Blim was estimated at 133,670, which is above the given MSY Btrigger"),
