@@ -54,6 +54,8 @@ class Timeline:
             interim += (Step(f=1, of="f_last", until=advice_year - 1),)
 
         end = advice.until or max([advice_year + _YEARS_OF_CHOICE - 1, *_named_ends(advice)])
+        if is_ices and end == advice_year:
+            end += 1  # the catch options show the year after
         if not advice_year < end <= fitted[-1] + _LONGEST:
             problem = f"{end} should lie after {advice_year}, and within {_LONGEST} years of the data."
             raise SettingError(("until",), problem)

@@ -118,8 +118,9 @@ class Advising(Averaging, Recruiting, PointSettings, Framework):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        with under("rule"):
-            self.rule.check_recruitment(self.for_benchmarks().recruitment)
+        if not self.is_ices:
+            with under("rule"):
+                self.rule.check_recruitment(self.for_benchmarks().recruitment)
         for name in self.scenarios.keys() & self.rebuilding.keys():
             raise SettingError(("rebuilding", name), "a scenario has this name too. Rename one.")
         for key in ("scenarios", "rebuilding"):
