@@ -15,6 +15,7 @@ from estimation.advice.expected import Expected, expected_course
 from estimation.advice.points import reference_points, simulated
 from estimation.advice.points.equilibria import equilibrium_points, msy_points
 from estimation.advice.points.measures import SHOWN, RealisedF
+from estimation.advice.points.near_msy import near_msy
 from estimation.advice.points.targets import target_biomass, targets
 from estimation.advice.points.unfished import on_plain_curve
 from estimation.advice.projection import draws
@@ -225,6 +226,8 @@ class AdviceModel:
             points = equilibrium_points(stock, self.model, evaluation, self.settings)
         else:
             points = reference_points.maximum_yield(stock) | {"b_unfished": stock.steady_biomass(torch.zeros(()))}
+        if "f_msy" in points:
+            points |= near_msy(stock, points["f_msy"], self.model.declared.ages[0])
         # A simulated value has the relative error of its deterministic twin.
         points |= {f"simulated_{name}": ratio * points[name] for name, ratio in self._simulated.items()}
         self.basis, chosen = targets(stock, points, self.settings)
@@ -254,11 +257,14 @@ class AdviceModel:
         """The ratio of each simulated reference point to its deterministic twin."""
         stock = self.reference_stock
         assert isinstance(stock, AgeProjection)
-        exact = {name: float(value.detach()) for name, value in msy_points(stock, {}, self.settings).items()}
-        if not exact:
+        points = msy_points(stock, {}, self.settings)
+        if not points:
             return {}
+        first_age = self.model.declared.ages[0]
+        points |= near_msy(stock, points["f_msy"], first_age)
+        exact = {name: float(value.detach()) for name, value in points.items()}
         recruits = self._recruits(self.assumptions.of_reference_points)
         deviations = recruits.draw(self.random("msy"), simulated.SIMULATED_YEARS, self.settings.runs)
         plain = stock.drawn({name: value.detach() for name, value in stock.values.items()})
-        found = simulated.simulated_yield(plain, exact["f_msy"], deviations)
+        found = simulated.simulated_yield(plain, exact["f_msy"], deviations, first_age)
         return {name: value / exact[name] for name, value in found.items()}

@@ -67,6 +67,12 @@ def test_simulated_msy(advice):
     note(CASE, "simulated SSBmsy, each at its own Fmsy", f"{points(advice)['b_target']:.0f}", "6812")
 
 
+def test_simulated_yields_below_fmsy(advice):
+    ours = points(advice)[[f"simulated_yield_at_{percent}pct_f_msy" for percent in (65, 75, 85)]]
+    agree(CASE, "Table 27: yields at 65, 75 and 85% of each one's own Fmsy", ours, [1220, 1244, 1255], rtol=0.015)
+    note(CASE, "simulated Emsy, each at its own Fmsy", f"{points(advice)['simulated_e_msy']:.4f}", "0.100")
+
+
 def test_the_long_run_at_the_published_fmsy(published_sea_bass, settings):
     # Yield is so flat that Fmsy is loosely known, so the reference's tolerance on SSBmsy holds at the published Fmsy.
     own = {"rebuilding": {}, "target": "msy", "until": 2203, "scenarios": {"long": {"f": 0.429}}}

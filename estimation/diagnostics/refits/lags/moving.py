@@ -11,11 +11,11 @@ from estimation.settings import Key
 from estimation.stock.extents import Extents
 from estimation.stock.schema.data.observations import kind_of
 from estimation.stock.schema.fish.population import BiasRamp
-from estimation.stock.schema.gears.selectivity import Selectivity
+from estimation.stock.schema.gears.selectivity import Selectivity, axis_of
 from estimation.stock.schema.values.process import Process
 from estimation.stock.schema.values.varying import Period, Varying
 
-_CURVES = {"selectivity": "age", "length_selectivity": "length"}
+_CURVES = ("selectivity", "length_selectivity")
 
 
 def move_settings(settings: dict[str, Any], last: int, extents: Extents, lags: Lags) -> None:
@@ -157,4 +157,4 @@ def _has_no_data_yet(key: Key, setting: Any, last: int, lags: Lags) -> bool:
 def _is_estimated(curve: Selectivity, kind: str) -> bool:
     if curve.same_as is not None:
         return False
-    return any(value.fixed is not True for value in curve.parameters(_CURVES[kind]).values())
+    return any(value.fixed is not True for value in curve.parameters(axis_of(kind)).values())

@@ -120,7 +120,7 @@ def _is_seen(stock: Any, key: Key, counts: Callable[[np.ndarray], np.ndarray]) -
     data = stock.data.arrays[key]
     values = data.values if isinstance(data, Totals) else data
     by_occasion = values.reshape(len(stock.data.years), len(stock.data.occasions[key]), -1)
-    is_seen = counts(by_occasion).any(axis=2)
+    is_seen = np.asarray(counts(by_occasion).any(axis=2))
     if key[0] == "fleets" and stock.data.occasions[key].column == "season":
         # A season in which the fleet never fishes has a catch of 0, even in a year of which nothing is known.
         fished = stock.data.season_indices(stock.settings.fleets[key[1]].seasons)
@@ -148,7 +148,7 @@ def _last_occasion(seen: pd.DataFrame) -> int | None:
 
 def _closed_years(stock: Any, key: Key) -> set[int]:
     """Those in which the fleet that these samples come from caught nothing, so that none were to be had."""
-    name = key[1] if key[0] == "fleets" else getattr(stock.settings.surveys.get(key[1]), "fleet", None)
+    name: Any = key[1] if key[0] == "fleets" else getattr(stock.settings.surveys.get(key[1]), "fleet", None)
     tables = [("fleets", name, kind) for kind in CATCHES if ("fleets", name, kind) in stock.data.arrays]
     if not tables or key == tables[0]:
         return set()
