@@ -101,7 +101,11 @@ class Responding:
 
     def _arrays(self, stock: AgeProjection, part: ResponsePart, responses: Responses) -> Tensors:
         changed = self.under(stock, responses)
-        return changed.recruitment if acts_on_recruits(part) else changed.usual.arrays
+        if acts_on_recruits(part):
+            return changed.recruitment
+        if part.key[0] == "fleets":  # an effect on one fleet is not to fall on the others
+            return changed.usual.arrays | changed.usual.each_fleet.named_rates
+        return changed.usual.arrays
 
 
 def _nodes(responses: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from torch import Tensor
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
 from estimation.advice.projection.fleet_averages import in_usual_pattern
-from estimation.advice.projection.schedule import OF_FLEETS
+from estimation.advice.projection.fleets import OF_FLEETS
 from estimation.distributions.multivariate import normal_draws
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge

@@ -1,13 +1,17 @@
 """Each fleet's own part in a schedule: what it kills, lands and discards, and how its F is measured."""
 
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
 
 import torch
 from torch import Tensor
 
 from estimation.engine import Tensors
 from estimation.population.calendar import Calendar
+
+#: What sets the names of the fleets' own arrays apart from those of their sums.
+OF_FLEETS = "fleets."
 
 
 class FleetF(NamedTuple):
@@ -65,6 +69,26 @@ class Fleets:
     last_year: LastYear | None = None
 
     @property
+    def named_rates(self) -> Tensors:
+        return {OF_FLEETS + name: rates for name, rates in self.rates.items()}
+
+    @property
+    def arrays(self) -> Tensors:
+        """All that changes with selectivity and weight. Only the rates may take an axis of runs."""
+        measures = {f"{OF_FLEETS}measures.{kind}": values for kind, values in self.measures.items()}
+        return self.named_rates | measures | {f"{OF_FLEETS}usual": self.usual}
+
+    def with_arrays(self, arrays: Tensors) -> Self:
+        """With those of these that it has."""
+        arrays = self.arrays | arrays
+        return replace(
+            self,
+            rates={name: arrays[OF_FLEETS + name] for name in self.rates},
+            measures={kind: arrays[f"{OF_FLEETS}measures.{kind}"] for kind in self.measures},
+            usual=arrays[f"{OF_FLEETS}usual"],
+        )
+
+    @property
     def is_split(self) -> bool:
         return "kept" in self.rates
 
@@ -85,7 +109,7 @@ class Fleets:
         """[..., fleet], by the same measure."""
         return torch.einsum("...fs,fsp->...fp", full, self.measures["dead"]).amax(-1)
 
-    def among(self, names: tuple[str, ...] | list[str]) -> Tensor:
+    def among(self, names: Sequence[str]) -> Tensor:
         """[fleet, 1], 1 for each of these."""
         return torch.tensor([[float(name in names)] for name in self.names], dtype=torch.float64)
 

@@ -7,7 +7,16 @@ from typing import Any, NamedTuple, Self
 import torch
 from torch import Tensor
 
-from estimation.advice.projection.fleets import Counted, Fishing, FleetF, Fleets, over_fish, over_fleets, ratio
+from estimation.advice.projection.fleets import (
+    OF_FLEETS,
+    Counted,
+    Fishing,
+    FleetF,
+    Fleets,
+    over_fish,
+    over_fleets,
+    ratio,
+)
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.fleets.before_spawning import with_share_before_spawning
 from estimation.observations.observe import WhileFishing, observe
@@ -19,9 +28,6 @@ from estimation.population.life_history import LifeHistory, SettlementShares, Sp
 from estimation.population.mortality import Mortality
 from estimation.population.sex_change import over_destinations
 from estimation.population.state import State
-
-#: What sets the name of a factor on the fleets' own rates apart.
-OF_FLEETS = "fleets."
 
 
 class LifeCycle(NamedTuple):
@@ -96,11 +102,9 @@ class Schedule:
 
     @property
     def changeable(self) -> Tensors:
-        """The arrays on which a year's conditions may act. The fleets' own rates are among them."""
+        """The arrays on which a year's conditions may act. The fleets' own are among them."""
         arrays = {name: values for name, values in self.arrays.items() if name != "bycatch"}
-        if self.fleets is None:
-            return arrays
-        return arrays | {OF_FLEETS + name: rates for name, rates in self.fleets.rates.items()}
+        return arrays if self.fleets is None else arrays | self.fleets.arrays
 
     def times(self, factors: Tensors) -> Self:
         """With factors on some of the arrays that are `changeable`."""
@@ -109,8 +113,7 @@ class Schedule:
         schedule = self.with_arrays(changed)
         if not any(name.startswith(OF_FLEETS) for name in changed):
             return schedule
-        rates = {name: changed.get(OF_FLEETS + name, usual) for name, usual in self.each_fleet.rates.items()}
-        return replace(schedule, fleets=replace(self.each_fleet, rates=rates))
+        return replace(schedule, fleets=self.each_fleet.with_arrays(changed))
 
     @cached_property
     def life(self) -> LifeHistory:

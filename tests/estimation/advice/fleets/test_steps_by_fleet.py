@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 
 import plain_loop
+import validation
 from by_fleet import LAST_YEAR, next_year, projector_of
 
 TRAWL_SEASONS = plain_loop.TRAWL_F[-1] / plain_loop.TRAWL_F[-1].sum()
@@ -35,7 +36,8 @@ def taken(stock, step, **keys):
 def test_the_fs_for_two_catches_are_those_that_the_loop_needs(divided, looped):
     found = taken(divided, {"catch": {"trawl": 300, "line": 80}})
     needed = fsolve(lambda f: looped(f[0] * TRAWL_SEASONS, f[1]).sum(1) - [300, 80], [0.2, 0.2], xtol=1e-12)
-    assert_allclose(found["fleet_f"], needed, rtol=1e-8)
+    case = "Simulated, 2 areas, 2 sexes, 4 seasons"
+    validation.agree(case, "the Fs for two fleets' catches, against a plain loop", found["fleet_f"], needed, rtol=1e-8)
     assert_allclose([found["catch"], found["f"]], [380, needed.sum()], rtol=1e-8)
     assert not found["capped"]
 
