@@ -169,6 +169,8 @@ class Advising(Averaging, Recruiting, PointSettings, Framework):
                 self.refuse(key, True, "a production model has no ages")
             return [*rates, "f_msy"], [*amounts, "msy"]
         self.check_recruitment(stock)
+        with under("eqsim"):
+            self.eqsim.check_years(stock.years)
         if self.benchmarks is not None:
             with under("benchmarks"):
                 self.benchmarks.check_for_benchmarks(stock, self.recruitment)
