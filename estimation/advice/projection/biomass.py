@@ -8,6 +8,7 @@ from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.ages import Conditions
+from estimation.advice.projection.fleets import Fishing
 from estimation.engine import Tensors
 from estimation.models.production.model import SurplusProduction
 from estimation.parameters.evaluation import Evaluation
@@ -48,14 +49,16 @@ class BiomassProjection:
     def drawn(self, values: Tensors) -> Self:
         return replace(self, values=values)
 
-    def biomass(self, f: Tensor) -> Tensor:
+    def biomass(self, f: Fishing) -> Tensor:
         return self.values["biomass"]
 
-    def catch(self, f: Tensor) -> Tensor:
+    def catch(self, f: Fishing) -> Tensor:
+        assert isinstance(f, Tensor)  # there are no fleets to set apart
         log_mean = self.curve.log_mean(*torch.broadcast_tensors(self._log_depletion, f))
         return f * self.curve.capacity * torch.exp(log_mean)
 
-    def fished(self, f: Tensor) -> tuple[Tensors, Self]:
+    def fished(self, f: Fishing) -> tuple[Tensors, Self]:
+        assert isinstance(f, Tensor)
         log_depletion = self.curve.after(self._log_depletion, f)
         if self.conditions.survival is not None:
             log_depletion = log_depletion + self.conditions.survival

@@ -65,7 +65,7 @@ def _seasons(fleets: Fleets, own: FleetStep) -> Tensor:
     places = torch.arange(len(fleets.calendar))
     if own.season is None:
         return torch.ones_like(places)
-    return places == find_season(fleets.calendar, own.season)
+    return places.eq(find_season(fleets.calendar, own.season) or 0)
 
 
 def _full_f(fleets: Fleets, name: str, own: FleetStep, cells: Tensor, pattern: Tensor, points: Points) -> Tensor:
