@@ -68,7 +68,7 @@ class AdviceModel:
         self.covariates = CovariateForecast(model, self.assumptions)
         self._continued = None
         if settings.continued:
-            held = {part.held: z for part, z in self.covariates._usual(evaluation.parameters).items()}
+            held = self.covariates.held_at_reference(evaluation.parameters)
             self._continued = ContinuedYears(model, evaluation, self.assumptions, held)
         self.stock, self.reference_stock = self.stocks(evaluation)
         self.recruits = None

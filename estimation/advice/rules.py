@@ -115,7 +115,11 @@ class ControlRule:
     def share(self, biomass: Tensor) -> Tensor:
         """What the ramp leaves at this biomass."""
         rule = self.settings
-        return RAMPS[rule.ramp].share(biomass / self._point(rule.relative_to), rule.trigger, rule.cutoff)
+        level = biomass / self._point(rule.relative_to)
+        share = RAMPS[rule.ramp].share(level, rule.trigger, rule.cutoff)
+        if not rule.at_cutoff:
+            return share
+        return share + rule.at_cutoff * (straight_share(level, rule.cutoff, 0.0) - share)
 
     def landmarks(self, last_biomass: Tensor) -> Tensors:
         """The trigger, unless that is the target; and if the OFL is on the ramp, its F at the last year's biomass."""
@@ -129,7 +133,8 @@ class ControlRule:
 
     @property
     def _full_ofl_f(self) -> Tensor:
-        return self._point(self.settings.ofl_f)
+        f = self._point(self.settings.ofl_f)
+        return f if self.settings.max_f is None else f.clamp(max=self.settings.max_f)
 
     def _point(self, name: str | float) -> Tensor:
         return torch.as_tensor(self.points[name] if isinstance(name, str) else name, dtype=torch.float64)

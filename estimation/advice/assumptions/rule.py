@@ -17,7 +17,8 @@ def rows_of_rule(control: ControlRule, year: int) -> Iterator[Row]:
     given = rule.model_fields_set
     yield Row("Control rule", _shape(rule), bool(given - _BUFFER_KEYS))
     on_ramp = ", on the rule's ramp" if rule.ramp_ofl else ""
-    yield Row("OFL", f"the catch at {_rate(rule.ofl_f)}{on_ramp}", bool(given & {"ofl_f", "ramp_ofl"}))
+    at_most = "" if rule.max_f is None else f" (at most {rule.max_f:g})"
+    yield Row("OFL", f"the catch at {_rate(rule.ofl_f)}{at_most}{on_ramp}", bool(given & {"ofl_f", "ramp_ofl"}))
     yield Row("Buffer", _buffer(control, year), bool(given & _BUFFER_KEYS))
 
 
@@ -25,7 +26,9 @@ def _shape(rule: Rule) -> str:
     full_f = _rate(rule.of or rule.ofl_f)
     parts = [full_f if rule.f == 1 else f"{rule.f:g} times {full_f}"]
     if rule.ramp != "none":
-        parts.append(f"{_FALLING[rule.ramp]} falls from {rule.trigger:g} of {rule.relative_to} to 0 at {rule.cutoff:g}")
+        left = f"{100 * rule.at_cutoff:g}%" if rule.at_cutoff else "0"
+        falls = f"{_FALLING[rule.ramp]} falls from {rule.trigger:g} of {rule.relative_to}"
+        parts.append(f"{falls} to {left} at {rule.cutoff:g}")
     if rule.stop_below is not None:
         parts.append(f"no fishing below {rule.stop_below:g} of {rule.relative_to}")
     if rule.sees_biomass and "ssb_at" in rule.model_fields_set:

@@ -58,6 +58,10 @@ class CovariateForecast:
     def at_reference(self, stock: AgeProjection, evaluation: AgeEvaluation, assumptions: Assumptions) -> AgeProjection:
         return Responding(self._model, evaluation, assumptions).under(stock, self._usual(evaluation.parameters))
 
+    def held_at_reference(self, parameters: Tensors) -> Tensors:
+        """What to put among the parameters, so that each response that is followed stands at its reference."""
+        return {part.held: z for part, z in self._usual(parameters).items()}
+
     def recruiting_at_reference(self, evaluation: AgeEvaluation) -> AgeEvaluation:
         """The fit from which past deviations of recruitment are measured."""
         return self._responding(evaluation).with_recruits_under(self._usual(evaluation.parameters))

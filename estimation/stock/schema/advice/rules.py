@@ -22,6 +22,8 @@ class Rule(Settings):
 
     Attributes:
         ofl_f: The F whose catch is the OFL, by its name or as a number. It is also the default of `of`.
+        max_f: The most that this F can be.
+        at_cutoff: The share that the ramp leaves at the cutoff. Below that, it falls in a line to 0 at no biomass.
         relative_to: The biomass of which `trigger`, `cutoff` and `stop_below` are multiples.
         ramp: What falls in a straight line.
         ssb_at: The F at which the rule sees a year's SSB, where fishing comes before spawning.
@@ -30,12 +32,14 @@ class Rule(Settings):
 
     name: str = "hockey_stick"
     ofl_f: str | Positive = "f_target"
+    max_f: Positive | None = None
     f: NonNegative = 1.0
     of: str | None = None
 
     relative_to: str = "b_target"
     trigger: Positive = 1.0
     cutoff: NonNegative = 0.0
+    at_cutoff: Annotated[float, Field(ge=0, lt=1)] = 0.0
     stop_below: Positive | None = None
     ramp: Ramp = "f"
     ramp_ofl: bool = False
@@ -129,6 +133,7 @@ class Rule(Settings):
             self.refuse(key, self.ramp == "none", "there is no ramp")
         for key in ("relative_to", "ssb_at"):
             self.refuse(key, not self.sees_biomass, "there is no ramp, and no stop_below")
+        self.refuse("at_cutoff", self.cutoff == 0, "there is no cutoff")
         if self.cutoff >= self.trigger:
             raise SettingError(("cutoff",), "fishing stops here, so it should lie below the trigger. Lower it.")
         if self.ramp != "none" and self.stop_below is not None and self.stop_below <= self.cutoff:
