@@ -1,87 +1,21 @@
 """Fmsy and its range, MSY Btrigger, Fp05, Fpa and Flim, from where the simulated stock settles under each F."""
 
-from collections.abc import Callable, Iterable
-from functools import cached_property
-from itertools import pairwise
+from collections.abc import Callable
 
 import numpy as np
-import scipy  # its optimize is slow to load, and so loads on first use
 
 from estimation.advice.ices.eqsim.biomass_points import Z
 from estimation.advice.ices.eqsim.findings import Findings, shown
 from estimation.advice.ices.eqsim.history import History
+from estimation.advice.ices.eqsim.scan import Scan
 from estimation.advice.ices.eqsim.simulation import Simulation
 from estimation.errors import InputError
 
-N_RATES = 50
-#: The chance of SSB below Blim that ICES accepts, and the share of the greatest yield that bounds the range of Fmsy.
-ACCEPTED_RISK, GOOD_YIELD = 0.05, 0.95
+#: The chance of SSB below Blim that ICES accepts.
+ACCEPTED_RISK = 0.05
 #: MSY Btrigger may rise above Bpa once the stock has been fished at or below Fmsy for so many years.
 YEARS_AT_F_MSY = 5
 _CAPS = {"f_p05": "Fp05", "f_pa": "Fpa"}
-
-
-class Scan:
-    """A grid of F brackets each point, and the simulation is then searched within the bracket."""
-
-    def __init__(self, simulation: Simulation) -> None:
-        self.simulation = simulation
-        max_f = simulation.max_f
-        self._ladder = [*(f for f in 0.02 * 1.3 ** np.arange(60) if f < max_f), max_f]
-
-    def central_yield(self, f: float) -> float:
-        return self.simulation.long_run(f).central_yield
-
-    @cached_property
-    def rates(self) -> np.ndarray:
-        """From 0 until the yield has fallen well below its peak, and SSB is mostly below Blim."""
-        highest = 0.0
-        for f in self._ladder:
-            outcome = self.simulation.long_run(f)
-            highest = max(highest, outcome.central_yield)
-            if outcome.central_yield < 0.75 * highest and outcome.risk > 0.5:
-                break
-        return np.linspace(0, f, N_RATES)
-
-    @cached_property
-    def peak(self) -> float | None:
-        """The F of the greatest yield, unless the highest F gives all but as much."""
-        yields = np.array([self.central_yield(f) for f in self.rates])
-        best = int(yields.argmax())
-        if best == 0 or yields[-1] >= 0.99 * yields[best]:
-            return None
-        bounds = self.rates[best - 1], self.rates[best + 1]
-        found = scipy.optimize.minimize_scalar(
-            lambda f: -self.central_yield(f), bounds=bounds, method="bounded", options={"xatol": 1e-3 * bounds[1]}
-        )
-        return float(max(found.x, self.rates[best], key=self.central_yield))
-
-    def lower_end(self, f_msy: float) -> float | None:
-        """The lowest F that gives most of the yield at this one."""
-        enough = GOOD_YIELD * self.central_yield(f_msy)
-        return _first_root(lambda f: self.central_yield(f) - enough, [*self.rates[self.rates < f_msy], f_msy])
-
-    def upper_end(self, peak: float) -> float | None:
-        enough = GOOD_YIELD * self.central_yield(peak)
-        return _first_root(lambda f: enough - self.central_yield(f), [peak, *self.rates[self.rates > peak]])
-
-    def f_at_risk(self, risk: float, *, trigger: float = 0.0, with_errors: bool = True) -> float | None:
-        """It is 0 if even an unfished stock runs that risk, and None if no F brings it."""
-
-        def excess(f: float) -> float:
-            return self.simulation.long_run(f, trigger=trigger, with_errors=with_errors).risk - risk
-
-        if excess(0.0) >= 0:
-            return 0.0
-        return _first_root(excess, [*self.rates[::7], *(f for f in self._ladder if f > self.rates[-1])])
-
-
-def _first_root(function: Callable[[float], float], rates: Iterable[float]) -> float | None:
-    """Where a function first rises through zero."""
-    for low, high in pairwise(rates):
-        if function(low) < 0 <= function(high):
-            return float(scipy.optimize.brentq(function, low, high, rtol=5e-4))
-    return None
 
 
 def settle_trigger(
@@ -91,8 +25,11 @@ def settle_trigger(
     if "msy_b_trigger" in found.given:
         return
     b_pa = found.values["b_pa"]
+    if f_msy is None:
+        found.note("msy_b_trigger", b_pa, "Bpa, since the yield has no peak.")
+        return
     recent = history.f[-YEARS_AT_F_MSY:]
-    if f_msy is None or len(recent) < YEARS_AT_F_MSY or recent.max() > f_msy:
+    if len(recent) < YEARS_AT_F_MSY or recent.max() > f_msy:
         basis = f"Bpa, since the stock has not been fished at or below Fmsy in each of the last {YEARS_AT_F_MSY} years."
         found.note("msy_b_trigger", b_pa, basis)
         return
@@ -140,9 +77,7 @@ def _settle_f_pa(found: Findings, scan: Scan) -> None:
     f_p05 = scan.f_at_risk(ACCEPTED_RISK, trigger=found.values["msy_b_trigger"])
     f_lim = found.values.get("f_lim")
     if f_p05:
-        found.note(
-            "f_p05", f_p05, "The F at which the chance of SSB below Blim is 5%, with errors and the advice rule."
-        )
+        found.note("f_p05", f_p05, "The F with a 5% chance of SSB below Blim, with errors in advice and the rule.")
     else:
         why = _why_no_f_p05(found, scan, is_always_risky=f_p05 == 0)
         if "f_pa" not in found.given and (f_p05 == 0 or f_lim is None):
@@ -190,7 +125,7 @@ def _settle_range(found: Findings, scan: Scan, cap: str, maximised: str) -> None
     f_msy = found.values["f_msy"]
     lower = scan.lower_end(min(f_msy, scan.peak or scan.simulation.max_f))
     if lower is None:
-        found.warnings.append(f"Fmsy has no range, since the simulated stock gives no {maximised} there.")
+        found.warnings.append(f"Fmsy has no range, since the simulated median {maximised} does not rise with F.")
         return
     good_yield = f"F with 95% of the median {maximised} at"
     at = "its peak" if scan.peak and f_msy > scan.peak else "Fmsy"
@@ -201,7 +136,7 @@ def _settle_range(found: Findings, scan: Scan, cap: str, maximised: str) -> None
     if upper is None or upper > found.values[cap]:
         upper = found.values[cap]
         basis = f"{_CAPS[cap]}, since the yield is still high there, but no higher F is safe."
-    if upper < f_msy:
-        upper = f_msy
-        basis = "Fmsy, since any higher F gives too little or risks too much."
-    found.settle("f_msy_upper", upper, basis)
+    if upper >= f_msy:
+        found.settle("f_msy_upper", upper, basis)
+    elif "f_msy_upper" not in found.given:
+        found.note("f_msy_upper", f_msy, "Fmsy, since any higher F gives too little or risks too much.")

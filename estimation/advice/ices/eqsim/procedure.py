@@ -10,8 +10,9 @@ from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.ices.eqsim.biomass_points import needs_type, settle_b_lim_and_b_pa
 from estimation.advice.ices.eqsim.curves import CURVES, BestFit, Mixture, best_fit, draw_mixture
 from estimation.advice.ices.eqsim.findings import Findings, shown
-from estimation.advice.ices.eqsim.fishing_points import Scan, settle_f_points, settle_trigger
+from estimation.advice.ices.eqsim.fishing_points import settle_f_points, settle_trigger
 from estimation.advice.ices.eqsim.history import History, kinds_of_year, with_resampled_years
+from estimation.advice.ices.eqsim.scan import Scan
 from estimation.advice.ices.eqsim.simulation import SimulatedStock, Simulation
 from estimation.advice.projection.averages import averaged
 from estimation.errors import InputError
@@ -111,14 +112,17 @@ class Procedure:
             lag=self.history.lag,
             multiplier=assumptions.recruitment.multiplier,
         )
-        for name, covariate in assumptions.settings.covariates.items():
+        self._check_covariates()
+        max_f = max(assumptions.settings.max_f, _HIGHEST_F)
+        return Simulation(stock, mixture, self.found.values["b_lim"], self.settings, max_f, self._random("chance"))
+
+    def _check_covariates(self) -> None:
+        for name, covariate in self.assumptions.settings.covariates.items():
             if covariate.reference is not None:
                 self.found.warnings.append(
                     f'The estimated ICES reference points meet "{name}" as it was in the years that they resample, and '
                     "not at its reference. Choose those years in advice.benchmarks."
                 )
-        max_f = max(assumptions.settings.max_f, _HIGHEST_F)
-        return Simulation(stock, mixture, self.found.values["b_lim"], self.settings, max_f, self._random("chance"))
 
     def _check_reach(self) -> None:
         b_msy = self.found.values["b_msy"]

@@ -9,8 +9,8 @@ from estimation.advice.assumptions.rows import Row, in_words
 from estimation.advice.ices.eqsim.biomass_points import STOCK_TYPES
 from estimation.advice.ices.eqsim.curves import CURVES, SLOPE, lag_one_correlation
 from estimation.advice.ices.eqsim.findings import POINTS
-from estimation.advice.ices.eqsim.fishing_points import Scan
 from estimation.advice.ices.eqsim.procedure import Procedure
+from estimation.advice.ices.eqsim.scan import Scan
 from estimation.advice.ices.eqsim.simulation import TRUNCATION, years_kept
 from estimation.stock.schema.advice.eqsim import AdviceError
 

@@ -237,6 +237,20 @@ def test_doubts_are_told(saithe, known, advice, words):
     assert pd.Series(found.warnings).str.contains(words).any()
 
 
+def test_the_range_holds_a_given_f_msy_that_lies_above_the_given_f_pa(saithe):
+    found = estimated(saithe, QUICK, {"f_msy": 0.5, "f_pa": 0.4}).values
+    assert found["f_msy_lower"] < found["f_msy"] == found["f_msy_upper"]
+
+
+def test_very_many_kinds_of_year_are_sampled_with_all_years_alike(saithe):
+    def ssb_unfished(resample):
+        years = {"weight_years": [1967, 2024], "selectivity_years": [2017, 2024]}
+        eqsim = QUICK | {"resample": resample, "curves": ["segmented_at_b_lim"]}
+        return estimated(saithe, eqsim, benchmarks=years).tables["eqsim_by_f"]["ssb"][0]
+
+    assert_allclose(ssb_unfished(["biology", "selectivity"]), ssb_unfished(["biology"]), rtol=0.02)
+
+
 def test_a_breakpoint_at_the_edge_of_the_data_makes_b_lim_doubtful(saithe):
     found = estimated(saithe, QUICK | {"stock_type": "impaired"}, recruitment_years=[2005, 2024])
     assert found.warnings[0].startswith("Blim is doubtful")
@@ -266,6 +280,7 @@ def test_a_yield_without_a_peak_leaves_f_msy_to_the_risk():
         ({"eqsim": {"curves": []}}, "eqsim.curves: give a list"),
         ({"eqsim": {"curves": {"ricker": 0.5, "segmented": 0.6}}}, "weights of ricker, segmented sum to 1.1"),
         ({"eqsim": {"autocorrelation": 1}}, "eqsim.autocorrelation: give true"),
+        ({"eqsim": {"excluded_years": [1900]}}, "eqsim.excluded_years: 1900 should lie within"),
         ({"eqsim": {"ssb_error": {"rho": 0.5}}}, "eqsim.ssb_error.rho: this has no use"),
         ({"eqsim": {"sigma": 0.3, "min_sigma": 0.1}}, "eqsim.min_sigma: this has no use"),
         ({"reference_points": {"b_lim": 1e5}, "eqsim": STORED}, "eqsim.stock_type: this has no use"),

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import plain_loop
 from estimation.advice.assumptions.settled import settle
 from estimation.advice.ices.eqsim.curves import Fits, Mixture
-from estimation.advice.ices.eqsim.fishing_points import Scan
 from estimation.advice.ices.eqsim.history import kinds_of_year, with_resampled_years
+from estimation.advice.ices.eqsim.scan import Scan
 from estimation.advice.ices.eqsim.simulation import SimulatedStock, Simulation
 from estimation.advice.projection.ages import AgeProjection, Conditions
 from estimation.advice.projection.averages import averaged
