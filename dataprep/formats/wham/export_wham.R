@@ -1,11 +1,13 @@
 # Write a WHAM model as a folder that `yearclass convert` reads. It needs only base R.
 #
 #   Rscript export_wham.R fit.rds FOLDER      # or an .RData file that holds one model
+#   Rscript export_wham.R fit.rds FOLDER projection.rds
 #
 #   source("export_wham.R")
 #   export_wham(fit, "FOLDER")                # a fit from fit_wham(), or an input from prepare_wham_input()
+#   export_wham(fit, "FOLDER", projection)    # with the settings of what project_wham() made of that fit
 
-export_wham <- function(model, folder) {
+export_wham <- function(model, folder, projection = NULL) {
   if (!is_wham_model(model)) {
     stop("This is no WHAM fit or input: it lacks the lists data and par.", call. = FALSE)
   }
@@ -17,7 +19,11 @@ export_wham <- function(model, folder) {
     }
   }
   if (isTRUE(data[["n_years_proj"]] > 0)) {
-    stop("This is a projection. Export the fit that it was made from.", call. = FALSE)
+    stop("This is a projection. Export the fit that it was made from, and give this after the folder.", call. = FALSE)
+  }
+  if (!is.null(projection)) {
+    settings <- projection_settings(projection, input)
+    data[names(settings)] <- settings
   }
   parameters <- if (is.null(model[["parList"]])) input[["par"]] else model[["parList"]]
 
@@ -47,6 +53,33 @@ export_wham <- function(model, folder) {
   write_entries(map, file.path(folder, "wham_map.txt"))
   if (!is.null(model[["opt"]])) write_answers(model, input[["years"]], folder)
   invisible(folder)
+}
+
+# The entries that project_wham() sets. The others are the fit's, or are only made longer.
+projection_settings <- function(projection, input) {
+  if (!is_wham_model(projection) || !isTRUE(input_of(projection)[["data"]][["n_years_proj"]] > 0)) {
+    stop("The third argument is no projection. Give what project_wham() returned.", call. = FALSE)
+  }
+  data <- input_of(projection)[["data"]]
+  if (!isTRUE(all.equal(data[["agg_catch"]], input[["data"]][["agg_catch"]], check.attributes = FALSE))) {
+    stop("The projection was made from another fit, since its catches differ.", call. = FALSE)
+  }
+  settings <- data[grep("^(proj_|avg_years_ind|percentF)|^(waa|mature)_proj$", names(data))]
+  settings$n_years_projected <- data[["n_years_proj"]]
+  settings$proj_recruitment_years <- years_of_mean(projection, data)
+  settings
+}
+
+# WHAM keeps the mean log of free recruits, and not its years. This finds the first and the last, counted from 0.
+years_of_mean <- function(projection, data) {
+  n_years <- data[["n_years_model"]]
+  log_recruits <- log(as.numeric(projection[["rep"]][["NAA"]])[seq_len(n_years)])
+  for (first in seq_len(n_years)) {
+    for (last in first:n_years) {
+      if (isTRUE(abs(mean(log_recruits[first:last]) - data[["logR_mean"]][1]) < 1e-7)) return(c(first, last) - 1)
+    }
+  }
+  NULL
 }
 
 input_of <- function(model) if (is.list(model[["input"]])) model[["input"]] else model
@@ -113,6 +146,9 @@ read_wham_model <- function(path) {
 
 if (sys.nframe() == 0 && !interactive()) {
   arguments <- commandArgs(trailingOnly = TRUE)
-  if (length(arguments) != 2) stop("Usage: Rscript export_wham.R SAVED_MODEL FOLDER", call. = FALSE)
-  export_wham(read_wham_model(arguments[1]), arguments[2])
+  if (!length(arguments) %in% 2:3) {
+    stop("Usage: Rscript export_wham.R SAVED_MODEL FOLDER [SAVED_PROJECTION]", call. = FALSE)
+  }
+  projection <- if (length(arguments) == 3) read_wham_model(arguments[3])
+  export_wham(read_wham_model(arguments[1]), arguments[2], projection)
 }

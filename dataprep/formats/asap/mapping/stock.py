@@ -1,6 +1,7 @@
 """Put the parts of ASAP's mapper together, and refuse any field that none of them accounted for."""
 
 from dataprep.formats.asap.drafting import Drafting
+from dataprep.formats.asap.mapping.advice import map_advice
 from dataprep.formats.asap.mapping.first_year import initial_settings
 from dataprep.formats.asap.mapping.fleets import fleet_settings
 from dataprep.formats.asap.mapping.guesses import apply_ignore_guesses
@@ -36,6 +37,7 @@ def map_stock(file: AsapFile) -> Draft:
         if survey := survey_settings(drafting, index, name):
             settings["surveys"][name] = survey
 
+    map_advice(drafting)
     _account_for_the_search(drafting)
     _account_for_the_output(drafting)
     draft.stop_if_unsupported()  # a field may be unread only because its part was refused
@@ -74,19 +76,6 @@ def _account_for_the_search(drafting: Drafting) -> None:
 def _account_for_the_output(drafting: Drafting) -> None:
     """These settings shape only what ASAP does once it has fitted."""
     file = drafting.file
-    reason = "it does not affect the fit"
-    drafting.without_effect(file, "projection", "mcmc", "writes_r_file", reason=reason)
-    drafting.without_effect(file.biology, "all_catch_weight", "all_discard_weight", reason=reason)
-    if file.projection.wanted == 1:
-        drafting.note(
-            f"The file's projection to {file.projection.last_year} does not affect the fit, and is not carried over. "
-            "For a forecast, add [advice] to the stock file."
-        )
+    drafting.without_effect(file, "mcmc", "writes_r_file", reason="it does not affect the fit")
     if file.mcmc.wanted == 1:
         drafting.note("The file's settings for MCMC do not affect the fit, and are not carried over.")
-    bycatch = [name for name, fleet in zip(drafting.fleet_names, file.fleets, strict=True) if fleet.directed != 1]
-    if bycatch:
-        drafting.note(
-            f"ASAP keeps the F of an undirected fleet ({', '.join(bycatch)}) as it is in reference points and "
-            "projections. That does not affect the fit, and is not carried over."
-        )

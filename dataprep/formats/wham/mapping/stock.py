@@ -2,6 +2,7 @@
 
 from dataprep.formats.draft import Draft, Section
 from dataprep.formats.wham.mapping import structure  # noqa: F401 - the manual lists its refusals with the others
+from dataprep.formats.wham.mapping.advice import map_advice
 from dataprep.formats.wham.mapping.biology import map_biology
 from dataprep.formats.wham.mapping.conversion import Conversion
 from dataprep.formats.wham.mapping.covariates import map_covariates
@@ -24,6 +25,7 @@ def map_stock(wham: WhamInput, draft: Draft) -> None:
     settings |= map_numbers(conversion)
     settings |= _fleets_and_surveys(conversion)
     map_covariates(conversion)
+    map_advice(conversion)
 
     draft.stop_if_unsupported()  # a field may be unread only because its part was refused
     for unread in wham.unread():

@@ -5,6 +5,7 @@ import numpy as np
 from dataprep.formats.asap import records as asap
 from dataprep.formats.asap.drafting import usable_cv
 from dataprep.formats.draft import Draft
+from dataprep.formats.wham.reading.advice import usual_advice
 from dataprep.formats.wham.reading.parameter import Parameter
 from dataprep.formats.wham.reading.records import (
     FORMS,
@@ -65,6 +66,7 @@ def from_asap_file(file: asap.AsapFile, version: int, draft: Draft) -> WhamInput
         blocks=blocks,
         fleets=fleets,
         indices=indices,
+        advice=usual_advice(file.years),
     )
 
 

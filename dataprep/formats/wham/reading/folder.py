@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dataprep.formats.wham.reading.advice import read_advice
 from dataprep.formats.wham.reading.blocks import read_blocks
 from dataprep.formats.wham.reading.covariates import read_covariates
 from dataprep.formats.wham.reading.gears import read_fleets, read_indices
@@ -11,11 +12,11 @@ from dataprep.formats.wham.reading.records import WhamInput
 
 #: Entries that cannot change the fit, under the reason.
 _WITHOUT_EFFECT = {
-    "they serve reference points": (
+    "they serve reference points, whose settings are read apart": (
         *("percent*", "XSPR_*", "SPR_weight*", "FXSPR_*", "FMSY_*", "static_FXSPR_init", "which_F_age*"),
         *("do_SPR_BRPs", "do_MSY_BRPs", "bias_correct_brps", "avg_years_*"),
     ),
-    "they serve projections": ("proj_*", "*_proj", "*_proj_*", "logR_mean", "logR_sd"),
+    "they serve a projection, whose settings are read apart": ("proj_*", "*_proj", "*_proj_*", "logR_mean", "logR_sd"),
     "they serve simulations": ("simulate_*", "do_simulate_*"),
     "they serve residuals": ("do_osa", "do_post_samp*", "condition_no_osa", "subset_discrete_osa"),
     "they choose between two ways to the same number": ("use_alt_AR1", "n_regions_is_small"),
@@ -41,9 +42,11 @@ def read_folder(lists: Lists) -> WhamInput:
     if not fbar_ages.size:
         raise lists.fault("Fbar_ages", "is empty")
     blocks = read_blocks(lists, n_years, n_ages)
+    modelled = range(years[0], years[-1] + 1)
+    fleets = read_fleets(lists, n_years, n_ages, len(blocks))
     wham = WhamInput(
         version=lists.version,
-        years=range(years[0], years[-1] + 1),
+        years=modelled,
         ages=range(1, n_ages + 1),
         name=" ".join(lists.texts("model_name")),
         age_labels=lists.texts("ages.lab"),
@@ -54,8 +57,9 @@ def read_folder(lists: Lists) -> WhamInput:
         numbers=read_numbers(lists, n_years, n_ages),
         first_year=read_first_year(lists, n_ages),
         blocks=blocks,
-        fleets=read_fleets(lists, n_years, n_ages, len(blocks)),
+        fleets=fleets,
         indices=read_indices(lists, n_years, n_ages, len(blocks)),
+        advice=read_advice(lists, modelled, len(fleets)),
     )
     wham.covariates = read_covariates(lists, wham.years, n_ages, len(wham.indices))
     for patterns in _WITHOUT_EFFECT.values():

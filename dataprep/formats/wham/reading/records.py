@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dataprep.formats.record import Label, Record
+from dataprep.formats.wham.reading.advice import Advice
 from dataprep.formats.wham.reading.parameter import Parameter
 
 #: WHAM's names for its forms of selectivity, and for its likelihoods of compositions, in the order of their codes.
@@ -204,4 +205,5 @@ class WhamInput(Record):
     blocks: list[Block]
     fleets: list[Fleet]
     indices: list[Index]
+    advice: Advice
     covariates: list[Any] = field(default_factory=list)

@@ -191,6 +191,7 @@ def test_all_that_is_left_out_is_noted(shared):
     file = example_with(shared)
     file.projection.wanted, file.mcmc.wanted, file.fleets[0].directed = 1, 1, 0
     release(file.fleets[0], 0 * YOUNG, np.ones(20))
-    notes = " ".join(map_stock(file).notes)
-    for part in (f"projection to {file.projection.last_year}", "MCMC", "undirected fleet (FLEET-1)", "the discards of"):
+    draft = map_stock(file)
+    notes = " ".join(draft.notes + draft.warnings)
+    for part in ("MCMC", "No fleet is directed", "the discards of"):
         assert part in notes

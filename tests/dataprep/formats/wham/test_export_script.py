@@ -26,11 +26,11 @@ model$wham_version <- "2.1.0 / local install"
 def export(rscript, tmp_path):
     """Saves the input after these changes in R, and runs the script on it. Returns how the script ended."""
 
-    def run(model, changes="", saving='saveRDS(model, "model.rds")', saved="model.rds"):
+    def run(model, changes="", saving='saveRDS(model, "model.rds")', saved="model.rds", more=()):
         (tmp_path / "make.R").write_text("\n".join([f"model <- {model.as_r()}", changes, saving, ""]))
         subprocess.run([rscript, "make.R"], cwd=tmp_path, check=True)
         with as_file(files("dataprep.formats.wham") / "export_wham.R") as script:
-            command = [rscript, script, saved, "exported"]
+            command = [rscript, script, saved, "exported", *more]
             return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
 
     return run
@@ -59,6 +59,19 @@ def test_a_fit_gives_its_estimates_as_starts_and_stores_its_answers(shared, expo
     assert pd.read_csv(folder / "expected_fit.csv").iloc[0].to_dict() == {"objective": 10.5, "aic": 35}
     last = pd.read_csv(folder / "expected_series.csv").iloc[-1].to_dict()
     assert last == {"year": 2016, "ssb": 144, "fbar": 0.44, "recruitment": 44}
+
+
+def test_a_projections_settings_are_exported_with_its_fit(shared, export, tmp_path):
+    projecting = """
+    projection <- model
+    settings <- list(n_years_proj = 2, proj_F_opt = c(5, 3), proj_Fcatch = c(100, 0), logR_mean = mean(log(41:44)))
+    projection$input$data[names(settings)] <- settings
+    saveRDS(projection, "projection.rds")
+    """
+    assert export(yellowtail(shared), AS_FIT + projecting, more=["projection.rds"]).returncode == 0
+    advice = convert_wham_folder(tmp_path / "exported").settings["advice"]
+    assert (advice["interim"], advice["rule"]["of"]) == ([{"catch": 100, "until": 2017}], "f_spr_40")
+    assert advice["recruitment_years"] == [2013, 2016]
 
 
 @pytest.mark.parametrize(
