@@ -9,6 +9,7 @@ from torch import Tensor
 from estimation.advice.ices.forecast import IcesForecast
 from estimation.advice.ices.short_term import ShortTerm
 from estimation.advice.ices.words import amount
+from estimation.advice.projection.fleets import Fishing
 from estimation.advice.rules import ControlRule, Fishery
 
 
@@ -71,7 +72,7 @@ class AdviceRule(ControlRule):
     advice_year: int
     advised_f: float
 
-    def f(self, stock: Fishery, year: int, last_f: Tensor) -> Tensor:
+    def f(self, stock: Fishery, year: int, last_f: Fishing) -> Tensor:
         if year == self.advice_year:
             return torch.tensor(self.advised_f, dtype=torch.float64)
         return super().f(stock, year, last_f)

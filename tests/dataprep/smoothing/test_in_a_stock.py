@@ -138,6 +138,8 @@ def test_the_forecast_of_an_average_reaches_the_advice():
     sd = np.sqrt(np.array([-1, 1]) @ covariance @ [-1, 1])
     assert ssb["median"] == pytest.approx(survivors * weights.at_age().loc[2021, 10], rel=0.01)
     assert np.log(ssb["upper_50"] / ssb["lower_50"]) == pytest.approx(2 * 0.6745 * sd, rel=0.06)
+    expected = [advice.forecast["ssb"][0], stocks.points(advice)["b_next"]]
+    assert expected == pytest.approx([survivors * weights.at_age().loc[2021, 10]] * 2, rel=1e-4)
 
 
 @pytest.mark.parametrize("column", ["sex", "season", "area"])

@@ -74,6 +74,18 @@ def test_a_projection_takes_the_known_years_and_then_fades_to_the_mean(fit):
     assert_allclose(outcomes["catch"][0, 0], expected.points["ofl"])
 
 
+def test_the_forecast_has_the_covariates_course_and_the_errors_of_its_effects(fit):
+    """A far warmer future makes the error of the slope on recruitment count."""
+    keys = {"covariates": {"warmth": {"future": 12.0}}, "rule": {"ofl_f": 0.3, "ramp": "none"}, "until": 2030}
+    drawn = estimation.advise(fit, uncertainty=["parameters"], runs=4000, **keys)
+    certain = estimation.advise(fit, uncertainty=[], runs=1, **keys)
+    rows = "scenario == 'control rule' and quantity == 'catch'"
+    assert_allclose(drawn.forecast["catch"], certain.projections.query(rows)["median"])
+    quartiles = drawn.projections.query(rows)
+    sd_log = np.log(quartiles["upper_50"] / quartiles["lower_50"]) / (2 * 0.6745)
+    assert_allclose(drawn.forecast["catch_se"] / drawn.forecast["catch"], sd_log, rtol=0.07)
+
+
 @pytest.mark.parametrize("future", [[1.0, 4.0], 1.0, "last", "average"])
 def test_a_projection_takes_given_values_after_the_known_years(fit, future):
     true = true_values(fit)["estimate"]
