@@ -14,8 +14,6 @@ from estimation.report.words import title
 from estimation.stock.stock import Units
 
 _QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
-_OF_DISCARDS = ("landings", "discards", "f_landings", "f_discards")
-_MARKS = ("capped", "over_total")
 
 
 def fleet_names(stock: Stock) -> tuple[str, ...]:
@@ -36,7 +34,11 @@ def has_detail(stock: Stock) -> bool:
 
 def of_whole_stock(projector: Projector, outcomes: Tensors) -> list[str]:
     """The outcomes that projections.csv shows."""
-    hidden = _MARKS if has_discards(projector.stock) else _MARKS + _OF_DISCARDS
+    hidden = ["capped", "over_total"]
+    if not has_discards(projector.stock):
+        hidden += ["landings", "discards"]
+    if not has_discards(projector.stock) or projector.measure is not None:
+        hidden += ["f_landings", "f_discards"]
     return [name for name in outcomes if name not in hidden and not name.startswith("fleet_")]
 
 
@@ -49,9 +51,11 @@ def table(projector: Projector, outcomes: Tensors) -> pd.DataFrame:
     labels = {"year": np.repeat(projector.years, len(names)), "fleet": np.tile(names, len(projector.years))}
     tables = []
     for quantity in quantities:
+        # A measure that is of the whole stock alone leaves each fleet its F at full selection.
+        shown = "f_full" if quantity == "f" and projector.measure is not None else quantity
         values = outcomes[f"fleet_{quantity}"].numpy()
         quantiles = np.quantile(values, list(_QUANTILES.values()), axis=1).reshape(len(_QUANTILES), -1)
-        columns = {"quantity": quantity, "mean": values.mean(1).ravel()} | dict(zip(_QUANTILES, quantiles, strict=True))
+        columns = {"quantity": shown, "mean": values.mean(1).ravel()} | dict(zip(_QUANTILES, quantiles, strict=True))
         tables.append(pd.DataFrame(labels | columns))
     return pd.concat(tables)
 

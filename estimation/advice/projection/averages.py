@@ -5,13 +5,11 @@ from typing import NamedTuple
 from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
-from estimation.advice.projection.fleet_averages import FleetAverages, in_usual_pattern, mean_of_years, unit
+from estimation.advice.projection.fleets.averages import FleetAverages, in_usual_pattern, mean_of_years
 from estimation.advice.projection.fleets import ratio
 from estimation.advice.projection.schedule import LifeCycle, Schedule
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.population.axes import SEASON, part
-
-__all__ = ["averaged", "unit"]
 
 _TINY = 1e-200
 

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
-from estimation.advice.projection.fleet_averages import in_usual_pattern
+from estimation.advice.projection.fleets.averages import in_usual_pattern
 from estimation.advice.projection.fleets import OF_FLEETS
 from estimation.distributions.multivariate import normal_draws
 from estimation.engine import Tensors

@@ -12,9 +12,10 @@ from torch import Tensor
 
 from estimation.advice.points.measures import RealisedF
 from estimation.advice.projection.ages import AgeProjection, Conditions
-from estimation.advice.projection.allocation import InForce
+from estimation.advice.projection.fleets.allocation import InForce
 from estimation.advice.projection.biomass import BiomassProjection
-from estimation.advice.projection.fishing import Fished, FleetSolver, Wanted, in_detail
+from estimation.advice.projection.fleets.solver import Applied, FleetSolver, Wanted
+from estimation.advice.projection.fleets.detail import in_detail
 from estimation.advice.projection.fleets import Fishing
 from estimation.advice.projection.solving import f_for_catch
 from estimation.advice.rules import ControlRule
@@ -105,13 +106,13 @@ class Projector:
         years = self.years if until is None else self.years[: self.years.index(until) + 1]
         for year, conditions, step in zip(years, self.conditions, self._yearly(steps), strict=False):
             stock = stock.under(conditions)
-            fished = self._fishing(stock, step, year, last)
-            last = fished.f
-            outcome, later = stock.fished(fished.f)
-            outcome |= {"f": self.measured(stock, fished.f), "capped": fished.capped}
+            applied = self._fishing(stock, step, year, last)
+            last = applied.f
+            outcome, later = stock.fished(applied.f)
+            outcome |= {"f": self.measured(stock, applied.f), "capped": applied.capped}
             if detail and isinstance(stock, AgeProjection):
-                outcome |= in_detail(stock, fished)
-            yield ProjectedYear(year, stock, fished.f, outcome, step)
+                outcome |= in_detail(stock, applied)
+            yield ProjectedYear(year, stock, applied.f, outcome, step)
             stock = later
 
     def rebuilt(self, outcomes: Tensors, plan: Plan) -> np.ndarray:
@@ -165,20 +166,18 @@ class Projector:
             yield from repeat(step, last + 1 - year)
             year = last + 1
 
-    def _fishing(self, stock: Stock, step: Step, year: int, last: Fishing) -> Fished:
+    def _fishing(self, stock: Stock, step: Step, year: int, last: Fishing) -> Applied:
         cap = step.max_f or self.settings.max_f
         wanted = self._wanted(stock, step, year, last)
         if isinstance(stock, AgeProjection):
             allocation = self._allocation(step, year)
-            is_solved = wanted.catch is not None or wanted.buffer != 1
-            in_other_terms = step.kind is not None or step.unit != "biomass"
-            if step.sets_fleets or in_other_terms or allocation or (is_solved and stock.schedule.bycatch is not None):
-                return FleetSolver(stock, step, self.points, cap).fished(wanted, allocation)
+            if allocation is not None or _needs_each_fleet(stock, step, wanted):
+                return FleetSolver(stock, step, self.points, cap).applied(wanted, allocation)
         if wanted.catch is not None:
-            return Fished(*f_for_catch(stock.catch, wanted.catch, cap))
+            return Applied(*f_for_catch(stock.catch, wanted.catch, cap))
         if wanted.buffer != 1:
-            return Fished(*f_for_catch(stock.catch, wanted.buffer * stock.catch(wanted.f), cap))
-        return Fished(wanted.f.clamp(max=cap), wanted.f > cap)
+            return Applied(*f_for_catch(stock.catch, wanted.buffer * stock.catch(wanted.f), cap))
+        return Applied(wanted.f.clamp(max=cap), wanted.f > cap)
 
     def _wanted(self, stock: Stock, step: Step, year: int, last: Fishing) -> Wanted:
         if step.rule:
@@ -220,6 +219,13 @@ def _whole_f(stock: Stock, f: Fishing) -> Tensor:
         return f
     assert isinstance(stock, AgeProjection)
     return stock.schedule.each_fleet.f(f.full)
+
+
+def _needs_each_fleet(stock: AgeProjection, step: Step, wanted: Wanted) -> bool:
+    """Otherwise one F serves, which is several times faster to solve."""
+    is_in_other_terms = step.kind is not None or step.unit != "biomass"
+    is_solved = wanted.catch is not None or wanted.buffer != 1
+    return step.sets_fleets or is_in_other_terms or (is_solved and stock.schedule.bycatch is not None)
 
 
 def biomass(outcomes: Tensors) -> Tensor:

@@ -57,6 +57,14 @@ def test_a_fleet_without_a_usual_share_can_be_given_a_catch(three):
     assert_allclose(one_year(START, found["full"].ravel())[0][1] @ WEIGHT, 150)
 
 
+def test_a_fleet_without_a_usual_share_can_be_given_a_share_of_the_catch(three):
+    step = {"catch": 400, "fleets": {"trawl": {"catch": 100}}, "shares": {"line": 1, "shrimp": 0}}
+    found = next_year(three, step, fleet_shares={"trawl": 1, "line": 0, "shrimp": 0})
+    assert_allclose(found["fleet_catch"], [100, 300, 0])
+    with pytest.raises(InputError, match='none of the fish by which F is measured is caught by "shrimp"'):
+        next_year(three, {"f": 0.1, "kind": "dead", "shares": {"trawl": 0, "line": 0, "shrimp": 1}})
+
+
 def test_a_known_fraction_splits_the_catch_by_the_two_weights():
     fraction = np.array([0.1, 0.3, 0.6, 0.9, 1, 1, 1])
     thrown = 0.7 * WEIGHT

@@ -1,6 +1,6 @@
 """Turn a step that sets fleets apart into each fleet's F in each season."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -8,10 +8,12 @@ import torch
 from torch import Tensor
 
 from estimation.advice.projection.ages import AgeProjection
-from estimation.advice.projection.allocation import InForce, summed
+from estimation.advice.projection.fleets.allocation import InForce, summed
 from estimation.advice.projection.fleets import Counted, Fishing, FleetF, ratio
-from estimation.advice.projection.orders import Orders, counted_in
+from estimation.advice.projection.fleets.orders import Orders, Points, counted_in
 from estimation.advice.projection.solving import fixed_point
+from estimation.engine.checks import listed
+from estimation.errors import InputError
 from estimation.stock.schema.advice.steps import Step
 
 #: The catch per unit of F at full selection, [..., fleet, season], while certain Fs are in force.
@@ -32,7 +34,7 @@ class Wanted(NamedTuple):
     buffer: float = 1.0
 
 
-class Fished(NamedTuple):
+class Applied(NamedTuple):
     """A year's fishing, and whether max_f cut it.
 
     Attributes:
@@ -49,7 +51,7 @@ class Fished(NamedTuple):
 class FleetSolver:
     """For one step in one year. The fleets that it does not fix are free, and follow one F or one catch."""
 
-    def __init__(self, stock: AgeProjection, step: Step, points: Mapping[str, float | Tensor], cap: float) -> None:
+    def __init__(self, stock: AgeProjection, step: Step, points: Points, cap: float) -> None:
         self._stock = stock
         self._fleets = stock.schedule.each_fleet
         self._step = step
@@ -57,13 +59,13 @@ class FleetSolver:
         self._orders = Orders.of(stock, step, points)
         self._counted = counted_in(stock, step)
 
-    def fished(self, wanted: Wanted, allocation: InForce | None) -> Fished:
-        fished = self._at_f(wanted.f) if wanted.catch is None else self._for_catch(wanted.catch)
+    def applied(self, wanted: Wanted, allocation: InForce | None) -> Applied:
+        first = self._at_f(wanted.f) if wanted.catch is None else self._for_catch(wanted.catch)
         if wanted.buffer == 1 and allocation is None:
-            return fished
-        return self._adjusted(fished, wanted.buffer, allocation)
+            return first
+        return self._adjusted(first, wanted.buffer, allocation)
 
-    def _at_f(self, f: Tensor) -> Fished:
+    def _at_f(self, f: Tensor) -> Applied:
         """The free fleets take their usual part of this F."""
 
         def needed(per_f: PerF, ceiling: float) -> Tensor:
@@ -71,7 +73,7 @@ class FleetSolver:
 
         return self._solved(needed)
 
-    def _for_catch(self, catch: Tensor) -> Fished:
+    def _for_catch(self, catch: Tensor) -> Applied:
         """The free fleets take what the fixed ones leave of it."""
         whole = catch[..., None, None]
 
@@ -84,13 +86,13 @@ class FleetSolver:
             pattern = self._free_pattern(per_f)
             return fixed + _level(left, in_yield(pattern, per_f), ceiling) * pattern
 
-        fished = self._solved(needed)
-        assert isinstance(fished.f, FleetF)
-        taken = in_yield(fished.f.full, self._per_f(fished.f.full))[..., 0, 0]
+        found = self._solved(needed)
+        assert isinstance(found.f, FleetF)
+        taken = in_yield(found.f.full, self._per_f(found.f.full))[..., 0, 0]
         is_short = taken < catch * (1 - 1e-6)
-        return fished._replace(capped=fished.capped | is_short, over_total=taken > catch * (1 + 1e-6))
+        return found._replace(capped=found.capped | is_short, over_total=taken > catch * (1 + 1e-6))
 
-    def _adjusted(self, first: Fished, buffer: float, allocation: InForce | None) -> Fished:
+    def _adjusted(self, first: Applied, buffer: float, allocation: InForce | None) -> Applied:
         """The buffer multiplies the free fleets' catches. Then come the caps and the allocation.
 
         Each free fleet and season is held to the catch that this leaves it, whatever happens to the others.
@@ -110,17 +112,16 @@ class FleetSolver:
         second = self._solved(needed, start=first.f.full)
         assert first.fleet_capped is not None
         assert second.fleet_capped is not None
-        return Fished(
-            second.f, first.capped | second.capped, first.fleet_capped | second.fleet_capped, first.over_total
-        )
+        fleet_capped = first.fleet_capped | second.fleet_capped
+        return Applied(second.f, first.capped | second.capped, fleet_capped, first.over_total)
 
-    def _solved(self, needed: Needed, start: Tensor | None = None) -> Fished:
+    def _solved(self, needed: Needed, start: Tensor | None = None) -> Applied:
         def update(full: Tensor) -> Tensor:
             return self._within_max_f(needed(self._per_f(full), self._cap))
 
         full = fixed_point(update, torch.zeros_like(self._fleets.usual) if start is None else start)
         is_cut = (needed(self._per_f(full), _NO_CEILING) > full * (1 + 1e-6) + 1e-12).any(-1)
-        return Fished(FleetF(full), is_cut.any(-1), is_cut)
+        return Applied(FleetF(full), is_cut.any(-1), is_cut)
 
     def _per_f(self, full: Tensor) -> PerF:
         f = FleetF(full)
@@ -142,13 +143,19 @@ class FleetSolver:
         if self._step.shares is None:
             return usual
         shares = usual.new_tensor([[self._step.shares.get(name, 0.0)] for name in fleets.names])
+        if fleets.f(shares * fleets.seasons) < 1e-9:
+            named = listed([f'"{name}"' for name, share in self._step.shares.items() if share])
+            problem = f"shares: none of the fish by which F is measured is caught by {named}."
+            raise InputError(f"{problem} Give each fleet its own catch instead.")
         catches = (fleets.seasons * per_f(self._counted)).sum(-1, keepdim=True)
         sharing = shares / catches.clamp(min=1e-30) * fleets.seasons
         pattern = self._as_much_as(usual * fleets.in_yield, sharing) + usual * (1 - fleets.in_yield)
         return self._as_much_as(usual, pattern)
 
     def _as_much_as(self, other: Tensor, pattern: Tensor) -> Tensor:
-        return pattern * ratio(self._fleets.f(other), self._fleets.f(pattern))[..., None, None]
+        """In F. Fleets that would have no part of it at all are given the whole."""
+        wanted = self._fleets.f(other)
+        return pattern * ratio(torch.where(wanted > 0, wanted, 1.0), self._fleets.f(pattern))[..., None, None]
 
     def _sizes(self, full: Tensor) -> Tensor:
         """[..., fleet], each one's F as max_f sees it."""
@@ -173,30 +180,3 @@ class FleetSolver:
 
 def _level(catch: Tensor, per_level: Tensor, ceiling: Tensor | float) -> Tensor:
     return (catch / per_level.clamp(min=1e-100)).clamp(max=ceiling)
-
-
-def in_detail(stock: AgeProjection, fished: Fished) -> dict[str, Tensor]:
-    """The landings and the dead discards with the F of each, and then each fleet's part, on a last axis."""
-    schedule = stock.schedule
-    fleets = schedule.each_fleet
-    state = stock.state(fished.f)
-    full = schedule.full(fished.f)
-    landings = schedule.by_fleet(state, fished.f, Counted("landings")).sum(-1)
-    discards = schedule.by_fleet(state, fished.f, Counted("discards")).sum(-1)
-    catch = landings + discards
-    if not stock.with_discards:
-        catch = schedule.by_fleet(state, fished.f, Counted("reported")).sum(-1)
-    each_f = fleets.f_of_each(full)
-    is_cut = fished.capped[..., None] & (fleets.usual.sum(-1) > 0)
-    return {
-        "landings": landings @ fleets.in_yield.flatten(),
-        "discards": discards @ fleets.in_yield.flatten(),
-        "f_landings": fleets.f(full, "landings"),
-        "f_discards": fleets.f(full, "discards"),
-        "over_total": torch.tensor(False) if fished.over_total is None else fished.over_total,
-        "fleet_catch": catch,
-        "fleet_landings": landings,
-        "fleet_discards": discards,
-        "fleet_f": each_f,
-        "fleet_capped": is_cut if fished.fleet_capped is None else fished.fleet_capped,
-    }
