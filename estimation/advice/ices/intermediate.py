@@ -124,6 +124,8 @@ class IntermediateYears:
             is_fitted = year in self._timeline.fitted and year not in recruitment.replaced
             if year in recruitment.given:
                 basis = "Given."
+            elif is_fitted and "parameters" in self._forecast.settings.uncertainty:
+                basis = "The median of draws about the assessment's estimate."
             elif is_fitted:
                 basis = "The assessment's estimate."
             else:
@@ -136,6 +138,8 @@ class IntermediateYears:
         words = f"From {recruitment.basis}"
         if "recruitment" in self._forecast.settings.uncertainty:
             words += f", with {'resampled' if recruitment.is_resampled else 'lognormal'} deviations"
+        if recruitment.process is not None and recruitment.process.process != "iid":
+            words += ", going on from the last fitted deviation"
         if year in recruitment.replaced:
             words += ", in place of the fitted year class"
         if recruitment.follows_curve and year >= self._timeline.advice_year:

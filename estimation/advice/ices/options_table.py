@@ -43,8 +43,8 @@ class OptionsTable:
         by_name = {option.name: option for option in options}
         own = forecast.settings.scenarios | forecast.settings.rebuilding
         by_name |= {name: Option(name, ()) for name in scenarios if name in own}
-        lines = [self._line(option, scenarios.get(name)) for name, option in by_name.items()]
-        self.table = pd.DataFrame(lines, columns=_COLUMNS)
+        self.lines = {name: self._line(option, scenarios.get(name)) for name, option in by_name.items()}
+        self.table = pd.DataFrame(list(self.lines.values()), columns=_COLUMNS)
 
     def _line(self, option: Option, outcomes: Tensors | None) -> dict[str, Any]:
         line = {"scenario": option.name, "year": self._projector.advice_year, "note": option.note}

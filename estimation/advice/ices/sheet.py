@@ -1,6 +1,6 @@
 """The parts of an ICES advice sheet: the headline, the status, the assumptions and the table of catch options."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -18,13 +18,17 @@ from estimation.advice.ices.options_table import OptionsTable
 from estimation.advice.ices.rule import AdviceRule, advised
 from estimation.advice.ices.short_term import ShortTerm
 from estimation.advice.ices.status import status_in_words, status_table
-from estimation.advice.ices.words import amount, joined
+from estimation.advice.ices.words import amount
 from estimation.advice.scenarios import Scenarios
+from estimation.engine.checks import listed
 from estimation.errors import InputError
 from estimation.report.sections import Chart
 from estimation.report.words import title
 from estimation.stock.schema.advice.ices import HEADLINE_OPTION, POINT_NAMES, unusual_orders
 from estimation.stock.schema.advice.steps import Step
+
+#: A point so many times beyond every fitted SSB is likely to be in another unit.
+_FAR = 30
 
 
 class Sheet:
@@ -78,7 +82,7 @@ class Sheet:
         given = forecast.settings.reference_points.given
         for is_given, how in ((True, "as given"), (False, "estimated")):
             if names := [POINT_NAMES[name] for name in forecast.in_force.values if (name in given) == is_given]:
-                yield Row(f"ICES reference points, {how}", joined(names), is_given)
+                yield Row(f"ICES reference points, {how}", listed(names, most=len(POINT_NAMES)), is_given)
         yield Row("The SSB that the advice rule sees", f"that of {self._advised.ssb.year}", is_given=False)
         kind = f"medians of {forecast.settings.runs:,} runs" if forecast.is_stochastic else "one run"
         yield Row("Catch options", kind, is_given=bool({"uncertainty", "runs"} & forecast.settings.model_fields_set))
@@ -95,12 +99,15 @@ class Sheet:
             yield "The ICES points, and every F of the advice, are taken to be means over fbar_ages."
         if unusual := unusual_orders(forecast.in_force.values):
             yield f"Check the reference points, which ICES would put in another order: {'; '.join(unusual)}."
+        yield from self._doubts_of_unit()
         yield from forecast.in_force.warnings
+        if self._options.lines[HEADLINE_OPTION]["f"] < self._advised.f * (1 - 1e-6):
+            yield f"A cap holds the advised F below the {self._advised.f:.3g} of the rule. See max_f and allocation."
         yield from self._intermediate.warnings()
         yield from self._options.warnings
 
     def facts(self) -> dict[str, Any]:
-        headline = self._options.table.set_index("scenario").loc[HEADLINE_OPTION]
+        headline = self._options.lines[HEADLINE_OPTION]
         return {
             "framework": "ices",
             "advice": self._advice_in_words(headline),
@@ -112,7 +119,18 @@ class Sheet:
             **self._forecast.in_force.values,
         }
 
-    def _advice_in_words(self, headline: pd.Series) -> str:
+    def _doubts_of_unit(self) -> Iterator[str]:
+        ssb = self._forecast.evaluation.derived["ssb"]
+        lowest, highest = float(ssb.min()), float(ssb.max())
+        given = self._forecast.settings.reference_points.given
+        biomasses = [name for name in ("b_lim", "b_pa", "msy_b_trigger") if name in given]
+        if far := [name for name in biomasses if not lowest / _FAR < given[name] < highest * _FAR]:
+            yield (
+                f"The fitted SSB runs from {amount(lowest)} to {amount(highest)}, which is far from the given "
+                f"{listed(far)}. Check that they are in the same unit."
+            )
+
+    def _advice_in_words(self, headline: Mapping[str, Any]) -> str:
         year = self._forecast.timeline.advice_year
         unit = self._forecast.units.biomass
         basis = self._advised.basis

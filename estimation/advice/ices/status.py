@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from estimation.advice.ices.forecast import IcesForecast
-from estimation.advice.ices.words import joined
+from estimation.engine.checks import listed
 from estimation.stock.schema.advice.ices import POINT_NAMES
 
 #: What ICES calls a fishery or a stock that is below each point, and one that is above it.
@@ -59,7 +59,7 @@ def status_in_words(table: pd.DataFrame, forecast: IcesForecast) -> str:
 
 def _against_points(rows: pd.DataFrame) -> str:
     sides = [
-        f"{position} {joined([POINT_NAMES[name] for name in names])}"
+        f"{position} {listed([POINT_NAMES[name] for name in names])}"
         for position, names in rows.groupby("position", sort=False)["point"]
     ]
     return f"in {rows['year'].iloc[0]} is {', and '.join(sides)}"

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
+import dataprep
 import estimation
 from estimation import InputError, advise
 from stocks import WEIGHTS, points, series, stock
@@ -278,3 +279,29 @@ def test_a_step_at_a_point_that_the_stock_lacks_is_named(case):
     assert '"limit" is not projected, because f_lim does not exist.' in advice.warnings
     with pytest.raises(InputError, match="interim: this stock has no f_lim"):
         ices(fit, known, interim={"f": 1, "of": "f_lim", "until": 2021})
+
+
+def test_points_in_another_unit_and_an_advised_f_above_its_cap_get_warnings(case):
+    fit, plain = case
+    assert not any("unit" in each or "cap" in each for each in ices(fit, in_force(plain)).warnings)
+    warnings = " ".join(ices(fit, in_force(plain, 0.0005, 0.0008), max_f=0.25).warnings)
+    assert "far from the given b_lim, b_pa and msy_b_trigger" in warnings
+    assert "below the 0.3 of the rule" in warnings
+
+
+def test_advice_on_landings_alone_says_so(case):
+    fit, plain = case
+    advice = ices(fit, in_force(plain), discards_as_yield=False)
+    assert f"landings in 2022 should be no more than {plain.at_f(0.3)['landings']:,.0f}." in advice.summary().head
+
+
+@pytest.mark.slow
+def test_a_stock_with_seasons_and_areas_meets_its_aims(example):
+    fit = estimation.fit(dataprep.load_stock(example("seasons-and-areas")).replace({"advice": None}))
+    known = {"f_msy": 0.27, "f_pa": 0.33, "b_lim": 12_000, "b_pa": 18_000, "msy_b_trigger": 25_000}
+    advice = advise(fit, framework="ices", reference_points=known, runs=50, until=2023)
+    ours = options(advice)
+    aims = ["SSB(2023) = Blim", "SSB(2023) = Bpa", "SSB(2023) = MSY Btrigger"]
+    assert_allclose(ours.loc[aims, "b_year_after"], [12_000, 18_000, 25_000], rtol=1e-9)
+    ssb = advice.intermediate_year.set_index(["quantity", "year"]).loc[("ssb", 2021), "value"]
+    assert ours.loc["MSY approach", "f"] == pytest.approx(0.27 * ssb / 25_000)
