@@ -13,9 +13,9 @@ from estimation.advice.model import AdviceModel, Sampled
 from estimation.advice.points.measures import SHOWN
 from estimation.advice.projection import draws
 from estimation.advice.projection.ages import AgeProjection, Conditions
-from estimation.advice.projection.fleets.averages import unit
 from estimation.advice.projection.biology import BiologyForecasts
 from estimation.advice.projection.biomass import BiomassProjection
+from estimation.advice.projection.fleets.averages import unit
 from estimation.advice.projection.processes import processes
 from estimation.advice.projection.projector import Projector
 from estimation.advice.rules import ControlRule

@@ -54,7 +54,7 @@ class Responding:
         if others := {part.held: z for part, z in responses.items() if not acts_on_recruits(part)}:
             held = model.evaluate(model.with_solved_f(self._evaluation.parameters) | others)
             held.state = self._evaluation.state  # the fitted numbers still weight any mean F
-            stock = replace(stock, usual=averaged(model, held, self._assumptions).schedule)
+            stock = replace(stock, usual=averaged(model, held, self._assumptions))
         return stock
 
     def with_recruits_under(self, responses: Responses) -> AgeEvaluation:

@@ -101,7 +101,7 @@ class AgeProjection:
         last_known = timeline.fitted[last + len(fished_again)]
         carried = carried_from(model, evaluation, assumptions.recruitment, expected, last_known)
         return cls(
-            usual=averaged(model, evaluation, assumptions).schedule,
+            usual=averaged(model, evaluation, assumptions),
             curve=expected.curve,
             recruitment=expected.values,
             log_older=grow_older(log_survivors, plus_group=evaluation.life.plus_group),

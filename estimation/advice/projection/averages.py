@@ -1,12 +1,10 @@
 """Average a fit's biology and its pattern of fishing over the years that advice assumes."""
 
-from typing import NamedTuple
-
 from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
-from estimation.advice.projection.fleets.averages import FleetAverages, in_usual_pattern, mean_of_years
 from estimation.advice.projection.fleets import ratio
+from estimation.advice.projection.fleets.averages import FleetAverages, in_usual_pattern, mean_of_years
 from estimation.advice.projection.schedule import LifeCycle, Schedule
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
 from estimation.population.axes import SEASON, part
@@ -14,11 +12,7 @@ from estimation.population.axes import SEASON, part
 _TINY = 1e-200
 
 
-class Averaged(NamedTuple):
-    schedule: Schedule
-
-
-def averaged(model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions) -> Averaged:
+def averaged(model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions) -> Schedule:
     life = evaluation.life
     n_areas, n_sexes, _, _, n_ages = model.biology.shape
 
@@ -39,7 +33,7 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumpti
     m_at_spawning = part(life.m, SEASON, spawning.season)
     scales_harvest = assumptions.measure_of_f == "harvest_rate"
     needs_weight = assumptions.settings.summary_age is not None or assumptions.settings.f == "exploitation"
-    schedule = Schedule(
+    return Schedule(
         cycle=LifeCycle(life.plus_group, spawning.season, life.catch_equation, scales_harvest),
         at_start=mean_share(life.settlement.at_start),
         m=mean(life.m),
@@ -56,4 +50,3 @@ def averaged(model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumpti
         fleets=fleets,
         bycatch=of_fleets.bycatch(),
     )
-    return Averaged(schedule)

@@ -12,8 +12,8 @@ from torch import Tensor
 
 from estimation.advice.assumptions.settled import Assumptions
 from estimation.advice.projection.averages import averaged
-from estimation.advice.projection.fleets.averages import in_usual_pattern
 from estimation.advice.projection.fleets import OF_FLEETS
+from estimation.advice.projection.fleets.averages import in_usual_pattern
 from estimation.distributions.multivariate import normal_draws
 from estimation.engine import Tensors
 from estimation.models.catch_at_age.model import AgeEvaluation, CatchAtAge
@@ -71,7 +71,7 @@ class BiologyForecasts:
         return weight * maturity
 
     def _of_catches(self, evaluation: AgeEvaluation) -> Tensors:
-        schedule = averaged(self._model, evaluation, self._assumptions).schedule
+        schedule = averaged(self._model, evaluation, self._assumptions)
         fleets = schedule.each_fleet
         settings = self._model.stock.settings.fleets
         factors = {}

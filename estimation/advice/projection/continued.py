@@ -77,7 +77,7 @@ class ContinuedYears:
 
     def _factors(self, evaluation: AgeEvaluation) -> Iterator[YearFactors]:
         later = LaterYears(self._model, self._continued, self._until)(evaluation)
-        usual = self.usual(evaluation, averaged(self._model, evaluation, self._assumptions).schedule)
+        usual = self.usual(evaluation, averaged(self._model, evaluation, self._assumptions))
         for row in range(self._n_fitted, self._until + 1 - self._assumptions.timeline.fitted[0]):
             of_recruitment = {}
             if later.relation is not None:
@@ -86,7 +86,7 @@ class ContinuedYears:
             yield YearFactors(_ratios(own.changeable, usual.changeable), of_recruitment)
 
     def _schedule(self, evaluation: AgeEvaluation, later: Later, row: int) -> Schedule:
-        return averaged(self._model, _as_in(evaluation, later, row, self._continued), self._assumptions).schedule
+        return averaged(self._model, _as_in(evaluation, later, row, self._continued), self._assumptions)
 
 
 def assumption_rows(assumptions: Assumptions) -> Iterator[Row]:

@@ -32,7 +32,7 @@ class FittedYear(NamedTuple):
 
 def fitted_year(model: CatchAtAge, evaluation: AgeEvaluation, assumptions: Assumptions, year: int) -> FittedYear:
     row = assumptions.timeline.fitted.index(year)
-    own = averaged(model, evaluation, assumptions.as_in(year)).schedule
+    own = averaged(model, evaluation, assumptions.as_in(year))
     left = grow_older(part(evaluation.state.log_survivors, YEAR, row - 1), plus_group=evaluation.life.plus_group)
     survival = torch.ones_like(left)
     if model.stock.settings.survival is not None:

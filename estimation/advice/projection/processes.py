@@ -67,7 +67,7 @@ def _last_schedule(model: CatchAtAge, named: Tensors, assumptions: Assumptions, 
     alone = assumptions.as_in(model.declared.years[-1])
     changed = {name: named[name] + change.reshape(named[name].shape) for name, change in changes.items()}
     evaluation = model.evaluate(named | changed)
-    arrays = averaged(model, evaluation, alone).schedule.arrays
+    arrays = averaged(model, evaluation, alone).arrays
     arrays.pop("bycatch", None)  # it stays fixed
     settlement = evaluation.sources.settlement  # the schedule's own leaves out the deviations
     for name, shares in (("at_start", settlement.at_start), ("later", settlement.later)):

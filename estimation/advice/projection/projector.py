@@ -12,11 +12,11 @@ from torch import Tensor
 
 from estimation.advice.points.measures import RealisedF
 from estimation.advice.projection.ages import AgeProjection, Conditions
-from estimation.advice.projection.fleets.allocation import InForce
 from estimation.advice.projection.biomass import BiomassProjection
-from estimation.advice.projection.fleets.solver import Applied, FleetSolver, Wanted
-from estimation.advice.projection.fleets.detail import in_detail
 from estimation.advice.projection.fleets import Fishing
+from estimation.advice.projection.fleets.allocation import InForce
+from estimation.advice.projection.fleets.detail import in_detail
+from estimation.advice.projection.fleets.solver import Applied, FleetSolver, Wanted
 from estimation.advice.projection.solving import f_for_catch
 from estimation.advice.rules import ControlRule
 from estimation.engine import Tensors

@@ -225,7 +225,7 @@ def test_a_projection_at_the_fits_own_f_and_recruits_repeats_the_fit(make, f):
     years = model.declared.years
     stock = AgeProjection.after(model, evaluation, settle(model, of_year(years[0], f)), years[0])
     for row, year in list(enumerate(years))[1:]:
-        schedule = averaged(model, evaluation, settle(model, of_year(year, f))).schedule
+        schedule = averaged(model, evaluation, settle(model, of_year(year, f)))
         rate = derived[f][row]
         parents = derived["ssb"][row - model.abundance.recruitment.lag]
         stock = replace(stock, usual=schedule)
@@ -302,7 +302,7 @@ def test_advice_takes_the_seasons_shares_of_f_from_open_years(n_closed, open_yea
     catch = stock.settings.fleets["trawl"].catch.table.copy()
     catch.loc[catch["year"] > 2016 - n_closed, "catch"] = 0.0
     model, evaluation = evaluated(stock.replace({"fleets.trawl.catch.table": catch}), with_f=False)
-    north = averaged(model, evaluation, settle(model, Advising(f_years=(2001, 2016)))).schedule.f_dead[0, 0, 0, :, -1]
+    north = averaged(model, evaluation, settle(model, Advising(f_years=(2001, 2016)))).f_dead[0, 0, 0, :, -1]
     shares = plain_loop.TRAWL_F / plain_loop.TRAWL_F.sum(axis=1, keepdims=True)
     assert_allclose(north / north.sum(), shares[open_years].mean(axis=0), rtol=1e-8)
 

@@ -93,7 +93,7 @@ def kinds_of_year(
         places = np.arange(_MOST_KINDS)
         meetings = list(zip(places % len(biologies), random.permutation(places) % len(fisheries), strict=True))
     kinds = [replace(fisheries[fishery], biology_years=biologies[biology]) for biology, fishery in meetings]
-    return [averaged(model, evaluation, kind).schedule for kind in kinds]
+    return [averaged(model, evaluation, kind) for kind in kinds]
 
 
 def _fishing_as_in(year: int, assumptions: Assumptions) -> Assumptions:

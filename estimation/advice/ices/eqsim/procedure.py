@@ -107,7 +107,7 @@ class Procedure:
         assert assumptions.recruitment is not None
         stock = SimulatedStock(
             schedules=kinds_of_year(self._model, self._evaluation, assumptions, self._random("years")),
-            usual=averaged(self._model, self._evaluation, assumptions).schedule,
+            usual=averaged(self._model, self._evaluation, assumptions),
             recruits=self.history.pairs.recruits.mean(),
             lag=self.history.lag,
             multiplier=assumptions.recruitment.multiplier,

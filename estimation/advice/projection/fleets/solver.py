@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from estimation.advice.projection.ages import AgeProjection
-from estimation.advice.projection.fleets.allocation import InForce, summed
 from estimation.advice.projection.fleets import Counted, Fishing, FleetF, ratio
+from estimation.advice.projection.fleets.allocation import InForce, summed
 from estimation.advice.projection.fleets.orders import Orders, Points, counted_in
 from estimation.advice.projection.solving import fixed_point
 from estimation.engine.checks import listed
