@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import torch
 
-from estimation.advice.projection.ages import AgeProjection
 from estimation.advice.projection.fleets import Fishing
 from estimation.advice.projection.projector import Projector, biomass
 from estimation.engine import Tensors
@@ -30,11 +29,6 @@ def expected_course(projector: Projector, timeline: Timeline) -> Expected:
     rule = projector.rule
     has_rule = rule.has_its_points and not isnan(rule.buffer(timeline.advice_year))
     points = of_year(projector, timeline.next_year, with_rule=has_rule)
-    if rule.has_its_points:
-        points |= rule.landmarks(projector.point("b_last"))
-    if "f_ofl_last" in points and projector.measure is not None:
-        assert isinstance(projector.stock, AgeProjection)
-        points["f_ofl_last"] = projector.measure.steady(projector.stock.beyond_fit, points["f_ofl_last"])
     if not has_rule or projector.missing_points([]):
         return Expected(points, {})
 

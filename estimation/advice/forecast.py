@@ -75,7 +75,8 @@ class Forecast(AdviceModel):
         for name in sorted(self._yearly, key=lambda name: [*WITH_ERRORS, "f", name].index(name)):
             columns[name] = self._yearly[name]
             if name in WITH_ERRORS:
-                columns[f"{name}_se"] = self.estimates[f"yearly_{name}"].se
+                se = self.estimates[f"yearly_{name}"].se
+                columns[f"{name}_se"] = np.where(se < 1e-9 * columns[name], 0.0, se)  # a given catch has only rounding
         return pd.DataFrame(columns)
 
     def status_draws(self) -> np.ndarray:

@@ -103,6 +103,7 @@ class AdviceModel:
         last_catch = self.years.index(self.timeline.last_catch)
         f, catch = self._fitted_fishing(evaluation, last_catch)
         points |= self._recent_fs(f) | {"catch_last": catch}
+        points |= ControlRule(self.settings.rule, points, self.timeline.last_catch).landmarks(biomass[last_catch])
         shown = {}
         if self.measure is not None:
             f = self.measure.fitted(self.model, evaluation)

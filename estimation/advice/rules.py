@@ -122,7 +122,9 @@ class ControlRule:
         return share + rule.at_cutoff * (straight_share(level, rule.cutoff, 0.0) - share)
 
     def landmarks(self, last_biomass: Tensor) -> Tensors:
-        """The trigger, unless that is the target; and if the OFL is on the ramp, its F at the last year's biomass."""
+        """The trigger, unless that is the target; and if the OFL is on the ramp, its F in the last year with a catch."""
+        if not self.has_its_points:
+            return {}
         rule = self.settings
         found = {}
         if rule.ramp != "none" and (rule.trigger, rule.relative_to) != (1, "b_target"):

@@ -20,6 +20,8 @@ _OF_BIOMASS = {
     "msst": "Minimum stock size threshold",
     "ofl": "Overfishing limit",
     "abc": "Acceptable biological catch",
+    "advice_ofl": "Overfishing limit after the interim",
+    "advice_abc": "Acceptable biological catch after the interim",
 }
 _OF_FIXED_UNIT = {
     "fbar": "F (per year)",

@@ -19,6 +19,8 @@ def rows_of_rule(control: ControlRule, year: int) -> Iterator[Row]:
     on_ramp = ", on the rule's ramp" if rule.ramp_ofl else ""
     at_most = "" if rule.max_f is None else f" (at most {rule.max_f:g})"
     yield Row("OFL", f"the catch at {_rate(rule.ofl_f)}{at_most}{on_ramp}", bool(given & {"ofl_f", "ramp_ofl"}))
+    if rule.name == "tier_3":
+        yield Row("Overfished too", "below the target SSB, if ten years at the OFL would not restore it", is_given=True)
     yield Row("Buffer", _buffer(control, year), bool(given & _BUFFER_KEYS))
 
 
