@@ -122,7 +122,7 @@ class ControlRule:
         return share + rule.at_cutoff * (straight_share(level, rule.cutoff, 0.0) - share)
 
     def landmarks(self, last_biomass: Tensor) -> Tensors:
-        """The trigger, unless that is the target; and if the OFL is on the ramp, its F in the last year with a catch."""
+        """The trigger, unless it is the target; and if the OFL is on the ramp, its F in the year of the last catch."""
         if not self.has_its_points:
             return {}
         rule = self.settings
