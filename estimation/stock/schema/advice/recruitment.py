@@ -52,6 +52,7 @@ class Recruiting(RecruitmentLevel):
 
     recruits: dict[int, NonNegative] = {}  # noqa: RUF012 - pydantic copies a default
     replace_recruits: int = Field(default=0, ge=0)
+    independent_recruits: bool = False
     recruitment_sd: NonNegative | None = None
     truncate: Positive | None = None
 
@@ -85,7 +86,7 @@ class Recruiting(RecruitmentLevel):
     def continues_process(self, stock: Any) -> bool:
         """Whether recruitment goes on from its last deviation. A walk would never come back to a level that is set."""
         choice = self.recruitment or self.usual_recruitment
-        if self.replace_recruits:
+        if self.replace_recruits or self.independent_recruits:
             return False
         if choice in ("curve", "fitted_curve"):
             return True
@@ -107,6 +108,8 @@ class Recruiting(RecruitmentLevel):
             raise SettingError(("target",), f'{problem} Set recruitment = "curve", or use "proxy".')
 
     def check_recruitment(self, stock: Any) -> None:
+        is_independent = recruitment_process(stock).process in ("iid", "free")
+        self.refuse("independent_recruits", is_independent, "the fit's deviations are independent already")
         self._check_level(stock)
         if self.recruitment in _OF_THE_FIT:
             has_sd = self.recruitment_sd is not None or self.takes_fitted_sd(stock)
