@@ -226,3 +226,20 @@ def test_a_posterior_draws_target_is_on_the_fits_basis():
 def test_settings_that_cannot_hold_are_refused(advice, message):
     with pytest.raises(InputError, match=message):
         advised(**advice)
+
+
+@pytest.mark.parametrize("curve", [{}, {"recruitment.curve": "mean", "recruitment.steepness": None}])
+def test_fmsy_stops_at_its_limit_and_says_so(curve):
+    advice = advised(curve, msy_max_f={"f": 0.5, "of": "f_spr_40"})
+    found = points_of(advice)
+    expect(found, f_msy=0.5 * f_where("spr", 0.4))
+    [said] = doubts(found, advice.basis, advice.settings, has_curve=not curve)
+    assert "Fmsy is at its limit of 0.5 times f_spr_40" in said
+
+
+def test_a_target_f_that_the_stock_cannot_bear_is_reported_beside_a_biomass_target():
+    advice = advised(target="proxy", proxy=10, biomass_target=0.4)
+    found = points_of(advice)
+    expect(found, f_target=f_where("spr", 0.1), b_target=0.4 * steady(0).ssb)
+    [said] = doubts(found, advice.basis, advice.settings, has_curve=True)
+    assert "cannot replace itself at its target F, f_spr_10" in said

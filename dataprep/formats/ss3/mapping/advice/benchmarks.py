@@ -3,7 +3,7 @@
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.advice.benchmark_years import benchmark_assumptions
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.fishing.catches import BYCATCH, PREDATOR, WITH_CATCH
+from dataprep.formats.ss3.mapping.fishing.catches import BYCATCH, WITH_CATCH
 from dataprep.formats.ss3.mapping.structure.frame import POPE
 from dataprep.formats.ss3.reading.versions import predates
 
@@ -33,11 +33,6 @@ def map_benchmarks(conversion: Conversion) -> Section:
         conversion.warn(
             f"The SPR target of forecast.ss, {benchmarks.spr_target:g}, is not between 0 and 1. "
             f"The advice uses {_USUAL_SPR:g}%; set advice.proxy to change that."
-        )
-    if any(fleet.kind == PREDATOR for fleet in conversion.data.fleets.values()):
-        conversion.warn(
-            "Stock Synthesis counts what predators eat in the dead catch of its benchmarks, and in an exploitation "
-            "rate. Here it is natural mortality, so those quantities are lower."
         )
     percent = _spr_percent(conversion)
     return {
