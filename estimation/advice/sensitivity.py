@@ -30,7 +30,7 @@ def refit_over_grid(fit: StockFit, settings: Advising) -> pd.DataFrame:
         rows.append(
             {path: _label(value) for path, value in changes.items()}
             | {"converged": refit.converged, "objective": refit.objective, "basis": forecast.basis}
-            | {name: forecast.points.get(name) for name in QUANTITIES}
+            | {name: forecast.shown.get(name) for name in QUANTITIES}
         )
     return pd.DataFrame(rows).astype(dict.fromkeys(QUANTITIES, float))
 

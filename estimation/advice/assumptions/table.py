@@ -29,6 +29,7 @@ def rows_of(assumptions: Assumptions, model: Any) -> Iterator[Row]:
     if assumptions.recruitment is None:
         return
     yield from _of_measures(assumptions, model)
+    yield from points_in_words.rows(assumptions)
     projected = list(_of_stock(assumptions))
     yield from projected
     yield from assumptions.fleets.rows()
@@ -87,7 +88,6 @@ def _of_measures(assumptions: Assumptions, model: Any) -> Iterator[Row]:
     if assumptions.settings.has_realised_f:
         measure = points_in_words.realised_f(assumptions.settings, model)
     yield Row("F", measure, "f" in given)
-    yield from points_in_words.rows(assumptions)
     yield Row("Catch", _kind_of_catch(assumptions, model.stock.settings), "discards_as_yield" in given)
 
 

@@ -56,9 +56,11 @@ def _within_limit(f: Tensor | None, stock: AgeProjection, points: Tensors, setti
 
 def _in_equilibrium(stock: AgeProjection, points: Tensors, settings: Advising) -> Tensors:
     """What goes with each F, beyond what is known of it already. SSB and yield are 0 if the stock cannot last."""
-    wanted = dict.fromkeys(settings.percentages, ("b", "yield", "dead_catch"))
-    wanted |= {"f_0.1": ("b", "yield", "dead_catch", "spr"), "f_b_target": ("spr", "dead_catch")}
-    wanted |= {"f_msy": ("spr", "recruits", "landings")}
+    wanted = {name: ["b", "yield", "dead_catch"] for name in settings.percentages} | {
+        "f_0.1": ["b", "yield", "dead_catch", "spr"],
+        "f_b_target": ["spr", "dead_catch"],
+        "f_msy": ["spr", "recruits", "landings"],
+    }
     names = [name for name in wanted if name in points]
     if not names:
         return {}
@@ -80,7 +82,7 @@ def _in_equilibrium(stock: AgeProjection, points: Tensors, settings: Advising) -
         of_fleets = stock.schedule.by_fleet(state, f, Counted("dead", "biomass"))
         at_each["dead_catch"] = recruits * of_fleets.sum((-2, -1))
 
-    found = {}
+    found: Tensors = {}
     for place, name in enumerate(names):
         point = name.removeprefix("f_")
         found |= {f"{quantity}_{point}": at_each[quantity][place] for quantity in wanted[name] if quantity in at_each}

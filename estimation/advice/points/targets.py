@@ -22,6 +22,8 @@ def targets(stock: AgeProjection | BiomassProjection, points: Tensors, settings:
     if not found:
         return basis, {}
     if settings.biomass_target is not None:
+        if not points["b_unfished"] > 0:
+            return "none", {}
         found["b_target"] = settings.biomass_target * points[settings.biomass_target_of]
         del found["yield_target"]
         if "f_b_target" in points:
@@ -74,25 +76,33 @@ def target_biomass(stock: AgeProjection | BiomassProjection, basis: str, setting
 
 def doubts(points: Mapping[str, float], basis: str, settings: Advising, *, has_curve: bool) -> Iterator[str]:
     """Of the points that were asked for and do not exist, and of what stands in for them."""
-    proxy = f"The proxy is the F at {settings.proxy:g}% SPR."
+    yield from _doubts_of_msy(points, basis, settings, has_curve=has_curve)
+    if points.get("b_" + basis.removeprefix("f_")) == 0:
+        yield f"The stock cannot replace itself at its target F, {basis}, and would die out. Choose another."
+    if settings.biomass_target is not None and "f_b_target" not in points:
+        yield "No F up to 10 holds the stock at biomass_target, so there is no f_b_target and no yield_target."
+    if settings.target in _TARGET_F and basis != _TARGET_F[settings.target]:
+        yield f'No lasting stock has the F of target = "{settings.target}". {_proxy_in_words(settings)}'
+    if settings.msst_of == "b_msy" and "b_msy" not in points and "msst" in points:
+        yield "There is no b_msy, so MSST is a share of the target biomass."
+    if basis == "none":
+        yield "The proxy gives no lasting stock, so there is no target and no status. Choose another."
+
+
+def _doubts_of_msy(points: Mapping[str, float], basis: str, settings: Advising, *, has_curve: bool) -> Iterator[str]:
     if "msy" not in points and (settings.target.endswith("msy") or settings.msy_at or settings.msst_of == "b_msy"):
         why = "equilibrium yield has no peak between Fs of 0 and 10"
         if settings.msy_at is not None:
             why = f"there is no lasting stock at {settings.msy_at}, or no such F"
         elif not has_curve:
             why = "recruitment does not depend on spawners"
-        yield f"MSY does not exist, because {why}." + f" {proxy}" * settings.target.endswith("msy")
+        missing = f"MSY does not exist, because {why}."
+        yield f"{missing} {_proxy_in_words(settings)}" if settings.target.endswith("msy") else missing
     elif settings.target == "simulated_msy" and basis == "msy":
         yield "The simulated yield has no peak near Fmsy, so the targets rest on deterministic MSY."
     if (limit := settings.msy_max_f) and "msy" in points and points["f_msy"] == limit.f * points.get(limit.of, nan):
         yield f"Fmsy is at its limit of {limit.f:g} times {limit.of}. More fishing would yield more; see msy_max_f."
-    if points.get("b_" + basis.removeprefix("f_")) == 0:
-        yield f"The stock cannot replace itself at its target F, {basis}, and would die out. Choose another."
-    if settings.biomass_target is not None and "f_b_target" not in points:
-        yield "No F up to 10 holds the stock at biomass_target, so there is no f_b_target and no yield_target."
-    if settings.target in _TARGET_F and basis != _TARGET_F[settings.target]:
-        yield f'No lasting stock has the F of target = "{settings.target}". {proxy}'
-    if settings.msst_of == "b_msy" and "b_msy" not in points and "msst" in points:
-        yield "There is no b_msy, so MSST is a share of the target biomass."
-    if basis == "none":
-        yield "The proxy gives no lasting stock, so there is no target and no status. Choose another."
+
+
+def _proxy_in_words(settings: Advising) -> str:
+    return f"The proxy is the F at {settings.proxy:g}% SPR."

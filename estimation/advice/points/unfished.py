@@ -24,6 +24,7 @@ def unfished_points(stock: AgeProjection, model: CatchAtAge, evaluation: AgeEval
     recruits = stock.steady_recruits(none)
     points = {"b_unfished": stock.steady_biomass(none), "recruits_unfished": recruits}
     if settings.summary_age is not None:
+        assert stock.schedule.weight is not None
         numbers = stock.per_recruit(none).numbers
         biomass = recruits * numbers * stock.schedule.weight
         youngest = model.declared.ages.index(settings.summary_age)

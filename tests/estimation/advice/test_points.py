@@ -220,7 +220,7 @@ def test_a_posterior_draws_target_is_on_the_fits_basis():
         ({"msy_maximises": "landings", "discards_as_yield": False}, "the catch is the landings already"),
         ({"benchmarks": {"curve_years": [2001, 2005]}}, "benchmarks.curve_years: this has no use here"),
         ({"benchmarks": {"unfished": "averaged", "curve_years": [1990, 2005]}}, "within the stock's years"),
-        ({"benchmarks": {"unfished": "averaged", "recruitment": "mean"}}, "benchmarks.recruitment: this has no use"),
+        ({"benchmarks": {"unfished": "averaged", "recruitment": "mean"}}, "benchmarks.unfished: this has no use"),
     ],
 )
 def test_settings_that_cannot_hold_are_refused(advice, message):
@@ -243,3 +243,12 @@ def test_a_target_f_that_the_stock_cannot_bear_is_reported_beside_a_biomass_targ
     expect(found, f_target=f_where("spr", 0.1), b_target=0.4 * steady(0).ssb)
     [said] = doubts(found, advice.basis, advice.settings, has_curve=True)
     assert "cannot replace itself at its target F, f_spr_10" in said
+
+
+def test_a_stock_that_cannot_last_unfished_has_no_target():
+    weak = HIGHER_M | {"recruitment.steepness": 0.22}
+    advice = advised(weak, benchmarks={"unfished": "first_year"}, biomass_target=0.4)
+    found = points_of(advice)
+    assert found["b_unfished"] == 0
+    assert "b_target" not in found
+    assert "there is no target and no status" in " ".join(doubts(found, advice.basis, advice.settings, has_curve=True))

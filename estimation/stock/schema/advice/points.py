@@ -57,7 +57,8 @@ class Benchmarks(Averaging):
     def _curve_consistent(self) -> Self:
         self.refuse("curve_years", self.unfished is None, "it needs unfished")
         for key in ("recruitment", "recruitment_years", "recruitment_multiplier"):
-            self.refuse(key, self.unfished is not None, "unfished puts the reference points on the fitted curve")
+            is_given = getattr(self, key) is not None
+            self.refuse("unfished", is_given, f"it keeps to the fitted curve, and {key} sets another level")
         return self
 
     def check_against(self, stock: Any) -> None:
@@ -96,6 +97,8 @@ def check_points(settings: Any, stock: Any) -> None:
         if getattr(settings, key) == "b_virgin":
             _need_unfished_recruits(key, stock)
     settings.refuse("msy_maximises", settings.discards_as_yield is not True, "the catch is the landings already")
+    for key in ("msy_at", "msy_max_f", "msy_maximises"):
+        settings.refuse(key, settings.target == "simulated_msy", "the simulation seeks the greatest yield")
     if settings.has_realised_f:
         _refuse_measures_of_fleets(settings)
     if settings.msy_at is not None:
@@ -118,7 +121,6 @@ def _check_f_for_msy(key: Key, name: str, settings: Any) -> None:
     known = [*settings.percentages, "f_max", "f_0.1", *["f_b_target"] * (settings.biomass_target is not None)]
     if name not in known:
         raise SettingError(key, f'there is no "{name}" here. {suggest(name, known)}')
-    settings.refuse(key[0], settings.target == "simulated_msy", "the simulation seeks the greatest yield")
 
 
 def _need_unfished_recruits(key: str, stock: Any) -> None:

@@ -171,7 +171,7 @@ def _warn_of_other_yields(conversion: Conversion) -> None:
 def _warn_of_fleets_held(conversion: Conversion) -> None:
     """A negative fleet stands for that one and all after it, and a later row replaces an earlier one."""
     fishing = [number for number, fleet in conversion.data.fleets.items() if fleet.kind in (WITH_CATCH, BYCATCH)]
-    is_adjusted = {}
+    is_adjusted: dict[int, bool] = {}
     for fleet, adjusted in conversion.model.forecast.benchmarks.economics[["fleet", "adjusted"]].to_numpy():
         named = [number for number in fishing if number == fleet or 0 < -fleet <= number]
         is_adjusted |= dict.fromkeys(named, adjusted == 1)
