@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from dataprep.formats.draft import Draft
 from dataprep.formats.mapper import Mapper
+from dataprep.formats.ss3.mapping.continuation import Continuation
 from dataprep.formats.ss3.reading import Model
 
 
@@ -14,6 +15,7 @@ class Context(Mapper):
         names: By its number, each fleet's name in the stock file.
         constants: By Stock Synthesis' name for a part of its objective, what that part holds beyond our terms.
         curve_owners: For each kind of curve, and the number of the fleet that has its lines, the gear that took them.
+        continuation: What goes on changing in the forecast.
     """
 
     def __init__(self, model: Model, draft: Draft) -> None:
@@ -27,6 +29,7 @@ class Context(Mapper):
         self.names = {number: draft.name(fleet.name, f"fleet_{number}") for number, fleet in self.data.fleets.items()}
         self.constants: dict[str, float] = defaultdict(float)
         self.curve_owners: dict[tuple[str, int], str] = {}
+        self.continuation = Continuation(model)
 
     def constant(self, component: str, value: float) -> None:
         self.constants[component] += float(value)

@@ -23,8 +23,8 @@ def read_forecast(path: Path, notes: list[str], *, earliest: bool = False) -> Fo
         return Forecast(path, benchmarks, -1, 0, None)
     years = stream.integer("the number of forecast years", 0, _MOST_YEARS)
     if years == 0:
-        stream.note("Stock Synthesis refuses a forecast of 0 years. It is taken as 1.")
-        years = 1
+        stream.note("Stock Synthesis refuses a forecast of 0 years. It is taken as one year at the last F.")
+        return Forecast(path, benchmarks, 0, 1, None)
     projection = _projection(stream, earliest)
     stream.end()
     return Forecast(path, benchmarks, kind, years, projection)

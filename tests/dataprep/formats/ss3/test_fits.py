@@ -60,11 +60,12 @@ def ssb_beside_stored(fit, folder):
     return ours[["estimate", "se"]].join(stored[["ssb", "ssb_se"]], how="right").dropna(subset="ssb")
 
 
+@pytest.mark.filterwarnings("ignore:.*a last loop with other recruits")
 @pytest.mark.parametrize("name", by_length_of_fit(REAL + EXAMPLES))
 def test_a_fit_from_the_files_starts_gives_the_stored_ssb_and_its_error(shared, tmp_path, name):
     folder = folder_of(shared, name)
     dataprep.convert(folder, tmp_path)
-    fit = estimation.fit(dataprep.load_stock(tmp_path))
+    fit = estimation.fit(dataprep.load_stock(tmp_path).replace({"advice": None}))
     ssb = ssb_beside_stored(fit, folder)
 
     assert fit.converged
@@ -84,7 +85,7 @@ def test_nearly_all_real_models_find_their_optimum_from_disturbed_starts(shared,
         model = read_model(folder / "starter.ss")
         disturb(model, seed=0)
         write_folder(tmp_path / name, map_model(model).draft.files())
-        fit = estimation.fit(dataprep.load_stock(tmp_path / name))
+        fit = estimation.fit(dataprep.load_stock(tmp_path / name).replace({"advice": None}))
         ssb = ssb_beside_stored(fit, folder)
         if not (fit.converged and np.allclose(ssb["estimate"], ssb["ssb"], rtol=0.01, atol=0)):
             elsewhere.append(f"ss3_{name}")

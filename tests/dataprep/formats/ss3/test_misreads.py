@@ -41,7 +41,7 @@ def converted(shared, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", LAST_SSB)
 def test_the_fit_gives_the_last_ssb_of_stock_synthesis(converted, name):
-    fit = estimation.fit(converted(name))
+    fit = estimation.fit(converted(name).replace({"advice": None}))
     assert fit.converged
     assert_allclose(series(fit, "ssb")[-1], LAST_SSB[name], atol=1)
 

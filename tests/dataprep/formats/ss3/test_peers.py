@@ -22,7 +22,7 @@ def simple(shared, tmp_path):
 @pytest.fixture(scope="module")
 def cod(shared, tmp_path_factory):
     dataprep.convert(shared / "peers" / "ss3_ebs_pacific_cod", folder := tmp_path_factory.mktemp("cod"))
-    return dataprep.load_stock(folder)
+    return dataprep.load_stock(folder).replace({"advice": None})
 
 
 def edit(path, pattern, new):
@@ -52,7 +52,8 @@ def test_simple_gives_its_answers_from_disturbed_starts(shared, simple, tmp_path
 
     edit(simple / "control.ss", r"^((?: *\t*[-\d.e]+[ \t]+){14})(#.*)", disturbed)
     dataprep.convert(simple, tmp_path / "stock")
-    check_series(fit := estimation.fit(dataprep.load_stock(tmp_path / "stock")), shared / "peers" / "ss3_simple", 0.02)
+    fit = estimation.fit(dataprep.load_stock(tmp_path / "stock").replace({"advice": None}))
+    check_series(fit, shared / "peers" / "ss3_simple", 0.02)
     ours = points(estimation.advise(fit, runs=1))[["b_unfished", "b_msy"]]
     agree("Stock Synthesis, ss3_simple", "SSB unfished and at MSY", ours, [49766.2, 16256.1], rtol=0.01)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.conversion import Conversion
-from dataprep.formats.ss3.mapping.fishing.catches import PREDATOR, initial_catches, yearly_catches
+from dataprep.formats.ss3.mapping.fishing.catches import BYCATCH, PREDATOR, WITH_CATCH, initial_catches, yearly_catches
 from dataprep.formats.ss3.mapping.observations.times import observed
 from estimation.errors import InputError
 
@@ -65,12 +65,13 @@ def _weighs_fish(conversion: Conversion, fleet: int) -> np.ndarray:
         index = observed(conversion, "indices", fleet)
         for rows in (index.rows, index.members):
             weighs[rows["year"].to_numpy(dtype=int) - years[0], rows["season"].to_numpy(dtype=int) - 1] = True
+    weighs = np.pad(weighs, ((0, len(_years(conversion)) - len(years)), (0, 0)))
     return weighs | (conversion.data.fleets[fleet].kind == PREDATOR)
 
 
 def known_at_age(conversion: Conversion, name: str, values: np.ndarray) -> Any:
     """Values [sex, year, season, age], as a list or as a table with only the columns by which they differ."""
-    labels = {"sex": _SEXES, "year": conversion.years, "season": range(1, conversion.data.seasons + 1)}
+    labels = {"sex": _SEXES, "year": _years(conversion), "season": range(1, conversion.data.seasons + 1)}
     differing = {}
     for axis, (column, own) in enumerate(labels.items()):
         first = values.take([0], axis)
@@ -97,7 +98,7 @@ def _filled(conversion: Conversion, fleet: int) -> np.ndarray:
     rows = conversion.model.weights
     assert rows is not None
     data = conversion.data
-    years = conversion.years
+    years = _years(conversion)
     n_given = sum(not isinstance(column, str) for column in rows.columns)
     at_age = rows[np.minimum(conversion.ages, n_given - 1)].to_numpy(dtype=float)
 
@@ -114,7 +115,20 @@ def _filled(conversion: Conversion, fleet: int) -> np.ndarray:
         first = first_year.iloc[place] - years[0]
         span = slice(first, None if fills_years.iloc[place] else first + 1)
         weights[rows["sex"].iloc[place] - 1, span, abs(rows["season"].iloc[place]) - 1] = at_age[place]
+    for year in range(len(conversion.years), len(years)):
+        is_lacking = np.isnan(weights[:, year]) & ~np.isnan(weights[:, year - 1])
+        if is_lacking.any() and (fleet <= 0 or conversion.data.fleets[fleet].kind in (WITH_CATCH, BYCATCH)):
+            conversion.warn(
+                f"wtatage.ss lacks rows of fleet {fleet} in the forecast, so Stock Synthesis has no sound forecast. "
+                "Here the year before stands in."
+            )
+        weights[:, year][is_lacking] = weights[:, year - 1][is_lacking]
     return weights
+
+
+def _years(conversion: Conversion) -> range:
+    """With those of the forecast, if it has weights of its own."""
+    return range(conversion.years[0], conversion.continuation.horizon("weight") + 1)
 
 
 def _require(conversion: Conversion, weights: np.ndarray, fleet: int) -> None:

@@ -49,7 +49,18 @@ _LEAST_F = 1e-12
 def is_fleet(conversion: Conversion, fleet: int) -> bool:
     """One that takes no fish is a survey, unless it sorts what it catches."""
     fishes = has_catch(conversion, fleet) or bool(initial_catches(conversion, fleet))
+    fishes |= _fishes_in_forecast(conversion, fleet)
     return fishes or conversion.data.fleets[fleet].kind == PREDATOR or has_discards(conversion, fleet)
+
+
+def _fishes_in_forecast(conversion: Conversion, fleet: int) -> bool:
+    projection = conversion.model.forecast.projection
+    if projection is None or conversion.data.fleets[fleet].kind not in (WITH_CATCH, BYCATCH):
+        return False
+    catches, shares = projection.catches, projection.relative_f
+    is_later = catches["year"].between(conversion.years.stop, conversion.continuation.last_year)
+    has_catches = (is_later & (catches["fleet"] == fleet) & (catches["catch"] > 0)).any()
+    return bool(has_catches or ((shares["fleet"] == fleet) & (shares["f"] > 0)).any())
 
 
 def has_initial_f(conversion: Conversion) -> bool:
@@ -93,9 +104,6 @@ def finish_fleets(conversion: Conversion) -> Section:
     for (number, season), line in fishing.initial.items():
         if season not in initial_catches(conversion, number):
             conversion.values.unused(line)
-    if len(data.bycatch):
-        conversion.note("The options of bycatch fleets bear only on reference points and forecasts, and are left out.")
-    conversion.without_effect(data, "bycatch", reason="it bears only on reference points and forecasts")
     conversion.without_effect(fishing, "tuning_steps", reason="a solved F is found exactly")
     fishing.mark_read("by_fleet", "rates", "highest_f")
     data.mark_read("discard_setup", "discards")

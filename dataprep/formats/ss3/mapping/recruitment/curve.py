@@ -109,7 +109,7 @@ def _regime(conversion: Conversion) -> Section:
     setting = conversion.control.recruitment
     line = setting.regime
     values = conversion.values
-    if values.is_zero(line):
+    if values.is_zero(line) and not (line.blocks and "recruitment" in conversion.continuation.parts):
         values.unused(line)
         return {}
     if setting.curve == _SURVIVAL_BASED:  # there it changes only what Stock Synthesis reports as expected
@@ -121,7 +121,8 @@ def _regime(conversion: Conversion) -> Section:
     regime = _as_table(values(line, scale="log"))
     if not values.varies(line):  # only one that varies reaches back to the equilibrium
         year_before = conversion.years[0] - 1
-        regime["periods"] = [{"years": [year_before, year_before], "start": 1.0, "fixed": True}]
+        before = {"years": [year_before, year_before], "start": 1.0, "fixed": True}
+        regime["periods"] = [before, *regime.get("periods", ())]
     return {"regime": regime}
 
 
@@ -150,15 +151,16 @@ def _cycle(conversion: Conversion) -> Section:
 def _move_to_years_of_settling(conversion: Conversion, recruitment: Section, lag: int) -> None:
     """Stock Synthesis gives a change by the year of spawning. That of the equilibrium stays where it is."""
     years = conversion.years
+    last_year = np.inf if "recruitment" in conversion.continuation.parts else years[-1]
     if cycle := recruitment.get("cycle"):
         recruitment["cycle"] = [cycle[(place - lag) % len(cycle)] for place in range(len(cycle))]
     for value in (each for each in recruitment.values() if isinstance(each, dict)):
         periods = value.get("periods", [])
-        is_too_late = any(period["years"][0] + lag > years[-1] for period in periods)
+        is_too_late = any(years[-1] - lag < period["years"][0] <= years[-1] for period in periods)
         if is_too_late or value.keys() & {"trend", "covariates", "deviations"}:
             conversion.refuse(CHANGES_WITH_LAG, "The recruitment settlement assignments")
         for period in periods:
-            period["years"] = [min(year + lag * (year >= years[0]), years[-1]) for year in period["years"]]
+            period["years"] = [min(year + lag * (year >= years[0]), last_year) for year in period["years"]]
 
 
 def _varies_before(conversion: Conversion, line: ParameterLine) -> bool:

@@ -4,10 +4,10 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.conversion import Conversion
+from dataprep.formats.ss3.mapping.forecast_means import late_recruits
 from dataprep.formats.ss3.mapping.refusals import refusal
 
 SIGMA_WITHOUT_LOG = refusal("Recruitment", "an estimated sigmaR with sd_offset = 0")
@@ -24,10 +24,6 @@ _NO_CURVE = 4
 _SURVIVAL_BASED = 7
 _RECRUITMENT_LAMBDA = 10
 _REGIME_LAMBDA = 18
-#: The forecast's bases of recruitment, and the code of its years.
-_UNFISHED = 2
-_PLAIN_MEAN = 3
-_RECRUITMENT_FACTOR = 12
 #: Ramp years between which every year has the full correction.
 _ALWAYS: list[float] = [0, 0, 9999, 9999]
 
@@ -83,6 +79,30 @@ class Deviations:
         self._refuse_what_is_lacking()
         setting.mark_read("lowest_deviation", "highest_deviation", "late_lambda")
         return section
+
+    @property
+    def are_estimated_in_forecast(self) -> bool:
+        return self._treatment(self._conversion.years.stop).phase is not None
+
+    @property
+    def carry_into_forecast(self) -> bool:
+        """Whether the last year has a deviation, and the next is correlated with it."""
+        last_year = self._conversion.years[-1]
+        deviates = self._treatment(last_year).phase is not None or self._starts.get(last_year, 0) != 0
+        return self._is_autocorrelated and deviates
+
+    def factors_in_forecast(self, *, is_corrected: bool) -> dict[int, float]:
+        """On each later year class's expected recruits, from a deviation that is known and from any bias correction."""
+        conversion = self._conversion
+        factors = {}
+        for year in range(conversion.years.stop, conversion.continuation.last_year + 1):
+            is_fixed = year in self._treatments and self._treatment(year).phase is None
+            is_spawned = year - self._lag in conversion.years and not self._is_autocorrelated
+            log_factor = self._starts.get(year, 0.0) if is_fixed or is_spawned else 0.0
+            if is_corrected:
+                log_factor -= self._bias_share(year) * self._setting.sigma.value**2 / 2
+            factors[year] = float(np.exp(log_factor))
+        return factors
 
     def _year_class(self, year: float) -> Any:
         """The first year's older fish take the deviations of their years at age 0, whatever the lag."""
@@ -192,28 +212,15 @@ class Deviations:
 
     def _late_level(self) -> Section:
         """After the main years, Stock Synthesis expects the recruits that its forecast does."""
-        projection = self._conversion.model.forecast.projection
-        if projection is None or projection.recruitment_basis <= 0 or self._setting.curve == _SURVIVAL_BASED:
-            return {}
-        basis = projection.recruitment_basis
-        level: Section = {}
-        if basis != _PLAIN_MEAN and projection.recruitment_multiplier != 1:
-            level["multiplier"] = projection.recruitment_multiplier
-        if basis == _UNFISHED:
+        late = late_recruits(self._conversion.model)
+        level: Section = {} if late.multiplier == 1 else {"multiplier": late.multiplier}
+        if late.level == "unfished":
             level["expected"] = "unfished"
-        if basis >= _PLAIN_MEAN:
-            level |= {"expected": self._averaged_years(projection.averages), "corrected": False}
+        if late.level == "mean":
+            if late.years[-1] >= self._setting.late_years[0]:
+                self._conversion.refuse(MEAN_OF_LATE_YEARS, "The forecast's years of recruitment")
+            level |= {"expected": [year + self._lag for year in late.years], "corrected": False}
         return level
-
-    def _averaged_years(self, averages: pd.DataFrame) -> list[int]:
-        years = self._conversion.years
-        rows = averages[averages["factor"] == _RECRUITMENT_FACTOR]
-        span = rows[["first", "last"]].to_numpy()[-1] if len(rows) else [years[0], years[-1]]
-        span = [years[-1] + year if -999 < year <= 0 else year for year in span]
-        first, last = np.clip(span, years[0], years[-1]).tolist()
-        if last >= self._setting.late_years[0]:
-            self._conversion.refuse(MEAN_OF_LATE_YEARS, "The forecast's years of recruitment")
-        return [first + self._lag, last + self._lag]
 
     def _sum(self) -> Section:
         setting = self._setting

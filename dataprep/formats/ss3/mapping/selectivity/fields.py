@@ -37,6 +37,8 @@ def curve_deviations(source: CurveLines, label: str | None) -> Section:
         rules["earlier"] = _RULES.get(field.before)
     if years and years[-1] < conversion.years[-1]:
         rules["later"] = _RULES.get(field.after)
+    elif years and field.years[-1] == years[-1] < conversion.continuation.horizon("selectivity"):
+        rules["later"] = _RULES.get(field.after, "none")
 
     is_cut = len(years) < len(field.years)
     problems = {
@@ -57,7 +59,7 @@ def curve_deviations(source: CurveLines, label: str | None) -> Section:
     sigmas = _sigmas(conversion, field)
     process: Section = {"sd": (sigmas**2).tolist() if len(field.sds) > 1 else sigmas[0].item() ** 2}
     process |= _correlations(conversion, field, n_years=len(years))
-    if years != list(conversion.years):
+    if years != list(conversion.years) or rules:
         process["years"] = [years[0], years[-1]]
     process |= {key: rule for key, rule in rules.items() if rule != "none"}
     process |= bins.within(places[0], places[-1])

@@ -7,6 +7,7 @@ import numpy as np
 
 from dataprep.formats.draft import Section, weighted
 from dataprep.formats.ss3.mapping.context import Context
+from dataprep.formats.ss3.mapping.continuation import is_of_growth
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.values.covariates import Covariates
 from dataprep.formats.ss3.mapping.values.lines import Lines, where
@@ -31,6 +32,8 @@ _COVARIATE_LINKS = {1: "multiply", 2: "add", 3: "within_bounds", 4: "logistic"}
 _TREND_BY_LOGITS, _TREND_DIRECT = -1, -2
 _MULTIPLIED, _ADDED, _WALK, _REVERTING, _REVERTING_WITHIN_BOUNDS, _REVERTING_UNIT_VARIANCE = range(1, 7)
 _DEVIATIONS_LAMBDA = 12
+#: A block that lasts through the forecast goes on for so many more years, in case the advice does.
+_BEYOND_FORECAST = 100
 #: Stock Synthesis' bound on a deviation, in SDs.
 _WIDEST_DEVIATION = 10.0
 
@@ -44,15 +47,21 @@ class Changes:
         self._line = line
         self._units = units
         self._shared = shared
+        continuation = context.continuation
+        self._horizon = continuation.horizon(continuation.part_of(line))
 
-    def all(self, covariates: Covariates) -> Section:
-        """Empty if the line is the same in all the model's years."""
+    def all(self, covariates: Covariates, *, may_vary: bool) -> Section:
+        """Empty if the line is the same in all the model's years, and in any of the forecast that follow it."""
+        periods = self._periods()
         changes = {
-            "periods": self._periods(),
+            "periods": periods,
             "trend": self._trend(),
             "covariates": self._covariates(covariates),
         }
         changes["deviations"] = self._deviations(has_other_changes=any(changes.values()))
+        # Growth that varies is worked out in another way, which a block of the forecast alone must not bring in.
+        if may_vary and (any(changes.values()) or not is_of_growth(self._context.model, self._line)):
+            changes["periods"] = [*periods, *self._periods_of_forecast()]
         changes = {key: change for key, change in changes.items() if change}
         if self._stays_within_bounds:
             return changes and self._lines.bounds(self._line, self._units) | changes
@@ -83,20 +92,36 @@ class Changes:
         periods = []
         has_lost_step = False
         for number, block in enumerate(self._line.blocks, start=1):
-            first, last = max(block.first, years[0]), min(block.last, years[-1])
-            if first > last:
+            first, last = max(block.first, years[0]), min(block.last, self._horizon)
+            if first > min(last, years[-1]):
                 is_nothing = block.line.value == 0 and self._lines.phase_of(block.line) is None
                 has_lost_step |= change == "step" and not is_nothing
                 continue
             if has_lost_step:
                 self._context.refuse(STEP_OUTSIDE, where(block.line))
-            period: Section = {"years": [first, last]}
-            units = self._units
-            if change != "replace":
-                period["change"] = change
-                units = self._units_of(change)
+            period, units = self._period(first, last)
             periods.append(period | self._lines.table(block.line, units, self._label(f"block {number}")))
         return periods
+
+    def _periods_of_forecast(self) -> list[Section]:
+        """No data bear on them, so they are fixed."""
+        periods = []
+        for block in self._line.blocks:
+            if self._context.years[-1] < block.first <= self._horizon:
+                period, units = self._period(block.first, block.last)
+                scale = {"scale": units.scale} if units.scale else {}
+                periods.append(period | scale | {"start": units(block.line.value), "fixed": True})
+        self._context.continuation.carried.add(self._line)
+        return periods
+
+    def _period(self, first: int, last: int) -> tuple[Section, Units]:
+        """With the units of its line."""
+        change = _BLOCK_CHANGES.get(self._line.block_function, "replace")
+        if last >= self._horizon > self._context.years[-1]:
+            last = self._horizon + _BEYOND_FORECAST
+        if change == "replace":
+            return {"years": [first, last]}, self._units
+        return {"years": [first, last], "change": change}, self._units_of(change)
 
     def _trend(self) -> Section:
         line, units = self._line, self._units
@@ -166,10 +191,31 @@ class Changes:
             process["hold_last"] = True
         if years != context.years:
             process["years"] = [years[0], years[-1]]
+        if years[-1] == context.years[-1] < self._horizon:
+            process |= self._in_forecast(years)
         if self._shared is not None:
             process["shared"] = self._shared
         process |= weighted(context.lambda_of(_DEVIATIONS_LAMBDA))
         return process | self._estimation(units.sign * line.deviations[:n_own])
+
+    def _in_forecast(self, years: range) -> Section:
+        """For deviations that reach the last year. Without `years`, ours take their expected course after it."""
+        line = self._line
+        kind = line.deviation_link % 10
+        last = line.deviation_years[-1]
+        is_held = line.deviation_link > 20
+        own_years = {"years": [years[0], years[-1]]}
+        if last == years[-1]:
+            return own_years | ({"hold_last": True} if is_held else {})
+        are_given = self._lines.phase(line.deviation_phase) is None and line.deviations[len(years) :].any()
+        goes_on = last >= self._horizon or (kind == _WALK and is_held)
+        has_all_years = years == self._context.years
+        if are_given or (kind >= _WALK and not goes_on) or (kind >= _REVERTING and not has_all_years):
+            self._context.warn(
+                f"The deviations of the {line.name} that lie in the forecast are not carried over, so the advice will "
+                "differ as far as they matter."
+            )
+        return own_years | {"hold_last": True} if kind == _WALK and not has_all_years else {}
 
     def _estimation(self, starts: np.ndarray) -> Section:
         settings: Section = {}

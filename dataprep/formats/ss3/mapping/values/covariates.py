@@ -42,4 +42,5 @@ class Covariates:
         elif (rows["year"] < 0).any():
             values = values - mean
         values = values[~values.index.duplicated(keep="last")]
-        return values.reindex(range(context.years[0] - 1, context.years.stop), fill_value=0.0)
+        last_year = context.continuation.last_year if context.continuation.parts else context.years[-1]
+        return values.reindex(range(context.years[0] - 1, last_year + 1), fill_value=0.0)

@@ -1,8 +1,6 @@
 """One parameter's own seven numbers as a value of the stock file, with the constants of its prior and soft bound."""
 
 from collections.abc import Iterator
-from dataclasses import fields
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +8,8 @@ from dataprep.formats.draft import Section
 from dataprep.formats.ss3.mapping.context import Context
 from dataprep.formats.ss3.mapping.refusals import refusal
 from dataprep.formats.ss3.mapping.values.priors import Units, has_prior, our_prior, prior_term, soft_bound_term
-from dataprep.formats.ss3.reading import ParameterLine, Record
+from dataprep.formats.ss3.reading import ParameterLine
+from dataprep.formats.ss3.reading.records.parameter import lines_in
 from estimation.stock.schema.values.value import from_scale
 
 PRIOR = refusal("Parameters", "a prior that is not a proper density, or a lognormal or gamma prior on a shifted value")
@@ -124,7 +123,7 @@ class Lines:
     def _constants_of_priors(self) -> Iterator[float]:
         counts_fixed = self._context.starter.all_priors
         weight = self._context.lambda_of(_PRIORS_LAMBDA)
-        for line in _lines_in(self._context.control):
+        for line in lines_in(self._context.control):
             counts = counts_fixed or self.phase_of(line) is not None
             if line in self._estimated:
                 yield self._estimated[line]
@@ -134,7 +133,7 @@ class Lines:
     def _soft_bounds(self) -> None:
         """Stock Synthesis counts a line of selectivity with a positive phase, even if the fit stops short of it."""
         control = self._context.control
-        for line in _lines_in(
+        for line in lines_in(
             [control.peek(name) for name in ("selectivity", "composition_lines", "selectivity_fields")]
         ):
             if line in self._estimated:
@@ -149,19 +148,6 @@ class Lines:
 
 def where(line: ParameterLine) -> str:
     return f"{line.name} ({line.where})"
-
-
-def _lines_in(held: Any) -> Iterator[ParameterLine]:
-    """Every line, short ones too, without counting any as read."""
-    if isinstance(held, ParameterLine):
-        yield from [held, *held.varying_lines()]
-    elif isinstance(held, Record):
-        yield from _lines_in([held.peek(each.name) for each in fields(held)])
-    elif isinstance(held, dict):
-        yield from _lines_in(list(held.values()))
-    elif isinstance(held, list):
-        for item in held:
-            yield from _lines_in(item)
 
 
 def _depletion_phasing(context: Context) -> int | None:

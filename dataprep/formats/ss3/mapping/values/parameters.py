@@ -48,7 +48,8 @@ class Values:
         units = Units(times, plus, scale)
         # Whatever takes the place of an offset is an offset too, and has no scale of its own.
         in_its_place = replace(units, scale=None) if offset_from else units
-        changes = Changes(self._context, self._lines, line, in_its_place, shared).all(self._covariates)
+        of_line = Changes(self._context, self._lines, line, in_its_place, shared)
+        changes = of_line.all(self._covariates, may_vary=varying)
         self._deviations_carried[line] |= "deviations" in changes
         if "deviations" in changes and times > 0:
             self.deviations.setdefault(line, changes["deviations"])

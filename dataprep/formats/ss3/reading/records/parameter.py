@@ -1,6 +1,8 @@
 """A parameter's line in the control file, with the lines that make it vary in time."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -90,3 +92,16 @@ class Block(Record):
     first: int
     last: int
     line: ParameterLine
+
+
+def lines_in(held: Any) -> Iterator[ParameterLine]:
+    """Every line, short ones too, without counting any as read."""
+    if isinstance(held, ParameterLine):
+        yield from [held, *held.varying_lines()]
+    elif isinstance(held, Record):
+        yield from lines_in([held.peek(each.name) for each in fields(held)])
+    elif isinstance(held, dict):
+        yield from lines_in(list(held.values()))
+    elif isinstance(held, list):
+        for item in held:
+            yield from lines_in(item)

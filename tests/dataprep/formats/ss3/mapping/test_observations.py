@@ -55,7 +55,7 @@ def test_what_stock_synthesis_ignores_about_q_changes_nothing(shared, name, twin
 @pytest.mark.slow
 def test_a_floating_q_leads_to_the_ssb_of_stock_synthesis(shared, tmp_path):
     write_folder(tmp_path, misread(shared, "float_q_prior").files())
-    fit = estimation.fit(dataprep.load_stock(tmp_path / "stock.toml"))
+    fit = estimation.fit(dataprep.load_stock(tmp_path / "stock.toml").replace({"advice": None}))
     assert fit.converged
     assert fit.series.query("quantity == 'ssb' and year == 2022")["estimate"].item() == pytest.approx(9553, rel=1e-3)
 
