@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from estimation.advice.projection.fleets import Fishing
+from estimation.advice.projection.solving import rising_root
 from estimation.engine import Tensors
 from estimation.stock.schema.advice.rules import Ramp, Rule
 
@@ -167,37 +168,4 @@ class ControlRule:
             share = self.share(stock.biomass(f)) if depends_on_f else at_full_f
             return taken(f) / in_full - share
 
-        return _rising_root(excess, full_f)
-
-
-def _rising_root(excess: Callable[[Tensor], Tensor], highest: Tensor) -> Tensor:
-    """Where a share rises through zero, between Fs of 0 and `highest`. One Newton step carries the derivatives."""
-    with torch.no_grad():
-        f = _false_position(excess, highest)
-    gap = excess(f)
-    if not gap.requires_grad:
-        return f
-    with torch.no_grad():
-        nudge = 1e-7 * highest.clamp(min=1e-100)
-        slope = (excess(f + nudge) - gap) / nudge
-    return torch.where(f > 0, f - (gap - gap.detach()) / slope.clamp(min=1e-100), 0.0)
-
-
-def _false_position(excess: Callable[[Tensor], Tensor], highest: Tensor) -> Tensor:
-    """By the Illinois method, which keeps the root between two Fs, and so is safe at a ramp's corners."""
-    kept_f = torch.zeros_like(highest)
-    kept_gap = excess(kept_f)
-    f = highest.detach()
-    gap = excess(f)
-    for _ in range(100):
-        is_open = (gap < -1e-12) | ((gap > 1e-12) & (f > 0))  # fleets with a fixed F may exceed the share by themselves
-        if not is_open.any():
-            break
-        new_f = torch.where(is_open, f - gap * (f - kept_f) / (gap - kept_gap), f).clamp(min=0)
-        new_gap = excess(new_f)
-        has_crossed = new_gap * gap < 0
-        kept_f = torch.where(has_crossed, f, kept_f)
-        kept_gap = torch.where(has_crossed, gap, kept_gap / 2)
-        f = new_f
-        gap = new_gap
-    return f
+        return rising_root(excess, full_f)
