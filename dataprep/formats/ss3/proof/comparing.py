@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from dataprep.formats.ss3.proof.benchmarks import BENCHMARK_TOLERANCE, benchmark_warnings
 from dataprep.formats.ss3.proof.components import by_component, joined
 from dataprep.formats.ss3.reading.answers import Answers
 from dataprep.formats.ss3.reading.versions import FOLLOWED
@@ -26,6 +27,8 @@ class Proof:
     components: pd.DataFrame
     #: By year: ours, theirs, and the relative difference. Empty where only a .par file is stored.
     ssb: pd.DataFrame
+    #: By Stock Synthesis' label: our quantity, ours, theirs, and the relative difference.
+    benchmarks: pd.DataFrame
     #: Our terms, one by one.
     terms: dict[str, float]
     #: That of the stored run, if its files say.
@@ -50,6 +53,10 @@ class Proof:
         return int(gaps.index.to_numpy()[gaps.argmax()])
 
     def warnings(self) -> list[str]:
+        """Benchmarks are bound to differ where the fit does, and are then not worth a warning of their own."""
+        return self._of_fit() or benchmark_warnings(self.benchmarks)
+
+    def _of_fit(self) -> list[str]:
         found = []
         for name in self.differing:
             ours, constant, theirs, _ = self.components.loc[name].to_numpy()
@@ -66,14 +73,20 @@ class Proof:
         return sentences
 
     def verdict(self) -> str:
-        if self.warnings():
+        if self._of_fit():
             return self._doubt()
         if self.worst_year is None:
             return "At its stored estimates, the stock gives Stock Synthesis' objective. No SSB is stored."
         return (
             f"At its stored estimates, the stock gives Stock Synthesis' answers: each likelihood term within "
-            f"{TERM_TOLERANCE:g}, and SSB within {SSB_TOLERANCE:.1%} in every year."
+            f"{TERM_TOLERANCE:g}, and SSB within {SSB_TOLERANCE:.1%} in every year.{self._verdict_on_benchmarks()}"
         )
+
+    def _verdict_on_benchmarks(self) -> str:
+        if self.benchmarks.empty:
+            return ""
+        which = "Not all of its" if benchmark_warnings(self.benchmarks) else "Its"
+        return f" {which} benchmarks are within {BENCHMARK_TOLERANCE:.0%}."
 
     def _doubt(self) -> str:
         cause = "The input files may have been edited since that run"
@@ -96,6 +109,11 @@ class Proof:
                 ours, theirs, difference = self.ssb.loc[year]
                 label = f"{year} (the worst)" if year == self.worst_year else str(year)
                 lines.append(_row(label, f"{ours:.6g}", "", f"{theirs:.6g}", f"{difference:z.4%}"))
+        if not self.benchmarks.empty:
+            lines += ["", _row("Benchmark", "yearclass", "", "SS3", "difference") + "  in reference_points.csv"]
+        for name, (quantity, ours, theirs, difference) in self.benchmarks.iterrows():
+            cells = ("none", "") if np.isnan(ours) else (f"{ours:.6g}", f"{difference:z.4%}")
+            lines.append(_row(str(name), cells[0], "", f"{theirs:.6g}", cells[1]) + f"  {quantity}")
         return "\n".join(lines)
 
 

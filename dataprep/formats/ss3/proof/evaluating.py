@@ -20,14 +20,28 @@ from estimation.report.files import write_folder
 
 def evaluate_at_starts(draft: Draft) -> tuple[dict[str, float], pd.Series]:
     """The terms of its objective, and its SSB by year."""
-    with _model_of(draft) as model:
-        from estimation.engine.layout import Layout
+    with model_of(draft) as model:
+        return terms_and_ssb(model)
 
-        layout = Layout(model.model())
-        outer, inner = layout.split(layout.elements(layout.start))
-        terms, derived = layout.evaluate(layout.named(outer.detach(), inner.detach()))
+
+def terms_and_ssb(model: Any) -> tuple[dict[str, float], pd.Series]:
+    from estimation.engine.layout import Layout
+
+    layout = Layout(model.model())
+    outer, inner = layout.split(layout.elements(layout.start))
+    terms, derived = layout.evaluate(layout.named(outer.detach(), inner.detach()))
     ssb = pd.Series(derived["ssb"].detach().numpy(), index=list(model.declared.years))
     return {name: term.item() for name, term in terms.items()}, ssb
+
+
+def reference_points(model: Any) -> dict[str, float]:
+    """Those of its advice, as the table of a fit would give them."""
+    from estimation.advice.model import AdviceModel
+    from estimation.engine.workspace import workspace
+
+    with workspace():
+        advice = AdviceModel(model, model.stock.settings.advice, model.evaluate(model.declared.starts()))
+        return {name: value.item() for name, value in advice.benchmarks().items()}
 
 
 def older_dirichlet_constants(draft: Draft, version: str | None) -> dict[str, float]:
@@ -37,7 +51,7 @@ def older_dirichlet_constants(draft: Draft, version: str | None) -> dict[str, fl
     """
     from estimation.distributions import DirichletMultinomial
 
-    with _model_of(draft) as model:
+    with model_of(draft) as model:
         evaluation = model.evaluate(model.declared.starts())
     constants = {}
     for name, seen in evaluation.observations.items():
@@ -56,7 +70,7 @@ def older_dirichlet_constants(draft: Draft, version: str | None) -> dict[str, fl
 
 
 @contextmanager
-def _model_of(draft: Draft) -> Iterator[Any]:
+def model_of(draft: Draft) -> Iterator[Any]:
     # The stock that the user gets has the same data, and gives its own warnings about them.
     with tempfile.TemporaryDirectory() as trial, warnings.catch_warnings(action="ignore"):
         write_folder(Path(trial), draft.files())

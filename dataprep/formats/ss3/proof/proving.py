@@ -3,10 +3,13 @@
 import math
 from pathlib import Path
 
+import pandas as pd
+
 from dataprep.formats.ss3.mapping.stock import map_model
+from dataprep.formats.ss3.proof.benchmarks import COLUMNS, benchmark_table
 from dataprep.formats.ss3.proof.comparing import Proof, component_table, ssb_table
 from dataprep.formats.ss3.proof.components import by_component
-from dataprep.formats.ss3.proof.evaluating import evaluate_at_starts, older_dirichlet_constants
+from dataprep.formats.ss3.proof.evaluating import model_of, older_dirichlet_constants, reference_points, terms_and_ssb
 from dataprep.formats.ss3.reading import Model, read_model, with_estimates
 from dataprep.formats.ss3.reading.answers import find_answers, read_answers, read_objective
 from dataprep.formats.ss3.reading.estimates import find_estimates
@@ -34,7 +37,11 @@ def prove(starter_path: Path) -> Proof | None:
     estimated = with_estimates(model, estimates_path)
     edited = _edited_lines(model, estimated)
     conversion = map_model(estimated)
-    terms, ssb = evaluate_at_starts(conversion.draft)
+    with model_of(conversion.draft) as at_estimates:
+        terms, ssb = terms_and_ssb(at_estimates)
+        benchmarks = pd.DataFrame(columns=COLUMNS)
+        if answers and "SSB_MSY" in answers.derived and (advice := conversion.draft.settings.get("advice")):
+            benchmarks = benchmark_table(reference_points(at_estimates), answers.derived, advice)
     if predates(model.version, 20) and model.control.composition_lines:
         for component, constant in by_component(older_dirichlet_constants(conversion.draft, model.version)).items():
             conversion.constant(component, constant)
@@ -43,6 +50,7 @@ def prove(starter_path: Path) -> Proof | None:
         files=tuple(files),
         components=component_table(terms, conversion.constants, answers, objective),
         ssb=ssb_table(ssb, answers),
+        benchmarks=benchmarks,
         terms=terms,
         version=model.version,
         edited=edited,

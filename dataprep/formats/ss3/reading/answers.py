@@ -18,6 +18,16 @@ _SAME_AS = {
     "Tag_Data_1": "Tag_comp",
     "Tag_Data_2": "Tag_negbin",
 }
+#: How the labels of benchmarks began or ended in earlier versions.
+_RENAMED = {
+    "SPB_": "SSB_",
+    "Fstd_": "annF_",
+    "TotYield_": "Dead_Catch_",
+    "RetYield_": "Ret_Catch_",
+    "TotBio_Unfished": "Totbio_unfished",
+    "_Unfished": "_unfished",
+    "_SPRtgt": "_SPR",
+}
 _QUANTITIES = {"SSB": "ssb", "SPB": "ssb", "Recr": "recruitment", "F": "f"}
 _YEARLY = re.compile(rf"({'|'.join(_QUANTITIES)})_(-?\d+)")
 
@@ -30,6 +40,8 @@ class Answers:
     components: dict[str, float]
     #: year, quantity (ssb, recruitment or f), estimate and se, with the forecast. The se is NaN where none was found.
     series: pd.DataFrame
+    #: The other derived quantities, such as the benchmarks, by today's labels.
+    derived: dict[str, float]
 
     def yearly(self, quantity: str) -> pd.Series:
         return self.series[self.series["quantity"] == quantity].set_index("year")["estimate"]
@@ -44,12 +56,15 @@ def read_answers(path: Path) -> Answers:
     lines = read_output(path)
     components = _components(section(lines, "likelihood"))
     rows = []
+    derived = {}
     for label, *values in section(lines, "derived"):
         yearly = _YEARLY.fullmatch(label)
         numbers = [number_in(word) for word in values[:2]]
         if yearly and numbers and numbers[0] is not None:
             se = numbers[-1] if len(numbers) == 2 else None
             rows.append((int(yearly[2]), _QUANTITIES[yearly[1]], numbers[0], se or np.nan))
+        elif numbers and numbers[0] is not None:
+            derived[_present_label(label)] = numbers[0]
     series = pd.DataFrame(rows, columns=["year", "quantity", "estimate", "se"]).drop_duplicates(["year", "quantity"])
     # Recruitment comes after SSB, so a file that has any has all of its SSB.
     if "TOTAL" not in components or not {"ssb", "recruitment"} <= set(series["quantity"]):
@@ -58,7 +73,13 @@ def read_answers(path: Path) -> Answers:
             "The file is cut short, or its run did not finish."
         )
     objective = components.pop("TOTAL")
-    return Answers(path, objective, components, series)
+    return Answers(path, objective, components, series, derived)
+
+
+def _present_label(label: str) -> str:
+    for older, newer in _RENAMED.items():
+        label = label.replace(older, newer)
+    return label
 
 
 def read_objective(path: Path) -> float | None:

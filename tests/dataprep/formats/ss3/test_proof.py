@@ -18,6 +18,7 @@ from dataprep.formats.ss3.proof.evaluating import older_dirichlet_constants
 from dataprep.formats.ss3.proof.proving import prove
 from dataprep.formats.ss3.reading import read_model
 from estimation.errors import DataWarning, InputError
+from ss3_advice import stored_points
 from ss3_layouts import put, rewrite
 from validation import agree
 
@@ -51,6 +52,18 @@ PROVED = [
     "vermilion_snapper",
     "wtatage_age_selex",
 ]
+AT_MSY = ["SSB_MSY", "SPR_MSY", "annF_MSY"]
+#: Where the stored benchmarks are not those of the input. test_benchmarks.py shows why, and holds these too.
+OTHER_BENCHMARKS = {
+    "sttj_yellowtail_snapper": AT_MSY,
+    "vermilion_rockfish_wa_2021": AT_MSY,
+    "np_swordfish_2023": ["SSB_Btgt", "SPR_Btgt", "annF_Btgt", "SSB_SPR", "annF_SPR", "Dead_Catch_SPR"],
+}
+#: A stock that has crashed; and two biomasses that are stored for other recruits than their equilibrium's.
+NOT_COMPARED = {
+    "dogfish_2011": ["SSB_SPR", "annF_SPR", "Dead_Catch_SPR"],
+    "growth_timevary": ["Totbio_unfished", "SmryBio_unfished"],
+}
 ANSWERS = ["ss3.par", "ss_summary.sso"]
 AGREES = "the stock gives Stock Synthesis' answers"
 
@@ -78,7 +91,7 @@ def convert(command, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PROVED)
-def test_each_model_gives_its_stored_likelihood_and_ssb(shared, name):
+def test_each_model_gives_its_stored_likelihood_ssb_and_benchmarks(shared, name):
     starter = models(shared)[name]
     proof = prove(starter)
     case = f"Stock Synthesis at its estimates, ss3_{name}"
@@ -92,7 +105,20 @@ def test_each_model_gives_its_stored_likelihood_and_ssb(shared, name):
     stored = stored[~stored.index.str.contains("TOTAL|Sum_recdevs|info_only")]
     ours = (proof.components["ours"] + proof.components["constant"]).drop("Total")
     agree(case, "likelihood terms", *ours.align(stored, fill_value=0), atol=0.1)
-    assert proof.warnings() == []
+
+    if starter.with_name("expected_reference_points.csv").exists():
+        hold_benchmarks(name, proof, stored_points(starter.parent))
+    assert len(proof.warnings()) == (name in OTHER_BENCHMARKS)
+
+
+def hold_benchmarks(name, proof, stored):
+    stored = stored.rename(lambda label: label.replace("Fstd_", "annF_"))
+    stored = stored.filter(regex="^(SSB|SPR|annF|Dead_Catch|Ret_Catch)_|_unfished$").drop(
+        "B_MSY/SSB_unfished", errors="ignore"
+    )
+    labels = stored.index.difference(OTHER_BENCHMARKS.get(name, []) + NOT_COMPARED.get(name, []))
+    case = f"Stock Synthesis at its estimates, ss3_{name}"
+    agree(case, "benchmarks", proof.benchmarks["ours"][labels], stored[labels], rtol=0.01)
 
 
 @pytest.mark.slow
