@@ -97,6 +97,8 @@ class Sheet:
             )
         if "f" in forecast.set_aside:
             yield "The ICES points, and every F of the advice, are taken to be means over fbar_ages."
+        elif forecast.settings.f != "fbar" and forecast.settings.reference_points.given:
+            yield f'The given Fs are read in the measure f = "{forecast.settings.f}". For mean Fs, remove that key.'
         if unusual := unusual_orders(forecast.in_force.values):
             yield f"Check the reference points, which ICES would put in another order: {'; '.join(unusual)}."
         yield from self._doubts_of_unit()

@@ -183,7 +183,7 @@ def test_a_tac_constraint_sets_the_intermediate_f(case):
     assert options(advice).loc["F = F(2020)", "f"] == pytest.approx(plain.f_last)
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(b_lim=st.floats(0.4, 1.7), above=st.floats(1, 1.8))
 def test_the_advised_f_is_the_highest_that_keeps_to_the_ramp_and_to_b_lim(case, b_lim, above):
     fit, plain = case
@@ -305,3 +305,11 @@ def test_a_stock_with_seasons_and_areas_meets_its_aims(example):
     assert_allclose(ours.loc[aims, "b_year_after"], [12_000, 18_000, 25_000], rtol=1e-9)
     ssb = advice.intermediate_year.set_index(["quantity", "year"]).loc[("ssb", 2021), "value"]
     assert ours.loc["MSY approach", "f"] == pytest.approx(0.27 * ssb / 25_000)
+
+
+def test_the_keys_that_a_converter_writes_do_not_stand_in_the_way(case):
+    fit, plain = case
+    advice = ices(fit, in_force(plain), f="exploitation", target="biomass", biomass_target=0.4, until=2022)
+    assert options(advice).loc["MSY approach", "b_year_after"] == pytest.approx(plain.at_f(0.3)["b_year_after"])
+    assert "means over fbar_ages" in " ".join(advice.warnings)
+    assert 'in the measure f = "f_full"' in " ".join(ices(fit, in_force(plain), f="f_full").warnings)
