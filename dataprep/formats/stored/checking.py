@@ -48,7 +48,8 @@ def _fit_beside(draft: Draft, program: Program, stored: StoredAnswers) -> FitBes
     # The stock that the user gets has the same data, and gives its own warnings about them.
     with tempfile.TemporaryDirectory() as trial, quietly(), trial_fits():
         write_folder(Path(trial), draft.files())
-        fitted = fit(load_stock(trial))
+        stock = load_stock(trial)
+        fitted = fit(stock if stock.settings.advice is None else stock.replace({"advice": None}))
     scores = {"objective": fitted.objective, "aic": fitted.aic}
     series = fitted.series.pivot(index="year", columns="quantity", values="estimate")
     return FitBesideStored.of(program, stored, scores, series, converged=fitted.converged)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dataprep.formats.asap.drafting import Drafting, ends
+from dataprep.formats.asap.records import Fleet
 from dataprep.formats.draft import Section
 from dataprep.formats.yearly_steps import interim_and_rule
 
@@ -112,9 +113,9 @@ def _doubts(drafting: Drafting) -> list[str]:
     file = drafting.file
     drafting.without_effect(file.biology, "all_discard_weight", reason="ASAP only reports the projected discards")
     doubts = []
-    directed = [fleet for fleet in file.fleets if fleet.directed == 1]
+    directed = _directed(drafting)
     if not directed:
-        doubts.append("No fleet is directed, so ASAP has no reference points. In the advice here, all fleets are.")
+        doubts.append("No directed fleet fishes, so ASAP has no reference points. Here all fleets are directed.")
     of_all_catch = file.biology.all_catch_weight[-1]
     if not all(np.allclose(fleet.catch.weight[-1], of_all_catch, rtol=1e-4) for fleet in directed):
         doubts.append(
@@ -143,10 +144,17 @@ def _recruits_are_free(drafting: Drafting) -> bool:
 
 
 def _undirected(drafting: Drafting) -> list[str]:
-    """Empty if all are."""
-    fleets = dict(zip(drafting.fleet_names, drafting.file.fleets, strict=True))
-    names = [name for name, fleet in fleets.items() if fleet.directed != 1]
-    return names if len(names) < len(fleets) else []
+    """Empty if no directed fleet would be left."""
+    fleets = zip(drafting.fleet_names, drafting.file.fleets, strict=True)
+    names = [name for name, fleet in fleets if fleet.directed != 1]
+    return names if _directed(drafting) else []
+
+
+def _directed(drafting: Drafting) -> list[Fleet]:
+    """Those that fish."""
+    converted = drafting.draft.settings["fleets"].values()
+    fleets = zip(drafting.file.fleets, converted, strict=True)
+    return [fleet for fleet, settings in fleets if fleet.directed == 1 and not settings.get("closed")]
 
 
 def _discarding(drafting: Drafting, *, directed: bool) -> list[str]:

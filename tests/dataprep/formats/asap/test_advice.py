@@ -167,6 +167,11 @@ def undirected_discards(file):
     release(file.fleets[1], YOUNG, 0.02 * file.fleets[1].catch.total)
 
 
+def closed_directed_fleet(file):
+    with_an_undirected_fleet(file)
+    file.fleets[0].catch.total = np.zeros(20)
+
+
 @pytest.mark.parametrize(
     ("change", "row", "warning"),
     [
@@ -174,6 +179,7 @@ def undirected_discards(file):
         (None, (-1, CATCH, -99, 1), "the target -99.* only as far as 2006"),
         (None, (-1, SPR, 40, 1), "SPR of 2007 is 40, which ASAP takes as a share"),
         (with_discards, (-1, GIVEN_F, 0.3, 1), "landings alone"),
+        (closed_directed_fleet, (-1, FMSY, -99, 1), "No directed fleet fishes"),
         (other_weights, (-1, FMSY, -99, 1), "weights of all fleets' catch"),
         (undirected_discards, (-1, FMSY, -99, 1), r"discards of an undirected fleet \(shrimp\)"),
     ],
@@ -183,7 +189,6 @@ def test_what_would_differ_from_asap_is_named_and_the_stock_still_loads(shared, 
     if change:
         change(file)
     draft = map_stock(file)
-    [given] = draft.warnings
-    assert re.search(warning, given)
+    assert re.search(warning, draft.warnings[-1])
     write_folder(tmp_path, draft.files())
     assert dataprep.load_stock(tmp_path).settings.advice is not None

@@ -193,5 +193,5 @@ def test_all_that_is_left_out_is_noted(shared):
     release(file.fleets[0], 0 * YOUNG, np.ones(20))
     draft = map_stock(file)
     notes = " ".join(draft.notes + draft.warnings)
-    for part in ("MCMC", "No fleet is directed", "the discards of"):
+    for part in ("MCMC", "No directed fleet fishes", "the discards of"):
         assert part in notes
