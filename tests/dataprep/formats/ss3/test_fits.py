@@ -61,6 +61,7 @@ def ssb_beside_stored(fit, folder):
 
 
 @pytest.mark.filterwarnings("ignore:.*a last loop with other recruits")
+@pytest.mark.filterwarnings("ignore:.*Stock Synthesis' SSB_(MSY|SPR) is")  # test_proof.py holds which models have this
 @pytest.mark.parametrize("name", by_length_of_fit(REAL + EXAMPLES))
 def test_a_fit_from_the_files_starts_gives_the_stored_ssb_and_its_error(shared, tmp_path, name):
     folder = folder_of(shared, name)
