@@ -90,7 +90,7 @@ def convert_and_prove(
     source = Path(source)
     with np.errstate(all="ignore"):  # a value that comes out infinite or undefined is refused, by name, below
         draft = drafted(source, model, None if config is None else Path(config), tables)
-    _check_loads(draft.files(), source)
+    _check_loads(draft, source)
     proof = _checked(draft, source, program_of(source, model)) if check else None
     with reserved(Path(folder)):
         write_folder(Path(folder), draft.files(), overwrite=False)
@@ -114,13 +114,23 @@ def _checked(draft: Draft, source: Path, program: Program) -> Proof | FitBesideS
     return proof
 
 
-def _check_loads(files: dict[str, str], source: Path) -> None:
+def _check_loads(draft: Draft, source: Path) -> None:
+    """Advice that is not valid is no reason to withhold the fit, and is left as comments."""
+    problem = _problem_in(draft)
+    if problem is not None and "advice" in draft.settings:
+        advice = draft.settings.pop("advice")
+        of_advice, problem = problem, _problem_in(draft)
+        draft.warnings.append(f"The advice is left out, since it would not be valid. In it, {of_advice}")
+        draft.offer_advice(advice, "reference points", [f"First mend this: {of_advice}"])
+    if problem is not None:
+        raise InputError(f"{source}: its values do not make a valid stock. In what would have been written, {problem}")
+
+
+def _problem_in(draft: Draft) -> str | None:
     with tempfile.TemporaryDirectory() as trial:
-        write_folder(Path(trial), files)
+        write_folder(Path(trial), draft.files())
         try:
             StockFile(Path(trial))
         except InputError as error:
-            problem = str(error).replace(str(Path(trial, "_"))[:-1], "")
-            raise InputError(
-                f"{source}: its values do not make a valid stock. In what would have been written, {problem}"
-            ) from None
+            return str(error).replace(str(Path(trial, "_"))[:-1], "")
+    return None

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dataprep.formats.ss3.proof.benchmarks import BENCHMARK_TOLERANCE, benchmark_warnings
+from dataprep.formats.ss3.proof.benchmarks import BENCHMARK_TOLERANCE, COLUMNS, benchmark_warnings
 from dataprep.formats.ss3.proof.components import by_component, joined
+from dataprep.formats.ss3.proof.forecast import FORECAST_TOLERANCE, forecast_warnings
 from dataprep.formats.ss3.reading.answers import Answers
 from dataprep.formats.ss3.reading.versions import FOLLOWED
 
@@ -29,6 +30,8 @@ class Proof:
     ssb: pd.DataFrame
     #: By Stock Synthesis' label: our quantity, ours, theirs, and the relative difference.
     benchmarks: pd.DataFrame
+    #: The same of each year's OFL, catch and SSB in the forecast, with the year.
+    forecast: pd.DataFrame
     #: Our terms, one by one.
     terms: dict[str, float]
     #: That of the stored run, if its files say.
@@ -53,8 +56,8 @@ class Proof:
         return int(gaps.index.to_numpy()[gaps.argmax()])
 
     def warnings(self) -> list[str]:
-        """Benchmarks are bound to differ where the fit does, and are then not worth a warning of their own."""
-        return self._of_fit() or benchmark_warnings(self.benchmarks)
+        """The advice is bound to differ where the fit does, and is then not worth a warning of its own."""
+        return self._of_fit() or [*benchmark_warnings(self.benchmarks), *forecast_warnings(self.forecast)]
 
     def _of_fit(self) -> list[str]:
         found = []
@@ -80,6 +83,7 @@ class Proof:
         return (
             f"At its stored estimates, the stock gives Stock Synthesis' answers: each likelihood term within "
             f"{TERM_TOLERANCE:g}, and SSB within {SSB_TOLERANCE:.1%} in every year.{self._verdict_on_benchmarks()}"
+            f"{self._verdict_on_forecast()}"
         )
 
     def _verdict_on_benchmarks(self) -> str:
@@ -87,6 +91,12 @@ class Proof:
             return ""
         which = "Not all of its" if benchmark_warnings(self.benchmarks) else "Its"
         return f" {which} benchmarks are within {BENCHMARK_TOLERANCE:.0%}."
+
+    def _verdict_on_forecast(self) -> str:
+        if self.forecast.empty:
+            return ""
+        which = "Not all of its" if forecast_warnings(self.forecast) else "Its"
+        return f" {which} OFLs and forecast catches are within {FORECAST_TOLERANCE:.0%}."
 
     def _doubt(self) -> str:
         cause = "The input files may have been edited since that run"
@@ -109,12 +119,20 @@ class Proof:
                 ours, theirs, difference = self.ssb.loc[year]
                 label = f"{year} (the worst)" if year == self.worst_year else str(year)
                 lines.append(_row(label, f"{ours:.6g}", "", f"{theirs:.6g}", f"{difference:z.4%}"))
-        if not self.benchmarks.empty:
-            lines += ["", _row("Benchmark", "yearclass", "", "SS3", "difference") + "  in reference_points.csv"]
-        for name, (quantity, ours, theirs, difference) in self.benchmarks.iterrows():
-            cells = ("none", "") if np.isnan(ours) else (f"{ours:.6g}", f"{difference:z.4%}")
-            lines.append(_row(str(name), cells[0], "", f"{theirs:.6g}", cells[1]) + f"  {quantity}")
+        lines += _rows_of_advice("Benchmark", "reference_points.csv", self.benchmarks)
+        years = self.forecast["year"]
+        lines += _rows_of_advice("Forecast", "forecast.csv", self.forecast[years.isin([years.min(), years.max()])])
         return "\n".join(lines)
+
+
+def _rows_of_advice(heading: str, file: str, table: pd.DataFrame) -> list[str]:
+    if table.empty:
+        return []
+    lines = ["", _row(heading, "yearclass", "", "SS3", "difference") + f"  in {file}"]
+    for name, (quantity, ours, theirs, difference) in table[COLUMNS].iterrows():
+        cells = ("none", "") if np.isnan(ours) else (f"{ours:.6g}", f"{difference:z.4%}")
+        lines.append(_row(str(name), cells[0], "", f"{theirs:.6g}", cells[1]) + f"  {quantity}")
+    return lines
 
 
 def _row(label: str, *cells: str) -> str:

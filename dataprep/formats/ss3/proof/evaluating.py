@@ -44,6 +44,18 @@ def reference_points(model: Any) -> dict[str, float]:
         return {name: value.item() for name, value in advice.benchmarks().items()}
 
 
+def expected_forecast(model: Any) -> pd.DataFrame:
+    """The OFL, the catch and SSB of its advice, by year. They are NaN if the rule lacks its reference points."""
+    from estimation.advice.model import AdviceModel
+    from estimation.engine.workspace import workspace
+
+    with workspace():
+        advice = AdviceModel(model, model.stock.settings.advice, model.evaluate(model.declared.starts()))
+        yearly = advice.expected(advice.quantities(advice.evaluation)).yearly
+        columns = {name: yearly[name].detach().numpy() if yearly else np.nan for name in ("ofl", "catch", "ssb")}
+    return pd.DataFrame(columns, index=list(advice.timeline.projected))
+
+
 def older_dirichlet_constants(draft: Draft, version: str | None) -> dict[str, float]:
     """By our term, what a Dirichlet-multinomial had beyond it before version 3.30.20.
 

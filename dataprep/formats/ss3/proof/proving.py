@@ -9,7 +9,14 @@ from dataprep.formats.ss3.mapping.stock import map_model
 from dataprep.formats.ss3.proof.benchmarks import COLUMNS, benchmark_table
 from dataprep.formats.ss3.proof.comparing import Proof, component_table, ssb_table
 from dataprep.formats.ss3.proof.components import by_component
-from dataprep.formats.ss3.proof.evaluating import model_of, older_dirichlet_constants, reference_points, terms_and_ssb
+from dataprep.formats.ss3.proof.evaluating import (
+    expected_forecast,
+    model_of,
+    older_dirichlet_constants,
+    reference_points,
+    terms_and_ssb,
+)
+from dataprep.formats.ss3.proof.forecast import forecast_table, has_forecast
 from dataprep.formats.ss3.reading import Model, read_model, with_estimates
 from dataprep.formats.ss3.reading.answers import find_answers, read_answers, read_objective
 from dataprep.formats.ss3.reading.estimates import find_estimates
@@ -40,8 +47,12 @@ def prove(starter_path: Path) -> Proof | None:
     with model_of(conversion.draft) as at_estimates:
         terms, ssb = terms_and_ssb(at_estimates)
         benchmarks = pd.DataFrame(columns=COLUMNS)
-        if answers and "SSB_MSY" in answers.derived and (advice := conversion.draft.settings.get("advice")):
-            benchmarks = benchmark_table(reference_points(at_estimates), answers.derived, advice)
+        forecast = pd.DataFrame()
+        if answers and (advice := conversion.draft.settings.get("advice")):
+            if "SSB_MSY" in answers.derived:
+                benchmarks = benchmark_table(reference_points(at_estimates), answers.derived, advice)
+            if has_forecast(answers) and model.forecast.years:
+                forecast = expected_forecast(at_estimates).loc[: model.last_forecast_year]
     if predates(model.version, 20) and model.control.composition_lines:
         for component, constant in by_component(older_dirichlet_constants(conversion.draft, model.version)).items():
             conversion.constant(component, constant)
@@ -51,6 +62,7 @@ def prove(starter_path: Path) -> Proof | None:
         components=component_table(terms, conversion.constants, answers, objective),
         ssb=ssb_table(ssb, answers),
         benchmarks=benchmarks,
+        forecast=forecast_table(forecast, answers),
         terms=terms,
         version=model.version,
         edited=edited,

@@ -91,7 +91,7 @@ def convert(command, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PROVED)
-def test_each_model_gives_its_stored_likelihood_ssb_and_benchmarks(shared, name):
+def test_each_model_gives_its_stored_likelihood_ssb_and_advice(shared, name):
     starter = models(shared)[name]
     proof = prove(starter)
     case = f"Stock Synthesis at its estimates, ss3_{name}"
@@ -108,7 +108,17 @@ def test_each_model_gives_its_stored_likelihood_ssb_and_benchmarks(shared, name)
 
     if starter.with_name("expected_reference_points.csv").exists():
         hold_benchmarks(name, proof, stored_points(starter.parent))
+        hold_forecast(name, proof, stored_points(starter.parent))
     assert len(proof.warnings()) == (name in OTHER_BENCHMARKS)
+
+
+def hold_forecast(name, proof, stored):
+    case = f"Stock Synthesis at its estimates, ss3_{name}"
+    catches = stored.filter(regex="^(OFLCatch|ForeCatch)_[0-9]")
+    agree(case, "OFL and forecast catch", proof.forecast["ours"][catches.index], catches, rtol=0.02)
+    ssb = proof.forecast.query("quantity == 'ssb'")
+    if len(ssb) and name != "chile_hake":  # whose stored SSB comes from other recruits than its catches
+        agree(case, "forecast SSB", ssb["ours"], ssb["theirs"], rtol=0.02)
 
 
 def hold_benchmarks(name, proof, stored):
@@ -129,10 +139,18 @@ def test_every_other_stored_model_is_refused(shared):
                 prove(starter)
 
 
+def test_a_forecast_that_differs_from_the_stored_one_is_named(folder):
+    put(folder / "forecast.ss", "Buffer:  enter", "0.9")
+    [warning] = prove(folder / "starter.ss").warnings()
+    assert "catch in 2023 is 92" in warning
+    assert "ForeCatch_2023 is 776.5" in warning
+
+
 def test_the_command_prints_our_terms_and_ssb_beside_theirs(convert):
     result = convert()
     assert re.search(r"Length_comp +366\.75\d+ +0\.0000 +366\.7560", result.stdout)
     assert re.search(r"2022.* 9552\.99 +9552\.99", result.stdout)
+    assert re.search(r"OFLCatch_2023 +1729\.19 +1729\.19", result.stdout)
     assert AGREES in result.stdout
     assert result.stderr == ""
 

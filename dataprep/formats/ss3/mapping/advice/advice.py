@@ -13,6 +13,9 @@ from dataprep.formats.ss3.reading.records.forecast import Projection
 
 _WITH_FIXED_CATCHES = ("catches", "first_capped_year", "catch_basis", "fleet_caps", "area_caps")
 _WITH_ALLOCATIONS = ("allocation_groups", "allocations")
+#: A longer forecast has fewer random runs, so that it takes no more time. Its expected course needs none.
+_YEARS_WITH_ALL_RUNS = 30
+_USUAL_RUNS, _FEWEST_RUNS = 1000, 200
 
 
 def map_advice(conversion: Conversion) -> Section:
@@ -34,7 +37,7 @@ def map_advice(conversion: Conversion) -> Section:
     if forecast.projection is not None:
         advice |= _catches(conversion, forecast.projection)
         _account_for_the_rest(conversion, forecast.projection)
-    return {"advice": {"until": _last_year(conversion, advice), **advice}}
+    return {"advice": _length(conversion, advice) | advice}
 
 
 def _catches(conversion: Conversion, projection: Projection) -> Section:
@@ -48,13 +51,17 @@ def _catches(conversion: Conversion, projection: Projection) -> Section:
     return {}
 
 
-def _last_year(conversion: Conversion, advice: Section) -> int:
+def _length(conversion: Conversion, advice: Section) -> Section:
     """Catch options need a year of choice, and the one after it."""
     last_year = conversion.continuation.last_year
     if last_year < conversion.model.last_forecast_year:
         conversion.warn(f"The forecast runs to {conversion.model.last_forecast_year}. Here it stops in {last_year}.")
     last_decided = advice["interim"][-1]["until"] if "interim" in advice else conversion.years[-1]
-    return max(last_year, last_decided + 2)
+    until = max(last_year, last_decided + 2)
+    n_years = until - conversion.years[-1]
+    if n_years <= _YEARS_WITH_ALL_RUNS:
+        return {"until": until}
+    return {"until": until, "runs": max(round(_USUAL_RUNS * _YEARS_WITH_ALL_RUNS // n_years, -2), _FEWEST_RUNS)}
 
 
 def _account_for_the_rest(conversion: Conversion, projection: Projection) -> None:

@@ -10,9 +10,9 @@ import dataprep
 import ss3_fisheries
 import ss3_forecasts
 from dataprep.formats.ss3.mapping.stock import map_model
+from dataprep.formats.ss3.proof.evaluating import expected_forecast
 from dataprep.formats.ss3.reading import read_model
-from estimation.advice.model import AdviceModel
-from estimation.engine.workspace import workspace
+from estimation.errors import DataWarning
 from estimation.report.files import write_folder
 from ss3_advice import at_estimates
 from ss3_forecasts import (
@@ -69,12 +69,9 @@ def marked(variant):
 
 @pytest.mark.parametrize("variant", [marked(variant) for variant in ss3_forecasts.VARIANTS])
 def test_an_option_gives_the_forecast_of_stock_synthesis(edited, variant):
-    draft, model, evaluation = at_estimates(edited(ss3_forecasts.VARIANTS[variant]).parent)
-    with workspace():
-        advice = AdviceModel(model, model.stock.settings.advice, evaluation)
-        yearly = advice.expected(advice.quantities(evaluation)).yearly
+    draft, model, _ = at_estimates(edited(ss3_forecasts.VARIANTS[variant]).parent)
     theirs = ANSWERS.loc[[variant]].set_index("year")
-    ours = pd.DataFrame({name: yearly[name].detach() for name in theirs}, advice.timeline.projected)
+    ours = expected_forecast(model)
     assert_allclose(ours.loc[theirs.index], theirs, **TOLERANCES.get(variant, {"rtol": 3e-4}))
     assert draft.warnings == []
 
@@ -144,3 +141,15 @@ def test_what_is_not_carried_over_is_named_in_a_warning_and_the_stock_is_still_w
     draft = drafted(edits, version)
     assert any(words in warning for warning in draft.warnings)
     assert words in " ".join(draft.files()["stock.toml"].replace("#", " ").split())
+
+
+def test_a_long_forecast_has_fewer_runs(drafted):
+    assert drafted({"N forecast years": "100"}).settings["advice"]["runs"] == 300
+
+
+def test_advice_that_is_not_valid_leaves_the_fit_converted(edited, tmp_path, monkeypatch):
+    monkeypatch.setattr("dataprep.formats.ss3.mapping.advice.advice.highest_f", lambda conversion: -1.0)
+    with pytest.warns(DataWarning, match="advice.max_f"):
+        dataprep.convert(edited({}).parent, tmp_path / "stock")
+    assert dataprep.load_stock(tmp_path / "stock").settings.advice is None
+    assert "# max_f = -1.0" in (tmp_path / "stock/stock.toml").read_text()
