@@ -4,28 +4,31 @@ from typing import Any
 
 import pandas as pd
 
-from estimation.advice import charts, fleet_tables, tier_3
+from estimation.advice import charts, fleet_tables
 from estimation.advice.assumptions import recruitment_in_words
 from estimation.advice.assumptions import table as assumptions_table
-from estimation.advice.assumptions.rule import rows_of_rule
 from estimation.advice.covariates import tables as covariate_tables
 from estimation.advice.doubts import doubts
 from estimation.advice.forecast import Forecast
 from estimation.advice.ices.forecast import IcesForecast, forecast_of
-from estimation.advice.ices.sheet import Sheet
+from estimation.advice.ices.sheet import IcesSheet
 from estimation.advice.projection import continued
-from estimation.advice.scenarios import Scenarios
 from estimation.advice.sensitivity import refit_over_grid
+from estimation.advice.us.sheet import UsSheet
 from estimation.diagnostics.sampling.posterior import Posterior
 from estimation.engine.workspace import workspace
 from estimation.errors import InputError
 from estimation.models.stock_fit import StockFit
+from estimation.report.sections import Chart
 from estimation.results.advice import HEADLINE, Advice
 from estimation.results.workings import is_about
 from estimation.stock.continued import check_continued
 from estimation.stock.covariates import check_futures
 from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.timeline import Timeline
+
+Sheet = IcesSheet | UsSheet
+Tables = dict[str, pd.DataFrame]
 
 
 def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any) -> Advice:
@@ -69,28 +72,11 @@ def advise(fit: StockFit, *, posterior: Posterior | None = None, **settings: Any
 def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = None) -> Advice:
     with workspace():
         forecast = forecast_of(fit, settings, posterior)
-        sheet = Sheet(forecast) if isinstance(forecast, IcesForecast) else None
-        scenarios = (
-            sheet.scenarios if sheet else Scenarios(forecast, forecast.projector(forecast.timeline.projected[-1]))
-        )
-        equilibrium = charts.equilibrium_table(forecast)
-        tables = {"assumptions": _assumptions(forecast, sheet)}
-        tables |= {"reference_points": forecast.table(), "forecast": forecast.expected_table()}
-        tables["series"] = forecast.series()
-        tables |= {name: getattr(scenarios, name) for name in ("catch_options", "projections", "risks", "rebuilding")}
-        figures = [*charts.of_forecast(forecast, equilibrium), *charts.fans(scenarios.projections, forecast)]
-        tables["fleets"] = scenarios.fleets
-        figures += fleet_tables.charts(scenarios.fleets, forecast.units)
-        warnings = [*doubts(forecast, equilibrium), *scenarios.warnings, *covariate_tables.doubts(forecast)]
-        if sheet:
-            tables = sheet.tables | tables | sheet.tables  # its own come first, and replace their namesakes
-            figures = [*sheet.charts(), *figures]
-            warnings = [*sheet.warnings(), *warnings]
-        verdicts = tier_3.facts(forecast) if forecast.settings.rule.name == "tier_3" else {}
-        references = tables["covariates"] = covariate_tables.reference_table(forecast)
-        if forecast.covariates.followed:
-            projected = tables["covariate_projections"] = covariate_tables.projection_table(forecast)
-            figures.append(covariate_tables.projection_chart(projected, references))
+        sheet = IcesSheet(forecast) if isinstance(forecast, IcesForecast) else UsSheet(forecast)
+        tables = _tables(forecast, sheet)
+        figures = _figures(forecast, sheet, tables)
+        warnings = _warnings(forecast, sheet, tables)
+        facts = _facts(forecast, sheet, tables)
     if settings.sensitivity:
         grid = tables["sensitivity"] = refit_over_grid(fit, settings)
         figures.append(charts.grid(grid, settings, forecast.units))
@@ -98,42 +84,77 @@ def work_out(fit: StockFit, settings: Advising, posterior: Posterior | None = No
             warnings.append(
                 f"{failed} of the grid's refits did not converge. Its table marks them, and its figure leaves them out."
             )
-    facts = _facts(forecast, dict(tables["reference_points"][["quantity", "estimate"]].itertuples(index=False)))
-    facts |= verdicts
-    if sheet:
-        facts = sheet.facts() | {name: facts[name] for name in facts if name != "year_of_ofl_and_abc"}
-    if len(references):
-        facts["reference_points_at"] = covariate_tables.reference_in_words(references)
-    return Advice(fit, settings, tables | {"equilibrium": equilibrium}, figures, warnings, facts, work_out)
+    return Advice(fit, settings, tables, figures, warnings, facts, work_out)
 
 
-def _assumptions(forecast: Forecast, sheet: Sheet | None) -> pd.DataFrame:
+def _tables(forecast: Forecast, sheet: Sheet) -> Tables:
+    scenarios = sheet.scenarios
+    tables = {
+        "assumptions": _assumptions(forecast, sheet),
+        **sheet.tables(),
+        "reference_points": forecast.table(),
+        "series": forecast.series(),
+        "projections": scenarios.projections,
+        "risks": scenarios.risks,
+        "rebuilding": scenarios.rebuilding,
+        "fleets": scenarios.fleets,
+        "covariates": covariate_tables.reference_table(forecast),
+        "equilibrium": charts.equilibrium_table(forecast),
+    }
+    if forecast.covariates.followed:
+        tables["covariate_projections"] = covariate_tables.projection_table(forecast)
+    return tables
+
+
+def _assumptions(forecast: Forecast, sheet: Sheet) -> pd.DataFrame:
     rows = list(assumptions_table.rows_of(forecast.assumptions, forecast.model))
     rows += recruitment_in_words.rows(forecast)
     rows += continued.assumption_rows(forecast.assumptions)
-    if sheet:
-        rows += sheet.assumptions()
-    else:
-        rows += rows_of_rule(forecast.rule, forecast.timeline.advice_year)
+    rows += sheet.assumptions()
     return assumptions_table.as_table(rows)
 
 
-def _facts(forecast: Forecast, points: dict[str, float]) -> dict[str, Any]:
+def _figures(forecast: Forecast, sheet: Sheet, tables: Tables) -> list[Chart]:
+    figures = sheet.charts()
+    figures += charts.of_forecast(forecast, tables["equilibrium"])
+    figures += charts.fans(tables["projections"], forecast)
+    figures += fleet_tables.charts(tables["fleets"], forecast.units)
+    if forecast.covariates.followed:
+        figures.append(covariate_tables.projection_chart(tables["covariate_projections"], tables["covariates"]))
+    return figures
+
+
+def _warnings(forecast: Forecast, sheet: Sheet, tables: Tables) -> list[str]:
+    return [
+        *sheet.warnings(),
+        *doubts(forecast, tables["equilibrium"]),
+        *sheet.scenarios.warnings,
+        *covariate_tables.doubts(forecast),
+    ]
+
+
+def _facts(forecast: Forecast, sheet: Sheet, tables: Tables) -> dict[str, Any]:
     settings = forecast.settings
-    return (
-        {
-            "year": forecast.years[-1],
-            "year_of_f": forecast.timeline.last_catch,
-            "overfished": points["b_over_msst"] < 1 if "b_over_msst" in points else None,
-            "overfishing": _is_overfishing(points),
-            "basis": forecast.basis,
-            "measure_of_f": settings.f,
-        }
-        | {name: points[name] for name in ("msy", *HEADLINE) if name in points}
-        | {"year_of_ofl_and_abc": forecast.timeline.next_year, "advice_year": forecast.timeline.advice_year}
-        | {"recruitment_sd": forecast.recruits and forecast.recruits.sd, "runs": settings.runs, "seed": settings.seed}
-        | ({"parameter_draws": "posterior"} if forecast.posterior else {})
-    )
+    points = forecast.shown
+    facts = {
+        "year": forecast.years[-1],
+        "year_of_f": forecast.timeline.last_catch,
+        "advice_year": forecast.timeline.advice_year,
+        "overfished": points["b_over_msst"] < 1 if "b_over_msst" in points else None,
+        "overfishing": _is_overfishing(points),
+        "basis": forecast.basis,
+        "measure_of_f": settings.f,
+        **sheet.facts(),
+        **{name: points[name] for name in ("msy", *HEADLINE) if name in points},
+        "recruitment_sd": forecast.recruits and forecast.recruits.sd,
+        "runs": settings.runs,
+        "seed": settings.seed,
+    }
+    if forecast.posterior is not None:
+        facts["parameter_draws"] = "posterior"
+    if len(tables["covariates"]):
+        facts["reference_points_at"] = covariate_tables.reference_in_words(tables["covariates"])
+    return facts
 
 
 def _is_overfishing(points: dict[str, float]) -> bool | None:

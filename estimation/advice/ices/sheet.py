@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ from estimation.stock.schema.advice.steps import Step
 _FAR = 30
 
 
-class Sheet:
+class IcesSheet:
     """`scenarios` are the standard ones under their ICES names, and the user's own."""
 
     def __init__(self, forecast: IcesForecast) -> None:
@@ -55,7 +54,6 @@ class Sheet:
         self._options = OptionsTable(forecast, projector, before, options.every(), self.scenarios.runs)
         self._status = status_table(forecast)
 
-    @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {
             "status": self._status,

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from estimation import InputError
 from estimation.advice.rules import ControlRule
-from estimation.advice.tier_3 import is_overfished, sub_tier
+from estimation.advice.us.tier_3 import is_overfished, sub_tier
 from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.advice.rules import Rule
 from stocks import stock

@@ -1,0 +1,1 @@
+"""Advice as the US councils give it."""
