@@ -81,6 +81,7 @@ class Quantity:
         if self.deviations is not None:
             steps = dict(zip(self.deviations.years, self.deviations.steps.step_of_year, strict=True))
             causes.append(np.array([steps.get(year, -1) for year in self.years]))
+            causes.append(np.maximum(self.years, self._declare.last_fitted))  # they may fade in projected years
         by_year = np.stack(causes, axis=1)[self._held_years()]
         source = self._source
         if isinstance(source, Quantity) and source.varies:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import torch
 from numpy.testing import assert_allclose
+from scipy.special import logit
 
 import estimation
 from estimation import InputError
@@ -67,6 +68,15 @@ def test_mean_reverting_deviations_go_on_with_no_new_shocks():
         deviations.append(0.5 * deviations[-1] + 0.1 * score)
     m = deviating(process="mean_reverting", rho=0.5, standardized=True)
     assert_allclose(yearly({M: m}, ["natural_mortality"], m_of).ravel(), 0.25 * np.exp(deviations[-4:]), rtol=1e-9)
+
+
+def test_a_curve_follows_its_fading_deviations_year_by_year():
+    a50 = fixed(4.0, deviations={"sd": 0.1, "start": WALKED.tolist(), "process": "ar1", "rho": 0.5, "multiply": False})
+    curve = {"fleets.trawl.selectivity": {"a50": a50, "width": 2.0}}
+    f_at_age = yearly(curve, ["selectivity"], lambda each: each.schedule.f_dead, f="f_full")
+    at_4, at_5 = logit(f_at_age[:, 3:5]).T
+    midpoints = 4 - at_4 / (at_5 - at_4)
+    assert_allclose(midpoints, 4 + 0.4 * 0.5 ** np.arange(1, 5), rtol=1e-3)
 
 
 @pytest.mark.parametrize("advice", [{}, {"covariates": {"warmth": {"reference": 0.3}}}])

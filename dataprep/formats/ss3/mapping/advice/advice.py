@@ -5,7 +5,7 @@ from dataprep.formats.ss3.mapping.advice.allocation import allocation
 from dataprep.formats.ss3.mapping.advice.assumed import averaged_years, continued_parts
 from dataprep.formats.ss3.mapping.advice.benchmarks import map_benchmarks
 from dataprep.formats.ss3.mapping.advice.fixed_catches import interim
-from dataprep.formats.ss3.mapping.advice.fleets import bycatch, highest_f, shares_of_f
+from dataprep.formats.ss3.mapping.advice.fleets import bycatch, highest_f, shares_of_f, warn_of_unequal_seasons
 from dataprep.formats.ss3.mapping.advice.recruitment import forecast_recruitment
 from dataprep.formats.ss3.mapping.advice.rule import control_rule, takes_only_the_ofl
 from dataprep.formats.ss3.mapping.conversion import Conversion
@@ -34,6 +34,7 @@ def map_advice(conversion: Conversion) -> Section:
     advice |= forecast_recruitment(conversion) | bycatch(conversion)
     advice["max_f"] = highest_f(conversion)
     advice["rule"] = control_rule(conversion)
+    warn_of_unequal_seasons(conversion, advice)
     if forecast.projection is not None:
         advice |= _catches(conversion, forecast.projection)
         _account_for_the_rest(conversion, forecast.projection)

@@ -39,7 +39,7 @@ def allocation(conversion: Conversion, projection: Projection) -> Section:
 
 def _last_given(rows: pd.DataFrame) -> dict[int, float]:
     """The second column by the first, where its last row is above 0."""
-    given = dict(rows.iloc[:, :2].itertuples(index=False))
+    given: dict[int, float] = dict(rows.iloc[:, :2].itertuples(index=False))
     return {number: value for number, value in given.items() if value > 0}
 
 

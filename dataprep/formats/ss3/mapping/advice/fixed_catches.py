@@ -50,7 +50,8 @@ def _entries(conversion: Conversion, projection: Projection) -> dict[int, Fixed]
     if predates(conversion.model.version, 15) and not predates(conversion.model.version, 14):
         buffers = {}
     by_year: dict[int, Fixed] = defaultdict(lambda: defaultdict(dict))
-    for row in rows[is_used].sort_values(["year", "fleet", "season"]).itertuples():
+    used: list[Any] = list(rows[is_used].sort_values(["year", "fleet", "season"]).itertuples())
+    for row in used:
         buffer = 1.0 if row.fleet in fixed_bycatch(conversion) else buffers.get(row.year, 1.0)
         by_year[row.year][row.fleet][row.season] = _entry(conversion, row, buffer)
     return by_year

@@ -10,6 +10,7 @@ from dataprep.formats.ss3.mapping.fishing.catches import BYCATCH, WITH_CATCH
 from dataprep.formats.ss3.mapping.forecast_means import average_of
 from dataprep.formats.ss3.mapping.structure.frame import POPE, calendar_of, last_data_year
 
+_AT_BENCHMARKS = (1, 2, 3)
 _GIVEN_SHARES = 2
 _LEFT_OUT = 2
 _GIVEN_F, _MEAN_F = 2, 3
@@ -53,6 +54,18 @@ def f_of_multiplier(conversion: Conversion, multiplier: float) -> float:
             "advice.rule.ofl_f takes the seasons as equal, so the catches will differ; correct it."
         )
     return multiplier * float(per_rate.mean())
+
+
+def warn_of_unequal_seasons(conversion: Conversion, advice: Section) -> None:
+    """Stock Synthesis takes a benchmark's sum of rates into the forecast, and we its sum of F over the seasons."""
+    is_at_benchmark = conversion.model.forecast.kind in _AT_BENCHMARKS
+    has_other_shares = advice["benchmarks"].get("f_years") not in (None, advice.get("f_years"))
+    if is_at_benchmark and has_other_shares and np.ptp(f_per_rate(conversion)) > 1e-9:
+        conversion.warn(
+            "The seasons are of unequal length, and the forecast shares F among them otherwise than the benchmarks "
+            "do. Here the year's F stays the benchmark's. Stock Synthesis' rises as F moves to the longer seasons, "
+            "and its catches with it."
+        )
 
 
 def _relative_f(conversion: Conversion) -> dict[str, np.ndarray] | None:

@@ -132,6 +132,7 @@ def test_an_earlier_version_keeps_its_own_rule(drafted, version, edits, expected
         (None, r0_in_block("2016 2024"), "curve changes within the forecast"),
         (None, biology_blocks("VonBert_K_Fem", 0.14, ["2024 2025"], [0.2]), "begins in the forecast"),
         (None, biology_blocks("VonBert_K_Fem", 0.14, ["2015 2025"], [0.2]) | averages("2 1 0 0"), "a mean of growth"),
+        (None, ss3_fisheries.SEASONS | ss3_forecasts.relative_f("2 1 1"), "seasons are of unequal length"),
         ("3.30.13", recruitment(3, 1), "not at the mean recruitment"),
         ("3.30.15", biology_blocks("NatM_uniform_Fem", 0.1, ["2015 2024"], [0.2]), "could miss a change in biology"),
         ("3.30.21", {"Control rule inflection for": "-1"}, "cutoff is a share of unfished SSB"),
