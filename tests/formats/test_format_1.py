@@ -34,8 +34,10 @@ def test_the_assessment_opens_with_its_stages_diagnostics_and_advice():
     assert_as_written(fit.stages["weights"].smoothed, "assessment/smoothed.csv")
     assert_as_written(fit.stages["logbooks"].index, "assessment/index.csv")
     assert_as_written(fit.diagnostics["retrospective"]["mohn_rho"], "assessment/mohn_rho.csv")
-    for advice in (fit.advice, estimation.advise(fit, target="proxy", runs=10)):
-        assert_as_written(advice.reference_points, "assessment/reference_points.csv")
+    assert_as_written(fit.advice.reference_points, "assessment/reference_points.csv")
+    afresh = estimation.advise(fit, target="proxy", runs=10).reference_points.set_index("quantity")
+    as_then = afresh.loc[fit.advice.reference_points["quantity"]].reset_index()
+    assert_as_written(as_then, "assessment/reference_points.csv")
     assert all(each.plot().axes for each in (fit, fit.advice, fit.diagnostics["retrospective"]))
 
 

@@ -14,6 +14,14 @@ from dataprep.workup.stock_file import StockFile
 from estimation.models.catch_at_age.model import CatchAtAge
 from estimation.report.files import write_folder
 
+AT_MSY = ["SSB_MSY", "SPR_MSY", "annF_MSY"]
+#: Where the stored benchmarks are not those of the input. test_benchmarks.py shows why, and holds these too.
+OTHER_BENCHMARKS = {
+    "sttj_yellowtail_snapper": AT_MSY,
+    "vermilion_rockfish_wa_2021": AT_MSY,
+    "np_swordfish_2023": ["SSB_Btgt", "SPR_Btgt", "annF_Btgt", "SSB_SPR", "annF_SPR", "Dead_Catch_SPR"],
+}
+
 
 class AtEstimates(NamedTuple):
     """The stock's `[advice]` is `model.stock.settings.advice`, and its notes and warnings are the draft's."""

@@ -9,6 +9,7 @@ import estimation
 from dataprep.formats.ss3.mapping.stock import map_model
 from dataprep.formats.ss3.reading import read_model
 from estimation.report.files import write_folder
+from ss3_advice import OTHER_BENCHMARKS, stored_points
 from ss3_starts import disturb
 from validation import agree, note
 
@@ -44,6 +45,13 @@ EXAMPLES = [
 ]
 #: These are quick enough for every run of the slow tests. The skate has a lower optimum than its starts lead to.
 QUICK = ["bsai_skate_2023", "hake_2018", "sttj_yellowtail_snapper"]
+BENCHMARKS = {
+    "SSB_unfished": "b_unfished",
+    "SSB_Btgt": "b_target",
+    "Dead_Catch_Btgt": "yield_target",
+    "SSB_MSY": "b_msy",
+    "Dead_Catch_MSY": "msy",
+}
 
 
 def by_length_of_fit(names):
@@ -63,10 +71,10 @@ def ssb_beside_stored(fit, folder):
 @pytest.mark.filterwarnings("ignore:.*a last loop with other recruits")
 @pytest.mark.filterwarnings("ignore:.*Stock Synthesis' SSB_(MSY|SPR) is")  # test_proof.py holds which models have this
 @pytest.mark.parametrize("name", by_length_of_fit(REAL + EXAMPLES))
-def test_a_fit_from_the_files_starts_gives_the_stored_ssb_and_its_error(shared, tmp_path, name):
+def test_a_fit_from_the_files_starts_gives_the_stored_ssb_and_advice(shared, tmp_path, name):
     folder = folder_of(shared, name)
     dataprep.convert(folder, tmp_path)
-    fit = estimation.fit(dataprep.load_stock(tmp_path).replace({"advice": None}))
+    fit = estimation.fit(dataprep.load_stock(tmp_path))
     ssb = ssb_beside_stored(fit, folder)
 
     assert fit.converged
@@ -75,6 +83,16 @@ def test_a_fit_from_the_files_starts_gives_the_stored_ssb_and_its_error(shared, 
     with_errors = ssb[ssb["ssb_se"] > 0]
     if len(with_errors):
         agree(case, "its SE", with_errors["se"], with_errors["ssb_se"], rtol=0.05)
+
+    stored = stored_points(folder)
+    points = fit.advice.reference_points.set_index("quantity")["estimate"]
+    benchmarks = {label: each for label, each in BENCHMARKS.items() if label not in OTHER_BENCHMARKS.get(name, [])}
+    agree(case, "benchmarks", points[list(benchmarks.values())], stored[list(benchmarks)], rtol=0.01)
+    forecast = fit.advice.forecast.set_index("year")
+    for column, label in (("ofl", "OFLCatch_"), ("catch", "ForeCatch_")):
+        yearly = stored.filter(like=label)
+        years = yearly.index.str.removeprefix(label).astype(int)
+        agree(case, "OFL and forecast catch", forecast[column][years], yearly, rtol=0.02)
 
 
 @pytest.mark.study

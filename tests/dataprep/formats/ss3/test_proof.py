@@ -18,7 +18,7 @@ from dataprep.formats.ss3.proof.evaluating import older_dirichlet_constants
 from dataprep.formats.ss3.proof.proving import prove
 from dataprep.formats.ss3.reading import read_model
 from estimation.errors import DataWarning, InputError
-from ss3_advice import stored_points
+from ss3_advice import OTHER_BENCHMARKS, stored_points
 from ss3_layouts import put, rewrite
 from validation import agree
 
@@ -52,13 +52,6 @@ PROVED = [
     "vermilion_snapper",
     "wtatage_age_selex",
 ]
-AT_MSY = ["SSB_MSY", "SPR_MSY", "annF_MSY"]
-#: Where the stored benchmarks are not those of the input. test_benchmarks.py shows why, and holds these too.
-OTHER_BENCHMARKS = {
-    "sttj_yellowtail_snapper": AT_MSY,
-    "vermilion_rockfish_wa_2021": AT_MSY,
-    "np_swordfish_2023": ["SSB_Btgt", "SPR_Btgt", "annF_Btgt", "SSB_SPR", "annF_SPR", "Dead_Catch_SPR"],
-}
 #: A stock that has crashed; and two biomasses that are stored for other recruits than their equilibrium's.
 NOT_COMPARED = {
     "dogfish_2011": ["SSB_SPR", "annF_SPR", "Dead_Catch_SPR"],
