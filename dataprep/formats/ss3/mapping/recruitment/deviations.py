@@ -65,9 +65,9 @@ class Deviations:
             process |= {"lower": setting.lowest_deviation, "upper": setting.highest_deviation}
             process |= {"phase": usual} if usual > 1 else {}
         starts = self._starts.reindex(self._years, fill_value=0.0)
-        if usual is not None and (summed := self._sum().get("sum_to_zero")) and setting.deviation_type == _SUM_TO_ZERO:
-            main = [year for year in range(summed[0], summed[1] + 1) if year in self._treatments]
-            starts[main] -= starts[main].mean()
+        if self._sums_to_zero:
+            main = self._starts.reindex(self._main_years, fill_value=0.0)
+            starts.update(main - main.mean())
         if starts.any():
             process["start"] = starts.tolist()
 
@@ -77,6 +77,8 @@ class Deviations:
             section["eras"] = eras
         self._state_constants()
         self._refuse_what_is_lacking()
+        if self._sum_reaches_past_fit:
+            self._account_for_last_of_sum()
         setting.mark_read("lowest_deviation", "highest_deviation", "late_lambda")
         return section
 
@@ -222,17 +224,49 @@ class Deviations:
             level |= {"expected": [year + self._lag for year in late.years], "corrected": False}
         return level
 
+    @property
+    def _main_years(self) -> list[int]:
+        return [year for year, treatment in self._treatments.items() if treatment.era == "main"]
+
+    @property
+    def _sums_to_zero(self) -> bool:
+        is_estimated = any(self._treatment(year).phase is not None for year in self._main_years)
+        return self._setting.deviation_type == _SUM_TO_ZERO and is_estimated
+
+    @property
+    def _sum_reaches_past_fit(self) -> bool:
+        """The last year's spawning then gives a year class that no data see, and its deviation balances the rest."""
+        return self._sums_to_zero and self._main_years[-1] > self._conversion.years[-1]
+
     def _sum(self) -> Section:
         setting = self._setting
         years = [year for year in self._years if self._treatment(year).era == "main"]
         if not years:
             return {}
-        if setting.deviation_type == _SUM_TO_ZERO and self._treatment(years[0]).phase is not None:
+        if self._sum_reaches_past_fit:  # the penalty on that last deviation is one on the sum of the others
+            sum_sd = setting.sigma.value / self._weight**0.5 if self.are_scored else None
+            return {"sum_to_zero": [years[0], years[-1]], "sum_sd": sum_sd} if sum_sd else {}
+        if self._sums_to_zero:
             return {"sum_to_zero": [years[0], years[-1]]}
         weight = self._conversion.lambda_of(_REGIME_LAMBDA)
         if setting.deviation_type == _PENALISED_SUM and self.are_scored and weight:
             return {"sum_to_zero": [self._years[0], years[-1]], "sum_sd": float((2 * weight) ** -0.5)}
         return {}
+
+    def _account_for_last_of_sum(self) -> None:
+        conversion = self._conversion
+        sigma = self._setting.sigma
+        year = self._main_years[-1]
+        # Its penalty is among the constants of "Recruitment" already, and our term of the sum is counted elsewhere.
+        conversion.constant("InitEQ_Regime", -self._weight * (self._starts.get(year, 0.0) / sigma.value) ** 2 / 2)
+        warning = (
+            f"The recruitment deviations that sum to zero include that of the year class of {year}, which is past the "
+            "fit. The forecast takes that one at its starting value, where Stock Synthesis takes minus the sum of "
+            "the others. Set it with advice.recruitment_multiplier."
+        )
+        if self._is_autocorrelated or conversion.values.is_estimated(sigma):
+            warning += " Its penalty has the starting sigmaR and no autocorrelation, so the fit may differ a little."
+        conversion.warn(warning)
 
     def _ramp_points(self) -> tuple[list[float], float]:
         """The four years of spawning, and the share of the correction between the middle two."""

@@ -6,12 +6,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import dataprep
+import estimation
 import ss3_fisheries
 from dataprep.formats.ss3.mapping.stock import map_model
 from dataprep.formats.ss3.proof.components import by_component
 from dataprep.formats.ss3.proof.evaluating import evaluate_at_starts
 from dataprep.formats.ss3.reading import read_model
 from estimation import InputError
+from estimation.report.files import write_folder
 from ss3_recruitments import CURVES, ESTIMATED_SIGMA, VARIANTS, eras, late_base
 
 #: Its "Recruitment" has the late years too.
@@ -66,3 +69,12 @@ def test_a_field_that_no_part_accounts_for_is_refused(model, monkeypatch):
     monkeypatch.setattr("dataprep.formats.ss3.mapping.stock._account_for_the_rest", lambda conversion: None)
     with pytest.raises(InputError, match=r"starter\.reporting\.jitter: any other setting"):
         map_model(model({}))
+
+
+def test_a_sum_that_reaches_a_year_class_past_the_fit_gives_the_optimum_of_stock_synthesis(model, tmp_path):
+    draft = map_model(model(ss3_fisheries.settlements(4, [(3, 1, 0)]) | {"spawn_month": "6"})).draft
+    write_folder(tmp_path / "stock", draft.files())
+    fit = estimation.fit(dataprep.load_stock(tmp_path / "stock").replace({"advice": None}))
+    ssb = fit.series.query("quantity == 'ssb'").set_index("year")["estimate"]
+    assert_allclose(ssb[[2011, 2016, 2019, 2022]], [23361.4, 14142.4, 9858.91, 8561.7], rtol=3e-5)
+    assert any("the year class of 2023, which is past the fit" in each for each in draft.warnings)
