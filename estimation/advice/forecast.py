@@ -55,8 +55,9 @@ class Forecast(AdviceModel):
 
     def table(self) -> pd.DataFrame:
         shown = {name: self.estimates.get(SHOWN + name, self.estimates[name]) for name in self.points}
-        rows = [pd.DataFrame({"quantity": name} | with_limits(each, positive=True)) for name, each in shown.items()]
-        return pd.concat(rows, ignore_index=True)
+        rows = [with_limits(each, positive=True) for each in shown.values()]
+        columns = {column: np.concatenate([row[column] for row in rows]) for column in rows[0]}
+        return pd.DataFrame({"quantity": list(shown)} | columns)
 
     def series(self) -> pd.DataFrame:
         names = {"spr": "spr", "f_ratio": "f_over_f_target", "b_ratio": "b_over_b_target"}

@@ -68,6 +68,10 @@ class Assessment(StockFit):
         The column "curve" says "selectivity", "retention" or "discard mortality".
         If any curve differs by sex, the column "sex" says "female", "male" or "both".
         """
+        return self._selectivity.copy()
+
+    @cached_property
+    def _selectivity(self) -> pd.DataFrame:
         values = self._solution.derived
         labels = self._model.declared.labels
         names = [name for name in values if name.endswith(CURVE_ENDINGS)]

@@ -102,8 +102,15 @@ def _rows(table: pd.DataFrame, digits: int) -> str:
     columns = []
     for _, column in table.items():
         start = '<td class="number">' if pd.api.types.is_numeric_dtype(column) else "<td>"
-        columns.append([f"{start}{_breakable(_cell(value, digits))}</td>" for value in column.tolist()])
+        columns.append([f"{start}{cell}</td>" for cell in _cells(column, digits)])
     return "\n  ".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
+
+
+def _cells(column: pd.Series, digits: int) -> list[str]:
+    """As markup. Numbers need no escaping."""
+    if column.dtype == float:
+        return [_number(value, digits) for value in column.tolist()]
+    return [_breakable(_cell(value, digits)) for value in column.tolist()]
 
 
 def _breakable(text: Any) -> str:
