@@ -106,6 +106,9 @@ def _kobe(forecast: Forecast) -> Chart:
     years = forecast.years
     msst = forecast.points["msst"] / forecast.points["b_target"]
     track = np.column_stack([forecast.estimates[name].value for name in ("b_ratio", "f_ratio")])
+    last_catch = forecast.timeline.last_catch
+    row = years.index(last_catch)
+    track[row:, 1] = track[row, 1]
     parts = [
         pd.DataFrame(track, columns=_STATUS).assign(kind="estimate", year=years),
         pd.DataFrame(forecast.status_draws(), columns=_STATUS).assign(kind="draw", year=years[-1]),
@@ -119,6 +122,8 @@ def _kobe(forecast: Forecast) -> Chart:
     x_label, y_label = (title(name, forecast.units) for name in _STATUS)
     if forecast.settings.is_ices:
         caption, x_label, y_label = ices_charts.KOBE_WORDS
+    if forecast.timeline.without_catch:
+        caption += f" There is no catch after {last_catch}, so later biomass is shown at that year's F."
     return drawn(Chart("kobe", caption, data, _STATUS[0], y_label, x_label=x_label, level=msst))
 
 

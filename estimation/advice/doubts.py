@@ -29,10 +29,11 @@ def _of_years_without_catch(forecast: Forecast) -> Iterator[str]:
     if not timeline.without_catch or timeline.fished_again:
         return
     years = in_words(timeline.without_catch)
+    of_ssb = ", as does the last SSB" if forecast.fishes_before_spawning else ""
     yield (
         f"There is no catch in {years}, so the F of that time is an assumption, and the OFL and the projections rest "
-        f"on it. Overfishing is judged in {timeline.last_catch}. To set the fishing of {years}, give for example "
-        f'interim = {{ f = 1, of = "f_last", until = {timeline.fitted[-1]} }}, or a catch.'
+        f"on it{of_ssb}. Overfishing is judged in {timeline.last_catch}. To set the fishing of {years}, give for "
+        f'example interim = {{ f = 1, of = "f_last", until = {timeline.fitted[-1]} }}, or a catch.'
     )
 
 

@@ -53,6 +53,12 @@ class Forecast(AdviceModel):
         self.shown = {name: single.get(SHOWN + name, value) for name, value in self.points.items()}
         self.rule = ControlRule(settings.rule, self.points, self.timeline.last_catch, ofl_cv)
 
+    @cached_property
+    def fishes_before_spawning(self) -> bool:
+        """Whether a year's F lowers that same year's SSB."""
+        unfished, fished = (self.stock.biomass(torch.tensor(f, dtype=torch.float64)) for f in (0.0, 1.0))
+        return bool(fished < unfished * (1 - 1e-9))
+
     def table(self) -> pd.DataFrame:
         shown = {name: self.estimates.get(SHOWN + name, self.estimates[name]) for name in self.points}
         rows = [with_limits(each, positive=True) for each in shown.values()]

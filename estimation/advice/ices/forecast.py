@@ -1,7 +1,5 @@
 """A forecast whose targets are the ICES reference points."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 import torch
@@ -50,12 +48,6 @@ class IcesForecast(Forecast):
     @property
     def is_stochastic(self) -> bool:
         return bool(self.settings.uncertainty) and self.settings.runs > 1
-
-    @cached_property
-    def fishes_before_spawning(self) -> bool:
-        """Whether a year's F lowers that same year's SSB."""
-        unfished, fished = (self.stock.biomass(torch.tensor(f, dtype=torch.float64)) for f in (0.0, 1.0))
-        return bool(fished < unfished * (1 - 1e-9))
 
     def fitted_ssb(self, year: int) -> float:
         return float(self.evaluation.derived["ssb"][self.years.index(year)])

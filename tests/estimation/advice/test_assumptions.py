@@ -128,6 +128,8 @@ def test_no_status_rests_on_the_f_of_a_year_without_catch(late):
     assert "overfishing in 2019, the last year with a catch" in advice.summary().head
     assert any("no catch in 2020, so the F of that time is an assumption" in each for each in advice.warnings)
     assert assumed(advice)["source"]["Fishing in 2020"] == "default"
+    kobe = next(chart for chart in advice.charts() if chart.name == "kobe")
+    assert "There is no catch after 2019" in kobe.caption
 
 
 def test_the_interim_sets_the_catch_of_a_last_year_that_has_none(late):
