@@ -38,6 +38,8 @@ STORED_TOO = (
     "growth in a block that ends",
     "R0 in a block that goes on",
 )
+#: Here fish settle in the year after spawning, and estimated deviations sum to zero up to the last year's.
+SUM_PAST_THE_FIT = ("F on a ramp, and a buffer on the catch",)
 #: Its search for F0.1 ends short. Below the level of protection it keeps a ten-thousandth of F.
 TOLERANCES = {"F0.1": {"rtol": 0.01}, "a level of protection": {"rtol": 3e-4, "atol": 0.3}}
 
@@ -73,7 +75,9 @@ def test_an_option_gives_the_forecast_of_stock_synthesis(edited, variant):
     theirs = ANSWERS.loc[[variant]].set_index("year")
     ours = expected_forecast(model)
     assert_allclose(ours.loc[theirs.index], theirs, **TOLERANCES.get(variant, {"rtol": 3e-4}))
-    assert draft.warnings == []
+    of_last_class = [each for each in draft.warnings if "which is past the fit" in each]
+    assert draft.warnings == of_last_class
+    assert len(of_last_class) == (variant in SUM_PAST_THE_FIT)
 
 
 def test_fixed_catches_are_short_steps_with_the_rule_between_them(drafted):
