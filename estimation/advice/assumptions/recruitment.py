@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
+from estimation.advice.assumptions.rows import in_words
 from estimation.settings import each
 from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.advice.recruitment import Level, recruitment_process
@@ -86,7 +87,7 @@ class RecruitmentAssumption:
     @property
     def basis(self) -> str:
         """The level, in words."""
-        years = f"{self.years[0]}" + f" to {self.years[-1]}" * (len(self.years) > 1)
+        years = in_words(self.years)
         words = {
             "scaled_curve": f"the stock-recruit curve, scaled to the mean recruitment of {years}",
             "fitted_curve": "the stock-recruit curve as fitted" if self.follows_curve else "the fitted mean",

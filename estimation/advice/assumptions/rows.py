@@ -1,5 +1,6 @@
 """One assumption in words."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -11,7 +12,7 @@ class Row(NamedTuple):
     is_given: bool
 
 
-def in_words(years: range) -> str:
+def in_words(years: Sequence[int]) -> str:
     if len(years) == 1:
         return str(years[0])
     return f"{years[0]} to {years[-1]}"

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from estimation.advice.assumptions.fleets import FleetAssumption
 from estimation.advice.assumptions.recruitment import RecruitmentAssumption
-from estimation.advice.assumptions.years import changes_in_biology, changes_in_selectivity, recent, rows
+from estimation.advice.assumptions.years import changes_in_biology, changes_in_selectivity, recent
 from estimation.settings import each
 from estimation.stock.schema.advice.advising import Advising
 from estimation.stock.schema.advice.points import proportional_measure
@@ -48,7 +48,8 @@ class Assumptions:
 
     def rows(self, years: range) -> slice:
         """The places of these years among the fitted ones."""
-        return rows(years, self.timeline.fitted)
+        first = self.timeline.fitted[0]
+        return slice(years[0] - first, years.stop - first)
 
     def as_in(self, year: int) -> Self:
         """With the biology and the fishing of one fitted year."""

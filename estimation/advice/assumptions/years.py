@@ -12,11 +12,6 @@ from estimation.stock.timeline import Timeline
 RECENT_YEARS = 3
 
 
-def rows(years: range, fitted: range) -> slice:
-    """The places of these years among the fitted ones."""
-    return slice(years[0] - fitted[0], years.stop - fitted[0])
-
-
 def recent(timeline: Timeline, changes: list[int], count: int = RECENT_YEARS) -> range:
     """The last years with a catch, but none from before the last of these changes."""
     first = timeline.with_catch[-count:][0]

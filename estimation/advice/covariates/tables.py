@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from estimation.advice.assumptions.rows import in_words
 from estimation.advice.covariates.responding import acts_on_recruits
 from estimation.advice.forecast import Forecast
 from estimation.parameters.responses import ResponsePart
@@ -28,7 +29,7 @@ def reference_table(forecast: Forecast) -> pd.DataFrame:
             years = part.own_years[averaged] or part.own_years[-1:]
             acting = dict(zip(part.own_years, part.covariate(forecast.evaluation.parameters).tolist(), strict=True))
             value, se = np.mean([acting[year] for year in years]), 0.0
-            basis = f"its effect as in {years[0]}" + f" to {years[-1]}" * (len(years) > 1)
+            basis = f"its effect as in {in_words(years)}"
         table.append({"covariate": name, "acts_on": part.acts_on, "value": value, "se": se, "basis": basis})
     return pd.DataFrame(table)
 
